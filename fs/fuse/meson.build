@@ -1,0 +1,1 @@
+server_dep = declare_dependency(dependencies: volume_dep)

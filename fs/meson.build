@@ -1,0 +1,3 @@
+foreach layer : ['util', 'image', 'volume', 'audit', 'transfer', 'fuse', 'cli']
+  subdir(layer)
+endforeach

@@ -1,0 +1,30 @@
+#include "fs/util/report.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+int cause_set(struct cause *cause, int error, const char *format, ...)
+{
+    if (!cause)
+        return error;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause->text, sizeof cause->text, format, arguments);
+    va_end(arguments);
+    return error;
+}
+
+const char *cause_text(const struct cause *cause, int error)
+{
+    if (cause && cause->text[0])
+        return cause->text;
+    return error == -EBADMSG ? "the image is damaged; run 'rbstfs repair'" : strerror(-error);
+}
+
+void progress_show(const struct progress *progress, const char *task, uint64_t done, uint64_t total)
+{
+    if (progress && progress->show)
+        progress->show(progress->context, task, done, total);
+}

@@ -1,0 +1,28 @@
+/* How the lower layers speak to a user: the cause of a failure, and the progress of long work. */
+#ifndef FS_UTIL_REPORT_H
+#define FS_UTIL_REPORT_H
+
+#include <stdint.h>
+
+/* One line, with no full stop, for failures that an errno alone would not explain. */
+struct cause {
+    char text[512];
+};
+
+/* Sets the text, unless `cause` is NULL, and returns `error`. */
+__attribute__((format(printf, 3, 4))) int cause_set(struct cause *cause, int error,
+                                                    const char *format, ...);
+
+/* The text if one was set, or else a description of the negative errno. */
+const char *cause_text(const struct cause *cause, int error);
+
+struct progress {
+    void (*show)(void *context, const char *task, uint64_t done, uint64_t total);
+    void *context;
+};
+
+/* Does nothing if `progress` is NULL. A total of 0 is unknown. */
+void progress_show(const struct progress *progress, const char *task, uint64_t done,
+                   uint64_t total);
+
+#endif

@@ -1,0 +1,162 @@
+/*
+ * A volume: POSIX files and directories on a store, with no FUSE.
+ *
+ * Changes gather in memory and are committed as snapshots of the whole volume, so a crash leaves
+ * the contents after some prefix of the calls. A call that does not fit returns -ENOSPC itself.
+ * After a failed commit every change returns -EROFS and volume_sync returns the failure.
+ *
+ * Calls are thread-safe. They check no permissions. Damage is -EBADMSG. Names are C strings of
+ * any bytes. Each call that yields an inode takes a hold on it, which volume_forget gives back;
+ * the root needs none, and volume_close drops them all.
+ */
+#ifndef FS_VOLUME_VOLUME_H
+#define FS_VOLUME_VOLUME_H
+
+#include "fs/image/store.h"
+
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <sys/types.h>
+
+#define VOLUME_MEMORY_DEFAULT ((size_t)192 << 20)
+
+struct volume;
+struct inode;
+
+/* Writes every page but the headers: an empty volume whose root directory has this owner. */
+int volume_format(const struct medium *medium, uid_t uid, gid_t gid,
+                  const struct progress *progress);
+
+struct volume_options {
+    bool read_only;
+    /* Runs threads that seal, prefetch and commit by the clock. Without them, the device is used
+     * only within calls, and the same calls make the same writes. */
+    bool background;
+    bool no_acls;  /* new files inherit no ACL */
+    size_t memory; /* for caches and unwritten changes; 0 for the default */
+    /* If set, a root digest of LABEL_SIZE bytes; any other is -ESTALE, with nothing written. */
+    const uint8_t *expect_root;
+    /* If set, is told once why the volume has turned read-only. */
+    void (*on_failure)(void *context, const char *cause);
+    void *context;
+};
+
+/* Opens a volume, first recovering it from any crash unless it is read-only. Borrows `medium`. */
+int volume_open(const struct medium *medium, const struct volume_options *options,
+                struct volume **volume, struct cause *cause);
+/* Brings the image to rest and frees the volume, whatever the result. Accepts NULL. */
+int volume_close(struct volume *volume);
+
+/* Makes all changes durable. */
+int volume_sync(struct volume *volume);
+/* Also makes the image canonical, unless a deleted file is still open. */
+int volume_rest(struct volume *volume);
+void volume_statfs(struct volume *volume, struct statvfs *out);
+
+/* Names */
+
+struct inode *volume_root(struct volume *volume);
+int volume_lookup(struct volume *volume, struct inode *directory, const char *name,
+                  struct inode **inode);
+/* Looks up a path from the root, following no symlink. */
+int volume_resolve(struct volume *volume, const char *path, struct inode **inode);
+void volume_hold(struct volume *volume, struct inode *inode);
+void volume_forget(struct volume *volume, struct inode *inode, uint64_t holds);
+
+struct new_file {
+    mode_t mode;  /* type and permissions */
+    mode_t umask; /* applies unless the directory has a default ACL */
+    uid_t uid;
+    gid_t gid; /* applies unless the directory is setgid */
+    dev_t device;
+    const char *target; /* of a symlink */
+};
+
+int volume_create(struct volume *volume, struct inode *directory, const char *name,
+                  const struct new_file *file, struct inode **inode);
+/* Takes no hold. */
+int volume_link(struct volume *volume, struct inode *inode, struct inode *directory,
+                const char *name);
+int volume_unlink(struct volume *volume, struct inode *directory, const char *name);
+int volume_rmdir(struct volume *volume, struct inode *directory, const char *name);
+/* `flags` as for renameat2: 0, RENAME_NOREPLACE or RENAME_EXCHANGE. */
+int volume_rename(struct volume *volume, struct inode *from, const char *from_name,
+                  struct inode *to, const char *to_name, unsigned flags);
+
+/* Listings */
+
+struct listed {
+    const char *name;
+    struct inode *inode; /* NULL if it cannot be read; only the type in `stat` is then set */
+    struct stat stat;
+};
+
+enum list_verdict {
+    LIST_NEXT, /* go on */
+    LIST_HOLD, /* take a hold on the inode, and go on */
+    LIST_STOP,
+};
+
+/* Returns a verdict or a negative errno. It must not call into the volume. */
+typedef int volume_visit(void *context, const struct listed *entry);
+
+/* Visits the entries from `from` on (NULL for all) in byte order of their names. */
+int volume_list(struct volume *volume, struct inode *directory, const char *from,
+                volume_visit *visit, void *context);
+/* Counts the names below `name`, or all of them for NULL. */
+int volume_rank(struct volume *volume, struct inode *directory, const char *name, uint64_t *rank);
+/* Copies out the name that has `rank` names below it, or returns -ENOENT. */
+int volume_select(struct volume *volume, struct inode *directory, uint64_t rank, char name[256]);
+/* The inode number of a directory's "..". */
+ino_t volume_parent_number(struct volume *volume, struct inode *directory);
+
+/* Attributes */
+
+void volume_stat(struct volume *volume, struct inode *inode, struct stat *out);
+/* Whether the image stores this inode's modification time. */
+bool volume_time_is_stored(struct volume *volume, struct inode *inode);
+
+enum {
+    SET_MODE = 1 << 0,
+    SET_UID = 1 << 1,
+    SET_GID = 1 << 2,
+    SET_SIZE = 1 << 3,
+    SET_ATIME = 1 << 4, /* a time may be UTIME_NOW */
+    SET_MTIME = 1 << 5,
+};
+
+int volume_setattr(struct volume *volume, struct inode *inode, unsigned which,
+                   const struct stat *values);
+
+/* These two return the size, as getxattr and listxattr do. */
+ssize_t volume_getxattr(struct volume *volume, struct inode *inode, const char *name, void *value,
+                        size_t size);
+ssize_t volume_listxattr(struct volume *volume, struct inode *inode, char *list, size_t size);
+/* `flags` as for setxattr. Setting an access ACL sets the mode to match. */
+int volume_setxattr(struct volume *volume, struct inode *inode, const char *name, const void *value,
+                    size_t size, int flags);
+int volume_removexattr(struct volume *volume, struct inode *inode, const char *name);
+
+/* Data */
+
+/* A file keeps its data, when its last name goes, only until its last open is released. Reading
+ * and writing a file that has a name needs no open. */
+void volume_file_open(struct volume *volume, struct inode *inode);
+void volume_file_release(struct volume *volume, struct inode *inode);
+
+/* Reads a regular file, or the target of a symlink. Short only at the end. */
+ssize_t volume_read(struct volume *volume, struct inode *inode, void *data, size_t size,
+                    uint64_t offset);
+/* May be short when the volume fills. With `keep_time` the modification time stays as it is. */
+ssize_t volume_write(struct volume *volume, struct inode *inode, const void *data, size_t size,
+                     uint64_t offset, bool keep_time);
+/* `mode` as for fallocate. Allocating checks for room but reserves none, which would be history. */
+int volume_fallocate(struct volume *volume, struct inode *inode, int mode, uint64_t offset,
+                     uint64_t size);
+/* `whence` is SEEK_DATA or SEEK_HOLE. */
+int64_t volume_seek(struct volume *volume, struct inode *inode, uint64_t offset, int whence);
+/* Copies a range, sharing whole chunks. May be short. */
+ssize_t volume_copy(struct volume *volume, struct inode *from, uint64_t from_offset,
+                    struct inode *to, uint64_t to_offset, size_t size);
+
+#endif

@@ -1,0 +1,23 @@
+/* Walks over the objects that an object reaches, in bounded stack, and recounting from them. */
+#ifndef FS_VOLUME_WALK_H
+#define FS_VOLUME_WALK_H
+
+#include "fs/image/store.h"
+#include "rbst/rbst.h"
+
+/* Appends a struct ref to `refs` for each ref in an object's plaintext. */
+int object_refs(const struct geometry *geometry, enum object_kind kind, struct rbst_bytes bytes,
+                struct buffer *refs);
+
+/* Takes the last ref off a stack of struct ref, and pushes the refs that its object holds. Data
+ * objects are not read. After -EBADMSG the ref is taken, nothing is pushed and the walk can go on.
+ */
+int walk_step(struct store *store, const struct geometry *geometry, struct buffer *stack,
+              struct ref *ref);
+
+/* Makes every count that of a walk from the store's root, erasing what it does not reach, and
+ * clears the loose mark. Works through ranges of groups to stay within about `memory` bytes.
+ * -EBADMSG if the walk meets damage; nothing that it might reach is then erased. */
+int store_sweep(struct store *store, const struct geometry *geometry, size_t memory);
+
+#endif

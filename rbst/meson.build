@@ -1,0 +1,1 @@
+rbst_dep = declare_dependency(include_directories: top)

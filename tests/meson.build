@@ -1,0 +1,3 @@
+foreach part : ['support', 'rbst', 'crypto', 'image', 'volume', 'crash', 'fuzz', 'audit', 'cli', 'bench']
+  subdir(part)
+endforeach
