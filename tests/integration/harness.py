@@ -88,7 +88,8 @@ def wait_until(condition, what):
 
 def mount_points():
     """The paths in the mount table, those of dead daemons included."""
-    fields = (line.split(b" ")[4] for line in Path("/proc/self/mountinfo").read_bytes().splitlines())
+    lines = Path("/proc/self/mountinfo").read_bytes().splitlines()
+    fields = (line.split(b" ")[4] for line in lines)
     return [Path(os.fsdecode(f.decode("unicode_escape").encode("latin-1"))) for f in fields]
 
 

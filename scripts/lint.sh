@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Runs every formatter and linter on the files that git knows. Needs a built tree.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/common.sh
+
+build=${RBSTFS_BUILD:-build}
+status=0
+
+# check PATTERNS COMMAND...: runs the command on the files that match any of the patterns.
+check() {
+    local patterns
+    read -ra patterns <<<"$1"
+    shift
+    git ls-files -z -- "${patterns[@]}" | xargs -0 --no-run-if-empty "$@" || status=1
+}
+
+heading clang-format
+check '*.c *.h' clang-format --dry-run --Werror
+
+heading flake8
+check '*.py' /usr/bin/python3 -m flake8
+
+heading mypy
+check '*.py :!tests' /usr/bin/python3 -m mypy --strict
+
+heading shellcheck
+check '*.sh *.bash .ci/run' shellcheck --external-sources
+
+# Its stderr only counts the warnings that it hid in system headers.
+heading clang-tidy
+check '*.c' -n 4 -P "$(nproc)" clang-tidy --quiet -p "$build" \
+    2> >(grep -v 'warnings\? generated\.$' >&2)
+
+exit $status

@@ -1,0 +1,23 @@
+# shellcheck shell=bash disable=SC2034
+# The Debian and Ubuntu packages that each kind of work needs. Each list includes the one before.
+
+BUILD_PACKAGES=(
+    gcc libc6-dev meson ninja-build pkg-config fuse3
+    libargon2-dev libfuse3-dev libjansson-dev libssl-dev liburing-dev libutf8proc-dev
+)
+
+TEST_PACKAGES=(
+    "${BUILD_PACKAGES[@]}"
+    libcmocka-dev liblmdb-dev scdoc
+    python3-argon2 python3-cryptography python3-hypothesis python3-pytest python3-pytest-xdist
+    acl attr e2fsprogs git gocryptfs libnbd-bin make nbdkit rsync sqlite3
+)
+# Ubuntu has Chromium only as a snap. Without it, the browser test is skipped.
+if ! grep -Eqs '^ID(_LIKE)?=.*ubuntu' /etc/os-release; then
+    TEST_PACKAGES+=(chromium)
+fi
+
+CI_PACKAGES=(
+    "${TEST_PACKAGES[@]}"
+    clang clang-format clang-tidy flake8 libclang-rt-dev mypy shellcheck
+)
