@@ -20,6 +20,8 @@
 #define XATTR_VALUE_MAX 65536u
 #define XATTR_BYTES_MAX 131072u
 #define SLOT_SIZE 28u
+#define INDEX_SLOTS_MAX (PAGE_BYTES / SLOT_SIZE)
+#define LINK_KEY_MAX (1 + 2 * CRYPTO_ID_SIZE)
 
 /* A chunk, or an index of slots. All zero is a hole. */
 struct slot {
@@ -60,7 +62,12 @@ int name_check(struct rbst_bytes name);
 unsigned body_height(const struct geometry *geometry, uint64_t size);
 /* The chunks that a slot of this height covers. */
 uint64_t slot_span(const struct geometry *geometry, unsigned height);
+/* Whether a slot is a hole, or has the kind and load that this height calls for. */
+bool slot_fits(const struct geometry *geometry, const struct slot *slot, unsigned height);
 
+/* Parses one slot of an index. */
+int index_slot(const struct geometry *geometry, struct rbst_bytes bytes, size_t position,
+               struct slot *slot);
 /* Fills all index_slots of `slots`, with holes after the last one stored. */
 int index_parse(const struct geometry *geometry, struct rbst_bytes bytes, struct slot *slots);
 /* Writes nothing if all index_slots are holes. */
@@ -90,6 +97,8 @@ struct link_entry {
 
 int link_entry_parse(const struct geometry *geometry, const struct rbst_entry *stored,
                      struct link_entry *entry);
+/* Returns the key's size. */
+size_t link_key_encode(const struct link_entry *entry, uint8_t key[LINK_KEY_MAX]);
 void link_key_write(const struct link_entry *entry, struct buffer *out);
 void link_value_write(const struct geometry *geometry, const struct link_entry *entry,
                       struct buffer *out);

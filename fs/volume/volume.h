@@ -139,15 +139,16 @@ int volume_removexattr(struct volume *volume, struct inode *inode, const char *n
 
 /* Data */
 
-/* A file keeps its data, when its last name goes, only until its last open is released. Reading
- * and writing a file that has a name needs no open. */
-void volume_file_open(struct volume *volume, struct inode *inode);
+/* A file whose last name has gone keeps its data until the first commit after its last open is
+ * released; from then on using the data is -ESTALE. A file that has a name needs no open. */
+int volume_file_open(struct volume *volume, struct inode *inode);
 void volume_file_release(struct volume *volume, struct inode *inode);
 
 /* Reads a regular file, or the target of a symlink. Short only at the end. */
 ssize_t volume_read(struct volume *volume, struct inode *inode, void *data, size_t size,
                     uint64_t offset);
-/* May be short when the volume fills. With `keep_time` the modification time stays as it is. */
+/* May be short when the volume fills. A crash keeps or loses each MiB whole. `keep_time` is for a
+ * late write from a mapping: it leaves a modification time that was set while the file was open. */
 ssize_t volume_write(struct volume *volume, struct inode *inode, const void *data, size_t size,
                      uint64_t offset, bool keep_time);
 /* `mode` as for fallocate. Allocating checks for room but reserves none, which would be history. */
