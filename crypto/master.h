@@ -1,0 +1,36 @@
+/* What guards the master key and the header: Argon2id, key wrap, the header's MAC and checksum. */
+#ifndef CRYPTO_MASTER_H
+#define CRYPTO_MASTER_H
+
+#include "crypto/crypto.h"
+
+#define CRYPTO_SALT_SIZE 32
+#define CRYPTO_WRAPPED_SIZE 40
+#define CRYPTO_HASH_SIZE 32
+
+struct kdf_cost {
+    uint32_t memory_kib;
+    uint32_t passes;
+    uint32_t lanes;
+};
+
+/* Argon2id. It runs in a child process, so that the caller's own memory stays small, and so that
+ * a lack of memory is -ENOMEM even when the kernel answers it by killing. */
+int crypto_stretch(const struct kdf_cost *cost, const uint8_t *secret, size_t size,
+                   const uint8_t salt[CRYPTO_SALT_SIZE], uint8_t key[CRYPTO_KEY_SIZE]);
+
+/* RFC 3394. Unwrapping under another key is -EKEYREJECTED. */
+int crypto_wrap(const uint8_t key[CRYPTO_KEY_SIZE], const uint8_t master[CRYPTO_KEY_SIZE],
+                uint8_t wrapped[CRYPTO_WRAPPED_SIZE]);
+int crypto_unwrap(const uint8_t key[CRYPTO_KEY_SIZE], const uint8_t wrapped[CRYPTO_WRAPPED_SIZE],
+                  uint8_t master[CRYPTO_KEY_SIZE]);
+
+int crypto_header_mac(const uint8_t master[CRYPTO_KEY_SIZE], const uint8_t *data, size_t size,
+                      uint8_t mac[CRYPTO_HASH_SIZE]);
+
+void crypto_sha256(const uint8_t *data, size_t size, uint8_t hash[CRYPTO_HASH_SIZE]);
+
+/* Takes the same time wherever the bytes differ. */
+bool crypto_equal(const uint8_t *a, const uint8_t *b, size_t size);
+
+#endif

@@ -1,0 +1,111 @@
+/*
+ * What a verb is, and what it can call on. Each verb is one file that defines verb_NAME.
+ *
+ * A verb returns an exit status, or a negative errno. For the latter, main prints the one line
+ * "rbstfs: SUBJECT: CAUSE" and exits 3 for -EKEYREJECTED, 1 for -EBADMSG and -ESTALE, and 2 for
+ * the rest. So a verb can TRY every call, giving it &cli->cause. main also flushes standard output
+ * and reports a failure to write it.
+ */
+#ifndef FS_CLI_CLI_H
+#define FS_CLI_CLI_H
+
+#include "fs/image/image.h"
+
+#include <stdio.h>
+
+enum exit_status {
+    STATUS_OK = 0,
+    STATUS_DIFFERENT = 1, /* or damaged, or not canonical */
+    STATUS_TROUBLE = 2,
+    STATUS_WRONG_SECRET = 3,
+};
+
+struct verb_option {
+    const char *name;  /* without dashes */
+    const char *value; /* what the help calls its value, or NULL if it takes none */
+    const char *help;  /* one line of at most 52 columns */
+    char letter;       /* its short form, or 0 */
+};
+
+/* Which of the common options for secrets a verb takes. */
+enum {
+    TAKES_SECRET = 1 << 0,        /* --passfile, --keyfile, --passcmd, --recovery-keyfile */
+    TAKES_SECOND_SECRET = 1 << 1, /* one of those again, for a second image */
+    TAKES_NEW_SECRET = 1 << 2,    /* --new-passfile, --new-keyfile, --new-passcmd */
+};
+
+struct cli;
+
+struct verb {
+    const char *name;
+    const char *arguments; /* such as "IMAGE [PATH]"; the parser counts these words */
+    const char *summary;   /* one line of at most 62 columns, with no full stop */
+    const char *details;   /* lines of at most 80 columns, each ended; may be NULL */
+    const char *example;   /* a command line, or several with newlines between */
+    const struct verb_option *options; /* up to one with no name; may be NULL */
+    unsigned secrets;
+    int (*run)(struct cli *cli);
+};
+
+extern const struct verb verb_init, verb_mount, verb_unmount, verb_verify, verb_inspect, verb_diff,
+    verb_repair, verb_pack, verb_unpack, verb_ls, verb_cat, verb_passwd, verb_recovery_key,
+    verb_clone, verb_resize;
+
+#define CLI_ARGUMENTS_MAX 2
+
+struct cli {
+    const struct verb *verb;
+    const char *arguments[CLI_ARGUMENTS_MAX]; /* NULL for one that was left out */
+    const struct progress *progress;          /* NULL unless standard error is a terminal */
+
+    /* For the error line. */
+    const char *subject; /* a path that outlives the verb, or NULL; cli_open sets it */
+    struct cause cause;
+
+    struct buffer given;     /* private: struct given_option */
+    struct keyring *keyring; /* private: the secrets read so far */
+};
+
+/* Options */
+
+/* The last value given for an option, "" for one that takes none, or NULL if it was not given. */
+const char *cli_option(const struct cli *cli, const char *name);
+/* These two leave the result alone if the option was not given. A size is bytes, or has a suffix
+ * K, M, G, T or P for a power of 1024. */
+int cli_number(struct cli *cli, const char *name, uint64_t *number);
+int cli_size(struct cli *cli, const char *name, uint64_t *bytes);
+/* Sets the cause, with no subject and a pointer to --help, and returns -EINVAL. */
+__attribute__((format(printf, 2, 3))) int cli_misuse(struct cli *cli, const char *format, ...);
+
+/* Images and secrets */
+
+/* image_open, cli_unlock and, for a writer, image_settle_header. */
+int cli_open(struct cli *cli, const char *path, enum image_access access, struct image **image);
+/* Unlocks with the user's secret, which is read once and tried on each image. */
+int cli_unlock(struct cli *cli, const char *path, struct image *image);
+/* The secret that last unlocked an image. `cli` owns it. */
+const struct secret *cli_secret(const struct cli *cli);
+/* Whether one of the --new-... options was given. */
+bool cli_names_new_secret(const struct cli *cli);
+/* Reads a secret to put a key under: from a --new-... option (the plain ones, for a verb that has
+ * no such options), the next line of standard input, or the terminal twice. `cli` owns it. */
+int cli_new_secret(struct cli *cli, const struct secret **secret);
+
+/* Gives `geometry` the number of pages in `bytes`, and the default journal for that size unless
+ * its own is not the default for its old size. Checks and derives it. */
+int cli_size_geometry(struct cli *cli, uint64_t bytes, struct geometry *geometry);
+/* image_create, with a warning if the host is copy-on-write. */
+int cli_create(struct cli *cli, const char *path, const struct header *header,
+               const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image);
+
+/* Output */
+
+/* Writes users' bytes so that they stay text on one line of a terminal: a backslash is doubled,
+ * and each byte of a control character or of what is not UTF-8 becomes \xHH. */
+void cli_print_text(FILE *out, const void *text, size_t size);
+/* Prints "rbstfs: " and one line, made safe in that way, on standard error. */
+__attribute__((format(printf, 2, 3))) void cli_warn(const struct cli *cli, const char *format, ...);
+/* Takes the progress line off the terminal. Call it before printing results. */
+void cli_progress_clear(const struct cli *cli);
+
+#endif

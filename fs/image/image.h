@@ -1,0 +1,56 @@
+/*
+ * An image: a file or block device, locked against other processes, with its headers read and,
+ * once unlocked, its keys. Opening and unlocking write nothing.
+ */
+#ifndef FS_IMAGE_IMAGE_H
+#define FS_IMAGE_IMAGE_H
+
+#include "fs/image/header.h"
+#include "fs/image/store.h"
+#include "fs/util/cleanup.h"
+
+enum image_access { IMAGE_READ, IMAGE_WRITE };
+
+struct image {
+    struct medium medium; /* its keys are NULL until the image is unlocked */
+    struct header header; /* the first copy that decodes, and then the one that unlocked */
+    uint8_t *master;      /* CRYPTO_KEY_SIZE bytes of locked memory, or NULL until unlocked */
+    int fd;               /* holds the lock; -1 for an image on a bare device */
+    bool copy_on_write;   /* set by image_create: the host will keep overwritten pages */
+
+    uint8_t *copies;  /* private: the two header pages as they are stored */
+    char *unfinished; /* private: the path of a new file that has no header yet */
+};
+
+/* Readers share an image and a writer has it alone; otherwise -EBUSY. A mount that is ending is
+ * waited for. Either header copy is enough. Fails as header_decode does, and for a wrong length. */
+int image_open(const char *path, enum image_access access, struct image **image,
+               struct cause *cause);
+/* The same, with no lock. Owns `device` from here on, even if this fails. */
+int image_open_device(struct device *device, struct image **image, struct cause *cause);
+
+/* Completes image->medium. Fails as header_unlock does, and may then be tried again. */
+int image_unlock(struct image *image, const struct secret *secret, struct cause *cause);
+
+/* Makes an unlocked image of the header's size and key, private to the user, with undefined pages
+ * and no header: fill image->medium, then call image_write_header. If it is closed before that, a
+ * file that this call made is removed. An existing file, or a block device that is not blank, is
+ * -EEXIST without `overwrite`. */
+int image_create(const char *path, const struct header *header,
+                 const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image,
+                 struct cause *cause);
+
+/* Whether stored copy 0 or 1 is, to the byte, image->header. */
+bool image_copy_is_current(const struct image *image, unsigned copy);
+/* Makes both copies image->header, durably, and so that a power cut always leaves one whole. */
+int image_write_header(struct image *image);
+/* Does that only if an interrupted change of passphrase has left two different, sound copies. The
+ * passphrase that unlocked the image is the one that stays. */
+int image_settle_header(struct image *image);
+
+/* Wipes the keys and lets go of the lock. Accepts NULL. */
+void image_close(struct image *image);
+DEFINE_CLEANUP(struct image, image_close)
+#define AUTO_IMAGE CLEANUP(image_close_at)
+
+#endif
