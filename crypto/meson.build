@@ -1,1 +1,17 @@
-crypto_dep = declare_dependency(include_directories: top)
+crypto_needs = [dependency('libcrypto', version: '>= 3.0'), dependency('libargon2'), threads]
+crypto_dep = declare_dependency(
+  include_directories: top,
+  dependencies: crypto_needs,
+  link_with: static_library(
+    'rbstfs-crypto',
+    'crypto.c',
+    'ctr.c',
+    'hmac.c',
+    'master.c',
+    'secret.c',
+    'stretch.c',
+    c_args: '-DOPENSSL_API_COMPAT=10101', # for the plain SHA-256 state: see hmac.h
+    include_directories: top,
+    dependencies: crypto_needs,
+  ),
+)

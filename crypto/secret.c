@@ -1,0 +1,62 @@
+#include "crypto/secret.h"
+
+#include <errno.h>
+#include <openssl/crypto.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+
+enum {
+    PREFIX_BYTES = 64, /* holds the mapping's size, and keeps what follows on a cache line */
+    KEY_SCHEDULE_BYTES = 240,
+};
+
+/* OpenSSL does not say which of its blocks hold a key schedule, so lock all that could. */
+static void *library_realloc(void *old, size_t size, const char *file, int line)
+{
+    (void)file;
+    (void)line;
+    void *block = realloc(old, size);
+    if (block && size >= KEY_SCHEDULE_BYTES)
+        mlock(block, size);
+    return block;
+}
+
+static void *library_malloc(size_t size, const char *file, int line)
+{
+    return library_realloc(NULL, size, file, line);
+}
+
+int crypto_protect_process(void)
+{
+    if (setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0}) < 0 || prctl(PR_SET_DUMPABLE, 0) < 0)
+        return -errno;
+    return CRYPTO_set_mem_functions(library_malloc, library_realloc, NULL) ? 0 : -EALREADY;
+}
+
+void *secret_alloc(size_t size)
+{
+    if (size > SIZE_MAX / 2)
+        return NULL;
+    size += PREFIX_BYTES;
+    void *mapping = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (mapping == MAP_FAILED)
+        return NULL;
+    madvise(mapping, size, MADV_DONTDUMP);
+    mlock(mapping, size);
+    *(size_t *)mapping = size;
+    return (uint8_t *)mapping + PREFIX_BYTES;
+}
+
+void secret_free(void *secret)
+{
+    if (!secret)
+        return;
+    void *mapping = (uint8_t *)secret - PREFIX_BYTES;
+    size_t size = *(size_t *)mapping;
+    explicit_bzero(mapping, size);
+    munmap(mapping, size);
+}
