@@ -147,7 +147,9 @@ class Mount:
         self.image = image
         self.path = path or image.lab.directory("mnt")
         self._log = image.lab.name("log")
-        command = [RBSTFS, "mount", image.path, self.path, "-f", *image.secret, *arguments]
+        # A background job inherits ignored signals.
+        command = ["env", "--default-signal", RBSTFS, "mount", image.path, self.path, "-f"]
+        command += [*image.secret, *arguments]
         if options:
             command += ["-o", options]
         with open(self._log, "wb") as log:
