@@ -1,7 +1,5 @@
 #include "fs/image/ref.h"
 
-#include <string.h>
-
 int ref_compare(const struct ref *a, const struct ref *b)
 {
     int order = memcmp(a->label, b->label, LABEL_SIZE);
@@ -45,12 +43,4 @@ struct ref read_ref(struct reader *reader)
         return ref;
     reader->failed = true;
     return (struct ref){0};
-}
-
-uint32_t object_pages(uint32_t length)
-{
-    uint32_t pages = (uint32_t)divide_up(length, PAGE_BYTES);
-    while (__builtin_popcount(pages) > 2)
-        pages += pages & -pages;
-    return pages;
 }

@@ -4,6 +4,8 @@
 
 #include "fs/util/bytes.h"
 
+#include <string.h>
+
 #define PAGE_BYTES 4096u
 #define LABEL_SIZE 16
 #define REF_SIZE 20
@@ -28,6 +30,17 @@ static inline bool ref_is_null(const struct ref *ref)
     return ref->length == 0;
 }
 
+static inline bool ref_is_node(const struct ref *ref)
+{
+    return ref->kind == OBJECT_NODE || ref->kind == OBJECT_LINK_NODE;
+}
+
+static inline bool ref_equal(const struct ref *a, const struct ref *b)
+{
+    return memcmp(a->label, b->label, LABEL_SIZE) == 0 && a->length == b->length &&
+           a->kind == b->kind;
+}
+
 static inline uint64_t ref_hash(const struct ref *ref)
 {
     return load_uint(ref->label, 8);
@@ -43,6 +56,13 @@ void write_ref(struct buffer *buffer, const struct ref *ref);
 struct ref read_ref(struct reader *reader);
 
 /* The pages that an object of this length takes: a number with at most two bits set. */
-uint32_t object_pages(uint32_t length);
+static inline uint32_t object_pages(uint32_t length)
+{
+    for (uint32_t pages = (uint32_t)divide_up(length, PAGE_BYTES);; pages += pages & -pages) {
+        uint32_t upper = pages & (pages - 1);
+        if ((upper & (upper - 1)) == 0)
+            return pages;
+    }
+}
 
 #endif

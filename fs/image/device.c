@@ -1,0 +1,235 @@
+/* A device on a file descriptor: direct I/O and io_uring, or what the host allows instead. */
+#include "fs/image/device.h"
+
+#include "fs/util/cleanup.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <liburing.h>
+#include <pthread.h>
+#include <sys/stat.h>
+#include <sys/uio.h>
+
+enum {
+    RING_DEPTH = 64,
+    RING_EXTENTS_MIN = 3, /* fewer are quicker one after another */
+    REQUEST_VECTORS = 32,
+};
+
+enum ring_state { RING_UNTRIED, RING_READY, RING_REFUSED };
+
+/* Extents that are adjacent on the device, as one transfer. */
+struct request {
+    off_t offset;
+    size_t bytes;
+    int count;
+    struct iovec vectors[REQUEST_VECTORS];
+};
+
+struct file_device {
+    struct device device;
+    int fd;
+    pthread_mutex_t ring_lock; /* for all below; a thread that finds it taken does without */
+    enum ring_state ring_state;
+    struct io_uring ring;
+    struct request requests[RING_DEPTH];
+};
+
+/* The part of a call that has not been started. */
+struct work {
+    bool write;
+    const struct extent *next;
+    const struct extent *end;
+};
+
+uint8_t *pages_alloc(size_t pages)
+{
+    return pages > SIZE_MAX / PAGE_BYTES ? NULL : aligned_alloc(PAGE_BYTES, pages * PAGE_BYTES);
+}
+
+static void request_take(struct request *request, struct work *work)
+{
+    request->offset = (off_t)(work->next->page * PAGE_BYTES);
+    request->bytes = 0;
+    request->count = 0;
+    do {
+        size_t bytes = (size_t)work->next->pages * PAGE_BYTES;
+        request->vectors[request->count++] = (struct iovec){work->next->data, bytes};
+        request->bytes += bytes;
+        work->next++;
+    } while (work->next < work->end && request->count < REQUEST_VECTORS &&
+             work->next->page * PAGE_BYTES == request->offset + request->bytes);
+}
+
+static void request_advance(struct request *request, size_t bytes)
+{
+    request->offset += (off_t)bytes;
+    request->bytes -= bytes;
+    for (struct iovec *vector = request->vectors; bytes; vector++) {
+        size_t step = min_u64(bytes, vector->iov_len);
+        vector->iov_base = (uint8_t *)vector->iov_base + step;
+        vector->iov_len -= step;
+        bytes -= step;
+    }
+}
+
+static void set_direct(int fd, bool direct)
+{
+    int flags = fcntl(fd, F_GETFL);
+    if (flags >= 0)
+        (void)fcntl(fd, F_SETFL, direct ? flags | O_DIRECT : flags & ~O_DIRECT);
+}
+
+static int request_finish(int fd, bool write, struct request *request)
+{
+    bool buffered = false;
+    while (request->bytes) {
+        ssize_t done =
+            (write ? pwritev : preadv)(fd, request->vectors, request->count, request->offset);
+        if (done > 0) {
+            request_advance(request, (size_t)done);
+        } else if (done == 0) {
+            return -EIO;
+        } else if (errno == EINVAL && !buffered) {
+            /* Some hosts accept the flag, and then refuse the transfers. */
+            set_direct(fd, false);
+            buffered = true;
+        } else if (errno != EINTR) {
+            /* A host's checksum failure must not pass for a page that we found damaged. */
+            return errno == EBADMSG ? -EIO : -errno;
+        }
+    }
+    return 0;
+}
+
+static int transfer_in_turn(struct file_device *file, struct work *work)
+{
+    while (work->next < work->end) {
+        struct request request;
+        request_take(&request, work);
+        TRY(request_finish(file->fd, work->write, &request));
+    }
+    return 0;
+}
+
+static void ring_queue(struct file_device *file, struct work *work, struct request *request)
+{
+    request_take(request, work);
+    struct io_uring_sqe *entry = io_uring_get_sqe(&file->ring);
+    (work->write ? io_uring_prep_writev : io_uring_prep_readv)(entry, file->fd, request->vectors,
+                                                               request->count, request->offset);
+    io_uring_sqe_set_data(entry, request);
+}
+
+/* Gives the ring up, once the kernel has let go of the buffers of the `busy` requests. */
+static void ring_abandon(struct file_device *file, unsigned busy)
+{
+    for (busy -= io_uring_sq_ready(&file->ring); busy;) {
+        struct io_uring_cqe *done;
+        int result = io_uring_wait_cqe(&file->ring, &done);
+        if (result == -EINTR)
+            continue;
+        if (result < 0)
+            break;
+        io_uring_cqe_seen(&file->ring, done);
+        busy--;
+    }
+    io_uring_queue_exit(&file->ring);
+    file->ring_state = RING_REFUSED;
+}
+
+/* Keeps the ring full. Whatever it leaves undone is tried again without it, which names the error.
+ */
+static int transfer_by_ring(struct file_device *file, struct work work)
+{
+    struct work whole = work;
+    struct request *idle[RING_DEPTH];
+    for (unsigned i = 0; i < RING_DEPTH; i++)
+        idle[i] = &file->requests[i];
+    unsigned busy = 0;
+    int error = 0;
+    while (busy || (!error && work.next < work.end)) {
+        while (!error && work.next < work.end && busy < RING_DEPTH)
+            ring_queue(file, &work, idle[busy++]);
+        int result =
+            io_uring_submit_and_wait(&file->ring, work.next < work.end ? (busy + 1) / 2 : busy);
+        if (result < 0 && result != -EINTR) {
+            ring_abandon(file, busy);
+            return transfer_in_turn(file, &whole);
+        }
+        for (struct io_uring_cqe *done; busy && io_uring_peek_cqe(&file->ring, &done) == 0;) {
+            struct request *request = io_uring_cqe_get_data(done);
+            if (done->res > 0)
+                request_advance(request, (size_t)done->res);
+            io_uring_cqe_seen(&file->ring, done);
+            if (!error)
+                error = request_finish(file->fd, work.write, request);
+            idle[--busy] = request;
+        }
+    }
+    return error;
+}
+
+static int transfer(struct device *device, bool write, const struct extent *extents, size_t count)
+{
+    if (count == 0)
+        return 0;
+    struct file_device *file = (struct file_device *)device;
+    struct work work = {write, extents, extents + count};
+    if (count < RING_EXTENTS_MIN || pthread_mutex_trylock(&file->ring_lock) != 0)
+        return transfer_in_turn(file, &work);
+    if (file->ring_state == RING_UNTRIED)
+        file->ring_state =
+            io_uring_queue_init(RING_DEPTH, &file->ring, 0) == 0 ? RING_READY : RING_REFUSED;
+    int result = file->ring_state == RING_READY ? transfer_by_ring(file, work)
+                                                : transfer_in_turn(file, &work);
+    pthread_mutex_unlock(&file->ring_lock);
+    return result;
+}
+
+static int file_read(struct device *device, const struct extent *extents, size_t count)
+{
+    return transfer(device, false, extents, count);
+}
+
+static int file_write(struct device *device, const struct extent *extents, size_t count)
+{
+    return transfer(device, true, extents, count);
+}
+
+static int file_flush(struct device *device)
+{
+    return fdatasync(((struct file_device *)device)->fd) < 0 ? -errno : 0;
+}
+
+static void file_close(struct device *device)
+{
+    struct file_device *file = (struct file_device *)device;
+    if (file->ring_state == RING_READY)
+        io_uring_queue_exit(&file->ring);
+    pthread_mutex_destroy(&file->ring_lock);
+    close(file->fd);
+    free(file);
+}
+
+int device_from_fd(int fd, struct device **device)
+{
+    AUTO_CLOSE int owned = fd;
+    struct stat status;
+    if (fstat(owned, &status) < 0)
+        return -errno;
+    off_t bytes = S_ISBLK(status.st_mode) ? lseek(fd, 0, SEEK_END) : status.st_size;
+    if (bytes < 0)
+        return -errno;
+    struct file_device *file = calloc(1, sizeof *file);
+    if (!file)
+        return -ENOMEM;
+    file->device = (struct device){file_read,  file_write,      file_flush,
+                                   file_close, (uint64_t)bytes, S_ISBLK(status.st_mode)};
+    file->fd = fd;
+    owned = -1; /* NOLINT(clang-analyzer-deadcode.DeadStores): the cleanup reads it */
+    pthread_mutex_init(&file->ring_lock, NULL);
+    set_direct(fd, true);
+    *device = &file->device;
+    return 0;
+}
