@@ -38,10 +38,10 @@ struct cli;
 
 struct verb {
     const char *name;
-    const char *arguments; /* such as "IMAGE [PATH]"; the parser counts these words */
-    const char *summary;   /* one line of at most 62 columns, with no full stop */
-    const char *details;   /* lines of at most 80 columns, each ended; may be NULL */
-    const char *example;   /* a command line, or several with newlines between */
+    const char *arguments;             /* such as "IMAGE [PATH]"; the parser counts these words */
+    const char *summary;               /* one line of at most 62 columns, with no full stop */
+    const char *details;               /* lines of at most 80 columns, each ended; may be NULL */
+    const char *example;               /* a command line, or several with newlines between */
     const struct verb_option *options; /* up to one with no name; may be NULL */
     unsigned secrets;
     int (*run)(struct cli *cli);
@@ -62,8 +62,9 @@ struct cli {
     const char *subject; /* a path that outlives the verb, or NULL; cli_open sets it */
     struct cause cause;
 
-    struct buffer given;     /* private: struct given_option */
-    struct keyring *keyring; /* private: the secrets read so far */
+    struct buffer given;       /* private: struct given_option */
+    struct buffer option_text; /* private: holds values that are not words of the command line */
+    struct keyring *keyring;   /* private: the secrets read so far */
 };
 
 /* Options */
@@ -94,6 +95,13 @@ int cli_new_secret(struct cli *cli, const struct secret **secret);
 /* Gives `geometry` the number of pages in `bytes`, and the default journal for that size unless
  * its own is not the default for its old size. Checks and derives it. */
 int cli_size_geometry(struct cli *cli, uint64_t bytes, struct geometry *geometry);
+/* Applies the options in KDF_OPTIONS. */
+int cli_kdf_cost(struct cli *cli, struct kdf_cost *cost);
+#define KDF_OPTIONS                                                                                \
+    {"kdf-memory", "SIZE", "memory for key derivation (init's default: 256M)"},                    \
+    {                                                                                              \
+        "kdf-passes", "N", "passes of key derivation (init's default: 3)"                          \
+    }
 /* image_create, with a warning if the host is copy-on-write. */
 int cli_create(struct cli *cli, const char *path, const struct header *header,
                const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image);

@@ -1,0 +1,24 @@
+cli_needs = [
+  audit_dep,
+  server_dep,
+  transfer_dep,
+  dependency('jansson'),
+  dependency('libutf8proc'),
+]
+cli_sources = run_command('sh', '-c', 'ls *.c | grep -vx main.c', check: true).stdout().split()
+
+# Everything but main, which unit tests link too.
+cli_library = static_library('cli', cli_sources, dependencies: cli_needs)
+cli_dep = declare_dependency(dependencies: cli_needs, link_with: cli_library)
+
+cli_main_dep = declare_dependency(
+  sources: files('main.c'),
+  compile_args: '-DRBSTFS_VERSION="@0@"'.format(meson.project_version()),
+  dependencies: cli_needs,
+  link_whole: cli_library,
+  link_args: ['-Wl,--unresolved-symbols=ignore-all', '-no-pie'],
+)
+if not get_variable('top_builds_rbstfs', false)
+  executable('rbstfs', dependencies: cli_main_dep)
+  meson.add_postconf_script('ln', '-sfn', 'fs/cli/rbstfs', meson.project_build_root() / 'rbstfs')
+endif

@@ -18,7 +18,7 @@ struct image {
     int fd;               /* holds the lock; -1 for an image on a bare device */
     bool copy_on_write;   /* set by image_create: the host will keep overwritten pages */
 
-    uint8_t *copies;  /* private: the two header pages as they are stored */
+    uint8_t *copies;  /* the two header pages, as they are stored */
     char *unfinished; /* private: the path of a new file that has no header yet */
 };
 
@@ -39,6 +39,9 @@ int image_unlock(struct image *image, const struct secret *secret, struct cause 
 int image_create(const char *path, const struct header *header,
                  const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image,
                  struct cause *cause);
+
+/* -EEXIST if anything but a block device has this path: the first check of image_create. */
+int image_check_absent(const char *path, struct cause *cause);
 
 /* Whether stored copy 0 or 1 is, to the byte, image->header. */
 bool image_copy_is_current(const struct image *image, unsigned copy);

@@ -1,0 +1,56 @@
+/* Opening and making images on a user's behalf. */
+#include "fs/cli/cli.h"
+
+#include <errno.h>
+
+#define USUAL_BYTES_MIN (UINT64_C(16) << 20)
+#define BYTES_MAX (UINT64_C(1) << 48)
+
+int cli_open(struct cli *cli, const char *path, enum image_access access, struct image **image)
+{
+    cli->subject = path;
+    AUTO_IMAGE struct image *opened = NULL;
+    TRY(image_open(path, access, &opened, &cli->cause));
+    TRY(cli_unlock(cli, path, opened));
+    if (access == IMAGE_WRITE)
+        TRY(image_settle_header(opened));
+    *image = TAKE(opened);
+    return 0;
+}
+
+int cli_size_geometry(struct cli *cli, uint64_t bytes, struct geometry *geometry)
+{
+    bool usual = geometry->journal_pages == geometry_default(geometry->pages).journal_pages;
+    if (usual && bytes < USUAL_BYTES_MIN)
+        return cause_set(&cli->cause, -EINVAL, "the size is too small: the least is 16M");
+    if (bytes > BYTES_MAX)
+        return cause_set(&cli->cause, -EINVAL, "the size is too large: the most is 256T");
+    geometry->pages = bytes / PAGE_BYTES;
+    if (usual)
+        geometry->journal_pages = geometry_default(geometry->pages).journal_pages;
+    return geometry_derive(geometry, &cli->cause);
+}
+
+int cli_kdf_cost(struct cli *cli, struct kdf_cost *cost)
+{
+    uint64_t memory = (uint64_t)cost->memory_kib << 10;
+    uint64_t passes = cost->passes;
+    TRY(cli_size(cli, "kdf-memory", &memory));
+    TRY(cli_number(cli, "kdf-passes", &passes));
+    cost->memory_kib = (uint32_t)min_u64(memory >> 10, UINT32_MAX);
+    cost->passes = (uint32_t)min_u64(passes, UINT32_MAX);
+    return 0;
+}
+
+int cli_create(struct cli *cli, const char *path, const struct header *header,
+               const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image)
+{
+    cli->subject = path;
+    TRY(image_create(path, header, master, overwrite, image, &cli->cause));
+    if ((*image)->copy_on_write)
+        cli_warn(cli,
+                 "warning: %s is on a copy-on-write filesystem, whose snapshots and free space "
+                 "can keep earlier states of the image; a partition or ext4 does not",
+                 path);
+    return 0;
+}

@@ -1,0 +1,148 @@
+#include "crypto/secret.h"
+#include "fs/cli/options.h"
+#include "fs/cli/quantity.h"
+#include "fs/volume/volume.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+
+static uint32_t *geometry_field(struct geometry *geometry, const char *name)
+{
+    const struct {
+        const char *name;
+        uint32_t *field;
+    } fields[] = {
+        {"alpha", &geometry->alpha},           {"rho", &geometry->rho},
+        {"chunk", &geometry->chunk_size},      {"group", &geometry->group_pages},
+        {"slots", &geometry->index_slots},     {"inline", &geometry->inline_max},
+        {"journal", &geometry->journal_pages},
+    };
+    for (size_t i = 0; i < sizeof fields / sizeof *fields; i++) {
+        if (strcmp(name, fields[i].name) == 0)
+            return fields[i].field;
+    }
+    return NULL;
+}
+
+static int apply_geometry(struct cli *cli, const char *text, struct geometry *geometry)
+{
+    AUTO_FREE char *copy = strdup(text);
+    if (!copy)
+        return -ENOMEM;
+    bool has_rho = false;
+    for (char *list = copy, *name, *value; options_split(&list, &name, &value);) {
+        uint32_t *field = geometry_field(geometry, name);
+        uint64_t number;
+        if (!field)
+            return cli_misuse(cli, "--geometry has no setting '%s'", name);
+        if (!value || parse_size(value, &number) < 0 || number > UINT32_MAX)
+            return cli_misuse(cli, "--geometry needs a number for '%s'", name);
+        *field = (uint32_t)number;
+        has_rho |= field == &geometry->rho;
+        if (field == &geometry->alpha && !has_rho)
+            geometry->rho = 4 * geometry->alpha;
+    }
+    return 0;
+}
+
+static int apply_options(struct cli *cli, uint64_t bytes, struct header *header)
+{
+    const char *times = cli_option(cli, "times");
+    if (times && strcmp(times, "none") != 0 && strcmp(times, "explicit") != 0)
+        return cli_misuse(cli, "--times is 'none' or 'explicit', not '%s'", times);
+    if (times)
+        header->geometry.times = strcmp(times, "none") == 0 ? TIMES_NONE : TIMES_EXPLICIT;
+    if (cli_option(cli, "geometry"))
+        TRY(apply_geometry(cli, cli_option(cli, "geometry"), &header->geometry));
+    TRY(cli_kdf_cost(cli, &header->kdf));
+    TRY(cli_size_geometry(cli, bytes, &header->geometry));
+    return header_check(header, &cli->cause);
+}
+
+static int choose_size(struct cli *cli, const char *path, uint64_t *bytes)
+{
+    if (cli_option(cli, "size"))
+        return cli_size(cli, "size", bytes);
+    struct stat status;
+    if (stat(path, &status) < 0 || !S_ISBLK(status.st_mode))
+        return cli_misuse(cli, "--size is missing");
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
+    off_t end = fd < 0 ? -1 : lseek(fd, 0, SEEK_END);
+    *bytes = (uint64_t)end;
+    return end < 0 ? -errno : 0;
+}
+
+static int new_header(struct cli *cli, const char *path, struct header *header, uint8_t *master)
+{
+    uint64_t bytes = 0;
+    TRY(choose_size(cli, path, &bytes));
+    header->geometry = geometry_default(bytes / PAGE_BYTES);
+    header->kdf = KDF_COST_DEFAULT;
+    TRY(apply_options(cli, bytes, header));
+    const struct secret *secret;
+    TRY(cli_new_secret(cli, &secret));
+    return header_generate(header, secret, master, &cli->cause);
+}
+
+static int borrow_header(struct cli *cli, const char *other, struct header *header, uint8_t *master)
+{
+    AUTO_IMAGE struct image *image = NULL;
+    TRY(cli_open(cli, other, IMAGE_READ, &image));
+    memcpy(master, image->master, CRYPTO_KEY_SIZE);
+    *header = image->header;
+
+    uint64_t bytes = header->geometry.pages * PAGE_BYTES;
+    TRY(cli_size(cli, "size", &bytes));
+    TRY(apply_options(cli, bytes, header));
+    TRY(header_sign(header, master));
+    if (!crypto_equal(header->mac, image->header.mac, sizeof header->mac))
+        return cli_misuse(cli, "--like takes every setting from %s, and another option differs",
+                          other);
+    return 0;
+}
+
+static int run(struct cli *cli)
+{
+    const char *path = cli->subject = cli->arguments[0];
+    const char *other = cli_option(cli, "like");
+    bool force = cli_option(cli, "force");
+    if (!force)
+        TRY(image_check_absent(path, &cli->cause)); /* before the user types anything */
+
+    struct header header = {0};
+    CLEANUP(secret_free_at) uint8_t *master = secret_alloc(CRYPTO_KEY_SIZE);
+    if (!master)
+        return -ENOMEM;
+    TRY(other ? borrow_header(cli, other, &header, master)
+              : new_header(cli, path, &header, master));
+
+    AUTO_IMAGE struct image *image = NULL;
+    TRY(cli_create(cli, path, &header, master, force, &image));
+    TRY(volume_format(&image->medium, geteuid(), getegid(), cli->progress));
+    return image_write_header(image);
+}
+
+static const struct verb_option options[] = {
+    {"size", "SIZE", "at least 16M; a block device's default is all of it"},
+    {"times", "POLICY", "store no times (none), or those set (explicit)"},
+    {"like", "OTHER", "take the key and settings of the image OTHER"},
+    KDF_OPTIONS,
+    {"geometry", "LIST", "alpha=,rho=,chunk=,group=,slots=,inline=,journal="},
+    {"force", NULL, "overwrite an existing file or a device with data"},
+    {0},
+};
+
+const struct verb verb_init = {
+    .name = "init",
+    .arguments = "IMAGE",
+    .summary = "Write a new, empty image",
+    .details = "IMAGE is a file or a block device. Every page of it is written.\n"
+               "Two images can be equal only under one header: copy an empty one, or use --like.\n"
+               "--geometry is for tests and experiments; its defaults suit real use.\n",
+    .example = "rbstfs init vault.img --size 4G\n"
+               "rbstfs init twin.img --like vault.img",
+    .options = options,
+    .secrets = TAKES_SECRET,
+    .run = run,
+};

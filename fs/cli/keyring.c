@@ -1,0 +1,187 @@
+#include "fs/cli/keyring.h"
+
+#include "crypto/secret.h"
+#include "fs/cli/options.h"
+#include "fs/cli/source.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum { TYPING_ATTEMPTS = 3 };
+
+#define OLD ""
+#define NEW "new-"
+
+static void forget(struct secret *secret)
+{
+    secret_free(secret->bytes);
+    *secret = (struct secret){0};
+}
+
+void keyring_clear(struct keyring *keyring)
+{
+    for (size_t i = 0; i < KEYRING_SECRETS_MAX; i++)
+        forget(&keyring->known[i]);
+    forget(&keyring->fresh);
+    *keyring = (struct keyring){0};
+}
+
+/* The source that an option names, if its name has this prefix. */
+static secret_source *source_of(const struct given_option *given, const char *prefix)
+{
+    static const struct {
+        const char *name;
+        secret_source *read;
+    } sources[] = {
+        {"passfile", source_passfile},
+        {"passcmd", source_passcmd},
+        {"keyfile", source_keyfile},
+        {"recovery-keyfile", source_recovery_keyfile},
+    };
+    const char *name = given->option->name;
+    size_t skip = strlen(prefix);
+    for (size_t i = 0; i < sizeof sources / sizeof *sources; i++) {
+        if (strncmp(name, prefix, skip) == 0 && strcmp(name + skip, sources[i].name) == 0)
+            return sources[i].read;
+    }
+    return NULL;
+}
+
+static const struct given_option *nth_source(const struct cli *cli, const char *prefix, size_t n)
+{
+    const struct given_option *given = NULL;
+    while ((given = options_next(cli, given))) {
+        if (source_of(given, prefix) && n-- == 0)
+            break;
+    }
+    return given;
+}
+
+static int check_sources(struct cli *cli, const char *prefix, size_t most)
+{
+    const struct given_option *extra = nth_source(cli, prefix, most);
+    if (extra)
+        return cli_misuse(cli, "--%s names one secret too many", extra->option->name);
+    return 0;
+}
+
+static int read_named(struct cli *cli, const struct given_option *given, const char *prefix,
+                      struct secret *secret)
+{
+    secret_source *source = source_of(given, prefix);
+    int result = source(given->value, secret, &cli->cause);
+    /* A command may spell out the passphrase. */
+    if (result < 0)
+        cli->subject = source != source_passcmd ? given->value
+                       : *prefix                ? "--new-passcmd"
+                                                : "--passcmd";
+    return result;
+}
+
+static int read_piped(struct cli *cli, struct secret *secret)
+{
+    int result = passphrase_read(&cli->keyring->standard_input, secret, &cli->cause);
+    if (result < 0)
+        cli->subject = "standard input";
+    return result;
+}
+
+static int try_secret(struct cli *cli, struct image *image, const struct secret *secret)
+{
+    TRY(image_unlock(image, secret, &cli->cause));
+    cli->keyring->last_used = secret;
+    cli->cause.text[0] = '\0';
+    return 0;
+}
+
+static int try_typing(struct cli *cli, const char *path, struct image *image, struct secret *secret)
+{
+    for (unsigned attempt = 1;; attempt++) {
+        cli->cause.text[0] = '\0';
+        TRY(source_terminal("Passphrase", path, secret, &cli->cause));
+        int result = try_secret(cli, image, secret);
+        if (result != -EKEYREJECTED || attempt == TYPING_ATTEMPTS)
+            return result;
+        cli_warn(cli, "wrong passphrase; try again");
+        forget(secret);
+    }
+}
+
+/* Reads one more secret and tries it. With none left to read, the last refusal stands. */
+static int try_next(struct cli *cli, const char *path, struct image *image)
+{
+    struct keyring *keyring = cli->keyring;
+    const struct given_option *given = nth_source(cli, OLD, keyring->count);
+    bool first = keyring->count == 0;
+    struct secret *secret = &keyring->known[keyring->count++];
+    if (!given && nth_source(cli, OLD, 0))
+        return -EKEYREJECTED;
+    if (!given && isatty(STDIN_FILENO))
+        return try_typing(cli, path, image, secret);
+
+    struct cause refusal = cli->cause;
+    cli->cause.text[0] = '\0';
+    int result = given ? read_named(cli, given, OLD, secret) : read_piped(cli, secret);
+    if (result == -ENODATA && !given && !first) {
+        cli->subject = path;
+        return cause_set(&cli->cause, -EKEYREJECTED, "%s", refusal.text);
+    }
+    return result < 0 ? result : try_secret(cli, image, secret);
+}
+
+int cli_unlock(struct cli *cli, const char *path, struct image *image)
+{
+    struct keyring *keyring = cli->keyring;
+    size_t most = cli->verb->secrets & TAKES_SECOND_SECRET ? KEYRING_SECRETS_MAX : 1;
+    TRY(check_sources(cli, OLD, most));
+    cli->subject = path;
+
+    /* The first secret is for the first image; a second one is only for an image after it. */
+    int result = -EKEYREJECTED;
+    for (size_t i = 0; i < keyring->count && result == -EKEYREJECTED; i++) {
+        if (keyring->known[i].size)
+            result = try_secret(cli, image, &keyring->known[i]);
+    }
+    if (result == -EKEYREJECTED && keyring->count < most)
+        result = try_next(cli, path, image);
+    return result;
+}
+
+const struct secret *cli_secret(const struct cli *cli)
+{
+    return cli->keyring->last_used;
+}
+
+bool cli_names_new_secret(const struct cli *cli)
+{
+    return nth_source(cli, NEW, 0) != NULL;
+}
+
+static int type_twice(struct cli *cli, struct secret *secret)
+{
+    const char *path = cli->subject ? cli->subject : cli->arguments[0];
+    CLEANUP(forget) struct secret again = {0};
+    TRY(source_terminal("New passphrase", path, secret, &cli->cause));
+    TRY(source_terminal("Repeat the new passphrase", path, &again, &cli->cause));
+    if (again.size != secret->size || !crypto_equal(again.bytes, secret->bytes, again.size))
+        return cause_set(&cli->cause, -EINVAL, "the two passphrases differ");
+    return 0;
+}
+
+int cli_new_secret(struct cli *cli, const struct secret **secret)
+{
+    const char *prefix = cli->verb->secrets & TAKES_NEW_SECRET ? NEW : OLD;
+    TRY(check_sources(cli, prefix, 1));
+    const struct given_option *given = nth_source(cli, prefix, 0);
+    struct secret *fresh = &cli->keyring->fresh;
+    forget(fresh);
+    *secret = fresh;
+    if (given)
+        return read_named(cli, given, prefix, fresh);
+    if (isatty(STDIN_FILENO))
+        return type_twice(cli, fresh);
+    int result = read_piped(cli, fresh);
+    if (result == -ENODATA)
+        return cause_set(&cli->cause, result, "the new passphrase is empty");
+    return result;
+}

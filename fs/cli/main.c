@@ -1,0 +1,144 @@
+#include "crypto/secret.h"
+#include "fs/cli/keyring.h"
+#include "fs/cli/options.h"
+#include "fs/cli/output.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <string.h>
+
+#pragma weak verb_init
+#pragma weak verb_mount
+#pragma weak verb_unmount
+#pragma weak verb_verify
+#pragma weak verb_inspect
+#pragma weak verb_diff
+#pragma weak verb_repair
+#pragma weak verb_pack
+#pragma weak verb_unpack
+#pragma weak verb_ls
+#pragma weak verb_cat
+#pragma weak verb_passwd
+#pragma weak verb_recovery_key
+#pragma weak verb_clone
+#pragma weak verb_resize
+
+static const struct verb *const verbs[] = {
+    &verb_init,         &verb_mount, &verb_unmount, &verb_verify, &verb_inspect, &verb_diff,
+    &verb_repair,       &verb_pack,  &verb_unpack,  &verb_ls,     &verb_cat,     &verb_passwd,
+    &verb_recovery_key, &verb_clone, &verb_resize,  NULL,
+};
+
+static const struct verb *find_verb(const char *name)
+{
+    for (size_t i = 0; i < 15; i++) {
+        if (verbs[i] && strcmp(verbs[i]->name, name) == 0)
+            return verbs[i];
+    }
+    return NULL;
+}
+
+/* mount(8) runs "rbstfs IMAGE DIR -o OPTIONS", with no verb. */
+static bool is_mount_helper(int argc, char **argv)
+{
+    bool has_options = argc > 3 && strncmp(argv[3], "-o", 2) == 0;
+    return argc > 2 && argv[1][0] != '-' && (strchr(argv[1], '/') || has_options);
+}
+
+static int run_verb(struct cli *cli, const struct verb *verb, int argc, char **argv)
+{
+    cli->verb = verb;
+    TRY(options_parse(cli, argc, argv));
+    if (!cli_option(cli, "help"))
+        return verb->run(cli);
+    help_print_verb(verb);
+    return STATUS_OK;
+}
+
+static int refuse_verb(struct cli *cli, const char *word)
+{
+    return cause_set(&cli->cause, -EINVAL, "unknown verb '%s'; see 'rbstfs --help'", word);
+}
+
+static int dispatch(struct cli *cli, int argc, char **argv)
+{
+    if (argc < 2)
+        return cause_set(&cli->cause, -EINVAL, "a verb is missing; see 'rbstfs --help'");
+    const char *word = argv[1];
+    const struct verb *verb = find_verb(word);
+    if (verb)
+        return run_verb(cli, verb, argc - 1, argv + 1);
+
+    if (strcmp(word, "--version") == 0 || strcmp(word, "-V") == 0) {
+        printf("rbstfs %s (image format %u)\n", RBSTFS_VERSION, FORMAT_VERSION);
+    } else if (strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 ||
+               strcmp(word, "help") == 0) {
+        if (argc == 2)
+            help_print_overview(verbs);
+        else if ((verb = find_verb(argv[2])))
+            help_print_verb(verb);
+        else
+            return refuse_verb(cli, argv[2]);
+    } else if (is_mount_helper(argc, argv)) {
+        return run_verb(cli, &verb_mount, argc, argv);
+    } else {
+        return refuse_verb(cli, word);
+    }
+    return STATUS_OK;
+}
+
+/* With one of them closed, the image would take its number, and a message would land in it. */
+static int fill_standard_streams(void)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDONLY) < 0)
+            return -errno;
+    }
+    return 0;
+}
+
+static int run(struct cli *cli, int argc, char **argv)
+{
+    TRY(fill_standard_streams());
+    int protection = crypto_protect_process();
+    if (protection < 0)
+        return cause_set(&cli->cause, protection, "cannot protect secrets in memory: %s",
+                         strerror(-protection));
+    signal(SIGCHLD, SIG_DFL); /* a caller may have left it ignored, which hides exit statuses */
+    signal(SIGXFSZ, SIG_IGN); /* the write then fails, and is reported */
+
+    int status = dispatch(cli, argc, argv);
+    TRY(status);
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return status;
+    cli->subject = "standard output";
+    return cause_set(&cli->cause, -EIO, "cannot write: %s", strerror(errno));
+}
+
+static enum exit_status report(const struct cli *cli, int error)
+{
+    const char *text = cause_text(&cli->cause, error);
+    if (cli->subject)
+        cli_warn(cli, "%s: %s", cli->subject, text);
+    else
+        cli_warn(cli, "%s", text);
+    if (error == -EKEYREJECTED)
+        return STATUS_WRONG_SECRET;
+    return error == -EBADMSG || error == -ESTALE ? STATUS_DIFFERENT : STATUS_TROUBLE;
+}
+
+int main(int argc, char **argv)
+{
+    setvbuf(stderr, NULL, _IOLBF, 0);
+    struct meter meter;
+    CLEANUP(keyring_clear) struct keyring keyring = {0};
+    struct cli cli = {.progress = meter_init(&meter), .keyring = &keyring};
+
+    int result = run(&cli, argc, argv);
+    cli_progress_clear(&cli);
+    int status = result < 0 ? (int)report(&cli, result) : result;
+    buffer_free(&cli.given);
+    buffer_free(&cli.option_text);
+    return status;
+}

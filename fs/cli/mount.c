@@ -1,0 +1,184 @@
+#include "fs/cli/daemon.h"
+#include "fs/cli/keyring.h"
+#include "fs/cli/mount_options.h"
+#include "fs/cli/mount_table.h"
+#include "fs/fuse/server.h"
+#include "fs/image/lock.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <string.h>
+
+struct mounting {
+    struct cli *cli;
+    struct mount_options options;
+    struct daemon daemon;
+    struct mount_entry place;
+    struct image *image;
+    uint8_t expected_root[LABEL_SIZE];
+};
+
+static void mounting_free(struct mounting *mounting)
+{
+    image_close(mounting->image);
+    buffer_free(&mounting->options.kernel);
+}
+
+static int parse_root(struct cli *cli, uint8_t root[LABEL_SIZE])
+{
+    const char *text = cli_option(cli, "expect-root");
+    if (!text)
+        return 0;
+    size_t digits = strspn(text, "0123456789abcdefABCDEF");
+    if (digits != 2 * LABEL_SIZE || text[digits])
+        return cli_misuse(cli, "--expect-root needs the 32 hexadecimal digits that verify prints");
+    for (size_t i = 0; i < LABEL_SIZE; i++)
+        root[i] = (uint8_t)strtoul((char[]){text[2 * i], text[2 * i + 1], '\0'}, NULL, 16);
+    return 0;
+}
+
+static int check_mount_point(struct cli *cli, struct mount_entry *place)
+{
+    cli->subject = cli->arguments[1];
+    int result = mount_table_find(cli->subject, place);
+    if (result == -ENOENT)
+        return cause_set(&cli->cause, result, "the mount point does not exist");
+    if (result == -ENOTDIR)
+        return cause_set(&cli->cause, result, "the mount point is not a directory");
+    if (result == 0 && place->is_rbstfs)
+        return cause_set(&cli->cause, -EBUSY,
+                         "an image is already mounted here; 'rbstfs unmount' clears it");
+    return result;
+}
+
+/* The image comes first, since a mount that is ending may have this same mount point. */
+static int open_image(struct mounting *mounting)
+{
+    struct cli *cli = mounting->cli;
+    const char *path = cli->subject = cli->arguments[0];
+    enum image_access access = mounting->options.read_only ? IMAGE_READ : IMAGE_WRITE;
+    int result = image_open(path, access, &mounting->image, &cli->cause);
+    if (result == -EROFS || (result == -EACCES && eaccess(path, R_OK) == 0))
+        return cause_set(&cli->cause, result, "the image cannot be written; mount it with -o ro");
+    TRY(result);
+    TRY(check_mount_point(cli, &mounting->place));
+    if (!realpath(path, mounting->place.image))
+        return -errno;
+    return cli_unlock(cli, path, mounting->image);
+}
+
+static void on_failure(void *context, const char *cause)
+{
+    struct mounting *mounting = context;
+    daemon_log(mounting->cli, &mounting->daemon, "the volume is now read-only", cause);
+}
+
+static int open_volume(struct mounting *mounting, struct volume **volume)
+{
+    struct cli *cli = mounting->cli;
+    const struct volume_options options = {
+        .read_only = mounting->options.read_only,
+        .background = true,
+        .no_acls = mounting->options.no_xattrs,
+        .memory = (size_t)min_u64(mounting->options.cache_bytes / 4 * 3, SIZE_MAX),
+        .expect_root = cli_option(cli, "expect-root") ? mounting->expected_root : NULL,
+        .on_failure = on_failure,
+        .context = mounting,
+    };
+    int result = volume_open(&mounting->image->medium, &options, volume, &cli->cause);
+    if (result == -ESTALE && !cli->cause.text[0])
+        return cause_set(&cli->cause, result, "the root digest is not the expected one");
+    return result;
+}
+
+static void on_ready(void *context)
+{
+    struct mounting *mounting = context;
+    daemon_detach(&mounting->daemon);
+}
+
+static int serve(struct mounting *mounting, struct volume *volume)
+{
+    const struct server_options options = {
+        .mountpoint = mounting->place.directory,
+        .source = mounting->place.image,
+        .kernel = (const char *)mounting->options.kernel.data,
+        .no_xattrs = mounting->options.no_xattrs,
+        .idle_seconds = mounting->options.idle_seconds,
+        .on_ready = on_ready,
+        .context = mounting,
+    };
+    if (!mounting->options.read_only)
+        TRY(image_settle_header(mounting->image));
+    lock_mark(mounting->image->fd, MARK_MOUNTED);
+    mounting->cli->subject = mounting->cli->arguments[1];
+    return server_run(volume, &options, &mounting->cli->cause);
+}
+
+static int close_volume(struct mounting *mounting, struct volume *volume)
+{
+    /* A second signal would ask for what is already happening, and lose the last commit. */
+    signal(SIGTERM, SIG_IGN);
+    signal(SIGINT, SIG_IGN);
+    signal(SIGHUP, SIG_IGN);
+    lock_mark(mounting->image->fd, MARK_CLOSING);
+    int result = volume_close(volume);
+    if (result == 0) {
+        lock_announce_closed(mounting->image->fd);
+        return STATUS_OK;
+    }
+    daemon_log(mounting->cli, &mounting->daemon, "the last commit failed",
+               cause_text(NULL, result));
+    return STATUS_TROUBLE;
+}
+
+static int run(struct cli *cli)
+{
+    CLEANUP(mounting_free) struct mounting mounting = {.cli = cli};
+    TRY(mount_options_parse(cli, &mounting.options));
+    TRY(parse_root(cli, mounting.expected_root));
+    if (!cli_option(cli, "foreground")) {
+        int status = daemon_fork(cli, &mounting.daemon);
+        if (status != 0 || !mounting.daemon.forked)
+            return status;
+    }
+
+    TRY(open_image(&mounting));
+    keyring_clear(cli->keyring);
+    daemon_isolate(&mounting.daemon);
+    signal(SIGPIPE, SIG_IGN);
+    struct volume *volume;
+    TRY(open_volume(&mounting, &volume));
+    int served = serve(&mounting, volume);
+    if (served < 0 && mounting.daemon.detached)
+        daemon_log(cli, &mounting.daemon, "cannot serve", cause_text(&cli->cause, served));
+    int closed = close_volume(&mounting, volume);
+    return served < 0 ? served : closed;
+}
+
+static const struct verb_option options[] = {
+    {"foreground", NULL, "stay in the foreground, and log to standard error", 'f'},
+    {"options", "LIST", "mount options, with commas between", 'o'},
+    {"expect-root", "HEX", "refuse an image with any other root digest"},
+    {0},
+};
+
+const struct verb verb_mount = {
+    .name = "mount",
+    .arguments = "IMAGE DIR",
+    .summary = "Mount an image on a directory",
+    .details = "Returns once the mount serves. It first recovers an image that crashed.\n"
+               "\n"
+               "Mount options:\n"
+               "  ro                       never write to the image, and share it with readers\n"
+               "  allow_other              let other users in, as permissions allow\n"
+               "  cache=SIZE               bound the daemon's memory (default: 256M)\n"
+               "  idle=TIME                unmount when unused for that long, such as 15m\n"
+               "  noxattr                  turn off extended attributes and ACLs\n"
+               "Also the generic ones, such as noexec and nofail, and for fstab passfile=,\n"
+               "passcmd=, keyfile=, recovery-keyfile= and expect-root=.\n",
+    .example = "rbstfs mount vault.img ~/vault -o idle=15m",
+    .options = options,
+    .secrets = TAKES_SECRET,
+    .run = run,
+};

@@ -1,0 +1,208 @@
+#include "fs/cli/passphrase.h"
+
+#include "crypto/secret.h"
+#include "fs/util/cleanup.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <string.h>
+#include <utf8proc.h>
+
+enum {
+    END = 0x110000, /* of the input, as a byte or a code point */
+    BYTE_ORDER_MARK = 0xfeff,
+    LINE_BYTES = PASSPHRASE_BYTES_MAX + 4,
+    DECOMPOSED_POINTS = 4 * LINE_BYTES,
+};
+
+/* The readers return a byte or code point, END, or a negative errno. */
+
+static int read_byte(struct text_input *input)
+{
+    uint8_t byte = input->pending[0];
+    if (input->pending_count) {
+        input->pending_count--;
+        input->pending[0] = input->pending[1];
+        input->pending[1] = 0;
+        return byte;
+    }
+    ssize_t got = TEMP_FAILURE_RETRY(read(input->fd, &byte, 1));
+    return got < 0 ? -errno : got ? byte : END;
+}
+
+/* Neither byte of UTF-16's mark occurs in UTF-8. Without a mark, the zero half of a Latin letter
+ * gives UTF-16 away, since no passphrase has a NUL. */
+static int detect_encoding(struct text_input *input)
+{
+    uint8_t start[2] = {0};
+    unsigned count = 0;
+    while (count < 2 && start[0] != '\n') {
+        int byte = read_byte(input);
+        TRY(byte);
+        if (byte == END)
+            break;
+        start[count++] = (uint8_t)byte;
+    }
+    input->encoding = TEXT_UTF8;
+    if (count == 2 && ((start[0] == 0xff && start[1] == 0xfe) || (start[0] && !start[1])))
+        input->encoding = TEXT_UTF16_LE;
+    if (count == 2 && ((start[0] == 0xfe && start[1] == 0xff) || (!start[0] && start[1])))
+        input->encoding = TEXT_UTF16_BE;
+    memcpy(input->pending, start, sizeof start);
+    input->pending_count = count;
+    return 0;
+}
+
+static int read_utf8(struct text_input *input)
+{
+    int lead = read_byte(input);
+    if (lead < 0x80 || lead == END)
+        return lead;
+    uint8_t bytes[4] = {(uint8_t)lead};
+    int length = lead < 0xc2 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
+    for (int i = 1; i < length; i++) {
+        int byte = read_byte(input);
+        TRY(byte);
+        if ((byte & ~0x3f) != 0x80)
+            return -EILSEQ;
+        bytes[i] = (uint8_t)byte;
+    }
+    utf8proc_int32_t point;
+    return utf8proc_iterate(bytes, length, &point) < 0 ? -EILSEQ : point;
+}
+
+static int read_unit(struct text_input *input)
+{
+    int first = read_byte(input);
+    if (first < 0 || first == END)
+        return first;
+    int second = read_byte(input);
+    if (second < 0 || second == END)
+        return second < 0 ? second : -EILSEQ;
+    return input->encoding == TEXT_UTF16_LE ? first | second << 8 : first << 8 | second;
+}
+
+static int read_utf16(struct text_input *input)
+{
+    int high = read_unit(input);
+    if (high < 0xd800 || high > 0xdfff)
+        return high;
+    int low = high < 0xdc00 ? read_unit(input) : 0;
+    TRY(low);
+    if (low < 0xdc00 || low > 0xdfff)
+        return -EILSEQ;
+    return 0x10000 + ((high - 0xd800) << 10) + (low - 0xdc00);
+}
+
+static int read_point(struct text_input *input)
+{
+    bool first = input->encoding == TEXT_UNKNOWN;
+    if (first)
+        TRY(detect_encoding(input));
+    int (*decode)(struct text_input *) = input->encoding == TEXT_UTF8 ? read_utf8 : read_utf16;
+    int point = decode(input);
+    if ((first && point == BYTE_ORDER_MARK) || (input->after_return && point == '\n'))
+        point = decode(input);
+    input->after_return = point == '\r';
+    return point == 0 ? -EILSEQ : point;
+}
+
+static int read_line(struct text_input *input, uint8_t line[LINE_BYTES])
+{
+    for (ssize_t size = 0; size <= PASSPHRASE_BYTES_MAX;) {
+        int point = read_point(input);
+        TRY(point);
+        if (point == END || point == '\n' || point == '\r')
+            return (int)size;
+        size += utf8proc_encode_char(point, line + size);
+    }
+    return -E2BIG;
+}
+
+int passphrase_read(struct text_input *input, struct secret *secret, struct cause *cause)
+{
+    CLEANUP(secret_free_at) uint8_t *line = secret_alloc(LINE_BYTES);
+    utf8proc_int32_t *points = secret_alloc((DECOMPOSED_POINTS + 1) * sizeof *points);
+    *secret = (struct secret){.bytes = (uint8_t *)points};
+    if (!line || !points)
+        return -ENOMEM;
+
+    int size = read_line(input, line);
+    if (size == 0)
+        return cause_set(cause, -ENODATA, "the passphrase is empty");
+    if (size == -E2BIG)
+        return cause_set(cause, size, "the passphrase is longer than %u bytes; use --keyfile",
+                         PASSPHRASE_BYTES_MAX);
+    if (size == -EILSEQ)
+        return cause_set(cause, size,
+                         "the passphrase is not valid UTF-8 or UTF-16 text; convert it from its "
+                         "legacy code page, or use --keyfile for raw bytes");
+    TRY(size);
+
+    const utf8proc_option_t nfc = UTF8PROC_STABLE | UTF8PROC_COMPOSE;
+    utf8proc_ssize_t count = utf8proc_decompose(line, size, points, DECOMPOSED_POINTS, nfc);
+    if (count < 0 || count > DECOMPOSED_POINTS)
+        return -EILSEQ;
+    count = utf8proc_reencode(points, count, nfc);
+    secret->size = (size_t)count;
+    return count < 0 ? -EILSEQ : 0;
+}
+
+/* Word processors turn hyphens into dashes, and spaces into other spaces. */
+static bool is_separator(int point)
+{
+    utf8proc_category_t category = utf8proc_category(point);
+    return category == UTF8PROC_CATEGORY_PD || category == UTF8PROC_CATEGORY_ZS ||
+           (point < 0x80 && isspace(point));
+}
+
+int recovery_key_read(struct text_input *input, struct secret *secret, struct cause *cause)
+{
+    *secret = (struct secret){secret_alloc(CRYPTO_KEY_SIZE), CRYPTO_KEY_SIZE, .is_master = true};
+    if (!secret->bytes)
+        return -ENOMEM;
+    unsigned digits = 0;
+    for (unsigned points = 0; points <= PASSPHRASE_BYTES_MAX; points++) {
+        int point = read_point(input);
+        if (point == END && digits == 2 * CRYPTO_KEY_SIZE)
+            return 0;
+        if (point < 0 && point != -EILSEQ)
+            return point;
+        if (point < 0 || point == END)
+            break;
+        if (is_separator(point))
+            continue;
+        if (point >= 0x80 || !isxdigit(point) || digits == 2 * CRYPTO_KEY_SIZE)
+            break;
+        uint8_t *byte = &secret->bytes[digits++ / 2];
+        *byte = (uint8_t)(*byte << 4 | (isdigit(point) ? point - '0' : tolower(point) - 'a' + 10));
+    }
+    return cause_set(cause, -EINVAL,
+                     "not a recovery key, which is 64 hexadecimal digits with nothing but hyphens "
+                     "and white space between them");
+}
+
+int keyfile_read(int fd, struct secret *secret, struct cause *cause)
+{
+    *secret = (struct secret){0};
+    for (size_t capacity = 0; secret->size <= KEYFILE_BYTES_MAX;) {
+        if (secret->size == capacity) {
+            capacity = min_u64(8 * capacity + 2048, KEYFILE_BYTES_MAX + 1);
+            uint8_t *larger = secret_alloc(capacity);
+            if (!larger)
+                return -ENOMEM;
+            if (secret->bytes)
+                memcpy(larger, secret->bytes, secret->size);
+            secret_free(secret->bytes);
+            secret->bytes = larger;
+        }
+        ssize_t got =
+            TEMP_FAILURE_RETRY(read(fd, secret->bytes + secret->size, capacity - secret->size));
+        if (got < 0)
+            return -errno;
+        if (got == 0)
+            return secret->size ? 0 : cause_set(cause, -ENODATA, "the key file is empty");
+        secret->size += (size_t)got;
+    }
+    return cause_set(cause, -E2BIG, "the key file is larger than %u MiB", KEYFILE_BYTES_MAX >> 20);
+}

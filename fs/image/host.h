@@ -1,0 +1,23 @@
+/* The file or block device under an image: opening, locking and sizing it. Private to image.c. */
+#ifndef FS_IMAGE_HOST_H
+#define FS_IMAGE_HOST_H
+
+#include "fs/image/image.h"
+
+/* Sets image->fd, locked, and image->medium.device. */
+int host_open(struct image *image, const char *path, enum image_access access, struct cause *cause);
+
+/* Makes an empty file, or returns -EEXIST. Sets image->unfinished. */
+int host_make(struct image *image, const char *path);
+
+/* Refuses what cannot fit with -ENOSPC, while any old contents are still whole. */
+int host_check_room(const struct image *image, uint64_t bytes, struct cause *cause);
+
+/* Empties the file and gives it this length; a block device stays as it is. Replaces
+ * image->medium.device, and sets image->copy_on_write. */
+int host_resize(struct image *image, uint64_t bytes);
+
+/* Makes the name of a new file durable. */
+int host_sync_name(const char *path);
+
+#endif

@@ -1,0 +1,307 @@
+#include "fs/image/image.h"
+
+#include "crypto/secret.h"
+#include "fs/image/host.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
+
+enum { COPIES = 2, MIB_PAGES = 256, GIB_PAGES = 262144 };
+
+static uint8_t *copy_at(const struct image *image, unsigned copy)
+{
+    return image->copies + (size_t)copy * PAGE_BYTES;
+}
+
+static uint64_t device_pages(const struct image *image)
+{
+    return image->medium.device->bytes / PAGE_BYTES;
+}
+
+static struct image *image_new(void)
+{
+    struct image *image = malloc(sizeof *image);
+    uint8_t *copies = pages_alloc(COPIES);
+    if (!image || !copies) {
+        free(image);
+        free(copies);
+        return NULL;
+    }
+    *image = (struct image){.fd = -1, .copies = memset(copies, 0, COPIES * PAGE_BYTES)};
+    return image;
+}
+
+void image_close(struct image *image)
+{
+    if (!image)
+        return;
+    if (image->unfinished)
+        unlink(image->unfinished);
+    keys_free(image->medium.keys);
+    secret_free(image->master);
+    if (image->medium.device)
+        image->medium.device->close(image->medium.device);
+    close_at(&image->fd);
+    free(image->unfinished);
+    free(image->copies);
+    free(image);
+}
+
+/* Reading the headers */
+
+/* A page that cannot be read is left zero, like any other damaged copy. */
+static int copy_read(struct image *image, unsigned copy, uint64_t page)
+{
+    struct device *device = image->medium.device;
+    struct extent extent = {.page = page, .pages = 1, .data = copy_at(image, copy)};
+    int result = page < device_pages(image) ? device->read(device, &extent, 1) : 0;
+    if (result < 0 || page >= device_pages(image))
+        memset(extent.data, 0, PAGE_BYTES);
+    return result;
+}
+
+static bool last_copy_ends_at(struct image *image, uint64_t pages)
+{
+    return copy_read(image, 1, pages - 1) == 0 &&
+           header_decode(copy_at(image, 1), &image->header, NULL) == 0 &&
+           image->header.geometry.pages == pages;
+}
+
+/* Without the first copy, nothing says where an image ends on a longer block device. Try the sizes
+ * that people choose. */
+static bool find_last_copy(struct image *image)
+{
+    uint64_t limit = image->medium.device->fixed_size ? device_pages(image) : 0;
+    if (last_copy_ends_at(image, device_pages(image)))
+        return true;
+    for (uint64_t pages = MIB_PAGES; pages < limit;
+         pages += pages < GIB_PAGES ? MIB_PAGES : GIB_PAGES) {
+        if (last_copy_ends_at(image, pages))
+            return true;
+    }
+    return false;
+}
+
+static int read_headers(struct image *image, struct cause *cause)
+{
+    int unreadable = copy_read(image, 0, 0);
+    int first = header_decode(copy_at(image, 0), &image->header, NULL);
+    if (first == 0) {
+        int result = copy_read(image, 1, image->header.geometry.pages - 1);
+        return result == -ENOMEM ? result : 0;
+    }
+    /* A first copy that is whole, though beyond us, is not damage to be passed over. */
+    if (!header_checksum_holds(copy_at(image, 0)) && find_last_copy(image))
+        return 0;
+    TRY(unreadable);
+
+    struct header last;
+    copy_read(image, 1, device_pages(image) - 1);
+    bool last_says_more = first == -EMEDIUMTYPE && header_decode(copy_at(image, 1), &last, NULL);
+    return header_decode(copy_at(image, last_says_more), &image->header, cause);
+}
+
+static int check_length(const struct image *image, struct cause *cause)
+{
+    const struct device *device = image->medium.device;
+    uint64_t bytes = image->header.geometry.pages * PAGE_BYTES;
+    if (device->bytes < bytes)
+        return cause_set(cause, -EINVAL,
+                         "the image is truncated: it has %" PRIu64 " of its %" PRIu64 " bytes",
+                         device->bytes, bytes);
+    if (device->bytes > bytes && !device->fixed_size)
+        return cause_set(cause, -EBADMSG,
+                         "the file goes on past the end of the image; 'truncate -s %" PRIu64
+                         "' cuts that off",
+                         bytes);
+    return 0;
+}
+
+static int load(struct image *image, struct cause *cause)
+{
+    TRY(read_headers(image, cause));
+    image->medium.geometry = image->header.geometry;
+    return check_length(image, cause);
+}
+
+int image_open(const char *path, enum image_access access, struct image **image,
+               struct cause *cause)
+{
+    AUTO_IMAGE struct image *opened = image_new();
+    if (!opened)
+        return -ENOMEM;
+    TRY(host_open(opened, path, access, cause));
+    TRY(load(opened, cause));
+    *image = TAKE(opened);
+    return 0;
+}
+
+int image_open_device(struct device *device, struct image **image, struct cause *cause)
+{
+    AUTO_IMAGE struct image *opened = image_new();
+    if (!opened) {
+        device->close(device);
+        return -ENOMEM;
+    }
+    opened->medium.device = device;
+    TRY(load(opened, cause));
+    *image = TAKE(opened);
+    return 0;
+}
+
+/* Keys */
+
+static int adopt(struct image *image, const struct header *header, const uint8_t *master)
+{
+    if (!image->master && !(image->master = secret_alloc(CRYPTO_KEY_SIZE)))
+        return -ENOMEM;
+    memcpy(image->master, master, CRYPTO_KEY_SIZE);
+    image->header = *header;
+    image->medium.geometry = header->geometry;
+    return image->medium.keys ? 0 : keys_derive(master, &image->medium.keys);
+}
+
+/* Whether a stored copy is a sound header of this image, yet not image->header. */
+static bool copy_is_rival(const struct image *image, unsigned copy, struct header *rival)
+{
+    uint8_t page[PAGE_BYTES];
+    header_encode(&image->header, page);
+    return memcmp(page, copy_at(image, copy), HEADER_BYTES) != 0 &&
+           header_decode(copy_at(image, copy), rival, NULL) == 0 &&
+           rival->geometry.pages == image->header.geometry.pages;
+}
+
+int image_unlock(struct image *image, const struct secret *secret, struct cause *cause)
+{
+    CLEANUP(secret_free_at) uint8_t *master = secret_alloc(CRYPTO_KEY_SIZE);
+    if (!master)
+        return -ENOMEM;
+    struct cause first = {""};
+    int result = header_unlock(&image->header, secret, master, &first);
+    if (result == 0)
+        return adopt(image, &image->header, master);
+
+    struct header rival;
+    if (copy_is_rival(image, 1, &rival) && header_unlock(&rival, secret, master, NULL) == 0)
+        return adopt(image, &rival, master);
+    return cause_set(cause, result, "%s", first.text);
+}
+
+/* Writing the headers */
+
+static int copy_write(struct image *image, unsigned copy, uint64_t page)
+{
+    struct device *device = image->medium.device;
+    struct extent extent = {.page = page, .pages = 1, .data = copy_at(image, copy)};
+    TRY(device->write(device, &extent, 1));
+    return device->flush(device);
+}
+
+bool image_copy_is_current(const struct image *image, unsigned copy)
+{
+    uint8_t page[PAGE_BYTES];
+    header_encode(&image->header, page);
+    return memcmp(page, copy_at(image, copy), PAGE_BYTES) == 0;
+}
+
+int image_write_header(struct image *image)
+{
+    /* One copy at a time, and a damaged one first, so that a sound one is always left. */
+    struct header sound;
+    unsigned start = header_decode(copy_at(image, 0), &sound, NULL) == 0;
+    for (unsigned i = 0; i < COPIES; i++) {
+        unsigned copy = start ^ i;
+        if (image_copy_is_current(image, copy))
+            continue;
+        header_encode(&image->header, copy_at(image, copy));
+        int result = copy_write(image, copy, copy ? image->header.geometry.pages - 1 : 0);
+        if (result < 0) {
+            memset(copy_at(image, copy), 0, PAGE_BYTES);
+            return result;
+        }
+    }
+    if (image->unfinished)
+        TRY(host_sync_name(image->unfinished));
+    free(TAKE(image->unfinished));
+    return 0;
+}
+
+int image_settle_header(struct image *image)
+{
+    struct header rival;
+    bool split = copy_is_rival(image, 0, &rival) || copy_is_rival(image, 1, &rival);
+    return split ? image_write_header(image) : 0;
+}
+
+/* Creating */
+
+/* Partition tables and filesystems put their signatures near one end or the other. */
+static int check_blank(const struct image *image, struct cause *cause)
+{
+    struct device *device = image->medium.device;
+    uint32_t pages = (uint32_t)min_u64(MIB_PAGES, device_pages(image));
+    AUTO_FREE uint8_t *data = pages_alloc(2 * MIB_PAGES);
+    if (!data)
+        return -ENOMEM;
+    const struct extent ends[] = {
+        {.page = 0, .pages = pages, .data = data},
+        {.page = device_pages(image) - pages, .pages = pages, .data = data + pages * PAGE_BYTES},
+    };
+    TRY(device->read(device, &ends[0], 1));
+    TRY(device->read(device, &ends[1], 1));
+    if (bytes_trim(data, 2 * pages * PAGE_BYTES))
+        return cause_set(cause, -EEXIST, "the device holds data; --force overwrites it");
+    return 0;
+}
+
+/* An old image's headers go first: they must not describe half-replaced pages, nor leave its key
+ * in space that the new image does not cover. */
+static int erase_old_headers(struct image *image)
+{
+    bool found = read_headers(image, NULL) == 0;
+    memset(image->copies, 0, COPIES * PAGE_BYTES);
+    if (!found)
+        return 0;
+    if (image->header.geometry.pages <= device_pages(image))
+        TRY(copy_write(image, 1, image->header.geometry.pages - 1));
+    return copy_write(image, 0, 0);
+}
+
+int image_check_absent(const char *path, struct cause *cause)
+{
+    struct stat status;
+    if (lstat(path, &status) < 0 || (stat(path, &status) == 0 && S_ISBLK(status.st_mode)))
+        return 0;
+    return cause_set(cause, -EEXIST, "it already exists; --force overwrites it");
+}
+
+static int open_target(struct image *image, const char *path, bool overwrite, struct cause *cause)
+{
+    int made = host_make(image, path);
+    if (made < 0 && made != -EEXIST)
+        return made;
+    bool guarded = made == -EEXIST && !overwrite;
+    if (guarded)
+        TRY(image_check_absent(path, cause));
+    TRY(host_open(image, path, IMAGE_WRITE, cause));
+    return guarded ? check_blank(image, cause) : 0;
+}
+
+int image_create(const char *path, const struct header *header,
+                 const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image,
+                 struct cause *cause)
+{
+    uint64_t bytes = header->geometry.pages * PAGE_BYTES;
+    AUTO_IMAGE struct image *made = image_new();
+    if (!made)
+        return -ENOMEM;
+    TRY(open_target(made, path, overwrite, cause));
+    TRY(host_check_room(made, bytes, cause));
+    TRY(erase_old_headers(made));
+    TRY(host_resize(made, bytes));
+    TRY(adopt(made, header, master));
+    *image = TAKE(made);
+    return 0;
+}
