@@ -80,7 +80,13 @@ __attribute__((format(printf, 2, 3))) int cli_misuse(struct cli *cli, const char
 
 /* Images and secrets */
 
-/* image_open, cli_unlock and, for a writer, image_settle_header. */
+/* What a rebuilt image is called, after its real path, until it is whole. */
+#define REBUILD_SUFFIX ".rbstfs-tmp"
+
+/* image_open, with a warning if an interrupted resize left a copy beside the image. */
+int cli_open_header(struct cli *cli, const char *path, enum image_access access,
+                    struct image **image);
+/* cli_open_header, cli_unlock and, for a writer, image_settle_header. */
 int cli_open(struct cli *cli, const char *path, enum image_access access, struct image **image);
 /* Unlocks with the user's secret, which is read once and tried on each image. */
 int cli_unlock(struct cli *cli, const char *path, struct image *image);

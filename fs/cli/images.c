@@ -2,15 +2,33 @@
 #include "fs/cli/cli.h"
 
 #include <errno.h>
+#include <limits.h>
+#include <string.h>
 
 #define USUAL_BYTES_MIN (UINT64_C(16) << 20)
 #define BYTES_MAX (UINT64_C(1) << 48)
 
-int cli_open(struct cli *cli, const char *path, enum image_access access, struct image **image)
+int cli_open_header(struct cli *cli, const char *path, enum image_access access,
+                    struct image **image)
 {
     cli->subject = path;
+    TRY(image_open(path, access, image, &cli->cause));
+    char copy[PATH_MAX + sizeof REBUILD_SUFFIX];
+    if (strcmp(cli->verb->name, "resize") == 0 || !realpath(path, copy))
+        return 0;
+    memcpy(copy + strlen(copy), REBUILD_SUFFIX, sizeof REBUILD_SUFFIX);
+    if (eaccess(copy, F_OK) == 0)
+        cli_warn(cli,
+                 "warning: an interrupted resize left earlier contents in %s; "
+                 "'rbstfs resize' wipes it",
+                 copy);
+    return 0;
+}
+
+int cli_open(struct cli *cli, const char *path, enum image_access access, struct image **image)
+{
     AUTO_IMAGE struct image *opened = NULL;
-    TRY(image_open(path, access, &opened, &cli->cause));
+    TRY(cli_open_header(cli, path, access, &opened));
     TRY(cli_unlock(cli, path, opened));
     if (access == IMAGE_WRITE)
         TRY(image_settle_header(opened));

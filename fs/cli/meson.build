@@ -6,6 +6,7 @@ cli_needs = [
   dependency('libutf8proc'),
 ]
 cli_sources = run_command('sh', '-c', 'ls *.c | grep -vx main.c', check: true).stdout().split()
+cli_sources += files('../image/host.c', '../image/lock.c')
 
 # Everything but main, which unit tests link too.
 cli_library = static_library('cli', cli_sources, dependencies: cli_needs)

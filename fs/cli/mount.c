@@ -55,9 +55,9 @@ static int check_mount_point(struct cli *cli, struct mount_entry *place)
 static int open_image(struct mounting *mounting)
 {
     struct cli *cli = mounting->cli;
-    const char *path = cli->subject = cli->arguments[0];
+    const char *path = cli->arguments[0];
     enum image_access access = mounting->options.read_only ? IMAGE_READ : IMAGE_WRITE;
-    int result = image_open(path, access, &mounting->image, &cli->cause);
+    int result = cli_open_header(cli, path, access, &mounting->image);
     if (result == -EROFS || (result == -EACCES && eaccess(path, R_OK) == 0))
         return cause_set(&cli->cause, result, "the image cannot be written; mount it with -o ro");
     TRY(result);

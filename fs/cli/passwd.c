@@ -2,9 +2,9 @@
 
 static int run(struct cli *cli)
 {
-    const char *path = cli->subject = cli->arguments[0];
+    const char *path = cli->arguments[0];
     AUTO_IMAGE struct image *image = NULL;
-    TRY(image_open(path, IMAGE_WRITE, &image, &cli->cause));
+    TRY(cli_open_header(cli, path, IMAGE_WRITE, &image));
     TRY(cli_unlock(cli, path, image));
     TRY(cli_kdf_cost(cli, &image->header.kdf));
     TRY(header_check(&image->header, &cli->cause));
