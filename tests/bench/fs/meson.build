@@ -1,0 +1,1 @@
+executable('workload', 'workload.c', override_options: ['optimization=3'])

@@ -1,0 +1,120 @@
+"""Markdown tables and a chart, made from the results alone."""
+
+from statistics import median
+
+from filesystems import Failure
+from workloads import WORKLOADS
+
+BASELINE = "gocryptfs"
+COLOURS = {"rbstfs": "#0b6bcb", "gocryptfs": "#6b7280", "securefs": "#e69f00", "cryfs": "#cc79a7"}
+
+
+def number(value):
+    """Three significant digits, or all of those before the point."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}" if value else "0"
+
+
+def table(heading, rows):
+    rule = ["---"] + ["---:"] * (len(heading) - 1)
+    return "\n".join("| " + " | ".join(row) + " |" for row in [heading, rule, *rows])
+
+
+def medians(results):
+    """{workload: {filesystem: median seconds}}, in the order of the workloads."""
+    return {name: {filesystem: median(samples)
+                   for filesystem, samples in results["workloads"][name].items()}
+            for name in WORKLOADS if name in results["workloads"]}
+
+
+def filesystems_in(times):
+    return list(dict.fromkeys(name for row in times.values() for name in row))
+
+
+def verdict(workload, row):
+    if "rbstfs" not in row or BASELINE not in row:
+        return ""
+    ratio = row[BASELINE] / row["rbstfs"]
+    if ratio < workload.floor:
+        return "**below the floor**"
+    if workload.ceiling and ratio < 0.75 * workload.ceiling:
+        return f"holds; the aim is {0.75 * workload.ceiling:.2f}"
+    return "holds"
+
+
+def workload_table(results):
+    times = medians(results)
+    names = filesystems_in(times)
+    peers = [name for name in names if name not in ("rbstfs", "host") and "rbstfs" in names]
+    rows = []
+    for key, row in times.items():
+        workload = WORKLOADS[key]
+        rows.append([
+            workload.title,
+            *(number(row[name]) if name in row else "" for name in names),
+            *(f"{row[peer] / row['rbstfs']:.2f}" if {peer, "rbstfs"} <= row.keys() else ""
+              for peer in peers),
+            f"{workload.floor:.1f}",
+            verdict(workload, row),
+        ])
+    return table(["Median seconds", *names, *(f"{peer} ÷ rbstfs" for peer in peers),
+                  f"Floor against {BASELINE}", "Verdict"], rows)
+
+
+def scale_table(results):
+    rows = []
+    for figures in results["scale"].values():
+        for figure in figures:
+            value, limit = figure["value"], figure["limit"]
+            judged = ["", ""] if limit is None else [
+                f"{limit:,g}", "holds" if value <= limit else "**over the limit**"]
+            rows.append([figure["title"], f"{number(value)} {figure['unit']}", *judged])
+    return table(["Scale", "Measured", "Limit", "Verdict"], rows)
+
+
+def run_summary(run):
+    notes = [f"`{run['command']}`", *run["machine"].values()]
+    if run["quick"] > 1:
+        notes.append(f"**every size divided by {run['quick']}**")
+    if run["keep_cache"]:
+        notes.append("**page cache not emptied**")
+    return "; ".join(notes) + "."
+
+
+def markdown(results):
+    parts = [run_summary(run) for run in results["runs"]]
+    if results["workloads"]:
+        parts.append(workload_table(results))
+    if results["scale"]:
+        parts.append(scale_table(results))
+    parts += [f"**Failed:** {failure}" for failure in results["failures"]]
+    return "\n\n".join(parts)
+
+
+def draw(results, path):
+    """Bars of speed relative to the baseline. The file's suffix chooses the format."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    times = {name: row for name, row in medians(results).items() if BASELINE in row}
+    names = [name for name in filesystems_in(times) if name not in ("host", BASELINE)]
+    if not names:
+        raise Failure(f"a chart needs workloads that ran on {BASELINE} and on another filesystem")
+    figure = Figure(figsize=(9, 1.2 + len(times) * (0.14 + 0.17 * len(names))), layout="tight")
+    axes = figure.subplots()
+    height = 0.8 / len(names)
+    for place, name in enumerate(names):
+        bars = [(index - 0.4 + (place + 0.5) * height, row[BASELINE] / row[name])
+                for index, row in enumerate(times.values()) if name in row]
+        drawn = axes.barh(*zip(*bars), height=height, color=COLOURS[name], label=name)
+        axes.bar_label(drawn, fmt="%.2f", padding=3, fontsize=8, zorder=4,
+                       bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5})
+    axes.axvline(1, color=COLOURS[BASELINE], linestyle="--", linewidth=1, label=BASELINE)
+    axes.set_yticks(range(len(times)), [WORKLOADS[name].title.replace("`", "") for name in times])
+    axes.set_ylim(len(times) - 0.5, -0.5)
+    axes.set_xlabel(f"Speed relative to {BASELINE}: its median time ÷ the other's")
+    axes.margins(x=0.08)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=len(names) + 1, frameon=False)
+    with matplotlib.rc_context({"svg.hashsalt": "rbstfs"}):
+        figure.savefig(path, dpi=120, facecolor="white",
+                       metadata={"Date": None} if path.suffix == ".svg" else None)
