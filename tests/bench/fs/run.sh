@@ -1,0 +1,21 @@
+#!/usr/bin/env bash
+# Installs the peers, builds rbstfs and runs the filesystem benchmark. See --help.
+set -euo pipefail
+caller=$PWD
+cd "$(dirname "$0")/../../.."
+source scripts/common.sh
+
+build=$(realpath -m "${RBSTFS_BUILD:-build}")
+bench=$PWD/tests/bench/fs/bench.py
+packages=(libcmocka-dev gocryptfs securefs openssl python3 python3-matplotlib)
+[[ $* != *cryfs* ]] || packages+=(cryfs)
+
+# Only the tables go to standard output.
+{
+    install_packages "${BUILD_PACKAGES[@]}" "${packages[@]}"
+    configure "$build"
+    compile "$build" rbstfs tests/bench/fs/workload
+} >&2
+
+cd "$caller"
+exec /usr/bin/python3 "$bench" --build "$build" "$@"
