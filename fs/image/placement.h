@@ -30,6 +30,11 @@ static inline uint64_t group_page(const struct geometry *geometry, uint64_t grou
     return GROUPS_START + group * geometry->group_pages + slot;
 }
 
+static inline uint64_t page_group(const struct geometry *geometry, uint64_t page)
+{
+    return (page - GROUPS_START) / geometry->group_pages;
+}
+
 /* Consecutive groups, modulo their number. A window of all groups is a ring, and has no end. */
 struct window {
     uint64_t first;

@@ -62,7 +62,7 @@ void store_state(struct store *store, struct store_state *state);
  * is page-aligned and has room for object_pages(ref->length) pages. */
 int store_get(struct store *store, const struct ref *ref, uint8_t *out);
 
-/* An object that is encrypted but not yet in any batch. */
+/* An object that is encrypted but not yet in any batch. It must not outlive its store. */
 struct sealed;
 
 /* The costly half of store_put, which changes nothing and takes no lock. */

@@ -1,0 +1,13 @@
+model_dep = declare_dependency(
+  dependencies: support_dep,
+  link_with: static_library('model', 'model.c', dependencies: support_dep),
+)
+
+foreach name : ['placement']
+  test(
+    'image ' + name,
+    executable('test_' + name, 'test_' + name + '.c', dependencies: model_dep),
+    suite: 'image',
+    timeout: 300,
+  )
+endforeach
