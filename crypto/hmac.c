@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <openssl/core_names.h>
 #include <openssl/kdf.h>
+#include <openssl/params.h>
 #include <string.h>
 
 static void absorb_key(SHA256_CTX *state, const uint8_t *key, size_t size, uint8_t pad)

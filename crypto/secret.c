@@ -15,11 +15,8 @@ enum {
 };
 
 /* OpenSSL does not say which of its blocks hold a key schedule, so lock all that could. */
-static void *library_realloc(void *old, size_t size, const char *file, int line)
+static void *lock_if_large(void *block, size_t size)
 {
-    (void)file;
-    (void)line;
-    void *block = realloc(old, size);
     if (block && size >= KEY_SCHEDULE_BYTES)
         mlock(block, size);
     return block;
@@ -27,7 +24,16 @@ static void *library_realloc(void *old, size_t size, const char *file, int line)
 
 static void *library_malloc(size_t size, const char *file, int line)
 {
-    return library_realloc(NULL, size, file, line);
+    (void)file;
+    (void)line;
+    return lock_if_large(calloc(1, size), size);
+}
+
+static void *library_realloc(void *old, size_t size, const char *file, int line)
+{
+    (void)file;
+    (void)line;
+    return lock_if_large(realloc(old, size), size);
 }
 
 int crypto_protect_process(void)
