@@ -77,8 +77,8 @@ static void test_one_group(void **state)
 static void test_windows_that_are_the_whole_ring(void **state)
 {
     (void)state;
-    run_overflowing((struct scenario){2, 16, 4, 48, 150, 1, 1}, 2);
-    run_overflowing((struct scenario){3, 16, 4, 64, 150, 3, 1}, 2);
+    run_overflowing((struct scenario){2, 16, 1, 48, 150, 1, 1}, 2);
+    run_overflowing((struct scenario){3, 16, 2, 64, 150, 3, 1}, 2);
 }
 
 static void test_single_changes(void **state)
