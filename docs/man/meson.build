@@ -1,0 +1,23 @@
+scdoc = find_program('scdoc', native: true, required: false)
+if not scdoc.found()
+  subdir_done()
+endif
+
+foreach page : [
+  'rbstfs',
+  'rbstfs-init',
+  'rbstfs-mount',
+  'rbstfs-passwd',
+  'rbstfs-recovery-key',
+  'rbstfs-unmount',
+]
+  custom_target(
+    input: page + '.1.scd',
+    output: page + '.1',
+    command: scdoc,
+    feed: true,
+    capture: true,
+    install: true,
+    install_dir: get_option('mandir') / 'man1',
+  )
+endforeach

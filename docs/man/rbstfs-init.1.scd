@@ -1,0 +1,72 @@
+rbstfs-init(1)
+
+# NAME
+
+rbstfs-init - write a new, empty image
+
+# SYNOPSIS
+
+*rbstfs init* [_options_] _IMAGE_
+
+# DESCRIPTION
+
+Writes every page of _IMAGE_, a file or a block device, so that the host has no
+record of which pages are used later. A file gets mode 0600. The headers go
+last: an interrupted *init* leaves nothing that opens as an image. The root
+directory belongs to the user who runs it. At a terminal the passphrase is asked
+for twice.
+
+On a copy-on-write filesystem *init* warns that the host may keep earlier states
+of the image. On btrfs it also sets the file's no-copy-on-write attribute, which
+holds until a snapshot or a reflink shares the file.
+
+# OPTIONS
+
+*--size* _SIZE_
+	The size of the image, from 16M to 256T, rounded down to whole pages of 4096
+	bytes. The default for a block device is all of it.
+
+*--times* _POLICY_
+	With *none*, the default, the image stores no times, and each reads as the
+	moment of mounting until it changes. With *explicit* it stores a
+	modification time that a program set by value, as *cp -p* and *tar* do.
+
+*--like* _OTHER_
+	Take the key and every setting from the image _OTHER_, whose passphrase is
+	asked for. Run by the same user and group, this gives the bytes that _OTHER_
+	had when it was new. Other options may only repeat _OTHER_'s settings.
+
+*--kdf-memory* _SIZE_
+	The memory that Argon2id takes each time the image is opened: from 32K to
+	4G, and 256M by default.
+
+*--kdf-passes* _N_
+	Argon2id's passes over that memory: from 1 to 64, and 3 by default.
+
+*--geometry* _LIST_
+	For tests and experiments: any of *alpha=* (keys in a block), *rho=* (keys
+	for each section of a buffer; by default four times alpha), *chunk=* (bytes
+	in a chunk), *group=* (pages in a group), *slots=* (slots in an index),
+	*inline=* (bytes in the longest inline file) and *journal=* (pages), with
+	commas between. format.md gives the defaults and limits. A smaller journal
+	allows a size under 16M.
+
+*--force*
+	Overwrite an existing file, or a block device whose first and last MiB are
+	not all zero. An image or device that is in use is still refused.
+
+*--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
+*--recovery-keyfile* _FILE_, *-h*, *--help*
+	As in *rbstfs*(1).
+
+# EXAMPLE
+
+```
+rbstfs init vault.img --size 4G
+rbstfs init twin.img --like vault.img
+cmp vault.img twin.img
+```
+
+# SEE ALSO
+
+*rbstfs*(1), *rbstfs-mount*(1), *rbstfs-resize*(1)

@@ -1,0 +1,88 @@
+rbstfs-mount(1)
+
+# NAME
+
+rbstfs-mount - mount an image on a directory
+
+# SYNOPSIS
+
+*rbstfs mount* [_options_] _IMAGE_ _DIR_
+
+*rbstfs* _IMAGE_ _DIR_ *-o* _LIST_
+
+# DESCRIPTION
+
+Recovers _IMAGE_ if it crashed, mounts it on _DIR_, and returns once the mount
+serves. The daemon then has no terminal, and logs failures to syslog, never with
+the name of a file in the volume. The second form is the one that *mount*(8)
+runs for the type *fuse.rbstfs*.
+
+*rbstfs unmount*, *umount*, *fusermount3 -u*, SIGTERM, SIGINT and SIGHUP all end
+the mount with a last commit. Only the first waits for it.
+
+# OPTIONS
+
+*-f*, *--foreground*
+	Stay in the foreground and log to standard error. The exit status is then
+	that of the last commit.
+
+*-o*, *--options* _LIST_
+	Mount options, with commas between. May be repeated. In a value, a comma or
+	a backslash is written with a backslash before it.
+
+*--expect-root* _HEX_
+	Exit with status 1, writing nothing, unless the root digest is this one, as
+	*rbstfs-verify*(1) printed it. This refuses an image that was rolled back.
+
+*--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
+*--recovery-keyfile* _FILE_, *-h*, *--help*
+	As in *rbstfs*(1).
+
+# MOUNT OPTIONS
+
+*ro*, *rw*
+	A read-only mount opens the image read-only and shares it with other
+	readers. It recovers a crashed image in memory alone.
+
+*allow_other*, *allow_root*
+	Let all users, or root, use the mount, as permissions and ACLs allow. A user
+	other than root needs *user_allow_other* in /etc/fuse.conf.
+
+*cache=*_SIZE_
+	Bound the daemon's memory, apart from a cost for each inode in use. At least
+	8M, and 256M by default.
+
+*idle=*_TIME_
+	Unmount once the mount has been unused for _TIME_: seconds, or a number with
+	s, m, h or d, up to 24d. 0, the default, is never.
+
+*noxattr*
+	Turn off extended attributes and ACLs. Those in the image stay there.
+
+*passfile=*, *passcmd=*, *keyfile=*, *recovery-keyfile=*, *expect-root=*
+	The options of the same names, for *fstab*(5).
+
+*suid*, *nosuid*, *dev*, *nodev*, *exec*, *noexec*, *sync*, *async*, *dirsync*,
+*atime*, *noatime*, and SELinux's contexts
+	As in *mount*(8). The default is *nosuid,nodev*, but *mount*(8) run by root
+	turns both off unless they are given.
+
+The other generic options, such as *defaults*, *nofail*, *noauto*, *user*,
+*\_netdev*, *relatime* and *x-systemd.automount*, are accepted and mean nothing
+to rbstfs itself. Any other is an error.
+
+# EXAMPLE
+
+```
+rbstfs mount vault.img ~/vault -o idle=15m
+```
+
+In /etc/fstab:
+
+```
+/srv/a.img /srv/a fuse.rbstfs passfile=/etc/a.pass,nofail 0 0
+```
+
+# SEE ALSO
+
+*rbstfs*(1), *rbstfs-unmount*(1), *fstab*(5), *mount.fuse3*(8)

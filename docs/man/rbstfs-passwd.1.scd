@@ -1,0 +1,46 @@
+rbstfs-passwd(1)
+
+# NAME
+
+rbstfs-passwd - change the passphrase of an image
+
+# SYNOPSIS
+
+*rbstfs passwd* [_options_] _IMAGE_
+
+# DESCRIPTION
+
+Puts the master key under a new passphrase or key file. Only the two header
+pages change, and changing back gives the first bytes again. On standard input,
+the old passphrase is the first line and the new one the second.
+
+After a power cut in the middle, the old passphrase, the new one or both open
+the image. If both do, the first to open it for writing is the one that stays.
+
+The master key does not change, so the old passphrase and an old copy of the
+image still yield it. If they may have leaked, use *rbstfs clone --new-key*.
+
+# OPTIONS
+
+*--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_
+	Where the new secret comes from, by the rules of the plain options.
+
+*--kdf-memory* _SIZE_, *--kdf-passes* _N_
+	Also change the cost of key derivation, as in *rbstfs-init*(1). By default
+	it stays.
+
+*--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
+*--recovery-keyfile* _FILE_, *-h*, *--help*
+	As in *rbstfs*(1).
+
+# EXAMPLE
+
+To replace a forgotten passphrase:
+
+```
+rbstfs passwd vault.img --recovery-keyfile vault.key
+```
+
+# SEE ALSO
+
+*rbstfs*(1), *rbstfs-recovery-key*(1), *rbstfs-clone*(1)

@@ -1,0 +1,36 @@
+rbstfs-unmount(1)
+
+# NAME
+
+rbstfs-unmount - unmount, and wait until the image is at rest
+
+# SYNOPSIS
+
+*rbstfs unmount* [_options_] _DIR_
+
+# DESCRIPTION
+
+Unmounts _DIR_, and returns once the daemon has made its last commit and let go
+of the image. After status 0 the image is at rest, and may be copied or
+compared. *umount* and *fusermount3 -u* return sooner, and do not tell whether
+the commit succeeded.
+
+It exits with status 2 and leaves the mount in place if a program is using it.
+It exits with status 2 after unmounting if the last commit failed, if the daemon
+had died, or if a bind mount or another mount namespace still holds the volume.
+After the first two, the next mount or *rbstfs-repair*(1) recovers the image.
+
+# OPTIONS
+
+*-h*, *--help*
+	As in *rbstfs*(1).
+
+# EXAMPLE
+
+```
+rbstfs unmount ~/vault && cp vault.img /backup/
+```
+
+# SEE ALSO
+
+*rbstfs*(1), *rbstfs-mount*(1)
