@@ -98,8 +98,7 @@ bool cli_names_new_secret(const struct cli *cli);
  * no such options), the next line of standard input, or the terminal twice. `cli` owns it. */
 int cli_new_secret(struct cli *cli, const struct secret **secret);
 
-/* Gives `geometry` the number of pages in `bytes`, and the default journal for that size unless
- * its own is not the default for its old size. Checks and derives it. */
+/* Gives `geometry` the number of pages in `bytes`, and a journal to suit. Checks and derives it. */
 int cli_size_geometry(struct cli *cli, uint64_t bytes, struct geometry *geometry);
 /* Applies the options in KDF_OPTIONS. */
 int cli_kdf_cost(struct cli *cli, struct kdf_cost *cost);

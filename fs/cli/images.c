@@ -36,6 +36,19 @@ int cli_open(struct cli *cli, const char *path, enum image_access access, struct
     return 0;
 }
 
+/* A journal in the range of the defaults keeps its distance from the default, wrapping round within
+ * that range, so that any chain of sizes that returns to the first returns to its journal. */
+static uint32_t journal_for_size(const struct geometry *old, uint64_t pages)
+{
+    uint32_t least = geometry_default(0).journal_pages;
+    uint32_t span = geometry_default(UINT64_MAX).journal_pages - least + 1;
+    if (old->journal_pages < least || old->journal_pages - least >= span)
+        return old->journal_pages;
+    uint32_t shift =
+        span + geometry_default(pages).journal_pages - geometry_default(old->pages).journal_pages;
+    return least + (old->journal_pages - least + shift) % span;
+}
+
 int cli_size_geometry(struct cli *cli, uint64_t bytes, struct geometry *geometry)
 {
     bool usual = geometry->journal_pages == geometry_default(geometry->pages).journal_pages;
@@ -43,9 +56,8 @@ int cli_size_geometry(struct cli *cli, uint64_t bytes, struct geometry *geometry
         return cause_set(&cli->cause, -EINVAL, "the size is too small: the least is 16M");
     if (bytes > BYTES_MAX)
         return cause_set(&cli->cause, -EINVAL, "the size is too large: the most is 256T");
+    geometry->journal_pages = journal_for_size(geometry, bytes / PAGE_BYTES);
     geometry->pages = bytes / PAGE_BYTES;
-    if (usual)
-        geometry->journal_pages = geometry_default(geometry->pages).journal_pages;
     return geometry_derive(geometry, &cli->cause);
 }
 
