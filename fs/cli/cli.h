@@ -75,6 +75,8 @@ const char *cli_option(const struct cli *cli, const char *name);
  * K, M, G, T or P for a power of 1024. */
 int cli_number(struct cli *cli, const char *name, uint64_t *number);
 int cli_size(struct cli *cli, const char *name, uint64_t *bytes);
+/* The same for --expect-root. */
+int cli_expected_root(struct cli *cli, uint8_t root[LABEL_SIZE]);
 /* Sets the cause, with no subject and a pointer to --help, and returns -EINVAL. */
 __attribute__((format(printf, 2, 3))) int cli_misuse(struct cli *cli, const char *format, ...);
 

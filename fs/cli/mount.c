@@ -24,19 +24,6 @@ static void mounting_free(struct mounting *mounting)
     buffer_free(&mounting->options.kernel);
 }
 
-static int parse_root(struct cli *cli, uint8_t root[LABEL_SIZE])
-{
-    const char *text = cli_option(cli, "expect-root");
-    if (!text)
-        return 0;
-    size_t digits = strspn(text, "0123456789abcdefABCDEF");
-    if (digits != 2 * LABEL_SIZE || text[digits])
-        return cli_misuse(cli, "--expect-root needs the 32 hexadecimal digits that verify prints");
-    for (size_t i = 0; i < LABEL_SIZE; i++)
-        root[i] = (uint8_t)strtoul((char[]){text[2 * i], text[2 * i + 1], '\0'}, NULL, 16);
-    return 0;
-}
-
 static int check_mount_point(struct cli *cli, struct mount_entry *place)
 {
     cli->subject = cli->arguments[1];
@@ -136,7 +123,7 @@ static int run(struct cli *cli)
 {
     CLEANUP(mounting_free) struct mounting mounting = {.cli = cli};
     TRY(mount_options_parse(cli, &mounting.options));
-    TRY(parse_root(cli, mounting.expected_root));
+    TRY(cli_expected_root(cli, mounting.expected_root));
     if (!cli_option(cli, "foreground")) {
         int status = daemon_fork(cli, &mounting.daemon);
         if (status != 0 || !mounting.daemon.forked)

@@ -189,6 +189,19 @@ int cli_size(struct cli *cli, const char *name, uint64_t *bytes)
     return 0;
 }
 
+int cli_expected_root(struct cli *cli, uint8_t root[LABEL_SIZE])
+{
+    const char *text = cli_option(cli, "expect-root");
+    if (!text)
+        return 0;
+    size_t digits = strspn(text, "0123456789abcdefABCDEF");
+    if (digits != 2 * LABEL_SIZE || text[digits])
+        return cli_misuse(cli, "--expect-root needs the 32 hexadecimal digits that verify prints");
+    for (size_t i = 0; i < LABEL_SIZE; i++)
+        root[i] = (uint8_t)strtoul((char[]){text[2 * i], text[2 * i + 1], '\0'}, NULL, 16);
+    return 0;
+}
+
 int cli_misuse(struct cli *cli, const char *format, ...)
 {
     char text[400];

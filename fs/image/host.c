@@ -84,21 +84,26 @@ int host_make(struct image *image, const char *path)
     return 0;
 }
 
-/* Returns whether the host is of a kind that copies on write, and asks btrfs not to. It listens
- * only while the file is empty, and a snapshot overrides it. */
-static bool discourage_copying(int fd)
+static bool copies_on_write(int fd)
 {
     struct statfs host;
-    if (fstatfs(fd, &host) < 0)
-        return false;
-    uint32_t type = (uint32_t)host.f_type;
+    uint32_t type = fstatfs(fd, &host) == 0 ? (uint32_t)host.f_type : 0;
+    return type == TYPE_BTRFS || type == TYPE_ZFS || type == TYPE_BCACHEFS || type == TYPE_F2FS ||
+           type == TYPE_NILFS;
+}
+
+/* btrfs listens only while the file is empty. Elsewhere old pages are better overwritten than
+ * let go, but here an overwrite would let them go too. */
+static int discourage_copying(int fd)
+{
+    if (ftruncate(fd, 0) < 0)
+        return -errno;
     int flags;
-    if (type == TYPE_BTRFS && ioctl(fd, FS_IOC_GETFLAGS, &flags) == 0) {
+    if (ioctl(fd, FS_IOC_GETFLAGS, &flags) == 0) {
         flags = (flags & ~FS_COMPR_FL) | FS_NOCOW_FL;
         ioctl(fd, FS_IOC_SETFLAGS, &flags);
     }
-    return type == TYPE_BTRFS || type == TYPE_ZFS || type == TYPE_BCACHEFS || type == TYPE_F2FS ||
-           type == TYPE_NILFS;
+    return 0;
 }
 
 int host_check_room(const struct image *image, uint64_t bytes, struct cause *cause)
@@ -125,13 +130,17 @@ int host_resize(struct image *image, uint64_t bytes)
         return 0;
     image->medium.device->close(image->medium.device);
     image->medium.device = NULL;
-    if (ftruncate(image->fd, 0) < 0)
-        return -errno;
     fchmod(image->fd, PRIVATE_MODE); /* FAT and others have no modes */
-    image->copy_on_write = discourage_copying(image->fd);
+    image->copy_on_write = copies_on_write(image->fd);
+    if (image->copy_on_write)
+        TRY(discourage_copying(image->fd));
+
+    /* A file that stands for a network disk has one length, and refuses even to be given it. */
+    if (lseek(image->fd, 0, SEEK_END) != (off_t)bytes && ftruncate(image->fd, (off_t)bytes) < 0)
+        return -errno;
     if (fallocate(image->fd, 0, 0, (off_t)bytes) < 0 && errno != EOPNOTSUPP)
         return -errno;
-    return ftruncate(image->fd, (off_t)bytes) < 0 ? -errno : attach_file(image);
+    return attach_file(image);
 }
 
 int host_sync_name(const char *path)

@@ -13,7 +13,7 @@ int host_make(struct image *image, const char *path);
 /* Refuses what cannot fit with -ENOSPC, while any old contents are still whole. */
 int host_check_room(const struct image *image, uint64_t bytes, struct cause *cause);
 
-/* Empties the file and gives it this length; a block device stays as it is. Replaces
+/* Gives a file this length, and undefined contents; a block device stays as it is. Replaces
  * image->medium.device, and sets image->copy_on_write. */
 int host_resize(struct image *image, uint64_t bytes);
 
