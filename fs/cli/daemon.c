@@ -1,5 +1,7 @@
 #include "fs/cli/daemon.h"
 
+#include "fs/cli/child.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -14,9 +16,8 @@ static int await_child(struct cli *cli, pid_t child, int news)
     char byte;
     if (TEMP_FAILURE_RETRY(read(news, &byte, 1)) == 1)
         return STATUS_OK;
-    int status;
-    if (TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) < 0)
-        return -errno;
+    int status = child_wait(child);
+    TRY(status);
     if (WIFEXITED(status) && WEXITSTATUS(status) != STATUS_OK)
         return WEXITSTATUS(status); /* it has said why */
     return cause_set(&cli->cause, -ECHILD, "the daemon ended before it could serve: %s",

@@ -65,24 +65,26 @@ static int check_sources(struct cli *cli, const char *prefix, size_t most)
     return 0;
 }
 
+static int read_piped(struct cli *cli, struct secret *secret)
+{
+    int result = passphrase_read(&cli->keyring->standard_input, secret, &cli->cause);
+    if (result < 0)
+        cli->subject = "standard input";
+    return result;
+}
+
 static int read_named(struct cli *cli, const struct given_option *given, const char *prefix,
                       struct secret *secret)
 {
     secret_source *source = source_of(given, prefix);
+    if (source == source_passfile && strcmp(given->value, "-") == 0)
+        return read_piped(cli, secret);
     int result = source(given->value, secret, &cli->cause);
     /* A command may spell out the passphrase. */
     if (result < 0)
         cli->subject = source != source_passcmd ? given->value
                        : *prefix                ? "--new-passcmd"
                                                 : "--passcmd";
-    return result;
-}
-
-static int read_piped(struct cli *cli, struct secret *secret)
-{
-    int result = passphrase_read(&cli->keyring->standard_input, secret, &cli->cause);
-    if (result < 0)
-        cli->subject = "standard input";
     return result;
 }
 

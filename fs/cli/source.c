@@ -1,12 +1,12 @@
 #include "fs/cli/source.h"
 
+#include "fs/cli/child.h"
 #include "fs/cli/cli.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
-#include <spawn.h>
 #include <string.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
@@ -35,18 +35,6 @@ int source_recovery_keyfile(const char *where, struct secret *secret, struct cau
     return fd < 0 ? -errno : recovery_key_read(&(struct text_input){.fd = fd}, secret, cause);
 }
 
-static int spawn_shell(const char *command, int output, pid_t *child)
-{
-    char *const words[] = {"sh", "-c", (char *)command, NULL};
-    posix_spawn_file_actions_t actions;
-    TRY(-posix_spawn_file_actions_init(&actions));
-    int error = posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO);
-    if (!error)
-        error = posix_spawn(child, "/bin/sh", &actions, NULL, words, environ);
-    posix_spawn_file_actions_destroy(&actions);
-    return -error;
-}
-
 /* Password managers print more lines, and must not be cut off by a closed pipe. */
 static void drain(int fd)
 {
@@ -63,20 +51,17 @@ int source_passcmd(const char *where, struct secret *secret, struct cause *cause
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) < 0)
         return -errno;
-    pid_t child;
-    int result = spawn_shell(where, ends[1], &child);
+    pid_t child =
+        child_start((const char *[]){"/bin/sh", "-c", where, NULL}, STDOUT_FILENO, ends[1]);
     close(ends[1]);
-    if (result < 0) {
-        close(ends[0]);
-        return result;
-    }
-    result = passphrase_read(&(struct text_input){.fd = ends[0]}, secret, cause);
+    int result =
+        passphrase_read(&(struct text_input){.fd = ends[0]}, secret, child < 0 ? NULL : cause);
     drain(ends[0]);
     close(ends[0]);
 
-    int status;
-    if (TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) < 0)
-        return -errno;
+    TRY(child);
+    int status = child_wait(child);
+    TRY(status);
     if (WIFSIGNALED(status))
         return cause_set(cause, -ECHILD, "the command was ended by signal %d", WTERMSIG(status));
     if (WEXITSTATUS(status))

@@ -1,13 +1,13 @@
+#include "fs/cli/child.h"
 #include "fs/cli/cli.h"
 #include "fs/cli/mount_table.h"
 #include "fs/image/lock.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <spawn.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/mount.h>
-#include <sys/wait.h>
 
 /* Only its owner may open a mount, but anyone who may unmount it can then watch the daemon. */
 static int bring_to_rest(const char *directory)
@@ -32,16 +32,21 @@ static int watch_daemon(const char *image)
 
 static int run_fusermount(const char *directory, struct cause *cause)
 {
-    char *const words[] = {"fusermount3", "-u", "--", (char *)directory, NULL};
-    pid_t child;
-    int error = posix_spawnp(&child, words[0], NULL, NULL, words, environ);
-    if (error)
-        return cause_set(cause, -error, "cannot run fusermount3, of the package fuse3: %s",
-                         strerror(error));
-    int status;
-    if (TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) < 0)
+    AUTO_CLOSE int complaints = memfd_create("fusermount3", MFD_CLOEXEC);
+    if (complaints < 0)
         return -errno;
-    return status == 0 ? 0 : cause_set(cause, -EBUSY, "it is still mounted");
+    const char *const words[] = {"fusermount3", "-u", "--", directory, NULL};
+    pid_t child = child_start(words, STDERR_FILENO, complaints);
+    if (child < 0)
+        return cause_set(cause, child, "cannot run fusermount3, of the package fuse3: %s",
+                         strerror(-child));
+    int status = child_wait(child);
+    if (status <= 0)
+        return status;
+    char text[sizeof cause->text] = "";
+    if (pread(complaints, text, sizeof text - 1, 0) <= 0)
+        return cause_set(cause, -EPERM, "fusermount3 failed");
+    return cause_set(cause, -EPERM, "%.*s", (int)strcspn(text, "\n"), text);
 }
 
 static int detach(const char *directory, struct cause *cause)

@@ -262,11 +262,9 @@ static int erase_old_headers(struct image *image)
 {
     bool found = read_headers(image, NULL) == 0;
     memset(image->copies, 0, COPIES * PAGE_BYTES);
-    if (!found)
-        return 0;
-    if (image->header.geometry.pages <= device_pages(image))
+    if (found && image->header.geometry.pages <= device_pages(image))
         TRY(copy_write(image, 1, image->header.geometry.pages - 1));
-    return copy_write(image, 0, 0);
+    return device_pages(image) ? copy_write(image, 0, 0) : 0;
 }
 
 int image_check_absent(const char *path, struct cause *cause)
