@@ -1,4 +1,13 @@
 util_dep = declare_dependency(
   include_directories: top,
-  link_with: static_library('util', 'bytes.c', 'hash.c', 'report.c', include_directories: top),
+  dependencies: threads,
+  link_with: static_library(
+    'util',
+    'bytes.c',
+    'hash.c',
+    'report.c',
+    'thread.c',
+    include_directories: top,
+    dependencies: threads,
+  ),
 )

@@ -106,7 +106,7 @@ static void read_by_type(const struct geometry *geometry, struct reader *reader,
     }
 }
 
-static bool type_is_known(uint32_t mode)
+bool type_is_known(uint32_t mode)
 {
     return S_ISREG(mode) || S_ISDIR(mode) || S_ISLNK(mode) || S_ISCHR(mode) || S_ISBLK(mode) ||
            S_ISFIFO(mode) || S_ISSOCK(mode);

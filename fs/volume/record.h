@@ -55,6 +55,8 @@ struct record {
 int record_parse(const struct geometry *geometry, struct rbst_bytes bytes, struct record *record);
 void record_write(const struct geometry *geometry, const struct record *record, struct buffer *out);
 
+bool type_is_known(uint32_t mode);
+
 /* 0, -ENAMETOOLONG, or -EINVAL for what cannot be a name. */
 int name_check(struct rbst_bytes name);
 

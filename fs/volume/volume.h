@@ -20,12 +20,18 @@
 
 #define VOLUME_MEMORY_DEFAULT ((size_t)192 << 20)
 
+#define ACL_ACCESS "system.posix_acl_access"
+#define ACL_DEFAULT "system.posix_acl_default"
+
 struct volume;
 struct inode;
 
 /* Writes every page but the headers: an empty volume whose root directory has this owner. */
 int volume_format(const struct medium *medium, uid_t uid, gid_t gid,
                   const struct progress *progress);
+
+/* The charged pages beyond which a volume refuses to grow. The rest keeps deletion working. */
+uint64_t volume_capacity(const struct geometry *geometry);
 
 struct volume_options {
     bool read_only;

@@ -1,0 +1,30 @@
+#include "fs/util/thread.h"
+
+#include <signal.h>
+#include <time.h>
+
+int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context), void *context)
+{
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    int error = pthread_create(thread, NULL, run, context);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (!error)
+        pthread_setname_np(*thread, name);
+    return -error;
+}
+
+uint64_t clock_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+}
+
+void condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex, uint64_t deadline)
+{
+    struct timespec until = {(time_t)(deadline / SECOND), (long)(deadline % SECOND)};
+    pthread_cond_clockwait(condition, mutex, CLOCK_MONOTONIC, &until);
+}

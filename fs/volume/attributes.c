@@ -1,0 +1,104 @@
+#include "fs/volume/attributes.h"
+
+#include "fs/volume/room.h"
+
+#include <errno.h>
+
+enum { SECTORS_PER_PAGE = PAGE_BYTES / 512 };
+
+void inode_stat(const struct volume *volume, const struct inode *inode, struct stat *out)
+{
+    *out = (struct stat){
+        .st_ino = inode->number,
+        .st_mode = inode->mode,
+        .st_nlink = inode->links,
+        .st_uid = inode->uid,
+        .st_gid = inode->gid,
+        .st_blksize = volume->geometry.chunk_size,
+        .st_atim = inode_time(inode, ATIME),
+        .st_mtim = inode_time(inode, MTIME),
+        .st_ctim = inode_time(inode, CTIME),
+    };
+    if (inode_has_data(inode)) {
+        out->st_size = (off_t)inode->data.size;
+        out->st_blocks = (blkcnt_t)(inode->data.load * SECTORS_PER_PAGE);
+    } else if (S_ISDIR(inode->mode)) {
+        out->st_nlink = inode->links ? 2 + inode->directory->subdirectories : 0;
+        out->st_size = PAGE_BYTES;
+        out->st_blocks = SECTORS_PER_PAGE;
+    } else {
+        out->st_rdev = inode->device;
+    }
+}
+
+void volume_stat(struct volume *volume, struct inode *inode, struct stat *out)
+{
+    ENTER(volume);
+    inode_stat(volume, inode, out);
+}
+
+bool volume_time_is_stored(struct volume *volume, struct inode *inode)
+{
+    ENTER(volume);
+    return inode->time_stored;
+}
+
+static int set_size(struct volume *volume, struct inode *inode, off_t size)
+{
+    if (!S_ISREG(inode->mode))
+        return S_ISDIR(inode->mode) ? -EISDIR : -EINVAL;
+    if (size < 0 || (uint64_t)size > BODY_BYTES_MAX)
+        return size < 0 ? -EINVAL : -EFBIG;
+    if (inode->erased)
+        return -ESTALE;
+    /* Even a resize that fails may have taken over stored objects. */
+    inode_dirty(volume, inode);
+    TRY(content_resize(volume, &inode->data, (uint64_t)size));
+    inode_modified(volume, inode);
+    return 0;
+}
+
+static void set_times(struct volume *volume, struct inode *inode, unsigned which,
+                      const struct stat *values)
+{
+    struct timespec now = inode_time(inode, CTIME);
+    if (which & SET_ATIME)
+        inode_set_time(inode, ATIME, values->st_atim.tv_nsec == UTIME_NOW ? now : values->st_atim);
+    if (which & SET_MTIME) {
+        bool by_value = values->st_mtim.tv_nsec != UTIME_NOW;
+        inode_set_time(inode, MTIME, by_value ? values->st_mtim : now);
+        inode->time_stored = by_value && volume->geometry.times == TIMES_EXPLICIT;
+        inode->time_pinned = by_value && inode->opens;
+    }
+}
+
+static bool time_is_valid(struct timespec time)
+{
+    return time.tv_nsec == UTIME_NOW || (uint64_t)time.tv_nsec < SECOND;
+}
+
+int volume_setattr(struct volume *volume, struct inode *inode, unsigned which,
+                   const struct stat *values)
+{
+    ENTER(volume);
+    if ((which & SET_ATIME && !time_is_valid(values->st_atim)) ||
+        (which & SET_MTIME && !time_is_valid(values->st_mtim)))
+        return -EINVAL;
+    if (which & SET_MODE && S_ISLNK(inode->mode))
+        return -EOPNOTSUPP;
+    bool frees = which & SET_SIZE && inode_has_data(inode) &&
+                 (uint64_t)values->st_size <= inode->data.size / 2;
+    TRY(room_make(volume, frees ? CHANGE_DELETES : CHANGE_ALTERS, 0));
+
+    if (which & SET_SIZE)
+        TRY(set_size(volume, inode, values->st_size));
+    if (which & SET_MODE)
+        TRY(acl_chmod(volume, inode, values->st_mode));
+    if (which & SET_UID)
+        inode->uid = values->st_uid;
+    if (which & SET_GID)
+        inode->gid = values->st_gid;
+    inode_changed(volume, inode);
+    set_times(volume, inode, which, values);
+    return 0;
+}

@@ -1,0 +1,293 @@
+#include "fs/volume/cache.h"
+
+#include "fs/util/hash.h"
+#include "fs/util/list.h"
+#include "fs/util/thread.h"
+
+#include <errno.h>
+#include <stdalign.h>
+#include <string.h>
+
+enum {
+    READERS = 6,
+    SMALL_BYTES = 4 * PAGE_BYTES, /* a larger object is read in place, a smaller one copied */
+};
+
+enum object_state { OBJECT_QUEUED, OBJECT_LOADING, OBJECT_READY };
+
+struct object {
+    struct hash_link link;
+    struct list age;   /* in its shelf, least recently used first */
+    struct list queue; /* in the cache's queue, while OBJECT_QUEUED */
+    struct cache *cache;
+    struct ref ref;
+    enum object_state state;
+    int result;
+    uint32_t users; /* the cache is one while it lists the object */
+    uint8_t *data;
+    uint8_t space[];
+};
+
+/* File data has a shelf of its own, so that streaming a file does not push out the directories. */
+struct shelf {
+    struct list objects;
+    size_t bytes;
+    size_t limit;
+};
+
+struct cache {
+    struct store *store;
+    uint32_t pages_max;
+    pthread_mutex_t lock;
+    pthread_cond_t queued;
+    pthread_cond_t loaded;
+    struct hash_table objects;
+    struct shelf data;
+    struct shelf metadata;
+    struct list queue;
+    pthread_t readers[READERS];
+    size_t reader_count;
+    bool stopping;
+};
+
+static uint64_t object_hash(const struct hash_link *link)
+{
+    return ref_hash(&CONTAINER_OF(link, struct object, link)->ref);
+}
+
+static size_t object_size(const struct ref *ref)
+{
+    size_t space = ref->length;
+    if (space > SMALL_BYTES)
+        space = (object_pages(ref->length) + 1) * (size_t)PAGE_BYTES;
+    return sizeof(struct object) + space;
+}
+
+static struct shelf *shelf_of(struct cache *cache, const struct ref *ref)
+{
+    return ref->kind == OBJECT_DATA ? &cache->data : &cache->metadata;
+}
+
+static struct object *find(const struct cache *cache, const struct ref *ref)
+{
+    for (struct hash_link *at = hash_chain(&cache->objects, ref_hash(ref)); at; at = at->next) {
+        struct object *object = CONTAINER_OF(at, struct object, link);
+        if (memcmp(&object->ref, ref, sizeof *ref) == 0)
+            return object;
+    }
+    return NULL;
+}
+
+static void unuse(struct object *object)
+{
+    if (--object->users == 0)
+        free(object);
+}
+
+static void unlist(struct cache *cache, struct object *object)
+{
+    hash_remove(&cache->objects, &object->link);
+    list_remove(&object->age);
+    if (list_holds(&object->queue))
+        list_remove(&object->queue);
+    shelf_of(cache, &object->ref)->bytes -= object_size(&object->ref);
+    unuse(object);
+}
+
+/* Lists a new object that has yet to be loaded. */
+static struct object *enlist(struct cache *cache, const struct ref *ref)
+{
+    struct shelf *shelf = shelf_of(cache, ref);
+    size_t size = object_size(ref);
+    while (shelf->bytes + size > shelf->limit && !list_is_empty(&shelf->objects))
+        unlist(cache, CONTAINER_OF(shelf->objects.next, struct object, age));
+
+    struct object *object = malloc(size);
+    if (!object)
+        return NULL;
+    *object = (struct object){.cache = cache, .ref = *ref, .users = 1, .data = object->space};
+    if (ref->length > SMALL_BYTES)
+        object->data += -(uintptr_t)object->space % PAGE_BYTES;
+    hash_insert(&cache->objects, &object->link);
+    list_append(&shelf->objects, &object->age);
+    shelf->bytes += size;
+    return object;
+}
+
+static int read_object(struct store *store, const struct ref *ref, uint8_t *data)
+{
+    if (ref->length > SMALL_BYTES)
+        return store_get(store, ref, data);
+    alignas(PAGE_BYTES) uint8_t pages[SMALL_BYTES];
+    TRY(store_get(store, ref, pages));
+    memcpy(data, pages, ref->length);
+    return 0;
+}
+
+/* Loads a queued object that the caller uses, without the lock for as long as that takes. */
+static void load(struct cache *cache, struct object *object)
+{
+    if (list_holds(&object->queue))
+        list_remove(&object->queue);
+    object->state = OBJECT_LOADING;
+    pthread_mutex_unlock(&cache->lock);
+    int result = read_object(cache->store, &object->ref, object->data);
+    pthread_mutex_lock(&cache->lock);
+    object->result = result;
+    object->state = OBJECT_READY;
+    if (result && list_holds(&object->age))
+        unlist(cache, object);
+    pthread_cond_broadcast(&cache->loaded);
+}
+
+static bool load_next(struct cache *cache)
+{
+    if (list_is_empty(&cache->queue))
+        return false;
+    struct object *object = CONTAINER_OF(cache->queue.next, struct object, queue);
+    object->users++;
+    load(cache, object);
+    unuse(object);
+    return true;
+}
+
+static void *read_ahead(void *context)
+{
+    struct cache *cache = context;
+    GUARD(&cache->lock);
+    while (!cache->stopping) {
+        if (!load_next(cache))
+            pthread_cond_wait(&cache->queued, &cache->lock);
+    }
+    return NULL;
+}
+
+static int get(struct cache *cache, const struct ref *ref, struct object **out)
+{
+    struct object *object = find(cache, ref);
+    if (!object)
+        object = enlist(cache, ref);
+    if (!object)
+        return -ENOMEM;
+    object->users++;
+    list_remove(&object->age);
+    list_append(&shelf_of(cache, ref)->objects, &object->age);
+
+    bool ours = object->state == OBJECT_QUEUED;
+    if (ours)
+        load(cache, object);
+    while (object->state != OBJECT_READY)
+        pthread_cond_wait(&cache->loaded, &cache->lock);
+    int result = object->result;
+    if (result == 0) {
+        *out = object;
+        return 0;
+    }
+    unuse(object);
+    /* A read ahead may have failed only because the object was absent when it ran. */
+    return ours ? result : -EAGAIN;
+}
+
+int cache_get(struct cache *cache, const struct ref *ref, struct object **object)
+{
+    if (ref_is_null(ref) || object_pages(ref->length) > cache->pages_max)
+        return -EBADMSG;
+    GUARD(&cache->lock);
+    int result = get(cache, ref, object);
+    return result == -EAGAIN ? get(cache, ref, object) : result;
+}
+
+struct rbst_bytes object_bytes(const struct object *object)
+{
+    return (struct rbst_bytes){object->data, object->ref.length};
+}
+
+void object_release(struct object *object)
+{
+    GUARD(&object->cache->lock);
+    unuse(object);
+}
+
+void cache_insert(struct cache *cache, const struct ref *ref, const uint8_t *data)
+{
+    GUARD(&cache->lock);
+    struct object *object = find(cache, ref) ? NULL : enlist(cache, ref);
+    if (object) {
+        memcpy(object->data, data, ref->length);
+        object->state = OBJECT_READY;
+    }
+}
+
+void cache_evict(struct cache *cache, const struct ref *ref)
+{
+    GUARD(&cache->lock);
+    struct object *object = find(cache, ref);
+    if (object)
+        unlist(cache, object);
+}
+
+void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count)
+{
+    if (!cache->reader_count)
+        return;
+    size_t added = 0;
+    pthread_mutex_lock(&cache->lock);
+    for (const struct ref *ref = refs; ref < refs + count; ref++) {
+        if (ref_is_null(ref) || object_pages(ref->length) > cache->pages_max || find(cache, ref))
+            continue;
+        struct object *object = enlist(cache, ref);
+        if (object) {
+            list_append(&cache->queue, &object->queue);
+            added++;
+        }
+    }
+    pthread_mutex_unlock(&cache->lock);
+    for (size_t i = 0; i < min_u64(added, cache->reader_count); i++)
+        pthread_cond_signal(&cache->queued);
+}
+
+DEFINE_CLEANUP(struct cache, cache_free)
+
+int cache_create(struct store *store, const struct geometry *geometry, size_t memory, bool threads,
+                 struct cache **out)
+{
+    CLEANUP(cache_free_at) struct cache *cache = malloc(sizeof *cache);
+    if (!cache)
+        return -ENOMEM;
+    *cache = (struct cache){
+        .store = store,
+        .pages_max = geometry->object_pages_max,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .queued = PTHREAD_COND_INITIALIZER,
+        .loaded = PTHREAD_COND_INITIALIZER,
+        .data.limit = memory / 4,
+        .metadata.limit = memory - memory / 4,
+    };
+    list_init(&cache->data.objects);
+    list_init(&cache->metadata.objects);
+    list_init(&cache->queue);
+    TRY(hash_init(&cache->objects, object_hash));
+    for (; threads && cache->reader_count < READERS; cache->reader_count++)
+        TRY(thread_start(&cache->readers[cache->reader_count], "reader", read_ahead, cache));
+    *out = TAKE(cache);
+    return 0;
+}
+
+static void object_free(struct hash_link *link)
+{
+    free(CONTAINER_OF(link, struct object, link));
+}
+
+void cache_free(struct cache *cache)
+{
+    if (!cache)
+        return;
+    pthread_mutex_lock(&cache->lock);
+    cache->stopping = true;
+    pthread_cond_broadcast(&cache->queued);
+    pthread_mutex_unlock(&cache->lock);
+    for (size_t i = 0; i < cache->reader_count; i++)
+        pthread_join(cache->readers[i], NULL);
+    hash_free(&cache->objects, object_free);
+    free(cache);
+}

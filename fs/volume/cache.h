@@ -1,0 +1,32 @@
+/*
+ * Plaintext objects, kept by ref and read ahead by a pool of threads. Since a ref names content,
+ * nothing here is ever stale. All calls are thread-safe.
+ */
+#ifndef FS_VOLUME_CACHE_H
+#define FS_VOLUME_CACHE_H
+
+#include "fs/image/store.h"
+#include "fs/util/cleanup.h"
+#include "rbst/rbst.h"
+
+struct cache;
+struct object;
+
+/* Keeps up to `memory` bytes, and reads ahead only if `threads`. */
+int cache_create(struct store *store, const struct geometry *geometry, size_t memory, bool threads,
+                 struct cache **cache);
+/* Accepts NULL. Every object must have been released. */
+void cache_free(struct cache *cache);
+
+/* Lends an object until object_release. */
+int cache_get(struct cache *cache, const struct ref *ref, struct object **object);
+struct rbst_bytes object_bytes(const struct object *object);
+void object_release(struct object *object);
+DEFINE_CLEANUP(struct object, object_release)
+
+/* Hints, which do nothing when memory is short. */
+void cache_insert(struct cache *cache, const struct ref *ref, const uint8_t *data);
+void cache_evict(struct cache *cache, const struct ref *ref);
+void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count);
+
+#endif

@@ -1,0 +1,71 @@
+/*
+ * A body in memory: its stored tree of slots, in which each changed index is replaced by a branch
+ * and each changed chunk by its bytes. A function that fails leaves the bytes as they were, unless
+ * it says otherwise. The caller holds the volume's lock and has made room.
+ */
+#ifndef FS_VOLUME_CONTENT_H
+#define FS_VOLUME_CONTENT_H
+
+#include "fs/volume/state.h"
+
+/* A slot, or what replaces it. A replaced slot has the null ref. */
+struct place {
+    struct slot slot;
+    union {
+        struct chunk *chunk;  /* at height 0 */
+        struct place *branch; /* above: index_slots places */
+    };
+};
+
+/* All zero is empty. It must not move, as its chunks point back into it. */
+struct content {
+    uint64_t size;
+    uint64_t load; /* of all its chunks */
+    struct place top;
+};
+
+/* content.c */
+
+int content_init(struct volume *volume, struct content *content, const struct body *body);
+/* Frees the memory; the stored objects keep their counts. */
+void content_free(struct volume *volume, struct content *content);
+/* Releases everything and leaves the content empty. */
+void content_discard(struct volume *volume, struct content *content);
+/* Discards a content, and moves another into it. */
+void content_replace(struct volume *volume, struct content *content, struct content *with);
+/* Stores every change. The body is valid until the next one. */
+int content_flush(struct volume *volume, struct content *content, struct body *body);
+
+int content_resize(struct volume *volume, struct content *content, uint64_t size);
+/* Extends the content as needed. Returns the bytes written, or an error if there were none. */
+ssize_t content_write(struct volume *volume, struct content *content, const uint8_t *data,
+                      size_t size, uint64_t offset);
+/* Zeroes what there is of a range. A failure may leave it partly zeroed. */
+int content_zero(struct volume *volume, struct content *content, uint64_t offset, uint64_t end);
+/* Makes one whole chunk of `to`, within its size, the same object as one of `from`. */
+int content_share(struct volume *volume, struct content *to, uint64_t to_index,
+                  const struct content *from, uint64_t from_index);
+
+/* content_read.c */
+
+/* A chunk's place, as found without changing anything. */
+struct found {
+    struct place place;
+    uint64_t end; /* of a hole: the first chunk that may not be one */
+};
+
+int content_find(struct volume *volume, const struct content *content, uint64_t index,
+                 struct found *found);
+/* Reads a range that lies within the size. */
+int content_read(struct volume *volume, const struct content *content, uint8_t *data, size_t size,
+                 uint64_t offset);
+/* The first offset from `offset` on that is in data or in a hole; the size if there is none. */
+int64_t content_seek(struct volume *volume, const struct content *content, uint64_t offset,
+                     bool data);
+
+static inline bool place_is_hole(const struct place *place)
+{
+    return !place->chunk && ref_is_null(&place->slot.ref);
+}
+
+#endif

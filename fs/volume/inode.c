@@ -1,0 +1,269 @@
+#include "fs/volume/inode.h"
+
+#include "fs/volume/commit.h"
+#include "fs/volume/links.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/sysmacros.h>
+
+static uint64_t moved_hash(const struct hash_link *link)
+{
+    return CONTAINER_OF(link, struct inode, moved_link)->number >> 2;
+}
+
+int inodes_init(struct volume *volume)
+{
+    TRY(hash_init(&volume->dentries, dentry_hash));
+    return hash_init(&volume->moved, moved_hash);
+}
+
+static void inode_free(struct volume *volume, struct inode *inode)
+{
+    if (inode->moved)
+        hash_remove(&volume->moved, &inode->moved_link);
+    if (inode->extras) {
+        content_free(volume, &inode->extras->xattrs);
+        link_group_free(volume, inode->extras->group);
+        free(inode->extras);
+    }
+    if (inode_has_data(inode))
+        content_free(volume, &inode->data);
+    else if (S_ISDIR(inode->mode))
+        free(inode->directory);
+    free(inode);
+}
+
+bool inode_drop_name(const struct dentry *dentry)
+{
+    struct dentry **at = &dentry->inode->names;
+    while (*at != dentry)
+        at = &(*at)->next_name;
+    *at = dentry->next_name;
+    return dentry->inode->names != NULL;
+}
+
+void inodes_free(struct volume *volume)
+{
+    const struct hash_table *dentries = &volume->dentries;
+    for (size_t i = 0; dentries->count && i <= dentries->mask; i++) {
+        for (struct hash_link *at = dentries->buckets[i], *next; at; at = next) {
+            struct dentry *dentry = CONTAINER_OF(at, struct dentry, link);
+            next = at->next;
+            if (dentry->inode && !inode_drop_name(dentry))
+                inode_free(volume, dentry->inode);
+            free(dentry);
+        }
+    }
+    while (volume->orphans) {
+        struct inode *orphan = volume->orphans;
+        volume->orphans = orphan->next_orphan;
+        inode_free(volume, orphan);
+    }
+    if (volume->root)
+        inode_free(volume, volume->root);
+    hash_free(&volume->dentries, NULL);
+    hash_free(&volume->moved, NULL);
+    buffer_free(&volume->loaded);
+}
+
+int inode_need_extras(struct inode *inode)
+{
+    if (!inode->extras)
+        inode->extras = calloc(1, sizeof *inode->extras);
+    return inode->extras ? 0 : -ENOMEM;
+}
+
+static int fill(struct volume *volume, struct inode *inode, const struct record *record)
+{
+    if (record->xattrs.size) {
+        TRY(inode_need_extras(inode));
+        TRY(content_init(volume, &inode->extras->xattrs, &record->xattrs));
+    }
+    if (inode_has_data(inode))
+        return content_init(volume, &inode->data, &record->data);
+    if (!S_ISDIR(inode->mode)) {
+        inode->device = makedev(record->major, record->minor);
+        return 0;
+    }
+    inode->directory = malloc(sizeof *inode->directory);
+    if (!inode->directory)
+        return -ENOMEM;
+    *inode->directory = (struct directory){
+        .stored = record->entries,
+        .entries = record->entries.weight,
+        .subdirectories = record->subdirectories,
+        .linked = record->linked,
+    };
+    return 0;
+}
+
+int inode_load(struct volume *volume, const struct record *record, uint64_t number,
+               struct inode **out)
+{
+    struct inode *inode = malloc(sizeof *inode);
+    if (!inode)
+        return -ENOMEM;
+    memset(inode, 0, sizeof *inode);
+    inode->number = number;
+    inode->holds = inode->links = 1;
+    inode->uid = record->uid;
+    inode->gid = record->gid;
+    inode->mode = (uint16_t)record->mode;
+    inode->time_stored = record->has_time;
+    inode_set_time(inode, ATIME, volume->opened);
+    inode_set_time(inode, MTIME, record->has_time ? record->time : volume->opened);
+    inode_set_time(inode, CTIME, volume->opened);
+
+    int result = fill(volume, inode, record);
+    struct inode **held = result ? NULL : buffer_extend(&volume->loaded, sizeof(struct inode *));
+    if (!held) {
+        volume->loaded.failed = false;
+        inode_free(volume, inode);
+        return result ? result : -ENOMEM;
+    }
+    *out = *held = inode;
+    return 0;
+}
+
+int inode_flush(struct volume *volume, struct inode *inode, struct record *record)
+{
+    *record = (struct record){
+        .mode = inode->mode,
+        .uid = inode->uid,
+        .gid = inode->gid,
+        .has_time = inode->time_stored,
+        .time = inode_time(inode, MTIME),
+    };
+    if (inode->extras)
+        TRY(content_flush(volume, &inode->extras->xattrs, &record->xattrs));
+    if (inode_has_data(inode))
+        return content_flush(volume, &inode->data, &record->data);
+    if (S_ISDIR(inode->mode)) {
+        record->entries = inode->directory->stored;
+        record->subdirectories = inode->directory->subdirectories;
+        record->linked = inode->directory->linked;
+    } else {
+        record->major = major(inode->device);
+        record->minor = minor(inode->device);
+    }
+    return 0;
+}
+
+static bool is_kept(const struct volume *volume, const struct inode *inode)
+{
+    return inode->holds || inode->changed || inode == volume->root ||
+           (S_ISDIR(inode->mode) && inode->directory->dentries);
+}
+
+static void collect_directory(struct volume *volume, struct inode *directory)
+{
+    while (directory && !is_kept(volume, directory)) {
+        struct inode *parent = inode_parent(directory);
+        if (parent)
+            dentry_free(volume, directory->names);
+        inode_free(volume, directory);
+        directory = parent;
+    }
+}
+
+void inode_collect(struct volume *volume, struct inode *inode)
+{
+    if (is_kept(volume, inode))
+        return;
+    for (struct dentry *dentry = inode->names, *next; dentry; dentry = next) {
+        struct inode *parent = dentry->parent;
+        next = dentry->next_name;
+        dentry_free(volume, dentry);
+        collect_directory(volume, parent);
+    }
+    inode_free(volume, inode);
+}
+
+void inodes_unload(struct volume *volume, size_t mark)
+{
+    while (volume->loaded.size > mark) {
+        struct inode *inode;
+        volume->loaded.size -= sizeof(struct inode *);
+        memcpy(&inode, volume->loaded.data + volume->loaded.size, sizeof(struct inode *));
+        inode->holds--;
+        inode_collect(volume, inode);
+    }
+}
+
+void inode_orphan(struct volume *volume, struct inode *inode)
+{
+    inode->changed = true;
+    inode->next_orphan = volume->orphans;
+    volume->orphans = inode;
+    commit_note_change(volume);
+}
+
+void inode_erase(struct volume *volume, struct inode *inode)
+{
+    if (inode->extras)
+        content_discard(volume, &inode->extras->xattrs);
+    if (inode_has_data(inode))
+        content_discard(volume, &inode->data);
+    inode->erased = true;
+}
+
+uint64_t number_of_id(const struct path_id *id)
+{
+    /* Positive as a signed number, and neither 0 nor the root's 1. */
+    return load_uint(id->bytes, 8) >> 1 | 2;
+}
+
+static uint64_t number_of(struct volume *volume, uint64_t seed, struct rbst_bytes name)
+{
+    struct path_id id = {0};
+    store_uint(id.bytes, seed, 8);
+    crypto_path_id(volume->keys, id.bytes, name.data, name.size, id.bytes);
+    return number_of_id(&id);
+}
+
+uint64_t number_of_name(struct volume *volume, const struct inode *parent, struct rbst_bytes name)
+{
+    return number_of(volume, parent->number, name);
+}
+
+void inode_keep_number(struct volume *volume, struct inode *inode)
+{
+    if (!inode->moved)
+        hash_insert(&volume->moved, &inode->moved_link);
+    inode->moved = true;
+}
+
+void inode_claim_number(struct volume *volume, struct inode *inode)
+{
+    struct hash_link *at = hash_chain(&volume->moved, moved_hash(&inode->moved_link));
+    while (at && CONTAINER_OF(at, struct inode, moved_link)->number != inode->number)
+        at = at->next;
+    const struct rbst_bytes no_name = {(const uint8_t *)"/", 1};
+    if (at)
+        inode->number = number_of(volume, volume->spare_numbers++, no_name);
+}
+
+void volume_hold(struct volume *volume, struct inode *inode)
+{
+    ENTER(volume);
+    inode->holds++;
+}
+
+void inode_forget(struct volume *volume, struct inode *inode, uint64_t holds)
+{
+    inode->holds -= min_u64(holds, inode->holds);
+    if (!inode->links && !inode->holds) {
+        /* Its data need not be sealed; the next snapshot frees the rest. */
+        inode_erase(volume, inode);
+        commit_note_change(volume);
+    } else {
+        inode_collect(volume, inode);
+    }
+}
+
+void volume_forget(struct volume *volume, struct inode *inode, uint64_t holds)
+{
+    ENTER(volume);
+    inode_forget(volume, inode, holds);
+}

@@ -1,0 +1,164 @@
+/*
+ * Inodes and their names in memory.
+ *
+ * An inode stays while it is held, while it has names in memory below it, and for good once it has
+ * changed, since its times and its number are stored nowhere. Any other can be loaded again.
+ * The caller holds the volume's lock.
+ */
+#ifndef FS_VOLUME_INODE_H
+#define FS_VOLUME_INODE_H
+
+#include "fs/volume/content.h"
+
+/* A name in a directory. One with no inode has been removed, but is still in the stored tree. */
+struct dentry {
+    struct hash_link link;
+    struct inode *parent;
+    struct inode *inode;
+    struct dentry *next_name;  /* of the same inode */
+    struct dentry *next_dirty; /* in the same directory; if any is, so is the directory's own */
+    bool dirty : 1;
+    bool arrived : 1; /* a hard link that the stored link tree does not have yet */
+    uint8_t length;
+    char name[];
+};
+
+struct directory {
+    struct rbst_tree stored;
+    uint64_t entries; /* these three include the overlay */
+    uint64_t subdirectories;
+    uint64_t linked;
+    uint64_t dentries; /* in memory */
+    struct dentry *dirty;
+    struct dentry *cursor; /* a snapshot's place in `dirty` */
+    struct backlog backlog;
+    bool names_changed; /* the stored tree has other keys than the directory has names */
+
+    struct path_id id;
+    uint64_t id_epoch;   /* `id` is valid while this is the volume's path_epoch */
+    struct inode *trail; /* the way back down, while ids are worked out */
+};
+
+/* What few inodes have. */
+struct extras {
+    struct content xattrs;
+    struct link_group *group;
+};
+
+enum { ATIME, MTIME, CTIME, TIMES };
+
+struct inode {
+    uint64_t number;
+    uint64_t holds;
+    struct hash_link moved_link;
+    union {
+        struct dentry *names;      /* those in memory; the root has none */
+        struct inode *next_orphan; /* once `links` is 0 */
+    };
+    struct extras *extras;
+    union {
+        struct content data; /* of a regular file or symlink */
+        struct directory *directory;
+        dev_t device;
+    };
+    int64_t seconds[TIMES];
+    uint32_t nanoseconds[TIMES];
+    uint32_t uid;
+    uint32_t gid;
+    uint32_t links; /* all its names; 1 for a directory */
+    uint32_t opens; /* each is also a hold */
+    uint16_t mode;
+    bool changed : 1;
+    bool moved : 1;       /* in the volume's `moved` */
+    bool time_stored : 1; /* the modification time is part of the contents */
+    bool time_pinned : 1; /* it was set by value while the file was open */
+    bool erased : 1;      /* an orphan whose data has gone */
+};
+
+static inline bool inode_has_data(const struct inode *inode)
+{
+    return S_ISREG(inode->mode) || S_ISLNK(inode->mode);
+}
+
+/* The directory that a directory is in, or NULL. */
+static inline struct inode *inode_parent(const struct inode *directory)
+{
+    return directory->links && directory->names ? directory->names->parent : NULL;
+}
+
+static inline struct rbst_bytes dentry_name(const struct dentry *dentry)
+{
+    return (struct rbst_bytes){(const uint8_t *)dentry->name, dentry->length};
+}
+
+/* inode.c */
+
+int inodes_init(struct volume *volume);
+void inodes_free(struct volume *volume);
+
+/* Makes an inode, with one link and no name, that is held until the call ends. */
+int inode_load(struct volume *volume, const struct record *record, uint64_t number,
+               struct inode **inode);
+/* Stores the inode's changed bodies. The record is valid until the next change. */
+int inode_flush(struct volume *volume, struct inode *inode, struct record *record);
+int inode_need_extras(struct inode *inode);
+/* Takes a dentry out of its inode's `names`, and returns whether any are left. */
+bool inode_drop_name(const struct dentry *dentry);
+
+/* Frees the inode, and then its ancestors, if nothing keeps them. */
+void inode_collect(struct volume *volume, struct inode *inode);
+void inode_forget(struct volume *volume, struct inode *inode, uint64_t holds);
+/* Gives back the holds of inode_load, down to an earlier size of volume->loaded. */
+void inodes_unload(struct volume *volume, size_t mark);
+
+/* Turns an inode that has lost its last name into an orphan. */
+void inode_orphan(struct volume *volume, struct inode *inode);
+/* Releases the data and attributes of an orphan. */
+void inode_erase(struct volume *volume, struct inode *inode);
+
+/* The number of the inode that is loaded from this name. */
+uint64_t number_of_name(struct volume *volume, const struct inode *parent, struct rbst_bytes name);
+uint64_t number_of_id(const struct path_id *id);
+/* Keeps an inode's number from any new inode at the name that it is leaving. */
+void inode_keep_number(struct volume *volume, struct inode *inode);
+/* Gives a new inode a spare number if a moved one has that of its name. */
+void inode_claim_number(struct volume *volume, struct inode *inode);
+
+/* times.c */
+
+struct timespec inode_time(const struct inode *inode, int which);
+void inode_set_time(struct inode *inode, int which, struct timespec time);
+struct timespec time_now(void);
+
+/* Notes that the inode's record has changed. */
+void inode_dirty(struct volume *volume, struct inode *inode);
+/* Also sets the change time. */
+void inode_changed(struct volume *volume, struct inode *inode);
+/* Also sets the modification time, which is then no longer stored. */
+void inode_modified(struct volume *volume, struct inode *inode);
+/* Sets the access time by the rule of relatime. */
+void inode_accessed(struct inode *inode);
+
+/* dentry.c */
+
+uint64_t dentry_hash(const struct hash_link *link);
+/* The dentry in memory, or NULL. */
+struct dentry *dentry_find(struct volume *volume, const struct inode *parent,
+                           struct rbst_bytes name);
+/* Loads a stored entry that is not in memory. */
+int dentry_load(struct volume *volume, struct inode *parent, const struct rbst_entry *entry,
+                struct dentry **dentry);
+/* Finds or loads a name that has an inode, or returns -ENOENT. */
+int dentry_lookup(struct volume *volume, struct inode *parent, struct rbst_bytes name,
+                  struct dentry **dentry);
+/* The same, but for a free name it yields a dirty dentry with no inode. */
+int dentry_claim(struct volume *volume, struct inode *parent, struct rbst_bytes name,
+                 struct dentry **dentry);
+void dentry_free(struct volume *volume, struct dentry *dentry);
+
+void dentry_dirty(struct volume *volume, struct dentry *dentry);
+/* These two keep the directory's counts, but not the inode's `links`. */
+void dentry_attach(struct volume *volume, struct dentry *dentry, struct inode *inode);
+void dentry_detach(struct volume *volume, struct dentry *dentry);
+
+#endif

@@ -1,0 +1,68 @@
+/*
+ * Hard links. A file with several names has a group, which notes the stored names that have left
+ * it, while its dentries note which have arrived. A snapshot works out the rest: the new leader,
+ * and the keys of the link tree that change. The caller holds the volume's lock.
+ */
+#ifndef FS_VOLUME_LINKS_H
+#define FS_VOLUME_LINKS_H
+
+#include "fs/volume/inode.h"
+
+struct link_group {
+    struct hash_link link; /* in the volume's `groups`, if `stored` */
+    struct inode *inode;
+    struct link_group *next_dirty;
+    struct path_id leader;  /* in the stored link tree */
+    struct path_id elected; /* in the one that a snapshot is making */
+    struct buffer departed; /* struct path_id */
+    bool stored;
+    bool dirty;
+    bool names_changed;
+};
+
+/* links.c */
+
+int links_init(struct volume *volume);
+void links_free(struct volume *volume);
+
+/* Finds or loads the inode of a stub. */
+int links_load(struct volume *volume, struct inode *parent, struct rbst_bytes name,
+               struct inode **inode);
+
+/* Gives an inode a group, unless it has one. */
+int link_group_need(struct inode *inode);
+/* Accepts NULL. */
+void link_group_free(struct volume *volume, struct link_group *group);
+void link_group_dirty(struct volume *volume, struct link_group *group);
+
+/* Loads all the names of a file, such as the one that an unlink will leave as a plain file. */
+int links_load_names(struct volume *volume, struct inode *inode);
+
+/* A name begins, or ceases, to be a hard link at its present path. A lack of memory here fails
+ * the next snapshot. */
+void links_arrive(struct volume *volume, struct dentry *dentry);
+void links_depart(struct volume *volume, struct dentry *dentry);
+
+struct path_id path_id_of_directory(struct volume *volume, struct inode *directory);
+struct path_id path_id_of_name(struct volume *volume, struct inode *parent, struct rbst_bytes name);
+
+/* link_tree.c */
+
+/* The entry is valid only during the call. */
+typedef int link_visit(void *context, const struct link_entry *entry);
+
+/* Visits the stored entry that has the key of `wanted`. A missing one is damage. */
+int link_tree_get(struct volume *volume, const struct link_entry *wanted, link_visit *visit,
+                  void *context);
+/* Visits the stored members of a group that have not departed. */
+int link_tree_members(struct volume *volume, struct link_group *group, link_visit *visit,
+                      void *context);
+
+/* Notes a change for the next snapshot. */
+void link_tree_put(struct volume *volume, const struct link_entry *entry);
+void link_tree_remove(struct volume *volume, const struct link_entry *entry);
+
+/* Brings the stored link tree up to date. After a failure the volume must take no more changes. */
+int links_flush(struct volume *volume);
+
+#endif

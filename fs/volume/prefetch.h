@@ -1,0 +1,10 @@
+/* Guesses at what will be read next. Chunks lie scattered, so the host cannot read ahead for us. */
+#ifndef FS_VOLUME_PREFETCH_H
+#define FS_VOLUME_PREFETCH_H
+
+#include "fs/volume/inode.h"
+
+/* Called, with the volume's lock, before a range of a file is read. */
+void prefetch_read(struct volume *volume, const struct inode *inode, uint64_t offset, size_t size);
+
+#endif

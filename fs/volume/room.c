@@ -1,0 +1,131 @@
+#include "fs/volume/room.h"
+
+#include "fs/volume/commit.h"
+
+#include <errno.h>
+
+enum {
+    FILL_PERCENT = 90,
+    BLOCKS_PER_CHANGE = 4,
+};
+
+uint64_t volume_capacity(const struct geometry *geometry)
+{
+    uint64_t capacity = geometry->capacity;
+    uint64_t reserve = max_u64(capacity / 25, UINT64_C(8) * geometry->node_pages_max);
+    return min_u64(geometry->groups * geometry->group_pages * FILL_PERCENT / 100,
+                   capacity - min_u64(reserve, capacity / 2));
+}
+
+static uint64_t fill_limit(const struct geometry *geometry, enum change_kind kind)
+{
+    uint64_t limit = volume_capacity(geometry);
+    return limit + (geometry->capacity - limit) * kind / 4;
+}
+
+static uint64_t pages_taken(const struct volume *volume, const struct store_state *state)
+{
+    return state->charged_pages + state->frozen_pages + state->open_pages + volume->promised_pages;
+}
+
+/* One batch gathers while another is written, each in a fifth of the memory. Blocks get half, as
+ * they take it only during a commit, and a large directory is far cheaper to change in bulk. */
+static bool memory_is_full(const struct volume *volume, const struct store_state *state)
+{
+    size_t memory = volume->options.memory;
+    size_t waiting = volume->unsealed_bytes + volume->link_changes.size + volume->link_values.size;
+    return state->open_bytes + waiting > memory / 5 ||
+           volume->promised_blocks * PAGE_BYTES > memory / 2;
+}
+
+static bool overlay_is_empty(const struct volume *volume)
+{
+    return !volume->dirty && !volume->committing && !volume->garbage.size;
+}
+
+/* Has a full overlay taken away. The committer does the writing, if there is one. */
+static int drain(struct volume *volume)
+{
+    if (!volume->thread_count)
+        return commit_once(volume);
+    volume->hurry = true;
+    pthread_cond_signal(&volume->committer_wake);
+    while (volume->hurry && !volume->failure)
+        pthread_cond_wait(&volume->committed, &volume->lock);
+    return volume->failure;
+}
+
+int room_make(struct volume *volume, enum change_kind kind, uint64_t pages)
+{
+    const struct geometry *geometry = &volume->geometry;
+    uint64_t limit = fill_limit(geometry, kind);
+    for (;;) {
+        if (volume->options.read_only || volume->failure)
+            return -EROFS;
+        struct store_state state;
+        store_state(volume->store, &state);
+        uint64_t blocks = volume->promised_blocks * geometry->node_pages_max;
+        if (pages_taken(volume, &state) + blocks + pages > limit) {
+            if (overlay_is_empty(volume))
+                return kind == CHANGE_DELETES ? 0 : -ENOSPC;
+            TRY(commit_once(volume));
+        } else if (volume->dirty && memory_is_full(volume, &state)) {
+            TRY(drain(volume));
+        } else {
+            return 0;
+        }
+    }
+}
+
+uint64_t room_for_bytes(const struct geometry *geometry, uint64_t bytes, uint64_t file_size)
+{
+    if (file_size <= geometry->chunk_size)
+        return object_pages((uint32_t)file_size);
+    uint64_t chunks = divide_up(bytes, geometry->chunk_size) + 1;
+    uint64_t indexes = chunks / (geometry->index_slots - 1) + 2 * body_height(geometry, file_size);
+    return chunks * (geometry->chunk_size / PAGE_BYTES) + indexes;
+}
+
+void backlog_add(struct volume *volume, struct backlog *backlog, uint64_t weight)
+{
+    /* A change writes a few blocks, but all changes together no more than the whole tree. */
+    backlog->changes++;
+    uint64_t whole = 1 + (weight + backlog->changes) * 4 / (3 * volume->geometry.alpha);
+    uint64_t blocks = min_u64(whole, (backlog->changes + 1) * BLOCKS_PER_CHANGE + whole / 32);
+    volume->promised_blocks += blocks - backlog->blocks;
+    backlog->blocks = blocks;
+}
+
+void backlog_clear(struct volume *volume, struct backlog *backlog)
+{
+    volume->promised_blocks -= backlog->blocks;
+    *backlog = (struct backlog){0};
+}
+
+void volume_statfs(struct volume *volume, struct statvfs *out)
+{
+    ENTER(volume);
+    const struct geometry *geometry = &volume->geometry;
+    struct store_state state;
+    store_state(volume->store, &state);
+    uint64_t limit = fill_limit(geometry, CHANGE_GROWS);
+    uint64_t unused = limit - min_u64(limit, pages_taken(volume, &state) + volume->promised_blocks);
+
+    /* What a file of all the unused pages would need beside its data is not available. */
+    uint64_t bytes = unused * PAGE_BYTES;
+    uint64_t overhead = room_for_bytes(geometry, bytes, bytes) - unused +
+                        room_for_bytes(geometry, 1, bytes) + 2 * geometry->node_pages_max;
+    uint64_t available = unused - min_u64(unused, overhead);
+    uint64_t more_names = available * geometry->alpha / 2;
+    *out = (struct statvfs){
+        .f_bsize = PAGE_BYTES,
+        .f_frsize = PAGE_BYTES,
+        .f_blocks = limit,
+        .f_bfree = unused,
+        .f_bavail = available,
+        .f_files = volume->names + 1 + more_names,
+        .f_ffree = more_names,
+        .f_favail = more_names,
+        .f_namemax = NAME_BYTES_MAX,
+    };
+}

@@ -1,0 +1,105 @@
+/*
+ * The inside of an open volume: the last snapshot, in the store, under an overlay in memory.
+ *
+ * Whatever holds a ref in memory owns one count of that object, and gives it up when it changes.
+ * The store's open batch is therefore consistent with the overlay, not with the last root, and is
+ * frozen only together with a snapshot.
+ *
+ * One lock guards everything here. Only commit.h's functions let go of it in mid-call.
+ */
+#ifndef FS_VOLUME_STATE_H
+#define FS_VOLUME_STATE_H
+
+#include "fs/util/hash.h"
+#include "fs/util/list.h"
+#include "fs/util/thread.h"
+#include "fs/volume/cache.h"
+#include "fs/volume/record.h"
+#include "fs/volume/volume.h"
+
+enum { READ_STREAMS = 4 };
+
+/* The changes that wait for one tree, and the blocks that they are expected to write. */
+struct backlog {
+    uint64_t changes;
+    uint64_t blocks;
+};
+
+/* A reader that is going through a file in order. */
+struct stream {
+    uint64_t number; /* of the inode */
+    uint64_t start;
+    uint64_t offset; /* where the next read would start */
+    uint64_t ahead;  /* the first chunk that has not been asked for */
+};
+
+struct volume {
+    struct geometry geometry;
+    struct keys *keys;
+    struct store *store;
+    struct cache *cache;
+    struct volume_options options;
+    struct rbst directories; /* how to reach a directory's tree */
+    struct rbst link_tree;
+    struct timespec opened; /* stands for every time that is not stored */
+    pthread_mutex_t lock;
+
+    /* inode.c */
+    struct inode *root;
+    struct hash_table dentries; /* by directory and name */
+    struct hash_table moved;    /* by number: inodes whose number is not that of their name */
+    struct buffer loaded;       /* struct inode *: held only until the current call ends */
+    struct inode *orphans;
+    uint64_t spare_numbers;
+    uint64_t names;
+
+    /* links.c */
+    struct rbst_tree links;
+    struct hash_table groups; /* by stored leader */
+    struct link_group *dirty_groups;
+    struct buffer link_changes;
+    struct buffer link_values;
+    struct backlog link_backlog;
+    uint64_t path_epoch; /* changes whenever a directory moves */
+
+    /* chunk.c */
+    struct list unsealed; /* least recently written first */
+    size_t unsealed_bytes;
+    pthread_cond_t sealer_wake;
+
+    /* prefetch.c */
+    struct stream streams[READ_STREAMS];
+    unsigned next_stream;
+
+    /* room.c: what the overlay will add to the store */
+    uint64_t promised_pages;
+    uint64_t promised_blocks;
+
+    /* commit.c */
+    struct ref root_ref;
+    struct buffer garbage; /* struct ref: to be released with all that they reach */
+    bool leaked;           /* some release was lost, and only a sweep will find it */
+    bool dirty;
+    bool unrested;
+    bool committing;
+    bool hurry; /* the overlay is large enough to commit now */
+    bool stopping;
+    int failure;
+    uint64_t first_change; /* clock_now values */
+    uint64_t last_change;
+    pthread_cond_t committed; /* signalled as a commit begins, ends or fails */
+    pthread_cond_t committer_wake;
+    pthread_t threads[2];
+    size_t thread_count;
+};
+
+struct volume *volume_enter(struct volume *volume);
+/* Lets go of the inodes that the call loaded, and of the lock. */
+void volume_leave(struct volume *volume);
+DEFINE_CLEANUP(struct volume, volume_leave)
+
+/* Begins every public call. */
+#define ENTER(volume)                                                                              \
+    CLEANUP(volume_leave_at) __attribute__((unused)) struct volume *entered_ = volume_enter(volume)
+
+#endif

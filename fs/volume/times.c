@@ -1,0 +1,62 @@
+/* An inode's times, and the marks that a change leaves on it. */
+#include "fs/volume/commit.h"
+#include "fs/volume/inode.h"
+#include "fs/volume/links.h"
+
+enum { DAY = 24 * 60 * 60 };
+
+struct timespec inode_time(const struct inode *inode, int which)
+{
+    return (struct timespec){inode->seconds[which], inode->nanoseconds[which]};
+}
+
+void inode_set_time(struct inode *inode, int which, struct timespec time)
+{
+    inode->seconds[which] = time.tv_sec;
+    inode->nanoseconds[which] = (uint32_t)time.tv_nsec;
+}
+
+struct timespec time_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return now;
+}
+
+void inode_dirty(struct volume *volume, struct inode *inode)
+{
+    inode->changed = true;
+    commit_note_change(volume);
+    if (inode->links > 1)
+        link_group_dirty(volume, inode->extras->group);
+    else if (inode->links && inode->names)
+        dentry_dirty(volume, inode->names);
+}
+
+void inode_changed(struct volume *volume, struct inode *inode)
+{
+    inode_set_time(inode, CTIME, time_now());
+    inode_dirty(volume, inode);
+}
+
+void inode_modified(struct volume *volume, struct inode *inode)
+{
+    inode_changed(volume, inode);
+    inode_set_time(inode, MTIME, inode_time(inode, CTIME));
+    inode->time_stored = inode->time_pinned = false;
+}
+
+static bool accessed_after(const struct inode *inode, int which)
+{
+    if (inode->seconds[ATIME] != inode->seconds[which])
+        return inode->seconds[ATIME] > inode->seconds[which];
+    return inode->nanoseconds[ATIME] > inode->nanoseconds[which];
+}
+
+void inode_accessed(struct inode *inode)
+{
+    struct timespec now = time_now();
+    if (!accessed_after(inode, MTIME) || !accessed_after(inode, CTIME) ||
+        inode->seconds[ATIME] <= now.tv_sec - DAY)
+        inode_set_time(inode, ATIME, now);
+}

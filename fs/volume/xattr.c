@@ -1,0 +1,156 @@
+/* Extended attributes: one sorted list for each inode, rewritten whole. */
+#include "fs/volume/attributes.h"
+
+#include "fs/volume/chunk.h"
+#include "fs/volume/names.h"
+#include "fs/volume/room.h"
+
+#include <errno.h>
+#include <sys/xattr.h>
+
+static int read_list(struct volume *volume, const struct inode *inode, struct buffer *list)
+{
+    size_t size = inode->extras ? inode->extras->xattrs.size : 0;
+    if (!size)
+        return 0;
+    if (!buffer_extend(list, size))
+        return -ENOMEM;
+    TRY(content_read(volume, &inode->extras->xattrs, list->data, size, 0));
+    return xattrs_check((struct rbst_bytes){list->data, size});
+}
+
+static int write_list(struct volume *volume, struct inode *inode, const struct buffer *list)
+{
+    TRY(write_end(list));
+    if (list->size > XATTR_BYTES_MAX)
+        return -ENOSPC;
+    TRY(inode_need_extras(inode));
+    struct content fresh = {0};
+    ssize_t written = content_write(volume, &fresh, list->data, list->size, 0);
+    if (written != (ssize_t)list->size) {
+        content_discard(volume, &fresh);
+        return -ENOMEM;
+    }
+    content_replace(volume, &inode->extras->xattrs, &fresh);
+    return 0;
+}
+
+int xattr_get(struct volume *volume, const struct inode *inode, const char *name,
+              struct buffer *value)
+{
+    CLEANUP(buffer_free) struct buffer list = {0};
+    TRY(read_list(volume, inode, &list));
+    struct reader reader = {list.data, list.size};
+    for (struct rbst_entry xattr; xattrs_next(&reader, &xattr);) {
+        if (rbst_compare(xattr.key, text_bytes(name)) == 0) {
+            write_bytes(value, xattr.value.data, xattr.value.size);
+            return write_end(value);
+        }
+    }
+    return -ENODATA;
+}
+
+int xattr_set(struct volume *volume, struct inode *inode, const char *name,
+              const struct rbst_bytes *value)
+{
+    if (inode->erased)
+        return -ESTALE;
+    CLEANUP(buffer_free) struct buffer old = {0};
+    TRY(read_list(volume, inode, &old));
+    if (!old.size && !value)
+        return 0;
+
+    CLEANUP(buffer_free) struct buffer list = {0};
+    struct reader reader = {old.data, old.size};
+    struct rbst_entry xattr;
+    bool more = xattrs_next(&reader, &xattr);
+    for (; more && rbst_compare(xattr.key, text_bytes(name)) < 0;
+         more = xattrs_next(&reader, &xattr))
+        xattr_write(&xattr, &list);
+    if (value)
+        xattr_write(&(struct rbst_entry){text_bytes(name), *value}, &list);
+    for (; more; more = xattrs_next(&reader, &xattr)) {
+        if (rbst_compare(xattr.key, text_bytes(name)) != 0)
+            xattr_write(&xattr, &list);
+    }
+    return write_list(volume, inode, &list);
+}
+
+static ssize_t copy_out(const struct buffer *bytes, void *out, size_t size)
+{
+    TRY(write_end(bytes));
+    if (size && size < bytes->size)
+        return -ERANGE;
+    if (size && bytes->size)
+        memcpy(out, bytes->data, bytes->size);
+    return (ssize_t)bytes->size;
+}
+
+ssize_t volume_getxattr(struct volume *volume, struct inode *inode, const char *name, void *value,
+                        size_t size)
+{
+    ENTER(volume);
+    CLEANUP(buffer_free) struct buffer found = {0};
+    TRY(xattr_get(volume, inode, name, &found));
+    return copy_out(&found, value, size);
+}
+
+ssize_t volume_listxattr(struct volume *volume, struct inode *inode, char *out, size_t size)
+{
+    ENTER(volume);
+    CLEANUP(buffer_free) struct buffer list = {0};
+    CLEANUP(buffer_free) struct buffer names = {0};
+    TRY(read_list(volume, inode, &list));
+    struct reader reader = {list.data, list.size};
+    for (struct rbst_entry xattr; xattrs_next(&reader, &xattr);) {
+        write_bytes(&names, xattr.key.data, xattr.key.size);
+        write_uint(&names, 0, 1);
+    }
+    return copy_out(&names, out, size);
+}
+
+static bool is_acl(const char *name)
+{
+    return strcmp(name, ACL_ACCESS) == 0 || strcmp(name, ACL_DEFAULT) == 0;
+}
+
+static int check_flags(struct volume *volume, const struct inode *inode, const char *name,
+                       int flags)
+{
+    if (!flags)
+        return 0;
+    CLEANUP(buffer_free) struct buffer old = {0};
+    int result = xattr_get(volume, inode, name, &old);
+    if (result == -ENODATA && !(flags & XATTR_REPLACE))
+        return 0;
+    return result == 0 && flags & XATTR_CREATE ? -EEXIST : result;
+}
+
+int volume_setxattr(struct volume *volume, struct inode *inode, const char *name, const void *value,
+                    size_t size, int flags)
+{
+    ENTER(volume);
+    if (!*name || strlen(name) > NAME_BYTES_MAX)
+        return -ERANGE;
+    if (size > XATTR_VALUE_MAX)
+        return -E2BIG;
+    uint64_t most = (inode->extras ? inode->extras->xattrs.size : 0) + size + 2 * NAME_BYTES_MAX;
+    TRY(room_make(volume, CHANGE_GROWS, room_for_bytes(&volume->geometry, most, most)));
+    TRY(check_flags(volume, inode, name, flags));
+    struct rbst_bytes bytes = {value, size};
+    TRY(is_acl(name) ? acl_set(volume, inode, name, bytes)
+                     : xattr_set(volume, inode, name, &bytes));
+    inode_changed(volume, inode);
+    chunks_pace(volume);
+    return 0;
+}
+
+int volume_removexattr(struct volume *volume, struct inode *inode, const char *name)
+{
+    ENTER(volume);
+    TRY(room_make(volume, CHANGE_ALTERS, 0));
+    TRY(check_flags(volume, inode, name, is_acl(name) ? 0 : XATTR_REPLACE));
+    TRY(xattr_set(volume, inode, name, NULL));
+    inode_changed(volume, inode);
+    return 0;
+}
