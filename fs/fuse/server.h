@@ -12,11 +12,15 @@ struct server_options {
     unsigned idle_seconds; /* unmounts when unused for this long; 0 for never */
     /* Called once, when the mount has begun to serve. */
     void (*on_ready)(void *context);
+    /* If set, is called as soon as the mount is known to be ending: from any thread, maybe twice.
+     */
+    void (*on_stop)(void *context);
     void *context;
 };
 
 /* Mounts, with the type fuse.rbstfs, and serves until unmounted or until SIGTERM, SIGINT or
- * SIGHUP. The mount is gone on return, and the caller closes the volume. */
+ * SIGHUP. On return the mount is gone and those signals are left blocked, so that they cannot
+ * interrupt the caller while it closes the volume. */
 int server_run(struct volume *volume, const struct server_options *options, struct cause *cause);
 
 #endif

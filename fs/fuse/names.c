@@ -1,0 +1,122 @@
+/* Requests that look up, make and remove names. */
+#include "fs/fuse/request.h"
+
+#include <errno.h>
+
+/* Passes a hold on `inode` to the kernel, and with it an open if there is a `file`. */
+static void reply_entry(fuse_req_t request, int result, struct inode *inode,
+                        struct fuse_file_info *file)
+{
+    if (result < 0) {
+        reply_status(request, result);
+        return;
+    }
+    struct server *server = server_of(request);
+    struct stat stat;
+    volume_stat(server->volume, inode, &stat);
+    struct fuse_entry_param entry = entry_of(inode, &stat);
+    if ((file ? fuse_reply_create(request, &entry, file) : fuse_reply_entry(request, &entry)) == 0)
+        return;
+    if (file)
+        file_close(server, inode);
+    volume_forget(server->volume, inode, 1);
+}
+
+static void on_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
+{
+    struct inode *inode = NULL;
+    int result = volume_lookup(volume_of(request), inode_of(request, parent), name, &inode);
+    if (result == -ENOENT)
+        fuse_reply_entry(request, &(struct fuse_entry_param){.entry_timeout = CACHE_SECONDS});
+    else
+        reply_entry(request, result, inode, NULL);
+}
+
+static void on_forget_multi(fuse_req_t request, size_t count, struct fuse_forget_data *forgets)
+{
+    for (size_t i = 0; i < count; i++)
+        volume_forget(volume_of(request), inode_of(request, forgets[i].ino), forgets[i].nlookup);
+    fuse_reply_none(request);
+}
+
+static void on_forget(fuse_req_t request, fuse_ino_t id, uint64_t holds)
+{
+    on_forget_multi(request, 1, &(struct fuse_forget_data){id, holds});
+}
+
+static void make(fuse_req_t request, fuse_ino_t parent, const char *name, struct new_file new,
+                 struct fuse_file_info *file)
+{
+    const struct fuse_ctx *caller = fuse_req_ctx(request);
+    new.uid = caller->uid;
+    new.gid = caller->gid;
+    new.umask = caller->umask;
+    struct inode *inode = NULL;
+    int result = volume_create(volume_of(request), inode_of(request, parent), name, &new, &inode);
+    if (result == 0 && file)
+        result = file_open(request, inode, file);
+    reply_entry(request, result, inode, file);
+}
+
+static void on_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
+                      struct fuse_file_info *file)
+{
+    make(request, parent, name, (struct new_file){.mode = S_IFREG | (mode & ALLPERMS)}, file);
+}
+
+static void on_mknod(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
+                     dev_t device)
+{
+    make(request, parent, name, (struct new_file){.mode = mode, .device = device}, NULL);
+}
+
+static void on_mkdir(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode)
+{
+    make(request, parent, name, (struct new_file){.mode = S_IFDIR | (mode & ALLPERMS)}, NULL);
+}
+
+static void on_symlink(fuse_req_t request, const char *target, fuse_ino_t parent, const char *name)
+{
+    make(request, parent, name, (struct new_file){.mode = S_IFLNK, .target = target}, NULL);
+}
+
+static void on_link(fuse_req_t request, fuse_ino_t id, fuse_ino_t parent, const char *name)
+{
+    struct inode *inode = inode_of(request, id);
+    int result = volume_link(volume_of(request), inode, inode_of(request, parent), name);
+    if (result == 0)
+        volume_hold(volume_of(request), inode);
+    reply_entry(request, result, inode, NULL);
+}
+
+static void on_unlink(fuse_req_t request, fuse_ino_t parent, const char *name)
+{
+    reply_status(request, volume_unlink(volume_of(request), inode_of(request, parent), name));
+}
+
+static void on_rmdir(fuse_req_t request, fuse_ino_t parent, const char *name)
+{
+    reply_status(request, volume_rmdir(volume_of(request), inode_of(request, parent), name));
+}
+
+static void on_rename(fuse_req_t request, fuse_ino_t from, const char *from_name, fuse_ino_t to,
+                      const char *to_name, unsigned flags)
+{
+    reply_status(request, volume_rename(volume_of(request), inode_of(request, from), from_name,
+                                        inode_of(request, to), to_name, flags));
+}
+
+void names_register(struct fuse_lowlevel_ops *table)
+{
+    table->lookup = on_lookup;
+    table->forget = on_forget;
+    table->forget_multi = on_forget_multi;
+    table->create = on_create;
+    table->mknod = on_mknod;
+    table->mkdir = on_mkdir;
+    table->symlink = on_symlink;
+    table->link = on_link;
+    table->unlink = on_unlink;
+    table->rmdir = on_rmdir;
+    table->rename = on_rename;
+}
