@@ -17,9 +17,4 @@ cli_main_dep = declare_dependency(
   compile_args: '-DRBSTFS_VERSION="@0@"'.format(meson.project_version()),
   dependencies: cli_needs,
   link_whole: cli_library,
-  link_args: ['-Wl,--unresolved-symbols=ignore-all', '-no-pie'],
 )
-if not get_variable('top_builds_rbstfs', false)
-  executable('rbstfs', dependencies: cli_main_dep)
-  meson.add_postconf_script('ln', '-sfn', 'fs/cli/rbstfs', meson.project_build_root() / 'rbstfs')
-endif

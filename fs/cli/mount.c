@@ -84,6 +84,12 @@ static void on_ready(void *context)
     daemon_detach(&mounting->daemon);
 }
 
+static void on_stop(void *context)
+{
+    const struct mounting *mounting = context;
+    lock_mark(mounting->image->fd, MARK_CLOSING);
+}
+
 static int serve(struct mounting *mounting, struct volume *volume)
 {
     const struct server_options options = {
@@ -93,6 +99,7 @@ static int serve(struct mounting *mounting, struct volume *volume)
         .no_xattrs = mounting->options.no_xattrs,
         .idle_seconds = mounting->options.idle_seconds,
         .on_ready = on_ready,
+        .on_stop = on_stop,
         .context = mounting,
     };
     if (!mounting->options.read_only)
@@ -104,11 +111,7 @@ static int serve(struct mounting *mounting, struct volume *volume)
 
 static int close_volume(struct mounting *mounting, struct volume *volume)
 {
-    /* A second signal would ask for what is already happening, and lose the last commit. */
-    signal(SIGTERM, SIG_IGN);
-    signal(SIGINT, SIG_IGN);
-    signal(SIGHUP, SIG_IGN);
-    lock_mark(mounting->image->fd, MARK_CLOSING);
+    on_stop(mounting);
     int result = volume_close(volume);
     if (result == 0) {
         lock_announce_closed(mounting->image->fd);

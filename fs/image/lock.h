@@ -26,7 +26,6 @@ int lock_take(int fd, bool exclusive, struct cause *cause);
 /* Opens a block device for writing, with the kernel's claim against mounts and other claims. */
 int lock_claim_device(const char *path, int *fd, struct cause *cause);
 
-/* Safe in a signal handler. */
 void lock_mark(int fd, enum lock_mark mark);
 /* Whether another open file shows the mark. */
 bool lock_is_marked(int fd, enum lock_mark mark);
