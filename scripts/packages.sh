@@ -8,9 +8,9 @@ BUILD_PACKAGES=(
 
 TEST_PACKAGES=(
     "${BUILD_PACKAGES[@]}"
-    libcmocka-dev liblmdb-dev scdoc
+    binutils libcmocka-dev liblmdb-dev scdoc
     python3-argon2 python3-cryptography python3-hypothesis python3-pytest python3-pytest-xdist
-    acl attr e2fsprogs git gocryptfs libnbd-bin make nbdkit rsync sqlite3
+    acl attr btrfs-progs e2fsprogs git gocryptfs libnbd-bin make mount nbdkit rsync sqlite3
 )
 # Ubuntu has Chromium only as a snap. Without it, the browser test is skipped.
 if ! grep -Eqs '^ID(_LIKE)?=.*ubuntu' /etc/os-release; then
