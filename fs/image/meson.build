@@ -4,7 +4,11 @@ image_sources = [
   'device.c',
   'format.c',
   'geometry.c',
+  'header.c',
+  'host.c',
+  'image.c',
   'journal.c',
+  'lock.c',
   'object.c',
   'overlay.c',
   'placement.c',
@@ -20,11 +24,6 @@ image_sources = [
   'view.c',
   'writer.c',
 ]
-foreach source : ['header.c', 'image.c']
-  if import('fs').is_file(source)
-    image_sources += source
-  endif
-endforeach
 
 image_needs = [util_dep, crypto_dep, threads, dependency('liburing')]
 image_dep = declare_dependency(

@@ -1,0 +1,137 @@
+/* Writes valid inputs for each fuzzer into the directories header, journal, table and node. */
+#include "fs/image/header.h"
+#include "fs/image/journal.h"
+#include "fs/volume/record.h"
+#include "tests/fuzz/fuzz.h"
+
+#include <stdio.h>
+#include <sys/stat.h>
+
+static void save(const char *target, unsigned number, struct buffer *input)
+{
+    char path[64];
+    (void)snprintf(path, sizeof path, "%s/seed-%u", target, number);
+    (void)mkdir(target, 0777);
+    FILE *file = fopen(path, "wb");
+    CHECK(file && fwrite(input->data, input->size, 1, file) == 1 && fclose(file) == 0);
+    buffer_free(input);
+}
+
+static void write_part(struct buffer *input, const uint8_t *data, size_t size)
+{
+    write_uint(input, size, 2);
+    write_bytes(input, data, size);
+}
+
+static void seed_header(void)
+{
+    struct buffer input = {0};
+    struct header header = {geometry_default(1U << 20), KDF_COST_DEFAULT};
+    header_encode(&header, buffer_extend(&input, PAGE_BYTES));
+    input.size = HEADER_BYTES;
+    save("header", 0, &input);
+}
+
+static void seed_tables(void)
+{
+    const struct medium *medium = fuzz_medium();
+    for (unsigned group = 0; group < medium->geometry.groups; group++) {
+        uint8_t *page = memory_page(medium_memory(medium), table_page(&medium->geometry, group, 0));
+        CLEANUP(table_drop_at) struct table *table = NULL;
+        CHECK(table_unseal(medium, group, page, &table) == 0);
+        struct buffer input = {0};
+        write_uint(&input, group, 1);
+        table_encode(table, buffer_extend(&input, table_bytes(table->objects)));
+        save("table", group, &input);
+    }
+}
+
+/* The records of some real commits, with and without an intent. */
+static void seed_journal(void)
+{
+    const struct medium *medium = fuzz_medium();
+    struct store *store;
+    CHECK(store_open(medium, &(struct store_options){0}, &store, NULL) == 0);
+    static const uint8_t ones[4 * PAGE_BYTES] = {1};
+    for (size_t length = 1; length <= sizeof ones; length += sizeof ones - 1) {
+        struct ref ref;
+        CHECK(store_put(store, OBJECT_NODE, ones, length, &ref) == 0);
+        CHECK(store_freeze(store, &ref, false) == 0 && store_commit(store) == 0);
+    }
+    store_close(store);
+
+    CLEANUP(journal_free) struct journal journal;
+    CHECK(journal_init(&journal, medium, 1) == 0 && journal_replay(&journal) == 0);
+    for (unsigned destroyed = 0; destroyed < 4; destroyed += 3) {
+        struct buffer input = {0};
+        write_uint(&input, destroyed, 1);
+        for (size_t page = 0; page < journal.used;) {
+            const uint8_t *plain = journal.records + page * PAGE_BYTES + CRYPTO_TAG_SIZE;
+            write_part(&input, plain, bytes_trim(plain, PAGE_BYTES - CRYPTO_TAG_SIZE));
+            page += transaction_peek_pages(plain);
+        }
+        save("journal", destroyed, &input);
+    }
+}
+
+/* A block with one key for each of `keys`, and one section of this weight in block 1. */
+static void write_block(struct buffer *input, const struct buffer *keys, const struct buffer *value,
+                        size_t count, uint64_t weight)
+{
+    CLEANUP(buffer_free) struct buffer block = {0};
+    write_varint(&block, count);
+    write_varint(&block, 1);
+    for (size_t i = 0; i < count; i++) {
+        write_varint(&block, 2 * (keys->size / count));
+        write_bytes(&block, keys->data + i * (keys->size / count), keys->size / count);
+        write_varint(&block, value->size);
+        write_bytes(&block, value->data, value->size);
+    }
+    write_varint(&block, weight);
+    if (weight)
+        write_ref(&block, &(struct ref){{1}, 100, OBJECT_NODE});
+    write_part(input, block.data, block.size);
+}
+
+static void seed_node(const struct geometry *geometry, unsigned number, const struct record *record)
+{
+    CLEANUP(buffer_free) struct buffer key = {0};
+    CLEANUP(buffer_free) struct buffer value = {0};
+    struct buffer input = {0};
+    record_write(geometry, record, &value);
+    write_block(&input, &(struct buffer){(uint8_t *)"amz", 3}, &value, 3, 2);
+    write_block(&input, &(struct buffer){(uint8_t *)"bn", 2}, &value, 2, 0);
+    value.size = 0;
+    root_object_write(geometry, &(struct root_object){*record, 5}, &value);
+    write_part(&input, value.data, value.size);
+    write_part(&input, (const uint8_t *)"\6user.x\1y", 9);
+    save("node", 2 * number, &input);
+
+    struct link_entry link = {number % 4, .name = {(const uint8_t *)"n", 1}, 2, *record};
+    value.size = 0;
+    link_key_write(&link, &key);
+    link_value_write(geometry, &link, &value);
+    write_block(&input, &key, &value, 1, 0);
+    value.size = 0;
+    index_write(geometry, (struct slot[INDEX_SLOTS_MAX]){{{{2}, 5000, OBJECT_DATA}, 2}}, &value);
+    write_part(&input, value.data, value.size);
+    save("node", 2 * number + 1, &input);
+}
+
+int main(void)
+{
+    seed_header();
+    seed_tables();
+    seed_journal();
+    struct geometry geometry = fuzz_geometry();
+    geometry.times = TIMES_EXPLICIT;
+    const struct record records[] = {
+        {S_IFDIR | 0755},
+        {S_IFREG | 0644, .has_time = true, .data = {5000, .top = {{{2}, 5000, OBJECT_DATA}, 2}}},
+        {S_IFLNK | 0777, .data = {1, (const uint8_t *)"t"}},
+        {S_IFCHR | 0600, .xattrs = {9, (const uint8_t *)"\6user.x\1y"}, .major = 1},
+    };
+    for (unsigned i = 0; i < sizeof records / sizeof *records; i++)
+        seed_node(&geometry, i, &records[i]);
+    return 0;
+}
