@@ -1,1 +1,30 @@
-audit_dep = declare_dependency(dependencies: volume_dep)
+audit_needs = [volume_dep, cc.find_library('m', required: false)]
+audit_sources = files(
+  'audit.c',
+  'batch.c',
+  'bodies.c',
+  'builder.c',
+  'census.c',
+  'compare.c',
+  'contents.c',
+  'cursor.c',
+  'descent.c',
+  'findings.c',
+  'groups.c',
+  'link_ledger.c',
+  'link_map.c',
+  'moves.c',
+  'parts.c',
+  'placer.c',
+  'randomness.c',
+  'repair.c',
+  'salvage.c',
+  'source.c',
+  'strays.c',
+  'survey.c',
+)
+
+audit_dep = declare_dependency(
+  dependencies: audit_needs,
+  link_with: static_library('audit', audit_sources, dependencies: audit_needs),
+)

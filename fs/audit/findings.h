@@ -1,0 +1,125 @@
+/* What an audit can find wrong, and the list of what it did find. */
+#ifndef FS_AUDIT_FINDINGS_H
+#define FS_AUDIT_FINDINGS_H
+
+#include "fs/util/bytes.h"
+
+/* In rising order: an image has the highest verdict that any of its problems implies. */
+enum verdict {
+    VERDICT_CANONICAL,
+    VERDICT_NOT_CANONICAL,
+    VERDICT_NEEDS_RECOVERY,
+    VERDICT_DAMAGED,
+    VERDICT_WRONG_ROOT,
+};
+
+enum check {
+    CHECK_HEADERS,
+    CHECK_SUPERBLOCKS,
+    CHECK_JOURNAL,
+    CHECK_OBJECTS,
+    CHECK_TREES,
+    CHECK_RECORDS,
+    CHECK_BODIES,
+    CHECK_LINKS,
+    CHECK_COUNTS,
+    CHECK_PLACEMENT,
+    CHECK_TABLES,
+    CHECK_PADDING,
+    CHECK_FILLER,
+    CHECK_ROOT,
+    CHECKS
+};
+
+enum problem {
+    PROBLEM_NONE,
+    PROBLEM_HEADER_DIFFERS,
+    PROBLEM_SUPERBLOCK_DAMAGED,
+    PROBLEM_SUPERBLOCK_WRONG,
+    PROBLEM_LOOSE,
+    PROBLEM_JOURNAL_IN_USE,
+    PROBLEM_OBJECT_DAMAGED,
+    PROBLEM_ROOT_UNREADABLE,
+    PROBLEM_ENTRIES_UNREADABLE,
+    PROBLEM_DATA_UNREADABLE,
+    PROBLEM_XATTRS_UNREADABLE,
+    PROBLEM_LINKS_UNREADABLE,
+    PROBLEM_RECORD_UNREADABLE,
+    PROBLEM_TREE_KEYS,
+    PROBLEM_TREE_FANOUT,
+    PROBLEM_TREE_WEIGHT,
+    PROBLEM_TREE_SEPARATORS,
+    PROBLEM_TREE_ORDER,
+    PROBLEM_TREE_PRIORITY,
+    PROBLEM_ENTRY_MALFORMED,
+    PROBLEM_DIRECTORY_TOTALS,
+    PROBLEM_NAME_TOTAL,
+    PROBLEM_BODY_FORM,
+    PROBLEM_TARGET_MALFORMED,
+    PROBLEM_XATTRS_MALFORMED,
+    PROBLEM_LINK_MALFORMED,
+    PROBLEM_LINK_GROUP,
+    PROBLEM_LINK_LEADER,
+    PROBLEM_LINK_MISMATCH,
+    PROBLEM_OVER_CAPACITY,
+    PROBLEM_WRONG_COUNT,
+    PROBLEM_UNREACHABLE,
+    PROBLEM_WRONG_GROUP,
+    PROBLEM_WRONG_SLOT,
+    PROBLEM_TABLE_DAMAGED,
+    PROBLEM_TABLE_WRONG,
+    PROBLEM_PADDING,
+    PROBLEM_FILLER,
+    PROBLEM_UNEXPECTED_ROOT,
+    PROBLEMS
+};
+
+/* A term of docs/json.md, with a sentence for people. */
+struct term {
+    const char *name;
+    const char *text;
+};
+
+struct problem_kind {
+    const char *name;
+    enum check check;
+    enum verdict verdict;
+    const char *text;
+};
+
+const struct term *verdict_term(enum verdict verdict);
+const struct term *check_term(enum check check);
+const struct problem_kind *problem_kind(enum problem problem);
+
+struct finding {
+    enum problem problem;
+    char *path;    /* or NULL */
+    uint64_t page; /* the first of `pages`, which may be 0 */
+    uint64_t pages;
+};
+
+/* All zero is empty. Every finding is counted, but the list is bounded: it keeps the first few runs
+ * of pages for each problem, and paths until they fill many megabytes. */
+struct findings {
+    struct buffer list; /* of struct finding */
+    uint64_t counts[PROBLEMS];
+    uint64_t omitted;
+    size_t path_bytes;
+    struct {
+        size_t listed;
+        size_t latest; /* index in `list` */
+    } runs[PROBLEMS];
+};
+
+/* Adding cannot fail: a finding for which there is no memory is counted as omitted. `path` may be
+ * NULL, for a problem of the whole volume. */
+void findings_add(struct findings *findings, enum problem problem, const char *path);
+void findings_add_pages(struct findings *findings, enum problem problem, uint64_t page,
+                        uint64_t pages);
+void findings_free(struct findings *findings);
+
+enum verdict findings_verdict(const struct findings *findings);
+uint64_t findings_total(const struct findings *findings);
+uint64_t findings_in_check(const struct findings *findings, enum check check);
+
+#endif

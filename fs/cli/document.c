@@ -1,0 +1,170 @@
+#include "fs/cli/document.h"
+
+#include <errno.h>
+#include <string.h>
+
+json_t *document_name(const void *bytes, size_t size)
+{
+    AUTO_FREE char *text = NULL;
+    size_t length = 0;
+    FILE *out = open_memstream(&text, &length);
+    if (!out)
+        return NULL;
+    cli_print_text(out, bytes, size);
+    bool failed = ferror(out);
+    return fclose(out) == 0 && !failed ? json_stringn(text, length) : NULL;
+}
+
+json_t *document_path(const char *path)
+{
+    return document_name(path, strlen(path));
+}
+
+json_t *document_hex(const uint8_t *bytes, size_t size)
+{
+    AUTO_FREE char *text = malloc(2 * size);
+    for (size_t i = 0; text && i < 2 * size; i++)
+        text[i] = "0123456789abcdef"[bytes[i / 2] >> (i % 2 ? 0 : 4) & 15];
+    return json_stringn(text, 2 * size);
+}
+
+json_t *document_label(const struct ref *ref)
+{
+    return ref_is_null(ref) ? json_null() : document_hex(ref->label, LABEL_SIZE);
+}
+
+json_int_t document_number(uint64_t number)
+{
+    return (json_int_t)min_u64(number, INT64_MAX);
+}
+
+int document_set(json_t *object, const char *key, json_t *value)
+{
+    return json_object_set_new(object, key, value) ? -ENOMEM : 0;
+}
+
+int document_append(json_t *array, json_t *value)
+{
+    return json_array_append_new(array, value) ? -ENOMEM : 0;
+}
+
+int document_merge(json_t *object, json_t *members)
+{
+    return json_object_update_new(object, members) ? -ENOMEM : 0;
+}
+
+const char *member_text(const json_t *object, const char *key)
+{
+    return json_string_value(json_object_get(object, key));
+}
+
+json_int_t member_number(const json_t *object, const char *key)
+{
+    return json_integer_value(json_object_get(object, key));
+}
+
+static int list_checks(json_t *list, const struct audit *audit)
+{
+    for (int check = 0; check < CHECKS; check++) {
+        const char *result = audit->skipped[check] ? "skipped" : "passed";
+        if (findings_in_check(&audit->findings, check))
+            result = "failed";
+        const struct term *term = check_term(check);
+        TRY(document_append(list, json_pack("{ss ss ss}", "name", term->name, "result", result,
+                                            "description", term->text)));
+    }
+    return 0;
+}
+
+/* Lists the problems that have pages, or those that have none. */
+static int list_problems(json_t *list, const struct findings *findings, bool of_pages)
+{
+    const struct finding *all = (const struct finding *)findings->list.data;
+    for (size_t i = 0; i < findings->list.size / sizeof *all; i++) {
+        const struct finding *finding = &all[i];
+        if ((finding->pages > 0) != of_pages)
+            continue;
+        const struct problem_kind *kind = problem_kind(finding->problem);
+        json_t *problem = json_pack("{ss ss ss}", "kind", kind->name, "check",
+                                    check_term(kind->check)->name, "description", kind->text);
+        TRY(document_append(list, problem));
+        if (finding->path)
+            TRY(document_set(problem, "path", document_path(finding->path)));
+        if (of_pages)
+            TRY(document_merge(problem, json_pack("{sI sI}", "page", document_number(finding->page),
+                                                  "pages", document_number(finding->pages))));
+    }
+    return 0;
+}
+
+static json_t *describe_inventory(const struct inventory *inventory)
+{
+    return json_pack("{sI sI sI sI sI sI sb}",                                   /**/
+                     "names", document_number(inventory->names),                 /**/
+                     "directories", document_number(inventory->directories),     /**/
+                     "files", document_number(inventory->files),                 /**/
+                     "symlinks", document_number(inventory->symlinks),           /**/
+                     "special_files", document_number(inventory->special_files), /**/
+                     "linked_names", document_number(inventory->linked_names),   /**/
+                     "complete", inventory->complete);
+}
+
+int document_add_audit(json_t *document, const struct audit *audit)
+{
+    const struct term *verdict = verdict_term(findings_verdict(&audit->findings));
+    TRY(document_merge(
+        document, json_pack("{ss ss so so s[] s[] sI}", "verdict", verdict->name, "description",
+                            verdict->text, "root_digest", document_label(&audit->totals.root),
+                            "contents", describe_inventory(&audit->inventory), "checks", "problems",
+                            "problems_omitted", document_number(audit->findings.omitted))));
+    TRY(list_checks(json_object_get(document, "checks"), audit));
+    TRY(list_problems(json_object_get(document, "problems"), &audit->findings, false));
+    return list_problems(json_object_get(document, "problems"), &audit->findings, true);
+}
+
+void print_run(const json_t *run)
+{
+    json_int_t page = member_number(run, "page");
+    json_int_t pages = member_number(run, "pages");
+    if (pages == 1)
+        printf("page %lld", page);
+    else
+        printf("pages %lld-%lld", page, page + pages - 1);
+}
+
+void print_words(const char *name)
+{
+    for (; *name; name++)
+        putchar(*name == '-' || *name == '_' ? ' ' : *name);
+}
+
+void print_problems(const json_t *document)
+{
+    const json_t *problems = json_object_get(document, "problems");
+    for (size_t i = 0; i < json_array_size(problems); i++) {
+        const json_t *problem = json_array_get(problems, i);
+        if (member_text(problem, "path"))
+            fputs(member_text(problem, "path"), stdout);
+        else if (member_number(problem, "pages"))
+            print_run(problem);
+        else
+            fputs("volume", stdout);
+        printf(": %s\n", member_text(problem, "description"));
+    }
+    if (member_number(document, "problems_omitted"))
+        printf("and %lld more\n", member_number(document, "problems_omitted"));
+}
+
+void print_verdict(const json_t *document)
+{
+    print_words(member_text(document, "verdict"));
+    printf(": %s\n", member_text(document, "description"));
+    if (member_text(document, "root_digest"))
+        printf("root digest: %s\n", member_text(document, "root_digest"));
+}
+
+void print_json(const json_t *document)
+{
+    json_dumpf(document, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(10));
+    putchar('\n');
+}

@@ -1,0 +1,63 @@
+#include "fs/cli/document.h"
+
+#include <string.h>
+
+static int read_digest(struct cli *cli, const char *text, uint8_t root[LABEL_SIZE])
+{
+    if (strlen(text) != 2 * LABEL_SIZE || text[strspn(text, "0123456789abcdefABCDEF")])
+        return cli_misuse(cli, "--expect-root needs the 32 hexadecimal digits that verify prints");
+    for (size_t i = 0; i < LABEL_SIZE; i++, text += 2)
+        root[i] = (uint8_t)strtoul((char[]){text[0], text[1], 0}, NULL, 16);
+    return 0;
+}
+
+static int run(struct cli *cli)
+{
+    uint8_t root[LABEL_SIZE];
+    if (cli_option(cli, "expect-root"))
+        TRY(read_digest(cli, cli_option(cli, "expect-root"), root));
+    AUTO_IMAGE struct image *image = NULL;
+    TRY(cli_open(cli, cli->arguments[0], IMAGE_READ, &image));
+    struct audit_options options = {
+        .expect_root = cli_option(cli, "expect-root") ? root : NULL,
+        .progress = cli->progress,
+    };
+    CLEANUP(audit_free) struct audit audit = {0};
+    TRY(audit_image(image, &options, &audit, &cli->cause));
+    AUTO_JSON json_t *document = json_object();
+    TRY(document_add_audit(document, &audit));
+
+    cli_progress_clear(cli);
+    if (cli_option(cli, "json")) {
+        print_json(document);
+        return audit_status(&audit);
+    }
+    print_problems(document);
+    print_verdict(document);
+    enum verdict verdict = findings_verdict(&audit.findings);
+    if (verdict == VERDICT_NEEDS_RECOVERY)
+        puts("'rbstfs repair' recovers it, and so does mounting it");
+    else if (verdict == VERDICT_DAMAGED || verdict == VERDICT_NOT_CANONICAL)
+        puts("'rbstfs repair' mends what it can, and drops nothing unless told to");
+    return audit_status(&audit);
+}
+
+static const struct verb_option options[] = {
+    {"expect-root", "HEX", "fail for an image with any other root digest"},
+    JSON_OPTION,
+    {0},
+};
+
+const struct verb verb_verify = {
+    .name = "verify",
+    .arguments = "IMAGE",
+    .summary = "Prove that an image holds its contents and nothing else",
+    .details = "Works out from the header and the contents what every byte should be, and\n"
+               "compares. Prints the root digest, which stands for all of the contents, and\n"
+               "names each damaged path. Exits 1 if the image is damaged, needs recovery or is\n"
+               "not canonical. It never writes to the image.\n",
+    .example = "rbstfs verify vault.img",
+    .options = options,
+    .secrets = TAKES_SECRET,
+    .run = run,
+};

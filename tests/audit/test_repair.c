@@ -1,0 +1,301 @@
+#include "fs/audit/compare.h"
+#include "fs/audit/repair.h"
+#include "tests/audit/specimen.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+enum { SECTOR_BYTES = 512, SAMPLE_NAMES = 80 };
+
+/* What a repair said that it did. */
+struct log {
+    char paths[4096]; /* each between newlines */
+    uint64_t counts[CHANGE_FOUND + 1];
+};
+
+static void log_change(void *context, enum change change, const char *path, uint64_t count)
+{
+    struct log *log = context;
+    size_t used = strlen(log->paths);
+    snprintf(log->paths + used, sizeof log->paths - used, "\n%s\n", path);
+    log->counts[change] += count;
+}
+
+static int repair(struct image *image, bool drop, struct log *log)
+{
+    struct repair_options options = {drop, .change = log ? log_change : NULL, .context = log};
+    CLEANUP(audit_free) struct audit audit = {0};
+    int result = repair_image(image, &options, &audit, NULL);
+    if (result == 0)
+        assert_int_equal(findings_total(&audit.findings), 0);
+    return result;
+}
+
+static struct image *sample(const char *forgery)
+{
+    return specimen_new(crowded_geometry(), forgery);
+}
+
+static void assert_same(const struct image *a, const struct image *b)
+{
+    assert_int_equal(medium_difference(&a->medium, &b->medium), -1);
+}
+
+static struct image *zeroed(const struct image *image, uint64_t page, uint64_t pages)
+{
+    struct memory_device *memory = memory_device_new(image->medium.geometry.pages);
+    memcpy(memory->data, specimen_page(image, 0), memory->device.bytes);
+    memset(memory_page(memory, page), 0, pages * PAGE_BYTES);
+    return specimen_open(memory);
+}
+
+static bool holds_object(uint8_t use)
+{
+    return use >= OBJECT_DATA && use <= OBJECT_ROOT;
+}
+
+static void forgeries_are_mended_or_left_alone(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = sample("sound");
+    for (const struct forgery *forgery = forgeries; forgery->name; forgery++) {
+        AUTO_IMAGE struct image *image = sample(forgery->name);
+        AUTO_IMAGE struct image *before = specimen_copy(image);
+        int result = repair(image, false, NULL);
+        if (forgery->lossless || !forgery->problem)
+            assert_int_equal(result, 0);
+        else
+            assert_int_equal(result, forgery->problem == PROBLEM_OVER_CAPACITY ? -EBADMSG : 1);
+        assert_same(image, forgery->lossless ? sound : before);
+        if (!forgery->problem)
+            assert_int_equal(medium_memory(&image->medium)->pages_written,
+                             image->medium.geometry.pages - 2); /* by the forge */
+        if (result == 1)
+            assert_ok(repair(image, true, NULL));
+    }
+}
+
+/* Every path that differs was named, or lies in a directory that was. */
+static int check_named(void *context, const char *path, unsigned differences)
+{
+    const struct log *log = context;
+    char line[300];
+    snprintf(line, sizeof line, "\n%s\n", path);
+    if (strstr(log->paths, line) || differences == DIFFERS_LINKS)
+        return 0;
+    assert_int_equal(differences, DIFFERS_ONLY_FIRST);
+    char *slash = strrchr(line, '/');
+    memcpy(slash + (slash == line + 1), "\n", 2);
+    assert_non_null(strstr(log->paths, line));
+    return 0;
+}
+
+static void assert_only_named_paths_differ(const struct image *before, const struct image *after,
+                                           struct log *log)
+{
+    struct source sources[2];
+    assert_ok(source_open(&sources[0], &before->medium, false, NULL));
+    assert_ok(source_open(&sources[1], &after->medium, false, NULL));
+    assert_ok(compare_contents(sources, true, check_named, log));
+    source_close(&sources[0]);
+    source_close(&sources[1]);
+}
+
+static void any_lost_page_is_derived_or_named(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = sample("sound");
+    AUTO_FREE uint8_t *uses = specimen_uses(sound);
+    for (uint64_t page = 0; page < sound->medium.geometry.pages; page++) {
+        AUTO_IMAGE struct image *image = zeroed(sound, page, 1);
+        AUTO_IMAGE struct image *damaged = specimen_copy(image);
+        struct log foretold = {0};
+        if (repair(image, false, &foretold) == 0) {
+            assert_true(!holds_object(uses[page]) || uses[page] == OBJECT_LINK_NODE);
+            assert_same(image, sound);
+            continue;
+        }
+        assert_true(holds_object(uses[page]));
+        assert_same(image, damaged);
+        struct log log = {0};
+        assert_ok(repair(image, true, &log));
+        assert_string_equal(log.paths, foretold.paths);
+        assert_only_named_paths_differ(sound, image, &log);
+    }
+}
+
+static void a_lost_block_costs_only_its_own_names(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = sample("sound");
+    AUTO_FREE uint8_t *uses = specimen_uses(sound);
+    unsigned in_wide = 0;
+    for (uint64_t page = 0; page < sound->medium.geometry.pages; page++) {
+        if (uses[page] != OBJECT_NODE && uses[page] != OBJECT_ROOT)
+            continue;
+        AUTO_IMAGE struct image *image = zeroed(sound, page, 1);
+        struct log log = {0};
+        assert_ok(repair(image, true, &log));
+        CLEANUP(audit_free) struct audit audit = specimen_audit(image, NULL);
+        assert_true(audit.inventory.names >= SAMPLE_NAMES - 2 * sound->medium.geometry.alpha);
+        if (strcmp(log.paths, "\n/wide\n") == 0) {
+            assert_in_range(log.counts[CHANGE_DROP_ENTRIES], 1, sound->medium.geometry.alpha);
+            assert_int_equal(audit.inventory.names + log.counts[CHANGE_DROP_ENTRIES], SAMPLE_NAMES);
+            in_wide++;
+        } else {
+            assert_null(strstr(log.paths, "\n/wide\n"));
+        }
+    }
+    assert_true(in_wide > 20);
+}
+
+static void all_tables_or_both_superblocks_can_be_derived(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = sample("sound");
+    const struct geometry *geometry = &sound->medium.geometry;
+    AUTO_IMAGE struct image *image = zeroed(sound, geometry->tables_start, geometry->groups);
+    assert_ok(repair(image, false, NULL));
+    assert_same(image, sound);
+
+    for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++)
+        memset(specimen_page(image, superblock_page(geometry, copy)), 0, PAGE_BYTES);
+    assert_ok(repair(image, false, NULL));
+    assert_same(image, sound);
+}
+
+static void pages_of_an_older_state_are_mended(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = sample("sound");
+    AUTO_IMAGE struct image *older = sample("sound-repeated-chunk");
+    AUTO_FREE uint8_t *uses = specimen_uses(sound);
+    AUTO_IMAGE struct image *image = specimen_copy(sound);
+    for (uint64_t page = 0; page < sound->medium.geometry.pages; page++) {
+        if (holds_object(uses[page]))
+            continue;
+        memcpy(specimen_page(image, page), specimen_page(older, page), PAGE_BYTES);
+        assert_ok(repair(image, false, NULL));
+        assert_same(image, sound);
+    }
+}
+
+static void heavy_damage_ends_canonical(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = sample("sound");
+    uint64_t pages = sound->medium.geometry.pages;
+    struct rng rng = {3};
+    for (unsigned round = 0; round < test_scaled(40); round++) {
+        AUTO_IMAGE struct image *image = specimen_copy(sound);
+        for (uint64_t hits = 2 + rng_below(&rng, pages); hits; hits--)
+            rng_fill(&rng, specimen_page(image, 1 + rng_below(&rng, pages - 2)), PAGE_BYTES);
+        assert_ok(repair(image, true, NULL));
+    }
+}
+
+/* Stands in front of a memory device, and keeps what a power cut would leave of it. */
+struct cut_device {
+    struct device device;
+    struct memory_device *live;
+    struct memory_device *durable;
+    uint64_t calls_left; /* writes and flushes */
+    struct rng rng;
+};
+
+static int cut_read(struct device *device, const struct extent *extents, size_t count)
+{
+    struct device *live = &((struct cut_device *)device)->live->device;
+    return live->read(live, extents, count);
+}
+
+static int cut_write(struct device *device, const struct extent *extents, size_t count)
+{
+    struct cut_device *cut = (struct cut_device *)device;
+    if (!cut->calls_left)
+        return -EIO;
+    cut->calls_left--;
+    for (size_t i = 0; i < count; i++) {
+        for (size_t at = 0; at < (size_t)extents[i].pages * PAGE_BYTES; at += SECTOR_BYTES) {
+            if (rng_below(&cut->rng, 2))
+                memcpy(memory_page(cut->durable, extents[i].page) + at, extents[i].data + at,
+                       SECTOR_BYTES);
+        }
+    }
+    return cut->live->device.write(&cut->live->device, extents, count);
+}
+
+static int cut_flush(struct device *device)
+{
+    struct cut_device *cut = (struct cut_device *)device;
+    if (!cut->calls_left)
+        return -EIO;
+    cut->calls_left--;
+    memcpy(cut->durable->data, cut->live->data, device->bytes);
+    return 0;
+}
+
+/* Wherever the power goes, a second repair ends where one undisturbed repair does. */
+static void cut_everywhere(const struct image *broken, bool drop)
+{
+    AUTO_IMAGE struct image *expected = specimen_copy(broken);
+    assert_ok(repair(expected, drop, NULL));
+    uint64_t calls = 0;
+    for (int result = -EIO; result; calls++) {
+        AUTO_IMAGE struct image *image = specimen_copy(broken);
+        struct cut_device cut = {
+            .device = {cut_read, cut_write, cut_flush, NULL, image->medium.device->bytes},
+            .live = medium_memory(&image->medium),
+            .durable = memory_device_new(image->medium.geometry.pages),
+            .calls_left = calls,
+            .rng = {calls},
+        };
+        memcpy(cut.durable->data, cut.live->data, cut.device.bytes);
+        image->medium.device = &cut.device;
+        result = repair(image, drop, NULL);
+        image->medium.device = &cut.live->device;
+        assert_true(result == 0 || result == -EIO);
+
+        AUTO_IMAGE struct image *survivor = specimen_open(cut.durable);
+        if (result)
+            assert_ok(repair(survivor, drop, NULL));
+        assert_same(survivor, expected);
+    }
+    assert_true(calls > 2);
+}
+
+static void a_power_cut_during_repair_loses_nothing(void **state)
+{
+    (void)state;
+    static const char *const names[] = {"object-in-next-group", "objects-swapped", "wrong-totals",
+                                        "unreachable-object",   "object-padding",  "wrong-leader"};
+    for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
+        AUTO_IMAGE struct image *forged = sample(names[i]);
+        cut_everywhere(forged, false);
+    }
+
+    AUTO_IMAGE struct image *sound = sample("sound");
+    AUTO_FREE uint8_t *uses = specimen_uses(sound);
+    AUTO_IMAGE struct image *damaged = zeroed(sound, 0, 2);
+    for (int use = OBJECT_DATA; use <= OBJECT_NODE; use++) {
+        const uint8_t *first = memchr(uses, use, sound->medium.geometry.pages);
+        memset(specimen_page(damaged, first - uses), 0, PAGE_BYTES);
+    }
+    memset(specimen_page(damaged, sound->medium.geometry.tables_start), 0, 3 * PAGE_BYTES);
+    cut_everywhere(damaged, true);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(forgeries_are_mended_or_left_alone),
+        cmocka_unit_test(any_lost_page_is_derived_or_named),
+        cmocka_unit_test(a_lost_block_costs_only_its_own_names),
+        cmocka_unit_test(all_tables_or_both_superblocks_can_be_derived),
+        cmocka_unit_test(pages_of_an_older_state_are_mended),
+        cmocka_unit_test(heavy_damage_ends_canonical),
+        cmocka_unit_test(a_power_cut_during_repair_loses_nothing),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

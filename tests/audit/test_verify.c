@@ -1,0 +1,193 @@
+#include "tests/audit/specimen.h"
+
+#include <errno.h>
+#include <string.h>
+
+static void each_forgery_gives_its_problem(void **state)
+{
+    (void)state;
+    for (const struct forgery *forgery = forgeries; forgery->name; forgery++) {
+        AUTO_IMAGE struct image *image = specimen_new(crowded_geometry(), forgery->name);
+        CLEANUP(audit_free) struct audit audit = specimen_audit(image, NULL);
+        uint64_t total = findings_total(&audit.findings);
+        if (forgery->problem ? !audit.findings.counts[forgery->problem] : total > 0)
+            fail_msg("%s: not the expected problem among %d", forgery->name, (int)total);
+    }
+}
+
+/* Returns the verdict with one byte changed, and changes it back. */
+static enum verdict with_changed_byte(const struct image *image, uint64_t offset, struct rng *rng)
+{
+    uint8_t *byte = specimen_page(image, 0) + offset;
+    uint8_t change = 1 + rng_below(rng, 255);
+    uint64_t page = offset / PAGE_BYTES;
+    *byte ^= change;
+    /* Headers are read when an image is opened. */
+    bool header = page == 0 || page == image->medium.geometry.pages - 1;
+    AUTO_IMAGE struct image *reopened = header ? specimen_copy(image) : NULL;
+    enum verdict verdict = specimen_verdict(header ? reopened : image);
+    *byte ^= change;
+    return verdict;
+}
+
+static void a_thousand_changed_bytes_are_all_noticed(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *image = specimen_new(crowded_geometry(), "sound");
+    struct rng rng = {1};
+    for (unsigned i = 0; i < test_scaled(1000); i++) {
+        uint64_t offset = rng_below(&rng, image->medium.device->bytes);
+        assert_int_not_equal(with_changed_byte(image, offset, &rng), VERDICT_CANONICAL);
+    }
+    assert_int_equal(specimen_verdict(image), VERDICT_CANONICAL);
+}
+
+static void a_change_in_any_page_is_noticed(void **state)
+{
+    (void)state;
+    /* Groups this large have tables of two pages, and this size leaves a remainder. */
+    struct geometry geometry = crowded_geometry();
+    geometry.group_pages = 256;
+    geometry.journal_pages = 16;
+    geometry.pages = 300;
+    assert_ok(geometry_derive(&geometry, NULL));
+    AUTO_IMAGE struct image *image = specimen_new(geometry, "sound");
+    struct rng rng = {2};
+    for (uint64_t page = 0; page < geometry.pages; page++) {
+        uint64_t offset = page * PAGE_BYTES + rng_below(&rng, PAGE_BYTES);
+        assert_int_not_equal(with_changed_byte(image, offset, &rng), VERDICT_CANONICAL);
+    }
+    assert_int_equal(specimen_verdict(image), VERDICT_CANONICAL);
+}
+
+static int note_wrap(void *context, uint64_t group, const struct placed *object, uint64_t uses)
+{
+    (void)uses;
+    const struct geometry **geometry = context;
+    if (*geometry && object_home(*geometry, &object->ref) > group)
+        *geometry = NULL;
+    return 0;
+}
+
+static void full_images_pass_in_the_least_memory(void **state)
+{
+    (void)state;
+    unsigned wrapped = 0;
+    for (uint64_t groups = 1; groups <= 16; groups++) {
+        struct geometry geometry = geometry_tiny(groups);
+        geometry.chunk_size = PAGE_BYTES;
+        assert_ok(geometry_derive(&geometry, NULL));
+        AUTO_IMAGE struct image *image = specimen_new(geometry, "sound-deep");
+        const struct geometry *unwrapped = &geometry;
+        struct audit_options options = {1,
+                                        .observer = {.object = note_wrap, .context = &unwrapped}};
+        CLEANUP(audit_free) struct audit audit = specimen_audit(image, &options);
+        assert_int_equal(findings_total(&audit.findings), 0);
+        assert_int_equal(audit.totals.pages, geometry.capacity);
+        wrapped += !unwrapped;
+    }
+    assert_true(wrapped > 0);
+}
+
+static void the_least_memory_finds_the_same(void **state)
+{
+    (void)state;
+    for (const struct forgery *forgery = forgeries; forgery->name; forgery++) {
+        AUTO_IMAGE struct image *image = specimen_new(crowded_geometry(), forgery->name);
+        CLEANUP(audit_free) struct audit roomy = specimen_audit(image, NULL);
+        CLEANUP(audit_free) struct audit tight = specimen_audit(image, &(struct audit_options){1});
+        assert_memory_equal(roomy.findings.counts, tight.findings.counts,
+                            sizeof roomy.findings.counts);
+        assert_memory_equal(roomy.account, tight.account, sizeof roomy.account);
+    }
+}
+
+static void *audit_deep(void *image)
+{
+    struct audit audit;
+    bool sound = audit_image(image, &(struct audit_options){0}, &audit, NULL) == 0 &&
+                 findings_total(&audit.findings) == 0 && audit.inventory.directories > 5000;
+    audit_free(&audit);
+    return sound ? image : NULL;
+}
+
+static void deep_nesting_needs_little_stack(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *image = specimen_new(geometry_tiny(512), "sound-deep");
+    pthread_attr_t attributes;
+    pthread_t thread;
+    void *result;
+    assert_ok(pthread_attr_init(&attributes));
+    assert_ok(pthread_attr_setstacksize(&attributes, 192 << 10));
+    assert_ok(pthread_create(&thread, &attributes, audit_deep, image));
+    assert_ok(pthread_join(thread, &result));
+    assert_ok(pthread_attr_destroy(&attributes));
+    assert_non_null(result);
+}
+
+static bool names_path(const struct audit *audit, const char *path)
+{
+    const struct finding *list = (const struct finding *)audit->findings.list.data;
+    for (size_t i = 0; i < audit->findings.list.size / sizeof *list; i++) {
+        if (list[i].path && strcmp(list[i].path, path) == 0)
+            return true;
+    }
+    return false;
+}
+
+static void damaged_data_is_named_under_every_path(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *image = specimen_new(crowded_geometry(), "sound");
+    AUTO_FREE uint8_t *uses = specimen_uses(image);
+    unsigned linked = 0;
+    for (uint64_t page = 0; page < image->medium.geometry.pages; page++) {
+        if (uses[page] != OBJECT_DATA && uses[page] != OBJECT_INDEX)
+            continue;
+        specimen_page(image, page)[0] ^= 1;
+        CLEANUP(audit_free) struct audit audit = specimen_audit(image, NULL);
+        specimen_page(image, page)[0] ^= 1;
+        bool twins = names_path(&audit, "/big") && names_path(&audit, "/twin");
+        bool links = names_path(&audit, "/first") && names_path(&audit, "/sub/second") &&
+                     names_path(&audit, "/sub/third");
+        bool small = names_path(&audit, "/notes") || names_path(&audit, "/pointer");
+        assert_int_equal(twins + links + small, 1);
+        assert_int_equal(findings_verdict(&audit.findings), VERDICT_DAMAGED);
+        assert_int_equal(findings_total(&audit.findings),
+                         findings_in_check(&audit.findings, CHECK_OBJECTS));
+        linked += links;
+    }
+    assert_int_equal(linked, 1);
+}
+
+static void a_failed_read_is_never_a_verdict_of_damage(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *image = specimen_new(crowded_geometry(), "sound");
+    struct memory_device *memory = medium_memory(&image->medium);
+    unsigned failures = 0;
+    for (uint64_t call = 1; memory->failing_call <= memory->calls; call++) {
+        memory->failing_call = memory->calls + call;
+        CLEANUP(audit_free) struct audit audit = {0};
+        int error = audit_image(image, &(struct audit_options){0}, &audit, NULL);
+        assert_true(error == -EIO || (error == 0 && findings_total(&audit.findings) == 0));
+        failures += error != 0;
+    }
+    assert_true(failures > 20);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(each_forgery_gives_its_problem),
+        cmocka_unit_test(a_thousand_changed_bytes_are_all_noticed),
+        cmocka_unit_test(a_change_in_any_page_is_noticed),
+        cmocka_unit_test(full_images_pass_in_the_least_memory),
+        cmocka_unit_test(the_least_memory_finds_the_same),
+        cmocka_unit_test(deep_nesting_needs_little_stack),
+        cmocka_unit_test(damaged_data_is_named_under_every_path),
+        cmocka_unit_test(a_failed_read_is_never_a_verdict_of_damage),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
