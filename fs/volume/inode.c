@@ -55,6 +55,12 @@ void inodes_free(struct volume *volume)
             free(dentry);
         }
     }
+    /* A file with several names may have none of them in memory. */
+    for (size_t i = 0; volume->groups.count; i++) {
+        while (volume->groups.buckets[i])
+            inode_free(volume,
+                       CONTAINER_OF(volume->groups.buckets[i], struct link_group, link)->inode);
+    }
     while (volume->orphans) {
         struct inode *orphan = volume->orphans;
         volume->orphans = orphan->next_orphan;

@@ -1,0 +1,9 @@
+foreach name : ['data', 'names', 'record']
+  program = executable(
+    'test_' + name,
+    'test_' + name + '.c',
+    'fixture.c',
+    dependencies: [volume_dep, support_dep],
+  )
+  test(name, program, suite: 'volume', timeout: 300)
+endforeach
