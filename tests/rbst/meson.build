@@ -1,15 +1,19 @@
-rbst_probe = files('probe.c')
+rbst_probe = static_library('rbst_probe', 'probe.c', dependencies: rbst_dep)
 rbst_model = static_library(
   'rbst_model',
-  rbst_probe + files('definition.c', 'model.c'),
+  'definition.c',
+  'model.c',
+  link_with: rbst_probe,
   dependencies: [rbst_dep, cmocka],
 )
 
-foreach name : ['definition', 'queries']
+rbst_link_args = {'memory': '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=free'}
+foreach name : ['contract', 'definition', 'hostile', 'memory', 'queries']
   program = executable(
     'test_' + name,
     'test_' + name + '.c',
     link_with: rbst_model,
+    link_args: rbst_link_args.get(name, []),
     dependencies: [rbst_dep, cmocka],
   )
   test('rbst ' + name, program, suite: 'rbst', timeout: 120)

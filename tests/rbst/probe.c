@@ -20,6 +20,8 @@ static int load(void *context, const uint8_t *ref, struct rbst_bytes *block, voi
 
     int error = probe->inner.store->load(probe->inner.context, ref, block, loan);
     probe->loans += !error;
+    if (!error && probe->observe)
+        probe->observe(probe->observer, PROBE_LOAD, block);
     return error;
 }
 
@@ -54,8 +56,12 @@ static int save(void *context, struct rbst_bytes block, struct rbst_bytes least,
     probe->counts.saves++;
     if (fails_now(probe))
         return -EIO;
+    if (probe->observe)
+        probe->observe(probe->observer, PROBE_SAVE, &block);
 
+    probe->in_store = true;
     int error = probe->inner.store->save(probe->inner.context, block, least, ref);
+    probe->in_store = false;
     if (error || !probe->watch)
         return error;
     probe->counts.needless_saves += was_needless(probe, block, ref, blocks);
@@ -66,16 +72,26 @@ static int save(void *context, struct rbst_bytes block, struct rbst_bytes least,
 static void drop(void *context, const uint8_t *ref)
 {
     struct probe *probe = context;
+    struct rbst_bytes block;
+    void *loan;
 
     probe->counts.drops++;
+    if (probe->inner.store->load(probe->inner.context, ref, &block, &loan))
+        errx(1, "dropped a block that the store does not have");
+    if (probe->observe)
+        probe->observe(probe->observer, PROBE_DROP, &block);
+    probe->in_store = true;
     probe->inner.store->drop(probe->inner.context, ref);
+    probe->in_store = false;
 }
 
 static void revert(void *context, const uint8_t *ref)
 {
     struct probe *probe = context;
 
+    probe->in_store = true;
     probe->inner.store->revert(probe->inner.context, ref);
+    probe->in_store = false;
 }
 
 static uint64_t priority(void *context, struct rbst_bytes key)
