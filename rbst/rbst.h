@@ -158,7 +158,7 @@ struct rbst_change {
 /*
  * Applies changes with strictly ascending keys by partial rebuild, saving each new block once.
  * Old blocks are dropped only on success; on failure the tree and the store are as they were.
- * -EOVERFLOW means priorities so far from random that the tree would pass RBST_DEPTH_MAX.
+ * -EOVERFLOW means priorities so far from random that a new block would lie past RBST_DEPTH_MAX.
  *
  * Old blocks stay in memory while `budget` allows, and are loaded again when it does not. Any
  * budget gives the same tree. Beyond it, an update holds a few blocks for each level of the tree,

@@ -1,0 +1,2 @@
+subdir('fs')
+subdir('rbst')

@@ -81,7 +81,8 @@ static struct rbst_tree define(struct judge *judge, struct item **items, size_t 
     if (!n)
         return tree;
     uint8_t *start = malloc(256 * (count + 1)), *at = start;
-    struct item *least = items[0], *first_inactive = fanout - 1 < count ? items[fanout - 1] : NULL;
+    struct rbst_bytes least = items[0]->entry.key;
+    struct item *first_inactive = fanout - 1 < count ? items[fanout - 1] : NULL;
     put_varint(&at, count);
     put_varint(&at, fanout);
 
@@ -107,7 +108,7 @@ static struct rbst_tree define(struct judge *judge, struct item **items, size_t 
         put_bytes(&at, section.ref, size ? rbst->ref_size : 0);
         done += size;
     }
-    expect_block(judge, (struct rbst_bytes){start, at - start}, least->entry.key, tree.ref);
+    expect_block(judge, (struct rbst_bytes){start, at - start}, least, tree.ref);
     free(start);
     return tree;
 }

@@ -18,3 +18,11 @@ foreach name : ['contract', 'definition', 'hostile', 'memory', 'queries']
   )
   test('rbst ' + name, program, suite: 'rbst', timeout: 120)
 endforeach
+
+# Sees only the public header, as it would once installed.
+executable(
+  'ordered_map',
+  '../../examples/ordered_map.c',
+  include_directories: include_directories('../../rbst'),
+  link_with: rbst_libraries.get_shared_lib(),
+)

@@ -12,34 +12,37 @@ static uint64_t seed_count(void)
     return seeds ? strtoull(seeds, NULL, 10) : 1;
 }
 
-static void step(struct model *model, size_t count, unsigned removals)
+/* Returns the number of blocks saved. */
+static uint64_t step(struct model *model, size_t count, unsigned removals)
 {
     struct probe *probe = &model->probe;
     uint64_t blocks = probe_blocks(probe);
 
     probe->rbst.budget = budgets[model_random(model, COUNT(budgets))];
-    probe->counts = (struct probe_counts){0};
+    probe->counts.saves = probe->counts.drops = 0;
     model_plan_random(model, count, removals);
     assert_int_equal(model_apply(model), 0);
     model_check(model);
     assert_int_equal(blocks + probe->counts.saves - probe->counts.drops, probe_blocks(probe));
-    if (!probe->store.revert)
-        assert_int_equal(probe->counts.needless_saves, 0);
+    return probe->counts.saves;
 }
 
 /* Grows by single keys and by batches, churns, and shrinks to nothing. */
 static void run_history(struct model *model)
 {
     static const unsigned removals[] = {10, 50, 90};
+    uint64_t saves = 0;
 
     model->probe.watch = true;
     for (size_t phase = 0; phase < COUNT(removals); phase++) {
         for (unsigned i = 0; i < 40; i++) {
             size_t count = i % 4 ? 1 : 2 + model_random(model, model->size / (i % 8 ? 3 : 20));
 
-            step(model, count, removals[phase]);
+            saves += step(model, count, removals[phase]);
         }
     }
+    /* Where names outlast contents, a block that moves is now and then saved as it was. */
+    assert_true(model->probe.counts.needless_saves <= (model->probe.store.revert ? saves / 20 : 0));
     for (size_t i = 0; i < model->size; i++)
         model_plan(model, i, true);
     assert_int_equal(model_apply(model), 0);

@@ -7,7 +7,9 @@
 /* Global, because malloc takes no context. */
 static struct {
     const struct probe *probe; /* NULL while nothing is being measured */
-    int64_t held, peak;
+    int64_t held;
+    int64_t listed; /* of that, in the lists of refs, which alone come from realloc */
+    int64_t peak;   /* apart from those */
     uint64_t calls, fail_in;
 } heap;
 
@@ -26,8 +28,8 @@ static void *account(void *memory, int sign)
 {
     if (heap.probe && !heap.probe->in_store)
         heap.held += sign * (int64_t)malloc_usable_size(memory);
-    if (heap.held > heap.peak)
-        heap.peak = heap.held;
+    if (heap.held - heap.listed > heap.peak)
+        heap.peak = heap.held - heap.listed;
     return memory;
 }
 
@@ -43,7 +45,15 @@ void *__wrap_calloc(size_t count, size_t size)
 
 void *__wrap_realloc(void *old, size_t size)
 {
-    return refuse() ? NULL : account(__real_realloc(account(old, -1), size), 1);
+    if (refuse())
+        return NULL;
+
+    int64_t before = (int64_t)malloc_usable_size(old);
+    void *memory = __real_realloc(old, size);
+    int64_t growth = (int64_t)malloc_usable_size(memory) - before;
+    heap.held += growth;
+    heap.listed += growth;
+    return memory;
 }
 
 void __wrap_free(void *old)
@@ -54,7 +64,7 @@ void __wrap_free(void *old)
 static int apply_measured(struct model *model)
 {
     model->probe.counts = (struct probe_counts){0};
-    heap.held = heap.peak = 0;
+    heap.held = heap.listed = heap.peak = 0;
     heap.probe = &model->probe;
     int error = model_apply(model);
     heap.probe = NULL;
@@ -95,8 +105,9 @@ static void rebuild_within(size_t budget, struct variant variant, struct outcome
         size_t changes = model.batch_size;
         assert_int_equal(apply_measured(&model), 0);
         struct probe_counts counts = model.probe.counts;
-        size_t lists = 20 * changes + 2 * model.probe.rbst.ref_size * (counts.saves + counts.drops);
-        outcomes[i] = (struct outcome){model.tree, counts, heap.peak - (int64_t)lists};
+        assert_in_range(heap.listed, 1,
+                        2 * model.probe.rbst.ref_size * (counts.saves + counts.drops));
+        outcomes[i] = (struct outcome){model.tree, counts, heap.peak - 20 * (int64_t)changes};
     }
     model_check(&model);
     model_close(&model);
@@ -104,8 +115,8 @@ static void rebuild_within(size_t budget, struct variant variant, struct outcome
 
 static void every_budget_gives_the_same_blocks_within_its_memory(void **state)
 {
-    /* A block of 16 keys takes up to 4 KiB once parsed, and these trees are up to 12 deep. */
-    enum { PATH = 12 * 4096, SOME = 200000 };
+    /* A block of 16 keys takes up to 4 KiB once parsed, and no path here has more than 16. */
+    enum { PATH = 16 * 4096, SOME = 200000 };
 
     (void)state;
     for (size_t v = 0; v < 2; v++) {
@@ -119,10 +130,10 @@ static void every_budget_gives_the_same_blocks_within_its_memory(void **state)
             assert_int_equal(least[i].counts.saves, most[i].counts.saves);
             assert_int_equal(least[i].counts.drops, most[i].counts.drops);
             assert_true(least[i].counts.loads > most[i].counts.loads);
-            assert_true(least[i].peak <= 2 * PATH);
-            assert_true(some[i].peak <= SOME + 2 * PATH);
+            assert_true(least[i].peak <= PATH);
+            assert_true(some[i].peak <= SOME + PATH);
         }
-        assert_true(most[1].peak > 10 * SOME);
+        assert_true(some[1].peak > SOME / 2 && most[1].peak > 10 * SOME);
     }
 }
 
