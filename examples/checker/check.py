@@ -1,0 +1,79 @@
+"""Takes an unlocked image to a verdict, and prints what it finds."""
+
+import sys
+from collections.abc import Iterator
+
+from . import listing
+from .contents import File
+from .decode import Decoder
+from .errors import Damaged, require
+from .header import Header
+from .keys import Keys
+from .notation import PAGE, Ref
+from .rebuild import Rebuilt
+from .stored import Image, Store
+
+SHOWN = 10
+
+
+def _print_first(lines: list[str], total: int) -> None:
+    for line in lines[:SHOWN]:
+        print(line)
+    if total > SHOWN:
+        print(f"and {total - SHOWN} more")
+
+
+def _read(image: Image, header: Header, keys: Keys, list_contents: bool) -> tuple[Ref, File]:
+    """Returns the stored root ref and the contents, or fails if any of them cannot be read."""
+    store = Store(image, header, keys)
+    _print_first(store.faults, len(store.faults))
+    root = store.root()
+    print(f"root digest: {root.label.hex()}")
+    decoder = Decoder(store, header, keys)
+    contents = decoder.volume(root)
+    if list_contents:
+        for line in listing.lines(contents):
+            print(line)
+    _print_first(decoder.faults, len(decoder.faults))
+    require(not decoder.faults, "the contents cannot be read in full, so nothing was rebuilt")
+    return root, contents
+
+
+def _differences(image: Image, rebuilt: Rebuilt) -> Iterator[tuple[int, str]]:
+    for page in rebuilt.pages():
+        if image.read(page.number) != page.data:
+            yield page.number, page.region
+
+
+def _compare(image: Image, header: Header, keys: Keys, list_contents: bool) -> bool:
+    length = header.image_pages * PAGE
+    right_length = image.size == length or (image.is_device and image.size > length)
+    if not right_length:
+        print(f"the image has {image.size} bytes, but its header says {length}")
+    require(image.size >= header.journal_start * PAGE, "the image ends before its tables do")
+
+    root, contents = _read(image, header, keys, list_contents)
+    rebuilt = Rebuilt(header, keys, contents)
+    if rebuilt.root != root:
+        print(f"these contents should have the root digest {rebuilt.root.label.hex()}")
+    overflowed = sum(group.passed > 0 for group in rebuilt.groups)
+    print(f"rebuilt: {len(rebuilt.objects)} objects in {header.groups} groups, "
+          f"of which {overflowed} overflow")
+
+    wrong = sorted(_differences(image, rebuilt))
+    _print_first([f"page {page} differs: {region}" for page, region in wrong[:SHOWN]], len(wrong))
+    canonical = right_length and not wrong
+    print(f"{'canonical' if canonical else 'not canonical'}: "
+          f"{header.image_pages - len(wrong)} of {header.image_pages} pages are as rebuilt")
+    return canonical
+
+
+def check(image: Image, header: Header, keys: Keys, list_contents: bool) -> bool:
+    """Tells whether the image is canonical. The last line printed is the verdict."""
+    # Directories nest without limit. Since 3.11, Python's own calls take no room on the C stack.
+    sys.setrecursionlimit(2**31 - 1)
+    try:
+        return _compare(image, header, keys, list_contents)
+    except Damaged as fault:
+        print(f"damaged: {fault}")
+        return False

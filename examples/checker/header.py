@@ -1,0 +1,169 @@
+"""The header, the layout that follows from it, and the way from a secret to the keys."""
+
+import dataclasses
+import functools
+import hashlib
+import hmac
+import struct
+from typing import NamedTuple
+
+from argon2.exceptions import HashingError  # type: ignore[import]
+from argon2.low_level import Type, hash_secret_raw  # type: ignore[import]
+from cryptography.hazmat.primitives.keywrap import InvalidUnwrap, aes_key_unwrap
+
+from .errors import Damaged, Failure, WrongSecret, require
+from .keys import Keys
+from .notation import PAGE, ceil_div, pages
+
+MAGIC = b"RBSTFS\r\n"
+FIELDS = struct.Struct("<8s2IQ12I32s40s")
+CHECKSUM_AT = FIELDS.size + 32
+FIRST_GROUP_PAGE = 16
+
+
+class Secret(NamedTuple):
+    data: bytes
+    is_master_key: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Header:
+    magic: bytes
+    version: int
+    features: int
+    image_pages: int  # N
+    journal_pages: int  # J
+    group_pages: int  # P
+    chunk: int  # C
+    slots: int  # F
+    alpha: int
+    rho: int
+    inline: int  # I
+    times: int
+    kdf_memory: int
+    kdf_passes: int
+    kdf_lanes: int
+    reserved: int
+    salt: bytes
+    wrapped_key: bytes
+
+    @functools.cached_property
+    def object_pages(self) -> int:  # M
+        return pages(max(self.chunk, (self.alpha + 1) * (420 + 2 * self.inline)))
+
+    @functools.cached_property
+    def table_pages(self) -> int:  # T
+        return ceil_div(24 + 28 * self.group_pages, PAGE)
+
+    @functools.cached_property
+    def groups(self) -> int:  # G
+        room = self.image_pages - 18 - self.journal_pages
+        return room // (self.group_pages + self.table_pages)
+
+    @property
+    def capacity(self) -> int:
+        return self.groups * (self.group_pages - self.object_pages)
+
+    @property
+    def journal_start(self) -> int:
+        return self.table_page(0, self.table_pages)
+
+    @property
+    def superblock_pages(self) -> tuple[int, int]:
+        return 1, self.image_pages - 2
+
+    def group_page(self, group: int, index: int) -> int:
+        return FIRST_GROUP_PAGE + group * self.group_pages + index
+
+    def table_page(self, group: int, index: int) -> int:
+        return self.group_page(self.groups, 0) + index * self.groups + group
+
+    def height(self, size: int) -> int:
+        """The height of the slot that covers a body of this size."""
+        height = 0
+        while self.span(height) < size:
+            height += 1
+        return height
+
+    def span(self, height: int) -> int:
+        """The bytes that a slot of this height covers."""
+        return int(self.chunk * self.slots**height)
+
+    def page(self, keys: Keys) -> bytes:
+        data = FIELDS.pack(*dataclasses.astuple(self))
+        data += keys.header_mac(data)
+        data += hashlib.sha256(data).digest()
+        return data.ljust(PAGE, b"\0")
+
+
+def _validate(header: Header) -> None:
+    def check(name: str, value: int, least: int, most: int, power_of_two: bool = False) -> None:
+        valid = least <= value <= most and (value.bit_count() == 1 or not power_of_two)
+        require(valid, f"the header's {name} cannot be {value}")
+
+    if header.version != 1 or header.features:
+        raise Failure(f"unknown format: version {header.version}, features {header.features:#x}")
+    check("journal size", header.journal_pages, 16, 65536)
+    check("chunk size", header.chunk, 4096, 1 << 20, power_of_two=True)
+    check("slot count", header.slots, 2, 146)
+    check("alpha", header.alpha, 1, 256)
+    check("rho", header.rho, 0, 64 * header.alpha)
+    check("inline size", header.inline, 0, 1024)
+    check("group size", header.group_pages, 2 * header.object_pages, 1024, power_of_two=True)
+    one_group = 18 + header.journal_pages + header.group_pages + header.table_pages
+    check("page count", header.image_pages, one_group, 1 << 36)
+    check("times field", header.times, 0, 1)
+    check("Argon2 lanes", header.kdf_lanes, 1, 16)
+    check("Argon2 memory", header.kdf_memory, 8 * header.kdf_lanes, 1 << 22)
+    check("Argon2 passes", header.kdf_passes, 1, 64)
+    check("reserved field", header.reserved, 0, 0)
+
+
+def _master_key(header: Header, secret: Secret) -> bytes:
+    if secret.is_master_key:
+        return secret.data
+    try:
+        wrapping_key = hash_secret_raw(
+            secret.data, header.salt, time_cost=header.kdf_passes, memory_cost=header.kdf_memory,
+            parallelism=header.kdf_lanes, hash_len=32, type=Type.ID, version=0x13,
+        )
+        return aes_key_unwrap(wrapping_key, header.wrapped_key)
+    except HashingError as error:
+        raise Failure(f"cannot derive the key: {error}") from None
+    except InvalidUnwrap:
+        raise WrongSecret("wrong passphrase or key file") from None
+
+
+def _unlock_copy(page: bytes, secret: Secret) -> tuple[Header, Keys]:
+    header = Header(*FIELDS.unpack_from(page))
+    _validate(header)
+    keys = Keys(_master_key(header, secret))
+    if hmac.compare_digest(header.page(keys)[:CHECKSUM_AT], page[:CHECKSUM_AT]):
+        return header, keys
+    if secret.is_master_key:
+        raise WrongSecret("wrong recovery key")
+    raise Damaged("the header fails authentication")
+
+
+def intact_copies(first: bytes, last: bytes) -> list[bytes]:
+    """Of an image's first and last pages, the distinct ones that pass the header's checksum."""
+    marked = [page for page in dict.fromkeys((first, last)) if page.startswith(MAGIC)]
+    if not marked:
+        raise Failure("not an rbstfs image")
+    intact = [
+        page for page in marked
+        if page.startswith(hashlib.sha256(page[:CHECKSUM_AT]).digest(), CHECKSUM_AT)
+    ]
+    require(bool(intact), "neither copy of the header passes its checksum")
+    return intact
+
+
+def unlock(copies: list[bytes], secret: Secret) -> tuple[Header, Keys]:
+    """Opens the first copy that the secret fits, or fails as the first copy did."""
+    failures = []
+    for page in copies:
+        try:
+            return _unlock_copy(page, secret)
+        except Failure as failure:
+            failures.append(failure)
+    raise failures[0]
