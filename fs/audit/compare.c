@@ -216,14 +216,13 @@ static void comparison_free(struct comparison *comparison)
     }
 }
 
-static int compare_roots(struct comparison *comparison, struct source sources[2])
+static int compare_roots(struct comparison *comparison)
 {
     for (int i = 0; i < 2; i++) {
         struct side *side = &comparison->sides[i];
         struct root_object root;
-        side->descent.source = &sources[i];
-        TRY(link_map_load(&side->links, &sources[i]));
-        TRY(source_root(&sources[i], &root));
+        TRY(link_map_load(&side->links, side->descent.source));
+        TRY(source_root(side->descent.source, &root));
         side->step.record = root.directory;
     }
     TRY(compare_pair(comparison));
@@ -232,14 +231,16 @@ static int compare_roots(struct comparison *comparison, struct source sources[2]
     return 0;
 }
 
-int compare_contents(struct source sources[2], bool kin, path_differs *report, void *context)
+int compare_contents(struct source *first, struct source *second, bool kin, path_differs *report,
+                     void *context)
 {
-    const struct ref *root = &sources[0].state.root;
-    if (kin && !ref_is_null(root) && ref_equal(root, &sources[1].state.root))
+    const struct ref *root = &first->state.root;
+    if (kin && !ref_is_null(root) && ref_equal(root, &second->state.root))
         return 0;
     CLEANUP(comparison_free)
-    struct comparison comparison = {.kin = kin, .report = report, .context = context};
-    int error = compare_roots(&comparison, sources);
+    struct comparison comparison = {
+        {{.descent = {first}}, {.descent = {second}}}, kin, report, context};
+    int error = compare_roots(&comparison);
     return error == -EBADMSG || error == -ELOOP ? report(context, "/", DIFFERS_UNREADABLE) : error;
 }
 

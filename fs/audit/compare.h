@@ -25,7 +25,8 @@ typedef int page_differs(void *context, uint64_t page);
 /* Reports a directory that only one side has, but not what is in it. `kin` says that the two have
  * one key and one geometry, so that equal refs mean equal contents. Holds all hard links in memory.
  */
-int compare_contents(struct source sources[2], bool kin, path_differs *report, void *context);
+int compare_contents(struct source *first, struct source *second, bool kin, path_differs *report,
+                     void *context);
 
 /* Reports the pages in which two media of one size differ, in order. */
 int compare_pages(const struct medium *first, const struct medium *second, page_differs *report,

@@ -24,6 +24,14 @@ audit_sources = files(
   'survey.c',
 )
 
+audit_sources += custom_target(
+  'report page',
+  input: ['report/page.html', 'report/style.css', 'report/draw.js'],
+  output: 'report_page.c',
+  command: ['sh', files('report/embed.sh'), '@INPUT@'],
+  capture: true,
+)
+
 audit_dep = declare_dependency(
   dependencies: audit_needs,
   link_with: static_library('audit', audit_sources, dependencies: audit_needs),

@@ -1,7 +1,9 @@
 #include "fs/cli/document.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <string.h>
+#include <sys/stat.h>
 
 json_t *document_name(const void *bytes, size_t size)
 {
@@ -36,6 +38,26 @@ json_t *document_label(const struct ref *ref)
 json_int_t document_number(uint64_t number)
 {
     return (json_int_t)min_u64(number, INT64_MAX);
+}
+
+json_t *document_numbers(const struct numeric *numbers)
+{
+    AUTO_JSON json_t *object = json_object();
+    for (; numbers->name; numbers++) {
+        if (document_set(object, numbers->name, json_integer(document_number(numbers->value))) < 0)
+            return NULL;
+    }
+    return TAKE(object);
+}
+
+const char *type_name(uint32_t mode)
+{
+    static const char *const names[IFTODT(S_IFMT) + 1] = {
+        [DT_REG] = "file",         [DT_DIR] = "directory", [DT_LNK] = "symlink",
+        [DT_FIFO] = "fifo",        [DT_SOCK] = "socket",   [DT_CHR] = "character-device",
+        [DT_BLK] = "block-device",
+    };
+    return names[IFTODT(mode)];
 }
 
 int document_set(json_t *object, const char *key, json_t *value)
@@ -99,14 +121,18 @@ static int list_problems(json_t *list, const struct findings *findings, bool of_
 
 static json_t *describe_inventory(const struct inventory *inventory)
 {
-    return json_pack("{sI sI sI sI sI sI sb}",                                   /**/
-                     "names", document_number(inventory->names),                 /**/
-                     "directories", document_number(inventory->directories),     /**/
-                     "files", document_number(inventory->files),                 /**/
-                     "symlinks", document_number(inventory->symlinks),           /**/
-                     "special_files", document_number(inventory->special_files), /**/
-                     "linked_names", document_number(inventory->linked_names),   /**/
-                     "complete", inventory->complete);
+    const struct numeric numbers[] = {
+        {"names", inventory->names},
+        {"directories", inventory->directories},
+        {"files", inventory->files},
+        {"symlinks", inventory->symlinks},
+        {"special_files", inventory->special_files},
+        {"linked_names", inventory->linked_names},
+        {0},
+    };
+    AUTO_JSON json_t *object = document_numbers(numbers);
+    return document_set(object, "complete", json_boolean(inventory->complete)) ? NULL
+                                                                               : TAKE(object);
 }
 
 int document_add_audit(json_t *document, const struct audit *audit)
@@ -122,14 +148,19 @@ int document_add_audit(json_t *document, const struct audit *audit)
     return list_problems(json_object_get(document, "problems"), &audit->findings, true);
 }
 
-void print_run(const json_t *run)
+void print_span(const json_t *run)
 {
     json_int_t page = member_number(run, "page");
     json_int_t pages = member_number(run, "pages");
-    if (pages == 1)
-        printf("page %lld", page);
-    else
-        printf("pages %lld-%lld", page, page + pages - 1);
+    printf("%lld", page);
+    if (pages > 1)
+        printf("-%lld", page + pages - 1);
+}
+
+void print_run(const json_t *run)
+{
+    fputs(member_number(run, "pages") > 1 ? "pages " : "page ", stdout);
+    print_span(run);
 }
 
 void print_words(const char *name)

@@ -28,6 +28,16 @@ json_t *document_label(const struct ref *ref);
 /* For json_pack's "I". Only a forged image has a number too large for it. */
 json_int_t document_number(uint64_t number);
 
+struct numeric {
+    const char *name;
+    uint64_t value;
+};
+
+/* An object of these numbers, up to one with no name. */
+json_t *document_numbers(const struct numeric *numbers);
+/* What the documents call the type in a mode. */
+const char *type_name(uint32_t mode);
+
 int document_set(json_t *object, const char *key, json_t *value);
 int document_append(json_t *array, json_t *value);
 /* Sets each member of `members`. */
@@ -42,7 +52,8 @@ int document_add_audit(json_t *document, const struct audit *audit);
 /* Prints those members as text. */
 void print_problems(const json_t *document);
 void print_verdict(const json_t *document);
-/* Prints "page 7" or "pages 7-9". */
+/* Prints "7" or "7-9", and the same after "page" or "pages". */
+void print_span(const json_t *run);
 void print_run(const json_t *run);
 /* Prints a name from docs/json.md as words. */
 void print_words(const char *name);

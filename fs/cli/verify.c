@@ -1,21 +1,9 @@
 #include "fs/cli/document.h"
 
-#include <string.h>
-
-static int read_digest(struct cli *cli, const char *text, uint8_t root[LABEL_SIZE])
-{
-    if (strlen(text) != 2 * LABEL_SIZE || text[strspn(text, "0123456789abcdefABCDEF")])
-        return cli_misuse(cli, "--expect-root needs the 32 hexadecimal digits that verify prints");
-    for (size_t i = 0; i < LABEL_SIZE; i++, text += 2)
-        root[i] = (uint8_t)strtoul((char[]){text[0], text[1], 0}, NULL, 16);
-    return 0;
-}
-
 static int run(struct cli *cli)
 {
     uint8_t root[LABEL_SIZE];
-    if (cli_option(cli, "expect-root"))
-        TRY(read_digest(cli, cli_option(cli, "expect-root"), root));
+    TRY(cli_expected_root(cli, root));
     AUTO_IMAGE struct image *image = NULL;
     TRY(cli_open(cli, cli->arguments[0], IMAGE_READ, &image));
     struct audit_options options = {

@@ -97,7 +97,7 @@ static void assert_only_named_paths_differ(const struct image *before, const str
     struct source sources[2];
     assert_ok(source_open(&sources[0], &before->medium, false, NULL));
     assert_ok(source_open(&sources[1], &after->medium, false, NULL));
-    assert_ok(compare_contents(sources, true, check_named, log));
+    assert_ok(compare_contents(&sources[0], &sources[1], true, check_named, log));
     source_close(&sources[0]);
     source_close(&sources[1]);
 }

@@ -1,0 +1,21 @@
+/* The parts of the inspect verb. */
+#ifndef FS_CLI_INSPECT_H
+#define FS_CLI_INSPECT_H
+
+#include "fs/cli/document.h"
+
+/* Adds the member "entry", for a path. Its objects are not located yet: `sites` is given each one's
+ * description under its label. -ENOENT, -ENOTDIR, or -EBADMSG if damage hides the path. */
+int inspect_entry(json_t *document, struct source *source, const char *path, json_t *sites);
+/* Completes the description of an object, if `sites` has one. */
+int inspect_locate(json_t *sites, const struct geometry *geometry, uint64_t group,
+                   const struct placed *object);
+
+void inspect_print(const json_t *document);
+
+/* Fails unless the path is free, or holds nothing or an earlier report. */
+int report_check_path(const char *path, struct cause *cause);
+/* Writes the document as one page, in a new file that only its owner can read. */
+int report_write(const char *path, const json_t *document, struct cause *cause);
+
+#endif
