@@ -259,19 +259,38 @@ static void plan_departures(struct planner *planner, const struct new_table *ent
     }
 }
 
-/* A new object comes from the batch. A displaced one moves as ciphertext. */
-static int find_source(struct planner *planner, const struct ref *ref, unsigned index,
-                       struct piece *piece)
+/* A piece of an object that was put, or NULL. */
+static const uint8_t *fresh_piece(const struct planner *planner, const struct ref *ref,
+                                  unsigned index)
 {
     const uint8_t *cipher = batch_cipher(planner->slice->batch, ref);
-    if (cipher) {
-        piece->data = cipher + (size_t)index * piece_pages(ref, 0) * PAGE_BYTES;
-        return 0;
+    return cipher ? cipher + (size_t)index * piece_pages(ref, 0) * PAGE_BYTES : NULL;
+}
+
+/* A new object comes from the batch. A displaced one moves as ciphertext. */
+static int plan_arrival(struct planner *planner, const struct ref *ref, unsigned index,
+                        struct piece piece)
+{
+    piece.data = fresh_piece(planner, ref, index);
+    if (!piece.data) {
+        uint64_t starts[PIECES_MAX];
+        TRY(view_locate(planner->view, ref, starts));
+        piece.source = starts[index];
     }
-    uint64_t starts[PIECES_MAX];
-    TRY(view_locate(planner->view, ref, starts));
-    piece->source = starts[index];
+    write_bytes(&planner->transaction->pieces, &piece, sizeof piece);
     return 0;
+}
+
+/* Whoever puts an object that is stored already must not inherit damage to it. */
+static void plan_healing(struct planner *planner, const struct ref *ref, unsigned index,
+                         struct piece piece)
+{
+    piece.data = fresh_piece(planner, ref, index);
+    if (!piece.data || view_matches(planner->view, piece.page, piece.pages, piece.data))
+        return;
+    struct piece erased = {piece.page, piece.pages, PIECE_ERASED};
+    write_bytes(&planner->transaction->pieces, &erased, sizeof erased);
+    write_bytes(&planner->transaction->pieces, &piece, sizeof piece);
 }
 
 static int plan_arrivals(struct planner *planner, const struct new_table *entry,
@@ -283,14 +302,17 @@ static int plan_arrivals(struct planner *planner, const struct new_table *entry,
          object++) {
         const struct placed *was = seek_entry(old, &at, &object->ref);
         for (unsigned i = 0; i < PIECES_MAX && piece_pages(&object->ref, i); i++) {
-            if (was && was->slot[i] == object->slot[i])
+            bool stays = was && was->slot[i] == object->slot[i];
+            if (stays && object->count <= was->count)
                 continue;
             struct piece piece = {group_page(planner->geometry, entry->group, object->slot[i]),
                                   piece_pages(&object->ref, i), PIECE_DIRECT};
             if (page_set_meets(used, object->slot[i], piece.pages))
                 piece.fate = PIECE_JOURNALED;
-            TRY(find_source(planner, &object->ref, i, &piece));
-            write_bytes(&planner->transaction->pieces, &piece, sizeof piece);
+            if (stays)
+                plan_healing(planner, &object->ref, i, piece);
+            else
+                TRY(plan_arrival(planner, &object->ref, i, piece));
         }
     }
     return write_end(&planner->transaction->pieces);

@@ -1,4 +1,4 @@
-/* Works out what some changes of count do to the image. Reads tables, and changes nothing. */
+/* Works out what some changes of count do to the image. Reads, and changes nothing. */
 #ifndef FS_IMAGE_PLAN_H
 #define FS_IMAGE_PLAN_H
 

@@ -77,6 +77,17 @@ static int read_cipher(struct view *view, const struct ref *ref, uint8_t *out)
     return extents_read(view->medium->device, &reads);
 }
 
+bool view_matches(struct view *view, uint64_t page, uint32_t pages, const uint8_t *data)
+{
+    AUTO_FREE uint8_t *stored = pages_alloc(pages);
+    if (!stored)
+        return false;
+    CLEANUP(buffer_free) struct buffer reads = {0};
+    overlay_gather(&view->overlay, page, pages, stored, &reads);
+    return extents_read(view->medium->device, &reads) == 0 &&
+           memcmp(stored, data, (size_t)pages * PAGE_BYTES) == 0;
+}
+
 static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)
 {
     const struct geometry *geometry = &view->medium->geometry;

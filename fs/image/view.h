@@ -36,6 +36,9 @@ int view_table(struct view *view, uint64_t group, struct table **table);
 /* Finds the page of the image at which each piece of an object starts, by the tables alone. */
 int view_locate(struct view *view, const struct ref *ref, uint64_t pages[PIECES_MAX]);
 
+/* Whether some pages of one group can be read, and have these bytes. */
+bool view_matches(struct view *view, uint64_t page, uint32_t pages, const uint8_t *data);
+
 /* Shows readers a transaction that is durable. */
 int view_install(struct view *view, const struct transaction *transaction);
 /* Drops the overlay, once all of it has been written in place. */

@@ -1,5 +1,6 @@
 /* A changed, zeroed, swapped or rolled-back page never gives wrong bytes, and costs only the
  * objects that lay on it. */
+#include "fs/image/filler.h"
 #include "fs/image/superblock.h"
 #include "fs/image/table.h"
 #include "tests/image/model.h"
@@ -145,6 +146,34 @@ static void test_losing_every_table_loses_no_object(void **state)
     store_close(store);
 }
 
+static void test_putting_a_damaged_object_again_heals_it(void **state)
+{
+    struct scene *scene = *state;
+    const struct model *model = scene->model;
+    restore(scene);
+    for (uint64_t page = GROUPS_START; holds_objects(scene, page); page++)
+        if (!filler_matches(&scene->work, page, work_page(scene, page)))
+            inflict(scene, CHANGED, page);
+    assert_true(count_lost(scene, true) > model->count / 2);
+
+    struct store *store = store_opened(&scene->work, false);
+    AUTO_FREE uint8_t *plain = malloc(model->length_max);
+    for (const struct model_object *at = model->objects; at < model->objects + model->count; at++) {
+        struct ref ref;
+        model_plaintext(at, plain);
+        assert_ok(store_put(store, at->ref.kind, plain, at->ref.length, &ref));
+    }
+    assert_ok(store_freeze(store, &model->root, false));
+    assert_ok(store_commit(store));
+    for (size_t i = 0; i < model->count; i++)
+        assert_ok(store_adjust(store, &model->objects[i].ref, -1));
+    assert_ok(store_freeze(store, &model->root, false));
+    assert_ok(store_commit(store));
+    assert_ok(store_rest(store));
+    store_close(store);
+    assert_int_equal(medium_difference(&scene->work, &scene->now), -1);
+}
+
 static void test_an_old_journal_is_erased_and_not_replayed(void **state)
 {
     struct scene *scene = *state;
@@ -175,6 +204,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_every_page_with_every_damage),
         cmocka_unit_test(test_losing_every_table_loses_no_object),
+        cmocka_unit_test(test_putting_a_damaged_object_again_heals_it),
         cmocka_unit_test(test_an_old_journal_is_erased_and_not_replayed),
         cmocka_unit_test(test_losing_both_superblocks_is_named),
     };
