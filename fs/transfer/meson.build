@@ -1,1 +1,20 @@
-transfer_dep = declare_dependency(dependencies: volume_dep)
+transfer_dep = declare_dependency(
+  dependencies: volume_dep,
+  link_with: static_library(
+    'transfer',
+    'clone.c',
+    'estimate.c',
+    'host.c',
+    'mirror.c',
+    'origin.c',
+    'origin_host.c',
+    'origin_path.c',
+    'origin_volume.c',
+    'pack.c',
+    'seen.c',
+    'unpack.c',
+    'wipe.c',
+    'xattrs.c',
+    dependencies: volume_dep,
+  ),
+)

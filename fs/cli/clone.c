@@ -1,0 +1,93 @@
+#include "crypto/secret.h"
+#include "fs/cli/rebuild.h"
+#include "fs/image/lock.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+
+static bool is_same_storage(const struct stat *a, const struct stat *b)
+{
+    if (S_ISBLK(a->st_mode) && S_ISBLK(b->st_mode))
+        return a->st_rdev == b->st_rdev;
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
+
+/* Opens and locks the file that the clone is to replace, if there is one. */
+static int claim_destination(struct cli *cli, int *fd)
+{
+    const char *path = cli->subject = cli->arguments[1];
+    struct stat source;
+    struct stat status;
+    bool exists = stat(path, &status) == 0;
+    if (exists && stat(cli->arguments[0], &source) == 0 && is_same_storage(&source, &status))
+        return cause_set(&cli->cause, -EINVAL, "it is the image that is being cloned");
+    if (!cli_option(cli, "force"))
+        return image_check_absent(path, &cli->cause);
+    if (!exists || S_ISBLK(status.st_mode))
+        return 0;
+    if (!S_ISREG(status.st_mode))
+        return cause_set(&cli->cause, -EINVAL, "it is no file or block device");
+    *fd = open(path, O_RDWR | O_CLOEXEC);
+    return *fd < 0 ? -errno : lock_take(*fd, true, &cli->cause);
+}
+
+static int renew_key(struct cli *cli, struct rebuild *rebuild, uint8_t *master)
+{
+    cli->subject = rebuild->path;
+    const struct secret *secret = cli_secret(cli);
+    if (cli_names_new_secret(cli) || secret->is_master)
+        TRY(cli_new_secret(cli, &secret));
+    rebuild->master = master;
+    return header_generate(&rebuild->header, secret, master, &cli->cause);
+}
+
+static int run(struct cli *cli)
+{
+    bool new_key = cli_option(cli, "new-key");
+    if (!new_key && cli_names_new_secret(cli))
+        return cli_misuse(cli, "a new passphrase needs --new-key; 'rbstfs passwd' keeps the key");
+    AUTO_CLOSE int replaced = -1;
+    TRY(claim_destination(cli, &replaced));
+
+    AUTO_IMAGE struct image *image = NULL;
+    TRY(cli_open(cli, cli->arguments[0], IMAGE_READ, &image));
+    struct rebuild rebuild = {
+        .from_path = cli->arguments[0],
+        .from = image,
+        .path = cli->arguments[1],
+        .replaced = replaced,
+        .overwrite = cli_option(cli, "force"),
+    };
+    TRY(rebuild_clear(cli, rebuild.path));
+    TRY(rebuild_choose_size(cli, &rebuild));
+    CLEANUP(secret_free_at) uint8_t *master = secret_alloc(CRYPTO_KEY_SIZE);
+    if (!master)
+        return -ENOMEM;
+    if (new_key)
+        TRY(renew_key(cli, &rebuild, master));
+    return rebuild_image(cli, &rebuild);
+}
+
+static const struct verb_option options[] = {
+    {"size", "SIZE", "the size of DST (default: that of SRC)"},
+    {"new-key", NULL, "use a new random master key and salt"},
+    {"force", NULL, "replace an existing file or a device with data"},
+    {0},
+};
+
+const struct verb verb_clone = {
+    .name = "clone",
+    .arguments = "SRC DST",
+    .summary = "Copy an image, at another size or under a new key",
+    .details =
+        "SRC is only read; if it has crashed, DST holds what recovery would give.\n"
+        "With --new-key the passphrase stays the same, unless a --new-... option gives\n"
+        "another or SRC was opened with its recovery key. A file DST appears only when it\n"
+        "is whole; an interruption leaves DST" REBUILD_SUFFIX " for the next clone to wipe.\n",
+    .example = "rbstfs clone vault.img /dev/sdb1 --size 64G\n"
+               "rbstfs clone vault.img fresh.img --new-key --new-passfile fresh.txt",
+    .options = options,
+    .secrets = TAKES_SECRET | TAKES_NEW_SECRET,
+    .run = run,
+};

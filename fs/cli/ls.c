@@ -1,0 +1,264 @@
+/* Every selection is a run of ranks in one directory, found by rank and select searches. */
+#include "fs/cli/document.h"
+#include "fs/transfer/origin.h"
+#include "fs/transfer/transfer.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/sysmacros.h>
+
+struct query {
+    struct cli *cli;
+    struct volume *volume;
+    struct origin *origin;
+    uint64_t first;
+    uint64_t end;
+};
+
+static const struct file_type {
+    mode_t bits;
+    char letter;
+    const char *name;
+} FILE_TYPES[] = {
+    {S_IFDIR, 'd', "directory"}, {S_IFLNK, 'l', "symlink"},          {S_IFIFO, 'p', "fifo"},
+    {S_IFSOCK, 's', "socket"},   {S_IFCHR, 'c', "character-device"}, {S_IFBLK, 'b', "block-device"},
+    {S_IFREG, '-', "file"},
+};
+
+static const struct file_type *type_of(mode_t mode)
+{
+    const struct file_type *type = FILE_TYPES;
+    while (type->bits != (mode & S_IFMT) && type->bits != S_IFREG)
+        type++;
+    return type;
+}
+
+/* Keeps the names with from <= name < to. NULL leaves that end as it is. */
+static int narrow(struct query *query, const char *from, const char *to)
+{
+    struct inode *directory = origin_directory(query->origin);
+    uint64_t rank;
+    if (from) {
+        TRY(volume_rank(query->volume, directory, from, &rank));
+        query->first = max_u64(query->first, rank);
+    }
+    if (to) {
+        TRY(volume_rank(query->volume, directory, to, &rank));
+        query->end = min_u64(query->end, rank);
+    }
+    query->end = max_u64(query->first, query->end);
+    return 0;
+}
+
+/* Names with a prefix sort before that prefix with its last byte raised, if one can be. */
+static int narrow_to_prefix(struct query *query, const char *prefix)
+{
+    AUTO_FREE char *beyond = strdup(prefix);
+    if (!beyond)
+        return -ENOMEM;
+    size_t size = strlen(beyond);
+    while (size && beyond[size - 1] == '\xff')
+        beyond[--size] = '\0';
+    if (size)
+        beyond[size - 1] = (char)((unsigned char)beyond[size - 1] + 1);
+    return narrow(query, prefix, size ? beyond : NULL);
+}
+
+/* `file` is the one name to choose from, or "" for all of the directory's. */
+static int choose(struct query *query, const char *file, uint64_t nth)
+{
+    struct cli *cli = query->cli;
+    TRY(volume_rank(query->volume, origin_directory(query->origin), NULL, &query->end));
+    if (*file) {
+        TRY(narrow(query, file, NULL));
+        query->end = query->first + 1;
+    }
+    TRY(narrow(query, cli_option(cli, "from"), cli_option(cli, "to")));
+    if (cli_option(cli, "prefix"))
+        TRY(narrow_to_prefix(query, cli_option(cli, "prefix")));
+    if (nth > query->end - query->first)
+        return cause_set(&cli->cause, -ERANGE, "--nth is %" PRIu64 ", but the count is %" PRIu64,
+                         nth, query->end - query->first);
+    if (nth) {
+        query->first += nth - 1;
+        query->end = query->first + 1;
+    }
+    return 0;
+}
+
+static bool is_device(const struct stat *stat)
+{
+    return S_ISCHR(stat->st_mode) || S_ISBLK(stat->st_mode);
+}
+
+/* A directory's size is no part of the contents. */
+static uint64_t size_of(const struct stat *stat)
+{
+    return S_ISDIR(stat->st_mode) ? 0 : stat->st_size;
+}
+
+static int print_object(const char *name, const struct origin_file *file)
+{
+    const struct stat *stat = &file->stat;
+    AUTO_JSON json_t *entry =
+        json_pack("{so ss si sI sI sI sI}", "name", document_path(name), "type",
+                  type_of(stat->st_mode)->name, "permissions", (int)(stat->st_mode & ALLPERMS),
+                  "links", document_number(stat->st_nlink), "uid", document_number(stat->st_uid),
+                  "gid", document_number(stat->st_gid), "size", document_number(size_of(stat)));
+    if (!entry)
+        return -ENOMEM;
+    if (S_ISLNK(stat->st_mode))
+        TRY(document_set(entry, "target", document_path(file->target)));
+    if (is_device(stat))
+        TRY(document_merge(entry, json_pack("{sI sI}", "major", (json_int_t)major(stat->st_rdev),
+                                            "minor", (json_int_t)minor(stat->st_rdev))));
+    if (file->has_time)
+        TRY(document_merge(entry, json_pack("{sI sI}", "mtime", (json_int_t)stat->st_mtim.tv_sec,
+                                            "mtime_nsec", (json_int_t)stat->st_mtim.tv_nsec)));
+    json_dumpf(entry, stdout, 0);
+    return 0;
+}
+
+static void print_columns(const struct stat *stat)
+{
+    putchar(type_of(stat->st_mode)->letter);
+    for (int who = 0; who < 3; who++) {
+        unsigned bits = stat->st_mode >> (6 - 3 * who);
+        const char *execute = !(stat->st_mode & S_ISUID >> who) ? "-x" : who < 2 ? "Ss" : "Tt";
+        printf("%c%c%c", bits & 4 ? 'r' : '-', bits & 2 ? 'w' : '-', execute[bits & 1]);
+    }
+    printf(" %3ju %5u %5u ", (uintmax_t)stat->st_nlink, stat->st_uid, stat->st_gid);
+    if (is_device(stat))
+        printf("%5u, %5u ", major(stat->st_rdev), minor(stat->st_rdev));
+    else
+        printf("%12" PRIu64 " ", size_of(stat));
+}
+
+static int print_entry(const struct query *query, const char *name)
+{
+    const struct origin_file *file = &query->origin->file;
+    bool json = cli_option(query->cli, "json");
+    bool detailed = cli_option(query->cli, "long");
+    if (json || detailed)
+        TRY(query->origin->calls->open(query->origin, name));
+    if (json)
+        return print_object(name, file);
+    if (cli_option(query->cli, "zero")) {
+        fwrite(name, 1, strlen(name) + 1, stdout);
+        return 0;
+    }
+    if (detailed)
+        print_columns(&file->stat);
+    cli_print_text(stdout, name, strlen(name));
+    if (detailed && S_ISLNK(file->stat.st_mode)) {
+        fputs(" -> ", stdout);
+        cli_print_text(stdout, file->target, strlen(file->target));
+    }
+    putchar('\n');
+    return 0;
+}
+
+/* JSON is written an entry at a time, so that no directory is too large for it. */
+static int print_entries(const struct query *query)
+{
+    bool json = cli_option(query->cli, "json");
+    char first[NAME_BYTES_MAX + 1];
+    const char *name = first;
+    CLEANUP(listing_free) struct listing listing = {0};
+    for (uint64_t rank = query->first; rank < query->end && !ferror(stdout); rank++) {
+        if (rank == query->first) {
+            TRY(volume_select(query->volume, origin_directory(query->origin), rank, first));
+            TRY(listing_start_after(&listing, first));
+        } else {
+            TRY(listing_next(query->origin, &listing, &name));
+        }
+        if (!name)
+            return -EBADMSG;
+        if (json)
+            fputs(rank == query->first ? "\n  " : ",\n  ", stdout);
+        TRY(print_entry(query, name));
+    }
+    return 0;
+}
+
+static int answer(const struct query *query)
+{
+    bool counting = cli_option(query->cli, "count");
+    uint64_t count = query->end - query->first;
+    if (!cli_option(query->cli, "json")) {
+        if (counting)
+            printf("%" PRIu64 "\n", count);
+        return counting ? 0 : print_entries(query);
+    }
+    AUTO_JSON json_t *head = json_pack("{sI sI}", "count", document_number(count), "rank",
+                                       document_number(query->first));
+    if (!head)
+        return -ENOMEM;
+    putchar('{');
+    json_dumpf(head, stdout, JSON_EMBED);
+    if (!counting) {
+        fputs(", \"entries\": [", stdout);
+        TRY(print_entries(query));
+        fputs("\n]", stdout);
+    }
+    puts("}");
+    return 0;
+}
+
+static int check_options(struct cli *cli, uint64_t *nth)
+{
+    static const char *const clashes[][2] = {
+        {"count", "nth"}, {"zero", "json"}, {"zero", "long"}, {"zero", "count"}};
+    for (size_t i = 0; i < sizeof clashes / sizeof *clashes; i++) {
+        if (cli_option(cli, clashes[i][0]) && cli_option(cli, clashes[i][1]))
+            return cli_misuse(cli, "--%s does not go with --%s", clashes[i][0], clashes[i][1]);
+    }
+    TRY(cli_number(cli, "nth", nth));
+    return cli_option(cli, "nth") && !*nth ? cli_misuse(cli, "--nth counts from 1") : 0;
+}
+
+static int run(struct cli *cli)
+{
+    uint64_t nth = 0;
+    TRY(check_options(cli, &nth));
+    AUTO_IMAGE struct image *image = NULL;
+    AUTO_READER struct volume *volume = NULL;
+    CLEANUP(origin_free_at) struct origin *origin = NULL;
+    const char *path = cli->arguments[1] ? cli->arguments[1] : "/";
+    char file[NAME_BYTES_MAX + 1];
+    TRY(cli_open(cli, cli->arguments[0], IMAGE_READ, &image));
+    TRY(volume_open(&image->medium, &(struct volume_options){.read_only = true}, &volume,
+                    &cli->cause));
+    TRY(origin_from_path(volume, path, false, &origin, file, &cli->cause));
+
+    struct query query = {cli, volume, origin};
+    TRY(choose(&query, file, nth));
+    return answer(&query);
+}
+
+static const struct verb_option options[] = {
+    {"from", "NAME", "only names from NAME on, NAME included"},
+    {"to", "NAME", "only names before NAME"},
+    {"prefix", "TEXT", "only names that start with TEXT"},
+    {"nth", "K", "only the K-th of those names, counting from 1"},
+    {"count", NULL, "print only how many names there are"},
+    {"long", NULL, "add mode, links, owner, group, size and target", 'l'},
+    {"zero", NULL, "print each name unescaped, and end it with NUL"},
+    JSON_OPTION,
+    {0},
+};
+
+const struct verb verb_ls = {
+    .name = "ls",
+    .arguments = "IMAGE [PATH]",
+    .summary = "List, count or pick names in a directory of an image",
+    .details = "Needs no mount. Names come in byte order, and only the blocks on the way to them\n"
+               "are read. A backslash is doubled, and \\xHH stands for each byte of a control\n"
+               "character or of what is not UTF-8. End PATH with / to follow a last symlink.\n",
+    .example = "rbstfs ls vault.img mail --prefix 2024- --count\n"
+               "rbstfs ls vault.img mail --from 2024-06 --nth 10 --long",
+    .options = options,
+    .secrets = TAKES_SECRET,
+    .run = run,
+};

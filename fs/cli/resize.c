@@ -1,0 +1,50 @@
+#include "fs/cli/rebuild.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+static int run(struct cli *cli)
+{
+    const char *path = cli->subject = cli->arguments[0];
+    if (!cli_option(cli, "size"))
+        return cli_misuse(cli, "--size is missing");
+    struct stat status;
+    if (stat(path, &status) < 0)
+        return -errno;
+    if (S_ISBLK(status.st_mode))
+        return cause_set(&cli->cause, -EINVAL,
+                         "a block device cannot be resized in place; use 'rbstfs clone --size'");
+    if (S_ISREG(status.st_mode) && status.st_nlink > 1)
+        return cause_set(&cli->cause, -EMLINK,
+                         "the file has other hard links, which would keep the old image");
+
+    AUTO_IMAGE struct image *image = NULL;
+    TRY(cli_open(cli, path, IMAGE_WRITE, &image));
+    TRY(rebuild_clear(cli, path));
+    struct rebuild rebuild = {
+        .from_path = path, .from = image, .path = path, .replaced = image->fd};
+    TRY(rebuild_choose_size(cli, &rebuild));
+    if (rebuild.header.geometry.pages == image->header.geometry.pages)
+        return STATUS_OK;
+    return rebuild_image(cli, &rebuild);
+}
+
+static const struct verb_option options[] = {
+    {"size", "SIZE", "the new size, larger or smaller"},
+    {0},
+};
+
+const struct verb verb_resize = {
+    .name = "resize",
+    .arguments = "IMAGE",
+    .summary = "Make an image file larger or smaller",
+    .details =
+        "The new image is built beside the old, so the host needs room for both. It takes\n"
+        "the old one's place when it is whole, and the old one is then overwritten.\n"
+        "An interruption leaves IMAGE whole, and IMAGE" REBUILD_SUFFIX " for the next resize\n"
+        "to wipe. Resizing there and back gives the first bytes.\n",
+    .example = "rbstfs resize vault.img --size 8G",
+    .options = options,
+    .secrets = TAKES_SECRET,
+    .run = run,
+};

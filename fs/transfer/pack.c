@@ -1,0 +1,110 @@
+#include "fs/transfer/estimate.h"
+#include "fs/transfer/host.h"
+#include "fs/transfer/mirror.h"
+#include "fs/transfer/wipe.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+/* A volume admits a change only with room for more than it will take. */
+enum { HEADROOM_OBJECTS = 16 };
+
+struct packing {
+    const struct pack_options *options;
+    struct estimate estimate;
+    struct cause *cause;
+};
+
+static int copy_in(const struct packing *packing, struct volume *volume, const char *task)
+{
+    const struct pack_options *options = packing->options;
+    struct mirror_options mirror = {options->geometry, options->progress, task,
+                                    packing->estimate.bytes};
+    CLEANUP(origin_free_at) struct origin *origin = NULL;
+    TRY(origin_from_host(options->folder, &origin));
+    packing->cause->text[0] = '\0';
+    TRY(mirror_origin(origin, volume, &mirror, packing->cause));
+    return volume_sync(volume);
+}
+
+static int refuse_size(const struct packing *packing)
+{
+    return cause_set(packing->cause, -ENOSPC,
+                     "%s does not fit: the volume holds %" PRIu64 " KiB, and the folder may need "
+                     "%" PRIu64 " KiB; 'rbstfs resize' makes room",
+                     packing->options->folder,
+                     volume_capacity(packing->options->geometry) * (PAGE_BYTES / 1024),
+                     packing->estimate.pages * (PAGE_BYTES / 1024));
+}
+
+/* A device of the image's size, on a file that has no name. */
+static int open_scratch(const struct pack_options *options, struct device **device)
+{
+    AUTO_FREE char *path = NULL;
+    if (asprintf(&path, "%s/.rbstfs-trial-XXXXXX", options->scratch) < 0)
+        return -ENOMEM;
+    int fd = mkostemp(path, O_CLOEXEC);
+    TRY(host_result(fd));
+    unlink(path);
+    int error = posix_fallocate(fd, 0, (off_t)(options->geometry->pages * PAGE_BYTES));
+    if (!error)
+        return device_from_fd(fd, device);
+    close(fd);
+    return -error;
+}
+
+/* Another key gives the trees other shapes, so the trial must leave some room to spare. */
+static int try_on(const struct packing *packing, const struct medium *medium)
+{
+    struct volume *volume;
+    TRY(volume_format(medium, 0, 0, packing->options->progress));
+    TRY(volume_open(medium, &PACK_VOLUME_OPTIONS, &volume, packing->cause));
+    int error = copy_in(packing, volume, "trying whether it fits");
+    struct statvfs space;
+    volume_statfs(volume, &space);
+    int closed = volume_close(volume);
+    if (!error && space.f_bavail < packing->estimate.names / (2 * medium->geometry.alpha))
+        error = -ENOSPC;
+    if (error == -ENOSPC)
+        return refuse_size(packing);
+    return error ? error : closed;
+}
+
+/* Packs into a second image, under a key that is then forgotten, so that it leaves no trace. */
+static int try_elsewhere(const struct packing *packing)
+{
+    CLEANUP(keys_free_at) struct keys *keys = NULL;
+    TRY(keys_throwaway(&keys));
+    struct medium medium = {.keys = keys, .geometry = *packing->options->geometry};
+    int error = open_scratch(packing->options, &medium.device);
+    if (error < 0)
+        return cause_set(packing->cause, error,
+                         "%s may not fit, and a trial image to find out cannot be made in %s: %s",
+                         packing->options->folder, packing->options->scratch, strerror(-error));
+    error = try_on(packing, &medium);
+    medium.device->close(medium.device);
+    return error;
+}
+
+int transfer_pack(struct volume *volume, const struct pack_options *options, struct cause *cause)
+{
+    struct packing packing = {.options = options, .cause = cause};
+    TRY(estimate_folder(options, &packing.estimate, cause));
+    uint64_t old_names;
+    TRY(volume_rank(volume, volume_root(volume), NULL, &old_names));
+    uint64_t headroom = HEADROOM_OBJECTS * options->geometry->object_pages_max;
+    if (old_names && packing.estimate.pages + headroom > volume_capacity(options->geometry))
+        TRY(try_elsewhere(&packing));
+
+    int error = copy_in(&packing, volume, "packing");
+    if (error == -ENOSPC && old_names) {
+        /* It fits, only not beside what was still left of the old contents. */
+        TRY(mirror_nothing(volume));
+        return copy_in(&packing, volume, "packing");
+    }
+    if (error < 0 && !old_names)
+        TRY(mirror_nothing(volume));
+    return error == -ENOSPC ? refuse_size(&packing) : error;
+}

@@ -1,0 +1,260 @@
+/*
+ * Every name is made exclusively, relative to a directory that this walk made, and no call follows
+ * a symlink. A directory stays private until all that it holds is in place.
+ */
+#include "fs/transfer/host.h"
+#include "fs/transfer/origin.h"
+#include "fs/transfer/transfer.h"
+#include "fs/transfer/xattrs.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/xattr.h>
+
+enum { BLOCK_BYTES = 1 << 20, NUMBER_TEXT_SIZE = 40 };
+
+struct unpacking {
+    const struct unpack_options *options;
+    struct origin *origin;
+    struct host_cursor cursor;
+    /* A directory in the top one, where each linked file has a name until its last has been made.
+     * Its first name may by then be too long to spell, or lie in a directory that is closed. */
+    int pen;
+    char pen_name[NUMBER_TEXT_SIZE];
+    uint64_t bytes;
+    uint8_t block[BLOCK_BYTES];
+};
+
+/* A file that has been made: open as `fd`, or if that is -1, `name` in the current directory. */
+struct made {
+    int fd;
+    const char *name;
+};
+
+/* Reports a loss and returns 0, unless the error would only come again. */
+static int lose(struct unpacking *unpacking, int error, const char *what)
+{
+    if (error >= 0)
+        return 0;
+    if (!what && (error == -ENOSPC || error == -EDQUOT || error == -EROFS || error == -ENOMEM))
+        return error;
+    struct cause reason;
+    struct cause cause;
+    cause_set(&reason, error, "cannot restore %s: %s", what ? what : "it", cause_text(NULL, error));
+    origin_blame(unpacking->origin, error, reason.text, &cause);
+    unpacking->options->on_loss(unpacking->options->context, error, &cause);
+    return 0;
+}
+
+static int set_owner(const struct unpacking *unpacking, struct made made, uid_t uid, gid_t gid)
+{
+    return host_result(
+        made.fd >= 0 ? fchown(made.fd, uid, gid)
+                     : fchownat(unpacking->cursor.fd, made.name, uid, gid, AT_SYMLINK_NOFOLLOW));
+}
+
+/* Returns the permissions that the file may have, given the owner that it got. */
+static mode_t restore_owner(struct unpacking *unpacking, struct made made)
+{
+    const struct stat *stat = &unpacking->origin->file.stat;
+    int error = set_owner(unpacking, made, stat->st_uid, stat->st_gid);
+    if (!error)
+        return stat->st_mode & ALLPERMS;
+    if (error != -EPERM && error != -EINVAL)
+        lose(unpacking, error, "its owner");
+    mode_t unsafe = set_owner(unpacking, made, -1, stat->st_gid) ? S_ISUID | S_ISGID : S_ISUID;
+    return stat->st_mode & ALLPERMS & ~unsafe;
+}
+
+static void restore_xattrs(struct unpacking *unpacking, struct made made, bool access_acl)
+{
+    struct reader list = xattr_reader(&unpacking->origin->file.xattrs);
+    for (struct xattr xattr; xattr_take(&list, &xattr);) {
+        if ((strcmp(xattr.name, ACL_ACCESS) == 0) != access_acl)
+            continue;
+        struct host_path path = host_path(&unpacking->cursor, made.fd >= 0 ? "" : made.name);
+        struct rbst_bytes value = xattr.value;
+        int result = made.fd >= 0 ? fsetxattr(made.fd, xattr.name, value.data, value.size, 0)
+                                  : lsetxattr(path.text, xattr.name, value.data, value.size, 0);
+        lose(unpacking, host_result(result), xattr.name);
+    }
+}
+
+/* A new owner clears capabilities, and an ACL can end the right to set other attributes. */
+static void restore_attributes(struct unpacking *unpacking, struct made made)
+{
+    const struct origin_file *file = &unpacking->origin->file;
+    int directory = unpacking->cursor.fd;
+    mode_t mode = restore_owner(unpacking, made);
+    restore_xattrs(unpacking, made, false);
+    restore_xattrs(unpacking, made, true);
+    if (!S_ISLNK(file->stat.st_mode)) {
+        int result = made.fd >= 0 ? fchmod(made.fd, mode)
+                                  : fchmodat(directory, made.name, mode, AT_SYMLINK_NOFOLLOW);
+        lose(unpacking, host_result(result), "its permissions");
+    }
+    if (file->has_time) {
+        struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, file->stat.st_mtim};
+        int result = made.fd >= 0 ? futimens(made.fd, times)
+                                  : utimensat(directory, made.name, times, AT_SYMLINK_NOFOLLOW);
+        lose(unpacking, host_result(result), "its time");
+    }
+}
+
+static int write_data(struct unpacking *unpacking, int fd)
+{
+    struct origin *origin = unpacking->origin;
+    TRY(host_result(ftruncate(fd, origin->file.stat.st_size)));
+    struct span span = {0};
+    int found;
+    while ((found = origin_next_span(origin, 1, &span)) > 0) {
+        for (uint64_t at = span.start; at < span.end;) {
+            size_t size = min_u64(BLOCK_BYTES, span.end - at);
+            TRY(origin_read(origin, unpacking->block, size, at));
+            ssize_t written = pwrite(fd, unpacking->block, size, at);
+            TRY(host_result(written));
+            at += written;
+            unpacking->bytes += written;
+            progress_show(unpacking->options->progress, "unpacking bytes", unpacking->bytes, 0);
+        }
+    }
+    return found;
+}
+
+static int make_file(struct unpacking *unpacking, const char *name)
+{
+    const struct origin_file *file = &unpacking->origin->file;
+    int directory = unpacking->cursor.fd;
+    AUTO_CLOSE int fd = -1;
+    if (S_ISLNK(file->stat.st_mode)) {
+        TRY(host_result(symlinkat(file->target, directory, name)));
+    } else if (!S_ISREG(file->stat.st_mode)) {
+        mode_t mode = (file->stat.st_mode & S_IFMT) | 0600;
+        TRY(host_result(mknodat(directory, name, mode, file->stat.st_rdev)));
+    } else {
+        fd = openat(directory, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+        TRY(host_result(fd));
+        int error = write_data(unpacking, fd);
+        if (error < 0)
+            unlinkat(directory, name, 0); /* a part must not pass for the whole */
+        TRY(error);
+    }
+    restore_attributes(unpacking, (struct made){fd, name});
+    return 0;
+}
+
+static int unpack_file(void *context, const char *name)
+{
+    struct unpacking *unpacking = context;
+    const struct stat *wanted = &unpacking->origin->file.stat;
+    if (wanted->st_nlink < 2)
+        return make_file(unpacking, name);
+
+    int directory = unpacking->cursor.fd;
+    char number[NUMBER_TEXT_SIZE];
+    snprintf(number, sizeof number, "%ju", (uintmax_t)wanted->st_ino);
+    struct stat penned;
+    if (fstatat(unpacking->pen, number, &penned, AT_SYMLINK_NOFOLLOW) < 0) {
+        TRY(make_file(unpacking, name));
+        int result = linkat(directory, name, unpacking->pen, number, 0);
+        return lose(unpacking, host_result(result), "its hard links");
+    }
+    TRY(host_result(linkat(unpacking->pen, number, directory, name, 0)));
+    return penned.st_nlink < wanted->st_nlink ? 0
+                                              : host_result(unlinkat(unpacking->pen, number, 0));
+}
+
+static int pen_open(struct unpacking *unpacking)
+{
+    uint64_t unique;
+    TRY(crypto_random((uint8_t *)&unique, sizeof unique));
+    snprintf(unpacking->pen_name, sizeof unpacking->pen_name, ".rbstfs-links-%016" PRIx64, unique);
+    TRY(host_result(mkdirat(unpacking->cursor.fd, unpacking->pen_name, 0700)));
+    unpacking->pen = openat(unpacking->cursor.fd, unpacking->pen_name,
+                            O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    return unpacking->pen < 0 ? -errno : 0;
+}
+
+/* Files are left in it if some of their names were lost. */
+static int pen_remove(struct unpacking *unpacking)
+{
+    AUTO_CLOSE int pen = unpacking->pen;
+    unpacking->pen = -1;
+    CLEANUP(buffer_free) struct buffer names = {0};
+    TRY(host_list(pen, &names));
+    for (size_t at = 0; at < names.size; at += strlen((const char *)names.data + at) + 1)
+        TRY(host_result(unlinkat(pen, (const char *)names.data + at, 0)));
+    AUTO_CLOSE int top = openat(pen, "..", O_PATH | O_CLOEXEC);
+    TRY(host_result(top));
+    return host_result(unlinkat(top, unpacking->pen_name, AT_REMOVEDIR));
+}
+
+static int unpack_enter(void *context, const char *name)
+{
+    struct unpacking *unpacking = context;
+    if (name) {
+        TRY(host_result(mkdirat(unpacking->cursor.fd, name, 0700)));
+        return host_cursor_descend(&unpacking->cursor, name);
+    }
+    /* These three can fail only in a folder of someone else's, which is reported on leaving it. */
+    fremovexattr(unpacking->cursor.fd, ACL_DEFAULT);
+    fremovexattr(unpacking->cursor.fd, ACL_ACCESS);
+    fchmod(unpacking->cursor.fd, 0700);
+    return pen_open(unpacking);
+}
+
+static int unpack_leave(void *context, const char *name)
+{
+    struct unpacking *unpacking = context;
+    AUTO_CLOSE int left = name ? host_cursor_ascend(&unpacking->cursor) : -1;
+    TRY(name ? left : pen_remove(unpacking));
+    restore_attributes(unpacking, (struct made){.fd = name ? left : unpacking->cursor.fd});
+    return 0;
+}
+
+static int unpack_trouble(void *context, int error)
+{
+    return lose(context, error, NULL);
+}
+
+static int open_empty(struct host_cursor *cursor, const char *folder)
+{
+    if (mkdir(folder, 0700) < 0 && errno != EEXIST)
+        return -errno;
+    TRY(host_cursor_open(cursor, folder));
+    CLEANUP(buffer_free) struct buffer names = {0};
+    TRY(host_list(cursor->fd, &names));
+    return names.size ? -ENOTEMPTY : 0;
+}
+
+static void unpacking_free(struct unpacking *unpacking)
+{
+    if (unpacking->pen >= 0)
+        pen_remove(unpacking);
+    host_cursor_close(&unpacking->cursor);
+    origin_free_at(&unpacking->origin);
+    free(unpacking);
+}
+
+DEFINE_CLEANUP(struct unpacking, unpacking_free)
+
+int transfer_unpack(struct volume *volume, const struct unpack_options *options,
+                    struct cause *cause)
+{
+    static const struct visitor visitor = {unpack_enter, unpack_file, unpack_leave, unpack_trouble};
+    CLEANUP(unpacking_free_at) struct unpacking *unpacking = calloc(1, sizeof *unpacking);
+    if (!unpacking)
+        return -ENOMEM;
+    unpacking->options = options;
+    unpacking->cursor = (struct host_cursor){.fd = -1, .parent = -1};
+    unpacking->pen = -1;
+    TRY(origin_from_volume(volume, volume_root(volume), options->folder, &unpacking->origin));
+    int error = open_empty(&unpacking->cursor, options->folder);
+    if (error < 0) {
+        const char *text = error == -ENOTEMPTY ? "the destination must be empty or new" : NULL;
+        return origin_blame(unpacking->origin, error, text, cause);
+    }
+    return origin_walk(unpacking->origin, &visitor, unpacking, cause);
+}

@@ -1,0 +1,17 @@
+/* Leaving no earlier contents in the host's free space. */
+#ifndef FS_TRANSFER_WIPE_H
+#define FS_TRANSFER_WIPE_H
+
+#include "crypto/crypto.h"
+#include "fs/util/cleanup.h"
+#include "fs/util/report.h"
+
+DEFINE_CLEANUP(struct keys, keys_free)
+
+/* Random keys that nothing records. */
+int keys_throwaway(struct keys **keys);
+
+/* Durably overwrites a regular file with random bytes, which no host can compress or skip. */
+int wipe_file(int fd, const struct progress *progress);
+
+#endif
