@@ -5,11 +5,21 @@ endif
 
 foreach page : [
   'rbstfs',
+  'rbstfs-cat',
+  'rbstfs-clone',
+  'rbstfs-diff',
   'rbstfs-init',
+  'rbstfs-inspect',
+  'rbstfs-ls',
   'rbstfs-mount',
+  'rbstfs-pack',
   'rbstfs-passwd',
   'rbstfs-recovery-key',
+  'rbstfs-repair',
+  'rbstfs-resize',
   'rbstfs-unmount',
+  'rbstfs-unpack',
+  'rbstfs-verify',
 ]
   custom_target(
     input: page + '.1.scd',

@@ -64,8 +64,8 @@ the mount with a last commit. Only the first waits for it.
 
 *suid*, *nosuid*, *dev*, *nodev*, *exec*, *noexec*, *sync*, *async*, *dirsync*,
 *atime*, *noatime*, and SELinux's contexts
-	As in *mount*(8). The default is *nosuid,nodev*, but *mount*(8) run by root
-	turns both off unless they are given.
+	As in *mount*(8). The default is *nosuid,nodev*; from an fstab line that
+	root mounts, it is *suid,dev*.
 
 The other generic options, such as *defaults*, *nofail*, *noauto*, *user*,
 *\_netdev*, *relatime* and *x-systemd.automount*, are accepted and mean nothing

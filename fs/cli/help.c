@@ -11,9 +11,8 @@ void help_print_overview(const struct verb *const *verbs)
          "An encrypted filesystem whose image depends only on its key and its contents.\n"
          "\n"
          "Verbs:");
-    for (int i = 0; i < 15; i++, verbs++)
-        if (*verbs)
-            printf("  %-14s%s\n", (*verbs)->name, (*verbs)->summary);
+    for (; *verbs; verbs++)
+        printf("  %-14s%s\n", (*verbs)->name, (*verbs)->summary);
     puts("\n"
          "Example:\n"
          "  rbstfs init vault.img --size 1G\n"

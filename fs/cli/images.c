@@ -19,7 +19,7 @@ int cli_open_header(struct cli *cli, const char *path, enum image_access access,
     memcpy(copy + strlen(copy), REBUILD_SUFFIX, sizeof REBUILD_SUFFIX);
     if (eaccess(copy, F_OK) == 0)
         cli_warn(cli,
-                 "warning: an interrupted resize left earlier contents in %s; "
+                 "warning: an interrupted resize or clone left earlier contents in %s; "
                  "'rbstfs resize' wipes it",
                  copy);
     return 0;

@@ -90,7 +90,10 @@ static int read_named(struct cli *cli, const struct given_option *given, const c
 
 static int try_secret(struct cli *cli, struct image *image, const struct secret *secret)
 {
-    TRY(image_unlock(image, secret, &cli->cause));
+    int result = image_unlock(image, secret, &cli->cause);
+    if (result == -EKEYREJECTED && !secret->is_master && secret->bytes[secret->size - 1] == ' ')
+        return cause_set(&cli->cause, result, "wrong passphrase; it ends in a space, which counts");
+    TRY(result);
     cli->keyring->last_used = secret;
     cli->cause.text[0] = '\0';
     return 0;

@@ -8,22 +8,6 @@
 #include <signal.h>
 #include <string.h>
 
-#pragma weak verb_init
-#pragma weak verb_mount
-#pragma weak verb_unmount
-#pragma weak verb_verify
-#pragma weak verb_inspect
-#pragma weak verb_diff
-#pragma weak verb_repair
-#pragma weak verb_pack
-#pragma weak verb_unpack
-#pragma weak verb_ls
-#pragma weak verb_cat
-#pragma weak verb_passwd
-#pragma weak verb_recovery_key
-#pragma weak verb_clone
-#pragma weak verb_resize
-
 static const struct verb *const verbs[] = {
     &verb_init,         &verb_mount, &verb_unmount, &verb_verify, &verb_inspect, &verb_diff,
     &verb_repair,       &verb_pack,  &verb_unpack,  &verb_ls,     &verb_cat,     &verb_passwd,
@@ -32,8 +16,8 @@ static const struct verb *const verbs[] = {
 
 static const struct verb *find_verb(const char *name)
 {
-    for (size_t i = 0; i < 15; i++) {
-        if (verbs[i] && strcmp(verbs[i]->name, name) == 0)
+    for (size_t i = 0; verbs[i]; i++) {
+        if (strcmp(verbs[i]->name, name) == 0)
             return verbs[i];
     }
     return NULL;

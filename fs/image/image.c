@@ -86,6 +86,10 @@ static bool find_last_copy(struct image *image)
 
 static int read_headers(struct image *image, struct cause *cause)
 {
+    if (device_pages(image) == 0)
+        return cause_set(cause, -EMEDIUMTYPE,
+                         "not an rbstfs image, or a truncated one: it has %" PRIu64 " bytes",
+                         image->medium.device->bytes);
     int unreadable = copy_read(image, 0, 0);
     int first = header_decode(copy_at(image, 0), &image->header, NULL);
     if (first == 0) {

@@ -1,0 +1,50 @@
+rbstfs-clone(1)
+
+# NAME
+
+rbstfs-clone - copy an image, at another size or under a new key
+
+# SYNOPSIS
+
+*rbstfs clone* [_options_] _SRC_ _DST_
+
+# DESCRIPTION
+
+Writes the contents of _SRC_ to a new image, _DST_. _SRC_ is only read; if it
+crashed, _DST_ holds what recovery would give. Under the same key the result is
+that of *cp* and *rbstfs-resize*(1).
+
+A file appears as _DST_ only when it is whole. An interruption leaves
+_DST_.rbstfs-tmp, which the next *clone* wipes. A block device is written in
+place, with its headers last.
+
+# OPTIONS
+
+*--size* _SIZE_
+	The size of _DST_. By default, that of _SRC_.
+
+*--new-key*
+	Use a new random master key and salt, which the old recovery key does not
+	open. The passphrase stays the same, unless one of the next options gives
+	another or _SRC_ was opened with its recovery key.
+
+*--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_
+	With *--new-key*, where the new secret comes from.
+
+*--force*
+	Replace an existing file, or overwrite a block device that is not blank.
+
+*--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
+*--recovery-keyfile* _FILE_, *-h*, *--help*
+	As in *rbstfs*(1).
+
+# EXAMPLE
+
+```
+rbstfs clone vault.img /dev/sdb1 --size 64G
+rbstfs clone vault.img fresh.img --new-key --new-passfile fresh.txt
+```
+
+# SEE ALSO
+
+*rbstfs*(1), *rbstfs-resize*(1), *rbstfs-passwd*(1)

@@ -1,0 +1,40 @@
+rbstfs-resize(1)
+
+# NAME
+
+rbstfs-resize - make an image file larger or smaller
+
+# SYNOPSIS
+
+*rbstfs resize* [_options_] _IMAGE_ *--size* _SIZE_
+
+# DESCRIPTION
+
+Builds the new image beside the old, so the host needs room for both. When it is
+whole it takes the old one's place, with its owner, mode and attributes, and the
+old one is overwritten before it is let go. Resizing there and back gives the
+first bytes.
+
+An interruption leaves _IMAGE_ whole, and _IMAGE_.rbstfs-tmp, which the next
+*resize* wipes, even one to the same size. A file with other hard links is
+refused. For a block device, use *rbstfs-clone*(1).
+
+# OPTIONS
+
+*--size* _SIZE_
+	The new size. If the contents would not fit, the error names the least size
+	that works.
+
+*--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
+*--recovery-keyfile* _FILE_, *-h*, *--help*
+	As in *rbstfs*(1).
+
+# EXAMPLE
+
+```
+rbstfs resize vault.img --size 8G
+```
+
+# SEE ALSO
+
+*rbstfs*(1), *rbstfs-clone*(1), *rbstfs-init*(1)

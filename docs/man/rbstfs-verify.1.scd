@@ -1,0 +1,41 @@
+rbstfs-verify(1)
+
+# NAME
+
+rbstfs-verify - prove that an image holds its contents and nothing else
+
+# SYNOPSIS
+
+*rbstfs verify* [_options_] _IMAGE_
+
+# DESCRIPTION
+
+Works out from the header and the contents what every byte of _IMAGE_ should be,
+free space and journal included, and compares. It prints the root digest, which
+stands for all of the contents, and names each path that damage affects. It
+never writes, and works on read-only media.
+
+The exit status is 0 for a canonical image, and 1 for one that is damaged, needs
+recovery after a crash, or is not canonical.
+
+# OPTIONS
+
+*--expect-root* _HEX_
+	Also exit with status 1 if the root digest is not this one.
+
+*--json*
+	Print one JSON document instead of text. json.md defines its fields.
+
+*--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
+*--recovery-keyfile* _FILE_, *-h*, *--help*
+	As in *rbstfs*(1).
+
+# EXAMPLE
+
+```
+rbstfs verify vault.img
+```
+
+# SEE ALSO
+
+*rbstfs*(1), *rbstfs-inspect*(1), *rbstfs-diff*(1), *rbstfs-repair*(1)
