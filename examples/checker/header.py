@@ -145,15 +145,23 @@ def _unlock_copy(page: bytes, secret: Secret) -> tuple[Header, Keys]:
     raise Damaged("the header fails authentication")
 
 
+def is_intact(page: bytes) -> bool:
+    """Tells whether a page is a header that passes its checksum."""
+    return page.startswith(MAGIC) and page.startswith(
+        hashlib.sha256(page[:CHECKSUM_AT]).digest(), CHECKSUM_AT
+    )
+
+
+def ends_an_image(page: bytes, number: int) -> bool:
+    return is_intact(page) and Header(*FIELDS.unpack_from(page)).image_pages == number + 1
+
+
 def intact_copies(first: bytes, last: bytes) -> list[bytes]:
-    """Of an image's first and last pages, the distinct ones that pass the header's checksum."""
+    """Of an image's first and last pages, the distinct ones that are intact headers."""
     marked = [page for page in dict.fromkeys((first, last)) if page.startswith(MAGIC)]
     if not marked:
         raise Failure("not an rbstfs image")
-    intact = [
-        page for page in marked
-        if page.startswith(hashlib.sha256(page[:CHECKSUM_AT]).digest(), CHECKSUM_AT)
-    ]
+    intact = list(filter(is_intact, marked))
     require(bool(intact), "neither copy of the header passes its checksum")
     return intact
 

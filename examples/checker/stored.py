@@ -5,7 +5,7 @@ import os
 import stat
 
 from .errors import Damaged, Failure, require
-from .header import Header
+from .header import Header, ends_an_image, is_intact
 from .keys import TAG, Keys
 from .notation import PAGE, Cursor, Kind, Ref, little, object_context, u64
 from .placement import assign_pages
@@ -34,7 +34,12 @@ class Image:
         return os.pread(self._fd, count * PAGE, first * PAGE).ljust(count * PAGE, b"\0")
 
     def end_pages(self) -> tuple[bytes, bytes]:
-        return self.read(0), self.read(max(self.size // PAGE - 1, 0))
+        first, last = self.read(0), max(self.size // PAGE - 1, 0)
+        if self.is_device and not is_intact(first):
+            # A device may be longer than its image, and only a header says by how much.
+            ends = (n for n in range(last, 0, -1) if ends_an_image(self.read(n), n))
+            last = next(ends, last)
+        return first, self.read(last)
 
 
 class Store:

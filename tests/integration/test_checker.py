@@ -66,6 +66,12 @@ def overwrite(image, offset, data):
         file.write(data)
 
 
+def write(image, rebuilt):
+    with open(image, "r+b") as file:
+        for page in rebuilt.pages():
+            os.pwrite(file.fileno(), page.data, page.number * PAGE)
+
+
 def flip(image, offset):
     with open(image, "rb") as file:
         overwrite(image, offset, bytes([os.pread(file.fileno(), 1, offset)[0] ^ 1]))
@@ -213,10 +219,21 @@ def test_rbstfs_accepts_an_image_that_the_checker_wrote(lab):
     while body.size < 1 << 60:
         body = Body(2 * body.size, parts=[(0, body), (body.size, body)])
     root = File(stat.S_IFDIR | 0o755, 0, 0, entries={b"f": File(stat.S_IFREG, 0, 0, body=body)})
-    with open(image, "r+b") as file:
-        for page in Rebuilt(header, keys, root).pages():
-            os.pwrite(file.fileno(), page.data, page.number * PAGE)
+    write(image, Rebuilt(header, keys, root))
     assert f" {1 << 60} " in assert_reproduced(image, "--list")
+
+
+@pytest.mark.parametrize("name, file, message", [
+    (b"..", File(stat.S_IFIFO, 0, 0), "not a valid name"),
+    (b"f", File(stat.S_IFIFO, 1 << 32, 0), "does not fit in 32 bits"),
+    (b"f", File(stat.S_IFIFO, 0, 0, time=(1, 0)), "a time is stored"),
+    (b"f", File(stat.S_IFLNK | 0o755, 0, 0, body=Body.of(b"t")), "a symlink's permissions"),
+])
+def test_rejects_contents_that_the_format_rules_out(lab, name, file, message):
+    """Such an image is just what its contents rebuild to, so no comparison would catch it."""
+    image = lab.image()
+    write(image, Rebuilt(*unlock(image), File(stat.S_IFDIR, 0, 0, entries={name: file})))
+    assert message in check(image, status=1).stdout
 
 
 def test_names_are_safe_on_a_terminal(lab):
