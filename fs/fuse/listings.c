@@ -2,6 +2,7 @@
  * Reading directories. A position in a directory is a name, but the kernel has only 64 bits for
  * one. So an open directory logs the names that it returns, and an offset points into that log.
  * Reading on is a range search from the name there, which is right whatever has changed since.
+ * An unchanged directory always gives the same log, so an offset also holds in another handle.
  */
 #include "fs/fuse/request.h"
 
@@ -21,6 +22,7 @@ enum { AFTER_DOT = 1, AFTER_DOTS = 2, LOG_OFFSET = 3 };
 struct listing {
     struct list link;
     struct buffer log; /* names, each with its NUL */
+    size_t last;       /* where the last of them starts */
 };
 
 /* One reply in the making. */
@@ -80,6 +82,34 @@ static bool add(struct page *page, const struct listed *listed, off_t offset)
     return size <= room;
 }
 
+static int log_name(struct listing *listing, const char *name)
+{
+    size_t start = listing->log.size;
+    listing->log.failed = false;
+    write_bytes(&listing->log, name, strlen(name) + 1);
+    TRY(write_end(&listing->log));
+    listing->last = start;
+    return 0;
+}
+
+/* Lists what follows the name at `position` in the log, or everything if the log ends before. */
+static int list_after(struct page *page, struct inode *directory, size_t position,
+                      volume_visit *visit)
+{
+    /* No name has a NUL, so the least string after a name is that name and the byte 1. */
+    char from[NAME_BYTES_MAX + 2] = "";
+    if (position < page->listing->log.size)
+        *stpcpy(from, (char *)page->listing->log.data + position) = 1;
+    return volume_list(volume_of(page->request), directory, from, visit, page);
+}
+
+static int log_up_to_next(void *context, const struct listed *listed)
+{
+    const struct page *page = context;
+    TRY(log_name(page->listing, listed->name));
+    return page->listing->log.size > page->next ? LIST_STOP : LIST_NEXT;
+}
+
 static int add_listed(void *context, const struct listed *listed)
 {
     struct page *page = context;
@@ -87,9 +117,7 @@ static int add_listed(void *context, const struct listed *listed)
     size_t size = strlen(listed->name) + 1;
     if (page->next >= log->size || strcmp((char *)log->data + page->next, listed->name) != 0) {
         page->next = log->size;
-        log->failed = false;
-        write_bytes(log, listed->name, size);
-        TRY(write_end(log));
+        TRY(log_name(page->listing, listed->name));
     }
     /* An entry with the number 0 would be skipped by the C library. */
     struct listed entry = *listed;
@@ -120,18 +148,16 @@ static int fill(struct page *page, struct inode *directory, off_t offset)
         buffer_free(log);
     if (offset < AFTER_DOTS && !add_dots(page, directory, offset))
         return 0;
+    if (offset < LOG_OFFSET)
+        return list_after(page, directory, SIZE_MAX, add_listed);
 
-    /* No name has a NUL, so the least string after a name is that name and the byte 1. */
-    char from[NAME_BYTES_MAX + 2] = "";
-    if (offset >= LOG_OFFSET) {
-        size_t position = (size_t)(offset - LOG_OFFSET);
-        if (position >= log->size)
-            return 0;
-        char *end = stpcpy(from, (char *)log->data + position);
-        *end = 1;
-        page->next = position + (size_t)(end - from) + 1;
-    }
-    return volume_list(volume_of(page->request), directory, from, add_listed, page);
+    size_t position = page->next = (size_t)(offset - LOG_OFFSET);
+    if (position >= log->size)
+        TRY(list_after(page, directory, page->listing->last, log_up_to_next));
+    if (position >= log->size)
+        return 0;
+    page->next += strlen((char *)log->data + position) + 1;
+    return list_after(page, directory, position, add_listed);
 }
 
 static void read_page(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,

@@ -6,7 +6,6 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <poll.h>
-#include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/eventfd.h>
@@ -15,12 +14,19 @@
  * than most requests. So the loop keeps looking for this long before it sleeps. */
 #define SPIN_TIME (MILLISECOND / 20)
 
+/* Looking is wasted on a slow program, and takes the processor from it on a busy machine. Each miss
+ * doubles the number of waits that go without, up to this; each hit halves it. */
+#define SPIN_PAUSE_MAX 256U
+
 struct loop {
     struct server *server;
     struct fuse_session *session;
     int wake; /* readable once `stopping` */
     atomic_bool stopping;
     uint64_t last_request;
+    bool spinning;
+    unsigned spin_pause;
+    unsigned sleeps_left;
 };
 
 static sigset_t stop_signals(void)
@@ -56,14 +62,26 @@ static void *await_signal(void *context)
     return NULL;
 }
 
+static bool keep_spinning(struct loop *loop, uint64_t waited)
+{
+    if (loop->spinning && waited >= SPIN_TIME) {
+        loop->spinning = false;
+        loop->sleeps_left = loop->spin_pause;
+        loop->spin_pause = (unsigned)min_u64(2 * loop->spin_pause + 1, SPIN_PAUSE_MAX);
+    } else if (loop->sleeps_left) {
+        loop->sleeps_left--;
+    } else {
+        loop->spinning = waited < SPIN_TIME && !loop->server->bulk;
+    }
+    return loop->spinning;
+}
+
 static void await_request(struct loop *loop)
 {
     const struct server *server = loop->server;
     uint64_t waited = clock_now() - loop->last_request;
-    if (waited < SPIN_TIME && !server->bulk) {
-        sched_yield();
+    if (keep_spinning(loop, waited))
         return;
-    }
     int timeout = -1;
     uint64_t idle = server->options->idle_seconds * SECOND;
     if (idle && !server->open_files && list_is_empty(&server->listings)) {
@@ -93,7 +111,8 @@ static int serve(struct loop *loop)
         }
         if (size <= 0)
             return size;
-        server->bulk = false;
+        loop->spin_pause >>= loop->spinning;
+        loop->spinning = server->bulk = false;
         fuse_session_process_buf(loop->session, &request);
         loop->last_request = clock_now();
         if (server->initialised && !ready) {

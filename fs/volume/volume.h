@@ -153,8 +153,9 @@ void volume_file_release(struct volume *volume, struct inode *inode);
 /* Reads a regular file, or the target of a symlink. Short only at the end. */
 ssize_t volume_read(struct volume *volume, struct inode *inode, void *data, size_t size,
                     uint64_t offset);
-/* May be short when the volume fills. A crash keeps or loses each MiB whole. `keep_time` is for a
- * late write from a mapping: it leaves a modification time that was set while the file was open. */
+/* May be short when the volume fills. A crash keeps or loses each MiB whole or, on a nearly full
+ * volume, each chunk. `keep_time` is for a late write from a mapping: it leaves a modification time
+ * that was set while the file was open. */
 ssize_t volume_write(struct volume *volume, struct inode *inode, const void *data, size_t size,
                      uint64_t offset, bool keep_time);
 /* `mode` as for fallocate. Allocating checks for room but reserves none, which would be history. */
