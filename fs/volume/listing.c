@@ -67,6 +67,7 @@ int volume_list(struct volume *volume, struct inode *directory, const char *from
     ENTER(volume);
     TRY(store_names(volume, directory));
     inode_accessed(directory);
+    directory->directory->listed = true;
     struct rbst_bytes start = text_bytes(from ? from : "");
     struct listing listing = {volume, directory, visit, context};
     TRY(rbst_range(&volume->directories, &directory->directory->stored, &start, NULL, list_entry,
