@@ -105,6 +105,10 @@ static int check_all(struct survey *survey)
     survey->audit->inventory = survey->placer.inventory;
     choose_checks(survey);
     TRY(check_layout(survey));
+    const struct audit *audit = survey->audit;
+    if (!audit->skipped[CHECK_COUNTS] && !audit->strays &&
+        audit->totals.charged_pages > survey->source.geometry->capacity)
+        return -ELOOP;
     return name_problems(survey);
 }
 

@@ -40,6 +40,19 @@ void census_merge(struct census *census)
     census->tallies.size = (last + 1) * sizeof *tallies;
 }
 
+static bool in_range(const struct census *census, const struct tally *tally)
+{
+    return tally->home >= census->first && tally->home < census->end;
+}
+
+bool census_lacks(const struct census *census, const struct ref *ref)
+{
+    struct tally tally = {*ref, object_home(census->geometry, ref)};
+    size_t count = tally_count(&census->tallies);
+    return in_range(census, &tally) &&
+           (!count || !bsearch(&tally, census->tallies.data, count, sizeof tally, compare_tallies));
+}
+
 /* Leaves the census at most half full, giving up its last groups if need be. */
 static int make_room(struct census *census)
 {
@@ -64,7 +77,7 @@ int census_add(struct census *census, const struct ref *ref, uint64_t uses, uint
     if (tally_count(&census->tallies) >= census->limit)
         TRY(make_room(census));
     struct tally tally = {*ref, object_home(census->geometry, ref), uses, stored};
-    if (tally.home >= census->first && tally.home < census->end)
+    if (in_range(census, &tally))
         write_bytes(&census->tallies, &tally, sizeof tally);
     return write_end(&census->tallies);
 }

@@ -26,6 +26,8 @@ void census_restart(struct census *census, uint64_t first);
 int census_add(struct census *census, const struct ref *ref, uint64_t uses, uint64_t stored);
 /* Leaves one tally for each object, by home and then in placement order. */
 void census_merge(struct census *census);
+/* Whether an object is in the range of a merged census, but not in the census. */
+bool census_lacks(const struct census *census, const struct ref *ref);
 
 static inline struct tally *tallies_of(const struct buffer *tallies)
 {

@@ -2,6 +2,7 @@
 
 #include "fs/audit/batch.h"
 #include "fs/image/table.h"
+#include "fs/volume/walk.h"
 
 #include <errno.h>
 
@@ -45,22 +46,52 @@ static int count_tables(struct placer *placer)
     return 0;
 }
 
+/* Reads a stray, and appends the refs that it holds unless `refs` is NULL. */
+static int read_stray(struct source *source, const struct ref *ref, struct buffer *refs)
+{
+    struct rbst_bytes bytes;
+    TRY(source_read(source, ref, ref->kind, &bytes));
+    int error = refs ? object_refs(source->geometry, ref->kind, bytes, refs) : 0;
+    return error == -EBADMSG ? 0 : error;
+}
+
 /* A table that was rolled back lists objects that are long gone. */
-static int forget_phantoms(struct placer *placer)
+static int forget_phantoms(struct placer *placer, struct buffer *refs)
 {
     struct tally *tallies = tallies_of(&placer->census.tallies);
     size_t kept = 0;
     for (size_t i = 0; i < tally_count(&placer->census.tallies); i++) {
-        struct rbst_bytes bytes;
-        int error = 0;
-        if (!tallies[i].uses && placer->source->store)
-            error = source_read(placer->source, &tallies[i].ref, tallies[i].ref.kind, &bytes);
+        int error = tallies[i].uses ? 0 : read_stray(placer->source, &tallies[i].ref, refs);
         if (error != -EBADMSG) {
             TRY(error);
             tallies[kept++] = tallies[i];
         }
     }
     placer->census.tallies.size = kept * sizeof *tallies;
+    return 0;
+}
+
+/* Below a damaged block, an object whose table is lost too is known only to the stray above it. */
+static int count_unlisted(struct placer *placer, struct buffer *refs)
+{
+    CLEANUP(buffer_free) struct buffer found = {0};
+    for (uint64_t reads = 0; refs->size && reads < placer->source->geometry->capacity;) {
+        refs->size -= sizeof(struct ref);
+        struct ref ref = *(const struct ref *)(refs->data + refs->size);
+        if (!census_lacks(&placer->census, &ref))
+            continue;
+        reads++;
+        int error = read_stray(placer->source, &ref, refs);
+        if (error == -EBADMSG)
+            continue;
+        TRY(error);
+        write_bytes(&found, &ref, sizeof ref);
+    }
+    TRY(write_end(&found));
+    for (size_t at = 0; at < found.size; at += sizeof(struct ref))
+        TRY(census_add(&placer->census, (const struct ref *)(found.data + at), 0, 1));
+    if (found.size)
+        census_merge(&placer->census);
     return 0;
 }
 
@@ -75,7 +106,11 @@ static int take_census(struct placer *placer, uint64_t first)
     if (!source_is_replayed(placer->source))
         TRY(count_tables(placer));
     census_merge(&placer->census);
-    return forget_phantoms(placer);
+    if (!placer->source->store)
+        return 0;
+    CLEANUP(buffer_free) struct buffer refs = {0};
+    TRY(forget_phantoms(placer, placer->inventory.complete ? NULL : &refs));
+    return count_unlisted(placer, &refs);
 }
 
 /* The definition of placement, seen from one group: of the objects that passed the one before and

@@ -161,13 +161,29 @@ static int restore_root(struct repair *repair)
     return write_superblocks(repair, &superblock);
 }
 
+/* As salvage_contents. Nothing reaches the device unless the source is then committed. */
+static int plan_salvage(struct repair *repair, struct source *source, struct ref *root)
+{
+    TRY(source_open(source, &repair->image->medium, true, repair->cause));
+    CLEANUP(strays_free) struct strays strays = {0};
+    if (!repair->audit->inventory.complete)
+        TRY(strays_find(&strays, source, &repair->stray_nodes));
+    return salvage_contents(source, &repair->audit->faults, &strays, repair->options, root);
+}
+
 /* With a block and a table both lost, pages that look free may hold what the block led to. */
 static int hold_back(struct repair *repair)
 {
-    bool blind = findings_in_check(&repair->audit->findings, CHECK_TABLES) ||
-                 ref_is_null(&repair->audit->totals.root);
-    bool wait = blind && !repair->audit->inventory.complete && !repair->options->drop_unreadable;
-    return wait ? STEP_REFUSED : STEP_NEEDLESS;
+    const struct audit *audit = repair->audit;
+    if (audit->inventory.complete || repair->options->drop_unreadable)
+        return STEP_NEEDLESS;
+    if (ref_is_null(&audit->totals.root))
+        return STEP_REFUSED;
+    if (!findings_in_check(&audit->findings, CHECK_TABLES))
+        return STEP_NEEDLESS;
+    CLEANUP(source_close) struct source source = {0};
+    TRY(plan_salvage(repair, &source, &(struct ref){0}));
+    return STEP_REFUSED;
 }
 
 static int move_objects(struct repair *repair)
@@ -215,13 +231,8 @@ static int salvage(struct repair *repair)
     if (!repair->audit->contents_flawed)
         return STEP_NEEDLESS;
     CLEANUP(source_close) struct source source = {0};
-    TRY(source_open(&source, &repair->image->medium, true, repair->cause));
-    CLEANUP(strays_free) struct strays strays = {0};
-    if (!repair->audit->inventory.complete)
-        TRY(strays_find(&strays, &source, &repair->stray_nodes));
     struct ref root;
-    int dropped =
-        salvage_contents(&source, &repair->audit->faults, &strays, repair->options, &root);
+    int dropped = plan_salvage(repair, &source, &root);
     TRY(dropped);
     if (dropped && !repair->options->drop_unreadable)
         return STEP_REFUSED;

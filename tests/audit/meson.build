@@ -1,4 +1,4 @@
-forge_needs = [cli_dep, support_dep]
+forge_needs = [audit_dep, support_dep]
 forge_library = static_library(
   'forge',
   'forge.c',

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { SECTOR_BYTES = 512, SAMPLE_NAMES = 80 };
+enum { SECTOR_BYTES = 512, SAMPLE_NAMES = 80, SAMPLE_FILES = 74 };
 
 /* What a repair said that it did. */
 struct log {
@@ -148,6 +148,35 @@ static void a_lost_block_costs_only_its_own_names(void **state)
         }
     }
     assert_true(in_wide > 20);
+}
+
+static void a_lost_table_hides_nothing_that_a_stray_leads_to(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = sample("sound");
+    const struct geometry *geometry = &sound->medium.geometry;
+    struct source source;
+    struct root_object root;
+    assert_ok(source_open(&source, &sound->medium, false, NULL));
+    assert_ok(source_root(&source, &root));
+    uint64_t home = object_home(geometry, (struct ref[]){ref_decode(root.directory.entries.ref)});
+    source_close(&source);
+
+    AUTO_FREE uint8_t *uses = specimen_uses(sound);
+    const uint8_t *root_use = memchr(uses, OBJECT_ROOT, geometry->pages);
+    unsigned whole = 0;
+    for (uint64_t group = 0; group < geometry->groups; group++) {
+        AUTO_IMAGE struct image *image = zeroed(sound, root_use - uses, 1);
+        memset(specimen_page(image, table_page(geometry, group, 0)), 0, PAGE_BYTES);
+        AUTO_IMAGE struct image *damaged = specimen_copy(image);
+        assert_int_equal(repair(image, false, NULL), 1);
+        assert_same(image, damaged);
+        assert_ok(repair(image, true, NULL));
+        CLEANUP(audit_free) struct audit audit = specimen_audit(image, NULL);
+        whole += group != home && audit.inventory.files == SAMPLE_FILES;
+    }
+    /* The top of the link tree may be in one more group. */
+    assert_true(whole >= geometry->groups - 2);
 }
 
 static void all_tables_or_both_superblocks_can_be_derived(void **state)
@@ -292,6 +321,7 @@ int main(void)
         cmocka_unit_test(forgeries_are_mended_or_left_alone),
         cmocka_unit_test(any_lost_page_is_derived_or_named),
         cmocka_unit_test(a_lost_block_costs_only_its_own_names),
+        cmocka_unit_test(a_lost_table_hides_nothing_that_a_stray_leads_to),
         cmocka_unit_test(all_tables_or_both_superblocks_can_be_derived),
         cmocka_unit_test(pages_of_an_older_state_are_mended),
         cmocka_unit_test(heavy_damage_ends_canonical),

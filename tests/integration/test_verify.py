@@ -1,0 +1,109 @@
+"""Verify as users run it, and its agreement with the second implementation on forged images."""
+
+import contextlib
+import os
+import sys
+
+import pytest
+
+from examining import document, flip, forged, forgeries, noise
+from harness import SOURCE, assert_same_bytes, fsync, needs_root, require_fuse, run
+
+# Canonical, but the second implementation would have to hold all of its petabytes.
+TOO_LARGE_TO_REBUILD = "sound-repeated-chunk"
+
+
+@pytest.mark.parametrize("name, problem", forgeries().items())
+def test_both_implementations_judge_a_forgery_alike(lab, name, problem):
+    image = forged(lab, name)
+    status = 0 if problem == "none" else 1
+    report = document(image, "verify", status=status)
+    assert (report["verdict"] == "canonical") == (problem == "none")
+    assert problem in ({found["kind"] for found in report["problems"]} or {"none"})
+    if name != TOO_LARGE_TO_REBUILD:
+        checker = SOURCE / "examples" / "check_image.py"
+        done = run(sys.executable, checker, image, *image.secret, status=status)
+        assert "Traceback" not in done.stderr
+
+
+def test_a_changed_byte_in_free_space_is_named_and_left_alone(lab):
+    image = lab.image()
+    flip(image, 3)
+    before = image.copy()
+    text = image.run("verify", status=1).stdout
+    assert text.startswith("page 3: free space holds something other than filler\nnot canonical")
+    report = document(image, "verify", status=1)
+    assert [(p["kind"], p["page"], p["pages"]) for p in report["problems"]] == [("filler", 3, 1)]
+    assert [c["name"] for c in report["checks"] if c["result"] == "failed"] == ["filler"]
+    assert_same_bytes(image, before)
+
+
+def test_trailing_bytes_fail(lab):
+    image = lab.image()
+    with open(image, "ab") as file:
+        file.write(b"x")
+    assert "past the end" in image.run("verify", status=1).stderr
+
+
+def test_expect_root_tells_a_rolled_back_image(lab):
+    old, new = lab.image(), lab.build("touch newer")
+    digest = document(new, "verify")["root_digest"]
+    assert f"root digest: {digest}\n" in new.run("verify", "--expect-root", digest.upper()).stdout
+    assert document(old, "verify", "--expect-root", digest, status=1)["verdict"] == "wrong-root"
+    assert "32 hexadecimal" in old.run("verify", "--expect-root", digest[1:], status=2).stderr
+
+
+def test_a_crashed_image_is_examined_untouched_and_then_recovered(lab):
+    image = lab.image()
+    mount = image.mount()
+    with contextlib.suppress(OSError), open(mount.path / "deleted", "wb", 0) as file:
+        file.write(noise(1))
+        os.fsync(file.fileno())
+        os.unlink(file.name)
+        (mount.path / "kept").write_bytes(noise(2))
+        fsync(mount.path / "kept")
+        mount.kill()
+    assert mount not in lab.mounts
+    crashed = image.copy()
+    clean = lab.build(lambda root: (root / "kept").write_bytes(noise(2)))
+
+    assert "needs recovery" in image.run("verify", status=1).stdout
+    report = document(image, "inspect", "/kept", status=1)
+    assert report["verdict"] == "needs-recovery"
+    assert {problem["check"] for problem in report["problems"]} == {"journal"}
+    assert report["entry"]["size"] == len(noise(2))
+    assert document(image, "diff", clean, status=1)["reasons"] == ["first-not-canonical"]
+    assert_same_bytes(image, crashed)
+
+    image.run("repair")
+    assert_same_bytes(image, clean)
+
+
+@needs_root
+def test_the_examining_verbs_work_on_read_only_media(lab):
+    require_fuse()
+    image, media = lab.build("echo x > file"), lab.directory()
+    run("mount", "--bind", "-o", "ro", lab.path, media)
+    try:
+        image.path = media / image.path.name
+        assert "Read-only" in image.run("repair", status=2).stderr
+        image.run("verify")
+        image.run("inspect", "/file")
+        image.run("diff", image)
+    finally:
+        run("umount", media)
+
+
+@needs_root
+def test_the_forensics_example_tells_the_systems_apart():
+    require_fuse()
+    if not os.path.exists("/dev/loop-control"):
+        pytest.skip("needs loop devices")
+    text = run(SOURCE / "examples" / "forensics.sh").stdout
+    _, ext4, gocryptfs, rbstfs = text.split("== What an examiner finds")
+    for found in ext4, gocryptfs:
+        found = " ".join(found.split())
+        assert "monday order: dora bert anna carl withdrawn: emil" in found
+        assert "tuesday order: anna carl bert dora withdrawn: fern" in found
+    assert "emil" not in rbstfs and "fern" not in rbstfs
+    assert "The two rbstfs images are the same file." in rbstfs
