@@ -65,7 +65,8 @@ static void request_advance(struct request *request, size_t bytes)
 {
     request->offset += (off_t)bytes;
     request->bytes -= bytes;
-    for (struct iovec *vector = request->vectors; bytes; vector++) {
+    for (int i = 0; i < request->count; i++) {
+        struct iovec *vector = &request->vectors[i];
         size_t step = min_u64(bytes, vector->iov_len);
         vector->iov_base = (uint8_t *)vector->iov_base + step;
         vector->iov_len -= step;

@@ -68,7 +68,7 @@ static struct slab *slab_unused(struct pool *pool)
         LIST_REMOVE(slab, link);
         return slab;
     }
-    slab = malloc(sizeof *slab + pool->slab_pages * sizeof *slab->free_blocks);
+    slab = calloc(1, sizeof *slab + pool->slab_pages * sizeof *slab->free_blocks);
     if (!slab)
         return NULL;
     slab->pool = pool;

@@ -186,7 +186,7 @@ int store_commit(struct store *store)
     store->failure =
         commit_batch(&store->journal, &store->frozen, &store->frozen_root, store->frozen_loose);
 
-    CLEANUP(batch_free) struct batch done = {0};
+    struct batch done = {0};
     pthread_mutex_lock(&store->lock);
     store->at_rest = !store->failure && !store->journal.dirty;
     if (!store->failure) {
@@ -196,6 +196,7 @@ int store_commit(struct store *store)
         store->has_frozen = false;
     }
     pthread_mutex_unlock(&store->lock);
+    batch_free(&done);
     return store->failure;
 }
 

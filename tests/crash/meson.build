@@ -9,7 +9,7 @@ foreach function : ['malloc', 'calloc', 'realloc', 'aligned_alloc', 'strdup']
   wrapped += '-Wl,--wrap=' + function
 endforeach
 
-foreach name, link_args : {'faults': wrapped, 'power': [], 'stress': []}
+foreach name, link_args : {'depth': [], 'faults': wrapped, 'power': [], 'stress': []}
   program = executable(
     'test_' + name,
     'test_' + name + '.c',

@@ -121,7 +121,7 @@ struct allowed {
 };
 
 /* Runs up to the step that meets the fault. That step must succeed, or fail with no effect, or be a
- * short write. */
+ * short write or punch. */
 static void run_steps(struct bench *bench, int error, uint64_t nth, struct allowed *allowed)
 {
     struct step_outcome step = {0};
@@ -140,7 +140,9 @@ static void run_steps(struct bench *bench, int error, uint64_t nth, struct allow
     if (step.result >= 0)
         return;
     assert_true(step.result == error || step.result == -EROFS);
-    assert_true(digest_equal(&allowed->seen, &bench->digests[--allowed->last]));
+    allowed->last--;
+    assert_true(bench->workload.punched ||
+                digest_equal(&allowed->seen, &bench->digests[allowed->last]));
 }
 
 /* Returns whether the workload got as far as the fault. */

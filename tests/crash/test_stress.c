@@ -20,7 +20,7 @@ struct worker {
 static void *meddle(void *context)
 {
     struct worker *worker = context;
-    for (unsigned i = 0; i < test_scaled(1500); i++) {
+    for (unsigned i = 0; i < 1500; i++) {
         struct step_outcome step = workload_step(&worker->workload);
         if (step.result == -EBADMSG || step.result == -EIO || step.result == -EROFS ||
             (step.kind != STEP_CHANGE && step.result != 0))
@@ -44,8 +44,9 @@ static int stream_once(struct workload *workload, struct inode *file)
     struct rng replay = workload->rng;
     for (uint64_t offset = 0; offset < STREAM_BYTES; offset += STREAM_STEP) {
         rng_fill(&workload->rng, workload->data, STREAM_STEP);
-        if (volume_write(volume, file, workload->data, STREAM_STEP, offset, false) != STREAM_STEP)
-            return -EIO;
+        ssize_t size = volume_write(volume, file, workload->data, STREAM_STEP, offset, false);
+        if (size != STREAM_STEP)
+            return size < 0 ? (int)size : -ENOSPC;
     }
     for (uint64_t offset = 0; offset < STREAM_BYTES; offset += STREAM_STEP) {
         uint8_t *got = workload->data + STREAM_STEP;
@@ -69,23 +70,32 @@ static void *stream(void *context)
     struct inode *file;
     worker->failure = volume_create(volume, volume_root(volume), name,
                                     &(struct new_file){.mode = S_IFREG | 0600}, &file);
-    for (unsigned i = 0; i < test_scaled(40) && !worker->failure; i++)
+    for (unsigned i = 0; i < 40 && !worker->failure; i++)
         worker->failure = stream_once(&worker->workload, file);
     return NULL;
 }
 
-static void stress(size_t memory)
+static void show_failure(void *context, const char *cause)
 {
-    CLEANUP(medium_free) struct medium medium = medium_with_volume(geometry_tiny(300));
+    (void)context;
+    (void)fprintf(stderr, "%s\n", cause);
+}
+
+static void stress(size_t memory, uint64_t seed)
+{
+    struct geometry geometry = geometry_tiny(300);
+    geometry.journal_pages = 256;
+    CLEANUP(medium_free) struct medium medium = medium_with_volume(geometry);
     CLEANUP(medium_free) struct medium scratch = medium_new(medium.geometry);
     struct volume *volume;
-    struct volume_options options = {.background = true, .memory = memory};
+    struct volume_options options = {
+        .background = true, .memory = memory, .on_failure = show_failure};
     assert_ok(volume_open(&medium, &options, &volume, NULL));
 
     AUTO_FREE struct worker *workers = calloc(MEDDLERS + STREAMERS, sizeof *workers);
     for (unsigned i = 0; i < MEDDLERS + STREAMERS; i++) {
         workers[i].number = i;
-        workers[i].workload = (struct workload){volume, {memory + i}, 8, 40000, 40, true};
+        workers[i].workload = (struct workload){volume, {seed << 8 | i}, 8, 40000, 40, true};
         assert_ok(
             pthread_create(&workers[i].thread, NULL, i < MEDDLERS ? meddle : stream, &workers[i]));
     }
@@ -103,13 +113,15 @@ static void stress(size_t memory)
 static void test_with_little_memory(void **state)
 {
     (void)state;
-    stress(512 << 10);
+    for (uint64_t seed = 0; seed < test_scaled(1); seed++)
+        stress(512 << 10, 2 * seed);
 }
 
 static void test_with_ample_memory(void **state)
 {
     (void)state;
-    stress(0);
+    for (uint64_t seed = 0; seed < test_scaled(1); seed++)
+        stress(0, 2 * seed + 1);
 }
 
 int main(void)

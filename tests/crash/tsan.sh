@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
-build=build-tsan
+build='build-tsan'
 programs=(tests/image/test_threads tests/crash/test_stress)
 
 if [[ ! -f $build/build.ninja ]]; then

@@ -87,6 +87,7 @@ static int64_t change_file(struct workload *workload, struct rng *rng, struct ta
         return volume_setattr(volume, target->inode, SET_SIZE,
                               &(struct stat){.st_size = (off_t)size});
     case 1:
+        workload->punched = true;
         return volume_fallocate(volume, target->inode, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
                                 size / 4, size + 1);
     case 2:
@@ -138,6 +139,7 @@ static int64_t change(struct workload *workload, struct rng *rng)
 struct step_outcome workload_step(struct workload *workload)
 {
     struct rng rng = {rng_next(&workload->rng)};
+    workload->punched = false;
     if (rng_below(&rng, workload->sync_every))
         return (struct step_outcome){STEP_CHANGE, change(workload, &rng)};
     if (rng_below(&rng, 4))

@@ -16,6 +16,7 @@ struct workload {
     bool keeps_open;     /* holds some files open, and so may leave deleted ones about */
     bool fills;          /* writes within one chunk, as a full volume may commit between two */
 
+    bool punched; /* the last step punched a hole, of which a failure may leave a part */
     struct inode *open_file;
     uint8_t data[WORKLOAD_WRITE_MAX];
 };
