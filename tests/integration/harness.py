@@ -160,7 +160,9 @@ class Mount:
         self._watchdog.start()
         image.lab.mounts.append(self)
         wait_until(lambda: self.daemon.poll() is not None or os.path.ismount(self.path), "mounted")
-        assert self.daemon.poll() is None, f"mount exited {self.daemon.returncode}\n{self.stderr}"
+        if self.daemon.poll() is not None:
+            self.wait()
+            pytest.fail("the daemon exited without mounting")
 
     @property
     def stderr(self):

@@ -1,0 +1,235 @@
+"""A volume that fills: ENOSPC comes from the call that does not fit, and deleting always works."""
+
+import errno
+import itertools
+import os
+import struct
+
+import pytest
+
+from harness import CHUNK, GIB, LONG, MIB, PAGE, TINY, Image, assert_same_bytes, fsync, sh
+from syscalls import PUNCH_HOLE, fails_with, fallocate, noise, opened
+from trees import assert_same_tree, snapshot
+
+BLOCK = noise(MIB)
+
+
+def distinct(number):
+    """A mebibyte that shares no page with that of any other number."""
+    block = bytearray(BLOCK)
+    for at in range(0, MIB, PAGE):
+        struct.pack_into("<Q", block, at, number)
+    return block
+
+
+def until_full(action):
+    """Calls action(0), action(1) and so on up to ENOSPC, and returns how many succeeded."""
+    for number in itertools.count():
+        try:
+            action(number)
+        except OSError as error:
+            assert error.errno == errno.ENOSPC, error
+            return number
+
+
+def fill(path):
+    """Writes a file until the volume is full, and returns the bytes that were accepted."""
+    accepted = 0
+
+    def write(_):
+        nonlocal accepted
+        accepted += os.write(fd, distinct(accepted // MIB)[accepted % MIB:])
+
+    with opened(path) as fd:
+        until_full(write)
+        os.fsync(fd)
+    return accepted
+
+
+def available(root):
+    status = os.statvfs(root)
+    return status.f_bavail * status.f_frsize
+
+
+@pytest.mark.parametrize("size, share", [(128 * MIB, 0.75)] + [(4 * GIB, 0.85)] * LONG)
+def test_a_large_file_fills_most_of_the_image(lab, size, share):
+    image = lab.image(size=str(size))
+    with image.mounted() as root:
+        (root / "older").write_bytes(noise(100000, 1))
+        promised = available(root)
+        accepted = fill(root / "f")
+    print(f"filled {accepted / size:.1%} of {size // MIB} MiB")
+    assert accepted >= share * size
+    assert accepted >= promised
+    image.verify()
+
+    with image.mounted() as root:
+        assert (root / "older").read_bytes() == noise(100000, 1)
+        assert (root / "f").stat().st_size == accepted
+        with open(root / "f", "rb") as file:
+            for number in range(accepted // MIB + 1):
+                assert file.read(MIB) == distinct(number)[:accepted - number * MIB]
+        sh("rm f older", root)
+    assert_same_bytes(image, lab.empty(size=str(size)))
+
+
+def hard_link(root, number):
+    if number % 100 == 0:
+        (root / f"target{number // 100}").touch()
+    os.link(root / f"target{number // 100}", root / f"{number:0200}")
+
+
+def attribute(root, number):
+    (root / str(number)).touch()
+    os.setxattr(root / str(number), "user.a", noise(20000, number))
+
+
+def scattered_page(root, number):
+    with opened(root / "sparse") as fd:
+        os.pwrite(fd, noise(100, number), number * 997 * CHUNK + number)
+
+
+def subdirectory(root, number):
+    (root / str(number)).mkdir()
+    (root / str(number) / str(number)).touch()
+
+
+FILLERS = {
+    "small files": lambda root, n: (root / str(n)).write_bytes(noise(3000, n)),
+    "long names": lambda root, n: (root / f"{n:0255}").touch(),
+    "symlinks": lambda root, n: (root / str(n)).symlink_to(f"{n:04000}"),
+    "directories": subdirectory,
+    "hard links": hard_link,
+    "attributes": attribute,
+    "scattered pages": scattered_page,
+}
+
+
+@pytest.mark.parametrize("filler", FILLERS)
+@pytest.mark.parametrize(
+    "settings",
+    [{"size": "16M"}, {"size": "4M", "geometry": TINY}],
+    ids=["default", "tiny"],
+)
+def test_filling_and_emptying_gives_the_empty_image(lab, settings, filler):
+    image = lab.image(**settings)
+    with image.mounted() as root:
+        if not LONG:
+            (root / "ballast").write_bytes(noise(available(root) - MIB, "ballast"))
+        assert until_full(lambda number: FILLERS[filler](root, number)) > 20
+        fsync(root)
+        names = sorted(os.listdir(root))
+    image.verify()
+    with image.mounted() as root:
+        assert sorted(os.listdir(root)) == names
+        sh("find . -mindepth 1 -delete", root)
+    assert_same_bytes(image, lab.empty(**settings))
+
+
+def test_a_full_volume_can_be_tidied_in_every_way(lab):
+    image = lab.image()
+    with image.mounted() as root:
+        sh("mkdir -p d/e; seq 90000 > d/a; seq 2 90000 > b; ln d/a d/e/c; touch d/{1..300}", root)
+        sh("setfattr -n user.a -v 1 b", root)
+        fill(root / "f")
+        until_full(lambda number: (root / f"small{number}").write_bytes(noise(200, number)))
+    with image.mounted() as root:
+        sh("setfattr -x user.a b; truncate -s 70001 b; rm d/e/c; rmdir d/e; rm d/1*; : > f", root)
+        (root / "g").write_bytes(noise(MIB, 7))
+    image.verify()
+
+
+def test_space_comes_back_without_a_sync(lab):
+    with lab.image().mounted() as root:
+        first = fill(root / "f")
+        for _ in range(2):
+            (root / "f").unlink()
+            assert fill(root / "f") >= first - 2 * CHUNK
+
+
+def test_a_copy_that_shares_chunks_cannot_overcommit(lab):
+    image = lab.image()
+    with image.mounted() as root:
+        size = available(root) * 2 // 3
+        (root / "a").write_bytes(noise(size))
+        sh("cp a b", root)
+        with opened(root / "b") as fd:
+            overwritten = until_full(lambda n: os.pwrite(fd, noise(CHUNK, n + 1), n * CHUNK))
+            assert overwritten < size // CHUNK
+        expected = snapshot(root)
+    with image.mounted() as root:
+        assert_same_tree(expected, root)
+    image.verify()
+
+
+def test_fallocate_refuses_more_than_there_is(root):
+    with opened(root / "f") as fd:
+        with fails_with(errno.ENOSPC):
+            fallocate(fd, 0, 0, GIB)
+        assert os.fstat(fd).st_size == 0
+        fallocate(fd, 0, 0, MIB)
+        assert os.fstat(fd).st_size == MIB
+
+
+def succeeds_or_is_refused(action):
+    try:
+        action()
+    except OSError as error:
+        assert error.errno == errno.ENOSPC, error
+
+
+def move_links(root):
+    os.rename(root / "links", root / "moved")
+
+
+def lengthen_names(root):
+    for name in os.listdir(root / "plain"):
+        os.rename(root / "plain" / name, root / "plain" / name.ljust(255, "x"))
+
+
+def cut_shared_chunks(root):
+    for number in range(100):
+        os.truncate(root / f"copy{number}", 2 * CHUNK - 1 - number)
+
+
+def punch_shared_chunks(root):
+    for number in range(100):
+        with opened(root / f"copy{number}") as fd:
+            fallocate(fd, PUNCH_HOLE, CHUNK - 1 - number, 2)
+
+
+def inherit_a_large_acl(root):
+    for number in range(1000):
+        os.mkdir(root / "acl" / str(number), number % 0o100 | 0o700)
+
+
+def thin_out_equal_directories(root):
+    for number in range(10):
+        os.unlink(root / f"twin{number}" / str(number))
+
+
+@pytest.fixture(scope="module")
+def crowded(module_lab):
+    """A full volume in which changes that look free are not."""
+    def populate(root):
+        (root / "original").write_bytes(noise(2 * CHUNK))
+        sh("""mkdir links plain acl twin{0..9}; touch plain/{1..1500} twin{0..9}/{0..300}
+              for i in {0..99}; do cp original copy$i; done; seq -f d:u:%g:r 400 | setfacl -M - acl
+           """, root)
+        for number in range(4000):
+            os.link(root / "plain" / str(number % 1500 + 1), root / "links" / f"{number:0200}")
+        fill(root / "f")
+
+    return module_lab.build(populate)
+
+
+@pytest.mark.parametrize("change", [move_links, lengthen_names, cut_shared_chunks,
+                                    punch_shared_chunks, inherit_a_large_acl,
+                                    thin_out_equal_directories])
+def test_a_change_that_needs_hidden_room_never_fails_a_commit(lab, crowded, change):
+    image = Image(lab, crowded).copy()
+    with image.mounted() as root:
+        succeeds_or_is_refused(lambda: change(root))
+        fsync(root)
+        (root / "f").unlink()
+    image.verify()

@@ -1,0 +1,143 @@
+"""Work larger than the journal, the cache or the stack, and what single changes cost."""
+
+import contextlib
+import os
+import random
+from pathlib import Path
+
+from harness import KIB, MIB, RBSTFS, Image, assert_same_bytes, fsync, needs_root, run, scaled, sh
+from syscalls import create_empty, noise, opened
+
+
+@contextlib.contextmanager
+def counted_mount(image):
+    """Mounts through a loop device. Yields the root, and a function that gives what one action,
+    and bringing the image to rest after it, writes to the device in bytes."""
+    device = Path(run("losetup", "--find", "--show", image).stdout.strip())
+
+    def written():
+        return int(Path(f"/sys/block/{device.name}/stat").read_text().split()[6]) * 512
+
+    def cost(action):
+        fsync(root)
+        before = written()
+        action()
+        fsync(root)
+        return written() - before
+
+    try:
+        with Image(image.lab, device).mounted() as root:
+            yield root, cost
+    finally:
+        run("losetup", "--detach", device)
+
+
+@needs_root
+def test_one_change_beside_100000_names_writes_little(lab):
+    with counted_mount(lab.image(size="128M")) as (root, cost):
+        (root / "d").mkdir()
+        create_empty(root / "d", (f"{number:020}" for number in range(0, 200000, 2)))
+        names = [f"{2 * n + 1:020}" for n in random.Random(1).sample(range(100000), 50)]
+        average = sum(cost((root / "d" / name).touch) for name in names) / len(names)
+        print(f"one touch writes {average / KIB:.0f} KiB")
+        assert 0 < average < 512 * KIB
+
+        sh("mkdir -p to/here; echo x > linked; ln linked to/linked", root)
+        (root / "large").write_bytes(noise(20 * MIB))
+        for name in "d", "large":
+            moved = cost(lambda: os.rename(root / name, root / "to/here" / name))
+            print(f"renaming {name} writes {moved / KIB:.0f} KiB")
+            assert 0 < moved < 256 * KIB
+
+        copied = cost(lambda: run("cp", root / "to/here/large", root / "copy"))
+        print(f"copying 20 MiB writes {copied / KIB:.0f} KiB")
+        assert copied < 4 * MIB
+
+
+def is_sanitized():
+    return "libasan" in run("ldd", RBSTFS).stdout
+
+
+def test_writing_and_deleting_far_more_than_the_journal_and_the_cache(lab):
+    settings = {"size": scaled("256M", "3G"), "geometry": "journal=2048"}
+    blocks = scaled(160, 2048)
+    image = lab.image(**settings)
+    mount = image.mount("cache=16M")
+    with open(mount.path / "f", "wb", buffering=0) as file:
+        for number in range(blocks):
+            file.write(noise(MIB, number))
+    peak = mount.counter("status", "VmHWM") * KIB
+    mount.unmount()
+    print(f"writing {blocks} MiB took {peak / MIB:.0f} MiB of memory")
+    # ASan holds on to freed memory.
+    assert peak < 64 * MIB or is_sanitized()
+
+    with image.mounted("cache=16M") as root:
+        with open(root / "f", "rb") as file:
+            for number in range(blocks):
+                assert file.read(MIB) == noise(MIB, number)
+        (root / "f").unlink()
+    assert_same_bytes(image, lab.empty(**settings))
+
+
+def test_many_small_files_with_a_small_cache_and_journal(lab):
+    def populate(root):
+        for number in range(scaled(3000, 20000)):
+            file = root / str(number % 50) / str(number)
+            file.parent.mkdir(exist_ok=True)
+            file.write_bytes(noise(5000, number))
+
+    settings = {"size": scaled("64M", "320M"), "geometry": "journal=1024"}
+    image = lab.build(populate, options="cache=8M", **settings)
+    assert_same_bytes(image, lab.build(populate, **settings))
+    with image.mounted("cache=8M") as root:
+        sh("rm -r ./*", root)
+    assert_same_bytes(image, lab.empty(**settings))
+
+
+@contextlib.contextmanager
+def descend(root, depth, create=False):
+    """Yields a descriptor of d/d/…/d, which is deeper than any path can name."""
+    fd = os.open(root, os.O_RDONLY)
+    try:
+        for _ in range(depth):
+            if create:
+                os.mkdir("d", dir_fd=fd)
+            fd, parent = os.open("d", os.O_RDONLY, dir_fd=fd), fd
+            os.close(parent)
+        yield fd
+    finally:
+        os.close(fd)
+
+
+def test_very_deep_nesting(lab):
+    depth, size = scaled(5000, 100000), scaled("64M", "1G")
+    image = lab.image(size=size)
+    with image.mounted() as root:
+        (root / "top").write_text("linked")
+        with descend(root, depth, create=True) as fd:
+            os.link(root / "top", "bottom", dst_dir_fd=fd)
+    image.verify()
+    with image.mounted() as root:
+        os.rename(root / "d", root / "e")
+    image.verify()
+    with image.mounted() as root:
+        with descend(root / "e", depth - 1) as fd:
+            assert os.stat("bottom", dir_fd=fd).st_ino == (root / "top").stat().st_ino
+        sh("rm -r e top", root)
+    assert_same_bytes(image, lab.empty(size=size))
+
+
+def test_df_reads_nothing_however_many_files_there_are(lab):
+    count = scaled(5000, 1000000)
+    image = lab.build(lambda root: create_empty(root, map(str, range(count))),
+                      size=scaled("16M", "512M"))
+    mount = image.mount()
+    with opened(image, os.O_RDONLY) as fd:
+        os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
+    before = mount.counter("io", "read_bytes"), mount.counter("io", "syscr")
+    status = os.statvfs(mount.path)
+    assert mount.counter("io", "read_bytes") - before[0] < 256 * KIB
+    assert mount.counter("io", "syscr") - before[1] < 10
+    assert status.f_files - status.f_ffree in (count, count + 1)
+    assert status.f_namemax == 255
