@@ -27,7 +27,6 @@ threads = dependency('threads')
 
 subdir('rbst')
 subdir('crypto')
-top_builds_rbstfs = true
 subdir('fs')
 executable('rbstfs', dependencies: cli_main_dep, install: true)
 subdir('docs/man')

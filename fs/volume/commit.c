@@ -4,7 +4,6 @@
 #include "fs/volume/walk.h"
 
 #include <errno.h>
-#include <stdio.h>
 
 /* A commit starts this long after a change at the latest, so that it has ended within 5 s. */
 #define COMMIT_AGE (3 * SECOND)
@@ -66,12 +65,8 @@ static int fail(struct volume *volume, int error)
         return volume->failure;
     volume->failure = error;
     pthread_cond_broadcast(&volume->committed);
-    if (volume->options.on_failure) {
-        char text[256];
-        snprintf(text, sizeof text, "a commit failed, so the volume is now read-only: %s",
-                 cause_text(NULL, error));
-        volume->options.on_failure(volume->options.context, text);
-    }
+    if (volume->options.on_failure)
+        volume->options.on_failure(volume->options.context, cause_text(NULL, error));
     return error;
 }
 

@@ -146,7 +146,7 @@ void dentry_dirty(struct volume *volume, struct dentry *dentry)
         dentry->dirty = true;
         dentry->next_dirty = directory->dirty;
         directory->dirty = dentry;
-        backlog_add(volume, &directory->backlog, directory->stored.weight);
+        backlog_add(volume, &directory->backlog, &directory->stored);
         dentry->parent->changed = true;
         if (dentry->inode)
             dentry->inode->changed = true;

@@ -81,7 +81,7 @@ void link_group_dirty(struct volume *volume, struct link_group *group)
     group->dirty = group->inode->changed = true;
     group->next_dirty = volume->dirty_groups;
     volume->dirty_groups = group;
-    backlog_add(volume, &volume->link_backlog, volume->links.weight);
+    backlog_add(volume, &volume->link_backlog, &volume->links);
 }
 
 struct loading {
@@ -201,14 +201,14 @@ static void count_link(struct volume *volume, struct dentry *dentry, int change)
             .name = dentry_name(at->names),
         };
         (had_any ? link_tree_remove : link_tree_put)(volume, &entry);
-        backlog_add(volume, &volume->link_backlog, volume->links.weight);
+        backlog_add(volume, &volume->link_backlog, &volume->links);
     }
     struct link_group *group = dentry->inode->extras->group;
     group->names_changed = true;
     link_group_dirty(volume, group);
     /* A name has two keys. */
-    backlog_add(volume, &volume->link_backlog, volume->links.weight);
-    backlog_add(volume, &volume->link_backlog, volume->links.weight);
+    backlog_add(volume, &volume->link_backlog, &volume->links);
+    backlog_add(volume, &volume->link_backlog, &volume->links);
     dentry_dirty(volume, dentry);
 }
 

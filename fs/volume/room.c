@@ -4,10 +4,7 @@
 
 #include <errno.h>
 
-enum {
-    FILL_PERCENT = 90,
-    BLOCKS_PER_CHANGE = 4,
-};
+enum { FILL_PERCENT = 90 };
 
 uint64_t volume_capacity(const struct geometry *geometry)
 {
@@ -17,10 +14,31 @@ uint64_t volume_capacity(const struct geometry *geometry)
                    capacity - min_u64(reserve, capacity / 2));
 }
 
-static uint64_t fill_limit(const struct geometry *geometry, enum change_kind kind)
+/* About the most blocks that a tree of this many keys has: the full ones, and a last one for each
+ * list. */
+static uint64_t tree_blocks(const struct geometry *geometry, uint64_t keys)
 {
-    uint64_t limit = volume_capacity(geometry);
-    return limit + (geometry->capacity - limit) * kind / 4;
+    uint64_t partial = geometry->rho ? keys * 4 / 3 / geometry->rho : keys;
+    return 1 + min_u64(keys, keys / geometry->alpha + partial);
+}
+
+/* Deleting a key from a top block rebuilds two or three of its alpha + 1 sections, and for a while
+ * the old and the new may both be stored. At the default alpha, the fixed reserve is enough. */
+static uint64_t rebuild_reserve(const struct volume *volume, const struct store_state *state)
+{
+    const struct geometry *geometry = &volume->geometry;
+    uint64_t blocks = tree_blocks(geometry, volume->names + volume->links.weight);
+    uint64_t pages = min_u64(blocks * geometry->node_pages_max, state->charged_pages);
+    return min_u64(geometry->capacity, pages * 5 / (2 * (geometry->alpha + 1)));
+}
+
+static uint64_t fill_limit(const struct volume *volume, const struct store_state *state,
+                           enum change_kind kind)
+{
+    uint64_t capacity = volume->geometry.capacity;
+    uint64_t limit =
+        min_u64(volume_capacity(&volume->geometry), capacity - rebuild_reserve(volume, state));
+    return limit + (capacity - limit) * kind / 4;
 }
 
 static uint64_t pages_taken(const struct volume *volume, const struct store_state *state)
@@ -35,7 +53,7 @@ static bool memory_is_full(const struct volume *volume, const struct store_state
     size_t memory = volume->options.memory;
     size_t waiting = volume->unsealed_bytes + volume->link_changes.size + volume->link_values.size;
     return state->open_bytes + waiting > memory / 5 ||
-           volume->promised_blocks * PAGE_BYTES > memory / 2;
+           volume->backlogs.blocks * PAGE_BYTES > memory / 2;
 }
 
 static bool overlay_is_empty(const struct volume *volume)
@@ -57,15 +75,13 @@ static int drain(struct volume *volume)
 
 int room_make(struct volume *volume, enum change_kind kind, uint64_t pages)
 {
-    const struct geometry *geometry = &volume->geometry;
-    uint64_t limit = fill_limit(geometry, kind);
     for (;;) {
         if (volume->options.read_only || volume->failure)
             return -EROFS;
         struct store_state state;
         store_state(volume->store, &state);
-        uint64_t blocks = volume->promised_blocks * geometry->node_pages_max;
-        if (pages_taken(volume, &state) + blocks + pages > limit) {
+        uint64_t needed = pages_taken(volume, &state) + volume->backlogs.pages + pages;
+        if (needed > fill_limit(volume, &state, kind)) {
             if (overlay_is_empty(volume))
                 return kind == CHANGE_DELETES ? 0 : -ENOSPC;
             TRY(commit_once(volume));
@@ -86,20 +102,39 @@ uint64_t room_for_bytes(const struct geometry *geometry, uint64_t bytes, uint64_
     return chunks * (geometry->chunk_size / PAGE_BYTES) + indexes;
 }
 
-void backlog_add(struct volume *volume, struct backlog *backlog, uint64_t weight)
+static void backlog_set(struct volume *volume, struct backlog *backlog, struct backlog to)
 {
-    /* A change writes a few blocks, but all changes together no more than the whole tree. */
-    backlog->changes++;
-    uint64_t whole = 1 + (weight + backlog->changes) * 4 / (3 * volume->geometry.alpha);
-    uint64_t blocks = min_u64(whole, (backlog->changes + 1) * BLOCKS_PER_CHANGE + whole / 32);
-    volume->promised_blocks += blocks - backlog->blocks;
-    backlog->blocks = blocks;
+    volume->backlogs.blocks += to.blocks - backlog->blocks;
+    volume->backlogs.pages += to.pages - backlog->pages;
+    *backlog = to;
+}
+
+static uint64_t bits_in(uint64_t number)
+{
+    return 64 - (uint64_t)__builtin_clzll(number | 1);
+}
+
+void backlog_add(struct volume *volume, struct backlog *backlog, const struct rbst_tree *tree)
+{
+    /* A change writes half a list and the levels that it shares with no other change, but all of
+     * them together write no more than the whole tree. */
+    const struct geometry *geometry = &volume->geometry;
+    uint64_t changes = backlog->changes + 1;
+    uint64_t whole = tree_blocks(geometry, tree->weight + changes);
+    uint64_t each = 1 + geometry->rho / geometry->alpha / 2 +
+                    2 * bits_in(whole / changes) / bits_in(geometry->alpha);
+    uint64_t blocks = min_u64(whole, changes * each + whole / 32);
+
+    /* The top block is a fair sample of the stored entries; a new one may be as long as any. */
+    uint64_t old = max_u64(1, object_pages(ref_decode(tree->ref).length));
+    uint64_t added = changes * geometry->node_pages_max / geometry->alpha;
+    uint64_t pages = min_u64(blocks * old + added, blocks * geometry->node_pages_max);
+    backlog_set(volume, backlog, (struct backlog){changes, blocks, pages});
 }
 
 void backlog_clear(struct volume *volume, struct backlog *backlog)
 {
-    volume->promised_blocks -= backlog->blocks;
-    *backlog = (struct backlog){0};
+    backlog_set(volume, backlog, (struct backlog){0});
 }
 
 void volume_statfs(struct volume *volume, struct statvfs *out)
@@ -108,8 +143,8 @@ void volume_statfs(struct volume *volume, struct statvfs *out)
     const struct geometry *geometry = &volume->geometry;
     struct store_state state;
     store_state(volume->store, &state);
-    uint64_t limit = fill_limit(geometry, CHANGE_GROWS);
-    uint64_t unused = limit - min_u64(limit, pages_taken(volume, &state) + volume->promised_blocks);
+    uint64_t limit = fill_limit(volume, &state, CHANGE_GROWS);
+    uint64_t unused = limit - min_u64(limit, pages_taken(volume, &state) + volume->backlogs.blocks);
 
     /* What a file of all the unused pages would need beside its data is not available. */
     uint64_t bytes = unused * PAGE_BYTES;
@@ -120,7 +155,7 @@ void volume_statfs(struct volume *volume, struct statvfs *out)
     *out = (struct statvfs){
         .f_bsize = PAGE_BYTES,
         .f_frsize = PAGE_BYTES,
-        .f_blocks = limit,
+        .f_blocks = volume_capacity(geometry),
         .f_bfree = unused,
         .f_bavail = available,
         .f_files = volume->names + 1 + more_names,

@@ -22,8 +22,8 @@ int room_make(struct volume *volume, enum change_kind kind, uint64_t pages);
 /* The most that writing this many bytes can add, wherever they go in a file of this size. */
 uint64_t room_for_bytes(const struct geometry *geometry, uint64_t bytes, uint64_t file_size);
 
-/* Counts one more change to a tree of this weight. */
-void backlog_add(struct volume *volume, struct backlog *backlog, uint64_t weight);
+/* Counts one more change to a tree. */
+void backlog_add(struct volume *volume, struct backlog *backlog, const struct rbst_tree *tree);
 void backlog_clear(struct volume *volume, struct backlog *backlog);
 
 #endif

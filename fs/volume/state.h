@@ -23,6 +23,7 @@ enum { READ_STREAMS = 4 };
 struct backlog {
     uint64_t changes;
     uint64_t blocks;
+    uint64_t pages;
 };
 
 /* A reader that is going through a file in order. */
@@ -72,8 +73,8 @@ struct volume {
     unsigned next_stream;
 
     /* room.c: what the overlay will add to the store */
-    uint64_t promised_pages;
-    uint64_t promised_blocks;
+    uint64_t promised_pages; /* for chunks and indexes */
+    struct backlog backlogs; /* the sum of them all */
 
     /* commit.c */
     struct ref root_ref;
