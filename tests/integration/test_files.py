@@ -5,6 +5,7 @@ import fcntl
 import mmap
 import os
 import socket
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -192,3 +193,36 @@ def test_a_socket_can_be_bound_and_reached(root):
         with server.accept()[0] as peer:
             client.send(b"hello")
             assert peer.recv(5) == b"hello"
+
+
+def test_readers_always_see_a_whole_version_of_a_file_that_is_being_replaced(root):
+    versions = [noise(3 * CHUNK, seed) for seed in range(2)]
+
+    def replace(number):
+        (root / "new").write_bytes(versions[number % 2])
+        os.rename(root / "new", root / "f")
+        os.symlink(str(number % 2) * 1000, root / "new")
+        os.rename(root / "new", root / "s")
+        fsync(root)
+
+    replace(0)
+    with ThreadPoolExecutor(1) as pool:
+        writer = pool.submit(lambda: [replace(number) for number in range(40)])
+        while not writer.done():
+            assert (root / "f").read_bytes() in versions
+            assert os.readlink(root / "s") in ("0" * 1000, "1" * 1000)
+        writer.result()
+
+
+def test_an_o_path_descriptor_does_not_keep_deleted_data(lab):
+    image = lab.build("seq 100000 > f; ln -s $(seq -s/ 200) s")
+    flags = os.O_PATH | os.O_NOFOLLOW
+    with image.mounted() as root:
+        with opened(root / "f", flags) as fd, opened(root / "s", flags) as link:
+            sh("rm f s; sync .", root)
+            assert_same_bytes(image, lab.empty())
+            assert os.fstat(fd).st_nlink == 0
+            with fails_with(errno.ESTALE):
+                os.open(f"/proc/self/fd/{fd}", os.O_RDONLY)
+            with fails_with(errno.ESTALE):
+                os.readlink("", dir_fd=link)
