@@ -57,8 +57,8 @@ class Rig:
 
     def drop_caches(self):
         """Empties the page cache and makes the kernel forget every unused inode."""
-        os.sync()
         if not self.settings.keep_cache:
+            os.sync()
             Path("/proc/sys/vm/drop_caches").write_text("3")
 
     def start_cold(self, *inputs):

@@ -6,6 +6,7 @@ import subprocess
 import time
 from collections import defaultdict
 from dataclasses import dataclass
+from math import prod
 from statistics import median
 from typing import Callable, Optional
 
@@ -68,10 +69,11 @@ def first_lookup(rig, volume):
         return time.perf_counter() - start, volume.counter("io", "read_bytes")
 
 
-def group_count(volume):
+def groups_of(volume):
+    """How many groups the image has, and the bytes in each."""
     with open(volume.backing, "rb") as image:
         pages, journal, group = struct.unpack_from("<QII", image.read(PAGE), 16)
-    return (pages - 18 - journal) // (group + (24 + 28 * group + PAGE - 1) // PAGE)
+    return (pages - 18 - journal) // (group + (24 + 28 * group + PAGE - 1) // PAGE), group * PAGE
 
 
 def mounting(rig):
@@ -90,7 +92,7 @@ def mounting(rig):
             yield Figure(f"Mount and first lookup, {size}", 1e3 * seconds[volume], "ms")
             yield Figure(f"Read from the device by then, {size}", read[volume] / MIB, "MiB")
         yield Figure("Time, the larger over the smaller", seconds[large] / seconds[small], "×", 2)
-        added = max(1, group_count(large) - group_count(small))
+        added = max(1, groups_of(large)[0] - groups_of(small)[0])
         yield Figure("Extra reading for each extra group (a table is 4,096 or more)",
                      (read[large] - read[small]) / added, "bytes", PAGE - 1)
 
@@ -154,14 +156,14 @@ def add_ballast(rig, volume, mebibytes):
 
 
 def fill(rig):
-    """Fill is file bytes over image bytes, halfway through the sequential probe."""
+    """Fill is file bytes over the bytes of all groups, halfway through the sequential probe."""
     large, small = rig.image_bytes() // MIB // 64, rig.scaled(5000)
     probes = {f"Write {large} MiB": ("write", large, large * MIB),
               f"Write {small:,} files of 4 KiB": ("create-small", small, small * PAGE)}
     seconds = {}
     with rig.filesystem() as volume:
         for percent in FILL_PERCENTS:
-            add_ballast(rig, volume, volume.size // MIB * percent // 100 - large // 2)
+            add_ballast(rig, volume, prod(groups_of(volume)) * percent // 100 // MIB - large // 2)
             for title, probe in probes.items():
                 samples = [write_cost(rig, volume, *probe)
                            for _ in range(rig.settings.scale_rounds)]
