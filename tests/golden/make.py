@@ -1,0 +1,127 @@
+"""Makes a set of golden images and pins, for tests/integration/test_golden.py.
+
+usage: make.py RBSTFS NEW_DIRECTORY
+
+Needs root and FUSE. Every run draws new keys. A set that has been released is never made again:
+a later format adds a directory beside it.
+"""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+CHECKER = HERE.parents[1] / "examples/check_image.py"
+PASSPHRASE = "gólden\n"
+HEADER_BYTES = 208
+TINY = "alpha=2,rho=2,chunk=4096,group=16,slots=2,inline=8,journal=48"
+SMALL = ["--size", "608K", "--geometry", TINY]
+
+# Each has the contents to pack, the options of init, and another size to clone to.
+BUILDS = {
+    "tiny": ("small", [*SMALL, "--times", "explicit"], "2M"),
+    "tiny-no-buffers": ("small", ["--size", "2M", "--geometry", TINY + ",rho=0"], "3M"),
+    "default": ("large", ["--size", "24M"], "32M"),
+    "default-explicit": ("large", ["--size", "24M", "--times", "explicit"], "32M"),
+}
+
+
+def sha256(path):
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+class Maker:
+    def __init__(self, program, directory, scratch):
+        self.program = program
+        self.directory = directory
+        self.scratch = scratch
+        self.secret = ["--passfile", directory / "passphrase"]
+
+    def run(self, *arguments, status=0):
+        done = subprocess.run([self.program, *arguments, *self.secret], stdout=subprocess.PIPE)
+        assert done.returncode == status, arguments
+        return done.stdout
+
+    def init(self, image, options):
+        self.run("init", image, *options, "--kdf-memory", "1M", "--kdf-passes", "2", "--force")
+
+    def overflowed_groups(self, image):
+        """Has the second implementation confirm the image, too."""
+        report = subprocess.check_output([sys.executable, CHECKER, image, *self.secret], text=True)
+        return int(re.search(r"(\d+) overflow", report)[1])
+
+    def pin_build(self, name, contents, options, other_size):
+        image, folder = self.scratch / f"{name}.img", self.scratch / name
+        folder.mkdir()
+        subprocess.run([sys.executable, HERE / "contents.py", folder, contents], check=True)
+        while True:  # the committed image needs a key under which groups overflow
+            self.init(image, options)
+            pin = {"header": image.read_bytes()[:HEADER_BYTES].hex(), "empty": sha256(image)}
+            self.run("pack", image, folder)
+            if self.overflowed_groups(image) or name != "tiny":
+                break
+        pin.update(contents=contents, packed=sha256(image),
+                   root_digest=json.loads(self.run("verify", image, "--json"))["root_digest"])
+        self.run("clone", image, self.scratch / "other", "--size", other_size, "--force")
+        pin.update(other_size=other_size, resized=sha256(self.scratch / "other"))
+        return pin
+
+    def crash(self, image):
+        """Kills a daemon with commits in its journal, and a deleted file still open."""
+        root = self.scratch / "mount"
+        root.mkdir()
+        daemon = subprocess.Popen([self.program, "mount", image, root, "-f", *self.secret])
+        try:
+            while not os.path.ismount(root):
+                assert daemon.poll() is None
+                time.sleep(0.01)
+            with open(root / "deleted", "wb", 0) as deleted:
+                deleted.write(b"never to be seen again" * 500)
+                os.fsync(deleted.fileno())
+                os.unlink(deleted.name)
+                with open(root / "kept", "wb", 0) as kept:
+                    kept.write(b"synced\n" * 1000)
+                    os.fsync(kept.fileno())
+                daemon.kill()
+                daemon.wait()
+        except OSError:
+            if daemon.poll() is None:
+                raise
+        finally:
+            daemon.kill()
+            subprocess.run(["fusermount3", "-uz", root], check=True)
+
+    def pin_crash(self):
+        image = self.directory / "crashed.img"
+        self.init(image, SMALL)
+        self.crash(image)
+        self.run("verify", image, status=1)
+        recovered = Path(shutil.copy(image, self.scratch / "recovered"))
+        self.run("repair", recovered)
+        self.run("verify", recovered)
+        return sha256(recovered)
+
+
+def main(program, directory):
+    directory = Path(directory)
+    directory.mkdir()
+    (directory / "passphrase").write_text(PASSPHRASE, encoding="utf-8")
+    with tempfile.TemporaryDirectory() as scratch:
+        maker = Maker(Path(program).resolve(), directory, Path(scratch))
+        pins = {"builds": {name: maker.pin_build(name, *build) for name, build in BUILDS.items()},
+                "recovered": maker.pin_crash()}
+        shutil.copy(maker.scratch / "tiny.img", directory / "every-feature.img")
+        key = maker.run("recovery-key", directory / "every-feature.img")
+    (directory / "recovery-key").write_bytes(key)
+    (directory / "pins.json").write_text(json.dumps(pins, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
