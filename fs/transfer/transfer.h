@@ -37,7 +37,7 @@ struct pack_options {
  *
  * The volume is changed only after every file has been opened and the whole is known to fit. If
  * sizes alone cannot show that, a trial in `scratch` decides. Only a folder that changes meanwhile,
- * or failing I/O, can end the work half done; a volume that was empty is then emptied again.
+ * damage or failing I/O can end the work half done; a volume that was empty is then emptied again.
  */
 int transfer_pack(struct volume *volume, const struct pack_options *options, struct cause *cause);
 
