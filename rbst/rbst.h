@@ -64,7 +64,8 @@ struct rbst_tree {
  * the old and the new. load lends the old one, drop removes the old one, revert the new one.
  */
 struct rbst_store {
-    /* Lends a block's bytes until unload is called with *loan. */
+    /* Lends a block's bytes until unload is called with *loan. For a missing block return -EBADMSG:
+     * -ENOENT would read as "no such key". */
     int (*load)(void *context, const uint8_t *ref, struct rbst_bytes *block, void **loan);
     void (*unload)(void *context, void *loan);
     /* Keeps a copy of a block and names it. `least` is its key of least priority, if the store has

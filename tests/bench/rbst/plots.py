@@ -79,20 +79,22 @@ STYLES = {PRACTICAL_NAME: MEASURED, PROOF_NAME: PROOF, "bound": BOUND}
 
 
 def draw_space(rows, lmdb, path):
+    rows = [row | dict(non_full_ratio=row["non_full"] / row["non_full_bound"]) for row in rows]
     chart = Chart(rows, 2)
     panels = chart.add_line("load\nbound: at least 1 − ε", *against_bound("load"), scale="linear")
     for panel in panels:
         plot(panel, lmdb, "load", LMDB)
         panel.axhline(B_TREAP_LOAD, **B_TREAP)
-    panels = chart.add_line(
-        "non-full blocks\nbound: max(εn/α, 1)", *against_bound("non_full"), scale="symlog"
-    )
-    panels[0].set_ylim(bottom=0)
+    for panel in chart.add_line(
+        "non-full blocks, over the\nbound: max(εn/α, 1)", ("non_full_ratio", False, MEASURED),
+        ("non_full_ratio", True, PROOF), scale="linear",
+    ):
+        panel.axhline(1, **BOUND | GREY)
     chart.save(path, STYLES | {"LMDB": LMDB, "B-treap, as reported": B_TREAP})
 
 
 def draw_searches(rows, lmdb, path):
-    chart = Chart(rows, 4)
+    chart = Chart(rows, 3)
     panels = chart.add_line(
         "primary blocks on a path\nbound: 5 log$_α$ n", ("primary", False, MEASURED),
         ("primary", True, PROOF), ("primary_bound", False, BOUND | GREY),
@@ -102,8 +104,6 @@ def draw_searches(rows, lmdb, path):
     for panel in chart.add_line("reads for a miss\nbound: 1/ε + log$_α$ n", *against_bound("miss")):
         plot(panel, lmdb, "depth", LMDB)
     chart.add_line("reads for k = 1,000\nbound: 1/ε + k/α + log$_α$ n", *against_bound("range"))
-    for panel in chart.add_line("time for a hit, ns", ("lookup_ns", False, MEASURED)):
-        plot(panel, lmdb, "lookup_ns", LMDB)
     chart.save(path, STYLES | {"LMDB": LMDB})
 
 
