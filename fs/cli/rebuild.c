@@ -115,6 +115,9 @@ static int fill(struct cli *cli, const struct rebuild *rebuild, struct image *im
     transfer_copy *copy = rebuild->master == from->master ? transfer_objects : transfer_files;
     int error = copy(&from->medium, &image->medium, cli->progress, &cli->cause);
     cli->subject = error == -EBADMSG ? rebuild->from_path : rebuild->path;
+    /* Under another key the trees have other shapes, and every file is admitted afresh. */
+    if (error == -ENOSPC && copy == transfer_files)
+        return cause_set(&cli->cause, error, "the contents do not fit; give a larger --size");
     return error < 0 ? error : image_write_header(image);
 }
 

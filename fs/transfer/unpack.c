@@ -74,7 +74,7 @@ static void restore_xattrs(struct unpacking *unpacking, struct made made, bool a
     for (struct xattr xattr; xattr_take(&list, &xattr);) {
         if ((strcmp(xattr.name, ACL_ACCESS) == 0) != access_acl)
             continue;
-        struct host_path path = host_path(&unpacking->cursor, made.fd >= 0 ? "" : made.name);
+        struct host_path path = host_path(&unpacking->cursor, made.name);
         struct rbst_bytes value = xattr.value;
         int result = made.fd >= 0 ? fsetxattr(made.fd, xattr.name, value.data, value.size, 0)
                                   : lsetxattr(path.text, xattr.name, value.data, value.size, 0);
@@ -210,7 +210,7 @@ static int unpack_leave(void *context, const char *name)
     struct unpacking *unpacking = context;
     AUTO_CLOSE int left = name ? host_cursor_ascend(&unpacking->cursor) : -1;
     TRY(name ? left : pen_remove(unpacking));
-    restore_attributes(unpacking, (struct made){.fd = name ? left : unpacking->cursor.fd});
+    restore_attributes(unpacking, (struct made){name ? left : unpacking->cursor.fd, "."});
     return 0;
 }
 

@@ -90,6 +90,16 @@ def test_the_least_size_is_named_and_works(lab):
     assert_same_bytes(image, fresh_like(image, empty))
 
 
+def test_a_full_volume_grows_and_shrinks_back(lab):
+    image = lab.build("! cat /dev/urandom >large; for n in $(seq 999); do mkdir $n || break; done")
+    full = image.copy()
+    image.run("resize", "--size", "20M")
+    image.run("resize", "--size", "16M")
+    assert_same_bytes(image, full)
+    done = image.run("clone", lab.name("clone"), "--new-key", status=None)
+    assert not done.returncode or "larger --size" in done.stderr
+
+
 def test_resize_refusals(lab):
     image = packed(lab, sample(lab))
     refused(image, "resize", saying="--size is missing")

@@ -130,6 +130,26 @@ def test_a_folder_too_large_changes_nothing(lab, occupied):
     refused(image, "pack", folder, saying="does not fit")
 
 
+@pytest.mark.parametrize("piece", scaled([5000], [100, 5000, 40_000]))
+def test_at_the_limit_it_is_all_or_nothing(lab, piece):
+    """A binary search ends at two folders that only just fit, and only just do not."""
+    first = packed(lab, folder_of(lab, {"old": noise(CHUNK)}), size="2M", geometry=TINY)
+    fits, overflows = 0, MIB // max(piece, 4096)
+    while overflows - fits > 1:
+        count = (fits + overflows) // 2
+        folder = folder_of(lab, {f"{n % 3}/{n}": noise(piece, n) for n in range(count)})
+        image = first.copy()
+        done = image.run("pack", folder, status=None)
+        if done.returncode:
+            assert "does not fit" in done.stderr
+            assert_same_bytes(image, first)
+            overflows = count
+        else:
+            assert_same_tree(unpacked(image), folder)
+            fits = count
+    assert 0 < fits < MIB // max(piece, 4096) - 1
+
+
 def test_bad_sources_change_nothing(lab):
     image = packed(lab, sample(lab))
     refused(image, "pack", lab.path / "missing", saying="No such file")

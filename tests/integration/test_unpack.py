@@ -68,7 +68,8 @@ def test_without_root(lab):
     os.chown(destination, NOBODY, NOBODY)
 
     done = as_nobody(packed(lab, folder), "unpack", destination, status=2)
-    assert done.stderr == f"rbstfs: {destination}/null: cannot restore it: Operation not permitted\n"
+    assert done.stderr.splitlines() == [
+        f"rbstfs: {destination}/null: cannot restore it: Operation not permitted"]
     (folder / "null").unlink()
     (folder / "setuid").chmod(0o755)
     run("chown", "-R", f"{NOBODY}:{NOBODY}", folder)
