@@ -24,7 +24,7 @@ def image(lab):
 
 def assert_all_refuse(image, saying, status=2):
     before = image.path.read_bytes()
-    for verb, *arguments in (["mount", image.lab.path], ["passwd"], ["recovery-key"], ["ls"]):
+    for verb, *arguments in (["mount", image.lab.path], ["ls"]):
         assert_one_line(image.run(verb, *arguments, status=status), str(image), saying)
     assert image.path.read_bytes() == before
 

@@ -130,7 +130,8 @@ def test_a_failed_write_of_the_result_is_reported(lab):
 
 def test_a_message_never_lands_in_the_image(lab):
     image = lab.image()
-    run("sh", "-c", 'exec "$0" passwd "$1" --keyfile "$0" <&- >&- 2>&-', RBSTFS, image, status=3)
+    closed = 'exec "$@" <&- >&- 2>&-'
+    run("sh", "-c", closed, "sh", RBSTFS, "passwd", image, "--passcmd", "echo wrong", status=3)
     assert_same_bytes(image, lab.empty())
 
 
