@@ -5,7 +5,8 @@ import os
 import random
 from pathlib import Path
 
-from harness import KIB, MIB, RBSTFS, Image, assert_same_bytes, fsync, needs_root, run, scaled, sh
+from commands import is_sanitized, loop_device
+from harness import KIB, MIB, Image, assert_same_bytes, fsync, needs_root, run, scaled, sh
 from syscalls import create_empty, noise, opened
 
 
@@ -13,10 +14,8 @@ from syscalls import create_empty, noise, opened
 def counted_mount(image):
     """Mounts through a loop device. Yields the root, and a function that gives what one action,
     and bringing the image to rest after it, writes to the device in bytes."""
-    device = Path(run("losetup", "--find", "--show", image).stdout.strip())
-
     def written():
-        return int(Path(f"/sys/block/{device.name}/stat").read_text().split()[6]) * 512
+        return int(Path(f"/sys/block/{Path(device).name}/stat").read_text().split()[6]) * 512
 
     def cost(action):
         fsync(root)
@@ -25,11 +24,8 @@ def counted_mount(image):
         fsync(root)
         return written() - before
 
-    try:
-        with Image(image.lab, device).mounted() as root:
-            yield root, cost
-    finally:
-        run("losetup", "--detach", device)
+    with loop_device(image) as device, Image(image.lab, device).mounted() as root:
+        yield root, cost
 
 
 @needs_root
@@ -52,10 +48,6 @@ def test_one_change_beside_100000_names_writes_little(lab):
         copied = cost(lambda: run("cp", root / "to/here/large", root / "copy"))
         print(f"copying 20 MiB writes {copied / KIB:.0f} KiB")
         assert copied < 4 * MIB
-
-
-def is_sanitized():
-    return "libasan" in run("ldd", RBSTFS).stdout
 
 
 def test_writing_and_deleting_far_more_than_the_journal_and_the_cache(lab):
