@@ -19,7 +19,7 @@ static void survey_free(struct survey *survey)
 static int check_region(struct survey *survey, enum page_use use, uint64_t page, uint64_t end)
 {
     while (page < end) {
-        uint32_t pages = min_u64(end - page, SURVEY_SCRATCH_PAGES);
+        uint32_t pages = min_u64(end - page, survey->source.geometry->group_pages);
         TRY(medium_read(survey->source.medium, page, pages, survey->scratch));
         TRY(survey_filler(survey, use, page, pages, survey->scratch));
         page += pages;
@@ -131,7 +131,7 @@ int audit_image(const struct image *image, const struct audit_options *options, 
         .options = options,
         .audit = audit,
         .placer = {&survey.source, {&image->medium.geometry, 2 + memory / sizeof(struct tally)}},
-        .scratch = pages_alloc(SURVEY_SCRATCH_PAGES),
+        .scratch = pages_alloc(image->medium.geometry.group_pages),
     };
     if (!survey.scratch)
         return -ENOMEM;

@@ -53,7 +53,9 @@ void batch_start(struct batch *batch, uint64_t first)
     batch->result = 0;
     if (batch->first >= batch->end)
         return;
-    batch->reading = pthread_create(&batch->thread, NULL, read_batch, batch) == 0;
+    /* While the first groups are read, the caller has nothing else to do. */
+    batch->reading =
+        first > 0 && batch->groups && pthread_create(&batch->thread, NULL, read_batch, batch) == 0;
     if (!batch->reading)
         read_batch(batch);
 }

@@ -11,7 +11,7 @@
 #include <string.h>
 
 /* Each step should be needed once or twice. The limit is for a device that does not keep writes. */
-enum { STEPS_MAX = 16, SWEEP_MEMORY = 128 << 20, RUN_PAGES_MAX = 256 };
+enum { STEPS_MAX = 16, SWEEP_MEMORY = 128 << 20, RUN_PAGES_MAX = 64 };
 
 enum outcome { STEP_DONE, STEP_NEEDLESS, STEP_REFUSED };
 

@@ -5,15 +5,13 @@
 #include "fs/audit/audit.h"
 #include "fs/audit/placer.h"
 
-#define SURVEY_SCRATCH_PAGES GROUP_PAGES_MAX
-
 struct survey {
     const struct image *image;
     const struct audit_options *options;
     struct audit *audit;
     struct source source;
     struct placer placer;
-    uint8_t *scratch;
+    uint8_t *scratch; /* group_pages pages: room for an object, or two copies of a table */
 };
 
 /* Enters pages in the account. */

@@ -3,6 +3,7 @@
 
 #include "fs/image/object.h"
 #include "fs/util/cleanup.h"
+#include "tests/support/support.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -79,6 +80,14 @@ struct rbst_bytes forge_keep(struct forge *forge, struct buffer *buffer)
     return bytes;
 }
 
+static void mutate(struct forge *forge, enum object_kind kind, uint8_t *plain, size_t size)
+{
+    struct rng rng = {forge->mutation << 32 | forge->objects.size};
+    bool chosen = kind == OBJECT_ROOT || rng_below(&rng, 20) == 0;
+    if (chosen && forging(forge, forge->name))
+        plain[rng_below(&rng, size)] ^= 1 << rng_below(&rng, 8);
+}
+
 struct ref forge_object(struct forge *forge, enum object_kind kind, struct rbst_bytes bytes,
                         uint64_t count)
 {
@@ -88,7 +97,10 @@ struct ref forge_object(struct forge *forge, enum object_kind kind, struct rbst_
         .cipher = buffer_extend(&cipher, (size_t)object_pages(bytes.size) * PAGE_BYTES),
     };
     forge_keep(forge, &cipher);
-    object.ref = object_seal(forge->medium->keys, kind, bytes.data, bytes.size, object.cipher);
+    memcpy(object.cipher, bytes.data, bytes.size);
+    if (forge->mutation && kind != OBJECT_DATA)
+        mutate(forge, kind, object.cipher, bytes.size);
+    object.ref = object_seal(forge->medium->keys, kind, object.cipher, bytes.size, object.cipher);
     write_bytes(&forge->objects, &object, sizeof object);
     return object.ref;
 }
@@ -248,6 +260,8 @@ struct body forge_body(struct forge *forge, struct rbst_bytes bytes)
 void forge_image(const struct medium *medium, const char *name)
 {
     struct forge forge = {medium, &medium->geometry, name};
+    if (strncmp(name, "mutant-", 7) == 0)
+        forge.mutation = 1 + strtoul(name + 7, NULL, 10);
     forging(&forge, "sound");
     struct ref root = forge_contents(&forge);
     forge_pages(&forge, &root);

@@ -15,7 +15,8 @@ struct forgery {
     bool lossless;        /* repair must give the image named "sound" */
 };
 
-/* Up to one with no name. */
+/* Up to one with no name. There is also "mutant-N" for any number N: the sample with one byte of an
+ * object changed before it is sealed, which may or may not leave it canonical. */
 extern const struct forgery forgeries[];
 
 /* Writes every page but the headers. The geometry needs 1 < alpha <= 8, and rho and slots as small.
@@ -29,6 +30,7 @@ struct forge {
     const struct geometry *geometry;
     const char *name;
     bool done;             /* the flaw is in */
+    uint64_t mutation;     /* N, or 0 */
     struct buffer objects; /* struct forged */
     struct buffer garbage; /* pointers to free at the end */
 };

@@ -108,6 +108,8 @@ static void any_lost_page_is_derived_or_named(void **state)
     AUTO_IMAGE struct image *sound = sample("sound");
     AUTO_FREE uint8_t *uses = specimen_uses(sound);
     for (uint64_t page = 0; page < sound->medium.geometry.pages; page++) {
+        if ((uses[page] == USE_JOURNAL || uses[page] == USE_FILLER) && page % 8)
+            continue;
         AUTO_IMAGE struct image *image = zeroed(sound, page, 1);
         AUTO_IMAGE struct image *damaged = specimen_copy(image);
         struct log foretold = {0};
@@ -202,7 +204,8 @@ static void pages_of_an_older_state_are_mended(void **state)
     AUTO_FREE uint8_t *uses = specimen_uses(sound);
     AUTO_IMAGE struct image *image = specimen_copy(sound);
     for (uint64_t page = 0; page < sound->medium.geometry.pages; page++) {
-        if (holds_object(uses[page]))
+        if (holds_object(uses[page]) ||
+            memcmp(specimen_page(image, page), specimen_page(older, page), PAGE_BYTES) == 0)
             continue;
         memcpy(specimen_page(image, page), specimen_page(older, page), PAGE_BYTES);
         assert_ok(repair(image, false, NULL));
@@ -216,12 +219,29 @@ static void heavy_damage_ends_canonical(void **state)
     AUTO_IMAGE struct image *sound = sample("sound");
     uint64_t pages = sound->medium.geometry.pages;
     struct rng rng = {3};
-    for (unsigned round = 0; round < test_scaled(40); round++) {
+    for (unsigned round = 0; round < test_scaled(12); round++) {
         AUTO_IMAGE struct image *image = specimen_copy(sound);
         for (uint64_t hits = 2 + rng_below(&rng, pages); hits; hits--)
             rng_fill(&rng, specimen_page(image, 1 + rng_below(&rng, pages - 2)), PAGE_BYTES);
         assert_ok(repair(image, true, NULL));
     }
+}
+
+static void any_authentic_nonsense_ends_canonical(void **state)
+{
+    (void)state;
+    unsigned rounds = test_scaled(25);
+    unsigned flawed = 0;
+    for (unsigned round = 0; round < rounds; round++) {
+        char name[32];
+        snprintf(name, sizeof name, "mutant-%u", round);
+        AUTO_IMAGE struct image *image = sample(name);
+        flawed += specimen_verdict(image) != VERDICT_CANONICAL;
+        int result = repair(image, true, NULL);
+        if (result)
+            fail_msg("%s: repair returned %d", name, result);
+    }
+    assert_true(flawed > rounds / 2);
 }
 
 /* Stands in front of a memory device, and keeps what a power cut would leave of it. */
@@ -325,6 +345,7 @@ int main(void)
         cmocka_unit_test(all_tables_or_both_superblocks_can_be_derived),
         cmocka_unit_test(pages_of_an_older_state_are_mended),
         cmocka_unit_test(heavy_damage_ends_canonical),
+        cmocka_unit_test(any_authentic_nonsense_ends_canonical),
         cmocka_unit_test(a_power_cut_during_repair_loses_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

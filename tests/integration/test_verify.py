@@ -7,10 +7,16 @@ import sys
 import pytest
 
 from examining import document, flip, forged, forgeries, noise
-from harness import SOURCE, assert_same_bytes, fsync, needs_root, require_fuse, run
+from harness import SOURCE, assert_same_bytes, fsync, needs_root, require_fuse, run, scaled
 
 # Canonical, but the second implementation would have to hold all of its petabytes.
 TOO_LARGE_TO_REBUILD = "sound-repeated-chunk"
+
+
+def assert_second_opinion(image, status):
+    checker = SOURCE / "examples" / "check_image.py"
+    done = run(sys.executable, checker, image, *image.secret, status=status)
+    assert "Traceback" not in done.stderr
 
 
 @pytest.mark.parametrize("name, problem", forgeries().items())
@@ -21,9 +27,15 @@ def test_both_implementations_judge_a_forgery_alike(lab, name, problem):
     assert (report["verdict"] == "canonical") == (problem == "none")
     assert problem in ({found["kind"] for found in report["problems"]} or {"none"})
     if name != TOO_LARGE_TO_REBUILD:
-        checker = SOURCE / "examples" / "check_image.py"
-        done = run(sys.executable, checker, image, *image.secret, status=status)
-        assert "Traceback" not in done.stderr
+        assert_second_opinion(image, status)
+
+
+@pytest.mark.parametrize("seed", range(scaled(4, 400)))
+def test_both_implementations_judge_a_mutant_alike(lab, seed):
+    image = forged(lab, f"mutant-{seed}")
+    status = image.run("verify", status=None).returncode
+    assert status in (0, 1)
+    assert_second_opinion(image, status)
 
 
 def test_a_changed_byte_in_free_space_is_named_and_left_alone(lab):
