@@ -115,7 +115,7 @@ def test_filling_and_emptying_gives_the_empty_image(lab, settings, filler):
     image = lab.image(**settings)
     with image.mounted() as root:
         if not LONG:
-            (root / "ballast").write_bytes(noise(available(root) - MIB, "ballast"))
+            (root / "ballast").write_bytes(noise(max(0, available(root) - MIB), "ballast"))
         assert until_full(lambda number: FILLERS[filler](root, number)) > 20
         fsync(root)
         names = sorted(os.listdir(root))

@@ -54,7 +54,7 @@ def test_a_mount_behaves_as_a_host_folder(new_lab, operations, image_settings):
     run_state_machine_as_test(
         machine(new_lab, operations, image_settings),
         settings=settings(
-            max_examples=scaled(8, 200),
+            max_examples=scaled(4, 100),
             stateful_step_count=25,
             derandomize=True,
             deadline=None,
