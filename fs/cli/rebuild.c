@@ -102,23 +102,43 @@ int rebuild_choose_size(struct cli *cli, struct rebuild *rebuild)
         return 0;
 
     uint64_t needed;
-    TRY(cli_size_geometry(cli, bytes, &rebuild->header.geometry));
+    struct geometry *new = &rebuild->header.geometry;
+    TRY(cli_size_geometry(cli, bytes, new));
     TRY(transfer_pages_needed(&rebuild->from->medium, &needed, &cli->cause));
-    if (bytes / PAGE_BYTES < old->pages && !holds(&rebuild->header.geometry, needed))
+    if (new->pages < old->pages && !holds(new, needed))
         return refuse_size(cli, old, needed);
     return header_sign(&rebuild->header, rebuild->master);
 }
 
+/* With a small alpha, a volume keeps back more than volume_capacity says, by what it holds. So ask
+ * the volume itself, with a change that changes nothing. */
+static int check_reserve(struct cli *cli, const struct medium *medium)
+{
+    struct volume *volume;
+    struct stat root;
+    TRY(volume_open(medium, &(struct volume_options){0}, &volume, &cli->cause));
+    volume_stat(volume, volume_root(volume), &root);
+    int error = volume_setattr(volume, volume_root(volume), SET_UID, &root);
+    int closed = volume_close(volume);
+    if (error == -ENOSPC)
+        return cause_set(&cli->cause, error, "the size is too small: deleting would not have room");
+    return error ? error : closed;
+}
+
 static int fill(struct cli *cli, const struct rebuild *rebuild, struct image *image)
 {
-    const struct image *from = rebuild->from;
-    transfer_copy *copy = rebuild->master == from->master ? transfer_objects : transfer_files;
-    int error = copy(&from->medium, &image->medium, cli->progress, &cli->cause);
+    const struct medium *from = &rebuild->from->medium;
+    transfer_copy *copy =
+        rebuild->master == rebuild->from->master ? transfer_objects : transfer_files;
+    int error = copy(from, &image->medium, cli->progress, &cli->cause);
     cli->subject = error == -EBADMSG ? rebuild->from_path : rebuild->path;
     /* Under another key the trees have other shapes, and every file is admitted afresh. */
     if (error == -ENOSPC && copy == transfer_files)
         return cause_set(&cli->cause, error, "the contents do not fit; give a larger --size");
-    return error < 0 ? error : image_write_header(image);
+    TRY(error);
+    if (image->medium.geometry.pages < from->geometry.pages)
+        TRY(check_reserve(cli, &image->medium));
+    return image_write_header(image);
 }
 
 /* Whoever could use the old file can use the new, and nobody else. */

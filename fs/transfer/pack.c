@@ -8,8 +8,7 @@
 #include <stdio.h>
 #include <string.h>
 
-/* A volume admits a change only with room for more than it will take. */
-enum { HEADROOM_OBJECTS = 16 };
+enum { HEADROOM_OBJECTS = 16, REBUILT_SECTIONS = 3 };
 
 struct packing {
     const struct pack_options *options;
@@ -29,14 +28,23 @@ static int copy_in(const struct packing *packing, struct volume *volume, const c
     return volume_sync(volume);
 }
 
+/* A volume admits a change only with room for more than it will take, and keeps back enough to
+ * rebuild a few of the alpha + 1 sections of a tree. */
+static bool surely_fits(const struct geometry *geometry, uint64_t pages)
+{
+    uint64_t headroom = HEADROOM_OBJECTS * geometry->object_pages_max +
+                        REBUILT_SECTIONS * pages / (geometry->alpha + 1);
+    return pages + headroom <= volume_capacity(geometry);
+}
+
 static int refuse_size(const struct packing *packing)
 {
-    return cause_set(packing->cause, -ENOSPC,
-                     "%s does not fit: the volume holds %" PRIu64 " KiB, and the folder may need "
-                     "%" PRIu64 " KiB; 'rbstfs resize' makes room",
-                     packing->options->folder,
-                     volume_capacity(packing->options->geometry) * (PAGE_BYTES / 1024),
-                     packing->estimate.pages * (PAGE_BYTES / 1024));
+    return cause_set(
+        packing->cause, -ENOSPC,
+        "%s does not fit: the volume holds at most %" PRIu64 " KiB, and the folder may need "
+        "%" PRIu64 " KiB; 'rbstfs resize' makes room",
+        packing->options->folder, volume_capacity(packing->options->geometry) * (PAGE_BYTES / 1024),
+        packing->estimate.pages * (PAGE_BYTES / 1024));
 }
 
 /* A device of the image's size, on a file that has no name. */
@@ -94,8 +102,7 @@ int transfer_pack(struct volume *volume, const struct pack_options *options, str
     TRY(estimate_folder(options, &packing.estimate, cause));
     uint64_t old_names;
     TRY(volume_rank(volume, volume_root(volume), NULL, &old_names));
-    uint64_t headroom = HEADROOM_OBJECTS * options->geometry->object_pages_max;
-    if (old_names && packing.estimate.pages + headroom > volume_capacity(options->geometry))
+    if (old_names && !surely_fits(options->geometry, packing.estimate.pages))
         TRY(try_elsewhere(&packing));
 
     int error = copy_in(&packing, volume, "packing");

@@ -22,11 +22,11 @@ CHECKER = HERE.parents[1] / "examples/check_image.py"
 PASSPHRASE = "gólden\n"
 HEADER_BYTES = 208
 TINY = "alpha=2,rho=2,chunk=4096,group=16,slots=2,inline=8,journal=48"
-SMALL = ["--size", "608K", "--geometry", TINY]
+CROWDED = ["--size", "696K", "--geometry", TINY + ",alpha=3,rho=3,group=8"]
 
 # Each has the contents to pack, the options of init, and another size to clone to.
 BUILDS = {
-    "tiny": ("small", [*SMALL, "--times", "explicit"], "2M"),
+    "tiny": ("small", ["--size", "2M", "--geometry", TINY, "--times", "explicit"], "3M"),
     "tiny-no-buffers": ("small", ["--size", "2M", "--geometry", TINY + ",rho=0"], "3M"),
     "default": ("large", ["--size", "24M"], "32M"),
     "default-explicit": ("large", ["--size", "24M", "--times", "explicit"], "32M"),
@@ -57,21 +57,27 @@ class Maker:
         report = subprocess.check_output([sys.executable, CHECKER, image, *self.secret], text=True)
         return int(re.search(r"(\d+) overflow", report)[1])
 
-    def pin_build(self, name, contents, options, other_size):
-        image, folder = self.scratch / f"{name}.img", self.scratch / name
-        folder.mkdir()
+    def pin_build(self, image, contents, options, other_size):
+        folder = tempfile.mkdtemp(dir=self.scratch)
         subprocess.run([sys.executable, HERE / "contents.py", folder, contents], check=True)
-        while True:  # the committed image needs a key under which groups overflow
-            self.init(image, options)
-            pin = {"header": image.read_bytes()[:HEADER_BYTES].hex(), "empty": sha256(image)}
-            self.run("pack", image, folder)
-            if self.overflowed_groups(image) or name != "tiny":
-                break
+        self.init(image, options)
+        pin = {"header": image.read_bytes()[:HEADER_BYTES].hex(), "empty": sha256(image)}
+        self.run("pack", image, folder)
         pin.update(contents=contents, packed=sha256(image),
+                   overflowed_groups=self.overflowed_groups(image),
                    root_digest=json.loads(self.run("verify", image, "--json"))["root_digest"])
         self.run("clone", image, self.scratch / "other", "--size", other_size, "--force")
         pin.update(other_size=other_size, resized=sha256(self.scratch / "other"))
         return pin
+
+    def pin_every_feature(self):
+        """Draws keys until one makes a group overflow."""
+        image = self.directory / "every-feature.img"
+        while True:
+            pin = self.pin_build(image, "small", [*CROWDED, "--times", "explicit"], "2M")
+            if pin["overflowed_groups"]:
+                (self.directory / "recovery-key").write_bytes(self.run("recovery-key", image))
+                return pin
 
     def crash(self, image):
         """Kills a daemon with commits in its journal, and a deleted file still open."""
@@ -100,7 +106,7 @@ class Maker:
 
     def pin_crash(self):
         image = self.directory / "crashed.img"
-        self.init(image, SMALL)
+        self.init(image, CROWDED)
         self.crash(image)
         self.run("verify", image, status=1)
         recovered = Path(shutil.copy(image, self.scratch / "recovered"))
@@ -115,11 +121,12 @@ def main(program, directory):
     (directory / "passphrase").write_text(PASSPHRASE, encoding="utf-8")
     with tempfile.TemporaryDirectory() as scratch:
         maker = Maker(Path(program).resolve(), directory, Path(scratch))
-        pins = {"builds": {name: maker.pin_build(name, *build) for name, build in BUILDS.items()},
-                "recovered": maker.pin_crash()}
-        shutil.copy(maker.scratch / "tiny.img", directory / "every-feature.img")
-        key = maker.run("recovery-key", directory / "every-feature.img")
-    (directory / "recovery-key").write_bytes(key)
+        pins = {
+            "every_feature": maker.pin_every_feature(),
+            "recovered": maker.pin_crash(),
+            "builds": {name: maker.pin_build(maker.scratch / name, *build)
+                       for name, build in BUILDS.items()},
+        }
     (directory / "pins.json").write_text(json.dumps(pins, indent=2) + "\n")
 
 

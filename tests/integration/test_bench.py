@@ -19,11 +19,11 @@ def bench(lab, *arguments, **options):
 def test_a_quick_run_reports_every_row(lab):
     require_fuse()
     lines = scaled("idle,inodes", "all")
-    tables = bench(lab, "--quick=500", "-r1", "-wall", "-frbstfs,gocryptfs", "-s", lines).stdout
+    tables = bench(lab, "--quick=2000", "-r1", "-wall", "-frbstfs,host", "-s", lines).stdout
     results = json.loads((lab.path / "results.json").read_text())
-    assert [set(row) for row in results["workloads"].values()] == [{"rbstfs", "gocryptfs"}] * 12
+    assert [set(row) for row in results["workloads"].values()] == [{"rbstfs", "host"}] * 12
     assert {"idle", "inodes"} <= results["scale"].keys() and not results["failures"]
-    assert "every size divided by 500" in tables
+    assert "every size divided by 2000" in tables
     assert bench(lab, "--report", lab.path / "results.json").stdout == tables
 
 

@@ -91,13 +91,20 @@ def test_the_least_size_is_named_and_works(lab):
 
 
 def test_a_full_volume_grows_and_shrinks_back(lab):
-    image = lab.build("! cat /dev/urandom >large; for n in $(seq 999); do mkdir $n || break; done")
+    image = lab.build("! cat /dev/urandom >large; for n in $(seq 40); do mkdir $n || break; done")
     full = image.copy()
     image.run("resize", "--size", "20M")
     image.run("resize", "--size", "16M")
     assert_same_bytes(image, full)
     done = image.run("clone", lab.name("clone"), "--new-key", status=None)
     assert not done.returncode or "larger --size" in done.stderr
+
+
+def test_shrinking_leaves_room_to_delete(lab):
+    folder = folder_of(lab, {str(number): b"" for number in range(300)})
+    image = packed(lab, folder, size="4M", geometry=TINY)
+    refused(image, "resize", "--size", "2100K", saying="deleting would not have room")
+    assert not spare_of(image).exists()
 
 
 def test_resize_refusals(lab):

@@ -24,9 +24,11 @@ def committed(lab, name):
 
 
 def test_the_image_verifies(lab):
-    image, pin = committed(lab, "every-feature.img"), PINS["builds"]["tiny"]
+    image, pin = committed(lab, "every-feature.img"), PINS["every_feature"]
     assert digest(image) == pin["packed"]
     assert pin["root_digest"] in image.verify().stdout
+    image.run("clone", lab.path / "clone")
+    assert digest(lab.path / "clone") == pin["packed"]
     image.secret = ("--recovery-keyfile", VERSION_1 / "recovery-key")
     image.run("resize", "--size", pin["other_size"])
     assert digest(image) == pin["resized"]
@@ -38,7 +40,7 @@ def test_the_image_reads_whole(lab):
     assert_same_tree(unpacked(image), expected, times=True)
     with image.mounted() as root:
         assert_same_tree(root, expected, times=True)
-    assert digest(image) == PINS["builds"]["tiny"]["packed"]
+    assert digest(image) == PINS["every_feature"]["packed"]
 
 
 def test_the_crashed_image_recovers(lab):
