@@ -11,6 +11,13 @@
 
 #include <errno.h>
 
+/* Under AddressSanitizer each state takes five times as long. */
+#ifdef __SANITIZE_ADDRESS__
+enum { THINNING = 4 };
+#else
+enum { THINNING = 1 };
+#endif
+
 struct profile {
     const char *name;
     uint64_t groups;
@@ -203,7 +210,7 @@ static void run_trial(const struct profile *profile, uint64_t seed, enum flush_k
 static struct tally run_until(const struct profile *profile, unsigned states)
 {
     struct tally tally = {0};
-    for (uint64_t seed = 1; tally.states < test_scaled(states); seed++) {
+    for (uint64_t seed = 1; tally.states < test_scaled(states) / THINNING; seed++) {
         run_trial(profile, seed, FLUSH_NONE, &tally);
         if (tally.wrong)
             fail_msg("%s, seed %u: %s", profile->name, (unsigned)seed, tally.wrong);
@@ -219,7 +226,7 @@ static const struct profile small = {"small commits", 10, 48, 0, 80, 8, 9000, 3,
 static const struct profile pressed = {
     "memory pressure", 16, 48, 96 << 10, 100, 8, 30000, 20, true};
 static const struct profile full = {"nearly full", 6, 48, 0, 150, 12, 40000, 8, false, true};
-static const struct profile split = {"split commits", 14, 16, 0, 300, 40, 12000, 100, false};
+static const struct profile split = {"split commits", 26, 18, 0, 300, 40, 12000, 100, false};
 
 static void test_small_commits(void **state)
 {
