@@ -31,10 +31,8 @@ static const struct {
 static bool derive_hmac(struct keys *keys, const uint8_t *master, const char *info,
                         struct hmac *hmac)
 {
-    if (hkdf(master, CRYPTO_KEY_SIZE, info, keys->scratch) < 0)
-        return false;
-    hmac_set_key(hmac, keys->scratch, CRYPTO_KEY_SIZE);
-    return true;
+    return hkdf(master, CRYPTO_KEY_SIZE, info, keys->scratch) == 0 &&
+           hmac_init(hmac, keys->scratch, CRYPTO_KEY_SIZE) == 0;
 }
 
 static bool derive_ctr(struct keys *keys, const uint8_t *master, const char *info, struct ctr *ctr)
@@ -64,8 +62,12 @@ void keys_free(struct keys *keys)
 {
     if (!keys)
         return;
-    for (size_t i = 0; i < SEAL_PURPOSES; i++)
+    for (size_t i = 0; i < SEAL_PURPOSES; i++) {
         ctr_free(&keys->ciphers[i]);
+        hmac_free(&keys->tags[i]);
+    }
+    hmac_free(&keys->priority);
+    hmac_free(&keys->path);
     ctr_free(&keys->filler);
     secret_free(keys);
 }

@@ -3,20 +3,13 @@
 #define CRYPTO_CTR_H
 
 #include "crypto/crypto.h"
-
-#include <openssl/types.h>
-#include <pthread.h>
+#include "crypto/lanes.h"
 
 #define CTR_IV_SIZE 16
-#define CTR_LANES 16
 
-/* An OpenSSL context holds a position as well as a key, so a call borrows one of several. All zero
- * is fit for ctr_free. */
+/* All zero is fit for ctr_free. */
 struct ctr {
-    struct ctr_lane {
-        _Alignas(64) pthread_mutex_t lock;
-        EVP_CIPHER_CTX *context;
-    } lanes[CTR_LANES];
+    struct lanes lanes;
 };
 
 int ctr_init(struct ctr *ctr, const uint8_t key[CRYPTO_KEY_SIZE]);

@@ -1,41 +1,71 @@
 #include "crypto/hmac.h"
 
-#include <assert.h>
 #include <errno.h>
 #include <openssl/core_names.h>
+#include <openssl/err.h>
+#include <openssl/evp.h>
 #include <openssl/kdf.h>
 #include <openssl/params.h>
+#include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-static void absorb_key(SHA256_CTX *state, const uint8_t *key, size_t size, uint8_t pad)
+enum { TRIES_MAX = 10 };
+
+struct hmac_key {
+    const uint8_t *bytes;
+    size_t size;
+};
+
+static void *context_make(const void *given)
 {
-    uint8_t block[SHA256_CBLOCK];
-    memset(block, pad, sizeof block);
-    for (size_t i = 0; i < size; i++)
-        block[i] ^= key[i];
-    SHA256_Init(state);
-    SHA256_Update(state, block, sizeof block);
-    explicit_bzero(block, sizeof block);
+    const struct hmac_key *key = given;
+    const OSSL_PARAM parameters[] = {
+        OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_DIGEST, "SHA256", 0),
+        OSSL_PARAM_construct_end(),
+    };
+    EVP_MAC *mac = EVP_MAC_fetch(NULL, "HMAC", NULL);
+    EVP_MAC_CTX *context = mac ? EVP_MAC_CTX_new(mac) : NULL;
+    EVP_MAC_free(mac);
+    if (context && EVP_MAC_init(context, key->bytes, key->size, parameters))
+        return context;
+    EVP_MAC_CTX_free(context);
+    return NULL;
 }
 
-void hmac_set_key(struct hmac *hmac, const uint8_t *key, size_t size)
+static void context_release(void *context)
 {
-    assert(size <= SHA256_CBLOCK);
-    absorb_key(&hmac->inner, key, size, 0x36);
-    absorb_key(&hmac->outer, key, size, 0x5c);
+    EVP_MAC_CTX_free(context);
 }
 
-void hmac_compute(const struct hmac *hmac, const uint8_t *head, size_t head_size,
-                  const uint8_t *body, size_t body_size, uint8_t mac[CRYPTO_HASH_SIZE])
+int hmac_init(struct hmac *hmac, const uint8_t *key, size_t size)
 {
-    /* The copy needs no wiping: it ends as the MAC itself. */
-    SHA256_CTX state = hmac->inner;
-    SHA256_Update(&state, head, head_size);
-    SHA256_Update(&state, body, body_size);
-    SHA256_Final(mac, &state);
-    state = hmac->outer;
-    SHA256_Update(&state, mac, CRYPTO_HASH_SIZE);
-    SHA256_Final(mac, &state);
+    return lanes_init(&hmac->lanes, context_make, &(struct hmac_key){key, size});
+}
+
+void hmac_free(struct hmac *hmac)
+{
+    lanes_free(&hmac->lanes, context_release);
+}
+
+/* OpenSSL frees and allocates a hash state for each message, so this can fail for want of a hundred
+ * bytes. No caller could do better than wait for them, and then crash, which the image survives. */
+void hmac_compute(struct hmac *hmac, const uint8_t *head, size_t head_size, const uint8_t *body,
+                  size_t body_size, uint8_t mac[CRYPTO_HASH_SIZE])
+{
+    struct lane *lane = lane_take(&hmac->lanes);
+    size_t size;
+    for (int tries = 1; !EVP_MAC_init(lane->context, NULL, 0, NULL) ||
+                        !EVP_MAC_update(lane->context, head, head_size) ||
+                        !EVP_MAC_update(lane->context, body, body_size) ||
+                        !EVP_MAC_final(lane->context, mac, &size, CRYPTO_HASH_SIZE);
+         tries++) {
+        if (tries == TRIES_MAX)
+            abort();
+        ERR_clear_error();
+        sleep(1);
+    }
+    lane_give(lane);
 }
 
 int hkdf(const uint8_t *input, size_t size, const char *info, uint8_t key[CRYPTO_KEY_SIZE])

@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <openssl/err.h>
 #include <openssl/evp.h>
+#include <openssl/sha.h>
 #include <string.h>
 
 static int key_wrap(const uint8_t *key, const uint8_t *in, int size, uint8_t *out, int wrapping)
@@ -34,17 +35,13 @@ int crypto_unwrap(const uint8_t key[CRYPTO_KEY_SIZE], const uint8_t wrapped[CRYP
 int crypto_header_mac(const uint8_t master[CRYPTO_KEY_SIZE], const uint8_t *data, size_t size,
                       uint8_t mac[CRYPTO_HASH_SIZE])
 {
-    struct {
-        uint8_t key[CRYPTO_KEY_SIZE];
-        struct hmac hmac;
-    } *locked = secret_alloc(sizeof *locked);
-    int result = locked ? hkdf(master, CRYPTO_KEY_SIZE, KEY_INFO("header"), locked->key) : -ENOMEM;
-    if (result == 0) {
-        hmac_set_key(&locked->hmac, locked->key, CRYPTO_KEY_SIZE);
-        hmac_compute(&locked->hmac, NULL, 0, data, size, mac);
-    }
-    secret_free(locked);
-    return result;
+    __attribute__((cleanup(secret_free_at))) uint8_t *key = secret_alloc(CRYPTO_KEY_SIZE);
+    if (!key || hkdf(master, CRYPTO_KEY_SIZE, KEY_INFO("header"), key) < 0)
+        return -ENOMEM;
+    return EVP_Q_mac(NULL, "HMAC", NULL, "SHA256", NULL, key, CRYPTO_KEY_SIZE, data, size, mac,
+                     CRYPTO_HASH_SIZE, NULL)
+               ? 0
+               : -ENOMEM;
 }
 
 void crypto_sha256(const uint8_t *data, size_t size, uint8_t hash[CRYPTO_HASH_SIZE])

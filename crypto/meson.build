@@ -7,10 +7,11 @@ crypto_dep = declare_dependency(
     'crypto.c',
     'ctr.c',
     'hmac.c',
+    'lanes.c',
     'master.c',
     'secret.c',
     'stretch.c',
-    c_args: '-DOPENSSL_API_COMPAT=10101', # for the plain SHA-256 state: see hmac.h
+    c_args: '-DOPENSSL_API_COMPAT=10101', # for the plain SHA-256 state: it cannot fail
     include_directories: top,
     dependencies: crypto_needs,
   ),

@@ -14,10 +14,18 @@ enum {
     KEY_SCHEDULE_BYTES = 240,
 };
 
-/* OpenSSL does not say which of its blocks hold a key schedule, so lock all that could. */
+/* The allocation hooks take no context. */
+static _Thread_local bool locking_all;
+
+void secret_lock_library(bool all)
+{
+    locking_all = all;
+}
+
+/* OpenSSL does not say which of its blocks hold a key, so lock all that could. */
 static void *lock_if_large(void *block, size_t size)
 {
-    if (block && size >= KEY_SCHEDULE_BYTES)
+    if (block && (locking_all || size >= KEY_SCHEDULE_BYTES))
         mlock(block, size);
     return block;
 }

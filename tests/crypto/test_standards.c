@@ -16,13 +16,14 @@ static void sha256_fips_180(void **state)
 
 static void check_hmac(struct hex key, const uint8_t *message, size_t size, const char *expected)
 {
-    struct hmac hmac;
-    hmac_set_key(&hmac, key.bytes, key.size);
+    struct hmac hmac = {0};
+    assert_int_equal(hmac_init(&hmac, key.bytes, key.size), 0);
     for (size_t cut = 0; cut <= size; cut++) {
         uint8_t mac[CRYPTO_HASH_SIZE];
         hmac_compute(&hmac, message, cut, message + cut, size - cut, mac);
         assert_hex(mac, expected);
     }
+    hmac_free(&hmac);
 }
 
 static void hmac_rfc_4231(void **state)
