@@ -164,7 +164,7 @@ int block_parse(const struct geometry *geometry, struct rbst_bytes bytes, struct
     return rbst_block_parse(&shape, bytes, block);
 }
 
-static int push_block(struct cursor *cursor, const struct ref *ref)
+static int push_block(struct cursor *cursor, const struct ref *ref, struct frame **pushed)
 {
     struct rbst_bytes bytes;
     TRY(source_read(cursor->source, ref, cursor->kind, &bytes));
@@ -180,6 +180,7 @@ static int push_block(struct cursor *cursor, const struct ref *ref)
         return -ENOMEM;
     }
     *frame = (struct frame){.bytes = TAKE(copy), .block = block};
+    *pushed = frame;
     return 0;
 }
 
@@ -201,12 +202,12 @@ static int enter(struct cursor *cursor)
     };
     cursor->pending.weight = 0;
     TRY(source_charge(cursor->source, &view.ref));
-    int error = push_block(cursor, &view.ref);
+    struct frame *frame;
+    int error = push_block(cursor, &view.ref, &frame);
     if (error == -EBADMSG) {
         cursor->lost += min_u64(view.weight, UINT64_MAX - cursor->lost);
     } else {
         TRY(error);
-        struct frame *frame = frame_at(cursor, view.depth);
         const struct frame *parent = view.depth ? frame - 1 : NULL;
         if (parent)
             frame->bounds = section_bounds(parent);

@@ -213,7 +213,7 @@ static int mend_stub(struct salvage *salvage, struct step *step)
     return 1;
 }
 
-/* Gives a level one entry. Records are only ever compared as bytes, so this decides on the mark. */
+/* Gives a level one entry, and marks it if the record is no longer the stored one. */
 static int keep_entry(struct salvage *salvage, struct level *level, struct rbst_bytes name,
                       struct rbst_bytes stored, const struct record *record)
 {

@@ -9,9 +9,6 @@ import pytest
 from examining import document, flip, forged, forgeries, noise
 from harness import SOURCE, assert_same_bytes, fsync, needs_root, require_fuse, run, scaled
 
-# Canonical, but the second implementation would have to hold all of its petabytes.
-TOO_LARGE_TO_REBUILD = "sound-repeated-chunk"
-
 
 def assert_second_opinion(image, status):
     checker = SOURCE / "examples" / "check_image.py"
@@ -26,8 +23,7 @@ def test_both_implementations_judge_a_forgery_alike(lab, name, problem):
     report = document(image, "verify", status=status)
     assert (report["verdict"] == "canonical") == (problem == "none")
     assert problem in ({found["kind"] for found in report["problems"]} or {"none"})
-    if name != TOO_LARGE_TO_REBUILD:
-        assert_second_opinion(image, status)
+    assert_second_opinion(image, status)
 
 
 @pytest.mark.parametrize("seed", range(scaled(4, 400)))

@@ -21,19 +21,22 @@ function build(node, attributes, children) {
   return node;
 }
 
-const html = (tag, attributes, ...children) => build(document.createElement(tag), attributes, children);
+const html = (tag, attributes, ...children) =>
+  build(document.createElement(tag), attributes, children);
 const svg = (tag, attributes, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 const number = value => value.toLocaleString("en");
-const count = (value, noun, plural = noun + "s") => `${number(value)} ${value === 1 ? noun : plural}`;
+const count = (value, noun, plural = noun + "s") =>
+  `${number(value)} ${value === 1 ? noun : plural}`;
 const percent = share => share > 0 && share < 0.0005 ? "<0.1%" : `${(100 * share).toFixed(1)}%`;
 const words = term => term.replace(/[-_]/g, " ");
 const name = text => html("span", {class: "name"}, text);
 const note = (...text) => html("p", {class: "soft"}, ...text);
 const swatch = colour => html("span", {class: "swatch", style: `background: ${colour}`});
 const section = (id, title, ...body) => html("section", {id}, html("h2", {}, title), ...body);
-const span = ({page, pages}) => pages > 1 ? `pages ${page}\u2013${page + pages - 1}` : `page ${page}`;
+const span = ({page, pages}) =>
+  pages > 1 ? `pages ${page}\u2013${page + pages - 1}` : `page ${page}`;
 const site = object => object.runs.map(span).join(" and ");
 
 function size(bytes) {
@@ -76,7 +79,8 @@ function drawVerdict() {
 }
 
 function drawProblems() {
-  const where = problem => problem.path ? name(problem.path) : problem.pages ? span(problem) : "volume";
+  const where = problem =>
+    problem.path ? name(problem.path) : problem.pages ? span(problem) : "volume";
   return section("problems", "Problems", longTable(["Where", "What", "Check"], report.problems,
     problem => [where(problem), problem.description, problem.check], report.problems_omitted));
 }
@@ -112,7 +116,8 @@ function drawCells() {
     role: "img", "aria-label": "Map of the image",
   });
   const pen = canvas.getContext("2d");
-  const corner = cell => [margin + cell % columns * pitch, margin + Math.floor(cell / columns) * pitch];
+  const corner = cell =>
+    [margin + cell % columns * pitch, margin + Math.floor(cell / columns) * pitch];
   for (let cell = 0; cell < total; cell++) paintCell(pen, cell, ...corner(cell), pitch - 2);
   pen.fillStyle = pen.strokeStyle = WRONG;
   pen.lineWidth = 2;
@@ -127,11 +132,13 @@ function drawCells() {
     "Without the key, all but the first and last page look alike.");
   canvas.addEventListener("mousemove", event => {
     const at = offset => Math.floor((offset * canvas.width / canvas.clientWidth - margin) / pitch);
-    const cell = at(event.offsetY) * columns + Math.min(Math.max(at(event.offsetX), 0), columns - 1);
+    const column = Math.min(Math.max(at(event.offsetX), 0), columns - 1);
+    const cell = at(event.offsetY) * columns + column;
     if (cell < 0 || cell >= total) return;
     const held = Object.keys(cells).filter(use => cells[use][cell]);
     const run = {page: cell * pages, pages: Math.min(pages, report.header.pages - cell * pages)};
-    caption.textContent = `${span(run)}: ` + held.map(use => `${cells[use][cell]} ${words(use)}`).join(", ");
+    caption.textContent = `${span(run)}: ` +
+      held.map(use => `${cells[use][cell]} ${words(use)}`).join(", ");
   });
   return html("div", {}, canvas, caption,
     cells.wrong.some(Boolean) && note(swatch(WRONG), "holds a page that is wrong"));
@@ -145,7 +152,8 @@ function drawMap() {
     row("total", uses.reduce((sum, [, pages]) => sum + pages, 0)),
   ]);
   account.lastChild.className = "total";
-  return section("map", "Every page", html("div", {class: "beside"}, drawCells(), html("div", {}, account)));
+  return section("map", "Every page",
+    html("div", {class: "beside"}, drawCells(), html("div", {}, account)));
 }
 
 // Gives each block its place and width, as shares of the top block's. The blocks below one divide
@@ -184,14 +192,16 @@ function drawBlock(node, x, y, width, height) {
     fill: faulty ? WRONG : ROLE_COLOURS[node.role], "stroke-width": Math.min(width / 8, 1),
   }, svg("title", {}, blockLabel(node, Infinity)));
   return [box, label && svg("text", {
-    x: x + width / 2, y: y + height / 2 + 4, "text-anchor": "middle", fill: dark ? "#fff" : "#12263f",
+    x: x + width / 2, y: y + height / 2 + 4, "text-anchor": "middle",
+    fill: dark ? "#fff" : "#12263f",
   }, label)];
 }
 
 // Draws the subtree of one block at full width, under the blocks that lead to it.
 function drawBlocks(nodes, top, choose) {
   const focus = nodes[top], shown = subtree(nodes, top), left = 24, full = 1136;
-  for (let above = focus.parent; above !== null; above = nodes[above].parent) shown.unshift(nodes[above]);
+  for (let above = focus.parent; above !== null; above = nodes[above].parent)
+    shown.unshift(nodes[above]);
   const levels = shown.reduce((most, node) => Math.max(most, node.depth + 1), 0);
   const pitch = Math.max(Math.min(26, 480 / levels), 4);
   const picture = svg("svg", {viewBox: `0 0 ${left + full} ${levels * pitch}`, role: "img"});
@@ -214,7 +224,8 @@ function drawBlocks(nodes, top, choose) {
 function describeBlock(node) {
   const separators = new Set(node.separators);
   return [
-    html("p", {}, html("b", {}, `Depth ${node.depth}`), ` \u00b7 ${blockLabel(node, Infinity)} \u00b7 `,
+    html("p", {}, html("b", {}, `Depth ${node.depth}`),
+      ` \u00b7 ${blockLabel(node, Infinity)} \u00b7 `,
       site(node), node.problem && html("b", {class: "bad"}, ` \u00b7 ${words(node.problem)}`),
       separators.size > 0 && html("span", {class: "soft"}, " \u00b7 active separators are blue")),
     html("div", {class: "keys"}, node.names.map(key =>
@@ -225,10 +236,12 @@ function describeBlock(node) {
 function drawTree(entry) {
   const {entries, depth, load, blocks} = entry.tree;
   const title = ["The tree of ", name(entry.path)];
-  if (!blocks.length) return section("tree", title, note("The directory is empty, and has no blocks."));
+  if (!blocks.length)
+    return section("tree", title, note("The directory is empty, and has no blocks."));
   const nodes = layOut(blocks);
   const view = html("div", {});
-  const choose = top => view.replaceChildren(drawBlocks(nodes, top, choose), ...describeBlock(nodes[top]));
+  const choose = top =>
+    view.replaceChildren(drawBlocks(nodes, top, choose), ...describeBlock(nodes[top]));
   choose(0);
   const legend = Object.entries(ROLE_COLOURS).map(([role, colour]) => {
     const found = blocks.filter(block => block.role === role).length;
@@ -277,8 +290,10 @@ function drawKeyless() {
     banner(report.random ? "good" : "bad", report.random ? "random" : "not random",
       "this is all that can be learnt without the key.", {}),
     section("regions", "Regions", table(
-      ["Region", "#First page", "#Pages", "#Bits in a byte", "#\u03c7\u00b2", "#p", "#Odd pages", "Result"],
-      report.regions.map(region => [region.name, number(region.page), number(region.pages), ...test(region)]))),
+      ["Region", "#First page", "#Pages", "#Bits in a byte", "#\u03c7\u00b2", "#p", "#Odd pages",
+        "Result"],
+      report.regions.map(region =>
+        [region.name, number(region.page), number(region.pages), ...test(region)]))),
     drawHeader(),
   ];
 }
