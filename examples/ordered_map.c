@@ -9,7 +9,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/random.h>
 
 static const char *const planets[][2] = {
     {"Mercury", "88"},   {"Venus", "225"},    {"Earth", "365"},    {"Mars", "687"},
@@ -50,14 +49,10 @@ int main(void)
     struct rbst map = {.alpha = 2, .rho = 4}; /* tiny blocks, so that eight keys make a tree */
     struct rbst_tree first = {0}, second = {0};
     struct rbst_bytes from = text("M"), to = text("S");
-    uint8_t seed[RBST_SEED_SIZE];
     uint64_t count;
 
-    if (getrandom(seed, sizeof seed, 0) != sizeof seed) {
-        perror("ordered_map: getrandom");
-        return 1;
-    }
-    check(rbst_memory_open(&map, seed, 0));
+    /* These keys are our own. If others chose them, we would pass a keyed hash for priorities. */
+    check(rbst_memory_open(&map, NULL, NULL, 1, 0));
     for (int i = 0; i < PLANETS; i++)
         set(&map, &first, planets[i][0], planets[i][1]);
 

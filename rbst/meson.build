@@ -10,7 +10,6 @@ rbst_libraries = both_libraries(
     'query.c',
     'rebuild.c',
     'section.c',
-    'siphash.c',
     'top.c',
     'update.c',
   ),

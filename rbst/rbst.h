@@ -191,16 +191,21 @@ void rbst_block_free(struct rbst_block *block);
 /* The order of keys: as memcmp, with a prefix first. */
 int rbst_compare(struct rbst_bytes a, struct rbst_bytes b);
 
-#define RBST_SEED_SIZE 16
-
 /* Names blocks by their least-priority key rather than by content. Such a store holds one tree. */
 #define RBST_NAME_BY_KEY 1u
 
-/* Sets the store, context and ref_size of *rbst to those of a new store in memory. `flags` is 0 or
- * RBST_NAME_BY_KEY. Priorities are SipHash-2-4 of the key under `seed`, which should be random and
- * secret if others choose the keys. Names are 128-bit SipHash values. The blocks are free of
- * history; their addresses, and the memory that they leave behind, are not. */
-int rbst_memory_open(struct rbst *rbst, const uint8_t seed[RBST_SEED_SIZE], unsigned flags);
+/*
+ * Sets the store, context and ref_size of *rbst to those of a new store in memory. `flags` is 0 or
+ * RBST_NAME_BY_KEY.
+ *
+ * Priorities come from priority(context, key). If that is NULL they come from a mixer that starts
+ * from `seed`. The mixer is not cryptographic: if others choose the keys, pass a keyed hash.
+ * Names always come from the mixer, and a save whose name collides fails with -EEXIST.
+ *
+ * The blocks are free of history; their addresses, and the memory that they leave behind, are not.
+ */
+int rbst_memory_open(struct rbst *rbst, uint64_t (*priority)(void *context, struct rbst_bytes key),
+                     void *context, uint64_t seed, unsigned flags);
 
 /* Frees the store and every block in it. Does nothing if *rbst has no store in memory. */
 void rbst_memory_close(struct rbst *rbst);

@@ -1,6 +1,5 @@
 #include "tests/rbst/probe.h"
 
-#include <endian.h>
 #include <err.h>
 #include <errno.h>
 #include <string.h>
@@ -104,14 +103,12 @@ static uint64_t priority(void *context, struct rbst_bytes key)
 
 void probe_open(struct probe *probe, struct rbst shape, unsigned store_flags, uint64_t seed)
 {
-    uint64_t words[2] = {htole64(seed)};
-
     *probe = (struct probe){
         .inner = shape,
         .store = {load, unload, save, drop, priority, store_flags ? revert : NULL},
         .priority_mask = UINT64_MAX,
     };
-    if (rbst_memory_open(&probe->inner, (const uint8_t *)words, store_flags))
+    if (rbst_memory_open(&probe->inner, NULL, NULL, seed, store_flags))
         errx(2, "out of memory");
     probe->rbst = probe->inner;
     probe->rbst.store = &probe->store;

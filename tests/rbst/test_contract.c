@@ -1,5 +1,4 @@
 /* The promises of rbst.h about arguments, costs and the store in memory. */
-#include "rbst/siphash.h"
 #include "tests/rbst/model.h"
 
 static int setup(void **state)
@@ -151,20 +150,33 @@ static void priorities_that_are_not_random_are_refused(void **state)
     model_close(&model);
 }
 
-/* The key is the bytes 0 to 15 and the message the bytes from 0, as in SipHash's own vectors. */
-static void siphash_gives_the_known_answers(void **state)
+static uint64_t favour(void *favourite, struct rbst_bytes key)
 {
-    uint8_t counting[16], out[16];
+    return key.data[0] != *(uint8_t *)favourite;
+}
+
+static void the_store_in_memory_takes_the_callers_priorities(void **state)
+{
+    static const uint8_t keys[] = "abc";
+    const struct rbst_entry entries[] = {{{keys, 1}}, {{keys + 1, 1}}, {{keys + 2, 1}}};
 
     (void)state;
-    for (size_t i = 0; i < sizeof counting; i++)
-        counting[i] = (uint8_t)i;
-    assert_int_equal(rbst_siphash64(counting, (struct rbst_bytes){NULL, 0}), 0x726fdb47dd0e0e31);
-    assert_int_equal(rbst_siphash64(counting, (struct rbst_bytes){counting, 15}),
-                     0xa129ca6149be45e5);
-    rbst_siphash128(counting, (struct rbst_bytes){NULL, 0}, out);
-    assert_memory_equal(out, "\xa3\x81\x7f\x04\xba\x25\xa8\xe6\x6d\xf6\x72\x14\xc7\x55\x02\x93",
-                        16);
+    for (size_t i = 0; i < COUNT(entries); i++) {
+        struct rbst rbst = {.alpha = 1};
+        uint8_t favourite = keys[i];
+        struct rbst_tree tree;
+        struct rbst_bytes bytes;
+        struct rbst_block top;
+        void *loan;
+
+        assert_int_equal(rbst_memory_open(&rbst, favour, &favourite, 0, 0), 0);
+        assert_int_equal(rbst_build(&rbst, &tree, entries, COUNT(entries)), 0);
+        assert_int_equal(rbst.store->load(rbst.context, tree.ref, &bytes, &loan), 0);
+        assert_int_equal(rbst_block_parse(&rbst, bytes, &top), 0);
+        assert_int_equal(top.entries[0].key.data[0], favourite);
+        rbst_block_free(&top);
+        rbst_memory_close(&rbst);
+    }
 }
 
 #define WITH_TREE(test) cmocka_unit_test_setup_teardown(test, setup, teardown)
@@ -179,7 +191,7 @@ int main(void)
         WITH_TREE(a_batch_reads_each_block_and_ranks_each_key_at_most_once),
         WITH_TREE(a_copy_outlives_updates_to_the_original),
         cmocka_unit_test(priorities_that_are_not_random_are_refused),
-        cmocka_unit_test(siphash_gives_the_known_answers),
+        cmocka_unit_test(the_store_in_memory_takes_the_callers_priorities),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -27,8 +27,8 @@ static uint64_t step(struct model *model, size_t count, unsigned removals)
     return probe->counts.saves;
 }
 
-/* Grows by single keys and by batches, churns, and shrinks to nothing. */
-static void run_history(struct model *model)
+/* Grows by single keys and by batches, churns, and shrinks to nothing. Returns the blocks saved. */
+static uint64_t run_history(struct model *model)
 {
     static const unsigned removals[] = {10, 50, 90};
     uint64_t saves = 0;
@@ -41,17 +41,18 @@ static void run_history(struct model *model)
             saves += step(model, count, removals[phase]);
         }
     }
-    /* Where names outlast contents, a block that moves is now and then saved as it was. */
-    assert_true(model->probe.counts.needless_saves <= (model->probe.store.revert ? saves / 20 : 0));
     for (size_t i = 0; i < model->size; i++)
         model_plan(model, i, true);
     assert_int_equal(model_apply(model), 0);
     model_check(model);
     assert_int_equal(probe_blocks(&model->probe), 0);
+    return saves;
 }
 
 static void run_shapes(struct variant variant, uint64_t priority_mask)
 {
+    uint64_t saves = 0, needless = 0;
+
     for (uint64_t seed = 0; seed < seed_count(); seed++) {
         for (size_t i = 0; i < COUNT(alphas); i++) {
             uint32_t alpha = alphas[i];
@@ -63,11 +64,14 @@ static void run_shapes(struct variant variant, uint64_t priority_mask)
                 model_open(&model, (struct rbst){.alpha = alpha, .rho = rhos[j]}, variant,
                            120 + 25 * alpha, 100 * seed + 10 * i + j);
                 model_mask_priorities(&model, priority_mask);
-                run_history(&model);
+                saves += run_history(&model);
+                needless += model.probe.counts.needless_saves;
                 model_close(&model);
             }
         }
     }
+    /* Where names outlast contents, a block that moves is now and then saved as it was. */
+    assert_in_range(needless, 0, variant.store_flags ? saves / 100 : 0);
 }
 
 static void random_histories_match_the_definition(void **state)
