@@ -76,9 +76,9 @@ def test_costs_are_those_of_the_definition():
     """The expected load and reads come from a separate simulation of the paper's definition."""
     costs = measure(100_000, trees=2)
 
-    assert costs["load"] == pytest.approx(0.84, rel=0.1)
-    assert costs["hit"] == pytest.approx(4.9, rel=0.1)
-    assert costs["miss"] == pytest.approx(6.2, rel=0.1)
+    assert costs["load"] == pytest.approx(0.84, rel=0.05)
+    assert costs["hit"] == pytest.approx(4.9, rel=0.05)
+    assert costs["miss"] == pytest.approx(6.7, rel=0.05)
     assert costs["weightless_writes"] < costs["weighted_writes"]
     assert costs["weightless_writes"] <= 8
     if LONG:
