@@ -308,10 +308,16 @@ int content_share(struct volume *volume, struct content *to, uint64_t to_index,
         TRY(chunk_seal(volume, source.place.chunk));
         TRY(content_find(volume, from, from_index, &source));
     }
+    uint64_t old_size = to->size;
+    TRY(grow(volume, to, max_u64(old_size, (to_index + 1) * volume->geometry.chunk_size)));
     struct place *place;
-    TRY(place_open(volume, to, to_index, &place));
-    if (!place_is_hole(&source.place))
-        TRY(store_adjust(volume->store, &source.place.slot.ref, 1));
+    int result = place_open(volume, to, to_index, &place);
+    if (result == 0 && !place_is_hole(&source.place))
+        result = store_adjust(volume->store, &source.place.slot.ref, 1);
+    if (result < 0) {
+        lower(volume, to, height_of(volume, to), old_size);
+        return result;
+    }
     place_empty(volume, to, place, 0, true);
     place->slot = source.place.slot;
     to->load += place->slot.load;

@@ -42,7 +42,7 @@ ssize_t content_write(struct volume *volume, struct content *content, const uint
                       size_t size, uint64_t offset);
 /* Zeroes what there is of a range. A failure may leave it partly zeroed. */
 int content_zero(struct volume *volume, struct content *content, uint64_t offset, uint64_t end);
-/* Makes one whole chunk of `to`, within its size, the same object as one of `from`. */
+/* Makes one whole chunk of `to`, which is extended as needed, the same object as one of `from`. */
 int content_share(struct volume *volume, struct content *to, uint64_t to_index,
                   const struct content *from, uint64_t from_index);
 

@@ -171,11 +171,9 @@ static ssize_t share_chunk(struct volume *volume, const struct copy *copy)
     TRY(begin_change(volume, copy->to, CHANGE_GROWS, copy->to_offset, 0));
     if (bytes_left(copy->from, copy->from_offset, chunk_size) < chunk_size)
         return 0;
-    if (to->size < copy->to_offset + chunk_size)
-        TRY(content_resize(volume, to, copy->to_offset + chunk_size));
-    inode_modified(volume, copy->to);
     TRY(content_share(volume, to, copy->to_offset / chunk_size, &copy->from->data,
                       copy->from_offset / chunk_size));
+    inode_modified(volume, copy->to);
     return chunk_size;
 }
 
