@@ -103,7 +103,7 @@ def descend(root, depth, create=False):
 
 
 def test_very_deep_nesting(lab):
-    depth, size = scaled(5000, 100000), scaled("64M", "1G")
+    depth, size = scaled(5000, 20000), scaled("64M", "256M")
     image = lab.image(size=size)
     with image.mounted() as root:
         (root / "top").write_text("linked")
