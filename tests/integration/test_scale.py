@@ -6,7 +6,7 @@ import random
 from pathlib import Path
 
 from commands import is_sanitized, loop_device
-from harness import KIB, MIB, Image, assert_same_bytes, fsync, needs_root, run, scaled, sh
+from harness import KIB, MIB, PAGE, Image, assert_same_bytes, fsync, needs_root, run, scaled, sh
 from syscalls import create_empty, noise, opened
 
 
@@ -127,9 +127,9 @@ def test_df_reads_nothing_however_many_files_there_are(lab):
     mount = image.mount()
     with opened(image, os.O_RDONLY) as fd:
         os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
-    before = mount.counter("io", "read_bytes"), mount.counter("io", "syscr")
+    before = mount.counter("io", "read_bytes"), mount.counter("io", "rchar")
     status = os.statvfs(mount.path)
     assert mount.counter("io", "read_bytes") - before[0] < 256 * KIB
-    assert mount.counter("io", "syscr") - before[1] < 10
+    assert mount.counter("io", "rchar") - before[1] < PAGE
     assert status.f_files - status.f_ffree in (count, count + 1)
     assert status.f_namemax == 255
