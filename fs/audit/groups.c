@@ -7,6 +7,9 @@
 #include <errno.h>
 #include <string.h>
 
+/* Several reads are under way at once, so that neither the device nor the checking waits. */
+enum { BATCHES = 4 };
+
 struct group {
     uint64_t number;
     uint64_t start;       /* its first page */
@@ -191,23 +194,31 @@ static int check_group(struct survey *survey, const struct batch *batch, uint64_
     return check_table(survey, batch, number, table);
 }
 
+static void batches_close(struct batch (*batches)[BATCHES])
+{
+    for (size_t i = 0; i < BATCHES; i++)
+        batch_close(&(*batches)[i]);
+}
+
 int survey_groups(struct survey *survey)
 {
     const struct medium *medium = survey->source.medium;
-    CLEANUP(batch_close) struct batch even = {0};
-    CLEANUP(batch_close) struct batch odd = {0};
-    TRY(batch_open(&even, medium, false));
-    TRY(batch_open(&odd, medium, false));
-    batch_start(&even, 0);
-    for (struct batch *batch = &even; batch->first < medium->geometry.groups;) {
-        struct batch *next = batch == &even ? &odd : &even;
+    uint64_t groups = medium->geometry.groups;
+    CLEANUP(batches_close) struct batch batches[BATCHES] = {0};
+    uint64_t requested = 0;
+    for (size_t i = 0; i < BATCHES && requested < groups; i++) {
+        TRY(batch_open(&batches[i], medium, false));
+        batch_start(&batches[i], requested);
+        requested = batches[i].end;
+    }
+    for (uint64_t group = 0, turn = 0; group < groups; turn++) {
+        struct batch *batch = &batches[turn % BATCHES];
         TRY(batch_finish(batch));
-        batch_start(next, batch->end);
-        for (uint64_t group = batch->first; group < batch->end; group++)
+        for (; group < batch->end; group++)
             TRY(check_group(survey, batch, group));
-        progress_show(survey->options->progress, "checking pages", batch->end,
-                      medium->geometry.groups);
-        batch = next;
+        progress_show(survey->options->progress, "checking pages", group, groups);
+        batch_start(batch, requested);
+        requested = batch->end;
     }
     return 0;
 }

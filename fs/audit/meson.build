@@ -13,6 +13,7 @@ audit_sources = files(
   'groups.c',
   'link_ledger.c',
   'link_map.c',
+  'lookahead.c',
   'moves.c',
   'parts.c',
   'placer.c',

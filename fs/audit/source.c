@@ -1,10 +1,11 @@
 #include "fs/audit/source.h"
 
 #include "fs/util/cleanup.h"
+#include "fs/volume/walk.h"
 
 #include <errno.h>
 
-enum { TABLE_CACHE_BYTES = 32 << 20 };
+enum { TABLE_CACHE_BYTES = 32 << 20, LOOKAHEAD_OBJECTS_MIN = 256 };
 
 int source_open(struct source *source, const struct medium *medium, bool writable,
                 struct cause *cause)
@@ -21,11 +22,14 @@ int source_open(struct source *source, const struct medium *medium, bool writabl
     if (error)
         return cause_set(cause, error, "%s", cause_text(&why, error));
     store_state(source->store, &source->state);
+    if (!writable && source->state.objects >= LOOKAHEAD_OBJECTS_MIN)
+        source->lookahead = lookahead_new(source->store);
     return 0;
 }
 
 void source_close(struct source *source)
 {
+    lookahead_free(source->lookahead);
     store_close(source->store);
     free(source->pages);
     buffer_free(&source->root_bytes);
@@ -40,13 +44,29 @@ bool source_admits(const struct source *source, const struct ref *ref, enum obje
     return ref->kind == kind && ref->length > 0 && ref->length <= longest;
 }
 
+static void hint_below(struct source *source, enum object_kind kind, struct rbst_bytes block)
+{
+    CLEANUP(buffer_free) struct buffer list = {0};
+    if (object_refs(source->geometry, kind, block, &list) < 0)
+        return;
+    const struct ref *refs = (const struct ref *)list.data;
+    for (size_t i = list.size / sizeof *refs; i-- > 0;) {
+        if (refs[i].kind != OBJECT_DATA)
+            lookahead_hint(source->lookahead, &refs[i]);
+    }
+}
+
 int source_read(struct source *source, const struct ref *ref, enum object_kind kind,
                 struct rbst_bytes *bytes)
 {
     if (!source->store || !source_admits(source, ref, kind))
         return -EBADMSG;
     *bytes = (struct rbst_bytes){source->pages, ref->length};
-    return store_get(source->store, ref, source->pages);
+    if (!lookahead_take(source->lookahead, ref, source->pages))
+        TRY(store_get(source->store, ref, source->pages));
+    if (source->lookahead && ref_is_node(ref))
+        hint_below(source, kind, *bytes);
+    return 0;
 }
 
 int source_root(struct source *source, struct root_object *root)

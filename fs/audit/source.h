@@ -2,7 +2,7 @@
 #ifndef FS_AUDIT_SOURCE_H
 #define FS_AUDIT_SOURCE_H
 
-#include "fs/image/store.h"
+#include "fs/audit/lookahead.h"
 #include "fs/volume/record.h"
 
 struct source {
@@ -10,7 +10,8 @@ struct source {
     const struct geometry *geometry;
     struct store *store; /* NULL if neither superblock can be read; then no object can */
     struct store_state state;
-    uint64_t allowance; /* see source_charge */
+    uint64_t allowance;          /* see source_charge */
+    struct lookahead *lookahead; /* only for a large store that is not written */
     uint8_t *pages;
     struct buffer root_bytes;
 };
