@@ -72,20 +72,20 @@ int acl_inherit(struct volume *volume, struct inode *inode, const struct inode *
     return set_access(volume, inode, &acl, inode->mode, 0);
 }
 
-int acl_set(struct volume *volume, struct inode *inode, const char *name, struct rbst_bytes bytes)
+int acl_set(struct volume *volume, struct inode *inode, const char *name, struct rbst_bytes acl)
 {
     bool access = strcmp(name, ACL_ACCESS) == 0;
     if (S_ISLNK(inode->mode))
         return -EOPNOTSUPP;
-    if (bytes.size <= HEAD_SIZE)
+    if (acl.size <= HEAD_SIZE)
         return xattr_set(volume, inode, name, NULL);
-    CLEANUP(buffer_free) struct buffer acl = {0};
-    write_bytes(&acl, bytes.data, bytes.size);
+    CLEANUP(buffer_free) struct buffer copy = {0};
+    write_bytes(&copy, acl.data, acl.size);
     if (access)
-        return set_access(volume, inode, &acl, ACCESSPERMS, 0);
+        return set_access(volume, inode, &copy, ACCESSPERMS, 0);
     struct acl_classes classes;
-    TRY(find_classes(&acl, &classes));
-    return S_ISDIR(inode->mode) ? xattr_set(volume, inode, name, &bytes) : -EACCES;
+    TRY(find_classes(&copy, &classes));
+    return S_ISDIR(inode->mode) ? xattr_set(volume, inode, name, &acl) : -EACCES;
 }
 
 int acl_chmod(struct volume *volume, struct inode *inode, mode_t mode)

@@ -249,12 +249,12 @@ void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count)
 DEFINE_CLEANUP(struct cache, cache_free)
 
 int cache_create(struct store *store, const struct geometry *geometry, size_t memory, bool threads,
-                 struct cache **out)
+                 struct cache **cache)
 {
-    CLEANUP(cache_free_at) struct cache *cache = malloc(sizeof *cache);
-    if (!cache)
+    CLEANUP(cache_free_at) struct cache *made = malloc(sizeof *made);
+    if (!made)
         return -ENOMEM;
-    *cache = (struct cache){
+    *made = (struct cache){
         .store = store,
         .pages_max = geometry->object_pages_max,
         .lock = PTHREAD_MUTEX_INITIALIZER,
@@ -263,13 +263,13 @@ int cache_create(struct store *store, const struct geometry *geometry, size_t me
         .data.limit = memory / 4,
         .metadata.limit = memory - memory / 4,
     };
-    list_init(&cache->data.objects);
-    list_init(&cache->metadata.objects);
-    list_init(&cache->queue);
-    TRY(hash_init(&cache->objects, object_hash));
-    for (; threads && cache->reader_count < READERS; cache->reader_count++)
-        TRY(thread_start(&cache->readers[cache->reader_count], "reader", read_ahead, cache));
-    *out = TAKE(cache);
+    list_init(&made->data.objects);
+    list_init(&made->metadata.objects);
+    list_init(&made->queue);
+    TRY(hash_init(&made->objects, object_hash));
+    for (; threads && made->reader_count < READERS; made->reader_count++)
+        TRY(thread_start(&made->readers[made->reader_count], "reader", read_ahead, made));
+    *cache = TAKE(made);
     return 0;
 }
 

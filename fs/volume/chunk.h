@@ -35,7 +35,7 @@ int chunk_seal(struct volume *volume, struct chunk *chunk);
 /* Called after writing: wakes the sealer, and does its work if it has fallen behind. */
 void chunks_pace(struct volume *volume);
 
-/* The body of the sealer's thread. It takes the lock itself. */
-void *chunks_run(void *volume);
+/* The body of the sealer's thread, given the volume. It takes the lock itself. */
+void *chunks_run(void *context);
 
 #endif

@@ -96,6 +96,7 @@ static int freeze(struct volume *volume)
     bool loose = volume->leaked || volume->garbage.size || snapshot_has_orphans(volume);
     TRY(store_freeze(volume->store, &volume->root_ref, loose));
     volume->dirty = volume->hurry = false;
+    volume->admitted = 0;
     pthread_cond_broadcast(&volume->committed);
     return loose;
 }

@@ -21,7 +21,7 @@ int commit_all(struct volume *volume);
 /* Also sweeps up after any leak, and brings the store to rest. */
 int commit_and_rest(struct volume *volume);
 
-/* The body of the thread that commits by the clock. It takes the lock itself. */
-void *commit_run(void *volume);
+/* The body of the thread that commits by the clock, given the volume. It takes the lock itself. */
+void *commit_run(void *context);
 
 #endif

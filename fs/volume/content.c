@@ -3,6 +3,7 @@
 #include "fs/volume/chunk.h"
 #include "fs/volume/commit.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <string.h>
 
@@ -13,6 +14,7 @@ static unsigned height_of(const struct volume *volume, const struct content *con
 
 static struct place *branch_new(struct volume *volume)
 {
+    assert(volume->geometry.index_slots > 0);
     struct place *branch = calloc(volume->geometry.index_slots, sizeof *branch);
     volume->promised_pages += branch != NULL;
     return branch;

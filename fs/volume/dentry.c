@@ -69,7 +69,7 @@ static void bind(struct dentry *dentry, struct inode *inode)
 }
 
 int dentry_load(struct volume *volume, struct inode *parent, const struct rbst_entry *entry,
-                struct dentry **out)
+                struct dentry **dentry)
 {
     struct record record;
     if (name_check(entry->key))
@@ -80,11 +80,11 @@ int dentry_load(struct volume *volume, struct inode *parent, const struct rbst_e
         TRY(links_load(volume, parent, entry->key, &inode));
     else
         TRY(inode_load(volume, &record, number_of_name(volume, parent, entry->key), &inode));
-    struct dentry *dentry = dentry_new(volume, parent, entry->key);
-    if (!dentry)
+    struct dentry *made = dentry_new(volume, parent, entry->key);
+    if (!made)
         return -ENOMEM;
-    bind(dentry, inode);
-    *out = dentry;
+    bind(made, inode);
+    *dentry = made;
     return 0;
 }
 

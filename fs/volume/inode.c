@@ -105,30 +105,30 @@ static int fill(struct volume *volume, struct inode *inode, const struct record 
 }
 
 int inode_load(struct volume *volume, const struct record *record, uint64_t number,
-               struct inode **out)
+               struct inode **inode)
 {
-    struct inode *inode = malloc(sizeof *inode);
-    if (!inode)
+    struct inode *made = malloc(sizeof *made);
+    if (!made)
         return -ENOMEM;
-    memset(inode, 0, sizeof *inode);
-    inode->number = number;
-    inode->holds = inode->links = 1;
-    inode->uid = record->uid;
-    inode->gid = record->gid;
-    inode->mode = (uint16_t)record->mode;
-    inode->time_stored = record->has_time;
-    inode_set_time(inode, ATIME, volume->opened);
-    inode_set_time(inode, MTIME, record->has_time ? record->time : volume->opened);
-    inode_set_time(inode, CTIME, volume->opened);
+    memset(made, 0, sizeof *made);
+    made->number = number;
+    made->holds = made->links = 1;
+    made->uid = record->uid;
+    made->gid = record->gid;
+    made->mode = (uint16_t)record->mode;
+    made->time_stored = record->has_time;
+    inode_set_time(made, ATIME, volume->opened);
+    inode_set_time(made, MTIME, record->has_time ? record->time : volume->opened);
+    inode_set_time(made, CTIME, volume->opened);
 
-    int result = fill(volume, inode, record);
+    int result = fill(volume, made, record);
     struct inode **held = result ? NULL : buffer_extend(&volume->loaded, sizeof(struct inode *));
     if (!held) {
         volume->loaded.failed = false;
-        inode_free(volume, inode);
+        inode_free(volume, made);
         return result ? result : -ENOMEM;
     }
-    *out = *held = inode;
+    *inode = *held = made;
     return 0;
 }
 

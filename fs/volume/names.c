@@ -103,7 +103,7 @@ static int furnish(struct volume *volume, struct inode *inode, struct inode *dir
 }
 
 int volume_create(struct volume *volume, struct inode *directory, const char *name,
-                  const struct new_file *file, struct inode **out)
+                  const struct new_file *file, struct inode **inode)
 {
     ENTER(volume);
     TRY(check_new_file(file));
@@ -112,16 +112,15 @@ int volume_create(struct volume *volume, struct inode *directory, const char *na
     TRY(claim_free_name(volume, directory, name, &dentry));
 
     struct record record = new_record(directory, file);
-    struct inode *inode;
-    TRY(inode_load(volume, &record, number_of_name(volume, directory, dentry_name(dentry)),
-                   &inode));
-    TRY(furnish(volume, inode, directory, file));
-    inode_claim_number(volume, inode);
-    dentry_attach(volume, dentry, inode);
+    struct inode *made;
+    TRY(inode_load(volume, &record, number_of_name(volume, directory, dentry_name(dentry)), &made));
+    TRY(furnish(volume, made, directory, file));
+    inode_claim_number(volume, made);
+    dentry_attach(volume, dentry, made);
     for (int which = 0; which < TIMES; which++)
-        inode_set_time(inode, which, inode_time(directory, MTIME));
-    inode->holds++;
-    *out = inode;
+        inode_set_time(made, which, inode_time(directory, MTIME));
+    made->holds++;
+    *inode = made;
     return 0;
 }
 

@@ -4,7 +4,10 @@
 
 #include <errno.h>
 
-enum { FILL_PERCENT = 90 };
+enum {
+    FILL_PERCENT = 90,
+    CALLS_PER_COMMIT_MIN = 256, /* however many blocks a very deep path has on its own */
+};
 
 uint64_t volume_capacity(const struct geometry *geometry)
 {
@@ -53,7 +56,8 @@ static bool memory_is_full(const struct volume *volume, const struct store_state
     size_t memory = volume->options.memory;
     size_t waiting = volume->unsealed_bytes + volume->link_changes.size + volume->link_values.size;
     return state->open_bytes + waiting > memory / 5 ||
-           volume->backlogs.blocks * PAGE_BYTES > memory / 2;
+           (volume->backlogs.blocks * PAGE_BYTES > memory / 2 &&
+            volume->admitted >= CALLS_PER_COMMIT_MIN);
 }
 
 static bool overlay_is_empty(const struct volume *volume)
@@ -88,6 +92,7 @@ int room_make(struct volume *volume, enum change_kind kind, uint64_t pages)
         } else if (volume->dirty && memory_is_full(volume, &state)) {
             TRY(drain(volume));
         } else {
+            volume->admitted++;
             return 0;
         }
     }

@@ -74,9 +74,9 @@ static struct inode *next_dirty_subdirectory(struct directory *directory)
 
 /* Children before parents, with a cursor in each directory for a stack, since depth has no limit.
  */
-int snapshot_directory(struct volume *volume, struct inode *top)
+int snapshot_directory(struct volume *volume, struct inode *directory)
 {
-    struct inode *at = top;
+    struct inode *at = directory;
     at->directory->cursor = at->directory->dirty;
     for (;;) {
         struct inode *below = next_dirty_subdirectory(at->directory);
@@ -86,7 +86,7 @@ int snapshot_directory(struct volume *volume, struct inode *top)
             continue;
         }
         TRY(flush_entries(volume, at->directory));
-        if (at == top)
+        if (at == directory)
             return 0;
         at = inode_parent(at);
     }

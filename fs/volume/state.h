@@ -74,6 +74,7 @@ struct volume {
 
     /* room.c: what the overlay will add to the store */
     uint64_t promised_pages; /* for chunks and indexes */
+    uint64_t admitted;       /* calls since the last snapshot */
     struct backlog backlogs; /* the sum of them all */
 
     /* commit.c */

@@ -136,26 +136,26 @@ static struct volume *volume_new(const struct medium *medium, const struct volum
 }
 
 int volume_open(const struct medium *medium, const struct volume_options *options,
-                struct volume **out, struct cause *cause)
+                struct volume **volume, struct cause *cause)
 {
     if (options->expect_root)
         TRY(check_root(medium, options->expect_root, cause));
-    CLEANUP(volume_free_at) struct volume *volume = volume_new(medium, options);
-    if (!volume)
+    CLEANUP(volume_free_at) struct volume *opened = volume_new(medium, options);
+    if (!opened)
         return -ENOMEM;
-    size_t memory = volume->options.memory;
+    size_t memory = opened->options.memory;
     struct store_options store = {.read_only = options->read_only, .table_cache = memory / 8};
-    TRY(store_open(medium, &store, &volume->store, cause));
-    TRY(cache_create(volume->store, &volume->geometry, memory / 3, options->background,
-                     &volume->cache));
-    TRY(inodes_init(volume));
-    TRY(links_init(volume));
-    TRY(recover(volume));
+    TRY(store_open(medium, &store, &opened->store, cause));
+    TRY(cache_create(opened->store, &opened->geometry, memory / 3, options->background,
+                     &opened->cache));
+    TRY(inodes_init(opened));
+    TRY(links_init(opened));
+    TRY(recover(opened));
     if (options->background && !options->read_only) {
-        TRY(start_thread(volume, "committer", commit_run));
-        TRY(start_thread(volume, "sealer", chunks_run));
+        TRY(start_thread(opened, "committer", commit_run));
+        TRY(start_thread(opened, "sealer", chunks_run));
     }
-    *out = TAKE(volume);
+    *volume = TAKE(opened);
     return 0;
 }
 

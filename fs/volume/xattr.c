@@ -95,18 +95,18 @@ ssize_t volume_getxattr(struct volume *volume, struct inode *inode, const char *
     return copy_out(&found, value, size);
 }
 
-ssize_t volume_listxattr(struct volume *volume, struct inode *inode, char *out, size_t size)
+ssize_t volume_listxattr(struct volume *volume, struct inode *inode, char *list, size_t size)
 {
     ENTER(volume);
-    CLEANUP(buffer_free) struct buffer list = {0};
+    CLEANUP(buffer_free) struct buffer stored = {0};
     CLEANUP(buffer_free) struct buffer names = {0};
-    TRY(read_list(volume, inode, &list));
-    struct reader reader = {list.data, list.size};
+    TRY(read_list(volume, inode, &stored));
+    struct reader reader = {stored.data, stored.size};
     for (struct rbst_entry xattr; xattrs_next(&reader, &xattr);) {
         write_bytes(&names, xattr.key.data, xattr.key.size);
         write_uint(&names, 0, 1);
     }
-    return copy_out(&names, out, size);
+    return copy_out(&names, list, size);
 }
 
 static bool is_acl(const char *name)

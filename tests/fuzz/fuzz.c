@@ -6,13 +6,6 @@
 
 DEFINE_CLEANUP(struct store, store_close)
 
-/* LeakSanitizer does not look for pointers in the locked memory of the keys, which are kept. */
-const char *__lsan_default_suppressions(void);
-const char *__lsan_default_suppressions(void)
-{
-    return "leak:keys_derive";
-}
-
 struct geometry fuzz_geometry(void)
 {
     struct geometry geometry = geometry_tiny(3);
@@ -33,20 +26,29 @@ static int put_and_commit(struct store *store, unsigned first, unsigned end)
     return store_rest(store);
 }
 
+/* libFuzzer passes no context from one input to the next. */
+static struct medium pristine;
+static struct medium working;
+
+static void free_media(void)
+{
+    medium_free(&pristine);
+    medium_free(&working);
+}
+
 const struct medium *fuzz_medium(void)
 {
-    static struct medium pristine;
-    static struct medium medium;
-    if (!medium.device) {
+    if (!working.device) {
         pristine = medium_new(fuzz_geometry());
-        medium = medium_new(fuzz_geometry());
+        working = medium_new(fuzz_geometry());
+        CHECK(atexit(free_media) == 0);
         CHECK(store_format(&pristine, NULL) == 0);
         CLEANUP(store_close_at) struct store *store = NULL;
         CHECK(store_open(&pristine, &(struct store_options){0}, &store, NULL) == 0);
         CHECK(put_and_commit(store, 0, 8) == 0);
     }
-    memcpy(medium_memory(&medium)->data, medium_memory(&pristine)->data, medium.device->bytes);
-    return &medium;
+    memcpy(medium_memory(&working)->data, medium_memory(&pristine)->data, working.device->bytes);
+    return &working;
 }
 
 static int read_and_release(void *store, const struct ref *ref, uint64_t count)

@@ -8,7 +8,6 @@ cd "$(dirname "$0")/../.."
 
 build='build-fuzz'
 declare -A short_runs=([header]=200000 [journal]=3000 [table]=3000 [node]=100000)
-export LSAN_OPTIONS=print_suppressions=0
 seconds=${1:-}
 targets=("${@:2}")
 ((${#targets[@]})) || targets=(header journal table node)
