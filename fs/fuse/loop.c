@@ -12,7 +12,7 @@
 
 /* A program that has had one reply usually asks again at once, and being woken for that costs more
  * than most requests. So the loop keeps looking for this long before it sleeps. */
-#define SPIN_TIME (MILLISECOND / 20)
+#define SPIN_TIME (MILLISECOND / 10)
 
 /* Looking is wasted on a slow program, and takes the processor from it on a busy machine. Each miss
  * doubles the number of waits that go without, up to this; each hit halves it. */

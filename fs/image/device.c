@@ -11,7 +11,8 @@
 #include <sys/uio.h>
 
 enum {
-    RING_DEPTH = 64,
+    CHANNELS = 4,
+    RING_DEPTH = 256,
     RING_EXTENTS_MIN = 3, /* fewer are quicker one after another */
     REQUEST_VECTORS = 32,
 };
@@ -26,13 +27,18 @@ struct request {
     struct iovec vectors[REQUEST_VECTORS];
 };
 
-struct file_device {
-    struct device device;
+struct channel {
+    pthread_mutex_t lock; /* a thread that finds it taken tries the next, or does without */
     int fd;
-    pthread_mutex_t ring_lock; /* for all below; a thread that finds it taken does without */
     enum ring_state ring_state;
     struct io_uring ring;
     struct request requests[RING_DEPTH];
+};
+
+struct file_device {
+    struct device device;
+    int fd;
+    struct channel channels[CHANNELS];
 };
 
 /* The part of a call that has not been started. */
@@ -103,72 +109,81 @@ static int request_finish(int fd, bool write, struct request *request)
     return 0;
 }
 
-static int transfer_in_turn(struct file_device *file, struct work *work)
+static int transfer_in_turn(int fd, struct work *work)
 {
     while (work->next < work->end) {
         struct request request;
         request_take(&request, work);
-        TRY(request_finish(file->fd, work->write, &request));
+        TRY(request_finish(fd, work->write, &request));
     }
     return 0;
 }
 
-static void ring_queue(struct file_device *file, struct work *work, struct request *request)
+static void ring_queue(struct channel *channel, struct work *work, struct request *request)
 {
     request_take(request, work);
-    struct io_uring_sqe *entry = io_uring_get_sqe(&file->ring);
-    (work->write ? io_uring_prep_writev : io_uring_prep_readv)(entry, file->fd, request->vectors,
+    struct io_uring_sqe *entry = io_uring_get_sqe(&channel->ring);
+    (work->write ? io_uring_prep_writev : io_uring_prep_readv)(entry, channel->fd, request->vectors,
                                                                request->count, request->offset);
     io_uring_sqe_set_data(entry, request);
 }
 
 /* Gives the ring up, once the kernel has let go of the buffers of the `busy` requests. */
-static void ring_abandon(struct file_device *file, unsigned busy)
+static void ring_abandon(struct channel *channel, unsigned busy)
 {
-    for (busy -= io_uring_sq_ready(&file->ring); busy;) {
+    for (busy -= io_uring_sq_ready(&channel->ring); busy;) {
         struct io_uring_cqe *done;
-        int result = io_uring_wait_cqe(&file->ring, &done);
+        int result = io_uring_wait_cqe(&channel->ring, &done);
         if (result == -EINTR)
             continue;
         if (result < 0)
             break;
-        io_uring_cqe_seen(&file->ring, done);
+        io_uring_cqe_seen(&channel->ring, done);
         busy--;
     }
-    io_uring_queue_exit(&file->ring);
-    file->ring_state = RING_REFUSED;
+    io_uring_queue_exit(&channel->ring);
+    channel->ring_state = RING_REFUSED;
 }
 
 /* Keeps the ring full. Whatever it leaves undone is tried again without it, which names the error.
  */
-static int transfer_by_ring(struct file_device *file, struct work work)
+static int transfer_by_ring(struct channel *channel, struct work work)
 {
     struct work whole = work;
     struct request *idle[RING_DEPTH];
     for (unsigned i = 0; i < RING_DEPTH; i++)
-        idle[i] = &file->requests[i];
+        idle[i] = &channel->requests[i];
     unsigned busy = 0;
     int error = 0;
     while (busy || (!error && work.next < work.end)) {
         while (!error && work.next < work.end && busy < RING_DEPTH)
-            ring_queue(file, &work, idle[busy++]);
+            ring_queue(channel, &work, idle[busy++]);
         int result =
-            io_uring_submit_and_wait(&file->ring, work.next < work.end ? (busy + 1) / 2 : busy);
+            io_uring_submit_and_wait(&channel->ring, work.next < work.end ? (busy + 1) / 2 : busy);
         if (result < 0 && result != -EINTR) {
-            ring_abandon(file, busy);
-            return transfer_in_turn(file, &whole);
+            ring_abandon(channel, busy);
+            return transfer_in_turn(channel->fd, &whole);
         }
-        for (struct io_uring_cqe *done; busy && io_uring_peek_cqe(&file->ring, &done) == 0;) {
+        for (struct io_uring_cqe *done; busy && io_uring_peek_cqe(&channel->ring, &done) == 0;) {
             struct request *request = io_uring_cqe_get_data(done);
             if (done->res > 0)
                 request_advance(request, (size_t)done->res);
-            io_uring_cqe_seen(&file->ring, done);
+            io_uring_cqe_seen(&channel->ring, done);
             if (!error)
-                error = request_finish(file->fd, work.write, request);
+                error = request_finish(channel->fd, work.write, request);
             idle[--busy] = request;
         }
     }
     return error;
+}
+
+static int transfer_on(struct channel *channel, struct work work)
+{
+    if (channel->ring_state == RING_UNTRIED)
+        channel->ring_state =
+            io_uring_queue_init(RING_DEPTH, &channel->ring, 0) == 0 ? RING_READY : RING_REFUSED;
+    return channel->ring_state == RING_READY ? transfer_by_ring(channel, work)
+                                             : transfer_in_turn(channel->fd, &work);
 }
 
 static int transfer(struct device *device, bool write, const struct extent *extents, size_t count)
@@ -177,15 +192,14 @@ static int transfer(struct device *device, bool write, const struct extent *exte
         return 0;
     struct file_device *file = (struct file_device *)device;
     struct work work = {write, extents, extents + count};
-    if (count < RING_EXTENTS_MIN || pthread_mutex_trylock(&file->ring_lock) != 0)
-        return transfer_in_turn(file, &work);
-    if (file->ring_state == RING_UNTRIED)
-        file->ring_state =
-            io_uring_queue_init(RING_DEPTH, &file->ring, 0) == 0 ? RING_READY : RING_REFUSED;
-    int result = file->ring_state == RING_READY ? transfer_by_ring(file, work)
-                                                : transfer_in_turn(file, &work);
-    pthread_mutex_unlock(&file->ring_lock);
-    return result;
+    for (size_t i = 0; count >= RING_EXTENTS_MIN && i < CHANNELS; i++) {
+        if (pthread_mutex_trylock(&file->channels[i].lock) == 0) {
+            int result = transfer_on(&file->channels[i], work);
+            pthread_mutex_unlock(&file->channels[i].lock);
+            return result;
+        }
+    }
+    return transfer_in_turn(file->fd, &work);
 }
 
 static int file_read(struct device *device, const struct extent *extents, size_t count)
@@ -206,9 +220,11 @@ static int file_flush(struct device *device)
 static void file_close(struct device *device)
 {
     struct file_device *file = (struct file_device *)device;
-    if (file->ring_state == RING_READY)
-        io_uring_queue_exit(&file->ring);
-    pthread_mutex_destroy(&file->ring_lock);
+    for (size_t i = 0; i < CHANNELS; i++) {
+        if (file->channels[i].ring_state == RING_READY)
+            io_uring_queue_exit(&file->channels[i].ring);
+        pthread_mutex_destroy(&file->channels[i].lock);
+    }
     close(file->fd);
     free(file);
 }
@@ -229,7 +245,10 @@ int device_from_fd(int fd, struct device **device)
                                    file_close, (uint64_t)bytes, S_ISBLK(status.st_mode)};
     file->fd = fd;
     owned = -1; /* NOLINT(clang-analyzer-deadcode.DeadStores): the cleanup reads it */
-    pthread_mutex_init(&file->ring_lock, NULL);
+    for (size_t i = 0; i < CHANNELS; i++) {
+        file->channels[i].fd = fd;
+        pthread_mutex_init(&file->channels[i].lock, NULL);
+    }
     set_direct(fd, true);
     *device = &file->device;
     return 0;

@@ -20,7 +20,7 @@ struct geometry geometry_default(uint64_t pages)
         .pages = pages,
         .journal_pages = (uint32_t)min_u64(max_u64(pages / 64, 2048), 8192),
         .group_pages = 256,
-        .chunk_size = 65536,
+        .chunk_size = 32768,
         .index_slots = 128,
         .alpha = 64,
         .rho = 256,

@@ -105,6 +105,15 @@ int store_get(struct store *store, const struct ref *ref, uint8_t *out)
     return 0;
 }
 
+void store_get_many(struct store *store, struct object_read *reads, size_t count)
+{
+    view_read_ciphers(&store->journal.view, reads, count);
+    for (struct object_read *read = reads; read < reads + count; read++) {
+        if (read->result || object_unseal(store->medium.keys, &read->ref, read->out, read->out))
+            read->result = store_get(store, &read->ref, read->out);
+    }
+}
+
 int store_seal(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,
                struct sealed **sealed)
 {

@@ -62,6 +62,15 @@ void store_state(struct store *store, struct store_state *state);
  * is page-aligned and has room for object_pages(ref->length) pages. */
 int store_get(struct store *store, const struct ref *ref, uint8_t *out);
 
+struct object_read {
+    struct ref ref;
+    uint8_t *out;
+    int result;
+};
+
+/* store_get for several different objects, with their reads in flight together. */
+void store_get_many(struct store *store, struct object_read *reads, size_t count);
+
 /* An object that is encrypted but not yet in any batch. It must not outlive its store. */
 struct sealed;
 

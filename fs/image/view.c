@@ -63,18 +63,30 @@ int view_locate(struct view *view, const struct ref *ref, uint64_t pages[PIECES_
     return -EBADMSG;
 }
 
-static int read_cipher(struct view *view, const struct ref *ref, uint8_t *out)
+static int gather_cipher(struct view *view, const struct ref *ref, uint8_t *out,
+                         struct buffer *extents)
 {
     uint64_t starts[PIECES_MAX];
     TRY(view_locate(view, ref, starts));
-    CLEANUP(buffer_free) struct buffer reads = {0};
     for (unsigned piece = 0; piece < PIECES_MAX; piece++) {
         uint32_t pages = piece_pages(ref, piece);
         if (pages)
-            overlay_gather(&view->overlay, starts[piece], pages, out, &reads);
+            overlay_gather(&view->overlay, starts[piece], pages, out, extents);
         out += (size_t)pages * PAGE_BYTES;
     }
-    return extents_read(view->medium->device, &reads);
+    return 0;
+}
+
+void view_read_ciphers(struct view *view, struct object_read *reads, size_t count)
+{
+    CLEANUP(buffer_free) struct buffer extents = {0};
+    pthread_rwlock_rdlock(&view->lock);
+    for (size_t i = 0; i < count; i++)
+        reads[i].result = gather_cipher(view, &reads[i].ref, reads[i].out, &extents);
+    int result = extents_read(view->medium->device, &extents);
+    pthread_rwlock_unlock(&view->lock);
+    for (size_t i = 0; result && i < count; i++)
+        reads[i].result = result;
 }
 
 bool view_matches(struct view *view, uint64_t page, uint32_t pages, const uint8_t *data)
@@ -119,9 +131,9 @@ int view_get(struct view *view, const struct ref *ref, uint8_t *out)
 {
     if (ref_is_null(ref) || object_pages(ref->length) > view->medium->geometry.object_pages_max)
         return -EBADMSG;
-    pthread_rwlock_rdlock(&view->lock);
-    int result = read_cipher(view, ref, out);
-    pthread_rwlock_unlock(&view->lock);
+    struct object_read read = {*ref, out};
+    view_read_ciphers(view, &read, 1);
+    int result = read.result;
     if (result == 0)
         result = object_unseal(view->medium->keys, ref, out, out);
     if (result != -EBADMSG)

@@ -44,4 +44,7 @@ int view_install(struct view *view, const struct transaction *transaction);
 /* Drops the overlay, once all of it has been written in place. */
 void view_settle(struct view *view);
 
+/* Reads ciphertext from where the tables say that it is, and checks nothing. Takes the lock. */
+void view_read_ciphers(struct view *view, struct object_read *reads, size_t count);
+
 #endif

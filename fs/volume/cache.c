@@ -9,7 +9,8 @@
 #include <string.h>
 
 enum {
-    READERS = 6,
+    READERS = 3,
+    READ_BATCH = 16,
     SMALL_BYTES = 4 * PAGE_BYTES, /* a larger object is read in place, a smaller one copied */
 };
 
@@ -114,41 +115,62 @@ static struct object *enlist(struct cache *cache, const struct ref *ref)
     return object;
 }
 
-static int read_object(struct store *store, const struct ref *ref, uint8_t *data)
+static void read_objects(struct store *store, struct object *const *objects, size_t count,
+                         uint8_t (*small)[SMALL_BYTES], struct object_read *reads)
 {
-    if (ref->length > SMALL_BYTES)
-        return store_get(store, ref, data);
-    alignas(PAGE_BYTES) uint8_t pages[SMALL_BYTES];
-    TRY(store_get(store, ref, pages));
-    memcpy(data, pages, ref->length);
-    return 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct ref *ref = &objects[i]->ref;
+        reads[i] =
+            (struct object_read){*ref, ref->length > SMALL_BYTES ? objects[i]->data : small[i]};
+    }
+    if (count == 1)
+        reads->result = store_get(store, &reads->ref, reads->out);
+    else
+        store_get_many(store, reads, count);
+    for (size_t i = 0; i < count; i++) {
+        if (reads[i].result == 0 && reads[i].out == small[i])
+            memcpy(objects[i]->data, small[i], reads[i].ref.length);
+    }
 }
 
-/* Loads a queued object that the caller uses, without the lock for as long as that takes. */
-static void load(struct cache *cache, struct object *object)
+/* Loads queued objects that the caller uses, without the lock for as long as that takes. `small`
+ * is aligned scratch for each. */
+static void load(struct cache *cache, struct object *const *objects, size_t count,
+                 uint8_t (*small)[SMALL_BYTES])
 {
-    if (list_holds(&object->queue))
-        list_remove(&object->queue);
-    object->state = OBJECT_LOADING;
+    for (size_t i = 0; i < count; i++) {
+        if (list_holds(&objects[i]->queue))
+            list_remove(&objects[i]->queue);
+        objects[i]->state = OBJECT_LOADING;
+    }
+    struct object_read reads[READ_BATCH];
     pthread_mutex_unlock(&cache->lock);
-    int result = read_object(cache->store, &object->ref, object->data);
+    read_objects(cache->store, objects, count, small, reads);
     pthread_mutex_lock(&cache->lock);
-    object->result = result;
-    object->state = OBJECT_READY;
-    if (result && list_holds(&object->age))
-        unlist(cache, object);
+    for (size_t i = 0; i < count; i++) {
+        objects[i]->result = reads[i].result;
+        objects[i]->state = OBJECT_READY;
+        if (reads[i].result && list_holds(&objects[i]->age))
+            unlist(cache, objects[i]);
+    }
     pthread_cond_broadcast(&cache->loaded);
 }
 
 static bool load_next(struct cache *cache)
 {
-    if (list_is_empty(&cache->queue))
-        return false;
-    struct object *object = CONTAINER_OF(cache->queue.next, struct object, queue);
-    object->users++;
-    load(cache, object);
-    unuse(object);
-    return true;
+    struct object *objects[READ_BATCH];
+    size_t count = 0;
+    for (struct list *at = cache->queue.next; at != &cache->queue && count < READ_BATCH;
+         at = at->next) {
+        objects[count] = CONTAINER_OF(at, struct object, queue);
+        objects[count++]->users++;
+    }
+    alignas(PAGE_BYTES) uint8_t small[READ_BATCH][SMALL_BYTES];
+    if (count)
+        load(cache, objects, count, small);
+    for (size_t i = 0; i < count; i++)
+        unuse(objects[i]);
+    return count > 0;
 }
 
 static void *read_ahead(void *context)
@@ -174,8 +196,10 @@ static int get(struct cache *cache, const struct ref *ref, struct object **out)
     list_append(&shelf_of(cache, ref)->objects, &object->age);
 
     bool ours = object->state == OBJECT_QUEUED;
-    if (ours)
-        load(cache, object);
+    if (ours) {
+        alignas(PAGE_BYTES) uint8_t small[1][SMALL_BYTES];
+        load(cache, &object, 1, small);
+    }
     while (object->state != OBJECT_READY)
         pthread_cond_wait(&cache->loaded, &cache->lock);
     int result = object->result;
@@ -242,7 +266,7 @@ void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count)
         }
     }
     pthread_mutex_unlock(&cache->lock);
-    for (size_t i = 0; i < min_u64(added, cache->reader_count); i++)
+    for (size_t i = 0; i < min_u64(divide_up(added, READ_BATCH), cache->reader_count); i++)
         pthread_cond_signal(&cache->queued);
 }
 

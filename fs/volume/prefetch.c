@@ -1,6 +1,6 @@
 #include "fs/volume/prefetch.h"
 
-enum { BATCH = 64, SIBLINGS = 48 };
+enum { BATCH = 128, SIBLINGS = 48 };
 
 /* Asks for the stored chunks from `first` up to `end`, and returns how far it got. */
 static uint64_t ask(struct volume *volume, const struct content *content, uint64_t first,

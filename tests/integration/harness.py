@@ -30,7 +30,7 @@ LONG = os.environ.get("RBSTFS_LONG", "") not in ("", "0")
 
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
 PAGE = 4 * KIB
-CHUNK = 64 * KIB
+CHUNK = 32 * KIB
 
 PASSPHRASE = "correct horse battery staple"
 CHEAP_KDF = ("--kdf-memory", "1M", "--kdf-passes", "1")
