@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 
-from harness import PAGE, RBSTFS, SOURCE, differing_pages, run
+from harness import CHUNK, PAGE, RBSTFS, SOURCE, differing_pages, run
 
 GOLDEN = SOURCE / "tests/golden"
 NOBODY = 65534
@@ -67,5 +67,7 @@ def with_damaged_file(lab, files, victim):
     image = packed(lab, folder_of(lab, files))
     without = packed(lab, folder_of(lab, {**files, victim: b""}))
     pages = differing_pages(image, without)
-    flip(image, next(page for page in pages if set(range(page, page + 16)) <= set(pages)) + 8)
+    span = CHUNK // PAGE
+    start = next(page for page in pages if set(range(page, page + span)) <= set(pages))
+    flip(image, start + span // 2)
     return image

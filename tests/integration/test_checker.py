@@ -144,7 +144,7 @@ def test_reproduces_every_feature(lab, geometry):
     report = assert_reproduced(image, "--list")
     for line in (
         rf"-rw-r--r-- .* {1 << 60} +- /sparse",
-        r"-rw-r--r-- .* 65537 +-0\.000000001 /twin\n    same file as /a/b/c/link",
+        rf"-rw-r--r-- .* {CHUNK + 1} +-0\.000000001 /twin\n    same file as /a/b/c/link",
         r"lrwxrwxrwx .* 4095 +-1000000000\.000000000 /a/long\n    target t{4095}",
         r"drwsr-s--T .* 32 +- /a/d",
         r"srw------- .* /socket",
@@ -180,9 +180,10 @@ def test_reproduces_overflow_and_wrap_around(lab, geometry):
                 return data
 
     # The key is random, so only chosen contents are sure to crowd one group.
+    whole = max(34, 2 * header.group_pages * PAGE // header.chunk + 2)
     with image.mounted() as root:
-        for number in range(40):
-            length = header.chunk if number < 34 else rng.randrange(200, header.chunk)
+        for number in range(whole + 6):
+            length = header.chunk if number < whole else rng.randrange(200, header.chunk)
             (root / str(number)).write_bytes(chunk_at_home_in_last_group(length))
     assert "of which 0 overflow" not in assert_reproduced(image)
     groups = rebuild(image).groups

@@ -73,7 +73,7 @@ def test_a_file_is_shown_by_its_pages(sample):
     assert (entry["type"], entry["links"], entry["size"]) == ("file", 2, len(noise(1)))
     assert [(item["kind"], item["offset"]) for item in entry["objects"]] == [
         ("index", 0), *(("data", i * CHUNK) for i in range(4))]
-    assert [len(pages_of(item)) for item in entry["objects"]] == [1, 16, 16, 16, 1]
+    assert [len(pages_of(item)) for item in entry["objects"]] == [1, *[CHUNK // PAGE] * 3, 1]
 
 
 def test_a_file_of_petabytes_is_shown_at_once(lab):
