@@ -64,8 +64,8 @@ int store_get(struct store *store, const struct ref *ref, uint8_t *out);
 
 struct object_read {
     struct ref ref;
-    uint8_t *out;
     int result;
+    uint8_t *out;
 };
 
 /* store_get for several different objects, with their reads in flight together. */

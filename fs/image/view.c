@@ -131,7 +131,7 @@ int view_get(struct view *view, const struct ref *ref, uint8_t *out)
 {
     if (ref_is_null(ref) || object_pages(ref->length) > view->medium->geometry.object_pages_max)
         return -EBADMSG;
-    struct object_read read = {*ref, out};
+    struct object_read read = {.ref = *ref, .out = out};
     view_read_ciphers(view, &read, 1);
     int result = read.result;
     if (result == 0)

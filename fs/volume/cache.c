@@ -120,8 +120,8 @@ static void read_objects(struct store *store, struct object *const *objects, siz
 {
     for (size_t i = 0; i < count; i++) {
         const struct ref *ref = &objects[i]->ref;
-        reads[i] =
-            (struct object_read){*ref, ref->length > SMALL_BYTES ? objects[i]->data : small[i]};
+        reads[i].ref = *ref;
+        reads[i].out = ref->length > SMALL_BYTES ? objects[i]->data : small[i];
     }
     if (count == 1)
         reads->result = store_get(store, &reads->ref, reads->out);
@@ -156,7 +156,7 @@ static void load(struct cache *cache, struct object *const *objects, size_t coun
     pthread_cond_broadcast(&cache->loaded);
 }
 
-static bool load_next(struct cache *cache)
+static bool load_next(struct cache *cache, uint8_t (*small)[SMALL_BYTES])
 {
     struct object *objects[READ_BATCH];
     size_t count = 0;
@@ -165,7 +165,6 @@ static bool load_next(struct cache *cache)
         objects[count] = CONTAINER_OF(at, struct object, queue);
         objects[count++]->users++;
     }
-    alignas(PAGE_BYTES) uint8_t small[READ_BATCH][SMALL_BYTES];
     if (count)
         load(cache, objects, count, small);
     for (size_t i = 0; i < count; i++)
@@ -176,9 +175,11 @@ static bool load_next(struct cache *cache)
 static void *read_ahead(void *context)
 {
     struct cache *cache = context;
+    /* Without this, whoever needs a queued object loads it. */
+    AUTO_FREE void *small = pages_alloc(READ_BATCH * SMALL_BYTES / PAGE_BYTES);
     GUARD(&cache->lock);
-    while (!cache->stopping) {
-        if (!load_next(cache))
+    while (small && !cache->stopping) {
+        if (!load_next(cache, small))
             pthread_cond_wait(&cache->queued, &cache->lock);
     }
     return NULL;
