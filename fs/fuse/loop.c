@@ -18,6 +18,9 @@
  * doubles the number of waits that go without, up to this; each hit halves it. */
 #define SPIN_PAUSE_MAX 256U
 
+/* The most data that libfuse agrees to take in one request. */
+#define REQUEST_PAGES_MAX 256
+
 struct loop {
     struct server *server;
     struct fuse_session *session;
@@ -93,27 +96,28 @@ static void await_request(struct loop *loop)
     poll(events, 2, timeout);
 }
 
-static void buffer_release(struct fuse_buf *request)
-{
-    free(request->mem);
-}
-
+/* Reads the device itself: libfuse would report as an error the ECONNABORTED that an unmount gives
+ * when it overtakes a request. */
 static int serve(struct loop *loop)
 {
     struct server *server = loop->server;
-    CLEANUP(buffer_release) struct fuse_buf request = {0};
+    size_t capacity = (size_t)getpagesize() * (REQUEST_PAGES_MAX + 1);
+    AUTO_FREE void *request = malloc(capacity);
+    if (!request)
+        return -ENOMEM;
     bool ready = false;
     while (!loop->stopping && !fuse_session_exited(loop->session)) {
-        int size = fuse_session_receive_buf(loop->session, &request);
-        if (size == -EAGAIN || size == -EINTR) {
+        ssize_t size = read(fuse_session_fd(loop->session), request, capacity);
+        if (size < 0 && (errno == EAGAIN || errno == EINTR || errno == ENOENT)) {
             await_request(loop);
             continue;
         }
         if (size <= 0)
-            return size;
+            return size == 0 || errno == ENODEV || errno == ECONNABORTED ? 0 : -errno;
         loop->spin_pause >>= loop->spinning;
         loop->spinning = server->bulk = false;
-        fuse_session_process_buf(loop->session, &request);
+        fuse_session_process_buf(loop->session,
+                                 &(struct fuse_buf){.size = (size_t)size, .mem = request});
         loop->last_request = clock_now();
         if (server->initialised && !ready) {
             ready = true;
