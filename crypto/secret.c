@@ -23,9 +23,14 @@ void secret_lock_library(bool all)
 }
 
 /* OpenSSL does not say which of its blocks hold a key, so lock all that could. */
-static void *lock_if_large(void *block, size_t size)
+static bool may_hold_key(size_t size)
 {
-    if (block && (locking_all || size >= KEY_SCHEDULE_BYTES))
+    return locking_all || size >= KEY_SCHEDULE_BYTES;
+}
+
+static void *lock_block(void *block, size_t size)
+{
+    if (block && may_hold_key(size))
         mlock(block, size);
     return block;
 }
@@ -34,14 +39,14 @@ static void *library_malloc(size_t size, const char *file, int line)
 {
     (void)file;
     (void)line;
-    return lock_if_large(calloc(1, size), size);
+    return may_hold_key(size) ? lock_block(calloc(1, size), size) : malloc(size);
 }
 
 static void *library_realloc(void *old, size_t size, const char *file, int line)
 {
     (void)file;
     (void)line;
-    return lock_if_large(realloc(old, size), size);
+    return lock_block(realloc(old, size), size);
 }
 
 int crypto_protect_process(void)

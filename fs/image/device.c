@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <liburing.h>
 #include <pthread.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
 
@@ -50,7 +51,13 @@ struct work {
 
 uint8_t *pages_alloc(size_t pages)
 {
-    return pages > SIZE_MAX / PAGE_BYTES ? NULL : aligned_alloc(PAGE_BYTES, pages * PAGE_BYTES);
+    if (pages > SIZE_MAX / PAGE_BYTES)
+        return NULL;
+    bool huge = pages % HUGE_PAGES == 0;
+    uint8_t *memory = aligned_alloc((huge ? HUGE_PAGES : 1) * PAGE_BYTES, pages * PAGE_BYTES);
+    if (memory && huge)
+        madvise(memory, pages * PAGE_BYTES, MADV_HUGEPAGE);
+    return memory;
 }
 
 static void request_take(struct request *request, struct work *work)

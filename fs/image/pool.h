@@ -1,5 +1,5 @@
 /*
- * Page-aligned memory for ciphertext, in slabs that are kept for reuse. The C library would waste
+ * Page-aligned memory for objects, in slabs that are kept for reuse. The C library would waste
  * a page on aligning each small block, and fault every batch's memory in afresh. Thread-safe.
  */
 #ifndef FS_IMAGE_POOL_H

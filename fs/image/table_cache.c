@@ -2,17 +2,17 @@
 
 #include "fs/image/writer.h"
 #include "fs/util/hash.h"
+#include "fs/util/list.h"
 
 #include <errno.h>
 #include <pthread.h>
-#include <sys/queue.h>
 
 /* A read of this many pages costs little more than a read of one. */
 enum { RUN_GROUPS = 16 };
 
 struct cached {
     struct hash_link link;
-    TAILQ_ENTRY(cached) use;
+    struct list use;
     uint64_t group;
     struct table *table;
 };
@@ -23,7 +23,7 @@ struct table_cache {
     pthread_mutex_t lock; /* for all below; never held across I/O */
     size_t bytes;
     struct hash_table groups;
-    TAILQ_HEAD(, cached) by_use; /* the least recent first */
+    struct list by_use; /* the least recent first */
 };
 
 static uint64_t cached_hash(const struct hash_link *link)
@@ -51,7 +51,7 @@ struct table_cache *table_cache_new(const struct medium *medium, size_t budget)
     cache->medium = medium;
     cache->budget = budget;
     pthread_mutex_init(&cache->lock, NULL);
-    TAILQ_INIT(&cache->by_use);
+    list_init(&cache->by_use);
     return TAKE(cache);
 }
 
@@ -75,7 +75,7 @@ static struct cached *find(const struct table_cache *cache, uint64_t group)
 static void evict(struct table_cache *cache, struct cached *cached)
 {
     cache->bytes -= cached_bytes(cached);
-    TAILQ_REMOVE(&cache->by_use, cached, use);
+    list_remove(&cached->use);
     hash_remove(&cache->groups, &cached->link);
     cached_release(&cached->link);
 }
@@ -91,10 +91,10 @@ void table_cache_put(struct table_cache *cache, uint64_t group, struct table *ta
         *cached = (struct cached){.group = group, .table = table_hold(table)};
         cache->bytes += cached_bytes(cached);
         hash_insert(&cache->groups, &cached->link);
-        TAILQ_INSERT_TAIL(&cache->by_use, cached, use);
+        list_append(&cache->by_use, &cached->use);
     }
     while (cache->bytes > cache->budget)
-        evict(cache, TAILQ_FIRST(&cache->by_use));
+        evict(cache, CONTAINER_OF(cache->by_use.next, struct cached, use));
     pthread_mutex_unlock(&cache->lock);
 }
 
@@ -104,8 +104,8 @@ static struct table *lookup(struct table_cache *cache, uint64_t group)
     pthread_mutex_lock(&cache->lock);
     struct cached *cached = find(cache, group);
     if (cached) {
-        TAILQ_REMOVE(&cache->by_use, cached, use);
-        TAILQ_INSERT_TAIL(&cache->by_use, cached, use);
+        list_remove(&cached->use);
+        list_append(&cache->by_use, &cached->use);
         table = table_hold(cached->table);
     }
     pthread_mutex_unlock(&cache->lock);

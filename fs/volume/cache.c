@@ -1,5 +1,6 @@
 #include "fs/volume/cache.h"
 
+#include "fs/image/pool.h"
 #include "fs/util/hash.h"
 #include "fs/util/list.h"
 #include "fs/util/thread.h"
@@ -25,8 +26,8 @@ struct object {
     enum object_state state;
     int result;
     uint32_t users; /* the cache is one while it lists the object */
-    uint8_t *data;
-    uint8_t space[];
+    struct pool_block block; /* holds a large object */
+    uint8_t space[];         /* holds a small one */
 };
 
 /* File data has a shelf of its own, so that streaming a file does not push out the directories. */
@@ -38,6 +39,7 @@ struct shelf {
 
 struct cache {
     struct store *store;
+    struct pool *pool;
     uint32_t pages_max;
     pthread_mutex_t lock;
     pthread_cond_t queued;
@@ -56,12 +58,38 @@ static uint64_t object_hash(const struct hash_link *link)
     return ref_hash(&CONTAINER_OF(link, struct object, link)->ref);
 }
 
+static bool is_small(const struct ref *ref)
+{
+    return ref->length <= SMALL_BYTES;
+}
+
 static size_t object_size(const struct ref *ref)
 {
-    size_t space = ref->length;
-    if (space > SMALL_BYTES)
-        space = (object_pages(ref->length) + 1) * (size_t)PAGE_BYTES;
-    return sizeof(struct object) + space;
+    return sizeof(struct object) +
+           (is_small(ref) ? ref->length : (size_t)object_pages(ref->length) * PAGE_BYTES);
+}
+
+static uint8_t *object_data(struct object *object)
+{
+    return object->block.data ? object->block.data : object->space;
+}
+
+static struct object *object_new(struct cache *cache, const struct ref *ref)
+{
+    AUTO_FREE struct object *object = malloc(sizeof *object + (is_small(ref) ? ref->length : 0));
+    if (!object)
+        return NULL;
+    *object = (struct object){.cache = cache, .ref = *ref, .users = 1};
+    if (!is_small(ref) && pool_take(cache->pool, object_pages(ref->length), &object->block) < 0)
+        return NULL;
+    return TAKE(object);
+}
+
+static void object_free(struct hash_link *link)
+{
+    struct object *object = CONTAINER_OF(link, struct object, link);
+    pool_give(&object->block);
+    free(object);
 }
 
 static struct shelf *shelf_of(struct cache *cache, const struct ref *ref)
@@ -82,7 +110,7 @@ static struct object *find(const struct cache *cache, const struct ref *ref)
 static void unuse(struct object *object)
 {
     if (--object->users == 0)
-        free(object);
+        object_free(&object->link);
 }
 
 static void unlist(struct cache *cache, struct object *object)
@@ -103,12 +131,9 @@ static struct object *enlist(struct cache *cache, const struct ref *ref)
     while (shelf->bytes + size > shelf->limit && !list_is_empty(&shelf->objects))
         unlist(cache, CONTAINER_OF(shelf->objects.next, struct object, age));
 
-    struct object *object = malloc(size);
+    struct object *object = object_new(cache, ref);
     if (!object)
         return NULL;
-    *object = (struct object){.cache = cache, .ref = *ref, .users = 1, .data = object->space};
-    if (ref->length > SMALL_BYTES)
-        object->data += -(uintptr_t)object->space % PAGE_BYTES;
     hash_insert(&cache->objects, &object->link);
     list_append(&shelf->objects, &object->age);
     shelf->bytes += size;
@@ -121,7 +146,7 @@ static void read_objects(struct store *store, struct object *const *objects, siz
     for (size_t i = 0; i < count; i++) {
         const struct ref *ref = &objects[i]->ref;
         reads[i].ref = *ref;
-        reads[i].out = ref->length > SMALL_BYTES ? objects[i]->data : small[i];
+        reads[i].out = is_small(ref) ? small[i] : objects[i]->block.data;
     }
     if (count == 1)
         reads->result = store_get(store, &reads->ref, reads->out);
@@ -129,7 +154,7 @@ static void read_objects(struct store *store, struct object *const *objects, siz
         store_get_many(store, reads, count);
     for (size_t i = 0; i < count; i++) {
         if (reads[i].result == 0 && reads[i].out == small[i])
-            memcpy(objects[i]->data, small[i], reads[i].ref.length);
+            memcpy(objects[i]->space, small[i], reads[i].ref.length);
     }
 }
 
@@ -222,9 +247,9 @@ int cache_get(struct cache *cache, const struct ref *ref, struct object **object
     return result == -EAGAIN ? get(cache, ref, object) : result;
 }
 
-struct rbst_bytes object_bytes(const struct object *object)
+struct rbst_bytes object_bytes(struct object *object)
 {
-    return (struct rbst_bytes){object->data, object->ref.length};
+    return (struct rbst_bytes){object_data(object), object->ref.length};
 }
 
 void object_release(struct object *object)
@@ -238,7 +263,7 @@ void cache_insert(struct cache *cache, const struct ref *ref, const uint8_t *dat
     GUARD(&cache->lock);
     struct object *object = find(cache, ref) ? NULL : enlist(cache, ref);
     if (object) {
-        memcpy(object->data, data, ref->length);
+        memcpy(object_data(object), data, ref->length);
         object->state = OBJECT_READY;
     }
 }
@@ -281,6 +306,7 @@ int cache_create(struct store *store, const struct geometry *geometry, size_t me
         return -ENOMEM;
     *made = (struct cache){
         .store = store,
+        .pool = pool_new(geometry),
         .pages_max = geometry->object_pages_max,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .queued = PTHREAD_COND_INITIALIZER,
@@ -291,16 +317,11 @@ int cache_create(struct store *store, const struct geometry *geometry, size_t me
     list_init(&made->data.objects);
     list_init(&made->metadata.objects);
     list_init(&made->queue);
-    TRY(hash_init(&made->objects, object_hash));
+    TRY(made->pool ? hash_init(&made->objects, object_hash) : -ENOMEM);
     for (; threads && made->reader_count < READERS; made->reader_count++)
         TRY(thread_start(&made->readers[made->reader_count], "reader", read_ahead, made));
     *cache = TAKE(made);
     return 0;
-}
-
-static void object_free(struct hash_link *link)
-{
-    free(CONTAINER_OF(link, struct object, link));
 }
 
 void cache_free(struct cache *cache)
@@ -314,5 +335,6 @@ void cache_free(struct cache *cache)
     for (size_t i = 0; i < cache->reader_count; i++)
         pthread_join(cache->readers[i], NULL);
     hash_free(&cache->objects, object_free);
+    pool_free(cache->pool);
     free(cache);
 }

@@ -20,7 +20,7 @@ void cache_free(struct cache *cache);
 
 /* Lends an object until object_release. */
 int cache_get(struct cache *cache, const struct ref *ref, struct object **object);
-struct rbst_bytes object_bytes(const struct object *object);
+struct rbst_bytes object_bytes(struct object *object);
 void object_release(struct object *object);
 DEFINE_CLEANUP(struct object, object_release)
 
