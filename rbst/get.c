@@ -1,6 +1,8 @@
 /* The exact-match search. It reads blocks in place, holds one at a time and allocates nothing. */
 #include "rbst/block.h"
 
+enum { CACHE_LINE_BYTES = 64, PREFETCH_BYTES_MAX = 8192 };
+
 enum step { STEP_FOUND, STEP_DESCEND, STEP_MALFORMED };
 
 static bool same_key(struct rbst_bytes a, struct rbst_bytes b)
@@ -35,6 +37,14 @@ static enum step search_entries(struct block_reader *reader, uint64_t count, str
         *section += separator && !passed;
     }
     return STEP_DESCEND;
+}
+
+/* Each entry's place depends on the one before, so a scan would wait for one cache line at a time.
+ */
+static void prefetch_block(struct rbst_bytes bytes)
+{
+    for (size_t at = 0; at < bytes.size && at < PREFETCH_BYTES_MAX; at += CACHE_LINE_BYTES)
+        __builtin_prefetch(bytes.data + at);
 }
 
 /* Searches the top block of *tree. If the key is not there, *tree becomes the section for it. */
@@ -90,6 +100,7 @@ int rbst_get(const struct rbst *rbst, const struct rbst_tree *tree, struct rbst_
         if (result)
             return result;
 
+        prefetch_block(bytes);
         enum step step = search_block(rbst, bytes, key, &at, &entry);
         result = step == STEP_FOUND ? visit(context, &entry) : -EBADMSG;
         rbst->store->unload(rbst->context, loan);

@@ -5,7 +5,7 @@
 #include <errno.h>
 #include <string.h>
 
-enum { BATCH_PAGES = 2048, TABLE_PAGES_MAX = 8 };
+enum { BATCH_PAGES = 2048 };
 
 int medium_read(const struct medium *medium, uint64_t page, uint32_t pages, uint8_t *data)
 {

@@ -7,6 +7,8 @@
 
 #include <stdatomic.h>
 
+#define TABLE_PAGES_MAX 8u /* for the largest group */
+
 /* Shared by counting holds, and never changed once it is shared. */
 struct table {
     atomic_uint holds;

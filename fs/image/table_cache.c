@@ -3,12 +3,13 @@
 #include "fs/image/writer.h"
 #include "fs/util/hash.h"
 #include "fs/util/list.h"
+#include "fs/util/thread.h"
 
 #include <errno.h>
-#include <pthread.h>
+#include <string.h>
 
-/* A read of this many pages costs little more than a read of one. */
-enum { RUN_GROUPS = 16 };
+/* A read of RUN_GROUPS pages costs little more than a read of one. */
+enum { RUN_GROUPS = 16, LONG_RUN_GROUPS = 128 };
 
 struct cached {
     struct hash_link link;
@@ -112,23 +113,57 @@ static struct table *lookup(struct table_cache *cache, uint64_t group)
     return table;
 }
 
-/* Reads the pages of some neighbouring tables into rows of `out`, table_pages apart. */
-static int read_run(const struct medium *medium, uint64_t first, uint32_t count, uint8_t *out)
+/* Neighbouring tables, as they lie in the image: a strip of first pages, then one of second pages.
+ */
+struct run {
+    uint64_t first;
+    uint32_t groups;
+    uint8_t *strips;
+};
+
+static uint8_t *run_page(const struct run *run, uint64_t group, uint32_t index)
+{
+    return run->strips + ((size_t)index * run->groups + (group - run->first)) * PAGE_BYTES;
+}
+
+/* Longer runs pay once misses keep coming, if the cache could hold every table. */
+static struct run run_around(struct table_cache *cache, uint64_t group)
+{
+    GUARD(&cache->lock);
+    uint64_t all = cache->medium->geometry.groups;
+    size_t cached = cache->groups.count;
+    bool roomy = cached >= LONG_RUN_GROUPS && cache->bytes / cached <= cache->budget / all;
+    uint32_t groups = roomy ? LONG_RUN_GROUPS : RUN_GROUPS;
+    uint64_t first = group - group % groups;
+    return (struct run){first, (uint32_t)min_u64(groups, all - first)};
+}
+
+static int run_read(const struct medium *medium, const struct run *run)
 {
     const struct geometry *geometry = &medium->geometry;
-    size_t row = (size_t)geometry->table_pages * PAGE_BYTES;
     CLEANUP(buffer_free) struct buffer reads = {0};
-    for (uint32_t i = 0; i < count; i++)
-        extents_add(&reads, table_page(geometry, first + i, 0), 1, out + i * row);
+    extents_add(&reads, table_page(geometry, run->first, 0), run->groups, run->strips);
     TRY(extents_read(medium->device, &reads));
 
-    for (uint32_t i = 0; i < count; i++) {
-        uint32_t pages = table_peek_pages(medium, out + i * row);
-        for (uint32_t page = 1; page < pages; page++)
-            extents_add(&reads, table_page(geometry, first + i, page), 1,
-                        out + i * row + (size_t)page * PAGE_BYTES);
+    for (uint64_t group = run->first; group < run->first + run->groups; group++) {
+        uint32_t pages = table_peek_pages(medium, run_page(run, group, 0));
+        for (uint32_t i = 1; i < pages; i++)
+            extents_add(&reads, table_page(geometry, group, i), 1, run_page(run, group, i));
     }
     return extents_read(medium->device, &reads);
+}
+
+static int run_unseal(struct table_cache *cache, const struct run *run, uint64_t group,
+                      struct table **table)
+{
+    uint8_t joined[TABLE_PAGES_MAX][PAGE_BYTES];
+    uint8_t *first = run_page(run, group, 0);
+    uint32_t pages = table_peek_pages(cache->medium, first);
+    for (uint32_t i = 0; pages > 1 && i < pages; i++)
+        memcpy(joined[i], run_page(run, group, i), PAGE_BYTES);
+    TRY(table_unseal(cache->medium, group, pages > 1 ? (uint8_t *)joined : first, table));
+    table_cache_put(cache, group, *table);
+    return 0;
 }
 
 int table_cache_get(struct table_cache *cache, uint64_t group, struct table **table)
@@ -137,22 +172,18 @@ int table_cache_get(struct table_cache *cache, uint64_t group, struct table **ta
     if (*table)
         return 0;
 
-    const struct medium *medium = cache->medium;
-    uint64_t first = group - group % RUN_GROUPS;
-    uint32_t count = min_u64(RUN_GROUPS, medium->geometry.groups - first);
-    size_t row = (size_t)medium->geometry.table_pages * PAGE_BYTES;
-    AUTO_FREE uint8_t *pages = pages_alloc((size_t)count * medium->geometry.table_pages);
-    if (!pages)
+    struct run run = run_around(cache, group);
+    AUTO_FREE uint8_t *strips = run.strips =
+        pages_alloc((size_t)run.groups * cache->medium->geometry.table_pages);
+    if (!strips)
         return -ENOMEM;
-    TRY(read_run(medium, first, count, pages));
+    TRY(run_read(cache->medium, &run));
 
-    for (uint64_t other = first; other < first + count; other++) {
+    /* A damaged neighbour is not this caller's trouble. */
+    for (uint64_t other = run.first; other < run.first + run.groups; other++) {
         CLEANUP(table_drop_at) struct table *neighbour = lookup(cache, other);
-        if (other != group && !neighbour &&
-            table_unseal(medium, other, pages + (other - first) * row, &neighbour) == 0)
-            table_cache_put(cache, other, neighbour);
+        if (other != group && !neighbour)
+            run_unseal(cache, &run, other, &neighbour);
     }
-    TRY(table_unseal(medium, group, pages + (group - first) * row, table));
-    table_cache_put(cache, group, *table);
-    return 0;
+    return run_unseal(cache, &run, group, table);
 }

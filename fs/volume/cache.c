@@ -19,13 +19,14 @@ enum object_state { OBJECT_QUEUED, OBJECT_LOADING, OBJECT_READY };
 
 struct object {
     struct hash_link link;
-    struct list age;   /* in its shelf, least recently used first */
+    struct list age;   /* in its shelf, oldest first */
     struct list queue; /* in the cache's queue, while OBJECT_QUEUED */
     struct cache *cache;
     struct ref ref;
     enum object_state state;
     int result;
-    uint32_t users; /* the cache is one while it lists the object */
+    bool wanted;             /* it has been asked for again since it went to the end of its shelf */
+    uint32_t users;          /* the cache is one while it lists the object */
     struct pool_block block; /* holds a large object */
     uint8_t space[];         /* holds a small one */
 };
@@ -123,13 +124,27 @@ static void unlist(struct cache *cache, struct object *object)
     unuse(object);
 }
 
+/* Evicts the oldest object, or gives it a second chance. Unlike moving an object to the end at each
+ * use, this costs a lookup no stores to its neighbours. */
+static void shelf_age(struct cache *cache, struct shelf *shelf)
+{
+    struct object *oldest = CONTAINER_OF(shelf->objects.next, struct object, age);
+    if (!oldest->wanted) {
+        unlist(cache, oldest);
+        return;
+    }
+    oldest->wanted = false;
+    list_remove(&oldest->age);
+    list_append(&shelf->objects, &oldest->age);
+}
+
 /* Lists a new object that has yet to be loaded. */
 static struct object *enlist(struct cache *cache, const struct ref *ref)
 {
     struct shelf *shelf = shelf_of(cache, ref);
     size_t size = object_size(ref);
     while (shelf->bytes + size > shelf->limit && !list_is_empty(&shelf->objects))
-        unlist(cache, CONTAINER_OF(shelf->objects.next, struct object, age));
+        shelf_age(cache, shelf);
 
     struct object *object = object_new(cache, ref);
     if (!object)
@@ -213,13 +228,13 @@ static void *read_ahead(void *context)
 static int get(struct cache *cache, const struct ref *ref, struct object **out)
 {
     struct object *object = find(cache, ref);
-    if (!object)
+    if (object)
+        object->wanted = true;
+    else
         object = enlist(cache, ref);
     if (!object)
         return -ENOMEM;
     object->users++;
-    list_remove(&object->age);
-    list_append(&shelf_of(cache, ref)->objects, &object->age);
 
     bool ours = object->state == OBJECT_QUEUED;
     if (ours) {
@@ -274,6 +289,18 @@ void cache_evict(struct cache *cache, const struct ref *ref)
     struct object *object = find(cache, ref);
     if (object)
         unlist(cache, object);
+}
+
+bool cache_is_loading(struct cache *cache, const struct ref *ref)
+{
+    GUARD(&cache->lock);
+    const struct object *object = find(cache, ref);
+    return object && object->state != OBJECT_READY;
+}
+
+size_t cache_metadata_limit(const struct cache *cache)
+{
+    return cache->metadata.limit;
 }
 
 void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count)

@@ -28,5 +28,10 @@ DEFINE_CLEANUP(struct object, object_release)
 void cache_insert(struct cache *cache, const struct ref *ref, const uint8_t *data);
 void cache_evict(struct cache *cache, const struct ref *ref);
 void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count);
+/* Whether cache_get would wait for an object that has been asked for ahead. */
+bool cache_is_loading(struct cache *cache, const struct ref *ref);
+
+/* The bytes that it keeps of objects other than data. */
+size_t cache_metadata_limit(const struct cache *cache);
 
 #endif

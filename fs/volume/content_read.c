@@ -50,6 +50,9 @@ static int read_piece(struct volume *volume, const struct content *content, uint
     if (stored)
         memcpy(data, bytes.data + start, stored);
     memset(data + stored, 0, size - stored);
+    /* Whoever takes a whole chunk keeps it, as the kernel does. */
+    if (object && size == volume->geometry.chunk_size)
+        cache_evict(volume->cache, &found.place.slot.ref);
     return 0;
 }
 

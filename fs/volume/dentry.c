@@ -1,7 +1,9 @@
 #include "fs/volume/commit.h"
 #include "fs/volume/inode.h"
 #include "fs/volume/links.h"
+#include "fs/volume/prefetch.h"
 #include "fs/volume/room.h"
+#include "fs/volume/tree.h"
 
 #include <errno.h>
 #include <string.h>
@@ -100,6 +102,27 @@ static int load_found(void *context, const struct rbst_entry *entry)
     return dentry_load(search->volume, search->parent, entry, search->found);
 }
 
+/* Leaves *dentry NULL if the stored tree does not have the name. */
+static int search_stored(struct volume *volume, struct inode *parent, struct rbst_bytes name,
+                         struct dentry **dentry)
+{
+    const struct rbst_tree *tree = &parent->directory->stored;
+    struct absence *absence = &volume->absence;
+    if (tree_equal(&absence->tree, tree) &&
+        rbst_compare((struct rbst_bytes){absence->name, absence->length}, name) == 0)
+        return 0;
+
+    prefetch_entry(volume, parent->directory);
+    struct search search = {volume, parent, dentry};
+    int result = rbst_get(&volume->directories, tree, name, load_found, &search);
+    if (result != -ENOENT)
+        return result;
+    absence->tree = *tree;
+    absence->length = name.size;
+    memcpy(absence->name, name.data, name.size);
+    return 0;
+}
+
 /* Yields the dentry in memory, with or without an inode, or else the stored one, or else NULL. */
 static int find_or_load(struct volume *volume, struct inode *parent, struct rbst_bytes name,
                         struct dentry **dentry)
@@ -110,12 +133,7 @@ static int find_or_load(struct volume *volume, struct inode *parent, struct rbst
     if (!parent->links)
         return -ENOENT;
     *dentry = dentry_find(volume, parent, name);
-    if (*dentry)
-        return 0;
-    struct search search = {volume, parent, dentry};
-    int result =
-        rbst_get(&volume->directories, &parent->directory->stored, name, load_found, &search);
-    return result == -ENOENT ? 0 : result;
+    return *dentry ? 0 : search_stored(volume, parent, name, dentry);
 }
 
 int dentry_lookup(struct volume *volume, struct inode *parent, struct rbst_bytes name,

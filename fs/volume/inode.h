@@ -33,8 +33,10 @@ struct directory {
     struct dentry *cursor; /* a snapshot's place in `dirty` */
     struct backlog backlog;
     bool names_changed; /* the stored tree has other keys than the directory has names */
-    bool listed;        /* these two guide prefetching */
+    bool listed;        /* these four guide prefetching */
+    bool warmed;
     uint32_t files_read;
+    uint32_t entries_read;
 
     struct path_id id;
     uint64_t id_epoch;   /* `id` is valid while this is the volume's path_epoch */

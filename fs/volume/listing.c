@@ -2,6 +2,7 @@
 
 #include "fs/volume/attributes.h"
 #include "fs/volume/names.h"
+#include "fs/volume/prefetch.h"
 #include "fs/volume/snapshot.h"
 
 #include <errno.h>
@@ -52,6 +53,7 @@ static int list_entry(void *context, const struct rbst_entry *entry)
     struct dentry *dentry = dentry_find(volume, listing->directory, entry->key);
     if (dentry && !dentry->inode)
         return 0;
+    prefetch_entry(volume, listing->directory->directory);
     int result = dentry ? 0 : dentry_load(volume, listing->directory, entry, &dentry);
     if (result == 0)
         result = list_inode(listing, dentry);

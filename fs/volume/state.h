@@ -34,6 +34,21 @@ struct stream {
     uint64_t ahead;  /* the first chunk that has not been asked for */
 };
 
+/* A directory whose blocks are being read ahead, in waves. */
+struct warming {
+    struct rbst_tree tree;
+    struct buffer blocks; /* struct ref, each before those below it */
+    size_t opened;        /* blocks whose sections are in that list */
+    size_t asked;
+};
+
+/* A name that a stored tree is known to lack. */
+struct absence {
+    struct rbst_tree tree;
+    size_t length;
+    uint8_t name[NAME_BYTES_MAX];
+};
+
 struct volume {
     struct geometry geometry;
     struct keys *keys;
@@ -53,6 +68,7 @@ struct volume {
     struct inode *orphans;
     uint64_t spare_numbers;
     uint64_t names;
+    struct absence absence; /* the last failed lookup, which a create is likely to follow */
 
     /* links.c */
     struct rbst_tree links;
@@ -71,6 +87,7 @@ struct volume {
     /* prefetch.c */
     struct stream streams[READ_STREAMS];
     unsigned next_stream;
+    struct warming warming;
 
     /* room.c: what the overlay will add to the store */
     uint64_t promised_pages; /* for chunks and indexes */

@@ -106,6 +106,7 @@ static void volume_free(struct volume *volume)
     inodes_free(volume);
     links_free(volume);
     buffer_free(&volume->garbage);
+    buffer_free(&volume->warming.blocks);
     cache_free(volume->cache);
     store_close(volume->store);
     free(volume);
