@@ -9,7 +9,8 @@ enum { DIRECT_PAGES_MIN = 128 };
 
 int journal_init(struct journal *journal, const struct medium *medium, size_t cache_bytes)
 {
-    *journal = (struct journal){medium, .records = pages_alloc(medium->geometry.journal_pages)};
+    uint32_t pages = medium->geometry.journal_pages;
+    *journal = (struct journal){medium, .records = pages_alloc(pages), .limit = pages};
     TRY(view_init(&journal->view, medium, journal->records, cache_bytes));
     return journal->records ? writer_init(&journal->writer, medium) : -ENOMEM;
 }
@@ -253,10 +254,9 @@ static int make_room(struct journal *journal, const struct transaction *transact
     size_t groups = transaction_groups(&journal->medium->geometry, transaction);
     if (pages > room || groups > JOURNAL_GROUPS_MAX)
         return -E2BIG;
-    if (journal->used + pages > room ||
-        journal->view.overlay.groups.count + groups > JOURNAL_GROUPS_MAX)
-        return checkpoint(journal);
-    return 0;
+    bool fits = journal->used + pages <= journal->limit &&
+                journal->view.overlay.groups.count + groups <= JOURNAL_GROUPS_MAX;
+    return fits || !journal->used ? 0 : checkpoint(journal);
 }
 
 int journal_commit(struct journal *journal, struct transaction *transaction)

@@ -12,6 +12,7 @@ struct journal {
     struct view view;
     struct writer writer;
     uint8_t *records; /* the plaintext of the pages that are in use */
+    uint32_t limit;   /* pages that a chain may take, unless it is a single commit */
     uint32_t used;    /* pages of records */
     uint32_t dirty;   /* pages, from the first, that may not be filler */
     struct epoch epoch;

@@ -45,6 +45,8 @@ int store_open(const struct medium *medium, const struct store_options *options,
     pthread_mutex_init(&opened->lock, NULL);
     TRY(journal_init(&opened->journal, &opened->medium,
                      options->table_cache ? options->table_cache : TABLE_CACHE_DEFAULT));
+    if (options->journal_cache)
+        opened->journal.limit = min_u64(opened->journal.limit, options->journal_cache / PAGE_BYTES);
     TRY(batch_init(&opened->open));
     opened->pool = pool_new(&medium->geometry);
     if (!opened->pool)

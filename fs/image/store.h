@@ -33,6 +33,9 @@ int store_format(const struct medium *medium, const struct progress *progress);
 struct store_options {
     bool read_only;     /* a crashed store is then recovered in memory alone */
     size_t table_cache; /* bytes; 0 for the default */
+    /* Bytes of records after which a checkpoint comes early, since they are held in memory. 0 for
+     * as many as the journal takes. */
+    size_t journal_cache;
 };
 
 /* Opens a store without reading all its tables, and replays its journal. */

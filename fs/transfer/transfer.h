@@ -15,7 +15,8 @@
 #include "fs/volume/volume.h"
 
 /* For a volume that is being filled with copies, which bring their own ACLs. */
-#define PACK_VOLUME_OPTIONS ((struct volume_options){.background = true, .no_acls = true})
+#define PACK_VOLUME_OPTIONS                                                                        \
+    ((struct volume_options){.background = true, .no_acls = true, .transient_times = true})
 /* For one that is being read from end to end. */
 #define READ_VOLUME_OPTIONS ((struct volume_options){.background = true, .read_only = true})
 

@@ -92,6 +92,7 @@ static int run_unlocked(struct volume *volume, int (*step)(struct store *store))
 static int freeze(struct volume *volume)
 {
     TRY(snapshot_volume(volume));
+    inodes_unload(volume);
     TRY(collect_garbage(volume));
     bool loose = volume->leaked || volume->garbage.size || snapshot_has_orphans(volume);
     TRY(store_freeze(volume->store, &volume->root_ref, loose));

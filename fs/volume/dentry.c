@@ -86,6 +86,8 @@ int dentry_load(struct volume *volume, struct inode *parent, const struct rbst_e
     if (!made)
         return -ENOMEM;
     bind(made, inode);
+    if (!record.stub)
+        stamp_restore(volume, inode);
     *dentry = made;
     return 0;
 }

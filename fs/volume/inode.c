@@ -15,6 +15,7 @@ static uint64_t moved_hash(const struct hash_link *link)
 int inodes_init(struct volume *volume)
 {
     TRY(hash_init(&volume->dentries, dentry_hash));
+    TRY(stamps_init(volume));
     return hash_init(&volume->moved, moved_hash);
 }
 
@@ -70,6 +71,7 @@ void inodes_free(struct volume *volume)
         inode_free(volume, volume->root);
     hash_free(&volume->dentries, NULL);
     hash_free(&volume->moved, NULL);
+    stamps_free(volume);
     buffer_free(&volume->loaded);
 }
 
@@ -104,6 +106,15 @@ static int fill(struct volume *volume, struct inode *inode, const struct record 
     return 0;
 }
 
+static int hold_for_call(struct volume *volume, struct inode *inode)
+{
+    write_bytes(&volume->loaded, &inode, sizeof(struct inode *));
+    int result = write_end(&volume->loaded);
+    volume->loaded.failed = false;
+    inode->holds += result == 0;
+    return result;
+}
+
 int inode_load(struct volume *volume, const struct record *record, uint64_t number,
                struct inode **inode)
 {
@@ -112,7 +123,7 @@ int inode_load(struct volume *volume, const struct record *record, uint64_t numb
         return -ENOMEM;
     memset(made, 0, sizeof *made);
     made->number = number;
-    made->holds = made->links = 1;
+    made->links = 1;
     made->uid = record->uid;
     made->gid = record->gid;
     made->mode = (uint16_t)record->mode;
@@ -122,13 +133,13 @@ int inode_load(struct volume *volume, const struct record *record, uint64_t numb
     inode_set_time(made, CTIME, volume->opened);
 
     int result = fill(volume, made, record);
-    struct inode **held = result ? NULL : buffer_extend(&volume->loaded, sizeof(struct inode *));
-    if (!held) {
-        volume->loaded.failed = false;
+    if (result == 0)
+        result = hold_for_call(volume, made);
+    if (result < 0) {
         inode_free(volume, made);
-        return result ? result : -ENOMEM;
+        return result;
     }
-    *inode = *held = made;
+    *inode = made;
     return 0;
 }
 
@@ -156,15 +167,25 @@ int inode_flush(struct volume *volume, struct inode *inode, struct record *recor
     return 0;
 }
 
-static bool is_kept(const struct volume *volume, const struct inode *inode)
+/* Whether loading the inode's name would give all of it back but its times. */
+static bool is_settled(const struct inode *inode)
 {
-    return inode->holds || inode->changed || inode == volume->root ||
-           (S_ISDIR(inode->mode) && inode->directory->dentries);
+    return inode->links == 1 && inode->names && !inode->names->dirty && !inode->moved &&
+           !(inode->extras && inode->extras->group);
+}
+
+/* Returns whether the inode can be freed, after saving what would be lost with it. */
+static bool let_go(struct volume *volume, const struct inode *inode)
+{
+    if (inode->holds || inode == volume->root ||
+        (S_ISDIR(inode->mode) && inode->directory->dentries))
+        return false;
+    return !inode->changed || (is_settled(inode) && stamp_save(volume, inode) == 0);
 }
 
 static void collect_directory(struct volume *volume, struct inode *directory)
 {
-    while (directory && !is_kept(volume, directory)) {
+    while (directory && let_go(volume, directory)) {
         struct inode *parent = inode_parent(directory);
         if (parent)
             dentry_free(volume, directory->names);
@@ -175,7 +196,7 @@ static void collect_directory(struct volume *volume, struct inode *directory)
 
 void inode_collect(struct volume *volume, struct inode *inode)
 {
-    if (is_kept(volume, inode))
+    if (!let_go(volume, inode))
         return;
     for (struct dentry *dentry = inode->names, *next; dentry; dentry = next) {
         struct inode *parent = dentry->parent;
@@ -186,9 +207,14 @@ void inode_collect(struct volume *volume, struct inode *inode)
     inode_free(volume, inode);
 }
 
-void inodes_unload(struct volume *volume, size_t mark)
+void inode_collect_later(struct volume *volume, struct inode *inode)
 {
-    while (volume->loaded.size > mark) {
+    hold_for_call(volume, inode);
+}
+
+void inodes_unload(struct volume *volume)
+{
+    while (volume->loaded.size) {
         struct inode *inode;
         volume->loaded.size -= sizeof(struct inode *);
         memcpy(&inode, volume->loaded.data + volume->loaded.size, sizeof(struct inode *));
@@ -246,8 +272,10 @@ void inode_claim_number(struct volume *volume, struct inode *inode)
     while (at && CONTAINER_OF(at, struct inode, moved_link)->number != inode->number)
         at = at->next;
     const struct rbst_bytes no_name = {(const uint8_t *)"/", 1};
-    if (at)
-        inode->number = number_of(volume, volume->spare_numbers++, no_name);
+    if (!at)
+        return;
+    inode->number = number_of(volume, volume->spare_numbers++, no_name);
+    inode_keep_number(volume, inode);
 }
 
 void volume_hold(struct volume *volume, struct inode *inode)

@@ -1,8 +1,9 @@
 /*
  * Inodes and their names in memory.
  *
- * An inode stays while it is held, while it has names in memory below it, and for good once it has
- * changed, since its times and its number are stored nowhere. Any other can be loaded again.
+ * An inode stays while it is held, while it has names in memory below it, and while it has changes
+ * that are not in a snapshot. Its times and its number are stored nowhere, so one that has changed
+ * leaves a stamp with its times or, if its name would not give it its number again, stays for good.
  * The caller holds the volume's lock.
  */
 #ifndef FS_VOLUME_INODE_H
@@ -112,8 +113,10 @@ bool inode_drop_name(const struct dentry *dentry);
 /* Frees the inode, and then its ancestors, if nothing keeps them. */
 void inode_collect(struct volume *volume, struct inode *inode);
 void inode_forget(struct volume *volume, struct inode *inode, uint64_t holds);
-/* Gives back the holds of inode_load, down to an earlier size of volume->loaded. */
-void inodes_unload(struct volume *volume, size_t mark);
+/* Has an inode collected when the call ends, unless memory is short. */
+void inode_collect_later(struct volume *volume, struct inode *inode);
+/* Gives back the holds of inode_load and inode_collect_later. */
+void inodes_unload(struct volume *volume);
 
 /* Turns an inode that has lost its last name into an orphan. */
 void inode_orphan(struct volume *volume, struct inode *inode);
@@ -142,6 +145,15 @@ void inode_changed(struct volume *volume, struct inode *inode);
 void inode_modified(struct volume *volume, struct inode *inode);
 /* Sets the access time by the rule of relatime. */
 void inode_accessed(struct inode *inode);
+
+/* stamp.c */
+
+int stamps_init(struct volume *volume);
+void stamps_free(struct volume *volume);
+/* Keeps the times of an inode that is about to be freed, under its number. */
+int stamp_save(struct volume *volume, const struct inode *inode);
+/* Gives an inode that has just been loaded the times that were kept for it, if any were. */
+void stamp_restore(struct volume *volume, struct inode *inode);
 
 /* dentry.c */
 

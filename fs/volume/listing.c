@@ -59,7 +59,7 @@ static int list_entry(void *context, const struct rbst_entry *entry)
         result = list_inode(listing, dentry);
     else if (result == -EBADMSG)
         result = list_unreadable(listing, entry);
-    inodes_unload(volume, 0);
+    inodes_unload(volume);
     return result < 0 ? result : result == LIST_STOP;
 }
 

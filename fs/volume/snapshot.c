@@ -55,6 +55,8 @@ static int flush_entries(struct volume *volume, struct directory *directory)
         dentry->dirty = false;
         if (!dentry->inode)
             dentry_free(volume, dentry);
+        else if (!dentry->inode->holds)
+            inode_collect_later(volume, dentry->inode);
     }
     directory->names_changed = false;
     backlog_clear(volume, &directory->backlog);

@@ -64,6 +64,7 @@ struct volume {
     struct inode *root;
     struct hash_table dentries; /* by directory and name */
     struct hash_table moved;    /* by number: inodes whose number is not that of their name */
+    struct hash_table stamps;   /* by number */
     struct buffer loaded;       /* struct inode *: held only until the current call ends */
     struct inode *orphans;
     uint64_t spare_numbers;

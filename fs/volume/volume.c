@@ -10,7 +10,7 @@
 #include <errno.h>
 #include <string.h>
 
-enum { ROOT_NUMBER = 1 };
+enum { ROOT_NUMBER = 1, JOURNAL_CACHE_MIN = 2 << 20 };
 
 DEFINE_CLEANUP(struct store, store_close)
 
@@ -22,7 +22,7 @@ struct volume *volume_enter(struct volume *volume)
 
 void volume_leave(struct volume *volume)
 {
-    inodes_unload(volume, 0);
+    inodes_unload(volume);
     pthread_mutex_unlock(&volume->lock);
 }
 
@@ -145,7 +145,11 @@ int volume_open(const struct medium *medium, const struct volume_options *option
     if (!opened)
         return -ENOMEM;
     size_t memory = opened->options.memory;
-    struct store_options store = {.read_only = options->read_only, .table_cache = memory / 8};
+    struct store_options store = {
+        .read_only = options->read_only,
+        .table_cache = memory / 8,
+        .journal_cache = max_u64(memory / 6, JOURNAL_CACHE_MIN),
+    };
     TRY(store_open(medium, &store, &opened->store, cause));
     TRY(cache_create(opened->store, &opened->geometry, memory / 3, options->background,
                      &opened->cache));

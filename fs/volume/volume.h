@@ -38,7 +38,9 @@ struct volume_options {
     /* Runs threads that seal, prefetch and commit by the clock. Without them, the device is used
      * only within calls, and the same calls make the same writes. */
     bool background;
-    bool no_acls;  /* new files inherit no ACL */
+    bool no_acls; /* new files inherit no ACL */
+    /* A time that is not stored lasts only while its inode is held, and so takes no memory. */
+    bool transient_times;
     size_t memory; /* for caches and unwritten changes; 0 for the default */
     /* If set, a root digest of LABEL_SIZE bytes; any other is -ESTALE, with nothing written. */
     const uint8_t *expect_root;

@@ -149,6 +149,31 @@ static void test_the_cost_of_small_commits(void **state)
     assert_int_equal(f.memory->pages_written - before.pages_written, 3 + 1 + 3);
 }
 
+static void test_a_small_journal_cache_brings_checkpoints_forward(void **state)
+{
+    (void)state;
+    enum { CACHE_PAGES = 6 };
+    FIXTURE(geometry_tiny(8), 4);
+    store_close(f.store);
+    struct store_options options = {.journal_cache = CACHE_PAGES * PAGE_BYTES};
+    assert_ok(store_open(&f.medium, &options, &f.store, NULL));
+    const uint8_t *beyond = memory_page(f.memory, f.medium.geometry.journal_start + CACHE_PAGES);
+    uint8_t filler[PAGE_BYTES];
+    memcpy(filler, beyond, PAGE_BYTES);
+    for (int i = 0; i < 3 * CACHE_PAGES; i++) {
+        assert_ok(model_put(f.model, f.store, 100));
+        assert_ok(model_commit(f.model, f.store));
+    }
+    assert_memory_equal(beyond, filler, PAGE_BYTES);
+
+    /* One commit may still take more. */
+    for (int i = 0; i < CACHE_PAGES + 1; i++)
+        assert_ok(model_put(f.model, f.store, 100));
+    assert_ok(model_commit(f.model, f.store));
+    assert_memory_not_equal(beyond, filler, PAGE_BYTES);
+    settle(&f);
+}
+
 static void test_bulk_data_is_written_once(void **state)
 {
     (void)state;
@@ -315,6 +340,7 @@ int main(void)
         cmocka_unit_test(test_changes_that_cancel_write_nothing),
         cmocka_unit_test(test_an_object_lives_through_every_layer),
         cmocka_unit_test(test_the_cost_of_small_commits),
+        cmocka_unit_test(test_a_small_journal_cache_brings_checkpoints_forward),
         cmocka_unit_test(test_bulk_data_is_written_once),
         cmocka_unit_test(test_opening_reads_no_table_and_a_get_reads_one_extent),
         cmocka_unit_test(test_work_larger_than_the_journal),

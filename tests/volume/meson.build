@@ -1,4 +1,4 @@
-foreach name : ['data', 'names', 'record']
+foreach name : ['data', 'memory', 'names', 'record']
   program = executable(
     'test_' + name,
     'test_' + name + '.c',

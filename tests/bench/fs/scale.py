@@ -116,15 +116,17 @@ def memory(rig):
 
 def growth_per_inode(rig, volume, verb, after_batch):
     """The slope of resident memory over ten batches of names. The first two fill the caches."""
-    batch = rig.scaled(MANY_NAMES // 10)
+    names, directories = rig.scaled(MANY_NAMES // 100), 10
     resident = []
     with volume.mounted("-o", "cache=16M") as root:
         for number in range(10):
-            run(rig.driver, verb, root, batch, number * batch)
+            for index in range(number * directories, (number + 1) * directories):
+                (root / str(index)).mkdir(exist_ok=True)
+                run(rig.driver, verb, root / str(index), names, index * names)
             volume.rest()
             after_batch()
             resident.append(volume.counter("status", "RssAnon"))
-    return (resident[-1] - resident[1]) / (8 * batch)
+    return (resident[-1] - resident[1]) / (8 * directories * names)
 
 
 def inodes(rig):

@@ -1,0 +1,151 @@
+/* What leaves memory comes back the same, and what is read ahead spares later reads. */
+#include "tests/volume/fixture.h"
+
+#include <stdio.h>
+#include <unistd.h>
+
+enum { NAME_SIZE = 16, PATIENCE_MILLISECONDS = 60000 };
+
+static const char *const PATHS[] = {"d", "d/e", "d/e/file", "d/other"};
+#define PATH_COUNT (sizeof PATHS / sizeof *PATHS)
+
+static uint64_t pages_read(const struct fixture *fixture)
+{
+    struct memory_device *device = medium_memory(&fixture->medium);
+    pthread_mutex_lock(&device->lock);
+    uint64_t pages = device->pages_read;
+    pthread_mutex_unlock(&device->lock);
+    return pages;
+}
+
+static void assert_same_time(struct timespec a, struct timespec b)
+{
+    assert_int_equal(a.tv_sec, b.tv_sec);
+    assert_int_equal(a.tv_nsec, b.tv_nsec);
+}
+
+/* Makes PATHS, each with times of its own, and lets go of them before or after the commit. */
+static void make_and_forget(struct fixture *fixture, bool commit_first, struct stat *stats)
+{
+    struct inode *made[PATH_COUNT];
+    made[0] = fixture_make(fixture, NULL, "d", S_IFDIR);
+    made[1] = fixture_make(fixture, made[0], "e", S_IFDIR);
+    made[2] = fixture_make(fixture, made[1], "file", S_IFREG);
+    made[3] = fixture_make(fixture, made[0], "other", S_IFREG);
+    for (size_t i = 0; i < PATH_COUNT; i++) {
+        struct stat times = {.st_atim = {-1 - (time_t)i, 7}, .st_mtim = {INT64_MAX - i, 9}};
+        assert_ok(volume_setattr(fixture->volume, made[i], SET_ATIME | SET_MTIME, &times));
+        volume_stat(fixture->volume, made[i], &stats[i]);
+    }
+    if (commit_first)
+        assert_ok(volume_sync(fixture->volume));
+    for (size_t i = 0; i < PATH_COUNT; i++)
+        volume_forget(fixture->volume, made[i], 1);
+    assert_ok(volume_sync(fixture->volume));
+}
+
+static void assert_unchanged(struct fixture *fixture, const char *path, const struct stat *before)
+{
+    struct stat now = fixture_stat(fixture, path);
+    assert_int_equal(now.st_ino, before->st_ino);
+    assert_same_time(now.st_atim, before->st_atim);
+    assert_same_time(now.st_mtim, before->st_mtim);
+    assert_same_time(now.st_ctim, before->st_ctim);
+}
+
+static void times_outlive_their_inodes(void **state)
+{
+    (void)state;
+    for (int commit_first = 0; commit_first < 2; commit_first++) {
+        struct fixture fixture;
+        struct stat stats[PATH_COUNT];
+        fixture_start(&fixture, geometry_tiny(20), 0);
+        make_and_forget(&fixture, commit_first, stats);
+        for (size_t i = 0; i < 2 * PATH_COUNT; i++)
+            assert_unchanged(&fixture, PATHS[i % PATH_COUNT], &stats[i % PATH_COUNT]);
+
+        struct inode *root = volume_root(fixture.volume);
+        assert_ok(volume_rename(fixture.volume, root, "d", root, "moved", 0));
+        struct inode *again = fixture_make(&fixture, NULL, "d", S_IFDIR);
+        volume_forget(fixture.volume, fixture_make(&fixture, again, "other", S_IFREG), 1);
+        volume_forget(fixture.volume, again, 1);
+        struct stat other = fixture_stat(&fixture, "d/other");
+        assert_ok(volume_sync(fixture.volume));
+        assert_unchanged(&fixture, "moved/e/file", &stats[2]);
+        assert_unchanged(&fixture, "moved/other", &stats[3]);
+        assert_unchanged(&fixture, "d/other", &other);
+        assert_int_not_equal(other.st_ino, stats[3].st_ino);
+        assert_ok(volume_close(fixture.volume));
+        medium_free(&fixture.medium);
+    }
+}
+
+/* Without stamps, losing its times shows that an inode was freed. */
+static void committed_inodes_leave_memory(void **state)
+{
+    (void)state;
+    for (int commit_first = 0; commit_first < 2; commit_first++) {
+        struct fixture fixture;
+        struct stat stats[PATH_COUNT];
+        fixture_start(&fixture, geometry_tiny(20), 0);
+        fixture.options.transient_times = true;
+        fixture_reopen(&fixture);
+        make_and_forget(&fixture, commit_first, stats);
+        for (size_t i = 0; i < PATH_COUNT; i++)
+            assert_true(fixture_stat(&fixture, PATHS[i]).st_atim.tv_sec > 0);
+        assert_ok(volume_close(fixture.volume));
+        medium_free(&fixture.medium);
+    }
+}
+
+static void look_up(struct fixture *fixture, int number)
+{
+    char name[NAME_SIZE];
+    snprintf(name, sizeof name, "%d", number);
+    assert_true(S_ISREG(fixture_stat(fixture, name).st_mode));
+}
+
+static void a_directory_that_is_searched_often_is_read_whole(void **state)
+{
+    (void)state;
+    enum { NAMES = 1500 };
+    struct fixture fixture;
+    fixture_start(&fixture, geometry_tiny(200), 0);
+    for (int i = 0; i < NAMES; i++) {
+        char name[NAME_SIZE];
+        snprintf(name, sizeof name, "%d", i);
+        fixture_make(&fixture, NULL, name, S_IFREG);
+    }
+
+    /* One opening learns what all the blocks and their tables come to. */
+    fixture_reopen(&fixture);
+    uint64_t start = pages_read(&fixture);
+    for (int i = 0; i < NAMES; i++)
+        look_up(&fixture, i);
+    uint64_t all = pages_read(&fixture) - start;
+
+    fixture.options.background = true;
+    fixture_reopen(&fixture);
+    start = pages_read(&fixture);
+    look_up(&fixture, 0);
+    assert_in_range(pages_read(&fixture) - start, 1, all / 4);
+    for (int waited = 0; pages_read(&fixture) - start < all * 9 / 10; waited++) {
+        assert_true(waited < PATIENCE_MILLISECONDS);
+        look_up(&fixture, 0);
+        usleep(1000);
+    }
+    for (int i = 0; i < NAMES; i++)
+        look_up(&fixture, i);
+    assert_ok(volume_close(fixture.volume));
+    medium_free(&fixture.medium);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(times_outlive_their_inodes),
+        cmocka_unit_test(committed_inodes_leave_memory),
+        cmocka_unit_test(a_directory_that_is_searched_often_is_read_whole),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
