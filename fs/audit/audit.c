@@ -1,8 +1,8 @@
 #include "fs/audit/audit.h"
 
-#include "fs/audit/batch.h"
 #include "fs/audit/bodies.h"
 #include "fs/audit/survey.h"
+#include "fs/audit/tract.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,9 +1,9 @@
 #include "fs/audit/compare.h"
 
-#include "fs/audit/batch.h"
 #include "fs/audit/descent.h"
 #include "fs/audit/link_map.h"
 #include "fs/audit/parts.h"
+#include "fs/audit/tract.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>

@@ -1,14 +1,14 @@
 /* Compares each group and its table with what the placer says that they should hold. */
-#include "fs/audit/batch.h"
 #include "fs/audit/bodies.h"
 #include "fs/audit/survey.h"
+#include "fs/audit/tract.h"
 #include "fs/image/object.h"
 
 #include <errno.h>
 #include <string.h>
 
 /* Several reads are under way at once, so that neither the device nor the checking waits. */
-enum { BATCHES = 4 };
+enum { TRACTS = 4 };
 
 struct group {
     uint64_t number;
@@ -140,7 +140,7 @@ static int check_pages(struct survey *survey, const struct group *group, const s
     return 0;
 }
 
-static int check_table(struct survey *survey, const struct batch *batch, uint64_t group,
+static int check_table(struct survey *survey, const struct tract *tract, uint64_t group,
                        const struct table *table)
 {
     const struct medium *medium = survey->source.medium;
@@ -148,7 +148,7 @@ static int check_table(struct survey *survey, const struct batch *batch, uint64_
     uint32_t used = table_pages(table->objects);
     uint8_t *stored = survey->scratch;
     uint8_t *right = stored + (size_t)geometry->table_pages * PAGE_BYTES;
-    batch_table(batch, group, stored);
+    tract_table(tract, group, stored);
     table_seal(medium, group, table, right, used);
     for (uint32_t i = 0; i < used; i++)
         survey_pages(survey, USE_TABLE, table_page(geometry, group, i), 1);
@@ -175,7 +175,7 @@ static uint64_t right_count(const struct survey *survey, const struct tally *tal
     return exact ? tally->uses : max_u64(tally->uses, tally->stored);
 }
 
-static int check_group(struct survey *survey, const struct batch *batch, uint64_t number)
+static int check_group(struct survey *survey, const struct tract *tract, uint64_t number)
 {
     const struct geometry *geometry = survey->source.geometry;
     struct placer *placer = &survey->placer;
@@ -189,36 +189,36 @@ static int check_group(struct survey *survey, const struct batch *batch, uint64_
         table->entries[i] = (struct placed){.ref = tally->ref, .count = right_count(survey, tally)};
     }
     place_slots(geometry, table->entries, table->objects);
-    struct group group = {number, group_page(geometry, number, 0), batch_group(batch, number)};
+    struct group group = {number, group_page(geometry, number, 0), tract_group(tract, number)};
     TRY(check_pages(survey, &group, table));
-    return check_table(survey, batch, number, table);
+    return check_table(survey, tract, number, table);
 }
 
-static void batches_close(struct batch (*batches)[BATCHES])
+static void tracts_close(struct tract (*tracts)[TRACTS])
 {
-    for (size_t i = 0; i < BATCHES; i++)
-        batch_close(&(*batches)[i]);
+    for (size_t i = 0; i < TRACTS; i++)
+        tract_close(&(*tracts)[i]);
 }
 
 int survey_groups(struct survey *survey)
 {
     const struct medium *medium = survey->source.medium;
     uint64_t groups = medium->geometry.groups;
-    CLEANUP(batches_close) struct batch batches[BATCHES] = {0};
+    CLEANUP(tracts_close) struct tract tracts[TRACTS] = {0};
     uint64_t requested = 0;
-    for (size_t i = 0; i < BATCHES && requested < groups; i++) {
-        TRY(batch_open(&batches[i], medium, false));
-        batch_start(&batches[i], requested);
-        requested = batches[i].end;
+    for (size_t i = 0; i < TRACTS && requested < groups; i++) {
+        TRY(tract_open(&tracts[i], medium, false));
+        tract_start(&tracts[i], requested);
+        requested = tracts[i].end;
     }
     for (uint64_t group = 0, turn = 0; group < groups; turn++) {
-        struct batch *batch = &batches[turn % BATCHES];
-        TRY(batch_finish(batch));
-        for (; group < batch->end; group++)
-            TRY(check_group(survey, batch, group));
+        struct tract *tract = &tracts[turn % TRACTS];
+        TRY(tract_finish(tract));
+        for (; group < tract->end; group++)
+            TRY(check_group(survey, tract, group));
         progress_show(survey->options->progress, "checking pages", group, groups);
-        batch_start(batch, requested);
-        requested = batch->end;
+        tract_start(tract, requested);
+        requested = tract->end;
     }
     return 0;
 }

@@ -2,8 +2,8 @@
 
 #include "fs/util/hash.h"
 #include "fs/util/list.h"
+#include "fs/util/thread.h"
 
-#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -72,8 +72,8 @@ struct lookahead *lookahead_new(struct store *store)
     list_init(&lookahead->queue);
     /* With no readers, every object is just left to the caller. */
     while (lookahead->pages && lookahead->started < READERS &&
-           pthread_create(&lookahead->readers[lookahead->started], NULL, read_ahead, lookahead) ==
-               0)
+           thread_start(&lookahead->readers[lookahead->started], "lookahead", read_ahead,
+                        lookahead) == 0)
         lookahead->started++;
     return lookahead;
 }

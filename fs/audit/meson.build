@@ -1,7 +1,6 @@
 audit_needs = [volume_dep, cc.find_library('m', required: false)]
 audit_sources = files(
   'audit.c',
-  'batch.c',
   'bodies.c',
   'builder.c',
   'census.c',
@@ -23,6 +22,7 @@ audit_sources = files(
   'source.c',
   'strays.c',
   'survey.c',
+  'tract.c',
 )
 
 audit_sources += custom_target(

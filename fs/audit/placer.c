@@ -1,6 +1,6 @@
 #include "fs/audit/placer.h"
 
-#include "fs/audit/batch.h"
+#include "fs/audit/tract.h"
 #include "fs/image/table.h"
 #include "fs/volume/walk.h"
 
@@ -30,17 +30,17 @@ static int count_table(struct placer *placer, uint64_t group, uint8_t *pages)
 static int count_tables(struct placer *placer)
 {
     const struct geometry *geometry = placer->source->geometry;
-    CLEANUP(batch_close) struct batch batch = {0};
-    TRY(batch_open(&batch, placer->source->medium, true));
+    CLEANUP(tract_close) struct tract tract = {0};
+    TRY(tract_open(&tract, placer->source->medium, true));
     AUTO_FREE uint8_t *pages = pages_alloc(geometry->table_pages);
     if (!pages)
         return -ENOMEM;
     for (uint64_t group = 0; group < geometry->groups; group++) {
-        if (group == batch.end) {
-            batch_start(&batch, group);
-            TRY(batch_finish(&batch));
+        if (group == tract.end) {
+            tract_start(&tract, group);
+            TRY(tract_finish(&tract));
         }
-        batch_table(&batch, group, pages);
+        tract_table(&tract, group, pages);
         TRY(count_table(placer, group, pages));
     }
     return 0;

@@ -1,6 +1,6 @@
 #include "fs/audit/randomness.h"
 
-#include "fs/audit/batch.h"
+#include "fs/audit/tract.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>

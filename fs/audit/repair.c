@@ -5,7 +5,7 @@
 #include "fs/audit/moves.h"
 #include "fs/audit/salvage.h"
 #include "fs/image/object.h"
-#include "fs/volume/walk.h"
+#include "fs/volume/sweep.h"
 
 #include <errno.h>
 #include <string.h>
@@ -205,7 +205,7 @@ static int rewrite_pages(struct repair *repair)
 
 static int sweep(struct source *source)
 {
-    TRY(store_sweep(source->store, source->geometry, SWEEP_MEMORY));
+    TRY(sweep_store(source->store, source->geometry, SWEEP_MEMORY));
     return store_rest(source->store);
 }
 

@@ -8,12 +8,12 @@
 
 #include "fs/audit/audit.h"
 
-enum change {
-    CHANGE_DROP_FILE,
-    CHANGE_DROP_ENTRIES, /* `count` entries of the directory, whose names are unknown */
-    CHANGE_DROP_XATTRS,
-    CHANGE_DROP_ROOT, /* the root directory's attributes, and the place of all that it held */
-    CHANGE_FOUND,     /* what is readable but has lost its name is given this path */
+enum repair_change {
+    REPAIR_DROP_FILE,
+    REPAIR_DROP_ENTRIES, /* `count` entries of the directory, whose names are unknown */
+    REPAIR_DROP_XATTRS,
+    REPAIR_DROP_ROOT, /* the root directory's attributes, and the place of all that it held */
+    REPAIR_FOUND,     /* what is readable but has lost its name is given this path */
 };
 
 struct repair_options {
@@ -21,7 +21,7 @@ struct repair_options {
      * have been done. */
     bool drop_unreadable;
     void (*examined)(void *context, const struct audit *audit); /* the image as it was found */
-    void (*change)(void *context, enum change change, const char *path, uint64_t count);
+    void (*change)(void *context, enum repair_change change, const char *path, uint64_t count);
     void *context;
     const struct progress *progress;
 };

@@ -39,10 +39,10 @@ static void salvage_free(struct salvage *salvage)
     buffer_free(&salvage->link_entries);
 }
 
-static void tell(struct salvage *salvage, enum change change, uint64_t count)
+static void tell(struct salvage *salvage, enum repair_change change, uint64_t count)
 {
     const struct repair_options *options = salvage->options;
-    salvage->dropped |= change != CHANGE_FOUND;
+    salvage->dropped |= change != REPAIR_FOUND;
     if (options->change)
         options->change(options->context, change, descent_path(&salvage->descent), count);
 }
@@ -163,7 +163,7 @@ static int mend_record(struct salvage *salvage, struct record *record)
     int data = bodies_check(bodies, &record->data, S_ISLNK(record->mode) ? ROLE_TARGET : ROLE_DATA);
     TRY(data);
     if (data > BODY_MISSHAPEN) {
-        tell(salvage, CHANGE_DROP_FILE, 1);
+        tell(salvage, REPAIR_DROP_FILE, 1);
         return 0;
     }
     if (data == BODY_MISSHAPEN)
@@ -172,7 +172,7 @@ static int mend_record(struct salvage *salvage, struct record *record)
     int xattrs = bodies_check(bodies, &record->xattrs, ROLE_XATTRS);
     TRY(xattrs);
     if (xattrs > BODY_MISSHAPEN) {
-        tell(salvage, CHANGE_DROP_XATTRS, 1);
+        tell(salvage, REPAIR_DROP_XATTRS, 1);
         record->xattrs = (struct body){0};
     } else if (xattrs == BODY_MISSHAPEN) {
         TRY(body_reshape(bodies, &record->xattrs));
@@ -193,7 +193,7 @@ static int mend_stub(struct salvage *salvage, struct step *step)
     struct link_entry link = {.parent = level->id, .name = step->name};
     const struct mapped_link *group = group_of(salvage, step, &link.id);
     if (!group) {
-        tell(salvage, CHANGE_DROP_FILE, 1);
+        tell(salvage, REPAIR_DROP_FILE, 1);
         return 0;
     }
     link.record = group->entry.record;
@@ -231,7 +231,7 @@ static int mend_entry(struct salvage *salvage, struct step *step)
 {
     int kept = 0;
     if (step->malformed)
-        tell(salvage, name_check(step->name) ? CHANGE_DROP_ENTRIES : CHANGE_DROP_FILE, 1);
+        tell(salvage, name_check(step->name) ? REPAIR_DROP_ENTRIES : REPAIR_DROP_FILE, 1);
     else
         kept = step->record.stub ? mend_stub(salvage, step) : mend_record(salvage, &step->record);
     TRY(kept);
@@ -254,7 +254,7 @@ static int finish_directory(struct salvage *salvage)
         TRY(tree_build(salvage->source, OBJECT_NODE, &level->notes, &record.entries));
     uint64_t lost = level->cursor.lost + (level->entries - record.entries.weight);
     if (lost)
-        tell(salvage, CHANGE_DROP_ENTRIES, lost);
+        tell(salvage, REPAIR_DROP_ENTRIES, lost);
     record.subdirectories = min_u64(level->subdirectories, record.entries.weight);
     record.linked = level->linked;
 
@@ -278,7 +278,7 @@ static int visit_found(struct salvage *salvage)
     struct step step = salvage->found;
     salvage->found.name.size = 0;
     TRY(descent_insert(&salvage->descent, &step));
-    tell(salvage, CHANGE_FOUND, step.record.entries.weight);
+    tell(salvage, REPAIR_FOUND, step.record.entries.weight);
     return mend_entry(salvage, &step);
 }
 
@@ -307,7 +307,7 @@ static int load(struct salvage *salvage)
     TRY(link_map_load(&salvage->links, source));
     int error = source_root(source, &salvage->root);
     if (error == -EBADMSG) {
-        tell(salvage, CHANGE_DROP_ROOT, 1);
+        tell(salvage, REPAIR_DROP_ROOT, 1);
         salvage->root = (struct root_object){
             .directory = {.mode = S_IFDIR | 0755, .uid = getuid(), .gid = getgid()}};
     } else {

@@ -2,7 +2,7 @@
 
 #include "crypto/secret.h"
 #include "fs/cli/options.h"
-#include "fs/cli/source.h"
+#include "fs/cli/secret_source.h"
 
 #include <errno.h>
 #include <string.h>
@@ -33,10 +33,10 @@ static secret_source *source_of(const struct given_option *given, const char *pr
         const char *name;
         secret_source *read;
     } sources[] = {
-        {"passfile", source_passfile},
-        {"passcmd", source_passcmd},
-        {"keyfile", source_keyfile},
-        {"recovery-keyfile", source_recovery_keyfile},
+        {"passfile", secret_from_passfile},
+        {"passcmd", secret_from_passcmd},
+        {"keyfile", secret_from_keyfile},
+        {"recovery-keyfile", secret_from_recovery_keyfile},
     };
     const char *name = given->option->name;
     size_t skip = strlen(prefix);
@@ -77,14 +77,14 @@ static int read_named(struct cli *cli, const struct given_option *given, const c
                       struct secret *secret)
 {
     secret_source *source = source_of(given, prefix);
-    if (source == source_passfile && strcmp(given->value, "-") == 0)
+    if (source == secret_from_passfile && strcmp(given->value, "-") == 0)
         return read_piped(cli, secret);
     int result = source(given->value, secret, &cli->cause);
     /* A command may spell out the passphrase. */
     if (result < 0)
-        cli->subject = source != source_passcmd ? given->value
-                       : *prefix                ? "--new-passcmd"
-                                                : "--passcmd";
+        cli->subject = source != secret_from_passcmd ? given->value
+                       : *prefix                     ? "--new-passcmd"
+                                                     : "--passcmd";
     return result;
 }
 
@@ -103,7 +103,7 @@ static int try_typing(struct cli *cli, const char *path, struct image *image, st
 {
     for (unsigned attempt = 1;; attempt++) {
         cli->cause.text[0] = '\0';
-        TRY(source_terminal("Passphrase", path, secret, &cli->cause));
+        TRY(secret_from_terminal("Passphrase", path, secret, &cli->cause));
         int result = try_secret(cli, image, secret);
         if (result != -EKEYREJECTED || attempt == TYPING_ATTEMPTS)
             return result;
@@ -166,8 +166,8 @@ static int type_twice(struct cli *cli, struct secret *secret)
 {
     const char *path = cli->subject ? cli->subject : cli->arguments[0];
     CLEANUP(forget) struct secret again = {0};
-    TRY(source_terminal("New passphrase", path, secret, &cli->cause));
-    TRY(source_terminal("Repeat the new passphrase", path, &again, &cli->cause));
+    TRY(secret_from_terminal("New passphrase", path, secret, &cli->cause));
+    TRY(secret_from_terminal("Repeat the new passphrase", path, &again, &cli->cause));
     if (again.size != secret->size || !crypto_equal(again.bytes, secret->bytes, again.size))
         return cause_set(&cli->cause, -EINVAL, "the two passphrases differ");
     return 0;

@@ -3,6 +3,7 @@
 #include "fs/transfer/origin.h"
 #include "fs/transfer/transfer.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
@@ -15,24 +16,6 @@ struct query {
     uint64_t first;
     uint64_t end;
 };
-
-static const struct file_type {
-    mode_t bits;
-    char letter;
-    const char *name;
-} FILE_TYPES[] = {
-    {S_IFDIR, 'd', "directory"}, {S_IFLNK, 'l', "symlink"},          {S_IFIFO, 'p', "fifo"},
-    {S_IFSOCK, 's', "socket"},   {S_IFCHR, 'c', "character-device"}, {S_IFBLK, 'b', "block-device"},
-    {S_IFREG, '-', "file"},
-};
-
-static const struct file_type *type_of(mode_t mode)
-{
-    const struct file_type *type = FILE_TYPES;
-    while (type->bits != (mode & S_IFMT) && type->bits != S_IFREG)
-        type++;
-    return type;
-}
 
 /* Keeps the names with from <= name < to. NULL leaves that end as it is. */
 static int narrow(struct query *query, const char *from, const char *to)
@@ -103,9 +86,9 @@ static int print_object(const char *name, const struct origin_file *file)
     const struct stat *stat = &file->stat;
     AUTO_JSON json_t *entry =
         json_pack("{so ss si sI sI sI sI}", "name", document_path(name), "type",
-                  type_of(stat->st_mode)->name, "permissions", (int)(stat->st_mode & ALLPERMS),
-                  "links", document_number(stat->st_nlink), "uid", document_number(stat->st_uid),
-                  "gid", document_number(stat->st_gid), "size", document_number(size_of(stat)));
+                  type_name(stat->st_mode), "permissions", (int)(stat->st_mode & ALLPERMS), "links",
+                  document_number(stat->st_nlink), "uid", document_number(stat->st_uid), "gid",
+                  document_number(stat->st_gid), "size", document_number(size_of(stat)));
     if (!entry)
         return -ENOMEM;
     if (S_ISLNK(stat->st_mode))
@@ -120,9 +103,18 @@ static int print_object(const char *name, const struct origin_file *file)
     return 0;
 }
 
+static char type_letter(mode_t mode)
+{
+    static const char letters[IFTODT(S_IFMT) + 1] = {
+        [DT_REG] = '-',  [DT_DIR] = 'd', [DT_LNK] = 'l', [DT_FIFO] = 'p',
+        [DT_SOCK] = 's', [DT_CHR] = 'c', [DT_BLK] = 'b',
+    };
+    return letters[IFTODT(mode)];
+}
+
 static void print_columns(const struct stat *stat)
 {
-    putchar(type_of(stat->st_mode)->letter);
+    putchar(type_letter(stat->st_mode));
     for (int who = 0; who < 3; who++) {
         unsigned bits = stat->st_mode >> (6 - 3 * who);
         const char *execute = !(stat->st_mode & S_ISUID >> who) ? "-x" : who < 2 ? "Ss" : "Tt";
@@ -165,13 +157,13 @@ static int print_entries(const struct query *query)
     bool json = cli_option(query->cli, "json");
     char first[NAME_BYTES_MAX + 1];
     const char *name = first;
-    CLEANUP(listing_free) struct listing listing = {0};
+    CLEANUP(origin_listing_free) struct origin_listing listing = {0};
     for (uint64_t rank = query->first; rank < query->end && !ferror(stdout); rank++) {
         if (rank == query->first) {
             TRY(volume_select(query->volume, origin_directory(query->origin), rank, first));
-            TRY(listing_start_after(&listing, first));
+            TRY(origin_listing_start_after(&listing, first));
         } else {
-            TRY(listing_next(query->origin, &listing, &name));
+            TRY(origin_listing_next(query->origin, &listing, &name));
         }
         if (!name)
             return -EBADMSG;

@@ -27,7 +27,7 @@ cli_sources = [
   'recovery_key.c',
   'repair.c',
   'resize.c',
-  'source.c',
+  'secret_source.c',
   'unmount.c',
   'unpack.c',
   'verify.c',

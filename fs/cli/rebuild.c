@@ -70,20 +70,12 @@ int rebuild_clear(struct cli *cli, const char *path)
     return 0;
 }
 
-/* Renames and the like may take a full volume this far into its reserve, and a resize back to its
- * first size must still be allowed. */
-static bool holds(const struct geometry *geometry, uint64_t pages)
-{
-    uint64_t limit = volume_capacity(geometry);
-    return pages <= limit + (geometry->capacity - limit) / 4;
-}
-
 static int refuse_size(struct cli *cli, const struct geometry *old, uint64_t needed)
 {
     uint64_t least = divide_up(needed * PAGE_BYTES, MIB);
     for (; least < divide_up(old->pages * PAGE_BYTES, MIB); least++) {
         struct geometry trial = *old;
-        if (cli_size_geometry(cli, least * MIB, &trial) == 0 && holds(&trial, needed))
+        if (cli_size_geometry(cli, least * MIB, &trial) == 0 && volume_may_hold(&trial, needed))
             break;
     }
     return cause_set(&cli->cause, -ENOSPC,
@@ -105,7 +97,7 @@ int rebuild_choose_size(struct cli *cli, struct rebuild *rebuild)
     struct geometry *new = &rebuild->header.geometry;
     TRY(cli_size_geometry(cli, bytes, new));
     TRY(transfer_pages_needed(&rebuild->from->medium, &needed, &cli->cause));
-    if (new->pages < old->pages && !holds(new, needed))
+    if (new->pages < old->pages && !volume_may_hold(new, needed))
         return refuse_size(cli, old, needed);
     return header_sign(&rebuild->header, rebuild->master);
 }

@@ -20,20 +20,20 @@ static void show_problems(void *cli, const struct audit *audit)
         cli_warn(cli, "too little memory to list the problems");
 }
 
-static void show_change(void *cli, enum change change, const char *path, uint64_t count)
+static void show_change(void *cli, enum repair_change change, const char *path, uint64_t count)
 {
     bool real = cli_option(cli, "drop-unreadable");
     cli_progress_clear(cli);
-    if (change == CHANGE_FOUND)
+    if (change == REPAIR_FOUND)
         printf("%s %" PRIu64 " nameless %s in ", real ? "keeping" : "would keep", count,
                count == 1 ? "item" : "items");
     else
         fputs(real ? "dropping " : "would drop ", stdout);
-    if (change == CHANGE_DROP_ENTRIES)
+    if (change == REPAIR_DROP_ENTRIES)
         printf("%" PRIu64 " unreadable %s of ", count, count == 1 ? "entry" : "entries");
-    else if (change == CHANGE_DROP_XATTRS)
+    else if (change == REPAIR_DROP_XATTRS)
         fputs("the extended attributes of ", stdout);
-    else if (change == CHANGE_DROP_ROOT)
+    else if (change == REPAIR_DROP_ROOT)
         fputs("the attributes and the list of entries of ", stdout);
     cli_print_text(stdout, path, strlen(path));
     putchar('\n');

@@ -20,12 +20,6 @@ _Static_assert(CHECKSUM_OFFSET + CRYPTO_HASH_SIZE == HEADER_BYTES, "the checksum
 
 static const char magic[] = "RBSTFS\r\n";
 
-static uint8_t *put_uint(uint8_t *out, uint64_t value, size_t width)
-{
-    store_uint(out, value, width);
-    return out + width;
-}
-
 void header_encode(const struct header *header, uint8_t page[PAGE_BYTES])
 {
     const struct geometry *geometry = &header->geometry;

@@ -1,4 +1,4 @@
-/* The file or block device under an image: opening, locking and sizing it. Private to image.c. */
+/* The file or block device under an image: opening, locking and sizing it. */
 #ifndef FS_IMAGE_HOST_H
 #define FS_IMAGE_HOST_H
 

@@ -32,8 +32,6 @@ struct store {
     bool at_rest;
 };
 
-DEFINE_CLEANUP(struct store, store_close)
-
 int store_open(const struct medium *medium, const struct store_options *options,
                struct store **store, struct cause *cause)
 {

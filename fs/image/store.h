@@ -17,6 +17,7 @@
 #include "crypto/crypto.h"
 #include "fs/image/device.h"
 #include "fs/image/geometry.h"
+#include "fs/util/cleanup.h"
 
 /* Where a store lives. It borrows the device and the keys. */
 struct medium {
@@ -43,6 +44,7 @@ int store_open(const struct medium *medium, const struct store_options *options,
                struct store **store, struct cause *cause);
 /* Writes nothing: without store_rest before it, closing is like a crash. Accepts NULL. */
 void store_close(struct store *store);
+DEFINE_CLEANUP(struct store, store_close)
 
 struct store_state {
     /* As of the last commit. */

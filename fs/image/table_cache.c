@@ -11,7 +11,7 @@
 /* A read of RUN_GROUPS pages costs little more than a read of one. */
 enum { RUN_GROUPS = 16, LONG_RUN_GROUPS = 128 };
 
-struct cached {
+struct entry {
     struct hash_link link;
     struct list use;
     uint64_t group;
@@ -27,27 +27,27 @@ struct table_cache {
     struct list by_use; /* the least recent first */
 };
 
-static uint64_t cached_hash(const struct hash_link *link)
+static uint64_t entry_hash(const struct hash_link *link)
 {
-    return CONTAINER_OF(link, const struct cached, link)->group;
+    return CONTAINER_OF(link, const struct entry, link)->group;
 }
 
-static size_t cached_bytes(const struct cached *cached)
+static size_t entry_bytes(const struct entry *entry)
 {
-    return sizeof *cached + sizeof *cached->table + cached->table->objects * sizeof(struct placed);
+    return sizeof *entry + sizeof *entry->table + entry->table->objects * sizeof(struct placed);
 }
 
-static void cached_release(struct hash_link *link)
+static void entry_release(struct hash_link *link)
 {
-    struct cached *cached = CONTAINER_OF(link, struct cached, link);
-    table_drop(cached->table);
-    free(cached);
+    struct entry *entry = CONTAINER_OF(link, struct entry, link);
+    table_drop(entry->table);
+    free(entry);
 }
 
 struct table_cache *table_cache_new(const struct medium *medium, size_t budget)
 {
     AUTO_FREE struct table_cache *cache = calloc(1, sizeof *cache);
-    if (!cache || hash_init(&cache->groups, cached_hash) < 0)
+    if (!cache || hash_init(&cache->groups, entry_hash) < 0)
         return NULL;
     cache->medium = medium;
     cache->budget = budget;
@@ -60,42 +60,42 @@ void table_cache_free(struct table_cache *cache)
 {
     if (!cache)
         return;
-    hash_free(&cache->groups, cached_release);
+    hash_free(&cache->groups, entry_release);
     pthread_mutex_destroy(&cache->lock);
     free(cache);
 }
 
-static struct cached *find(const struct table_cache *cache, uint64_t group)
+static struct entry *find(const struct table_cache *cache, uint64_t group)
 {
     for (struct hash_link *at = hash_chain(&cache->groups, group); at; at = at->next)
-        if (cached_hash(at) == group)
-            return CONTAINER_OF(at, struct cached, link);
+        if (entry_hash(at) == group)
+            return CONTAINER_OF(at, struct entry, link);
     return NULL;
 }
 
-static void evict(struct table_cache *cache, struct cached *cached)
+static void evict(struct table_cache *cache, struct entry *entry)
 {
-    cache->bytes -= cached_bytes(cached);
-    list_remove(&cached->use);
-    hash_remove(&cache->groups, &cached->link);
-    cached_release(&cached->link);
+    cache->bytes -= entry_bytes(entry);
+    list_remove(&entry->use);
+    hash_remove(&cache->groups, &entry->link);
+    entry_release(&entry->link);
 }
 
 void table_cache_put(struct table_cache *cache, uint64_t group, struct table *table)
 {
-    struct cached *cached = malloc(sizeof *cached);
+    struct entry *entry = malloc(sizeof *entry);
     pthread_mutex_lock(&cache->lock);
-    struct cached *old = find(cache, group);
+    struct entry *old = find(cache, group);
     if (old)
         evict(cache, old);
-    if (cached) {
-        *cached = (struct cached){.group = group, .table = table_hold(table)};
-        cache->bytes += cached_bytes(cached);
-        hash_insert(&cache->groups, &cached->link);
-        list_append(&cache->by_use, &cached->use);
+    if (entry) {
+        *entry = (struct entry){.group = group, .table = table_hold(table)};
+        cache->bytes += entry_bytes(entry);
+        hash_insert(&cache->groups, &entry->link);
+        list_append(&cache->by_use, &entry->use);
     }
     while (cache->bytes > cache->budget)
-        evict(cache, CONTAINER_OF(cache->by_use.next, struct cached, use));
+        evict(cache, CONTAINER_OF(cache->by_use.next, struct entry, use));
     pthread_mutex_unlock(&cache->lock);
 }
 
@@ -103,11 +103,11 @@ static struct table *lookup(struct table_cache *cache, uint64_t group)
 {
     struct table *table = NULL;
     pthread_mutex_lock(&cache->lock);
-    struct cached *cached = find(cache, group);
-    if (cached) {
-        list_remove(&cached->use);
-        list_append(&cache->by_use, &cached->use);
-        table = table_hold(cached->table);
+    struct entry *entry = find(cache, group);
+    if (entry) {
+        list_remove(&entry->use);
+        list_append(&cache->by_use, &entry->use);
+        table = table_hold(entry->table);
     }
     pthread_mutex_unlock(&cache->lock);
     return table;

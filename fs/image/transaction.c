@@ -67,12 +67,6 @@ uint32_t transaction_peek_pages(const uint8_t *plain)
     return load_uint(plain, 4);
 }
 
-static uint8_t *put_uint(uint8_t *out, uint64_t value, size_t width)
-{
-    store_uint(out, value, width);
-    return out + width;
-}
-
 static uint8_t *put_superblock(uint8_t *out, const struct superblock *superblock)
 {
     superblock_encode(superblock, out);

@@ -1,12 +1,10 @@
 #include "fs/transfer/mirror.h"
 #include "fs/transfer/transfer.h"
-#include "fs/volume/walk.h"
+#include "fs/volume/sweep.h"
 
 #include <errno.h>
 
 enum { BATCH_BYTES = 64 << 20, SWEEP_BYTES = 128 << 20 };
-
-DEFINE_CLEANUP(struct store, store_close)
 
 struct counted {
     struct ref ref;
@@ -90,7 +88,7 @@ int transfer_objects(const struct medium *from, const struct medium *to,
     if (after.objects != before.objects || after.charged_pages != before.charged_pages)
         return -EBADMSG;
     if (before.loose)
-        TRY(store_sweep(new, &to->geometry, SWEEP_BYTES));
+        TRY(sweep_store(new, &to->geometry, SWEEP_BYTES));
     return store_rest(new);
 }
 

@@ -71,16 +71,16 @@ static int remove_name(struct mirror *mirror, const char *name)
 /* Merges the two listings of the current directory, and removes what only the volume has. */
 static int remove_surplus(struct mirror *mirror)
 {
-    CLEANUP(listing_free) struct listing ours = {0};
-    CLEANUP(listing_free) struct listing theirs = {0};
+    CLEANUP(origin_listing_free) struct origin_listing ours = {0};
+    CLEANUP(origin_listing_free) struct origin_listing theirs = {0};
     const char *wanted = "";
     for (;;) {
         const char *present;
-        TRY(listing_next(mirror->place, &ours, &present));
+        TRY(origin_listing_next(mirror->place, &ours, &present));
         if (!present)
             return 0;
         while (wanted && strcmp(wanted, present) < 0)
-            TRY(listing_next(mirror->origin, &theirs, &wanted));
+            TRY(origin_listing_next(mirror->origin, &theirs, &wanted));
         if (!wanted || strcmp(wanted, present) != 0)
             TRY(remove_name(mirror, present));
     }

@@ -6,7 +6,7 @@
 enum { PATH_SHOWN_MAX = 300 };
 
 struct level {
-    struct listing listing;
+    struct origin_listing listing;
     const char *name; /* in the listing of the level above */
     size_t path_size;
 };
@@ -43,7 +43,7 @@ void origin_free(struct origin *origin)
     free(origin);
 }
 
-int listing_next(struct origin *origin, struct listing *listing, const char **name)
+int origin_listing_next(struct origin *origin, struct origin_listing *listing, const char **name)
 {
     *name = NULL;
     if (listing->next == listing->names.size && !listing->complete) {
@@ -64,14 +64,14 @@ int listing_next(struct origin *origin, struct listing *listing, const char **na
     return 0;
 }
 
-int listing_start_after(struct listing *listing, const char *name)
+int origin_listing_start_after(struct origin_listing *listing, const char *name)
 {
     write_bytes(&listing->names, name, strlen(name) + 1);
     listing->next = listing->names.size;
     return write_end(&listing->names);
 }
 
-void listing_free(struct listing *listing)
+void origin_listing_free(struct origin_listing *listing)
 {
     buffer_free(&listing->names);
 }
@@ -143,7 +143,7 @@ static int leave(struct walk *walk)
     if (level->name)
         TRY(origin->calls->ascend(origin));
     TRY(walk->visitor->leave(walk->context, level->name));
-    listing_free(&level->listing);
+    origin_listing_free(&level->listing);
     walk->levels.size -= sizeof *level;
     return 0;
 }
@@ -154,7 +154,7 @@ static int step(struct walk *walk)
     struct level *level = deepest(walk);
     const char *name;
     TRY(path_set(&origin->path, level->path_size, "", ""));
-    TRY(tolerate(walk, listing_next(origin, &level->listing, &name)));
+    TRY(tolerate(walk, origin_listing_next(origin, &level->listing, &name)));
     if (!name) /* names listed before a failure are still to be visited */
         return level->listing.next < level->listing.names.size ? 0 : leave(walk);
 
@@ -178,7 +178,7 @@ int origin_walk(struct origin *origin, const struct visitor *visitor, void *cont
         error = step(&walk);
 
     for (; walk.levels.size; walk.levels.size -= sizeof(struct level))
-        listing_free(&deepest(&walk)->listing);
+        origin_listing_free(&deepest(&walk)->listing);
     buffer_free(&walk.levels);
     if (error && cause && !cause->text[0])
         origin_blame(origin, error, NULL, cause);

@@ -59,7 +59,7 @@ void origin_free(struct origin *origin);
 DEFINE_CLEANUP(struct origin, origin_free)
 
 /* A position among the names of one directory. All zero is the start. */
-struct listing {
+struct origin_listing {
     struct buffer names;
     size_t last;
     size_t next;
@@ -67,10 +67,10 @@ struct listing {
 };
 
 /* Yields the next name of the current directory, valid until the next call, or NULL at the end. */
-int listing_next(struct origin *origin, struct listing *listing, const char **name);
+int origin_listing_next(struct origin *origin, struct origin_listing *listing, const char **name);
 /* Makes a new listing of a volume's directory start after this name. */
-int listing_start_after(struct listing *listing, const char *name);
-void listing_free(struct listing *listing);
+int origin_listing_start_after(struct origin_listing *listing, const char *name);
+void origin_listing_free(struct origin_listing *listing);
 
 /* A run of the open file that may hold data. All zero is before the first. */
 struct span {

@@ -8,8 +8,6 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { HEADROOM_OBJECTS = 16, REBUILT_SECTIONS = 3 };
-
 struct packing {
     const struct pack_options *options;
     struct estimate estimate;
@@ -26,15 +24,6 @@ static int copy_in(const struct packing *packing, struct volume *volume, const c
     packing->cause->text[0] = '\0';
     TRY(mirror_origin(origin, volume, &mirror, packing->cause));
     return volume_sync(volume);
-}
-
-/* A volume admits a change only with room for more than it will take, and keeps back enough to
- * rebuild a few of the alpha + 1 sections of a tree. */
-static bool surely_fits(const struct geometry *geometry, uint64_t pages)
-{
-    uint64_t headroom = HEADROOM_OBJECTS * geometry->object_pages_max +
-                        REBUILT_SECTIONS * pages / (geometry->alpha + 1);
-    return pages + headroom <= volume_capacity(geometry);
 }
 
 static int refuse_size(const struct packing *packing)
@@ -102,7 +91,7 @@ int transfer_pack(struct volume *volume, const struct pack_options *options, str
     TRY(estimate_folder(options, &packing.estimate, cause));
     uint64_t old_names;
     TRY(volume_rank(volume, volume_root(volume), NULL, &old_names));
-    if (old_names && !surely_fits(options->geometry, packing.estimate.pages))
+    if (old_names && !volume_surely_takes(options->geometry, packing.estimate.pages))
         TRY(try_elsewhere(&packing));
 
     int error = copy_in(&packing, volume, "packing");

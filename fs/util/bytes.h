@@ -56,6 +56,13 @@ static inline void store_uint(uint8_t *data, uint64_t value, size_t width)
         data[i] = (uint8_t)(value >> (8 * i));
 }
 
+/* The same, returning the place after it. */
+static inline uint8_t *put_uint(uint8_t *out, uint64_t value, size_t width)
+{
+    store_uint(out, value, width);
+    return out + width;
+}
+
 /* The length of `data` without its trailing zero bytes. */
 size_t bytes_trim(const uint8_t *data, size_t size);
 

@@ -15,15 +15,15 @@ enum {
     SMALL_BYTES = 4 * PAGE_BYTES, /* a larger object is read in place, a smaller one copied */
 };
 
-enum object_state { OBJECT_QUEUED, OBJECT_LOADING, OBJECT_READY };
+enum cached_state { CACHED_QUEUED, CACHED_LOADING, CACHED_READY };
 
-struct object {
+struct cached {
     struct hash_link link;
     struct list age;   /* in its shelf, oldest first */
-    struct list queue; /* in the cache's queue, while OBJECT_QUEUED */
+    struct list queue; /* in the cache's queue, while CACHED_QUEUED */
     struct cache *cache;
     struct ref ref;
-    enum object_state state;
+    enum cached_state state;
     int result;
     bool wanted;             /* it has been asked for again since it went to the end of its shelf */
     uint32_t users;          /* the cache is one while it lists the object */
@@ -54,9 +54,9 @@ struct cache {
     bool stopping;
 };
 
-static uint64_t object_hash(const struct hash_link *link)
+static uint64_t cached_hash(const struct hash_link *link)
 {
-    return ref_hash(&CONTAINER_OF(link, struct object, link)->ref);
+    return ref_hash(&CONTAINER_OF(link, struct cached, link)->ref);
 }
 
 static bool is_small(const struct ref *ref)
@@ -64,31 +64,31 @@ static bool is_small(const struct ref *ref)
     return ref->length <= SMALL_BYTES;
 }
 
-static size_t object_size(const struct ref *ref)
+static size_t cached_size(const struct ref *ref)
 {
-    return sizeof(struct object) +
+    return sizeof(struct cached) +
            (is_small(ref) ? ref->length : (size_t)object_pages(ref->length) * PAGE_BYTES);
 }
 
-static uint8_t *object_data(struct object *object)
+static uint8_t *cached_data(struct cached *object)
 {
     return object->block.data ? object->block.data : object->space;
 }
 
-static struct object *object_new(struct cache *cache, const struct ref *ref)
+static struct cached *cached_new(struct cache *cache, const struct ref *ref)
 {
-    AUTO_FREE struct object *object = malloc(sizeof *object + (is_small(ref) ? ref->length : 0));
+    AUTO_FREE struct cached *object = malloc(sizeof *object + (is_small(ref) ? ref->length : 0));
     if (!object)
         return NULL;
-    *object = (struct object){.cache = cache, .ref = *ref, .users = 1};
+    *object = (struct cached){.cache = cache, .ref = *ref, .users = 1};
     if (!is_small(ref) && pool_take(cache->pool, object_pages(ref->length), &object->block) < 0)
         return NULL;
     return TAKE(object);
 }
 
-static void object_free(struct hash_link *link)
+static void cached_free(struct hash_link *link)
 {
-    struct object *object = CONTAINER_OF(link, struct object, link);
+    struct cached *object = CONTAINER_OF(link, struct cached, link);
     pool_give(&object->block);
     free(object);
 }
@@ -98,29 +98,29 @@ static struct shelf *shelf_of(struct cache *cache, const struct ref *ref)
     return ref->kind == OBJECT_DATA ? &cache->data : &cache->metadata;
 }
 
-static struct object *find(const struct cache *cache, const struct ref *ref)
+static struct cached *find(const struct cache *cache, const struct ref *ref)
 {
     for (struct hash_link *at = hash_chain(&cache->objects, ref_hash(ref)); at; at = at->next) {
-        struct object *object = CONTAINER_OF(at, struct object, link);
+        struct cached *object = CONTAINER_OF(at, struct cached, link);
         if (memcmp(&object->ref, ref, sizeof *ref) == 0)
             return object;
     }
     return NULL;
 }
 
-static void unuse(struct object *object)
+static void unuse(struct cached *object)
 {
     if (--object->users == 0)
-        object_free(&object->link);
+        cached_free(&object->link);
 }
 
-static void unlist(struct cache *cache, struct object *object)
+static void unlist(struct cache *cache, struct cached *object)
 {
     hash_remove(&cache->objects, &object->link);
     list_remove(&object->age);
     if (list_holds(&object->queue))
         list_remove(&object->queue);
-    shelf_of(cache, &object->ref)->bytes -= object_size(&object->ref);
+    shelf_of(cache, &object->ref)->bytes -= cached_size(&object->ref);
     unuse(object);
 }
 
@@ -128,7 +128,7 @@ static void unlist(struct cache *cache, struct object *object)
  * use, this costs a lookup no stores to its neighbours. */
 static void shelf_age(struct cache *cache, struct shelf *shelf)
 {
-    struct object *oldest = CONTAINER_OF(shelf->objects.next, struct object, age);
+    struct cached *oldest = CONTAINER_OF(shelf->objects.next, struct cached, age);
     if (!oldest->wanted) {
         unlist(cache, oldest);
         return;
@@ -139,14 +139,14 @@ static void shelf_age(struct cache *cache, struct shelf *shelf)
 }
 
 /* Lists a new object that has yet to be loaded. */
-static struct object *enlist(struct cache *cache, const struct ref *ref)
+static struct cached *enlist(struct cache *cache, const struct ref *ref)
 {
     struct shelf *shelf = shelf_of(cache, ref);
-    size_t size = object_size(ref);
+    size_t size = cached_size(ref);
     while (shelf->bytes + size > shelf->limit && !list_is_empty(&shelf->objects))
         shelf_age(cache, shelf);
 
-    struct object *object = object_new(cache, ref);
+    struct cached *object = cached_new(cache, ref);
     if (!object)
         return NULL;
     hash_insert(&cache->objects, &object->link);
@@ -155,7 +155,7 @@ static struct object *enlist(struct cache *cache, const struct ref *ref)
     return object;
 }
 
-static void read_objects(struct store *store, struct object *const *objects, size_t count,
+static void read_objects(struct store *store, struct cached *const *objects, size_t count,
                          uint8_t (*small)[SMALL_BYTES], struct object_read *reads)
 {
     for (size_t i = 0; i < count; i++) {
@@ -175,13 +175,13 @@ static void read_objects(struct store *store, struct object *const *objects, siz
 
 /* Loads queued objects that the caller uses, without the lock for as long as that takes. `small`
  * is aligned scratch for each. */
-static void load(struct cache *cache, struct object *const *objects, size_t count,
+static void load(struct cache *cache, struct cached *const *objects, size_t count,
                  uint8_t (*small)[SMALL_BYTES])
 {
     for (size_t i = 0; i < count; i++) {
         if (list_holds(&objects[i]->queue))
             list_remove(&objects[i]->queue);
-        objects[i]->state = OBJECT_LOADING;
+        objects[i]->state = CACHED_LOADING;
     }
     struct object_read reads[READ_BATCH];
     pthread_mutex_unlock(&cache->lock);
@@ -189,7 +189,7 @@ static void load(struct cache *cache, struct object *const *objects, size_t coun
     pthread_mutex_lock(&cache->lock);
     for (size_t i = 0; i < count; i++) {
         objects[i]->result = reads[i].result;
-        objects[i]->state = OBJECT_READY;
+        objects[i]->state = CACHED_READY;
         if (reads[i].result && list_holds(&objects[i]->age))
             unlist(cache, objects[i]);
     }
@@ -198,11 +198,11 @@ static void load(struct cache *cache, struct object *const *objects, size_t coun
 
 static bool load_next(struct cache *cache, uint8_t (*small)[SMALL_BYTES])
 {
-    struct object *objects[READ_BATCH];
+    struct cached *objects[READ_BATCH];
     size_t count = 0;
     for (struct list *at = cache->queue.next; at != &cache->queue && count < READ_BATCH;
          at = at->next) {
-        objects[count] = CONTAINER_OF(at, struct object, queue);
+        objects[count] = CONTAINER_OF(at, struct cached, queue);
         objects[count++]->users++;
     }
     if (count)
@@ -225,9 +225,9 @@ static void *read_ahead(void *context)
     return NULL;
 }
 
-static int get(struct cache *cache, const struct ref *ref, struct object **out)
+static int get(struct cache *cache, const struct ref *ref, struct cached **out)
 {
-    struct object *object = find(cache, ref);
+    struct cached *object = find(cache, ref);
     if (object)
         object->wanted = true;
     else
@@ -236,12 +236,12 @@ static int get(struct cache *cache, const struct ref *ref, struct object **out)
         return -ENOMEM;
     object->users++;
 
-    bool ours = object->state == OBJECT_QUEUED;
+    bool ours = object->state == CACHED_QUEUED;
     if (ours) {
         alignas(PAGE_BYTES) uint8_t small[1][SMALL_BYTES];
         load(cache, &object, 1, small);
     }
-    while (object->state != OBJECT_READY)
+    while (object->state != CACHED_READY)
         pthread_cond_wait(&cache->loaded, &cache->lock);
     int result = object->result;
     if (result == 0) {
@@ -253,7 +253,7 @@ static int get(struct cache *cache, const struct ref *ref, struct object **out)
     return ours ? result : -EAGAIN;
 }
 
-int cache_get(struct cache *cache, const struct ref *ref, struct object **object)
+int cache_get(struct cache *cache, const struct ref *ref, struct cached **object)
 {
     if (ref_is_null(ref) || object_pages(ref->length) > cache->pages_max)
         return -EBADMSG;
@@ -262,12 +262,12 @@ int cache_get(struct cache *cache, const struct ref *ref, struct object **object
     return result == -EAGAIN ? get(cache, ref, object) : result;
 }
 
-struct rbst_bytes object_bytes(struct object *object)
+struct rbst_bytes cached_bytes(struct cached *object)
 {
-    return (struct rbst_bytes){object_data(object), object->ref.length};
+    return (struct rbst_bytes){cached_data(object), object->ref.length};
 }
 
-void object_release(struct object *object)
+void cached_release(struct cached *object)
 {
     GUARD(&object->cache->lock);
     unuse(object);
@@ -276,17 +276,17 @@ void object_release(struct object *object)
 void cache_insert(struct cache *cache, const struct ref *ref, const uint8_t *data)
 {
     GUARD(&cache->lock);
-    struct object *object = find(cache, ref) ? NULL : enlist(cache, ref);
+    struct cached *object = find(cache, ref) ? NULL : enlist(cache, ref);
     if (object) {
-        memcpy(object_data(object), data, ref->length);
-        object->state = OBJECT_READY;
+        memcpy(cached_data(object), data, ref->length);
+        object->state = CACHED_READY;
     }
 }
 
 void cache_evict(struct cache *cache, const struct ref *ref)
 {
     GUARD(&cache->lock);
-    struct object *object = find(cache, ref);
+    struct cached *object = find(cache, ref);
     if (object)
         unlist(cache, object);
 }
@@ -294,8 +294,8 @@ void cache_evict(struct cache *cache, const struct ref *ref)
 bool cache_is_loading(struct cache *cache, const struct ref *ref)
 {
     GUARD(&cache->lock);
-    const struct object *object = find(cache, ref);
-    return object && object->state != OBJECT_READY;
+    const struct cached *object = find(cache, ref);
+    return object && object->state != CACHED_READY;
 }
 
 size_t cache_metadata_limit(const struct cache *cache)
@@ -312,7 +312,7 @@ void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count)
     for (const struct ref *ref = refs; ref < refs + count; ref++) {
         if (ref_is_null(ref) || object_pages(ref->length) > cache->pages_max || find(cache, ref))
             continue;
-        struct object *object = enlist(cache, ref);
+        struct cached *object = enlist(cache, ref);
         if (object) {
             list_append(&cache->queue, &object->queue);
             added++;
@@ -344,7 +344,7 @@ int cache_create(struct store *store, const struct geometry *geometry, size_t me
     list_init(&made->data.objects);
     list_init(&made->metadata.objects);
     list_init(&made->queue);
-    TRY(made->pool ? hash_init(&made->objects, object_hash) : -ENOMEM);
+    TRY(made->pool ? hash_init(&made->objects, cached_hash) : -ENOMEM);
     for (; threads && made->reader_count < READERS; made->reader_count++)
         TRY(thread_start(&made->readers[made->reader_count], "reader", read_ahead, made));
     *cache = TAKE(made);
@@ -361,7 +361,7 @@ void cache_free(struct cache *cache)
     pthread_mutex_unlock(&cache->lock);
     for (size_t i = 0; i < cache->reader_count; i++)
         pthread_join(cache->readers[i], NULL);
-    hash_free(&cache->objects, object_free);
+    hash_free(&cache->objects, cached_free);
     pool_free(cache->pool);
     free(cache);
 }

@@ -10,7 +10,7 @@
 #include "rbst/rbst.h"
 
 struct cache;
-struct object;
+struct cached;
 
 /* Keeps up to `memory` bytes, and reads ahead only if `threads`. */
 int cache_create(struct store *store, const struct geometry *geometry, size_t memory, bool threads,
@@ -18,11 +18,11 @@ int cache_create(struct store *store, const struct geometry *geometry, size_t me
 /* Accepts NULL. Every object must have been released. */
 void cache_free(struct cache *cache);
 
-/* Lends an object until object_release. */
-int cache_get(struct cache *cache, const struct ref *ref, struct object **object);
-struct rbst_bytes object_bytes(struct object *object);
-void object_release(struct object *object);
-DEFINE_CLEANUP(struct object, object_release)
+/* Lends an object until cached_release. */
+int cache_get(struct cache *cache, const struct ref *ref, struct cached **object);
+struct rbst_bytes cached_bytes(struct cached *object);
+void cached_release(struct cached *object);
+DEFINE_CLEANUP(struct cached, cached_release)
 
 /* Hints, which do nothing when memory is short. */
 void cache_insert(struct cache *cache, const struct ref *ref, const uint8_t *data);

@@ -51,13 +51,13 @@ void chunk_free(struct volume *volume, struct chunk *chunk)
 static int replace(struct volume *volume, struct content *content, struct place *place,
                    uint32_t length, bool keep)
 {
-    CLEANUP(object_release_at) struct object *object = NULL;
+    CLEANUP(cached_release_at) struct cached *object = NULL;
     struct rbst_bytes old = {0};
     if (keep && place->chunk) {
         old = (struct rbst_bytes){place->chunk->data, place->chunk->length};
     } else if (keep && !place_is_hole(place)) {
         TRY(cache_get(volume->cache, &place->slot.ref, &object));
-        old = object_bytes(object);
+        old = cached_bytes(object);
     }
     uint32_t most = volume->geometry.chunk_size;
     uint64_t wanted = length > old.size ? max_u64(length, 2 * old.size) : old.size;
@@ -71,7 +71,7 @@ static int replace(struct volume *volume, struct content *content, struct place 
 
     if (place->chunk)
         chunk_free(volume, place->chunk);
-    release_object(volume, &place->slot.ref);
+    commit_release(volume, &place->slot.ref);
     place->slot.ref = (struct ref){0};
     place->chunk = chunk;
     set_length(chunk, (uint32_t)old.size);

@@ -1,6 +1,7 @@
 #include "fs/volume/commit.h"
 
 #include "fs/volume/snapshot.h"
+#include "fs/volume/sweep.h"
 #include "fs/volume/walk.h"
 
 #include <errno.h>
@@ -24,7 +25,7 @@ void commit_note_change(struct volume *volume)
     volume->unrested = true;
 }
 
-void release_object(struct volume *volume, const struct ref *ref)
+void commit_release(struct volume *volume, const struct ref *ref)
 {
     if (ref_is_null(ref))
         return;
@@ -33,10 +34,10 @@ void release_object(struct volume *volume, const struct ref *ref)
         volume->leaked = true;
 }
 
-void release_subtree(struct volume *volume, const struct ref *ref)
+void commit_release_subtree(struct volume *volume, const struct ref *ref)
 {
     if (ref_is_null(ref) || ref->kind == OBJECT_DATA) {
-        release_object(volume, ref);
+        commit_release(volume, ref);
         return;
     }
     write_bytes(&volume->garbage, ref, sizeof *ref);
@@ -54,7 +55,7 @@ static int collect_garbage(struct volume *volume)
             volume->leaked = true;
         else
             TRY(result);
-        release_object(volume, &ref);
+        commit_release(volume, &ref);
     }
     return 0;
 }
@@ -140,7 +141,7 @@ static int sweep(struct volume *volume)
     TRY(await_turn(volume));
     if (!volume->leaked || volume->dirty || volume->garbage.size || snapshot_has_orphans(volume))
         return 0;
-    int result = store_sweep(volume->store, &volume->geometry, volume->options.memory / 2);
+    int result = sweep_store(volume->store, &volume->geometry, volume->options.memory / 2);
     volume->leaked = result != 0;
     return result == -EBADMSG ? 0 : fail(volume, result);
 }

@@ -8,9 +8,9 @@
 void commit_note_change(struct volume *volume);
 
 /* Gives up one count of an object whose own refs have passed to another owner. */
-void release_object(struct volume *volume, const struct ref *ref);
+void commit_release(struct volume *volume, const struct ref *ref);
 /* Gives up one count of an object and of all that it reaches. Reads nothing until a commit. */
-void release_subtree(struct volume *volume, const struct ref *ref);
+void commit_release_subtree(struct volume *volume, const struct ref *ref);
 
 /* The rest let go of the lock while they wait, so they come before a call looks anything up. */
 

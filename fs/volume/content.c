@@ -34,9 +34,9 @@ static int branch_open(struct volume *volume, struct place *place, unsigned heig
     const struct geometry *geometry = &volume->geometry;
     struct slot slots[INDEX_SLOTS_MAX] = {0};
     if (!place_is_hole(place)) {
-        CLEANUP(object_release_at) struct object *index = NULL;
+        CLEANUP(cached_release_at) struct cached *index = NULL;
         TRY(cache_get(volume->cache, &place->slot.ref, &index));
-        TRY(index_parse(geometry, object_bytes(index), slots));
+        TRY(index_parse(geometry, cached_bytes(index), slots));
     }
     for (size_t i = 0; i < geometry->index_slots; i++) {
         if (!slot_fits(geometry, &slots[i], height - 1))
@@ -47,7 +47,7 @@ static int branch_open(struct volume *volume, struct place *place, unsigned heig
         return -ENOMEM;
     for (size_t i = 0; i < geometry->index_slots; i++)
         branch[i].slot = slots[i];
-    release_object(volume, &place->slot.ref);
+    commit_release(volume, &place->slot.ref);
     *place = (struct place){.branch = branch};
     return 0;
 }
@@ -87,7 +87,7 @@ static void place_empty(struct volume *volume, struct content *content, struct p
         branch_free(volume, place->branch);
     } else if (release) {
         content->load -= place->slot.load;
-        release_subtree(volume, &place->slot.ref);
+        commit_release_subtree(volume, &place->slot.ref);
     }
     *place = (struct place){0};
 }

@@ -10,9 +10,9 @@ static int descend(struct volume *volume, struct place *place, unsigned height, 
         *place = place->branch[position];
         return 0;
     }
-    CLEANUP(object_release_at) struct object *index = NULL;
+    CLEANUP(cached_release_at) struct cached *index = NULL;
     TRY(cache_get(volume->cache, &place->slot.ref, &index));
-    TRY(index_slot(&volume->geometry, object_bytes(index), position, &place->slot));
+    TRY(index_slot(&volume->geometry, cached_bytes(index), position, &place->slot));
     return slot_fits(&volume->geometry, &place->slot, height - 1) ? 0 : -EBADMSG;
 }
 
@@ -37,13 +37,13 @@ static int read_piece(struct volume *volume, const struct content *content, uint
 {
     struct found found;
     TRY(content_find(volume, content, offset / volume->geometry.chunk_size, &found));
-    CLEANUP(object_release_at) struct object *object = NULL;
+    CLEANUP(cached_release_at) struct cached *object = NULL;
     struct rbst_bytes bytes = {0};
     if (found.place.chunk) {
         bytes = (struct rbst_bytes){found.place.chunk->data, found.place.chunk->length};
     } else if (!place_is_hole(&found.place)) {
         TRY(cache_get(volume->cache, &found.place.slot.ref, &object));
-        bytes = object_bytes(object);
+        bytes = cached_bytes(object);
     }
     size_t start = offset % volume->geometry.chunk_size;
     size_t stored = start < bytes.size ? min_u64(size, bytes.size - start) : 0;

@@ -96,10 +96,10 @@ void prefetch_read(struct volume *volume, const struct inode *inode, uint64_t of
 /* Lists the sections of a block that has been read. */
 static int warming_open(struct volume *volume, struct ref ref, struct buffer *blocks)
 {
-    CLEANUP(object_release_at) struct object *object = NULL;
+    CLEANUP(cached_release_at) struct cached *object = NULL;
     TRY(cache_get(volume->cache, &ref, &object));
     CLEANUP(rbst_block_free) struct rbst_block block = {0};
-    TRY(rbst_block_parse(&volume->directories, object_bytes(object), &block));
+    TRY(rbst_block_parse(&volume->directories, cached_bytes(object), &block));
     for (uint32_t i = 0; i < block.fanout; i++) {
         struct ref section = ref_decode(block.sections[i].ref);
         if (section.kind == OBJECT_NODE)

@@ -6,6 +6,7 @@
 
 enum {
     FILL_PERCENT = 90,
+    HEADROOM_OBJECTS = 16,      /* more than any one call is overestimated by */
     CALLS_PER_COMMIT_MIN = 256, /* however many blocks a very deep path has on its own */
 };
 
@@ -27,21 +28,36 @@ static uint64_t tree_blocks(const struct geometry *geometry, uint64_t keys)
 
 /* Deleting a key from a top block rebuilds two or three of its alpha + 1 sections, and for a while
  * the old and the new may both be stored. At the default alpha, the fixed reserve is enough. */
-static uint64_t rebuild_reserve(const struct volume *volume, const struct store_state *state)
+static uint64_t rebuild_reserve(const struct geometry *geometry, uint64_t tree_pages)
 {
-    const struct geometry *geometry = &volume->geometry;
-    uint64_t blocks = tree_blocks(geometry, volume->names + volume->links.weight);
-    uint64_t pages = min_u64(blocks * geometry->node_pages_max, state->charged_pages);
-    return min_u64(geometry->capacity, pages * 5 / (2 * (geometry->alpha + 1)));
+    return min_u64(geometry->capacity, tree_pages * 5 / (2 * (geometry->alpha + 1)));
+}
+
+/* How far a kind of change may go, if growth stops at `limit`. */
+static uint64_t limit_for(const struct geometry *geometry, uint64_t limit, enum change_kind kind)
+{
+    return limit + (geometry->capacity - limit) * kind / 4;
+}
+
+bool volume_may_hold(const struct geometry *geometry, uint64_t pages)
+{
+    return pages <= limit_for(geometry, volume_capacity(geometry), CHANGE_ALTERS);
+}
+
+bool volume_surely_takes(const struct geometry *geometry, uint64_t pages)
+{
+    uint64_t headroom = (uint64_t)HEADROOM_OBJECTS * geometry->object_pages_max;
+    return pages + headroom + rebuild_reserve(geometry, pages) <= volume_capacity(geometry);
 }
 
 static uint64_t fill_limit(const struct volume *volume, const struct store_state *state,
                            enum change_kind kind)
 {
-    uint64_t capacity = volume->geometry.capacity;
-    uint64_t limit =
-        min_u64(volume_capacity(&volume->geometry), capacity - rebuild_reserve(volume, state));
-    return limit + (capacity - limit) * kind / 4;
+    const struct geometry *geometry = &volume->geometry;
+    uint64_t blocks = tree_blocks(geometry, volume->names + volume->links.weight);
+    uint64_t tree_pages = min_u64(blocks * geometry->node_pages_max, state->charged_pages);
+    uint64_t unreserved = geometry->capacity - rebuild_reserve(geometry, tree_pages);
+    return limit_for(geometry, min_u64(volume_capacity(geometry), unreserved), kind);
 }
 
 static uint64_t pages_taken(const struct volume *volume, const struct store_state *state)

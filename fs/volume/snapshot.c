@@ -139,6 +139,6 @@ int snapshot_volume(struct volume *volume)
     TRY(write_end(&bytes));
     struct ref old = volume->root_ref;
     TRY(store_put(volume->store, OBJECT_ROOT, bytes.data, bytes.size, &volume->root_ref));
-    release_object(volume, &old);
+    commit_release(volume, &old);
     return 0;
 }

@@ -1,8 +1,8 @@
-/* Recounting from the root, which erases what a crash has left unreachable. */
-#include "fs/volume/walk.h"
+#include "fs/volume/sweep.h"
 
 #include "fs/util/cleanup.h"
 #include "fs/util/hash.h"
+#include "fs/volume/walk.h"
 
 #include <errno.h>
 
@@ -88,7 +88,7 @@ static int correct_count(void *context, const struct ref *ref, uint64_t count)
     return reached == count ? 0 : store_adjust(census->store, ref, (int64_t)(reached - count));
 }
 
-int store_sweep(struct store *store, const struct geometry *geometry, size_t memory)
+int sweep_store(struct store *store, const struct geometry *geometry, size_t memory)
 {
     struct store_state state;
     store_state(store, &state);

@@ -10,9 +10,9 @@ static int load(struct volume *volume, enum object_kind kind, const uint8_t *nam
     struct ref ref = ref_decode(name);
     if (ref.kind != kind)
         return -EBADMSG;
-    struct object *object;
+    struct cached *object;
     TRY(cache_get(volume->cache, &ref, &object));
-    *block = object_bytes(object);
+    *block = cached_bytes(object);
     *loan = object;
     return 0;
 }
@@ -53,13 +53,13 @@ static int save_link_node(void *volume, struct rbst_bytes block, struct rbst_byt
 static void unload(void *volume, void *loan)
 {
     (void)volume;
-    object_release(loan);
+    cached_release(loan);
 }
 
 static void drop(void *volume, const uint8_t *name)
 {
     struct ref ref = ref_decode(name);
-    release_object(volume, &ref);
+    commit_release(volume, &ref);
 }
 
 static uint64_t priority(void *context, struct rbst_bytes key)

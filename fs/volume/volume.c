@@ -12,8 +12,6 @@
 
 enum { ROOT_NUMBER = 1, JOURNAL_CACHE_MIN = 2 << 20 };
 
-DEFINE_CLEANUP(struct store, store_close)
-
 struct volume *volume_enter(struct volume *volume)
 {
     pthread_mutex_lock(&volume->lock);
@@ -64,10 +62,10 @@ static int load_root(struct volume *volume)
     store_state(volume->store, &state);
     if (state.root.kind != OBJECT_ROOT)
         return -EBADMSG;
-    CLEANUP(object_release_at) struct object *object = NULL;
+    CLEANUP(cached_release_at) struct cached *object = NULL;
     TRY(cache_get(volume->cache, &state.root, &object));
     struct root_object root;
-    TRY(root_object_parse(&volume->geometry, object_bytes(object), &root));
+    TRY(root_object_parse(&volume->geometry, cached_bytes(object), &root));
     volume->root_ref = state.root;
     volume->leaked = state.loose;
     volume->names = root.names;

@@ -32,6 +32,11 @@ int volume_format(const struct medium *medium, uid_t uid, gid_t gid,
 
 /* The charged pages beyond which a volume refuses to grow. The rest keeps deletion working. */
 uint64_t volume_capacity(const struct geometry *geometry);
+/* Whether a volume could have come to hold this many: renames and the like go beyond its capacity.
+ */
+bool volume_may_hold(const struct geometry *geometry, uint64_t pages);
+/* Whether no call would be refused on the way to this many, whatever they are pages of. */
+bool volume_surely_takes(const struct geometry *geometry, uint64_t pages);
 
 struct volume_options {
     bool read_only;

@@ -1,4 +1,4 @@
-/* Walks over the objects that an object reaches, in bounded stack, and recounting from them. */
+/* Walks over the objects that an object reaches, in bounded stack. */
 #ifndef FS_VOLUME_WALK_H
 #define FS_VOLUME_WALK_H
 
@@ -14,10 +14,5 @@ int object_refs(const struct geometry *geometry, enum object_kind kind, struct r
  */
 int walk_step(struct store *store, const struct geometry *geometry, struct buffer *stack,
               struct ref *ref);
-
-/* Makes every count that of a walk from the store's root, erasing what it does not reach, and
- * clears the loose mark. Works through ranges of groups to stay within about `memory` bytes.
- * -EBADMSG if the walk meets damage; nothing that it might reach is then erased. */
-int store_sweep(struct store *store, const struct geometry *geometry, size_t memory);
 
 #endif

@@ -11,10 +11,10 @@ enum { SECTOR_BYTES = 512, SAMPLE_NAMES = 80, SAMPLE_FILES = 74 };
 /* What a repair said that it did. */
 struct log {
     char paths[4096]; /* each between newlines */
-    uint64_t counts[CHANGE_FOUND + 1];
+    uint64_t counts[REPAIR_FOUND + 1];
 };
 
-static void log_change(void *context, enum change change, const char *path, uint64_t count)
+static void log_change(void *context, enum repair_change change, const char *path, uint64_t count)
 {
     struct log *log = context;
     size_t used = strlen(log->paths);
@@ -142,8 +142,8 @@ static void a_lost_block_costs_only_its_own_names(void **state)
         CLEANUP(audit_free) struct audit audit = specimen_audit(image, NULL);
         assert_true(audit.inventory.names >= SAMPLE_NAMES - 2 * sound->medium.geometry.alpha);
         if (strcmp(log.paths, "\n/wide\n") == 0) {
-            assert_in_range(log.counts[CHANGE_DROP_ENTRIES], 1, sound->medium.geometry.alpha);
-            assert_int_equal(audit.inventory.names + log.counts[CHANGE_DROP_ENTRIES], SAMPLE_NAMES);
+            assert_in_range(log.counts[REPAIR_DROP_ENTRIES], 1, sound->medium.geometry.alpha);
+            assert_int_equal(audit.inventory.names + log.counts[REPAIR_DROP_ENTRIES], SAMPLE_NAMES);
             in_wide++;
         } else {
             assert_null(strstr(log.paths, "\n/wide\n"));

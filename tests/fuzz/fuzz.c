@@ -4,8 +4,6 @@
 
 #include <errno.h>
 
-DEFINE_CLEANUP(struct store, store_close)
-
 struct geometry fuzz_geometry(void)
 {
     struct geometry geometry = geometry_tiny(3);

@@ -1,19 +1,19 @@
 /* The places that a secret comes from. Give secret->bytes to secret_free, even on failure. */
-#ifndef FS_CLI_SOURCE_H
-#define FS_CLI_SOURCE_H
+#ifndef FS_CLI_SECRET_SOURCE_H
+#define FS_CLI_SECRET_SOURCE_H
 
 #include "fs/cli/passphrase.h"
 
 typedef int secret_source(const char *where, struct secret *secret, struct cause *cause);
 
 /* `where` is a path, or "-" for standard input. */
-secret_source source_passfile, source_keyfile, source_recovery_keyfile;
+secret_source secret_from_passfile, secret_from_keyfile, secret_from_recovery_keyfile;
 
 /* Runs a shell command, which must succeed, and reads its output as a passphrase file. */
-secret_source source_passcmd;
+secret_source secret_from_passcmd;
 
 /* Prompts "PROMPT for PATH: " and reads from the terminal on standard input, without echo. */
-int source_terminal(const char *prompt, const char *path, struct secret *secret,
-                    struct cause *cause);
+int secret_from_terminal(const char *prompt, const char *path, struct secret *secret,
+                         struct cause *cause);
 
 #endif

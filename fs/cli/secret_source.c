@@ -1,4 +1,4 @@
-#include "fs/cli/source.h"
+#include "fs/cli/secret_source.h"
 
 #include "fs/cli/child.h"
 #include "fs/cli/cli.h"
@@ -17,19 +17,19 @@ static int open_input(const char *path)
     return strcmp(path, "-") == 0 ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
 }
 
-int source_passfile(const char *where, struct secret *secret, struct cause *cause)
+int secret_from_passfile(const char *where, struct secret *secret, struct cause *cause)
 {
     AUTO_CLOSE int fd = open_input(where);
     return fd < 0 ? -errno : passphrase_read(&(struct text_input){.fd = fd}, secret, cause);
 }
 
-int source_keyfile(const char *where, struct secret *secret, struct cause *cause)
+int secret_from_keyfile(const char *where, struct secret *secret, struct cause *cause)
 {
     AUTO_CLOSE int fd = open_input(where);
     return fd < 0 ? -errno : keyfile_read(fd, secret, cause);
 }
 
-int source_recovery_keyfile(const char *where, struct secret *secret, struct cause *cause)
+int secret_from_recovery_keyfile(const char *where, struct secret *secret, struct cause *cause)
 {
     AUTO_CLOSE int fd = open_input(where);
     return fd < 0 ? -errno : recovery_key_read(&(struct text_input){.fd = fd}, secret, cause);
@@ -46,7 +46,7 @@ static void drain(int fd)
     explicit_bzero(rest, sizeof rest);
 }
 
-int source_passcmd(const char *where, struct secret *secret, struct cause *cause)
+int secret_from_passcmd(const char *where, struct secret *secret, struct cause *cause)
 {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) < 0)
@@ -103,8 +103,8 @@ static int ask_once(const char *prompt, const char *path, const sigset_t *signal
     return result;
 }
 
-int source_terminal(const char *prompt, const char *path, struct secret *secret,
-                    struct cause *cause)
+int secret_from_terminal(const char *prompt, const char *path, struct secret *secret,
+                         struct cause *cause)
 {
     /* These take effect only once the echo is back. If we outlive one, we ask again. */
     static const int held[] = {SIGINT, SIGQUIT, SIGTERM, SIGHUP, SIGTSTP};

@@ -1,12 +1,12 @@
 /* Consecutive groups and their tables, read in a few large requests while the caller works. */
-#ifndef FS_AUDIT_BATCH_H
-#define FS_AUDIT_BATCH_H
+#ifndef FS_AUDIT_TRACT_H
+#define FS_AUDIT_TRACT_H
 
 #include "fs/image/store.h"
 
 #include <pthread.h>
 
-struct batch {
+struct tract {
     const struct medium *medium;
     uint64_t room; /* groups */
     uint64_t first;
@@ -18,16 +18,16 @@ struct batch {
     int result;
 };
 
-int batch_open(struct batch *batch, const struct medium *medium, bool tables_only);
+int tract_open(struct tract *tract, const struct medium *medium, bool tables_only);
 /* Starts to read as many groups as there is room for, from `first` on. There may be none. */
-void batch_start(struct batch *batch, uint64_t first);
+void tract_start(struct tract *tract, uint64_t first);
 /* Waits for the read, and returns its result. */
-int batch_finish(struct batch *batch);
-void batch_close(struct batch *batch);
+int tract_finish(struct tract *tract);
+void tract_close(struct tract *tract);
 
-const uint8_t *batch_group(const struct batch *batch, uint64_t group);
+const uint8_t *tract_group(const struct tract *tract, uint64_t group);
 /* Copies out all table_pages pages of a group's table, one after another. */
-void batch_table(const struct batch *batch, uint64_t group, uint8_t *out);
+void tract_table(const struct tract *tract, uint64_t group, uint8_t *out);
 
 /* One transfer of consecutive pages. */
 int medium_read(const struct medium *medium, uint64_t page, uint32_t pages, uint8_t *data);
