@@ -1,9 +1,24 @@
 #include "fs/util/hash.h"
 
+#include "fs/util/bytes.h"
+
 #include <errno.h>
 #include <stdlib.h>
 
 enum { FIRST_BUCKETS = 64 };
+
+uint64_t hash_bytes(uint64_t seed, const uint8_t *data, size_t size)
+{
+    uint64_t hash = seed;
+    for (size_t at = 0; at < size; at += 8) {
+        hash ^= load_uint(data + at, min_u64(8, size - at));
+        for (int round = 0; round < 2; round++) {
+            hash *= UINT64_C(0x9e3779b97f4a7c15);
+            hash ^= hash >> 32;
+        }
+    }
+    return hash;
+}
 
 int hash_init(struct hash_table *table, uint64_t (*hash)(const struct hash_link *item))
 {

@@ -22,6 +22,9 @@ struct hash_table {
     uint64_t (*hash)(const struct hash_link *item);
 };
 
+/* Quick, and not cryptographic. */
+uint64_t hash_bytes(uint64_t seed, const uint8_t *data, size_t size);
+
 int hash_init(struct hash_table *table, uint64_t (*hash)(const struct hash_link *item));
 /* Passes each item to `release`, if that is not NULL, and frees the buckets. */
 void hash_free(struct hash_table *table, void (*release)(struct hash_link *item));

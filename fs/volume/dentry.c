@@ -11,15 +11,7 @@
 /* Seeded by the directory's address, so that colliding names cannot be prepared in advance. */
 static uint64_t name_hash(const struct inode *parent, struct rbst_bytes name)
 {
-    uint64_t hash = (uintptr_t)parent;
-    for (size_t at = 0; at < name.size; at += 8) {
-        hash ^= load_uint(name.data + at, min_u64(8, name.size - at));
-        for (int round = 0; round < 2; round++) {
-            hash *= UINT64_C(0x9e3779b97f4a7c15);
-            hash ^= hash >> 32;
-        }
-    }
-    return hash;
+    return hash_bytes((uintptr_t)parent, name.data, name.size);
 }
 
 uint64_t dentry_hash(const struct hash_link *link)

@@ -60,6 +60,10 @@ struct volume {
     struct timespec opened; /* stands for every time that is not stored */
     pthread_mutex_t lock;
 
+    /* tree.c */
+    struct known_priority *priorities; /* of recent keys, each at its hash */
+    size_t priority_count;
+
     /* inode.c */
     struct inode *root;
     struct hash_table dentries; /* by directory and name */

@@ -4,6 +4,14 @@
 
 #include <errno.h>
 
+enum { PRIORITIES_MAX = 8192 };
+
+struct known_priority {
+    uint64_t priority;
+    uint8_t size;
+    uint8_t key[55];
+};
+
 static int load(struct volume *volume, enum object_kind kind, const uint8_t *name,
                 struct rbst_bytes *block, void **loan)
 {
@@ -62,13 +70,24 @@ static void drop(void *volume, const uint8_t *name)
     commit_release(volume, &ref);
 }
 
+/* A small commit hashes hundreds of keys, and mostly those that the one before it did. */
 static uint64_t priority(void *context, struct rbst_bytes key)
 {
     const struct volume *volume = context;
-    return crypto_priority(volume->keys, key.data, key.size);
+    if (key.size == 0 || key.size > sizeof volume->priorities->key)
+        return crypto_priority(volume->keys, key.data, key.size);
+
+    struct known_priority *known =
+        &volume->priorities[hash_bytes(0, key.data, key.size) % volume->priority_count];
+    if (known->size != key.size || memcmp(known->key, key.data, key.size) != 0) {
+        known->priority = crypto_priority(volume->keys, key.data, key.size);
+        known->size = (uint8_t)key.size;
+        memcpy(known->key, key.data, key.size);
+    }
+    return known->priority;
 }
 
-void trees_bind(struct volume *volume)
+int trees_bind(struct volume *volume)
 {
     static const struct rbst_store nodes = {
         .load = load_node,
@@ -94,4 +113,7 @@ void trees_bind(struct volume *volume)
     };
     volume->link_tree = volume->directories;
     volume->link_tree.store = &link_nodes;
+    volume->priority_count = 1 + min_u64(PRIORITIES_MAX, volume->options.memory / 16384);
+    volume->priorities = calloc(volume->priority_count, sizeof *volume->priorities);
+    return volume->priorities ? 0 : -ENOMEM;
 }

@@ -6,8 +6,8 @@
 
 #include <string.h>
 
-/* Sets up volume->directories and volume->link_tree. */
-void trees_bind(struct volume *volume);
+/* Sets up volume->directories and volume->link_tree, and volume->priorities to be freed. */
+int trees_bind(struct volume *volume);
 
 /* Since a ref names content, equal trees have the same entries, whichever directories hold them. */
 static inline bool tree_equal(const struct rbst_tree *a, const struct rbst_tree *b)

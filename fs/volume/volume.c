@@ -105,6 +105,7 @@ static void volume_free(struct volume *volume)
     links_free(volume);
     buffer_free(&volume->garbage);
     buffer_free(&volume->warming.blocks);
+    free(volume->priorities);
     cache_free(volume->cache);
     store_close(volume->store);
     free(volume);
@@ -130,7 +131,6 @@ static struct volume *volume_new(const struct medium *medium, const struct volum
     if (!options->memory)
         volume->options.memory = VOLUME_MEMORY_DEFAULT;
     list_init(&volume->unsealed);
-    trees_bind(volume);
     return volume;
 }
 
@@ -151,6 +151,7 @@ int volume_open(const struct medium *medium, const struct volume_options *option
     TRY(store_open(medium, &store, &opened->store, cause));
     TRY(cache_create(opened->store, &opened->geometry, memory / 3, options->background,
                      &opened->cache));
+    TRY(trees_bind(opened));
     TRY(inodes_init(opened));
     TRY(links_init(opened));
     TRY(recover(opened));
