@@ -21,7 +21,8 @@ struct entry {
 struct table_cache {
     const struct medium *medium;
     size_t budget;
-    pthread_mutex_t lock; /* for all below; never held across I/O */
+    _Atomic(uint8_t *) spare; /* room for a long run, which is slow to fault in afresh */
+    pthread_mutex_t lock;     /* for all below; never held across I/O */
     size_t bytes;
     struct hash_table groups;
     struct list by_use; /* the least recent first */
@@ -62,6 +63,7 @@ void table_cache_free(struct table_cache *cache)
         return;
     hash_free(&cache->groups, entry_release);
     pthread_mutex_destroy(&cache->lock);
+    free(cache->spare);
     free(cache);
 }
 
@@ -166,6 +168,20 @@ static int run_unseal(struct table_cache *cache, const struct run *run, uint64_t
     return 0;
 }
 
+static int run_load(struct table_cache *cache, const struct run *run, uint64_t group,
+                    struct table **table)
+{
+    TRY(run_read(cache->medium, run));
+
+    /* A damaged neighbour is not this caller's trouble. */
+    for (uint64_t other = run->first; other < run->first + run->groups; other++) {
+        CLEANUP(table_drop_at) struct table *neighbour = lookup(cache, other);
+        if (other != group && !neighbour)
+            run_unseal(cache, run, other, &neighbour);
+    }
+    return run_unseal(cache, run, group, table);
+}
+
 int table_cache_get(struct table_cache *cache, uint64_t group, struct table **table)
 {
     *table = lookup(cache, group);
@@ -173,17 +189,12 @@ int table_cache_get(struct table_cache *cache, uint64_t group, struct table **ta
         return 0;
 
     struct run run = run_around(cache, group);
-    AUTO_FREE uint8_t *strips = run.strips =
-        pages_alloc((size_t)run.groups * cache->medium->geometry.table_pages);
-    if (!strips)
+    run.strips = atomic_exchange(&cache->spare, NULL);
+    if (!run.strips)
+        run.strips = pages_alloc((size_t)LONG_RUN_GROUPS * cache->medium->geometry.table_pages);
+    if (!run.strips)
         return -ENOMEM;
-    TRY(run_read(cache->medium, &run));
-
-    /* A damaged neighbour is not this caller's trouble. */
-    for (uint64_t other = run.first; other < run.first + run.groups; other++) {
-        CLEANUP(table_drop_at) struct table *neighbour = lookup(cache, other);
-        if (other != group && !neighbour)
-            run_unseal(cache, &run, other, &neighbour);
-    }
-    return run_unseal(cache, &run, group, table);
+    int result = run_load(cache, &run, group, table);
+    free(atomic_exchange(&cache->spare, run.strips));
+    return result;
 }
