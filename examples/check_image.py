@@ -21,8 +21,8 @@ try:
     from checker.stored import Image
 except ImportError as missing:
     # Python's own status, 1, would read as a verdict on the image.
-    print(f"check_image.py: {missing}; it needs python3-cryptography, python3-argon2 and the "
-          "directory checker/ beside it", file=sys.stderr)
+    print(f"check_image.py: {missing} in {sys.executable}; it needs python3-cryptography, "
+          "python3-argon2 and the directory checker/ beside it", file=sys.stderr)
     sys.exit(2)
 
 EPILOG = """\

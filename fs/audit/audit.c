@@ -153,6 +153,8 @@ int audit_image(const struct image *image, const struct audit_options *options, 
     /* No check that was skipped may leave a verdict of canonical behind it. */
     if (source_is_replayed(&survey.source) && !audit->findings.counts[PROBLEM_JOURNAL_IN_USE])
         findings_add(&audit->findings, PROBLEM_JOURNAL_IN_USE, NULL);
+    if (image_excess_bytes(image))
+        findings_add(&audit->findings, PROBLEM_EXCESS, NULL);
     check_root(audit, options->expect_root);
     return 0;
 }

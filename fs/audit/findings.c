@@ -11,7 +11,7 @@ static const struct term verdicts[] = {
                                "some bytes do not follow from the header and the contents"},
     [VERDICT_NEEDS_RECOVERY] = {"needs-recovery",
                                 "the image is not at rest, and may hold its last changes"},
-    [VERDICT_DAMAGED] = {"damaged", "part of the image cannot be read"},
+    [VERDICT_DAMAGED] = {"damaged", "part of the image fails authentication"},
     [VERDICT_WRONG_ROOT] = {"wrong-root", "the contents are not the ones expected"},
 };
 
@@ -107,6 +107,8 @@ static const struct problem_kind problems[PROBLEMS] = {
                          "an object's padding is not zero"},
     [PROBLEM_FILLER] = {"filler", CHECK_FILLER, VERDICT_NOT_CANONICAL,
                         "free space holds something other than filler"},
+    [PROBLEM_EXCESS] = {"excess", CHECK_FILLER, VERDICT_NOT_CANONICAL,
+                        "the file goes on past the end of the image"},
     [PROBLEM_UNEXPECTED_ROOT] = {"unexpected-root", CHECK_ROOT, VERDICT_WRONG_ROOT,
                                  "the root digest is not the one expected"},
 };

@@ -85,7 +85,11 @@ __attribute__((format(printf, 2, 3))) int cli_misuse(struct cli *cli, const char
 /* What a rebuilt image is called, after its real path, until it is whole. */
 #define REBUILD_SUFFIX ".rbstfs-tmp"
 
-/* image_open, with a warning if an interrupted resize left a copy beside the image. */
+/* Whether two paths lead to one file or block device. */
+bool is_same_storage(const char *first, const char *second);
+
+/* image_open, with a warning if the file goes on past the image, or if an interrupted resize left a
+ * copy beside it. */
 int cli_open_header(struct cli *cli, const char *path, enum image_access access,
                     struct image **image);
 /* cli_open_header, cli_unlock and, for a writer, image_settle_header. */

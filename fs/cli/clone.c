@@ -6,28 +6,20 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-static bool is_same_storage(const struct stat *a, const struct stat *b)
-{
-    if (S_ISBLK(a->st_mode) && S_ISBLK(b->st_mode))
-        return a->st_rdev == b->st_rdev;
-    return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
-}
-
 /* Opens and locks the file that the clone is to replace, if there is one. */
 static int claim_destination(struct cli *cli, int *fd)
 {
     const char *path = cli->subject = cli->arguments[1];
-    struct stat source;
     struct stat status;
     bool exists = stat(path, &status) == 0;
-    if (exists && stat(cli->arguments[0], &source) == 0 && is_same_storage(&source, &status))
+    if (is_same_storage(cli->arguments[0], path))
         return cause_set(&cli->cause, -EINVAL, "it is the image that is being cloned");
     if (!cli_option(cli, "force"))
         return image_check_absent(path, &cli->cause);
     if (!exists || S_ISBLK(status.st_mode))
         return 0;
     if (!S_ISREG(status.st_mode))
-        return cause_set(&cli->cause, -EINVAL, "it is no file or block device");
+        return cause_set(&cli->cause, -EINVAL, "it is not a file or block device");
     *fd = open(path, O_RDWR | O_CLOEXEC);
     return *fd < 0 ? -errno : lock_take(*fd, true, &cli->cause);
 }

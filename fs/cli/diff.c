@@ -81,6 +81,26 @@ static int compare_paths(struct cli *cli, struct image *const images[2], json_t 
                             json_object_get(document, "paths"));
 }
 
+static bool is_listed(const json_t *paths, const json_t *path)
+{
+    size_t count = json_array_size(paths);
+    return count && json_equal(json_object_get(json_array_get(paths, count - 1), "path"), path);
+}
+
+/* Equal labels were taken for equal contents, which they are only where both can be read. */
+static int note_damage(json_t *paths, const struct findings *findings)
+{
+    const struct finding *all = (const struct finding *)findings->list.data;
+    for (size_t i = 0; i < findings->list.size / sizeof *all; i++) {
+        if (!all[i].path || problem_kind(all[i].problem)->verdict != VERDICT_DAMAGED)
+            continue;
+        AUTO_JSON json_t *path = document_path(all[i].path);
+        if (!is_listed(paths, path))
+            TRY(note_path(paths, all[i].path, DIFFERS_UNREADABLE));
+    }
+    return 0;
+}
+
 /* Why equal contents are in different bytes. */
 static int find_reasons(struct cli *cli, struct image *const images[2], json_t *document)
 {
@@ -103,6 +123,7 @@ static int find_reasons(struct cli *cli, struct image *const images[2], json_t *
                          json_string(verdict_term(findings_verdict(&audit.findings))->name)));
         if (audit_status(&audit) != STATUS_OK)
             TRY(document_append(reasons, json_string(not_canonical[i])));
+        TRY(note_damage(json_object_get(document, "paths"), &audit.findings));
     }
     return 0;
 }
@@ -114,13 +135,16 @@ static int compare(struct cli *cli, struct image *const images[2], json_t *docum
         json_t *pages = json_pack("{si s[]}", "count", 0, "runs");
         TRY(document_set(document, "pages", pages));
         TRY(compare_pages(&images[0]->medium, &images[1]->medium, note_page, pages, cli->progress));
-        if (member_number(pages, "count") == 0)
+        if (member_number(pages, "count") == 0 && !image_excess_bytes(images[0]) &&
+            !image_excess_bytes(images[1]))
             return document_merge(document, json_pack("{ss s[]}", "result", "identical", "paths"));
     }
     if (json_array_size(json_object_get(document, "paths")))
         return 0;
-    TRY(document_set(document, "result", json_string("same-contents")));
-    return find_reasons(cli, images, document);
+    TRY(find_reasons(cli, images, document));
+    if (json_array_size(json_object_get(document, "paths")))
+        return 0;
+    return document_set(document, "result", json_string("same-contents"));
 }
 
 static void print_path(const json_t *document, const json_t *entry)

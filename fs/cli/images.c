@@ -1,18 +1,49 @@
 /* Opening and making images on a user's behalf. */
 #include "fs/cli/cli.h"
+#include "fs/cli/mount_table.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <limits.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #define USUAL_BYTES_MIN (UINT64_C(16) << 20)
 #define BYTES_MAX (UINT64_C(1) << 48)
+
+bool is_same_storage(const char *first, const char *second)
+{
+    struct stat a;
+    struct stat b;
+    if (stat(first, &a) < 0 || stat(second, &b) < 0)
+        return false;
+    if (S_ISBLK(a.st_mode) && S_ISBLK(b.st_mode))
+        return a.st_rdev == b.st_rdev;
+    return a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+}
+
+static int explain_refusal(struct cli *cli, const char *path, int error)
+{
+    struct mount_entry entry;
+    if (error == -EBUSY && mount_table_find_image(path, &entry) == 0 && entry.is_rbstfs)
+        return cause_set(&cli->cause, error, "the image is in use: it is mounted on %s",
+                         entry.directory);
+    if (error == -ENOENT)
+        return cause_set(&cli->cause, error, "%s; 'rbstfs init' makes an image", strerror(ENOENT));
+    return error;
+}
 
 int cli_open_header(struct cli *cli, const char *path, enum image_access access,
                     struct image **image)
 {
     cli->subject = path;
-    TRY(image_open(path, access, image, &cli->cause));
+    int result = image_open(path, access, image, &cli->cause);
+    if (result < 0)
+        return explain_refusal(cli, path, result);
+    uint64_t excess = image_excess_bytes(*image);
+    if (excess)
+        cli_warn(cli, "warning: %s goes on for %" PRIu64 " %s past the end of its image", path,
+                 excess, excess == 1 ? "byte" : "bytes");
     char copy[PATH_MAX + sizeof REBUILD_SUFFIX];
     if (strcmp(cli->verb->name, "resize") == 0 || !realpath(path, copy))
         return 0;

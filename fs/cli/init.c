@@ -1,4 +1,5 @@
 #include "crypto/secret.h"
+#include "fs/cli/interruption.h"
 #include "fs/cli/options.h"
 #include "fs/cli/quantity.h"
 #include "fs/volume/volume.h"
@@ -102,11 +103,23 @@ static int borrow_header(struct cli *cli, const char *other, struct header *head
     return 0;
 }
 
+static int write_empty_volume(const struct cli *cli, const struct image *image)
+{
+    CLEANUP(interruption_end)
+    struct interruption interruption = {
+        cli, cli->subject, image->unfinished ? "nothing was made" : "it holds no image now",
+        image->unfinished};
+    interruption_watch(&interruption);
+    return volume_format(&image->medium, geteuid(), getegid(), cli->progress);
+}
+
 static int run(struct cli *cli)
 {
     const char *path = cli->subject = cli->arguments[0];
     const char *other = cli_option(cli, "like");
     bool force = cli_option(cli, "force");
+    if (other && is_same_storage(path, other))
+        return cause_set(&cli->cause, -EINVAL, "it is the image that --like names");
     if (!force)
         TRY(image_check_absent(path, &cli->cause)); /* before the user types anything */
 
@@ -119,7 +132,7 @@ static int run(struct cli *cli)
 
     AUTO_IMAGE struct image *image = NULL;
     TRY(cli_create(cli, path, &header, master, force, &image));
-    TRY(volume_format(&image->medium, geteuid(), getegid(), cli->progress));
+    TRY(write_empty_volume(cli, image));
     return image_write_header(image);
 }
 

@@ -124,7 +124,7 @@ static int examine_without_key(struct cli *cli, const struct image *image, json_
     }
     TRY(document_set(document, "random", json_boolean(random)));
     bool equal = json_is_true(json_object_get(json_object_get(document, "header"), "copies_equal"));
-    return random && equal ? STATUS_OK : STATUS_DIFFERENT;
+    return random && equal && !image_excess_bytes(image) ? STATUS_OK : STATUS_DIFFERENT;
 }
 
 static int add_account(json_t *document, const struct audit *audit, const struct geometry *geometry)

@@ -55,6 +55,8 @@ static void print_regions(const json_t *document)
     puts(json_is_true(json_object_get(document, "random"))
              ? "\nrandom: all but the headers passes for random bytes"
              : "\nnot random: some region does not pass for random bytes");
+    if (!json_is_true(json_object_get(json_object_get(document, "header"), "copies_equal")))
+        puts("damaged: the two copies of the header differ");
 }
 
 static void print_account(const json_t *document)

@@ -24,6 +24,8 @@ static bool is_report(const char *path)
 
 int report_check_path(const char *path, struct cause *cause)
 {
+    if (strcmp(path, "-") == 0)
+        return cause_set(cause, -EINVAL, "a report is not written to standard output; name a file");
     struct stat status;
     if (lstat(path, &status) < 0)
         return errno == ENOENT ? 0 : -errno;

@@ -4,6 +4,7 @@
 #include "fs/cli/options.h"
 #include "fs/cli/secret_source.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <string.h>
 
@@ -65,6 +66,17 @@ static int check_sources(struct cli *cli, const char *prefix, size_t most)
     return 0;
 }
 
+static bool names_standard_input(const struct given_option *given, const char *prefix)
+{
+    return source_of(given, prefix) == secret_from_passfile && strcmp(given->value, "-") == 0;
+}
+
+/* Whether the passphrase is to come from a terminal. `given` may be NULL. */
+static bool is_typed(const struct given_option *given, const char *prefix)
+{
+    return (!given || names_standard_input(given, prefix)) && isatty(STDIN_FILENO);
+}
+
 static int read_piped(struct cli *cli, struct secret *secret)
 {
     int result = passphrase_read(&cli->keyring->standard_input, secret, &cli->cause);
@@ -76,9 +88,9 @@ static int read_piped(struct cli *cli, struct secret *secret)
 static int read_named(struct cli *cli, const struct given_option *given, const char *prefix,
                       struct secret *secret)
 {
-    secret_source *source = source_of(given, prefix);
-    if (source == secret_from_passfile && strcmp(given->value, "-") == 0)
+    if (names_standard_input(given, prefix))
         return read_piped(cli, secret);
+    secret_source *source = source_of(given, prefix);
     int result = source(given->value, secret, &cli->cause);
     /* A command may spell out the passphrase. */
     if (result < 0)
@@ -88,11 +100,26 @@ static int read_named(struct cli *cli, const struct given_option *given, const c
     return result;
 }
 
+static bool looks_like_recovery_key(const struct secret *secret)
+{
+    size_t digits = 0;
+    for (size_t i = 0; i < secret->size; i++) {
+        if (isxdigit(secret->bytes[i]))
+            digits++;
+        else if (secret->bytes[i] != '-' && !isspace(secret->bytes[i]))
+            return false;
+    }
+    return digits == 2 * CRYPTO_KEY_SIZE;
+}
+
 static int try_secret(struct cli *cli, struct image *image, const struct secret *secret)
 {
     int result = image_unlock(image, secret, &cli->cause);
     if (result == -EKEYREJECTED && !secret->is_master && secret->bytes[secret->size - 1] == ' ')
         return cause_set(&cli->cause, result, "wrong passphrase; it ends in a space, which counts");
+    if (result == -EKEYREJECTED && !secret->is_master && looks_like_recovery_key(secret))
+        return cause_set(&cli->cause, result,
+                         "wrong passphrase or key file; a recovery key needs --recovery-keyfile");
     TRY(result);
     cli->keyring->last_used = secret;
     cli->cause.text[0] = '\0';
@@ -121,7 +148,7 @@ static int try_next(struct cli *cli, const char *path, struct image *image)
     struct secret *secret = &keyring->known[keyring->count++];
     if (!given && nth_source(cli, OLD, 0))
         return -EKEYREJECTED;
-    if (!given && isatty(STDIN_FILENO))
+    if (is_typed(given, OLD))
         return try_typing(cli, path, image, secret);
 
     struct cause refusal = cli->cause;
@@ -131,6 +158,8 @@ static int try_next(struct cli *cli, const char *path, struct image *image)
         cli->subject = path;
         return cause_set(&cli->cause, -EKEYREJECTED, "%s", refusal.text);
     }
+    if (result == -ENODATA && !given)
+        return cause_set(&cli->cause, result, "the passphrase is empty; --passfile names a file");
     return result < 0 ? result : try_secret(cli, image, secret);
 }
 
@@ -173,6 +202,20 @@ static int type_twice(struct cli *cli, struct secret *secret)
     return 0;
 }
 
+static int read_new(struct cli *cli, const struct given_option *given, const char *prefix,
+                    struct secret *fresh)
+{
+    if (is_typed(given, prefix))
+        return type_twice(cli, fresh);
+    if (given)
+        return read_named(cli, given, prefix, fresh);
+    int result = read_piped(cli, fresh);
+    if (result == -ENODATA)
+        return cause_set(&cli->cause, result,
+                         "the new passphrase is empty; --%spassfile names a file", prefix);
+    return result;
+}
+
 int cli_new_secret(struct cli *cli, const struct secret **secret)
 {
     const char *prefix = cli->verb->secrets & TAKES_NEW_SECRET ? NEW : OLD;
@@ -181,12 +224,7 @@ int cli_new_secret(struct cli *cli, const struct secret **secret)
     struct secret *fresh = &cli->keyring->fresh;
     forget(fresh);
     *secret = fresh;
-    if (given)
-        return read_named(cli, given, prefix, fresh);
-    if (isatty(STDIN_FILENO))
-        return type_twice(cli, fresh);
-    int result = read_piped(cli, fresh);
-    if (result == -ENODATA)
-        return cause_set(&cli->cause, result, "the new passphrase is empty");
-    return result;
+    TRY(read_new(cli, given, prefix, fresh));
+    bool is_text = !fresh->is_master && !(given && source_of(given, prefix) == secret_from_keyfile);
+    return is_text ? passphrase_check_typable(fresh, &cli->cause) : 0;
 }

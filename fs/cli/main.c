@@ -42,6 +42,8 @@ static int run_verb(struct cli *cli, const struct verb *verb, int argc, char **a
 
 static int refuse_verb(struct cli *cli, const char *word)
 {
+    if (strcmp(word, "umount") == 0)
+        return cause_set(&cli->cause, -EINVAL, "unknown verb 'umount'; it is spelled 'unmount'");
     return cause_set(&cli->cause, -EINVAL, "unknown verb '%s'; see 'rbstfs --help'", word);
 }
 

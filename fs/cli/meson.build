@@ -12,6 +12,7 @@ cli_sources = [
   'inspect_entry.c',
   'inspect_print.c',
   'inspect_report.c',
+  'interruption.c',
   'keyring.c',
   'ls.c',
   'mount.c',

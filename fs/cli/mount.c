@@ -5,6 +5,7 @@
 #include "fs/fuse/server.h"
 #include "fs/image/lock.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <signal.h>
 #include <string.h>
@@ -38,6 +39,22 @@ static int check_mount_point(struct cli *cli, struct mount_entry *place)
     return result;
 }
 
+/* Files land there, in plain text, when a copy follows a mount that failed. */
+static void warn_unless_empty(const struct cli *cli, const char *directory)
+{
+    DIR *stream = opendir(directory);
+    if (!stream)
+        return;
+    const struct dirent *entry;
+    while ((entry = readdir(stream)) &&
+           (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0))
+        continue;
+    if (entry)
+        cli_warn(cli, "warning: %s is not empty; what it holds is not encrypted, and is now hidden",
+                 directory);
+    closedir(stream);
+}
+
 /* The image comes first, since a mount that is ending may have this same mount point. */
 static int open_image(struct mounting *mounting)
 {
@@ -51,7 +68,10 @@ static int open_image(struct mounting *mounting)
     TRY(check_mount_point(cli, &mounting->place));
     if (!realpath(path, mounting->place.image))
         return -errno;
-    return cli_unlock(cli, path, mounting->image);
+    TRY(cli_unlock(cli, path, mounting->image));
+    if (!mounting->options.nonempty)
+        warn_unless_empty(cli, cli->arguments[1]);
+    return 0;
 }
 
 static void on_failure(void *context, const char *cause)

@@ -26,12 +26,38 @@ static const char *const kernel_settings[] = {"context", "fscontext", "defcontex
 
 /* These speak to mount(8) or systemd, or ask for what is so anyway or means nothing here. */
 static const char *const ignored[] = {
-    "defaults",   "auto",       "noauto",      "nofail",        "_netdev",  "user",
-    "users",      "nouser",     "owner",       "noowner",       "group",    "nogroup",
-    "comment",    "[xX]-*",     "silent",      "loud",          "iversion", "noiversion",
-    "relatime",   "norelatime", "strictatime", "nostrictatime", "diratime", "nodiratime",
-    "lazytime",   "nolazytime", "mand",        "nomand",        "nonempty", "default_permissions",
-    "user_xattr", "acl",        NULL,
+    "defaults",
+    "auto",
+    "noauto",
+    "nofail",
+    "_netdev",
+    "user",
+    "users",
+    "nouser",
+    "owner",
+    "noowner",
+    "group",
+    "nogroup",
+    "comment",
+    "[xX]-*",
+    "silent",
+    "loud",
+    "iversion",
+    "noiversion",
+    "relatime",
+    "norelatime",
+    "strictatime",
+    "nostrictatime",
+    "diratime",
+    "nodiratime",
+    "lazytime",
+    "nolazytime",
+    "mand",
+    "nomand",
+    "default_permissions",
+    "user_xattr",
+    "acl",
+    NULL,
 };
 
 static bool is_among(const char *name, const char *const *patterns)
@@ -52,6 +78,8 @@ static int apply_flag(struct cli *cli, struct mount_options *options, const char
         options->read_only = strcmp(name, "ro") == 0;
     } else if (strcmp(name, "noxattr") == 0) {
         options->no_xattrs = true;
+    } else if (strcmp(name, "nonempty") == 0) {
+        options->nonempty = true;
     } else if (is_among(name, kernel_flags)) {
         append(&options->kernel, name);
         append(&options->kernel, ",");

@@ -7,6 +7,7 @@
 struct mount_options {
     bool read_only;
     bool no_xattrs;
+    bool nonempty; /* the mount point is known to hold something */
     uint64_t cache_bytes;
     unsigned idle_seconds;
     struct buffer kernel; /* a C string: the list for the kernel */

@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <mntent.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* Two paths, in which any byte may be spelled with four, and the options. */
@@ -25,21 +26,35 @@ static int resolve(const char *path, char resolved[PATH_MAX])
     return 0;
 }
 
-int mount_table_find(const char *path, struct mount_entry *entry)
+/* Takes the last line that has the entry's image, or else its directory. */
+static int search(bool by_image, struct mount_entry *entry)
 {
-    entry->is_rbstfs = false;
-    TRY(resolve(path, entry->directory));
     FILE *table = setmntent("/proc/self/mounts", "re");
     if (!table)
         return -errno;
     char line[LINE_BYTES];
     for (struct mntent mount; getmntent_r(table, &mount, line, sizeof line);) {
-        if (strcmp(mount.mnt_dir, entry->directory) != 0)
+        if (by_image ? strcmp(mount.mnt_fsname, entry->image) != 0
+                     : strcmp(mount.mnt_dir, entry->directory) != 0)
             continue;
         entry->is_rbstfs = strcmp(mount.mnt_type, "fuse.rbstfs") == 0;
         entry->read_only = hasmntopt(&mount, MNTOPT_RO) != NULL;
         snprintf(entry->image, sizeof entry->image, "%s", mount.mnt_fsname);
+        snprintf(entry->directory, sizeof entry->directory, "%s", mount.mnt_dir);
     }
     endmntent(table);
     return 0;
+}
+
+int mount_table_find(const char *path, struct mount_entry *entry)
+{
+    entry->is_rbstfs = false;
+    TRY(resolve(path, entry->directory));
+    return search(false, entry);
+}
+
+int mount_table_find_image(const char *path, struct mount_entry *entry)
+{
+    entry->is_rbstfs = false;
+    return realpath(path, entry->image) ? search(true, entry) : -errno;
 }

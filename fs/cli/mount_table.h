@@ -14,5 +14,7 @@ struct mount_entry {
 
 /* Sends no request to what is mounted at `path`, so it works when the daemon is dead. */
 int mount_table_find(const char *path, struct mount_entry *entry);
+/* Finds a mount of the image at `path`, and otherwise leaves `is_rbstfs` false. */
+int mount_table_find_image(const char *path, struct mount_entry *entry);
 
 #endif

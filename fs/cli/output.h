@@ -4,10 +4,12 @@
 
 #include "fs/cli/cli.h"
 
+#include <stdatomic.h>
+
 struct meter {
     struct progress progress;
     int64_t next_draw; /* in milliseconds */
-    bool drawn;
+    atomic_bool drawn;
 };
 
 /* Returns what draws progress on standard error, or NULL if that is no terminal. */

@@ -1,8 +1,10 @@
 #include "fs/cli/cli.h"
+#include "fs/cli/interruption.h"
 #include "fs/transfer/transfer.h"
 
 #include <errno.h>
 #include <libgen.h>
+#include <string.h>
 
 /* The image's own directory is the likeliest to have room for a second one. */
 static const char *choose_scratch(char *real_path, const struct stat *image)
@@ -22,7 +24,8 @@ static int run(struct cli *cli)
     if (stat(folder, &status) < 0) /* before the user types anything */
         return -errno;
     if (!S_ISDIR(status.st_mode))
-        return -ENOTDIR;
+        return cause_set(&cli->cause, -ENOTDIR, "%s; pack takes IMAGE, then SRC",
+                         strerror(ENOTDIR));
 
     AUTO_IMAGE struct image *image = NULL;
     TRY(cli_open(cli, path, IMAGE_WRITE, &image));
@@ -33,6 +36,10 @@ static int run(struct cli *cli)
     AUTO_FREE char *real_path = realpath(path, NULL);
     options.scratch = choose_scratch(real_path, &options.image);
 
+    CLEANUP(interruption_end)
+    struct interruption interruption = {
+        cli, path, "it may hold part of the old contents and part of the new; run pack again"};
+    interruption_watch(&interruption);
     struct volume *volume;
     TRY(volume_open(&image->medium, &PACK_VOLUME_OPTIONS, &volume, &cli->cause));
     int error = transfer_pack(volume, &options, &cli->cause);
@@ -43,7 +50,7 @@ static int run(struct cli *cli)
 const struct verb verb_pack = {
     .name = "pack",
     .arguments = "IMAGE SRC",
-    .summary = "Replace the contents of an image with those of a folder",
+    .summary = "Replace the contents of an image with those of a directory",
     .details = "Needs no mount. Whatever the image held, it ends with the bytes that\n"
                "'cp -a SRC/. MOUNTPOINT' by root gives an empty one; what SRC lacks is deleted.\n"
                "Nothing is changed unless all of SRC can be opened and is known to fit.\n",

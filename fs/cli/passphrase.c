@@ -26,7 +26,8 @@ static int read_byte(struct text_input *input)
         input->pending[1] = 0;
         return byte;
     }
-    ssize_t got = TEMP_FAILURE_RETRY(read(input->fd, &byte, 1));
+    ssize_t got = input->ended ? 0 : TEMP_FAILURE_RETRY(read(input->fd, &byte, 1));
+    input->ended = got == 0;
     return got < 0 ? -errno : got ? byte : END;
 }
 
@@ -146,6 +147,19 @@ int passphrase_read(struct text_input *input, struct secret *secret, struct caus
     count = utf8proc_reencode(points, count, nfc);
     secret->size = (size_t)count;
     return count < 0 ? -EILSEQ : 0;
+}
+
+/* Control characters come from stray cursor keys, or from UTF-16 that could not be recognised. */
+int passphrase_check_typable(const struct secret *secret, struct cause *cause)
+{
+    for (size_t i = 0; i < secret->size; i++) {
+        uint8_t byte = secret->bytes[i];
+        if ((byte < ' ' && byte != '\t') || byte == 0x7f)
+            return cause_set(cause, -EILSEQ,
+                             "the new passphrase has a control character; save it as UTF-8 text, "
+                             "or use a key file for raw bytes");
+    }
+    return 0;
 }
 
 /* Word processors turn hyphens into dashes, and spaces into other spaces. */

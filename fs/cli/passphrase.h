@@ -14,6 +14,7 @@
 struct text_input {
     int fd;
     enum { TEXT_UNKNOWN, TEXT_UTF8, TEXT_UTF16_LE, TEXT_UTF16_BE } encoding;
+    bool ended;         /* a terminal would be read on after its end */
     bool after_return;  /* a line feed that comes next belongs to the last line */
     uint8_t pending[2]; /* read in search of a byte-order mark */
     unsigned pending_count;
@@ -23,6 +24,8 @@ struct text_input {
  * -EILSEQ if it is not Unicode text. */
 int passphrase_read(struct text_input *input, struct secret *secret, struct cause *cause);
 
+/* Refuses, with -EILSEQ, to make a new passphrase of text that nobody could type again. */
+int passphrase_check_typable(const struct secret *secret, struct cause *cause);
 /* 64 hexadecimal digits, with any hyphens and white space. */
 int recovery_key_read(struct text_input *input, struct secret *secret, struct cause *cause);
 

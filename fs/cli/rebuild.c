@@ -1,5 +1,6 @@
 #include "fs/cli/rebuild.h"
 
+#include "fs/cli/interruption.h"
 #include "fs/image/host.h"
 #include "fs/image/lock.h"
 #include "fs/transfer/host.h"
@@ -169,6 +170,10 @@ static int rebuild_file(struct cli *cli, const struct rebuild *rebuild, const st
     int result = cli_create(cli, names->spare, &rebuild->header, rebuild->master, false, &image);
     cli->subject = rebuild->path;
     TRY(result);
+    CLEANUP(interruption_end)
+    struct interruption interruption = {cli, names->spare,
+                                        "it is left behind, and the same command wipes it"};
+    interruption_watch(&interruption);
     bool replacing = rebuild->replaced >= 0;
     result = fill(cli, rebuild, image);
     if (result == 0 && replacing)

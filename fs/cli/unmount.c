@@ -81,7 +81,11 @@ static int run(struct cli *cli)
 {
     struct mount_entry entry;
     cli->subject = cli->arguments[0];
-    TRY(mount_table_find(cli->subject, &entry));
+    int found = mount_table_find(cli->subject, &entry);
+    if (found == -ENOTDIR)
+        return cause_set(&cli->cause, found,
+                         "not a directory; give the mount point, not the image");
+    TRY(found);
     if (!entry.is_rbstfs)
         return cause_set(&cli->cause, -EINVAL, "no rbstfs image is mounted here");
 

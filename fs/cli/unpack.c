@@ -1,4 +1,5 @@
 #include "fs/cli/cli.h"
+#include "fs/cli/interruption.h"
 #include "fs/transfer/transfer.h"
 
 #include <errno.h>
@@ -25,6 +26,10 @@ static int run(struct cli *cli)
     struct losses losses = {cli, STATUS_OK};
     struct unpack_options options = {cli->arguments[1], cli->progress, note_loss, &losses};
     cli->subject = NULL;
+    CLEANUP(interruption_end)
+    struct interruption interruption = {cli, options.folder,
+                                        "it is incomplete; remove it, and run unpack again"};
+    interruption_watch(&interruption);
     TRY(transfer_unpack(volume, &options, &cli->cause));
     return losses.status;
 }
@@ -32,7 +37,7 @@ static int run(struct cli *cli)
 const struct verb verb_unpack = {
     .name = "unpack",
     .arguments = "IMAGE DEST",
-    .summary = "Copy the contents of an image to a new or empty folder",
+    .summary = "Copy the contents of an image to a new or empty directory",
     .details = "Needs no mount, and writes nothing outside DEST. Owners are kept only for root.\n"
                "Whatever cannot be restored is named, and the rest is still written: the exit\n"
                "status is then 1 for damage, and 2 for anything that the host refused.\n",

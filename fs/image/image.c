@@ -107,15 +107,23 @@ static int read_headers(struct image *image, struct cause *cause)
     return header_decode(copy_at(image, last_says_more), &image->header, cause);
 }
 
-static int check_length(const struct image *image, struct cause *cause)
+uint64_t image_excess_bytes(const struct image *image)
+{
+    const struct device *device = image->medium.device;
+    return device->fixed_size ? 0 : device->bytes - image->header.geometry.pages * PAGE_BYTES;
+}
+
+static int check_length(const struct image *image, enum image_access access, struct cause *cause)
 {
     const struct device *device = image->medium.device;
     uint64_t bytes = image->header.geometry.pages * PAGE_BYTES;
     if (device->bytes < bytes)
-        return cause_set(cause, -EINVAL,
-                         "the image is truncated: it has %" PRIu64 " of its %" PRIu64 " bytes",
-                         device->bytes, bytes);
-    if (device->bytes > bytes && !device->fixed_size)
+        return cause_set(
+            cause, -EINVAL,
+            "the image is truncated: it has %" PRIu64 " of its %" PRIu64
+            " bytes; failing a whole copy, extend it with 'truncate' and run 'rbstfs repair'",
+            device->bytes, bytes);
+    if (access == IMAGE_WRITE && image_excess_bytes(image))
         return cause_set(cause, -EBADMSG,
                          "the file goes on past the end of the image; 'truncate -s %" PRIu64
                          "' cuts that off",
@@ -123,11 +131,11 @@ static int check_length(const struct image *image, struct cause *cause)
     return 0;
 }
 
-static int load(struct image *image, struct cause *cause)
+static int load(struct image *image, enum image_access access, struct cause *cause)
 {
     TRY(read_headers(image, cause));
     image->medium.geometry = image->header.geometry;
-    return check_length(image, cause);
+    return check_length(image, access, cause);
 }
 
 int image_open(const char *path, enum image_access access, struct image **image,
@@ -137,7 +145,7 @@ int image_open(const char *path, enum image_access access, struct image **image,
     if (!opened)
         return -ENOMEM;
     TRY(host_open(opened, path, access, cause));
-    TRY(load(opened, cause));
+    TRY(load(opened, access, cause));
     *image = TAKE(opened);
     return 0;
 }
@@ -150,7 +158,7 @@ int image_open_device(struct device *device, struct image **image, struct cause 
         return -ENOMEM;
     }
     opened->medium.device = device;
-    TRY(load(opened, cause));
+    TRY(load(opened, IMAGE_WRITE, cause));
     *image = TAKE(opened);
     return 0;
 }
@@ -276,6 +284,8 @@ int image_check_absent(const char *path, struct cause *cause)
     struct stat status;
     if (lstat(path, &status) < 0 || (stat(path, &status) == 0 && S_ISBLK(status.st_mode)))
         return 0;
+    if (S_ISDIR(status.st_mode))
+        return cause_set(cause, -EISDIR, "it is a directory");
     return cause_set(cause, -EEXIST, "it already exists; --force overwrites it");
 }
 

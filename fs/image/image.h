@@ -19,15 +19,19 @@ struct image {
     bool copy_on_write;   /* set by image_create: the host will keep overwritten pages */
 
     uint8_t *copies;  /* the two header pages, as they are stored */
-    char *unfinished; /* private: the path of a new file that has no header yet */
+    char *unfinished; /* the path of a new file that has no header yet */
 };
 
 /* Readers share an image and a writer has it alone; otherwise -EBUSY. A mount that is ending is
- * waited for. Either header copy is enough. Fails as header_decode does, and for a wrong length. */
+ * waited for. Either header copy is enough. Fails as header_decode does, for a file that is too
+ * short, and for a writer if it is too long. */
 int image_open(const char *path, enum image_access access, struct image **image,
                struct cause *cause);
 /* The same, with no lock. Owns `device` from here on, even if this fails. */
 int image_open_device(struct device *device, struct image **image, struct cause *cause);
+
+/* The bytes that a regular file has after the end of its image. */
+uint64_t image_excess_bytes(const struct image *image);
 
 /* Completes image->medium. Fails as header_unlock does, and may then be tried again. */
 int image_unlock(struct image *image, const struct secret *secret, struct cause *cause);

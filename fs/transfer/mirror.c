@@ -100,13 +100,16 @@ static int write_all(struct volume *volume, struct inode *inode, const uint8_t *
     return 0;
 }
 
-/* The volume's file has the right size, and is all zeros from `old_size` on. */
+/* The volume's file has nothing from `old_size` on, but what has just been written. */
 static int mirror_block(struct mirror *mirror, struct inode *inode, uint64_t offset, size_t size,
                         uint64_t old_size)
 {
     TRY(origin_read(mirror->origin, mirror->wanted, size, offset));
-    if (offset < old_size)
-        TRY(volume_read(mirror->volume, inode, mirror->present, size, offset));
+    if (offset < old_size) {
+        ssize_t got = volume_read(mirror->volume, inode, mirror->present, size, offset);
+        TRY(got);
+        memset(mirror->present + got, 0, size - got);
+    }
     size_t chunk = mirror->options->geometry->chunk_size;
     for (size_t at = 0; at < size; at += chunk) {
         const uint8_t *wanted = mirror->wanted + at;
@@ -135,12 +138,13 @@ static int mirror_hole(struct mirror *mirror, struct inode *inode, uint64_t star
                             start, end - start);
 }
 
+/* A file grows as it is written, so that one that was cut short looks it. */
 static int mirror_data(struct mirror *mirror, struct inode *inode)
 {
     const struct stat *wanted = &mirror->origin->file.stat;
     struct stat old;
     volume_stat(mirror->volume, inode, &old);
-    if (old.st_size != wanted->st_size)
+    if (old.st_size > wanted->st_size)
         TRY(volume_setattr(mirror->volume, inode, SET_SIZE, wanted));
     uint64_t old_size = min_u64(old.st_size, wanted->st_size);
 
@@ -150,10 +154,15 @@ static int mirror_data(struct mirror *mirror, struct inode *inode)
         TRY(found);
         TRY(mirror_hole(mirror, inode, hole, found ? min_u64(span.start, old_size) : old_size));
         if (!found)
-            return 0;
+            break;
         for (uint64_t at = span.start; at < span.end; at += BLOCK_BYTES)
             TRY(mirror_block(mirror, inode, at, min_u64(BLOCK_BYTES, span.end - at), old_size));
     }
+    struct stat now;
+    volume_stat(mirror->volume, inode, &now);
+    if (now.st_size == wanted->st_size)
+        return 0;
+    return volume_setattr(mirror->volume, inode, SET_SIZE, wanted);
 }
 
 static int mirror_attributes(struct mirror *mirror, struct inode *inode)

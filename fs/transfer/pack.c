@@ -28,12 +28,12 @@ static int copy_in(const struct packing *packing, struct volume *volume, const c
 
 static int refuse_size(const struct packing *packing)
 {
-    return cause_set(
-        packing->cause, -ENOSPC,
-        "%s does not fit: the volume holds at most %" PRIu64 " KiB, and the folder may need "
-        "%" PRIu64 " KiB; 'rbstfs resize' makes room",
-        packing->options->folder, volume_capacity(packing->options->geometry) * (PAGE_BYTES / 1024),
-        packing->estimate.pages * (PAGE_BYTES / 1024));
+    return cause_set(packing->cause, -ENOSPC,
+                     "%s does not fit: the volume holds at most %" PRIu64 " KiB, and it may need "
+                     "%" PRIu64 " KiB; 'rbstfs resize' makes room",
+                     packing->options->folder,
+                     volume_capacity(packing->options->geometry) * (PAGE_BYTES / 1024),
+                     packing->estimate.pages * (PAGE_BYTES / 1024));
 }
 
 /* A device of the image's size, on a file that has no name. */

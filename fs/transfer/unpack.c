@@ -106,7 +106,6 @@ static void restore_attributes(struct unpacking *unpacking, struct made made)
 static int write_data(struct unpacking *unpacking, int fd)
 {
     struct origin *origin = unpacking->origin;
-    TRY(host_result(ftruncate(fd, origin->file.stat.st_size)));
     struct span span = {0};
     int found;
     while ((found = origin_next_span(origin, 1, &span)) > 0) {
@@ -120,7 +119,10 @@ static int write_data(struct unpacking *unpacking, int fd)
             progress_show(unpacking->options->progress, "unpacking bytes", unpacking->bytes, 0);
         }
     }
-    return found;
+    TRY(found);
+    /* The size comes last, so that a file that was cut short looks it. */
+    bool whole = span.end == (uint64_t)origin->file.stat.st_size;
+    return whole ? 0 : host_result(ftruncate(fd, origin->file.stat.st_size));
 }
 
 static int make_file(struct unpacking *unpacking, const char *name)

@@ -10,7 +10,10 @@ from pathlib import Path
 import pytest
 
 from commands import assert_one_line, forge_header, is_sanitized, patch, refused
-from harness import CHEAP_KDF, MIB, PAGE, RBSTFS, TINY, assert_same_bytes, rbstfs, wait_until
+from examining import document
+from harness import (
+    CHEAP_KDF, MIB, PAGE, RBSTFS, TINY, assert_same_bytes, rbstfs, require_fuse, wait_until,
+)
 
 VERSION, FEATURES, PAGES_HIGH, ALPHA, TIMES, MEMORY, PASSES, LANES, RESERVED = (
     8, 12, 20, 40, 52, 56, 60, 64, 68
@@ -54,8 +57,28 @@ def test_a_truncated_image(image, size):
 
 
 def test_an_image_with_bytes_after_its_end(image):
+    """A raw copy of a block device is one. It can be read and judged, but not written."""
+    original = image.copy()
     os.truncate(image, 2 * MIB + 1)
-    assert_all_refuse(image, f"truncate -s {2 * MIB}", status=1)
+    before = image.path.read_bytes()
+    for verb, *arguments in (["mount", image.lab.path], ["repair"]):
+        assert_one_line(image.run(verb, *arguments, status=1), f"truncate -s {2 * MIB}")
+    assert "for 1 byte past the end" in image.run("ls").stderr
+    report = document(image, "verify", status=1)
+    assert report["verdict"] == "not-canonical"
+    assert [problem["kind"] for problem in report["problems"]] == ["excess"]
+    assert document(original, "diff", image, status=1)["reasons"] == ["second-not-canonical"]
+    rbstfs("inspect", image, "--no-key", status=1)
+    assert image.path.read_bytes() == before
+
+
+def test_a_truncated_image_is_mended_as_its_error_says(image):
+    original = image.copy()
+    os.truncate(image, 2 * MIB - 3 * PAGE)
+    assert_all_refuse(image, "extend it with 'truncate' and run 'rbstfs repair'")
+    os.truncate(image, 2 * MIB)
+    image.run("repair")
+    assert_same_bytes(image, original)
 
 
 @pytest.mark.parametrize("field, value, saying", [
@@ -91,7 +114,18 @@ def test_one_header_copy_is_enough(image, lost, other):
 def test_a_bad_mount_point(lab, image):
     assert_one_line(image.run("mount", lab.path / "absent", status=2), "does not exist")
     assert_one_line(image.run("mount", image, status=2), "not a directory")
+    assert_one_line(rbstfs("unmount", image, status=2), "give the mount point")
     assert_same_bytes(image, lab.empty(size="2M", geometry=TINY))
+
+
+def test_a_mount_point_that_holds_files_gets_a_warning(lab, image):
+    require_fuse()
+    path = lab.directory()
+    (path / "plain").touch()
+    for options, warned in ("rw", True), ("nonempty", False):
+        assert ("is not encrypted" in image.run("mount", path, "-o", options).stderr) == warned
+        assert_one_line(image.run("verify", status=2), f"it is mounted on {path}")
+        rbstfs("unmount", path)
 
 
 def test_an_image_that_another_program_has_locked(lab, image):

@@ -225,7 +225,7 @@ def test_clone_replaces_only_with_force(lab):
     image, other = packed(lab, sample(lab)), lab.image()
     refused(image, "clone", other, saying="already exists")
     refused(image, "clone", image, "--force", saying="is being cloned")
-    refused(image, "clone", lab.path, "--force", saying="no file or block device")
+    refused(image, "clone", lab.path, "--force", saying="not a file or block device")
     assert_same_bytes(other, lab.empty())
     backup = lab.name("backup")
     os.link(other, backup)

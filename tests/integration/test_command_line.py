@@ -82,6 +82,9 @@ def test_completion_of_verbs_values_and_paths(lab):
     ("", "a verb is missing"),
     ("format a", "unknown verb 'format'"),
     ("help format", "unknown verb 'format'"),
+    ("umount a", "spelled 'unmount'"),
+    ("inspect a --html -", "name a file"),
+    ("init . --size 16M", "it is a directory"),
     ("init", "IMAGE is missing"),
     ("mount a", "DIR is missing"),
     ("init a b", "too many arguments"),
@@ -160,6 +163,8 @@ def test_init_overwrites_only_when_forced(lab):
     assert_same_bytes(image, lab.empty())
     refused("init", image, "--size", "200T", "--force", *CHEAP_KDF, *lab.secret, saying="no space")
     assert_same_bytes(image, lab.empty())
+
+    refused("init", image, "--like", image, "--force", *lab.secret, saying="that --like names")
 
     image.path.chmod(0o644)
     other = lab.empty(size="2M", geometry=TINY)

@@ -58,6 +58,14 @@ def test_equal_contents_under_another_key_and_geometry(base):
     assert paths == [{"path": "/dir/data", "differences": ["unreadable"]}]
 
 
+def test_damage_under_an_equal_label_is_not_equal_contents(base):
+    other = base.copy()
+    flip(other, pages_of(document(other, "inspect", "dir/data")["entry"]["objects"][-1])[0])
+    report = document(base, "diff", other, status=1)
+    assert report["result"] == "different" and report["reasons"] == ["second-not-canonical"]
+    assert report["paths"] == [{"path": "/dir/data", "differences": ["unreadable"]}]
+
+
 def test_equal_contents_under_another_passphrase(base):
     other, passfile = base.copy(), base.lab.name("passphrase")
     passfile.write_text("another\n")

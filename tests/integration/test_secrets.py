@@ -112,6 +112,26 @@ def test_an_interrupted_prompt_gives_the_echo_back(typed):
     assert terminal.finish() == -signal.SIGINT
 
 
+def test_the_end_of_input_ends_a_prompt_at_once(typed):
+    terminal = Terminal("recovery-key", typed)
+    terminal.answer("Passphrase for", "\x04")
+    assert terminal.finish() == 2
+
+
+def test_a_passfile_that_is_the_terminal_is_not_echoed(typed):
+    terminal = Terminal("ls", typed, "--passfile", "-")
+    terminal.answer("Passphrase for", ACCENTED + "\r")
+    assert terminal.finish() == 0 and b"caf" not in terminal.screen
+
+
+@pytest.mark.parametrize("data", ["пароль".encode("utf-16-le"), b"left\x1b[D"], ids=range(2))
+def test_a_new_passphrase_that_nobody_could_type_is_refused(lab, data):
+    path, secret = lab.name("image"), saved(lab, data)
+    refused("init", path, *SETTINGS, "--passfile", secret, saying="control character")
+    rbstfs("init", path, *SETTINGS, "--keyfile", secret)
+    rbstfs("verify", path, "--passfile", secret)
+
+
 def test_passwd_there_and_back_gives_the_first_bytes(lab):
     image, first = lab.image(**SMALL), lab.empty(**SMALL)
     rbstfs("passwd", image, "--kdf-passes", "2", input=f"{PASSPHRASE}\r\nnew\r\n")
@@ -145,6 +165,7 @@ def test_a_recovery_key_replaces_a_forgotten_passphrase(lab):
     key = image.run("recovery-key").stdout
     assert re.fullmatch(r"([0-9a-f]{8}-){7}[0-9a-f]{8}\n", key)
     image.run("passwd", input="soon forgotten")
+    refused("ls", image, input=key, saying="needs --recovery-keyfile", status=3)
 
     retyped = key.upper().replace("-", " \u2013\r\n").encode("utf-16")
     image.secret = ("--recovery-keyfile", saved(lab, retyped))
