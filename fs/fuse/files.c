@@ -6,7 +6,7 @@
 
 #include <errno.h>
 
-enum { BULK_BYTES = 64 << 10 };
+enum { BULK_BYTES = 64 << 10, REST_PATIENCE = 16384 };
 
 int file_open(fuse_req_t request, struct inode *inode, struct fuse_file_info *file)
 {
@@ -120,13 +120,38 @@ static void on_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence
         fuse_reply_lseek(request, found);
 }
 
+/* The kernel queues a close behind its other background requests, so a sync can overtake it. The
+ * file would seem to be open, and not be erased. So the sync waits until the queue is empty or, on
+ * a mount that is never idle, has had time to turn over. */
+static bool postpone_rest(struct server *server, fuse_req_t request)
+{
+    if (!volume_has_open_orphans(server->volume))
+        return false;
+    if (!server->rests.size)
+        server->rest_patience = server->open_files + REST_PATIENCE;
+    write_bytes(&server->rests, &request, sizeof(fuse_req_t));
+    return !server->rests.failed;
+}
+
+void rests_answer(struct server *server)
+{
+    const fuse_req_t *requests = (const fuse_req_t *)server->rests.data;
+    int result = server->rests.size ? volume_rest(server->volume) : 0;
+    for (size_t i = 0; i < server->rests.size / sizeof(fuse_req_t); i++)
+        reply_status(requests[i], result);
+    buffer_free(&server->rests);
+}
+
 /* Syncing the mount point itself is how a user asks for a canonical image. */
 static void on_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fuse_file_info *file)
 {
     (void)data_only;
     (void)file;
     struct volume *volume = volume_of(request);
-    reply_status(request, id == FUSE_ROOT_ID ? volume_rest(volume) : volume_sync(volume));
+    if (id != FUSE_ROOT_ID)
+        reply_status(request, volume_sync(volume));
+    else if (!postpone_rest(server_of(request), request))
+        reply_status(request, volume_rest(volume));
 }
 
 void files_register(struct fuse_lowlevel_ops *table)

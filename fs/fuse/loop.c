@@ -109,6 +109,8 @@ static int serve(struct loop *loop)
     while (!loop->stopping && !fuse_session_exited(loop->session)) {
         ssize_t size = read(fuse_session_fd(loop->session), request, capacity);
         if (size < 0 && (errno == EAGAIN || errno == EINTR || errno == ENOENT)) {
+            if (errno == EAGAIN)
+                rests_answer(server);
             await_request(loop);
             continue;
         }
@@ -118,6 +120,8 @@ static int serve(struct loop *loop)
         loop->spinning = server->bulk = false;
         fuse_session_process_buf(loop->session,
                                  &(struct fuse_buf){.size = (size_t)size, .mem = request});
+        if (server->rests.size && --server->rest_patience == 0)
+            rests_answer(server);
         loop->last_request = clock_now();
         if (server->initialised && !ready) {
             ready = true;
@@ -137,6 +141,7 @@ int loop_run(struct server *server, struct fuse_session *session)
     pthread_t watcher;
     TRY(thread_start(&watcher, "signals", await_signal, &loop));
     int result = serve(&loop);
+    rests_answer(server);
     pthread_kill(watcher, SIGINT);
     pthread_join(watcher, NULL);
     return result;

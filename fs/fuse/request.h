@@ -21,8 +21,10 @@
 struct server {
     struct volume *volume;
     const struct server_options *options;
-    struct buffer reply;  /* scratch */
-    struct list listings; /* of the open directories */
+    struct buffer reply;    /* scratch */
+    struct list listings;   /* of the open directories */
+    struct buffer rests;    /* fuse_req_t: syncs of the root that wait for earlier releases */
+    uint64_t rest_patience; /* requests that may still be served before them */
     uint64_t open_files;
     bool initialised;
     bool bulk; /* the last request moved much data, so other threads want the processors */
@@ -53,6 +55,8 @@ struct fuse_entry_param entry_of(struct inode *inode, const struct stat *stat);
 int file_open(fuse_req_t request, struct inode *inode, struct fuse_file_info *file);
 void file_close(struct server *server, struct inode *inode);
 
+/* Answers the syncs in server->rests, if there are any. */
+void rests_answer(struct server *server);
 /* Frees the listings that the kernel never released. */
 void listings_free(struct server *server);
 

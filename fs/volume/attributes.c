@@ -9,7 +9,7 @@ enum { SECTORS_PER_PAGE = PAGE_BYTES / 512 };
 void inode_stat(const struct volume *volume, const struct inode *inode, struct stat *out)
 {
     *out = (struct stat){
-        .st_ino = inode->number,
+        .st_ino = inode->number.value,
         .st_mode = inode->mode,
         .st_nlink = inode->links,
         .st_uid = inode->uid,
@@ -86,9 +86,13 @@ int volume_setattr(struct volume *volume, struct inode *inode, unsigned which,
         return -EINVAL;
     if (which & SET_MODE && S_ISLNK(inode->mode))
         return -EOPNOTSUPP;
-    bool frees = which & SET_SIZE && inode_has_data(inode) &&
-                 (uint64_t)values->st_size <= inode->data.size / 2;
-    TRY(room_make(volume, frees ? CHANGE_DELETES : CHANGE_ALTERS, 0));
+    /* Any other size may make a new last chunk, and free nothing if the old ones are shared. */
+    bool empties = which & SET_SIZE && values->st_size == 0;
+    uint64_t pages =
+        which & SET_SIZE && !empties
+            ? room_for_bytes(&volume->geometry, 0, min_u64(values->st_size, BODY_BYTES_MAX))
+            : 0;
+    TRY(room_make(volume, empties ? CHANGE_DELETES : CHANGE_ALTERS, pages));
 
     if (which & SET_SIZE)
         TRY(set_size(volume, inode, values->st_size));

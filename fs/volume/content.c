@@ -16,13 +16,17 @@ static struct place *branch_new(struct volume *volume)
 {
     assert(volume->geometry.index_slots > 0);
     struct place *branch = calloc(volume->geometry.index_slots, sizeof *branch);
-    volume->promised_pages += branch != NULL;
+    if (branch) {
+        volume->promised_pages++;
+        volume->branch_bytes += volume->geometry.index_slots * sizeof *branch;
+    }
     return branch;
 }
 
 static void branch_free(struct volume *volume, struct place *branch)
 {
     volume->promised_pages--;
+    volume->branch_bytes -= volume->geometry.index_slots * sizeof *branch;
     free(branch);
 }
 

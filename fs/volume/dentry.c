@@ -1,6 +1,7 @@
 #include "fs/volume/commit.h"
 #include "fs/volume/inode.h"
 #include "fs/volume/links.h"
+#include "fs/volume/numbers.h"
 #include "fs/volume/prefetch.h"
 #include "fs/volume/room.h"
 #include "fs/volume/tree.h"
@@ -58,7 +59,10 @@ void dentry_free(struct volume *volume, struct dentry *dentry)
 static void bind(struct dentry *dentry, struct inode *inode)
 {
     dentry->inode = inode;
+    dentry->previous_name = NULL;
     dentry->next_name = inode->names;
+    if (inode->names)
+        inode->names->previous_name = dentry;
     inode->names = dentry;
 }
 
@@ -187,7 +191,7 @@ void dentry_attach(struct volume *volume, struct dentry *dentry, struct inode *i
 void dentry_detach(struct volume *volume, struct dentry *dentry)
 {
     count_name(volume, dentry, -1);
-    inode_keep_number(volume, dentry->inode);
+    number_keep(volume, dentry->inode);
     inode_drop_name(dentry);
     dentry->inode = NULL;
 }

@@ -177,6 +177,23 @@ static ssize_t share_chunk(struct volume *volume, const struct copy *copy)
     return chunk_size;
 }
 
+/* Copies a hole to beyond the end of a file by extending it. Returns 0 if that is not the case. */
+static ssize_t extend_by_hole(struct volume *volume, const struct copy *copy)
+{
+    if (copy->to_offset < copy->to->data.size)
+        return 0;
+    TRY(begin_change(volume, copy->to, CHANGE_GROWS, copy->to_offset, 0));
+    int64_t data = content_seek(volume, &copy->from->data, copy->from_offset, true);
+    if (data < 0)
+        return data;
+    size_t size = min_u64(copy->size, data - min_u64(data, copy->from_offset));
+    if (size == 0 || copy->to_offset < copy->to->data.size)
+        return 0;
+    TRY(content_resize(volume, &copy->to->data, copy->to_offset + size));
+    inode_modified(volume, copy->to);
+    return (ssize_t)size;
+}
+
 static ssize_t copy_some(struct volume *volume, const struct copy *copy)
 {
     uint32_t chunk_size = volume->geometry.chunk_size;
@@ -208,7 +225,9 @@ ssize_t volume_copy(struct volume *volume, struct inode *from, uint64_t from_off
     size_t done = 0;
     while (done < size) {
         struct copy copy = {from, to, from_offset + done, to_offset + done, size - done};
-        ssize_t copied = copy_some(volume, &copy);
+        ssize_t copied = extend_by_hole(volume, &copy);
+        if (copied == 0)
+            copied = copy_some(volume, &copy);
         if (copied <= 0)
             return done ? (ssize_t)done : copied;
         done += (size_t)copied;

@@ -2,27 +2,21 @@
 
 #include "fs/volume/commit.h"
 #include "fs/volume/links.h"
+#include "fs/volume/numbers.h"
 
 #include <errno.h>
 #include <string.h>
 #include <sys/sysmacros.h>
 
-static uint64_t moved_hash(const struct hash_link *link)
-{
-    return CONTAINER_OF(link, struct inode, moved_link)->number >> 2;
-}
-
 int inodes_init(struct volume *volume)
 {
     TRY(hash_init(&volume->dentries, dentry_hash));
-    TRY(stamps_init(volume));
-    return hash_init(&volume->moved, moved_hash);
+    return numbers_init(volume);
 }
 
 static void inode_free(struct volume *volume, struct inode *inode)
 {
-    if (inode->moved)
-        hash_remove(&volume->moved, &inode->moved_link);
+    number_drop(volume, inode);
     if (inode->extras) {
         content_free(volume, &inode->extras->xattrs);
         link_group_free(volume, inode->extras->group);
@@ -37,10 +31,12 @@ static void inode_free(struct volume *volume, struct inode *inode)
 
 bool inode_drop_name(const struct dentry *dentry)
 {
-    struct dentry **at = &dentry->inode->names;
-    while (*at != dentry)
-        at = &(*at)->next_name;
-    *at = dentry->next_name;
+    if (dentry->next_name)
+        dentry->next_name->previous_name = dentry->previous_name;
+    if (dentry->previous_name)
+        dentry->previous_name->next_name = dentry->next_name;
+    else
+        dentry->inode->names = dentry->next_name;
     return dentry->inode->names != NULL;
 }
 
@@ -70,8 +66,7 @@ void inodes_free(struct volume *volume)
     if (volume->root)
         inode_free(volume, volume->root);
     hash_free(&volume->dentries, NULL);
-    hash_free(&volume->moved, NULL);
-    stamps_free(volume);
+    numbers_free(volume);
     buffer_free(&volume->loaded);
 }
 
@@ -122,7 +117,7 @@ int inode_load(struct volume *volume, const struct record *record, uint64_t numb
     if (!made)
         return -ENOMEM;
     memset(made, 0, sizeof *made);
-    made->number = number;
+    made->number.value = number;
     made->links = 1;
     made->uid = record->uid;
     made->gid = record->gid;
@@ -167,10 +162,10 @@ int inode_flush(struct volume *volume, struct inode *inode, struct record *recor
     return 0;
 }
 
-/* Whether loading the inode's name would give all of it back but its times. */
+/* Whether loading the inode's name would give all of it back but its number and times. */
 static bool is_settled(const struct inode *inode)
 {
-    return inode->links == 1 && inode->names && !inode->names->dirty && !inode->moved &&
+    return inode->links == 1 && inode->names && !inode->names->dirty &&
            !(inode->extras && inode->extras->group);
 }
 
@@ -238,44 +233,6 @@ void inode_erase(struct volume *volume, struct inode *inode)
     if (inode_has_data(inode))
         content_discard(volume, &inode->data);
     inode->erased = true;
-}
-
-uint64_t number_of_id(const struct path_id *id)
-{
-    /* Positive as a signed number, and neither 0 nor the root's 1. */
-    return load_uint(id->bytes, 8) >> 1 | 2;
-}
-
-static uint64_t number_of(struct volume *volume, uint64_t seed, struct rbst_bytes name)
-{
-    struct path_id id = {0};
-    store_uint(id.bytes, seed, 8);
-    crypto_path_id(volume->keys, id.bytes, name.data, name.size, id.bytes);
-    return number_of_id(&id);
-}
-
-uint64_t number_of_name(struct volume *volume, const struct inode *parent, struct rbst_bytes name)
-{
-    return number_of(volume, parent->number, name);
-}
-
-void inode_keep_number(struct volume *volume, struct inode *inode)
-{
-    if (!inode->moved)
-        hash_insert(&volume->moved, &inode->moved_link);
-    inode->moved = true;
-}
-
-void inode_claim_number(struct volume *volume, struct inode *inode)
-{
-    struct hash_link *at = hash_chain(&volume->moved, moved_hash(&inode->moved_link));
-    while (at && CONTAINER_OF(at, struct inode, moved_link)->number != inode->number)
-        at = at->next;
-    const struct rbst_bytes no_name = {(const uint8_t *)"/", 1};
-    if (!at)
-        return;
-    inode->number = number_of(volume, volume->spare_numbers++, no_name);
-    inode_keep_number(volume, inode);
 }
 
 void volume_hold(struct volume *volume, struct inode *inode)

@@ -2,8 +2,8 @@
  * Inodes and their names in memory.
  *
  * An inode stays while it is held, while it has names in memory below it, and while it has changes
- * that are not in a snapshot. Its times and its number are stored nowhere, so one that has changed
- * leaves a stamp with its times or, if its name would not give it its number again, stays for good.
+ * that are not in a snapshot. A file with several names stays for good once it has changed. Any
+ * other can be loaded again, with what numbers.h has kept of it.
  * The caller holds the volume's lock.
  */
 #ifndef FS_VOLUME_INODE_H
@@ -16,7 +16,8 @@ struct dentry {
     struct hash_link link;
     struct inode *parent;
     struct inode *inode;
-    struct dentry *next_name;  /* of the same inode */
+    struct dentry *next_name; /* of the same inode */
+    struct dentry *previous_name;
     struct dentry *next_dirty; /* in the same directory; if any is, so is the directory's own */
     bool dirty : 1;
     bool arrived : 1; /* a hard link that the stored link tree does not have yet */
@@ -52,10 +53,14 @@ struct extras {
 
 enum { ATIME, MTIME, CTIME, TIMES };
 
+struct inode_number {
+    struct hash_link link;
+    uint64_t value;
+};
+
 struct inode {
-    uint64_t number;
+    struct inode_number number;
     uint64_t holds;
-    struct hash_link moved_link;
     union {
         struct dentry *names;      /* those in memory; the root has none */
         struct inode *next_orphan; /* once `links` is 0 */
@@ -74,7 +79,7 @@ struct inode {
     uint32_t opens; /* each is also a hold */
     uint16_t mode;
     bool changed : 1;
-    bool moved : 1;       /* in the volume's `moved` */
+    bool moved : 1;       /* its number is in the volume's `moved` */
     bool time_stored : 1; /* the modification time is part of the contents */
     bool time_pinned : 1; /* it was set by value while the file was open */
     bool erased : 1;      /* an orphan whose data has gone */
@@ -123,14 +128,6 @@ void inode_orphan(struct volume *volume, struct inode *inode);
 /* Releases the data and attributes of an orphan. */
 void inode_erase(struct volume *volume, struct inode *inode);
 
-/* The number of the inode that is loaded from this name. */
-uint64_t number_of_name(struct volume *volume, const struct inode *parent, struct rbst_bytes name);
-uint64_t number_of_id(const struct path_id *id);
-/* Keeps an inode's number from any new inode at the name that it is leaving. */
-void inode_keep_number(struct volume *volume, struct inode *inode);
-/* Gives a new inode a spare number if a moved one has that of its name. */
-void inode_claim_number(struct volume *volume, struct inode *inode);
-
 /* times.c */
 
 struct timespec inode_time(const struct inode *inode, int which);
@@ -145,15 +142,6 @@ void inode_changed(struct volume *volume, struct inode *inode);
 void inode_modified(struct volume *volume, struct inode *inode);
 /* Sets the access time by the rule of relatime. */
 void inode_accessed(struct inode *inode);
-
-/* stamp.c */
-
-int stamps_init(struct volume *volume);
-void stamps_free(struct volume *volume);
-/* Keeps the times of an inode that is about to be freed, under its number. */
-int stamp_save(struct volume *volume, const struct inode *inode);
-/* Gives an inode that has just been loaded the times that were kept for it, if any were. */
-void stamp_restore(struct volume *volume, struct inode *inode);
 
 /* dentry.c */
 

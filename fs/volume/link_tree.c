@@ -145,11 +145,23 @@ static void each_arrival(struct election *election, link_visit *visit)
     }
 }
 
+static bool leader_stays(const struct link_group *group)
+{
+    const struct path_id *departed = (const struct path_id *)group->departed.data;
+    for (size_t i = 0; i < group->departed.size / sizeof *departed; i++) {
+        if (id_compare(&departed[i], &group->leader) == 0)
+            return false;
+    }
+    return group->stored;
+}
+
 static int elect(struct election *election)
 {
     struct link_group *group = election->group;
-    memset(&election->leader, 0xff, sizeof election->leader);
-    TRY(link_tree_members(election->volume, group, nominate, election));
+    if (!leader_stays(group)) {
+        memset(&election->leader, 0xff, sizeof election->leader);
+        TRY(link_tree_members(election->volume, group, nominate, election));
+    }
     each_arrival(election, nominate);
     if (id_compare(&election->leader, &group->leader) != 0)
         TRY(link_tree_members(election->volume, group, transfer, election));

@@ -1,5 +1,6 @@
 #include "fs/volume/links.h"
 
+#include "fs/volume/numbers.h"
 #include "fs/volume/room.h"
 
 #include <errno.h>

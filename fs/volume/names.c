@@ -3,6 +3,7 @@
 
 #include "fs/volume/attributes.h"
 #include "fs/volume/links.h"
+#include "fs/volume/numbers.h"
 #include "fs/volume/room.h"
 #include "fs/volume/snapshot.h"
 
@@ -20,7 +21,7 @@ ino_t volume_parent_number(struct volume *volume, struct inode *directory)
 {
     ENTER(volume);
     const struct inode *parent = inode_parent(directory);
-    return (parent ? parent : directory)->number;
+    return (parent ? parent : directory)->number.value;
 }
 
 int volume_lookup(struct volume *volume, struct inode *directory, const char *name,
@@ -115,7 +116,7 @@ int volume_create(struct volume *volume, struct inode *directory, const char *na
     struct inode *made;
     TRY(inode_load(volume, &record, number_of_name(volume, directory, dentry_name(dentry)), &made));
     TRY(furnish(volume, made, directory, file));
-    inode_claim_number(volume, made);
+    number_claim(volume, made);
     dentry_attach(volume, dentry, made);
     for (int which = 0; which < TIMES; which++)
         inode_set_time(made, which, inode_time(directory, MTIME));

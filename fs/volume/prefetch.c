@@ -29,11 +29,11 @@ static struct stream *stream_of(struct volume *volume, const struct inode *inode
 {
     for (struct stream *stream = volume->streams; stream < volume->streams + READ_STREAMS;
          stream++) {
-        if (stream->number == inode->number && stream->offset == offset)
+        if (stream->number == inode->number.value && stream->offset == offset)
             return stream;
     }
     struct stream *stream = &volume->streams[volume->next_stream++ % READ_STREAMS];
-    *stream = (struct stream){.number = inode->number, .start = offset};
+    *stream = (struct stream){.number = inode->number.value, .start = offset};
     return stream;
 }
 

@@ -10,12 +10,16 @@ enum {
     CALLS_PER_COMMIT_MIN = 256, /* however many blocks a very deep path has on its own */
 };
 
-uint64_t volume_capacity(const struct geometry *geometry)
+static uint64_t fixed_reserve(const struct geometry *geometry)
 {
     uint64_t capacity = geometry->capacity;
-    uint64_t reserve = max_u64(capacity / 25, UINT64_C(8) * geometry->node_pages_max);
+    return min_u64(max_u64(capacity / 25, UINT64_C(8) * geometry->node_pages_max), capacity / 2);
+}
+
+uint64_t volume_capacity(const struct geometry *geometry)
+{
     return min_u64(geometry->groups * geometry->group_pages * FILL_PERCENT / 100,
-                   capacity - min_u64(reserve, capacity / 2));
+                   geometry->capacity - fixed_reserve(geometry));
 }
 
 /* About the most blocks that a tree of this many keys has: the full ones, and a last one for each
@@ -33,15 +37,30 @@ static uint64_t rebuild_reserve(const struct geometry *geometry, uint64_t tree_p
     return min_u64(geometry->capacity, tree_pages * 5 / (2 * (geometry->alpha + 1)));
 }
 
-/* How far a kind of change may go, if growth stops at `limit`. */
-static uint64_t limit_for(const struct geometry *geometry, uint64_t limit, enum change_kind kind)
+/* The top block is a fair sample of a tree's entries. */
+static uint64_t block_pages(const struct rbst_tree *tree)
 {
-    return limit + (geometry->capacity - limit) * kind / 4;
+    return max_u64(1, object_pages(ref_decode(tree->ref).length));
+}
+
+/* Moving a directory, or removing a leader, gives hard links new keys. One such call can rewrite
+ * the whole link tree, and the old one is stored until the new one is. */
+static uint64_t link_reserve(const struct volume *volume)
+{
+    const struct rbst_tree *links = &volume->links;
+    uint64_t blocks = links->weight ? tree_blocks(&volume->geometry, links->weight) : 0;
+    return blocks * block_pages(links) + volume->link_backlog.pages;
+}
+
+/* How far a kind of change may go, if growth stops at `limit` and nothing may pass `most`. */
+static uint64_t limit_for(enum change_kind kind, uint64_t limit, uint64_t most)
+{
+    return limit + (most - limit) * kind / 4;
 }
 
 bool volume_may_hold(const struct geometry *geometry, uint64_t pages)
 {
-    return pages <= limit_for(geometry, volume_capacity(geometry), CHANGE_ALTERS);
+    return pages <= limit_for(CHANGE_ALTERS, volume_capacity(geometry), geometry->capacity);
 }
 
 bool volume_surely_takes(const struct geometry *geometry, uint64_t pages)
@@ -56,8 +75,9 @@ static uint64_t fill_limit(const struct volume *volume, const struct store_state
     const struct geometry *geometry = &volume->geometry;
     uint64_t blocks = tree_blocks(geometry, volume->names + volume->links.weight);
     uint64_t tree_pages = min_u64(blocks * geometry->node_pages_max, state->charged_pages);
-    uint64_t unreserved = geometry->capacity - rebuild_reserve(geometry, tree_pages);
-    return limit_for(geometry, min_u64(volume_capacity(geometry), unreserved), kind);
+    uint64_t reserve = max_u64(fixed_reserve(geometry), rebuild_reserve(geometry, tree_pages));
+    uint64_t most = geometry->capacity - min_u64(geometry->capacity, link_reserve(volume));
+    return limit_for(kind, min_u64(volume_capacity(geometry), most - min_u64(most, reserve)), most);
 }
 
 static uint64_t pages_taken(const struct volume *volume, const struct store_state *state)
@@ -70,7 +90,8 @@ static uint64_t pages_taken(const struct volume *volume, const struct store_stat
 static bool memory_is_full(const struct volume *volume, const struct store_state *state)
 {
     size_t memory = volume->options.memory;
-    size_t waiting = volume->unsealed_bytes + volume->link_changes.size + volume->link_values.size;
+    size_t waiting = volume->unsealed_bytes + volume->branch_bytes + volume->link_changes.size +
+                     volume->link_values.size;
     return state->open_bytes + waiting > memory / 5 ||
            (volume->backlogs.blocks * PAGE_BYTES > memory / 2 &&
             volume->admitted >= CALLS_PER_COMMIT_MIN);
@@ -146,10 +167,9 @@ void backlog_add(struct volume *volume, struct backlog *backlog, const struct rb
                     2 * bits_in(whole / changes) / bits_in(geometry->alpha);
     uint64_t blocks = min_u64(whole, changes * each + whole / 32);
 
-    /* The top block is a fair sample of the stored entries; a new one may be as long as any. */
-    uint64_t old = max_u64(1, object_pages(ref_decode(tree->ref).length));
+    /* A new entry may be as long as any. */
     uint64_t added = changes * geometry->node_pages_max / geometry->alpha;
-    uint64_t pages = min_u64(blocks * old + added, blocks * geometry->node_pages_max);
+    uint64_t pages = min_u64(blocks * block_pages(tree) + added, blocks * geometry->node_pages_max);
     backlog_set(volume, backlog, (struct backlog){changes, blocks, pages});
 }
 

@@ -67,13 +67,15 @@ struct volume {
     /* inode.c */
     struct inode *root;
     struct hash_table dentries; /* by directory and name */
-    struct hash_table moved;    /* by number: inodes whose number is not that of their name */
-    struct hash_table stamps;   /* by number */
     struct buffer loaded;       /* struct inode *: held only until the current call ends */
     struct inode *orphans;
-    uint64_t spare_numbers;
     uint64_t names;
     struct absence absence; /* the last failed lookup, which a create is likely to follow */
+
+    /* numbers.c */
+    struct hash_table moved; /* numbers whose files have left the names that gave them */
+    struct hash_table stamps;
+    uint64_t spare_numbers;
 
     /* links.c */
     struct rbst_tree links;
@@ -96,6 +98,7 @@ struct volume {
 
     /* room.c: what the overlay will add to the store */
     uint64_t promised_pages; /* for chunks and indexes */
+    size_t branch_bytes;     /* the memory of those indexes */
     uint64_t admitted;       /* calls since the last snapshot */
     struct backlog backlogs; /* the sum of them all */
 

@@ -175,6 +175,15 @@ int volume_rest(struct volume *volume)
     return volume->options.read_only ? 0 : commit_and_rest(volume);
 }
 
+bool volume_has_open_orphans(struct volume *volume)
+{
+    ENTER(volume);
+    const struct inode *orphan = volume->orphans;
+    while (orphan && !orphan->opens)
+        orphan = orphan->next_orphan;
+    return orphan != NULL;
+}
+
 int volume_close(struct volume *volume)
 {
     if (!volume)

@@ -64,6 +64,7 @@ int volume_close(struct volume *volume);
 int volume_sync(struct volume *volume);
 /* Also makes the image canonical, unless a deleted file is still open. */
 int volume_rest(struct volume *volume);
+bool volume_has_open_orphans(struct volume *volume);
 void volume_statfs(struct volume *volume, struct statvfs *out);
 
 /* Names */

@@ -192,6 +192,11 @@ def cut_shared_chunks(root):
         os.truncate(root / f"copy{number}", 2 * CHUNK - 1 - number)
 
 
+def halve_shared_files(root):
+    for number in range(100):
+        os.truncate(root / f"copy{number}", CHUNK - 1 - number)
+
+
 def punch_shared_chunks(root):
     for number in range(100):
         with opened(root / f"copy{number}") as fd:
@@ -224,7 +229,7 @@ def crowded(module_lab):
 
 
 @pytest.mark.parametrize("change", [move_links, lengthen_names, cut_shared_chunks,
-                                    punch_shared_chunks, inherit_a_large_acl,
+                                    halve_shared_files, punch_shared_chunks, inherit_a_large_acl,
                                     thin_out_equal_directories])
 def test_a_change_that_needs_hidden_room_never_fails_a_commit(lab, crowded, change):
     image = Image(lab, crowded).copy()
@@ -233,3 +238,21 @@ def test_a_change_that_needs_hidden_room_never_fails_a_commit(lab, crowded, chan
         fsync(root)
         (root / "f").unlink()
     image.verify()
+
+
+def test_a_full_volume_keeps_room_to_give_every_link_a_new_key(lab):
+    def populate(root):
+        sh("mkdir links; touch file", root)
+        for number in range(12000):
+            os.link(root / "file", root / "links" / str(number))
+        fill(root / "f")
+
+    # A commit that outgrows the journal stores its new blocks before it releases the old.
+    settings = {"size": "32M", "geometry": "journal=512"}
+    image = lab.build(populate, **settings)
+    with image.mounted() as root:
+        for old, new in ("links", "moved"), ("moved", "links"):
+            os.rename(root / old, root / new)
+            fsync(root)
+        sh("rm -r links file f", root)
+    assert_same_bytes(image, lab.empty(**settings))

@@ -135,6 +135,22 @@ def test_a_deleted_file_is_erased_by_the_sync_after_its_last_close(lab):
             assert_same_bytes(image, lab.empty())
 
 
+def test_a_sync_does_not_overtake_many_closes(lab):
+    """The kernel passes on only 64 closes at a time."""
+    image = lab.image()
+    with image.mounted() as root, opened(root, os.O_RDONLY) as top:
+        fds = []
+        for seed in range(500):
+            fds.append(os.open(root / "f", os.O_WRONLY | os.O_CREAT))
+            os.write(fds[-1], noise(3000, seed))
+            os.unlink(root / "f")
+        os.fsync(top)
+        for fd in fds:
+            os.close(fd)
+        os.fsync(top)
+        assert_same_bytes(image, lab.empty())
+
+
 def test_the_image_never_has_holes(lab):
     image = lab.image()
     for held in lab.empty(), image:

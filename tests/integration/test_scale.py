@@ -72,6 +72,21 @@ def test_writing_and_deleting_far_more_than_the_journal_and_the_cache(lab):
     assert_same_bytes(image, lab.empty(**settings))
 
 
+def test_copying_a_vast_hole_stays_within_the_cache(lab):
+    size = 20 << 30
+    mount = lab.image(size="512M").mount("cache=8M")
+    with opened(mount.path / "hole") as hole:
+        os.ftruncate(hole, size)
+        for name, start in ("extended", 0), ("overwritten", size):
+            with opened(mount.path / name) as fd:
+                os.ftruncate(fd, start)
+                done = 0
+                while done < size:
+                    done += os.copy_file_range(hole, fd, size, done, done)
+                assert (os.fstat(fd).st_size, os.fstat(fd).st_blocks) == (size, 0)
+    assert mount.counter("status", "VmHWM") * KIB < 32 * MIB or is_sanitized()
+
+
 def test_many_small_files_with_a_small_cache_and_journal(lab):
     def populate(root):
         for number in range(scaled(3000, 20000)):

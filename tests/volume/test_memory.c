@@ -75,6 +75,14 @@ static void times_outlive_their_inodes(void **state)
         assert_unchanged(&fixture, "moved/other", &stats[3]);
         assert_unchanged(&fixture, "d/other", &other);
         assert_int_not_equal(other.st_ino, stats[3].st_ino);
+
+        /* A number stays taken while only a stamp has it. */
+        again = fixture_find(&fixture, "d");
+        assert_ok(volume_rename(fixture.volume, again, "other", root, "far", 0));
+        assert_ok(volume_sync(fixture.volume));
+        fixture_make(&fixture, again, "other", S_IFREG);
+        assert_int_not_equal(fixture_stat(&fixture, "d/other").st_ino, other.st_ino);
+        assert_int_equal(fixture_stat(&fixture, "far").st_ino, other.st_ino);
         assert_ok(volume_close(fixture.volume));
         medium_free(&fixture.medium);
     }

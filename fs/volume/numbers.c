@@ -1,0 +1,125 @@
+#include "fs/volume/numbers.h"
+
+#include <errno.h>
+
+struct stamp {
+    struct inode_number of_name; /* in the volume's `stamps` */
+    struct inode_number own;     /* in its `moved`, if the two differ */
+    int64_t seconds[TIMES];
+    uint32_t nanoseconds[TIMES];
+};
+
+static uint64_t number_hash(const struct hash_link *link)
+{
+    return CONTAINER_OF(link, struct inode_number, link)->value >> 2;
+}
+
+static struct inode_number *number_find(const struct hash_table *table, uint64_t value)
+{
+    const struct inode_number wanted = {.value = value};
+    for (struct hash_link *at = hash_chain(table, number_hash(&wanted.link)); at; at = at->next) {
+        struct inode_number *number = CONTAINER_OF(at, struct inode_number, link);
+        if (number->value == value)
+            return number;
+    }
+    return NULL;
+}
+
+static void stamp_free(struct hash_link *link)
+{
+    free(CONTAINER_OF(link, struct stamp, of_name.link));
+}
+
+int numbers_init(struct volume *volume)
+{
+    TRY(hash_init(&volume->moved, number_hash));
+    return hash_init(&volume->stamps, number_hash);
+}
+
+void numbers_free(struct volume *volume)
+{
+    hash_free(&volume->moved, NULL);
+    hash_free(&volume->stamps, stamp_free);
+}
+
+uint64_t number_of_id(const struct path_id *id)
+{
+    /* Positive as a signed number, and neither 0 nor the root's 1. */
+    return load_uint(id->bytes, 8) >> 1 | 2;
+}
+
+static uint64_t number_of(struct volume *volume, uint64_t seed, struct rbst_bytes name)
+{
+    struct path_id id = {0};
+    store_uint(id.bytes, seed, 8);
+    crypto_path_id(volume->keys, id.bytes, name.data, name.size, id.bytes);
+    return number_of_id(&id);
+}
+
+uint64_t number_of_name(struct volume *volume, const struct inode *parent, struct rbst_bytes name)
+{
+    return number_of(volume, parent->number.value, name);
+}
+
+void number_keep(struct volume *volume, struct inode *inode)
+{
+    if (!inode->moved)
+        hash_insert(&volume->moved, &inode->number.link);
+    inode->moved = true;
+}
+
+void number_claim(struct volume *volume, struct inode *inode)
+{
+    if (!number_find(&volume->moved, inode->number.value))
+        return;
+    const struct rbst_bytes no_name = {(const uint8_t *)"/", 1};
+    inode->number.value = number_of(volume, volume->spare_numbers++, no_name);
+    number_keep(volume, inode);
+}
+
+void number_drop(struct volume *volume, struct inode *inode)
+{
+    if (inode->moved)
+        hash_remove(&volume->moved, &inode->number.link);
+}
+
+int stamp_save(struct volume *volume, const struct inode *inode)
+{
+    if (volume->options.transient_times && !inode->moved)
+        return 0;
+    struct stamp *stamp = malloc(sizeof *stamp);
+    if (!stamp)
+        return -ENOMEM;
+    const struct dentry *name = inode->names;
+    stamp->own.value = inode->number.value;
+    stamp->of_name.value =
+        inode->moved ? number_of_name(volume, name->parent, dentry_name(name)) : stamp->own.value;
+    for (int which = 0; which < TIMES; which++) {
+        stamp->seconds[which] = inode->seconds[which];
+        stamp->nanoseconds[which] = inode->nanoseconds[which];
+    }
+    hash_insert(&volume->stamps, &stamp->of_name.link);
+    if (stamp->own.value != stamp->of_name.value)
+        hash_insert(&volume->moved, &stamp->own.link);
+    return 0;
+}
+
+void stamp_restore(struct volume *volume, struct inode *inode)
+{
+    struct inode_number *found = number_find(&volume->stamps, inode->number.value);
+    if (!found)
+        return;
+    struct stamp *stamp = CONTAINER_OF(found, struct stamp, of_name);
+    for (int which = 0; which < TIMES; which++) {
+        inode->seconds[which] = stamp->seconds[which];
+        inode->nanoseconds[which] = stamp->nanoseconds[which];
+    }
+    inode->changed = true;
+    if (stamp->own.value != stamp->of_name.value) {
+        hash_remove(&volume->moved, &stamp->own.link);
+        inode->number.value = stamp->own.value;
+        number_keep(volume, inode);
+    }
+    hash_remove(&volume->stamps, &found->link);
+    free(stamp);
+}
