@@ -243,12 +243,12 @@ def test_a_change_that_needs_hidden_room_never_fails_a_commit(lab, crowded, chan
 def test_a_full_volume_keeps_room_to_give_every_link_a_new_key(lab):
     def populate(root):
         sh("mkdir links; touch file", root)
-        for number in range(12000):
-            os.link(root / "file", root / "links" / str(number))
+        for number in range(6000):
+            os.link(root / "file", root / "links" / f"{number:0250}")
         fill(root / "f")
 
     # A commit that outgrows the journal stores its new blocks before it releases the old.
-    settings = {"size": "32M", "geometry": "journal=512"}
+    settings = {"size": "20M", "geometry": "journal=512"}
     image = lab.build(populate, **settings)
     with image.mounted() as root:
         for old, new in ("links", "moved"), ("moved", "links"):

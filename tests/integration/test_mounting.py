@@ -136,7 +136,7 @@ def test_unmount_brings_to_rest_an_image_that_was_renamed_or_covered(lab, covere
     image, path = lab.image(), lab.directory()
     if covered:
         image.path = image.path.rename(path / "image")
-    mount = image.mount(path=path)
+    mount = image.mount("nonempty", path=path)
     (path / "file").write_text("words")
     if not covered:
         image.path = image.path.rename(lab.name("image"))
