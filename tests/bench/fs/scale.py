@@ -159,7 +159,7 @@ def add_ballast(rig, volume, mebibytes):
 
 def fill(rig):
     """Fill is file bytes over the bytes of all groups, halfway through the sequential probe."""
-    large, small = rig.image_bytes() // MIB // 64, rig.scaled(5000)
+    large, small = rig.image_bytes() // MIB // 32, rig.scaled(5000)
     probes = {f"Write {large} MiB": ("write", large, large * MIB),
               f"Write {small:,} files of 4 KiB": ("create-small", small, small * PAGE)}
     seconds = {}
