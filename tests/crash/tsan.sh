@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 
 build='build-tsan'
-programs=(tests/image/test_threads tests/crash/test_stress)
+programs=(tests/image/test_threads tests/volume/test_memory tests/crash/test_stress)
 
 if [[ ! -f $build/build.ninja ]]; then
     CC=clang meson setup $build -Db_sanitize=thread -Db_lundef=false -Doptimization=1 >/dev/null

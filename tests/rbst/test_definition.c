@@ -4,10 +4,10 @@
 static const uint32_t alphas[] = {1, 2, 3, 8, 48};
 static const size_t budgets[] = {0, 1, 6000};
 
-/* RBST_TEST_SEEDS asks for more than one history of each kind. */
+/* RBSTFS_TEST_SCALE asks for more than one history of each kind. */
 static uint64_t seed_count(void)
 {
-    const char *seeds = getenv("RBST_TEST_SEEDS");
+    const char *seeds = getenv("RBSTFS_TEST_SCALE");
 
     return seeds ? strtoull(seeds, NULL, 10) : 1;
 }
