@@ -12,7 +12,8 @@ rbstfs-init - write a new, empty image
 
 Writes every page of _IMAGE_, a file or a block device, so that the host has no
 record of which pages are used later. A file gets mode 0600. The headers go
-last: an interrupted *init* leaves nothing that opens as an image. The root
+last: an interrupted *init* leaves nothing that opens as an image, and after
+SIGINT, SIGTERM or SIGHUP it removes a file that it made. The root
 directory belongs to the user who runs it. At a terminal the passphrase is asked
 for twice.
 
@@ -24,7 +25,8 @@ holds until a snapshot or a reflink shares the file.
 
 *--size* _SIZE_
 	The size of the image, from 16M to 256T, rounded down to whole pages of 4096
-	bytes. The default for a block device is all of it.
+	bytes. The default for a block device is all of it. Files can fill 6M of a
+	16M image, 50M of 64M, and 88% from 1G on.
 
 *--times* _POLICY_
 	With *none*, the default, the image stores no times, and each reads as the
@@ -57,7 +59,7 @@ holds until a snapshot or a reflink shares the file.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *-h*, *--help*
-	As in *rbstfs*(1).
+	As in *rbstfs*(1). A recovery key serves only to open _OTHER_.
 
 # EXAMPLE
 

@@ -49,15 +49,20 @@ the mount with a last commit. Only the first waits for it.
 	other than root needs *user_allow_other* in /etc/fuse.conf.
 
 *cache=*_SIZE_
-	Bound the daemon's memory, apart from a cost for each inode in use. At least
+	Bound the daemon's memory, apart from a cost for each inode that the kernel
+	holds or that has changed. At least
 	8M, and 256M by default.
 
 *idle=*_TIME_
 	Unmount once the mount has been unused for _TIME_: seconds, or a number with
-	s, m, h or d, up to 24d. 0, the default, is never.
+	s, m, min, h or d, up to 24d. 0, the default, is never.
 
 *noxattr*
 	Turn off extended attributes and ACLs. Those in the image stay there.
+
+*nonempty*
+	Do not warn that _DIR_ holds files, which are not encrypted and are hidden
+	while it is mounted on.
 
 *passfile=*, *passcmd=*, *keyfile=*, *recovery-keyfile=*, *expect-root=*
 	The options of the same names, for *fstab*(5).

@@ -18,8 +18,9 @@ _SRC_ lacks are deleted. Only what differs is written.
 Nothing changes unless all of _SRC_ can be opened and is known to fit. Where
 sizes alone cannot show that, it first packs a nameless trial image of the same
 size beside _IMAGE_, or, if it cannot write there or _IMAGE_ is a block device,
-in $TMPDIR or /var/tmp. An interruption leaves a sound mix of old and new; run
-it again.
+in $TMPDIR or /var/tmp. An interruption leaves a sound image with some files old
+and some new. The file that was being written may be short, or a mix of both;
+run *pack* again.
 
 # OPTIONS
 

@@ -27,7 +27,7 @@ image still yield it. If they may have leaked, use *rbstfs clone --new-key*.
 
 *--kdf-memory* _SIZE_, *--kdf-passes* _N_
 	Also change the cost of key derivation, as in *rbstfs-init*(1). By default
-	it stays.
+	it stays. To keep the passphrase, give it again as the new one.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *-h*, *--help*

@@ -19,6 +19,9 @@ Whatever else cannot be restored is named, and the rest is still written. The
 exit status is then 1 for damage, whose partial file is removed, and 2 for
 something that the host refused, such as a device node.
 
+An interruption leaves _DEST_ incomplete, with one file short and a directory
+named .rbstfs-links-... at its top. Remove _DEST_, and run *unpack* again.
+
 # OPTIONS
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,

@@ -16,7 +16,8 @@ stands for all of the contents, and names each path that damage affects. It
 never writes, and works on read-only media.
 
 The exit status is 0 for a canonical image, and 1 for one that is damaged, needs
-recovery after a crash, or is not canonical.
+recovery after a crash, or is not canonical. A file that goes on past the end of
+its image is not canonical, and can be read but not written.
 
 # OPTIONS
 

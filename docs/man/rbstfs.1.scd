@@ -23,8 +23,8 @@ point, while no deleted file is open; and after recovery from a crash.
 
 Options may stand before or after the arguments, and *--* ends them. A value
 follows its option as the next word or after an equals sign. A _SIZE_ is a
-number of bytes, or a number with K, M, G, T or P for a power of 1024, as in
-512M or 1.5G.
+number of bytes, or a number with K, M, G, T or P, as in 512M or 1.5G. The
+letter may have either case, and B or iB after it; each is a power of 1024.
 
 # VERBS
 
@@ -91,7 +91,8 @@ Typed, piped or saved, a passphrase is the first line of the text, without a
 byte-order mark or the LF, CRLF or CR that ends it. Spaces count. The text may
 be UTF-8 or UTF-16, and is normalised to NFC, so composed and decomposed accents
 are the same passphrase. A line that is empty, longer than 4096 bytes of UTF-8,
-or not Unicode text is refused.
+or not Unicode text is refused, as is a new passphrase with a control character
+other than a tab.
 
 # LOCKING
 
