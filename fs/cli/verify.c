@@ -1,5 +1,7 @@
 #include "fs/cli/document.h"
 
+#include <inttypes.h>
+
 static int run(struct cli *cli)
 {
     uint8_t root[LABEL_SIZE];
@@ -25,6 +27,9 @@ static int run(struct cli *cli)
     enum verdict verdict = findings_verdict(&audit.findings);
     if (verdict == VERDICT_NEEDS_RECOVERY)
         puts("'rbstfs repair' recovers it, and so does mounting it");
+    else if (image_excess_bytes(image))
+        printf("'truncate -s %" PRIu64 "' cuts off what follows the image\n",
+               image->header.geometry.pages * PAGE_BYTES);
     else if (verdict == VERDICT_DAMAGED || verdict == VERDICT_NOT_CANONICAL)
         puts("'rbstfs repair' mends what it can, and drops nothing unless told to");
     return audit_status(&audit);

@@ -2,6 +2,7 @@
 
 #include "crypto/secret.h"
 #include "fs/image/host.h"
+#include "fs/image/superblock.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -62,26 +63,49 @@ static int copy_read(struct image *image, unsigned copy, uint64_t page)
     return result;
 }
 
+/* If the page before `pages` is the last copy of an image that long, makes it image->header. */
 static bool last_copy_ends_at(struct image *image, uint64_t pages)
 {
-    return copy_read(image, 1, pages - 1) == 0 &&
-           header_decode(copy_at(image, 1), &image->header, NULL) == 0 &&
-           image->header.geometry.pages == pages;
+    struct header last;
+    if (copy_read(image, 1, pages - 1) < 0 || header_decode(copy_at(image, 1), &last, NULL) < 0 ||
+        last.geometry.pages != pages)
+        return false;
+    image->header = last;
+    return true;
 }
 
-/* Without the first copy, nothing says where an image ends on a longer block device. Try the sizes
- * that people choose. */
+static uint64_t next_round_size(uint64_t pages)
+{
+    if (pages < GIB_PAGES)
+        return pages + MIB_PAGES;
+    return pages + (pages < UINT64_C(64) * GIB_PAGES ? GIB_PAGES / 4 : GIB_PAGES);
+}
+
+/* Without the first copy, nothing says where an image ends on a longer block device, or in a raw
+ * copy of one. Try the sizes that people choose. */
 static bool find_last_copy(struct image *image)
 {
-    uint64_t limit = image->medium.device->fixed_size ? device_pages(image) : 0;
     if (last_copy_ends_at(image, device_pages(image)))
         return true;
-    for (uint64_t pages = MIB_PAGES; pages < limit;
-         pages += pages < GIB_PAGES ? MIB_PAGES : GIB_PAGES) {
+    for (uint64_t pages = MIB_PAGES; pages < device_pages(image); pages = next_round_size(pages)) {
         if (last_copy_ends_at(image, pages))
             return true;
     }
     return false;
+}
+
+/* Reads the copy that the first one leads to. If there is none, and yet the file ends in a header
+ * of its own length, then the first is from before a resize. */
+static int follow_first_copy(struct image *image)
+{
+    uint64_t pages = image->header.geometry.pages;
+    if (copy_read(image, 1, pages - 1) == -ENOMEM)
+        return -ENOMEM;
+    bool in_doubt = pages != device_pages(image) && !image->medium.device->fixed_size &&
+                    !header_checksum_holds(copy_at(image, 1));
+    if (in_doubt && !last_copy_ends_at(image, device_pages(image)))
+        memset(copy_at(image, 1), 0, PAGE_BYTES);
+    return 0;
 }
 
 static int read_headers(struct image *image, struct cause *cause)
@@ -92,10 +116,8 @@ static int read_headers(struct image *image, struct cause *cause)
                          image->medium.device->bytes);
     int unreadable = copy_read(image, 0, 0);
     int first = header_decode(copy_at(image, 0), &image->header, NULL);
-    if (first == 0) {
-        int result = copy_read(image, 1, image->header.geometry.pages - 1);
-        return result == -ENOMEM ? result : 0;
-    }
+    if (first == 0)
+        return follow_first_copy(image);
     /* A first copy that is whole, though beyond us, is not damage to be passed over. */
     if (!header_checksum_holds(copy_at(image, 0)) && find_last_copy(image))
         return 0;
@@ -185,19 +207,53 @@ static bool copy_is_rival(const struct image *image, unsigned copy, struct heade
            rival->geometry.pages == image->header.geometry.pages;
 }
 
-int image_unlock(struct image *image, const struct secret *secret, struct cause *cause)
+/* The salt lasts as long as the master key does. */
+static bool copy_is_foreign(const struct image *image, unsigned copy, const struct header *header)
+{
+    struct header stored;
+    return header_decode(copy_at(image, copy), &stored, NULL) == 0 &&
+           memcmp(stored.salt, header->salt, sizeof stored.salt) != 0;
+}
+
+/* Of two images' headers, the one that belongs here has the key to a superblock. To trust the other
+ * would be to overwrite the only copy of that key. */
+static int check_belongs(const struct image *image, const struct header *header,
+                         const uint8_t *master, struct cause *cause)
+{
+    if (!copy_is_foreign(image, 0, header) && !copy_is_foreign(image, 1, header))
+        return 0;
+    CLEANUP(keys_free_at) struct keys *keys = NULL;
+    TRY(keys_derive(master, &keys));
+    struct medium medium = {
+        .device = image->medium.device, .keys = keys, .geometry = header->geometry};
+    for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
+        struct superblock superblock;
+        if (superblock_read(&medium, copy, &superblock) == 0)
+            return 0;
+    }
+    return cause_set(cause, -EKEYREJECTED,
+                     "one copy of the header is another image's, and the secret opens only that");
+}
+
+static int unlock_with(struct image *image, const struct header *header,
+                       const struct secret *secret, struct cause *cause)
 {
     CLEANUP(secret_free_at) uint8_t *master = secret_alloc(CRYPTO_KEY_SIZE);
     if (!master)
         return -ENOMEM;
-    struct cause first = {""};
-    int result = header_unlock(&image->header, secret, master, &first);
-    if (result == 0)
-        return adopt(image, &image->header, master);
+    TRY(header_unlock(header, secret, master, cause));
+    TRY(check_belongs(image, header, master, cause));
+    return adopt(image, header, master);
+}
 
+int image_unlock(struct image *image, const struct secret *secret, struct cause *cause)
+{
+    struct cause first = {""};
+    int result = unlock_with(image, &image->header, secret, &first);
     struct header rival;
-    if (copy_is_rival(image, 1, &rival) && header_unlock(&rival, secret, master, NULL) == 0)
-        return adopt(image, &rival, master);
+    if (result == 0 ||
+        (copy_is_rival(image, 1, &rival) && unlock_with(image, &rival, secret, NULL) == 0))
+        return 0;
     return cause_set(cause, result, "%s", first.text);
 }
 

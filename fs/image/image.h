@@ -13,7 +13,7 @@ enum image_access { IMAGE_READ, IMAGE_WRITE };
 
 struct image {
     struct medium medium; /* its keys are NULL until the image is unlocked */
-    struct header header; /* the first copy that decodes, and then the one that unlocked */
+    struct header header; /* the copy that fits the file, and then the one that unlocked */
     uint8_t *master;      /* CRYPTO_KEY_SIZE bytes of locked memory, or NULL until unlocked */
     int fd;               /* holds the lock; -1 for an image on a bare device */
     bool copy_on_write;   /* set by image_create: the host will keep overwritten pages */

@@ -10,17 +10,13 @@ struct copies {
 
 static int read_copies(const struct medium *medium, struct copies *copies)
 {
-    AUTO_FREE uint8_t *page = pages_alloc(1);
-    if (!page)
-        return -ENOMEM;
     int error = 0;
     for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
-        struct extent extent = {superblock_page(&medium->geometry, copy), 1, page};
-        int result = medium->device->read(medium->device, &extent, 1);
-        if (result < 0)
-            error = result;
-        else if (superblock_unseal(medium, copy, page, &copies->sound[copies->count]) == 0)
+        int result = superblock_read(medium, copy, &copies->sound[copies->count]);
+        if (result == 0)
             copies->count++;
+        else if (result != -EBADMSG)
+            error = result;
     }
     return copies->count ? 0 : error;
 }

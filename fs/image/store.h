@@ -19,6 +19,8 @@
 #include "fs/image/geometry.h"
 #include "fs/util/cleanup.h"
 
+DEFINE_CLEANUP(struct keys, keys_free)
+
 /* Where a store lives. It borrows the device and the keys. */
 struct medium {
     struct device *device;

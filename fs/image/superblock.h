@@ -36,5 +36,7 @@ void superblock_seal(const struct medium *medium, unsigned copy,
 /* Authenticates and decodes a copy. Ignores the padding. */
 int superblock_unseal(const struct medium *medium, unsigned copy, const uint8_t page[PAGE_BYTES],
                       struct superblock *superblock);
+/* The same, from the device. */
+int superblock_read(const struct medium *medium, unsigned copy, struct superblock *superblock);
 
 #endif

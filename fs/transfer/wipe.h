@@ -3,10 +3,7 @@
 #define FS_TRANSFER_WIPE_H
 
 #include "crypto/crypto.h"
-#include "fs/util/cleanup.h"
 #include "fs/util/report.h"
-
-DEFINE_CLEANUP(struct keys, keys_free)
 
 /* Random keys that nothing records. */
 int keys_throwaway(struct keys **keys);

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from commands import assert_one_line, forge_header, is_sanitized, patch, refused
+from commands import assert_one_line, forge_header, header_of, is_sanitized, patch, refused
 from examining import document
 from harness import (
     CHEAP_KDF, MIB, PAGE, RBSTFS, TINY, assert_same_bytes, rbstfs, require_fuse, wait_until,
@@ -66,6 +66,7 @@ def test_an_image_with_bytes_after_its_end(image):
     assert "for 1 byte past the end" in image.run("ls").stderr
     report = document(image, "verify", status=1)
     assert report["verdict"] == "not-canonical"
+    assert f"'truncate -s {2 * MIB}'" in image.run("verify", status=1).stdout
     assert [problem["kind"] for problem in report["problems"]] == ["excess"]
     assert document(original, "diff", image, status=1)["reasons"] == ["second-not-canonical"]
     rbstfs("inspect", image, "--no-key", status=1)
@@ -109,6 +110,36 @@ def test_one_header_copy_is_enough(image, lost, other):
     assert image.run("recovery-key").stdout == key
     patch(image, other + 100, b"damage")
     assert_all_refuse(image, "the header is damaged", status=1)
+
+
+@pytest.mark.parametrize("options", [["--new-key"], ["--size", "1600K"], ["--size", "3M"],
+                                     ["--new-key", "--size", "1600K"]], ids=" ".join)
+def test_a_first_header_from_another_image_is_replaced(lab, image, options):
+    original, other = image.copy(), lab.name("clone")
+    image.run("clone", other, *options)
+    patch(image, 0, header_of(other))
+    image.run("verify", status=1)
+    image.run("repair")
+    assert_same_bytes(image, original)
+
+
+@pytest.mark.parametrize("offset", [0, -PAGE])
+def test_the_passphrase_of_a_foreign_header_overwrites_nothing(lab, image, offset):
+    other, passfile = lab.name("clone"), lab.name("passphrase")
+    passfile.touch(mode=0o600)
+    passfile.write_text("another")
+    image.run("clone", other, "--new-key", "--new-passfile", passfile)
+    patch(image, offset, header_of(other))
+    before = image.copy()
+    rbstfs("repair", image, "--passfile", passfile, status=3)
+    assert_same_bytes(image, before)
+
+
+def test_the_last_header_is_found_in_a_file_that_goes_on(image):
+    key = image.run("recovery-key").stdout
+    os.truncate(image, 5 * MIB)
+    patch(image, 0, bytes(PAGE))
+    assert image.run("recovery-key").stdout == key
 
 
 def test_a_bad_mount_point(lab, image):
