@@ -10,7 +10,7 @@ TEST_PACKAGES=(
     "${BUILD_PACKAGES[@]}"
     binutils libcmocka-dev liblmdb-dev scdoc
     python3-argon2 python3-cryptography python3-hypothesis python3-pytest python3-pytest-xdist
-    acl attr btrfs-progs e2fsprogs git gocryptfs libnbd-bin make mount nbdkit rsync sqlite3
+    acl attr btrfs-progs e2fsprogs git gocryptfs libnbd-bin make mount nbdkit rsync sqlite3 time
 )
 # Ubuntu has Chromium only as a snap. Without it, the browser test is skipped.
 if ! grep -Eqs '^ID(_LIKE)?=.*ubuntu' /etc/os-release; then

@@ -7,7 +7,7 @@ source scripts/common.sh
 
 build=$(realpath -m "${RBSTFS_BUILD:-build}")
 bench=$PWD/tests/bench/fs/bench.py
-packages=(libcmocka-dev gocryptfs securefs openssl python3 python3-matplotlib)
+packages=(libcmocka-dev gocryptfs securefs openssl time python3 python3-matplotlib)
 [[ $* != *cryfs* ]] || packages+=(cryfs)
 
 # Only the tables go to standard output.

@@ -2,7 +2,6 @@
 
 import os
 import struct
-import subprocess
 import time
 from collections import defaultdict
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from math import prod
 from statistics import median
 from typing import Callable, Optional
 
-from filesystems import Failure, run
+from filesystems import run
 from rig import GIB, IMAGE_BYTES, MIB, timed
 from workloads import SERIES, WORKLOADS, measure
 
@@ -178,13 +177,11 @@ def fill(rig):
 
 
 def time_and_peak(rig, command):
+    """A child inherits its parent's peak, so a small program has to start the command."""
     rig.start_cold()
     start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise Failure(f"{command[0]} {command[1]} failed")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024
+    output = run("time", "--format=%M", "--output=/dev/stdout", *command)
+    return time.perf_counter() - start, int(output.split()[-1]) * 1024
 
 
 def verify(rig):
