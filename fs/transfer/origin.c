@@ -52,9 +52,9 @@ int origin_listing_next(struct origin *origin, struct origin_listing *listing, c
             memcpy(after, listing->names.data + listing->last, listing->next - listing->last);
         bool more = false;
         listing->names.size = listing->next = 0;
-        listing->complete = true;
-        TRY(origin->calls->list(origin, after, &listing->names, &more));
+        int error = origin->calls->list(origin, after, &listing->names, &more);
         listing->complete = !more;
+        TRY(error);
     }
     if (listing->next < listing->names.size) {
         listing->last = listing->next;
@@ -130,9 +130,10 @@ static int tolerate(const struct walk *walk, int error)
 static int enter(struct walk *walk, const char *name)
 {
     struct level level = {.name = name, .path_size = walk->origin->path.size};
+    if (walk->visitor->enter)
+        TRY(walk->visitor->enter(walk->context, name));
     write_bytes(&walk->levels, &level, sizeof level);
-    TRY(write_end(&walk->levels));
-    return walk->visitor->enter ? walk->visitor->enter(walk->context, name) : 0;
+    return write_end(&walk->levels);
 }
 
 static int leave(struct walk *walk)
@@ -166,7 +167,10 @@ static int step(struct walk *walk)
     if (!S_ISDIR(origin->file.stat.st_mode))
         return tolerate(walk, walk->visitor->file(walk->context, name));
     TRY(origin->calls->descend(origin, name));
-    return enter(walk, name);
+    error = enter(walk, name);
+    if (error < 0)
+        TRY(origin->calls->ascend(origin));
+    return tolerate(walk, error);
 }
 
 int origin_walk(struct origin *origin, const struct visitor *visitor, void *context,

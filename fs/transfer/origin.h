@@ -14,7 +14,8 @@ struct origin;
 
 struct origin_calls {
     /* Appends some or all of the current directory's names that sort after `after`, in byte order
-     * and each with its NUL. Sets *more unless they are the last. */
+     * and each with its NUL. Sets *more unless they are the last, and after a failure if it can go
+     * on. */
     int (*list)(struct origin *origin, const char *after, struct buffer *names, bool *more);
     /* Opens a name of the current directory, or "." for itself, and sets origin->file. A
      * directory's extended attributes come only with ".". */
@@ -89,7 +90,7 @@ struct visitor {
     int (*enter)(void *context, const char *name); /* if set: a directory, now the current one */
     int (*file)(void *context, const char *name);  /* anything but a directory */
     int (*leave)(void *context, const char *name); /* a directory, back in its parent */
-    /* If set, is given each failure to list, open or visit a name. Returning 0 goes on. */
+    /* If set, is given each failure to list, open, enter or visit a name. Returning 0 goes on. */
     int (*trouble)(void *context, int error);
 };
 

@@ -17,7 +17,7 @@ struct volume_origin {
 };
 
 struct gathering {
-    const char *after;
+    char last[NAME_BYTES_MAX + 1];
     struct buffer *names;
 };
 
@@ -34,22 +34,59 @@ struct inode *origin_directory(struct origin *origin)
     return ((struct inode **)(void *)(inside->below.data + inside->below.size))[-1];
 }
 
+static int gather_name(struct gathering *gathering, const char *name)
+{
+    if (strcmp(name, gathering->last) == 0)
+        return 0;
+    memcpy(gathering->last, name, strlen(name) + 1);
+    write_bytes(gathering->names, name, strlen(name) + 1);
+    return write_end(gathering->names);
+}
+
 static int gather(void *context, const struct listed *entry)
 {
     struct gathering *gathering = context;
-    if (strcmp(entry->name, gathering->after) != 0)
-        write_bytes(gathering->names, entry->name, strlen(entry->name) + 1);
-    TRY(write_end(gathering->names));
+    TRY(gather_name(gathering, entry->name));
     return gathering->names->size < LISTING_BYTES ? LIST_NEXT : LIST_STOP;
+}
+
+/* Gathers the first name past a damaged block. Each failed read is slow, so it looks by rank, in
+ * steps that double until one succeeds, and then halve. */
+static int gather_past_damage(struct volume *volume, struct inode *directory,
+                              struct gathering *gathering)
+{
+    uint64_t low = 0;
+    uint64_t high;
+    TRY(volume_rank(volume, directory, NULL, &high));
+    if (gathering->last[0]) {
+        TRY(volume_rank(volume, directory, gathering->last, &low));
+        low++;
+    }
+    char name[NAME_BYTES_MAX + 1];
+    for (uint64_t step = 1; low < high; step = min_u64(2 * step, high)) {
+        uint64_t rank = low + min_u64(step - 1, (high - low) / 2);
+        if (volume_select(volume, directory, rank, name) == 0)
+            high = rank;
+        else
+            low = rank + 1;
+    }
+    TRY(volume_select(volume, directory, high, name));
+    return strcmp(name, gathering->last) > 0 ? gather_name(gathering, name) : -EBADMSG;
 }
 
 static int volume_origin_list(struct origin *origin, const char *after, struct buffer *names,
                               bool *more)
 {
-    TRY(volume_list(inside_of(origin)->volume, origin_directory(origin), *after ? after : NULL,
-                    gather, &(struct gathering){after, names}));
-    *more = names->size >= LISTING_BYTES;
-    return 0;
+    struct volume *volume = inside_of(origin)->volume;
+    struct inode *directory = origin_directory(origin);
+    struct gathering gathering = {.names = names};
+    memcpy(gathering.last, after, strlen(after) + 1);
+    int error = volume_list(volume, directory, *after ? after : NULL, gather, &gathering);
+    if (error == -EBADMSG)
+        *more = gather_past_damage(volume, directory, &gathering) == 0;
+    else
+        *more = !error && names->size >= LISTING_BYTES;
+    return error;
 }
 
 static void forget_file(struct volume_origin *inside)

@@ -163,9 +163,11 @@ static int unpack_file(void *context, const char *name)
         int result = linkat(directory, name, unpacking->pen, number, 0);
         return lose(unpacking, host_result(result), "its hard links");
     }
-    TRY(host_result(linkat(unpacking->pen, number, directory, name, 0)));
-    return penned.st_nlink < wanted->st_nlink ? 0
-                                              : host_result(unlinkat(unpacking->pen, number, 0));
+    /* The last name is moved where the host can, since it may allow no further link. */
+    if (penned.st_nlink >= wanted->st_nlink &&
+        renameat2(unpacking->pen, number, directory, name, RENAME_NOREPLACE) == 0)
+        return 0;
+    return host_result(linkat(unpacking->pen, number, directory, name, 0));
 }
 
 static int pen_open(struct unpacking *unpacking)
@@ -179,7 +181,7 @@ static int pen_open(struct unpacking *unpacking)
     return unpacking->pen < 0 ? -errno : 0;
 }
 
-/* Files are left in it if some of their names were lost. */
+/* Files are left in it if some of their names were lost, or could not be moved out. */
 static int pen_remove(struct unpacking *unpacking)
 {
     AUTO_CLOSE int pen = unpacking->pen;

@@ -1,4 +1,4 @@
-foreach name : ['header', 'text']
+foreach name : ['header', 'text', 'walk']
   test(
     name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: [cli_dep, cmocka]),

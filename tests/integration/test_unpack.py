@@ -5,6 +5,7 @@ import stat
 
 import pytest
 
+from examining import document, flip, pages_of
 from folders import (NOBODY, as_nobody, folder_of, packed, refused, sample, unpacked,
                      with_damaged_file)
 from harness import CHUNK, MIB, TINY, assert_same_bytes, needs_root, run
@@ -83,6 +84,20 @@ def test_damage_costs_only_its_file(lab):
     assert_same_tree(destination, folder_of(lab, {"a": b"first", "z": b"last"}))
     assert not refused(image, "cat", "m", saying="damaged", status=1).stdout
     assert image.run("cat", "z").stdout == "last"
+
+
+@pytest.mark.parametrize("geometry", [None, TINY], ids=["default", "tiny"])
+def test_damaged_blocks_cost_only_the_names_within_their_range(lab, geometry):
+    names = [f"{number:04}" for number in range(300 if geometry else 3000)]
+    image = packed(lab, folder_of(lab, dict.fromkeys(names, b"")), geometry=geometry)
+    blocks = document(image, "inspect", "/")["entry"]["tree"]["blocks"]
+    leaves = [block for block in blocks if block["weight"] == len(block["names"])]
+    for block in leaves[0], leaves[len(leaves) // 2]:
+        flip(image, pages_of(block)[0])
+    destination = lab.name("copy")
+    assert image.run("unpack", destination, status=1).stderr.count("cannot restore it") == 2
+    assert 0.6 * len(names) < len(os.listdir(destination)) < len(names)
+    assert (destination / names[-1]).exists()
 
 
 DATA = noise(MIB) + bytes(MIB) + noise(5, 1)
