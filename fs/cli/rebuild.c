@@ -71,9 +71,9 @@ int rebuild_clear(struct cli *cli, const char *path)
     return 0;
 }
 
-static int refuse_size(struct cli *cli, const struct geometry *old, uint64_t needed)
+static int refuse_size(struct cli *cli, const struct geometry *old, struct footprint needed)
 {
-    uint64_t least = divide_up(needed * PAGE_BYTES, MIB);
+    uint64_t least = divide_up(needed.pages * PAGE_BYTES, MIB);
     for (; least < divide_up(old->pages * PAGE_BYTES, MIB); least++) {
         struct geometry trial = *old;
         if (cli_size_geometry(cli, least * MIB, &trial) == 0 && volume_may_hold(&trial, needed))
@@ -94,10 +94,10 @@ int rebuild_choose_size(struct cli *cli, struct rebuild *rebuild)
     if (bytes / PAGE_BYTES == old->pages)
         return 0;
 
-    uint64_t needed;
+    struct footprint needed;
     struct geometry *new = &rebuild->header.geometry;
     TRY(cli_size_geometry(cli, bytes, new));
-    TRY(transfer_pages_needed(&rebuild->from->medium, &needed, &cli->cause));
+    TRY(transfer_footprint(&rebuild->from->medium, &needed, &cli->cause));
     if (new->pages < old->pages && !volume_may_hold(new, needed))
         return refuse_size(cli, old, needed);
     return header_sign(&rebuild->header, rebuild->master);

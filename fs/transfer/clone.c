@@ -22,14 +22,13 @@ static int open_readable(const struct medium *medium, struct store **store, stru
     return store_open(medium, &(struct store_options){.read_only = true}, store, cause);
 }
 
-int transfer_pages_needed(const struct medium *medium, uint64_t *pages, struct cause *cause)
+int transfer_footprint(const struct medium *medium, struct footprint *footprint,
+                       struct cause *cause)
 {
-    CLEANUP(store_close_at) struct store *store = NULL;
-    TRY(open_readable(medium, &store, cause));
-    struct store_state state;
-    store_state(store, &state);
-    *pages = state.charged_pages;
-    return 0;
+    struct volume *volume;
+    TRY(volume_open(medium, &(struct volume_options){.read_only = true}, &volume, cause));
+    *footprint = volume_footprint(volume);
+    return volume_close(volume);
 }
 
 static int gather(void *context, const struct ref *ref, uint64_t count)

@@ -81,6 +81,8 @@ static int count_file(void *context, const char *name)
         estimator->linked_names++;
         estimator->node_bytes += LINK_ENTRIES * ENTRY_BYTES + strlen(name);
         struct seen *linked = seen_find(&estimator->links, &file->stat);
+        if (linked && file->stat.st_nlink - linked->unmet >= LINKS_MAX)
+            return -EMLINK;
         if (linked) {
             seen_meet(&estimator->links, linked);
             return 0;
@@ -112,10 +114,11 @@ int estimate_folder(const struct pack_options *options, struct estimate *estimat
     TRY(seen_init(&estimator.links));
     error = origin_walk(origin, &visitor, &estimator, cause);
     seen_free(&estimator.links);
+    if (estimator.linked_names)
+        estimate->link_keys = LINK_ENTRIES * estimator.linked_names + estimator.directories;
 
     /* Each block may waste a page, and rounding its size up a half as much again as it holds. */
-    uint64_t keys = estimate->names + LINK_ENTRIES * estimator.linked_names +
-                    (estimator.linked_names ? estimator.directories : 0);
+    uint64_t keys = estimate->names + estimate->link_keys;
     uint64_t blocks =
         estimator.directories + min_u64(keys, SPARSEST_BLOCK * keys / options->geometry->alpha);
     estimate->pages += blocks + 3 * estimator.node_bytes / 2 / PAGE_BYTES;

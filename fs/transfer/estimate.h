@@ -6,6 +6,7 @@
 
 struct estimate {
     uint64_t names;
+    uint64_t link_keys;
     uint64_t bytes; /* of data to be read */
     uint64_t pages; /* more than the volume will need; far more if data repeats or is zero */
 };

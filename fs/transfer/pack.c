@@ -52,7 +52,8 @@ static int open_scratch(const struct pack_options *options, struct device **devi
     return -error;
 }
 
-/* Another key gives the trees other shapes, so the trial must leave some room to spare. */
+/* Another key gives the trees other shapes, and may double the link reserve, so the trial must
+ * leave some room to spare. */
 static int try_on(const struct packing *packing, const struct medium *medium)
 {
     struct volume *volume;
@@ -61,8 +62,10 @@ static int try_on(const struct packing *packing, const struct medium *medium)
     int error = copy_in(packing, volume, "trying whether it fits");
     struct statvfs space;
     volume_statfs(volume, &space);
+    uint64_t spare = packing->estimate.names / (2 * medium->geometry.alpha) +
+                     volume_footprint(volume).link_reserve;
     int closed = volume_close(volume);
-    if (!error && space.f_bavail < packing->estimate.names / (2 * medium->geometry.alpha))
+    if (!error && space.f_bavail < spare)
         error = -ENOSPC;
     if (error == -ENOSPC)
         return refuse_size(packing);
@@ -91,7 +94,8 @@ int transfer_pack(struct volume *volume, const struct pack_options *options, str
     TRY(estimate_folder(options, &packing.estimate, cause));
     uint64_t old_names;
     TRY(volume_rank(volume, volume_root(volume), NULL, &old_names));
-    if (old_names && !volume_surely_takes(options->geometry, packing.estimate.pages))
+    if (old_names &&
+        !volume_surely_takes(options->geometry, packing.estimate.pages, packing.estimate.link_keys))
         TRY(try_elsewhere(&packing));
 
     int error = copy_in(&packing, volume, "packing");

@@ -55,8 +55,9 @@ struct unpack_options {
 int transfer_unpack(struct volume *volume, const struct unpack_options *options,
                     struct cause *cause);
 
-/* The pages that the volume on a medium needs, to be held against volume_capacity. */
-int transfer_pages_needed(const struct medium *medium, uint64_t *pages, struct cause *cause);
+/* What the volume on a medium would need in another. */
+int transfer_footprint(const struct medium *medium, struct footprint *footprint,
+                       struct cause *cause);
 
 /* Each of these writes every page of `to` but the headers, so that it holds the contents of `from`
  * at rest. `from` is only read, even if it has crashed, and only the two sizes and journals may

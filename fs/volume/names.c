@@ -10,8 +10,6 @@
 #include <errno.h>
 #include <sys/sysmacros.h>
 
-enum { LINKS_MAX = 65000 };
-
 struct inode *volume_root(struct volume *volume)
 {
     return volume->root;

@@ -52,21 +52,34 @@ static uint64_t link_reserve(const struct volume *volume)
     return blocks * block_pages(links) + volume->link_backlog.pages;
 }
 
-/* How far a kind of change may go, if growth stops at `limit` and nothing may pass `most`. */
-static uint64_t limit_for(enum change_kind kind, uint64_t limit, uint64_t most)
+/* How far a kind of change may go. Growth leaves `reserve` free, and all leave `for_links`. */
+static uint64_t limit_for(const struct geometry *geometry, enum change_kind kind, uint64_t reserve,
+                          uint64_t for_links)
 {
-    return limit + (most - limit) * kind / 4;
+    uint64_t most = geometry->capacity - min_u64(geometry->capacity, for_links);
+    reserve = max_u64(reserve, fixed_reserve(geometry));
+    uint64_t growth = min_u64(volume_capacity(geometry), most - min_u64(most, reserve));
+    return growth + (most - growth) * kind / 4;
 }
 
-bool volume_may_hold(const struct geometry *geometry, uint64_t pages)
+struct footprint volume_footprint(struct volume *volume)
 {
-    return pages <= limit_for(CHANGE_ALTERS, volume_capacity(geometry), geometry->capacity);
+    ENTER(volume);
+    struct store_state state;
+    store_state(volume->store, &state);
+    return (struct footprint){state.charged_pages, link_reserve(volume)};
 }
 
-bool volume_surely_takes(const struct geometry *geometry, uint64_t pages)
+bool volume_may_hold(const struct geometry *geometry, struct footprint footprint)
+{
+    return footprint.pages <= limit_for(geometry, CHANGE_ALTERS, 0, footprint.link_reserve);
+}
+
+bool volume_surely_takes(const struct geometry *geometry, uint64_t pages, uint64_t link_keys)
 {
     uint64_t headroom = (uint64_t)HEADROOM_OBJECTS * geometry->object_pages_max;
-    return pages + headroom + rebuild_reserve(geometry, pages) <= volume_capacity(geometry);
+    uint64_t links = link_keys ? tree_blocks(geometry, link_keys) * geometry->node_pages_max : 0;
+    return pages + headroom + rebuild_reserve(geometry, pages) + links <= volume_capacity(geometry);
 }
 
 static uint64_t fill_limit(const struct volume *volume, const struct store_state *state,
@@ -75,9 +88,7 @@ static uint64_t fill_limit(const struct volume *volume, const struct store_state
     const struct geometry *geometry = &volume->geometry;
     uint64_t blocks = tree_blocks(geometry, volume->names + volume->links.weight);
     uint64_t tree_pages = min_u64(blocks * geometry->node_pages_max, state->charged_pages);
-    uint64_t reserve = max_u64(fixed_reserve(geometry), rebuild_reserve(geometry, tree_pages));
-    uint64_t most = geometry->capacity - min_u64(geometry->capacity, link_reserve(volume));
-    return limit_for(kind, min_u64(volume_capacity(geometry), most - min_u64(most, reserve)), most);
+    return limit_for(geometry, kind, rebuild_reserve(geometry, tree_pages), link_reserve(volume));
 }
 
 static uint64_t pages_taken(const struct volume *volume, const struct store_state *state)

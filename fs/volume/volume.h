@@ -19,6 +19,7 @@
 #include <sys/types.h>
 
 #define VOLUME_MEMORY_DEFAULT ((size_t)192 << 20)
+#define LINKS_MAX 65000u
 
 #define ACL_ACCESS "system.posix_acl_access"
 #define ACL_DEFAULT "system.posix_acl_default"
@@ -32,11 +33,18 @@ int volume_format(const struct medium *medium, uid_t uid, gid_t gid,
 
 /* The charged pages beyond which a volume refuses to grow. The rest keeps deletion working. */
 uint64_t volume_capacity(const struct geometry *geometry);
-/* Whether a volume could have come to hold this many: renames and the like go beyond its capacity.
- */
-bool volume_may_hold(const struct geometry *geometry, uint64_t pages);
-/* Whether no call would be refused on the way to this many, whatever they are pages of. */
-bool volume_surely_takes(const struct geometry *geometry, uint64_t pages);
+/* Whether no call would be refused on the way to this many, whatever they are pages of, with this
+ * many keys in the link tree. */
+bool volume_surely_takes(const struct geometry *geometry, uint64_t pages, uint64_t link_keys);
+
+struct footprint {
+    uint64_t pages;        /* charged */
+    uint64_t link_reserve; /* pages kept free, to rewrite the link tree */
+};
+
+struct footprint volume_footprint(struct volume *volume);
+/* Whether a volume could have come to hold this: renames and the like go beyond its capacity. */
+bool volume_may_hold(const struct geometry *geometry, struct footprint footprint);
 
 struct volume_options {
     bool read_only;

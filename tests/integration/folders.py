@@ -25,6 +25,15 @@ def folder_of(lab, files):
     return folder
 
 
+def folder_of_pairs(lab, pairs, files={}):
+    """As folder_of, with so many empty files that have two names each."""
+    folder = folder_of(lab, files)
+    for number in range(pairs):
+        os.mknod(folder / f"a{number:04}")
+        os.link(folder / f"a{number:04}", folder / f"b{number:04}")
+    return folder
+
+
 def packed(lab, folder, **settings):
     image = lab.image(**settings)
     image.run("pack", folder)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from folders import folder_of, packed, refused, sample, unpacked, with_damaged_file
+from folders import folder_of, folder_of_pairs, packed, refused, sample, unpacked, with_damaged_file
 from harness import (CHUNK, MIB, RBSTFS, TINY, Image, assert_same_bytes, differing_pages, fsync,
                      needs_root, run, wait_until)
 from syscalls import noise
@@ -88,6 +88,12 @@ def test_the_least_size_is_named_and_works(lab):
     empty = lab.directory()
     image.run("pack", empty)
     assert_same_bytes(image, fresh_like(image, empty))
+
+
+def test_the_least_size_allows_for_hard_links(lab):
+    image = packed(lab, folder_of_pairs(lab, 3000, {"large": noise(6 * MIB)}), size="32M")
+    complaint = refused(image, "resize", "--size", "16M", saying="too small").stderr
+    image.run("resize", "--size", re.search(r"an image of (\d+M)", complaint)[1])
 
 
 def test_a_full_volume_grows_and_shrinks_back(lab):

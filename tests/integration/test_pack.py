@@ -9,8 +9,8 @@ import tempfile
 
 import pytest
 
-from folders import NOBODY, as_nobody, folder_of, packed, refused, sample, unpacked
-from harness import CHUNK, GIB, MIB, TINY, assert_same_bytes, needs_root, run, scaled, sh
+from folders import NOBODY, as_nobody, folder_of, folder_of_pairs, packed, refused, sample, unpacked
+from harness import CHUNK, GIB, LONG, MIB, TINY, assert_same_bytes, needs_root, run, scaled, sh
 from syscalls import noise
 from trees import assert_same_tree, copy_tree
 
@@ -148,6 +148,23 @@ def test_at_the_limit_it_is_all_or_nothing(lab, piece):
             assert_same_tree(unpacked(image), folder)
             fits = count
     assert 0 < fits < MIB // max(piece, 4096) - 1
+
+
+def test_the_room_that_links_need_is_known_beforehand(lab):
+    image = packed(lab, folder_of(lab, {"old": b"kept"}), geometry="rho=0")
+    refused(image, "pack", folder_of_pairs(lab, 400), saying="does not fit")
+
+
+@pytest.mark.skipif(not LONG, reason="takes a while: set RBSTFS_LONG=1")
+def test_the_most_names_that_a_file_may_have(lab):
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        os.mknod(f"{folder}/0")
+        for number in range(1, 65_000):
+            os.link(f"{folder}/0", f"{folder}/{number}")
+        image = packed(lab, folder, size="200M")
+        assert (unpacked(image) / "0").stat().st_nlink == 65_000
+        os.link(f"{folder}/0", f"{folder}/more")
+        refused(image, "pack", folder, saying="Too many links")
 
 
 def test_bad_sources_change_nothing(lab):
