@@ -30,7 +30,7 @@ struct device {
 /* A device on an open file or block device. It owns `fd` from here on, even if this fails. */
 int device_from_fd(int fd, struct device **device);
 
-/* The pages in a huge page of memory. A transfer to or from one is quicker, as it is one segment. */
+/* The pages in a huge page of memory. A transfer with one is quicker, as it is one segment. */
 #define HUGE_PAGES 512u
 
 /* Page-aligned memory, to be given to free. NULL if there is none. A multiple of HUGE_PAGES asks
