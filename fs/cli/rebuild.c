@@ -94,12 +94,14 @@ int rebuild_choose_size(struct cli *cli, struct rebuild *rebuild)
     if (bytes / PAGE_BYTES == old->pages)
         return 0;
 
-    struct footprint needed;
     struct geometry *new = &rebuild->header.geometry;
     TRY(cli_size_geometry(cli, bytes, new));
-    TRY(transfer_footprint(&rebuild->from->medium, &needed, &cli->cause));
-    if (new->pages < old->pages && !volume_may_hold(new, needed))
-        return refuse_size(cli, old, needed);
+    if (new->pages < old->pages) {
+        struct footprint needed;
+        TRY(transfer_footprint(&rebuild->from->medium, &needed, &cli->cause));
+        if (!volume_may_hold(new, needed))
+            return refuse_size(cli, old, needed);
+    }
     return header_sign(&rebuild->header, rebuild->master);
 }
 
