@@ -18,7 +18,7 @@ volume_dep = declare_dependency(
     'listing.c',
     'names.c',
     'numbers.c',
-  'prefetch.c',
+    'prefetch.c',
     'record.c',
     'record_index.c',
     'record_link.c',
