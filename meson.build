@@ -28,7 +28,7 @@ threads = dependency('threads')
 subdir('rbst')
 subdir('crypto')
 subdir('fs')
-executable('rbstfs', dependencies: cli_main_dep, install: true)
+executable('rbstfs', dependencies: verbs_dep, install: true)
 subdir('docs/man')
 subdir('dist')
 

@@ -1,3 +1,22 @@
-foreach layer : ['util', 'image', 'volume', 'audit', 'transfer', 'fuse', 'cli']
+# The layers, lowest first. Each may include only those before it, which scripts/layers.sh checks.
+layers = [
+  'util',
+  'format',
+  'device',
+  'image',
+  'journal',
+  'store',
+  'census',
+  'volume',
+  'reader',
+  'verify',
+  'repair',
+  'report',
+  'transfer',
+  'fuse',
+  'cli',
+  'verbs',
+]
+foreach layer : layers
   subdir(layer)
 endforeach

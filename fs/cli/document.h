@@ -8,8 +8,8 @@
 #ifndef FS_CLI_DOCUMENT_H
 #define FS_CLI_DOCUMENT_H
 
-#include "fs/audit/audit.h"
 #include "fs/cli/cli.h"
+#include "fs/verify/audit.h"
 
 #include <jansson.h>
 

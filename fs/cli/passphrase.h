@@ -5,7 +5,7 @@
 #ifndef FS_CLI_PASSPHRASE_H
 #define FS_CLI_PASSPHRASE_H
 
-#include "fs/image/header.h"
+#include "fs/format/header.h"
 
 #define PASSPHRASE_BYTES_MAX 4096u
 #define KEYFILE_BYTES_MAX (8u << 20)

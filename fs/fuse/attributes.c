@@ -1,8 +1,8 @@
 /* Requests about attributes, extended attributes and free space. */
 #include "fs/fuse/request.h"
 
+#include "fs/format/record.h"
 #include "fs/util/cleanup.h"
-#include "fs/volume/record.h"
 
 #include <errno.h>
 #include <string.h>

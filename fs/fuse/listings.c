@@ -6,9 +6,9 @@
  */
 #include "fs/fuse/request.h"
 
+#include "fs/format/record.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/hash.h"
-#include "fs/volume/record.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 #include "fs/image/image.h"
 
 #include "crypto/secret.h"
+#include "fs/format/superblock.h"
 #include "fs/image/host.h"
-#include "fs/image/superblock.h"
 
 #include <errno.h>
 #include <inttypes.h>

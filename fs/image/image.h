@@ -5,8 +5,8 @@
 #ifndef FS_IMAGE_IMAGE_H
 #define FS_IMAGE_IMAGE_H
 
-#include "fs/image/header.h"
-#include "fs/image/store.h"
+#include "fs/format/header.h"
+#include "fs/store/store.h"
 #include "fs/util/cleanup.h"
 
 enum image_access { IMAGE_READ, IMAGE_WRITE };

@@ -1,6 +1,6 @@
+#include "fs/census/sweep.h"
 #include "fs/transfer/mirror.h"
 #include "fs/transfer/transfer.h"
-#include "fs/volume/sweep.h"
 
 #include <errno.h>
 

@@ -6,8 +6,8 @@
 #ifndef FS_TRANSFER_ORIGIN_H
 #define FS_TRANSFER_ORIGIN_H
 
+#include "fs/format/record.h"
 #include "fs/util/cleanup.h"
-#include "fs/volume/record.h"
 #include "fs/volume/volume.h"
 
 struct origin;

@@ -1,7 +1,7 @@
 #include "fs/transfer/wipe.h"
 
 #include "crypto/secret.h"
-#include "fs/image/store.h"
+#include "fs/store/store.h"
 #include "fs/transfer/host.h"
 
 #include <fcntl.h>

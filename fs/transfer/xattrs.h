@@ -2,7 +2,7 @@
 #ifndef FS_TRANSFER_XATTRS_H
 #define FS_TRANSFER_XATTRS_H
 
-#include "fs/volume/record.h"
+#include "fs/format/record.h"
 #include "fs/volume/volume.h"
 
 struct xattr {

@@ -1,6 +1,6 @@
 #include "fs/volume/attributes.h"
 
-#include "fs/volume/room.h"
+#include "fs/volume/commit/room.h"
 
 #include <errno.h>
 

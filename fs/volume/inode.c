@@ -1,7 +1,7 @@
 #include "fs/volume/inode.h"
 
-#include "fs/volume/commit.h"
-#include "fs/volume/links.h"
+#include "fs/volume/commit/commit.h"
+#include "fs/volume/names/links.h"
 #include "fs/volume/numbers.h"
 
 #include <errno.h>

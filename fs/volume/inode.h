@@ -9,7 +9,7 @@
 #ifndef FS_VOLUME_INODE_H
 #define FS_VOLUME_INODE_H
 
-#include "fs/volume/content.h"
+#include "fs/volume/data/content.h"
 
 /* A name in a directory. One with no inode has been removed, but is still in the stored tree. */
 struct dentry {

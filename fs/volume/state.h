@@ -10,11 +10,11 @@
 #ifndef FS_VOLUME_STATE_H
 #define FS_VOLUME_STATE_H
 
+#include "fs/format/record.h"
 #include "fs/util/hash.h"
 #include "fs/util/list.h"
 #include "fs/util/thread.h"
-#include "fs/volume/cache.h"
-#include "fs/volume/record.h"
+#include "fs/volume/data/cache.h"
 #include "fs/volume/volume.h"
 
 enum { READ_STREAMS = 4 };

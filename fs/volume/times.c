@@ -1,7 +1,7 @@
 /* An inode's times, and the marks that a change leaves on it. */
-#include "fs/volume/commit.h"
+#include "fs/volume/commit/commit.h"
 #include "fs/volume/inode.h"
-#include "fs/volume/links.h"
+#include "fs/volume/names/links.h"
 
 enum { DAY = 24 * 60 * 60 };
 

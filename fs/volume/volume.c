@@ -1,11 +1,11 @@
 /* Making, opening and closing a volume. */
 #include "fs/volume/volume.h"
 
-#include "fs/volume/chunk.h"
-#include "fs/volume/commit.h"
+#include "fs/volume/commit/commit.h"
+#include "fs/volume/data/chunk.h"
 #include "fs/volume/inode.h"
-#include "fs/volume/links.h"
-#include "fs/volume/tree.h"
+#include "fs/volume/names/links.h"
+#include "fs/volume/names/tree.h"
 
 #include <errno.h>
 #include <string.h>

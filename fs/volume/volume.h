@@ -12,7 +12,7 @@
 #ifndef FS_VOLUME_VOLUME_H
 #define FS_VOLUME_VOLUME_H
 
-#include "fs/image/store.h"
+#include "fs/store/store.h"
 
 #include <sys/stat.h>
 #include <sys/statvfs.h>

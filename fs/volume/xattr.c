@@ -1,9 +1,9 @@
 /* Extended attributes: one sorted list for each inode, rewritten whole. */
 #include "fs/volume/attributes.h"
 
-#include "fs/volume/chunk.h"
-#include "fs/volume/names.h"
-#include "fs/volume/room.h"
+#include "fs/volume/commit/room.h"
+#include "fs/volume/data/chunk.h"
+#include "fs/volume/names/names.h"
 
 #include <errno.h>
 #include <sys/xattr.h>

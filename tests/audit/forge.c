@@ -1,7 +1,7 @@
 /* The list of forgeries, and the forging of objects, trees and bodies. */
 #include "tests/audit/forge.h"
 
-#include "fs/image/object.h"
+#include "fs/format/object.h"
 #include "fs/util/cleanup.h"
 #include "tests/support/support.h"
 

@@ -6,8 +6,8 @@
 #ifndef TESTS_AUDIT_FORGE_H
 #define TESTS_AUDIT_FORGE_H
 
-#include "fs/audit/findings.h"
-#include "fs/audit/source.h"
+#include "fs/reader/findings.h"
+#include "fs/reader/source.h"
 
 struct forgery {
     const char *name;

@@ -10,7 +10,7 @@
  */
 #include "tests/audit/forge.h"
 
-#include "fs/audit/link_map.h"
+#include "fs/reader/link_map.h"
 #include "tests/support/support.h"
 
 #include <stdio.h>

@@ -1,10 +1,10 @@
 /* Placement, tables and superblocks, and the forgeries of those. */
 #include "tests/audit/forge.h"
 
-#include "fs/image/filler.h"
-#include "fs/image/object.h"
-#include "fs/image/superblock.h"
-#include "fs/image/table.h"
+#include "fs/format/filler.h"
+#include "fs/format/object.h"
+#include "fs/format/superblock.h"
+#include "fs/format/table.h"
 
 struct layout {
     struct forge *forge;

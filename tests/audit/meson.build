@@ -1,4 +1,4 @@
-forge_needs = [audit_dep, support_dep]
+forge_needs = [repair_dep, volume_dep, support_dep]
 forge_library = static_library(
   'forge',
   'forge.c',

@@ -2,7 +2,7 @@
 #ifndef TESTS_AUDIT_SPECIMEN_H
 #define TESTS_AUDIT_SPECIMEN_H
 
-#include "fs/audit/audit.h"
+#include "fs/verify/audit.h"
 #include "tests/audit/forge.h"
 #include "tests/support/support.h"
 #include "tests/support/unit.h"

@@ -1,5 +1,5 @@
-#include "fs/audit/compare.h"
-#include "fs/audit/repair.h"
+#include "fs/reader/compare.h"
+#include "fs/repair/repair.h"
 #include "tests/audit/specimen.h"
 
 #include <errno.h>

@@ -1,7 +1,7 @@
 #include "tests/crash/power.h"
 
-#include "fs/image/filler.h"
-#include "fs/image/transaction.h"
+#include "fs/format/filler.h"
+#include "fs/journal/transaction.h"
 #include "tests/support/unit.h"
 
 enum { SECTOR_BYTES = 512 };

@@ -1,5 +1,5 @@
 /* The input is the start of a header page, whose checksum is then made right. */
-#include "fs/image/header.h"
+#include "fs/format/header.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

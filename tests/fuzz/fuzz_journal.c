@@ -2,8 +2,8 @@
  * The input is a byte that says which superblocks to destroy, and then records. Each is a u16
  * length and that much of its plaintext, which is padded with zeros to the pages that it claims.
  */
-#include "fs/image/superblock.h"
-#include "fs/image/transaction.h"
+#include "fs/format/superblock.h"
+#include "fs/journal/transaction.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,5 +1,5 @@
 /* The input is a byte that picks a group, and the plaintext of that group's table. */
-#include "fs/image/table.h"
+#include "fs/format/table.h"
 #include "tests/fuzz/fuzz.h"
 
 static void check_table(const struct geometry *geometry, const uint8_t *plain, size_t size)

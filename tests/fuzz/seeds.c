@@ -1,7 +1,7 @@
 /* Writes valid inputs for each fuzzer into the directories header, journal, table and node. */
-#include "fs/image/header.h"
-#include "fs/image/journal.h"
-#include "fs/volume/record.h"
+#include "fs/format/header.h"
+#include "fs/format/record.h"
+#include "fs/journal/journal.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <stdio.h>

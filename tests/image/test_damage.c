@@ -1,8 +1,8 @@
 /* A changed, zeroed, swapped or rolled-back page never gives wrong bytes, and costs only the
  * objects that lay on it. */
-#include "fs/image/filler.h"
-#include "fs/image/superblock.h"
-#include "fs/image/table.h"
+#include "fs/format/filler.h"
+#include "fs/format/superblock.h"
+#include "fs/format/table.h"
 #include "tests/image/model.h"
 #include "tests/support/unit.h"
 

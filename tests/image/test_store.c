@@ -1,4 +1,4 @@
-/* The contract of fs/image/store.h. */
+/* The contract of fs/store/store.h. */
 #include "fs/util/cleanup.h"
 #include "tests/image/model.h"
 #include "tests/support/unit.h"

@@ -1,4 +1,4 @@
 support_dep = declare_dependency(
-  dependencies: [image_dep, cmocka],
-  link_with: static_library('support', 'support.c', dependencies: image_dep),
+  dependencies: [image_dep, store_dep, cmocka],
+  link_with: static_library('support', 'support.c', dependencies: store_dep),
 )

@@ -2,7 +2,7 @@
 #ifndef TESTS_SUPPORT_SUPPORT_H
 #define TESTS_SUPPORT_SUPPORT_H
 
-#include "fs/image/store.h"
+#include "fs/store/store.h"
 
 #include <pthread.h>
 

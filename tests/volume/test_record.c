@@ -1,5 +1,5 @@
 /* The codecs against bytes written out from docs/format.md. */
-#include "fs/volume/record.h"
+#include "fs/format/record.h"
 #include "tests/volume/fixture.h"
 
 #include <errno.h>

@@ -1,0 +1,83 @@
+#include "fs/census/census.h"
+
+#include "fs/format/placement.h"
+#include "fs/util/cleanup.h"
+
+#include <errno.h>
+
+void census_restart(struct census *census, uint64_t first)
+{
+    census->first = first;
+    census->end = census->geometry->groups;
+    census->tallies.size = 0;
+}
+
+static int compare_tallies(const void *a, const void *b)
+{
+    const struct tally *left = a;
+    const struct tally *right = b;
+    if (left->home != right->home)
+        return left->home < right->home ? -1 : 1;
+    return placement_compare(&left->ref, &right->ref);
+}
+
+void census_merge(struct census *census)
+{
+    struct tally *tallies = tallies_of(&census->tallies);
+    size_t count = tally_count(&census->tallies);
+    if (count == 0)
+        return;
+    qsort(tallies, count, sizeof *tallies, compare_tallies);
+    size_t last = 0;
+    for (size_t i = 1; i < count; i++) {
+        if (ref_equal(&tallies[last].ref, &tallies[i].ref)) {
+            tallies[last].uses += tallies[i].uses;
+            tallies[last].stored += tallies[i].stored;
+        } else {
+            tallies[++last] = tallies[i];
+        }
+    }
+    census->tallies.size = (last + 1) * sizeof *tallies;
+}
+
+static bool in_range(const struct census *census, const struct tally *tally)
+{
+    return tally->home >= census->first && tally->home < census->end;
+}
+
+bool census_lacks(const struct census *census, const struct ref *ref)
+{
+    struct tally tally = {*ref, object_home(census->geometry, ref)};
+    size_t count = tally_count(&census->tallies);
+    return in_range(census, &tally) &&
+           (!count || !bsearch(&tally, census->tallies.data, count, sizeof tally, compare_tallies));
+}
+
+/* Leaves the census at most half full, giving up its last groups if need be. */
+static int make_room(struct census *census)
+{
+    census_merge(census);
+    const struct tally *tallies = tallies_of(&census->tallies);
+    size_t count = tally_count(&census->tallies);
+    if (count <= census->limit / 2)
+        return 0;
+    census->end = max_u64(tallies[census->limit / 2].home, census->first + 1);
+    while (count && tallies[count - 1].home >= census->end)
+        count--;
+    census->tallies.size = count * sizeof *tallies;
+    /* One group cannot be split, and any number of objects can have it for their home. */
+    census->limit = max_u64(census->limit, 2 * count);
+    return count > 2 * census->geometry->pages ? -ELOOP : 0;
+}
+
+int census_add(struct census *census, const struct ref *ref, uint64_t uses, uint64_t stored)
+{
+    if (!census)
+        return 0;
+    if (tally_count(&census->tallies) >= census->limit)
+        TRY(make_room(census));
+    struct tally tally = {*ref, object_home(census->geometry, ref), uses, stored};
+    if (in_range(census, &tally))
+        write_bytes(&census->tallies, &tally, sizeof tally);
+    return write_end(&census->tallies);
+}

@@ -1,0 +1,42 @@
+/* The objects whose home is in a range of groups, with how often each is used and how often the
+ * tables say that it is. The range shrinks as needed to stay within a limit. */
+#ifndef FS_AUDIT_CENSUS_H
+#define FS_AUDIT_CENSUS_H
+
+#include "fs/store/store.h"
+
+struct tally {
+    struct ref ref;
+    uint64_t home;
+    uint64_t uses;
+    uint64_t stored;
+};
+
+struct census {
+    const struct geometry *geometry;
+    size_t limit; /* tallies */
+    uint64_t first;
+    uint64_t end;
+    struct buffer tallies;
+};
+
+/* Empties the census, for the groups from `first` on. */
+void census_restart(struct census *census, uint64_t first);
+/* Does nothing if `census` is NULL. -ELOOP for more objects than the image has pages. */
+int census_add(struct census *census, const struct ref *ref, uint64_t uses, uint64_t stored);
+/* Leaves one tally for each object, by home and then in placement order. */
+void census_merge(struct census *census);
+/* Whether an object is in the range of a merged census, but not in the census. */
+bool census_lacks(const struct census *census, const struct ref *ref);
+
+static inline struct tally *tallies_of(const struct buffer *tallies)
+{
+    return (struct tally *)tallies->data;
+}
+
+static inline size_t tally_count(const struct buffer *tallies)
+{
+    return tallies->size / sizeof(struct tally);
+}
+
+#endif

@@ -1,0 +1,11 @@
+census_needs = [store_dep]
+census_sources = [
+  'census.c',
+  'sweep.c',
+  'walk.c',
+]
+
+census_dep = declare_dependency(
+  dependencies: census_needs,
+  link_with: static_library('census', census_sources, dependencies: census_needs),
+)

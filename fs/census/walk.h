@@ -1,0 +1,18 @@
+/* Walks over the objects that an object reaches, in bounded stack. */
+#ifndef FS_VOLUME_WALK_H
+#define FS_VOLUME_WALK_H
+
+#include "fs/store/store.h"
+#include "rbst/rbst.h"
+
+/* Appends a struct ref to `refs` for each ref in an object's plaintext. */
+int object_refs(const struct geometry *geometry, enum object_kind kind, struct rbst_bytes bytes,
+                struct buffer *refs);
+
+/* Takes the last ref off a stack of struct ref, and pushes the refs that its object holds. Data
+ * objects are not read. After -EBADMSG the ref is taken, nothing is pushed and the walk can go on.
+ */
+int walk_step(struct store *store, const struct geometry *geometry, struct buffer *stack,
+              struct ref *ref);
+
+#endif

@@ -1,0 +1,40 @@
+/*
+ * Storage, behind four callbacks, so that tests can cut its power.
+ *
+ * A write is seen by later reads at once, but is durable only after a flush. Until then a power
+ * cut may keep or lose any 512-byte sector of it. Reads may run in any thread at any time; writes
+ * and flushes come from one thread at a time. Every buffer is aligned to a page.
+ */
+#ifndef FS_IMAGE_DEVICE_H
+#define FS_IMAGE_DEVICE_H
+
+#include "fs/format/ref.h"
+#include "fs/util/report.h"
+
+struct extent {
+    uint64_t page;
+    uint32_t pages;
+    uint8_t *data;
+};
+
+/* The extents of one call do not overlap, and are transferred in any order. */
+struct device {
+    int (*read)(struct device *device, const struct extent *extents, size_t count);
+    int (*write)(struct device *device, const struct extent *extents, size_t count);
+    int (*flush)(struct device *device);
+    void (*close)(struct device *device);
+    uint64_t bytes;
+    bool fixed_size; /* a block device, which may be longer than its image */
+};
+
+/* A device on an open file or block device. It owns `fd` from here on, even if this fails. */
+int device_from_fd(int fd, struct device **device);
+
+/* The pages in a huge page of memory. A transfer with one is quicker, as it is one segment. */
+#define HUGE_PAGES 512u
+
+/* Page-aligned memory, to be given to free. NULL if there is none. A multiple of HUGE_PAGES asks
+ * the kernel for huge pages. */
+uint8_t *pages_alloc(size_t pages);
+
+#endif

@@ -1,0 +1,33 @@
+/* Gathers scattered writes into few, sorted device calls, within a fixed amount of scratch memory.
+ */
+#ifndef FS_IMAGE_WRITER_H
+#define FS_IMAGE_WRITER_H
+
+#include "fs/store/store.h"
+
+/* Appends to an array of struct extent, or lengthens its last. Failure is sticky. */
+void extents_add(struct buffer *extents, uint64_t page, uint32_t pages, const uint8_t *data);
+/* Reads every extent in one call, and empties the array. */
+int extents_read(struct device *device, struct buffer *extents);
+
+struct writer {
+    const struct medium *medium;
+    uint8_t *scratch;
+    uint32_t scratch_pages; /* at least a group, and at least a table */
+    uint32_t scratch_used;
+    struct buffer reads;  /* extents that are read into the scratch memory before any is written */
+    struct buffer writes; /* extents, whose memory must last until they are drained */
+};
+
+int writer_init(struct writer *writer, const struct medium *medium);
+/* Drops what has not been drained. */
+void writer_free(struct writer *writer);
+
+/* Lends scratch memory until the next drain. Drains first if there is too little left. */
+int writer_reserve(struct writer *writer, uint32_t pages, uint8_t **data);
+/* Queues filler for any number of pages. */
+int writer_fill(struct writer *writer, uint64_t page, uint64_t pages);
+/* Writes all that is queued. */
+int writer_drain(struct writer *writer);
+
+#endif

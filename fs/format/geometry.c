@@ -1,0 +1,80 @@
+#include "fs/format/geometry.h"
+
+#include "fs/util/cleanup.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#define PAGES_MAX (UINT64_C(1) << 36)
+
+enum {
+    TRAILER_PAGES = 2,
+    KEY_BYTES_MAX = 420, /* a name, its record less two inline bodies, and a section */
+    TABLE_FIXED_BYTES = 24,
+    TABLE_ENTRY_BYTES = 28,
+};
+
+struct geometry geometry_default(uint64_t pages)
+{
+    return (struct geometry){
+        .pages = pages,
+        .journal_pages = (uint32_t)min_u64(max_u64(pages / 64, 2048), 8192),
+        .group_pages = 256,
+        .chunk_size = 32768,
+        .index_slots = 128,
+        .alpha = 64,
+        .rho = 256,
+        .inline_max = 128,
+        .times = TIMES_NONE,
+    };
+}
+
+static int check_range(const char *name, uint64_t value, uint64_t least, uint64_t most,
+                       struct cause *cause)
+{
+    if (value >= least && value <= most)
+        return 0;
+    return cause_set(cause, -EINVAL, "%s is %" PRIu64 ", but must be from %" PRIu64 " to %" PRIu64,
+                     name, value, least, most);
+}
+
+static int check_power(const char *name, uint32_t value, uint64_t least, uint64_t most,
+                       struct cause *cause)
+{
+    if (value & (value - 1))
+        return cause_set(cause, -EINVAL, "%s is %" PRIu32 ", but must be a power of two", name,
+                         value);
+    return check_range(name, value, least, most, cause);
+}
+
+int geometry_derive(struct geometry *geometry, struct cause *cause)
+{
+    struct geometry *g = geometry;
+    TRY(check_range("the number of pages", g->pages, 0, PAGES_MAX, cause));
+    TRY(check_range("the number of journal pages", g->journal_pages, 16, 65536, cause));
+    TRY(check_power("the chunk size", g->chunk_size, PAGE_BYTES, 1U << 20, cause));
+    TRY(check_range("the number of index slots", g->index_slots, 2, 146, cause));
+    TRY(check_range("alpha", g->alpha, 1, 256, cause));
+    TRY(check_range("rho", g->rho, 0, UINT64_C(64) * g->alpha, cause));
+    TRY(check_range("the inline limit", g->inline_max, 0, 1024, cause));
+    TRY(check_range("the time policy", g->times, TIMES_NONE, TIMES_EXPLICIT, cause));
+
+    g->node_pages_max = object_pages((g->alpha + 1) * (KEY_BYTES_MAX + 2 * g->inline_max));
+    g->object_pages_max = (uint32_t)max_u64(g->node_pages_max, g->chunk_size / PAGE_BYTES);
+    TRY(check_power("the number of pages in a group", g->group_pages,
+                    UINT64_C(2) * g->object_pages_max, 1024, cause));
+    g->table_pages =
+        (uint32_t)divide_up(TABLE_FIXED_BYTES + TABLE_ENTRY_BYTES * g->group_pages, PAGE_BYTES);
+
+    uint64_t fixed = GROUPS_START + g->journal_pages + TRAILER_PAGES;
+    uint64_t stride = g->group_pages + g->table_pages;
+    if (g->pages < fixed + stride)
+        return cause_set(cause, -EINVAL,
+                         "the size is too small: this layout needs at least %" PRIu64 " KiB",
+                         (fixed + stride) * (PAGE_BYTES / 1024));
+    g->groups = (g->pages - fixed) / stride;
+    g->tables_start = GROUPS_START + g->groups * g->group_pages;
+    g->journal_start = GROUPS_START + g->groups * stride;
+    g->capacity = g->groups * (g->group_pages - g->object_pages_max);
+    return 0;
+}

@@ -1,0 +1,39 @@
+/* The header's parameters, and the layout that follows from them. */
+#ifndef FS_IMAGE_GEOMETRY_H
+#define FS_IMAGE_GEOMETRY_H
+
+#include "fs/format/ref.h"
+#include "fs/util/report.h"
+
+#define GROUPS_START 16u
+
+enum time_policy { TIMES_NONE = 0, TIMES_EXPLICIT = 1 };
+
+struct geometry {
+    uint64_t pages;
+    uint32_t journal_pages;
+    uint32_t group_pages;
+    uint32_t chunk_size;
+    uint32_t index_slots;
+    uint32_t alpha;
+    uint32_t rho;
+    uint32_t inline_max;
+    uint32_t times;
+
+    /* Set by geometry_derive. */
+    uint32_t node_pages_max;
+    uint32_t object_pages_max;
+    uint32_t table_pages; /* for each group */
+    uint64_t groups;
+    uint64_t tables_start;
+    uint64_t journal_start;
+    uint64_t capacity; /* pages of objects for which placement always finds room */
+};
+
+/* The default parameters for an image of this many pages, not yet derived. */
+struct geometry geometry_default(uint64_t pages);
+
+/* Checks the parameters and works out the layout, or returns -EINVAL with the cause. */
+int geometry_derive(struct geometry *geometry, struct cause *cause);
+
+#endif

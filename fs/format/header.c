@@ -1,0 +1,194 @@
+#include "fs/format/header.h"
+
+#include "crypto/secret.h"
+#include "fs/util/cleanup.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+enum {
+    MAGIC_BYTES = 8,
+    MAC_OFFSET = 144,
+    CHECKSUM_OFFSET = MAC_OFFSET + CRYPTO_HASH_SIZE,
+    KDF_PASSES_MAX = 64,
+    KDF_LANES_MAX = 16,
+    KDF_LANE_KIB_MIN = 8,
+};
+
+_Static_assert(CHECKSUM_OFFSET + CRYPTO_HASH_SIZE == HEADER_BYTES, "the checksum ends the header");
+
+static const char magic[] = "RBSTFS\r\n";
+
+void header_encode(const struct header *header, uint8_t page[PAGE_BYTES])
+{
+    const struct geometry *geometry = &header->geometry;
+    memset(page, 0, PAGE_BYTES);
+    uint8_t *out = mempcpy(page, magic, MAGIC_BYTES);
+    out = put_uint(out, FORMAT_VERSION, 4);
+    out = put_uint(out, 0, 4); /* features */
+    out = put_uint(out, geometry->pages, 8);
+    out = put_uint(out, geometry->journal_pages, 4);
+    out = put_uint(out, geometry->group_pages, 4);
+    out = put_uint(out, geometry->chunk_size, 4);
+    out = put_uint(out, geometry->index_slots, 4);
+    out = put_uint(out, geometry->alpha, 4);
+    out = put_uint(out, geometry->rho, 4);
+    out = put_uint(out, geometry->inline_max, 4);
+    out = put_uint(out, geometry->times, 4);
+    out = put_uint(out, header->kdf.memory_kib, 4);
+    out = put_uint(out, header->kdf.passes, 4);
+    out = put_uint(out, header->kdf.lanes, 4);
+    out = put_uint(out, 0, 4); /* reserved */
+    out = mempcpy(out, header->salt, sizeof header->salt);
+    out = mempcpy(out, header->wrapped, sizeof header->wrapped);
+    out = mempcpy(out, header->mac, sizeof header->mac);
+    crypto_sha256(page, CHECKSUM_OFFSET, out);
+}
+
+bool header_checksum_holds(const uint8_t page[PAGE_BYTES])
+{
+    uint8_t checksum[CRYPTO_HASH_SIZE];
+    crypto_sha256(page, CHECKSUM_OFFSET, checksum);
+    return memcmp(checksum, page + CHECKSUM_OFFSET, sizeof checksum) == 0;
+}
+
+/* These come before the checksum, which another version may keep elsewhere. */
+static int read_identity(struct reader *reader, struct cause *cause)
+{
+    if (memcmp(read_bytes(reader, MAGIC_BYTES), magic, MAGIC_BYTES) != 0)
+        return cause_set(cause, -EMEDIUMTYPE, "not an rbstfs image");
+    uint64_t version = read_uint(reader, 4);
+    if (version != FORMAT_VERSION)
+        return cause_set(cause, -ENOTSUP,
+                         "unknown format version %" PRIu64 ": this rbstfs reads version %u",
+                         version, FORMAT_VERSION);
+    uint64_t features = read_uint(reader, 4);
+    if (features)
+        return cause_set(cause, -ENOTSUP,
+                         "unknown features %#" PRIx64 ": the image needs a newer rbstfs", features);
+    return 0;
+}
+
+int header_decode(const uint8_t page[PAGE_BYTES], struct header *header, struct cause *cause)
+{
+    struct reader reader = {.data = page, .left = CHECKSUM_OFFSET};
+    TRY(read_identity(&reader, cause));
+    if (!header_checksum_holds(page))
+        return cause_set(cause, -EBADMSG, "the header is damaged: its checksum is wrong");
+
+    *header = (struct header){0};
+    struct geometry *geometry = &header->geometry;
+    geometry->pages = read_uint(&reader, 8);
+    geometry->journal_pages = read_uint(&reader, 4);
+    geometry->group_pages = read_uint(&reader, 4);
+    geometry->chunk_size = read_uint(&reader, 4);
+    geometry->index_slots = read_uint(&reader, 4);
+    geometry->alpha = read_uint(&reader, 4);
+    geometry->rho = read_uint(&reader, 4);
+    geometry->inline_max = read_uint(&reader, 4);
+    geometry->times = read_uint(&reader, 4);
+    header->kdf.memory_kib = read_uint(&reader, 4);
+    header->kdf.passes = read_uint(&reader, 4);
+    header->kdf.lanes = read_uint(&reader, 4);
+    uint64_t reserved = read_uint(&reader, 4);
+    read_copy(&reader, header->salt, sizeof header->salt);
+    read_copy(&reader, header->wrapped, sizeof header->wrapped);
+    read_copy(&reader, header->mac, sizeof header->mac);
+
+    struct cause limit = {"its reserved field is not 0"};
+    if (reserved || header_check(header, &limit) < 0)
+        return cause_set(cause, -EINVAL, "the header is not valid: %s", limit.text);
+    return 0;
+}
+
+int header_check(struct header *header, struct cause *cause)
+{
+    const struct kdf_cost *kdf = &header->kdf;
+    if (kdf->lanes < 1 || kdf->lanes > KDF_LANES_MAX)
+        return cause_set(cause, -EINVAL, "key derivation must have from 1 to %d lanes",
+                         KDF_LANES_MAX);
+    if (kdf->passes < 1 || kdf->passes > KDF_PASSES_MAX)
+        return cause_set(cause, -EINVAL, "key derivation must make from 1 to %d passes",
+                         KDF_PASSES_MAX);
+    if (kdf->memory_kib < KDF_LANE_KIB_MIN * kdf->lanes || kdf->memory_kib > KDF_MEMORY_KIB_MAX)
+        return cause_set(cause, -EINVAL,
+                         "key derivation must use from %" PRIu32 " KiB to %u GiB of memory",
+                         KDF_LANE_KIB_MIN * kdf->lanes, KDF_MEMORY_KIB_MAX >> 20);
+    return geometry_derive(&header->geometry, cause);
+}
+
+static int compute_mac(const struct header *header, const uint8_t *master, uint8_t *mac)
+{
+    uint8_t page[PAGE_BYTES];
+    header_encode(header, page);
+    return crypto_header_mac(master, page, MAC_OFFSET, mac);
+}
+
+int header_sign(struct header *header, const uint8_t master[CRYPTO_KEY_SIZE])
+{
+    return compute_mac(header, master, header->mac);
+}
+
+/* Yields, in locked memory, the key that wraps the master key. */
+static int stretch(const struct header *header, const struct secret *secret, uint8_t **key,
+                   struct cause *cause)
+{
+    *key = secret_alloc(CRYPTO_KEY_SIZE);
+    if (!*key)
+        return -ENOMEM;
+    int result = crypto_stretch(&header->kdf, secret->bytes, secret->size, header->salt, *key);
+    if (result == -ENOMEM)
+        return cause_set(cause, result,
+                         "not enough memory for key derivation, which needs %" PRIu64 " MiB",
+                         divide_up(header->kdf.memory_kib, 1024));
+    return result;
+}
+
+int header_wrap(struct header *header, const struct secret *secret,
+                const uint8_t master[CRYPTO_KEY_SIZE], struct cause *cause)
+{
+    if (secret->is_master)
+        return cause_set(cause, -EINVAL, "a recovery key cannot serve as a new passphrase");
+    TRY(header_check(header, cause));
+    CLEANUP(secret_free_at) uint8_t *key = NULL;
+    TRY(stretch(header, secret, &key, cause));
+    TRY(crypto_wrap(key, master, header->wrapped));
+    return header_sign(header, master);
+}
+
+int header_generate(struct header *header, const struct secret *secret,
+                    uint8_t master[CRYPTO_KEY_SIZE], struct cause *cause)
+{
+    TRY(crypto_random(header->salt, sizeof header->salt));
+    TRY(crypto_random(master, CRYPTO_KEY_SIZE));
+    return header_wrap(header, secret, master, cause);
+}
+
+static int unwrap(const struct header *header, const struct secret *secret, uint8_t *master,
+                  struct cause *cause)
+{
+    CLEANUP(secret_free_at) uint8_t *key = NULL;
+    TRY(stretch(header, secret, &key, cause));
+    int result = crypto_unwrap(key, header->wrapped, master);
+    if (result == -EKEYREJECTED)
+        return cause_set(cause, result, "wrong passphrase or key file");
+    return result;
+}
+
+int header_unlock(const struct header *header, const struct secret *secret,
+                  uint8_t master[CRYPTO_KEY_SIZE], struct cause *cause)
+{
+    if (secret->is_master)
+        memcpy(master, secret->bytes, CRYPTO_KEY_SIZE);
+    else
+        TRY(unwrap(header, secret, master, cause));
+
+    uint8_t mac[CRYPTO_HASH_SIZE];
+    TRY(compute_mac(header, master, mac));
+    if (crypto_equal(mac, header->mac, sizeof mac))
+        return 0;
+    if (secret->is_master)
+        return cause_set(cause, -EKEYREJECTED, "wrong recovery key");
+    return cause_set(cause, -EBADMSG, "the header was altered by someone without the key");
+}

@@ -1,0 +1,18 @@
+format_needs = [util_dep, crypto_dep, rbst_dep]
+format_sources = [
+  'geometry.c',
+  'header.c',
+  'object.c',
+  'placement.c',
+  'record.c',
+  'record_index.c',
+  'record_link.c',
+  'ref.c',
+  'superblock.c',
+  'table.c',
+]
+
+format_dep = declare_dependency(
+  dependencies: format_needs,
+  link_with: static_library('format', format_sources, dependencies: format_needs),
+)

@@ -1,0 +1,79 @@
+/* Where objects lie: the definition in docs/format.md, as pure functions. */
+#ifndef FS_IMAGE_PLACEMENT_H
+#define FS_IMAGE_PLACEMENT_H
+
+#include "fs/store/store.h"
+
+#define GROUP_PAGES_MAX 1024u
+#define PIECES_MAX 2u
+
+/* An object in a group. */
+struct placed {
+    struct ref ref;
+    uint16_t slot[PIECES_MAX]; /* the page of the group at which each piece starts */
+    uint64_t count;
+};
+
+/* Placement order: the most pages first, then by ref. */
+int placement_compare(const struct ref *a, const struct ref *b);
+void placement_sort(struct placed *objects, size_t count);
+
+/* The pages in piece 0 or 1 of an object. Piece 0 is the larger; piece 1 may have none. */
+uint32_t piece_pages(const struct ref *ref, unsigned piece);
+/* The slot that a piece of this size tries at its `probe`th attempt, from 0. */
+uint32_t piece_probe(const struct geometry *geometry, const struct ref *ref, uint32_t pages,
+                     uint32_t probe);
+
+/* The page of the image that is page `slot` of a group. */
+static inline uint64_t group_page(const struct geometry *geometry, uint64_t group, uint32_t slot)
+{
+    return GROUPS_START + group * geometry->group_pages + slot;
+}
+
+static inline uint64_t page_group(const struct geometry *geometry, uint64_t page)
+{
+    return (page - GROUPS_START) / geometry->group_pages;
+}
+
+/* Consecutive groups, modulo their number. A window of all groups is a ring, and has no end. */
+struct window {
+    uint64_t first;
+    uint64_t groups;
+};
+
+struct group_load {
+    uint32_t objects;
+    uint32_t pages;
+    uint32_t passed;
+};
+
+/*
+ * Assigns objects, given in placement order, to the groups of a window. One whose home is outside
+ * the window is taken to have passed every group from there to the window's first.
+ *
+ * Sets offsets[i] to the place in the window of object i's group, or to window.groups if it passed
+ * them all, and sets one load for each group. Returns how many objects passed them all.
+ */
+size_t place_groups(const struct geometry *geometry, struct window window,
+                    const struct placed *objects, size_t count, uint64_t *offsets,
+                    struct group_load *loads);
+
+/* Sets the slots of one group's objects, which are in placement order and fit in the group. */
+void place_slots(const struct geometry *geometry, struct placed *objects, size_t count);
+
+/* Some of the pages of one group. All zero is none. */
+struct page_set {
+    uint64_t words[GROUP_PAGES_MAX / 64];
+};
+
+static inline bool page_set_has(const struct page_set *set, uint32_t slot)
+{
+    return set->words[slot / 64] >> (slot % 64) & 1;
+}
+
+/* These take a piece: a power of two of pages, at a multiple of that. */
+bool page_set_meets(const struct page_set *set, uint32_t slot, uint32_t pages);
+void page_set_add(struct page_set *set, uint32_t slot, uint32_t pages);
+void page_set_remove(struct page_set *set, uint32_t slot, uint32_t pages);
+
+#endif

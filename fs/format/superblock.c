@@ -1,0 +1,79 @@
+#include "fs/format/superblock.h"
+
+#include "fs/util/cleanup.h"
+
+#include <errno.h>
+
+enum { FLAG_LOOSE = 1 };
+
+bool superblock_equal(const struct superblock *a, const struct superblock *b)
+{
+    return ref_equal(&a->root, &b->root) && a->loose == b->loose && a->objects == b->objects &&
+           a->pages == b->pages && a->charged_pages == b->charged_pages;
+}
+
+void superblock_count(struct superblock *superblock, const struct ref *ref, uint64_t before,
+                      uint64_t after)
+{
+    uint64_t pages = object_pages(ref->length);
+    uint64_t appeared = (uint64_t)(after > 0) - (before > 0);
+    superblock->objects += appeared;
+    superblock->pages += appeared * pages;
+    superblock->charged_pages += (ref_is_node(ref) ? after - before : appeared) * pages;
+}
+
+void superblock_encode(const struct superblock *superblock, uint8_t *out)
+{
+    ref_encode(&superblock->root, out);
+    store_uint(out + 20, superblock->loose ? FLAG_LOOSE : 0, 4);
+    store_uint(out + 24, superblock->objects, 8);
+    store_uint(out + 32, superblock->pages, 8);
+    store_uint(out + 40, superblock->charged_pages, 8);
+}
+
+int superblock_decode(const struct geometry *geometry, struct reader *reader,
+                      struct superblock *superblock)
+{
+    superblock->root = read_ref(reader);
+    uint64_t flags = read_uint(reader, 4);
+    superblock->loose = flags & FLAG_LOOSE;
+    superblock->objects = read_uint(reader, 8);
+    superblock->pages = read_uint(reader, 8);
+    superblock->charged_pages = read_uint(reader, 8);
+    if (reader->failed || flags > FLAG_LOOSE ||
+        object_pages(superblock->root.length) > geometry->object_pages_max)
+        return -EBADMSG;
+    return 0;
+}
+
+void superblock_seal(const struct medium *medium, unsigned copy,
+                     const struct superblock *superblock, uint8_t page[PAGE_BYTES])
+{
+    uint8_t context[8] = {(uint8_t)copy};
+    struct seal seal = {medium->keys, SEAL_SUPERBLOCK, context, sizeof context};
+    uint8_t plain[SUPERBLOCK_BYTES];
+    superblock_encode(superblock, plain);
+    crypto_seal(&seal, plain, sizeof plain, page + CRYPTO_TAG_SIZE, PAGE_BYTES - CRYPTO_TAG_SIZE,
+                page);
+}
+
+int superblock_unseal(const struct medium *medium, unsigned copy, const uint8_t page[PAGE_BYTES],
+                      struct superblock *superblock)
+{
+    uint8_t context[8] = {(uint8_t)copy};
+    struct seal seal = {medium->keys, SEAL_SUPERBLOCK, context, sizeof context};
+    uint8_t plain[SUPERBLOCK_BYTES];
+    TRY(crypto_unseal(&seal, page, page + CRYPTO_TAG_SIZE, sizeof plain, plain));
+    struct reader reader = {plain, sizeof plain};
+    return superblock_decode(&medium->geometry, &reader, superblock);
+}
+
+int superblock_read(const struct medium *medium, unsigned copy, struct superblock *superblock)
+{
+    AUTO_FREE uint8_t *page = pages_alloc(1);
+    if (!page)
+        return -ENOMEM;
+    struct extent extent = {superblock_page(&medium->geometry, copy), 1, page};
+    TRY(medium->device->read(medium->device, &extent, 1));
+    return superblock_unseal(medium, copy, page, superblock);
+}

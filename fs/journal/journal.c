@@ -1,0 +1,276 @@
+#include "fs/journal/journal.h"
+
+#include "fs/format/filler.h"
+
+#include <errno.h>
+
+/* Below this many pages, writing them twice is quicker than two more flushes. */
+enum { DIRECT_PAGES_MIN = 128 };
+
+int journal_init(struct journal *journal, const struct medium *medium, size_t cache_bytes)
+{
+    uint32_t pages = medium->geometry.journal_pages;
+    *journal = (struct journal){medium, .records = pages_alloc(pages), .limit = pages};
+    TRY(view_init(&journal->view, medium, journal->records, cache_bytes));
+    return journal->records ? writer_init(&journal->writer, medium) : -ENOMEM;
+}
+
+void journal_free(struct journal *journal)
+{
+    view_free(&journal->view);
+    writer_free(&journal->writer);
+    free(journal->records);
+}
+
+static int flush(const struct journal *journal)
+{
+    return journal->medium->device->flush(journal->medium->device);
+}
+
+/* Where the next record goes, on the device and in memory. */
+static struct extent next_record(const struct journal *journal, uint32_t pages)
+{
+    return (struct extent){journal->medium->geometry.journal_start + journal->used, pages,
+                           journal->records + (size_t)journal->used * PAGE_BYTES};
+}
+
+static struct seal next_seal(const struct journal *journal)
+{
+    return (struct seal){journal->medium->keys, SEAL_JOURNAL, journal->last_tag, CRYPTO_TAG_SIZE};
+}
+
+static size_t text_bytes(const struct extent *record)
+{
+    return (size_t)record->pages * PAGE_BYTES - CRYPTO_TAG_SIZE;
+}
+
+static void advance(struct journal *journal, const struct extent *record)
+{
+    memcpy(journal->last_tag, record->data, CRYPTO_TAG_SIZE);
+    journal->used += record->pages;
+    journal->dirty = max_u64(journal->dirty, journal->used);
+}
+
+static void rewind_journal(struct journal *journal)
+{
+    memset(journal->last_tag, 0, CRYPTO_TAG_SIZE);
+    journal->used = 0;
+}
+
+/* Returns 1 after installing a record, or 0 at the end of the chain. */
+static int replay_record(struct journal *journal)
+{
+    const struct medium *medium = journal->medium;
+    uint32_t room = medium->geometry.journal_pages - journal->used;
+    if (room == 0)
+        return 0;
+    struct extent record = next_record(journal, 1);
+    TRY(medium->device->read(medium->device, &record, 1));
+    struct seal seal = next_seal(journal);
+    uint8_t *text = record.data + CRYPTO_TAG_SIZE;
+    uint8_t head[4];
+    crypto_peek(&seal, record.data, text, sizeof head, head);
+    record.pages = transaction_peek_pages(head);
+    if (record.pages == 0 || record.pages > room)
+        return 0;
+    if (record.pages > 1)
+        TRY(medium->device->read(medium->device, &record, 1));
+    if (crypto_unseal(&seal, record.data, text, text_bytes(&record), text) < 0)
+        return 0;
+
+    CLEANUP(transaction_free) struct transaction transaction = {0};
+    TRY(transaction_decode(&medium->geometry, record.data, record.pages, &journal->epoch,
+                           &transaction));
+    TRY(view_install(&journal->view, &transaction));
+    advance(journal, &record);
+    return 1;
+}
+
+static int find_residue(struct journal *journal)
+{
+    const struct medium *medium = journal->medium;
+    for (uint32_t end = medium->geometry.journal_pages; end > journal->dirty;) {
+        uint32_t pages = min_u64(end - journal->dirty, journal->writer.scratch_pages);
+        struct extent part = {medium->geometry.journal_start + end - pages, pages,
+                              journal->writer.scratch};
+        TRY(medium->device->read(medium->device, &part, 1));
+        for (; pages > 0; pages--, end--) {
+            if (!filler_matches(medium, part.page + pages - 1,
+                                part.data + (size_t)(pages - 1) * PAGE_BYTES)) {
+                journal->dirty = end;
+                return 0;
+            }
+        }
+    }
+    return 0;
+}
+
+int journal_replay(struct journal *journal)
+{
+    int result;
+    do
+        result = replay_record(journal);
+    while (result > 0);
+    return result < 0 ? result : find_residue(journal);
+}
+
+void journal_disown(struct journal *journal)
+{
+    overlay_clear(&journal->view.overlay, NULL, NULL);
+    rewind_journal(journal);
+}
+
+static int write_in_place(struct journal *journal)
+{
+    struct writer *writer = &journal->writer;
+    TRY(overlay_write(&journal->view.overlay, writer));
+    for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
+        uint8_t *page;
+        TRY(writer_reserve(writer, 1, &page));
+        superblock_seal(journal->medium, copy, &journal->view.superblock, page);
+        extents_add(&writer->writes, superblock_page(&journal->medium->geometry, copy), 1, page);
+    }
+    return writer_drain(writer);
+}
+
+static int erase_journal(struct journal *journal, uint32_t pages)
+{
+    TRY(writer_fill(&journal->writer, journal->medium->geometry.journal_start, pages));
+    TRY(writer_drain(&journal->writer));
+    TRY(flush(journal));
+    if (pages >= journal->dirty)
+        journal->dirty = 0;
+    return 0;
+}
+
+/* Empties the journal. Erasing the first page breaks the chain, and so cancels every record. */
+static int checkpoint(struct journal *journal)
+{
+    TRY(write_in_place(journal));
+    TRY(flush(journal));
+    view_settle(&journal->view);
+    rewind_journal(journal);
+    return erase_journal(journal, 1);
+}
+
+int journal_rest(struct journal *journal)
+{
+    if (journal->used)
+        TRY(checkpoint(journal));
+    return journal->dirty ? erase_journal(journal, journal->dirty) : 0;
+}
+
+/* Copies the journaled pieces into their record, and points them at the copies. */
+static int gather_journaled(struct journal *journal, struct transaction *transaction, uint8_t *out)
+{
+    struct buffer *reads = &journal->writer.reads;
+    size_t count;
+    struct piece *pieces = transaction_pieces(transaction, &count);
+    for (size_t i = 0; i < count; i++) {
+        struct piece *piece = &pieces[i];
+        if (piece->fate != PIECE_JOURNALED)
+            continue;
+        if (piece->data)
+            memcpy(out, piece->data, (size_t)piece->pages * PAGE_BYTES);
+        else
+            overlay_gather(&journal->view.overlay, piece->source, piece->pages, out, reads);
+        piece->data = out;
+        out += (size_t)piece->pages * PAGE_BYTES;
+    }
+    return extents_read(journal->medium->device, reads);
+}
+
+static int write_record(struct journal *journal, struct transaction *transaction)
+{
+    if (journal->used == 0) {
+        journal->epoch.base = journal->view.superblock;
+        TRY(crypto_random(journal->epoch.nonce, EPOCH_BYTES));
+    }
+    struct extent record = next_record(journal, transaction_record_pages(transaction));
+    uint8_t *journaled = transaction_encode(transaction, &journal->epoch, record.data);
+    TRY(gather_journaled(journal, transaction, journaled));
+
+    struct seal seal = next_seal(journal);
+    uint8_t *text = record.data + CRYPTO_TAG_SIZE;
+    crypto_seal(&seal, text, text_bytes(&record), text, text_bytes(&record), record.data);
+    TRY(journal->medium->device->write(journal->medium->device, &record, 1));
+    /* The overlay will read the journaled pieces from here. */
+    crypto_peek(&seal, record.data, text, text_bytes(&record), text);
+    advance(journal, &record);
+    return 0;
+}
+
+static int write_direct(struct journal *journal, const struct transaction *transaction)
+{
+    struct writer *writer = &journal->writer;
+    size_t count;
+    const struct piece *pieces = transaction_pieces(transaction, &count);
+    for (size_t i = 0; i < count; i++) {
+        const struct piece *piece = &pieces[i];
+        if (piece->fate != PIECE_DIRECT)
+            continue;
+        uint8_t *moved = NULL;
+        if (!piece->data) {
+            TRY(writer_reserve(writer, piece->pages, &moved));
+            overlay_gather(&journal->view.overlay, piece->source, piece->pages, moved,
+                           &writer->reads);
+        }
+        extents_add(&writer->writes, piece->page, piece->pages, moved ? moved : piece->data);
+    }
+    return writer_drain(writer);
+}
+
+/* Decides whether the pieces that could skip the journal do. If so, makes the intent: a
+ * transaction that does nothing but erase the pages that they are bound for. */
+static int plan_intent(const struct journal *journal, struct transaction *transaction,
+                       struct transaction *intent)
+{
+    uint32_t room = journal->medium->geometry.journal_pages;
+    uint64_t pages = transaction_pages(transaction, PIECE_DIRECT);
+    bool direct = pages >= min_u64(DIRECT_PAGES_MIN, room / 4) ||
+                  pages + transaction_record_pages(transaction) > room;
+    intent->superblock = journal->view.superblock;
+    size_t count;
+    struct piece *pieces = transaction_pieces(transaction, &count);
+    for (size_t i = 0; i < count; i++) {
+        if (pieces[i].fate != PIECE_DIRECT)
+            continue;
+        struct piece erased = {pieces[i].page, pieces[i].pages, PIECE_ERASED};
+        if (direct)
+            write_bytes(&intent->pieces, &erased, sizeof erased);
+        else
+            pieces[i].fate = PIECE_JOURNALED;
+    }
+    return write_end(&intent->pieces);
+}
+
+static int make_room(struct journal *journal, const struct transaction *transaction,
+                     const struct transaction *intent)
+{
+    uint32_t room = journal->medium->geometry.journal_pages;
+    uint64_t pages = transaction_record_pages(transaction);
+    if (intent->pieces.size)
+        pages += transaction_record_pages(intent);
+    size_t groups = transaction_groups(&journal->medium->geometry, transaction);
+    if (pages > room || groups > JOURNAL_GROUPS_MAX)
+        return -E2BIG;
+    bool fits = journal->used + pages <= journal->limit &&
+                journal->view.overlay.groups.count + groups <= JOURNAL_GROUPS_MAX;
+    return fits || !journal->used ? 0 : checkpoint(journal);
+}
+
+int journal_commit(struct journal *journal, struct transaction *transaction)
+{
+    CLEANUP(transaction_free) struct transaction intent = {0};
+    TRY(plan_intent(journal, transaction, &intent));
+    TRY(make_room(journal, transaction, &intent));
+    if (intent.pieces.size) {
+        TRY(write_record(journal, &intent));
+        TRY(flush(journal));
+        TRY(write_direct(journal, transaction));
+        TRY(flush(journal));
+    }
+    TRY(write_record(journal, transaction));
+    TRY(flush(journal));
+    return view_install(&journal->view, transaction);
+}

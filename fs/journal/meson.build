@@ -1,0 +1,14 @@
+journal_needs = [device_dep]
+journal_sources = [
+  'journal.c',
+  'overlay.c',
+  'recovery.c',
+  'table_cache.c',
+  'transaction.c',
+  'view.c',
+]
+
+journal_dep = declare_dependency(
+  dependencies: journal_needs,
+  link_with: static_library('journal', journal_sources, dependencies: journal_needs),
+)

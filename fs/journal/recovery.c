@@ -1,0 +1,73 @@
+#include "fs/journal/recovery.h"
+
+#include <errno.h>
+
+/* The copies of the superblock that authenticate. */
+struct copies {
+    struct superblock sound[SUPERBLOCK_COPIES];
+    unsigned count;
+};
+
+static int read_copies(const struct medium *medium, struct copies *copies)
+{
+    int error = 0;
+    for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
+        int result = superblock_read(medium, copy, &copies->sound[copies->count]);
+        if (result == 0)
+            copies->count++;
+        else if (result != -EBADMSG)
+            error = result;
+    }
+    return copies->count ? 0 : error;
+}
+
+/* While a journal is live, each copy is its base, or its outcome, or torn. Records that fit
+ * neither copy are pages rolled back from an older journal, and replaying them would do harm. */
+static bool records_belong(const struct journal *journal, const struct copies *copies)
+{
+    for (unsigned i = 0; i < copies->count; i++)
+        if (superblock_equal(&copies->sound[i], &journal->epoch.base) ||
+            superblock_equal(&copies->sound[i], &journal->view.superblock))
+            return true;
+    return copies->count == 0;
+}
+
+/* Of two copies that differ one was rolled back, and its root has been erased since. */
+static int choose_copy(struct view *view, const struct copies *copies)
+{
+    view->superblock = copies->sound[0];
+    if (copies->count == 1 || superblock_equal(&copies->sound[0], &copies->sound[1]))
+        return 0;
+    AUTO_FREE uint8_t *root = pages_alloc(view->medium->geometry.object_pages_max);
+    int result = root ? view_get(view, &view->superblock.root, root) : -ENOMEM;
+    if (result != -EBADMSG)
+        return result;
+    view->superblock = copies->sound[1];
+    return 0;
+}
+
+int recovery_load(struct journal *journal, struct cause *cause)
+{
+    struct copies copies = {0};
+    TRY(read_copies(journal->medium, &copies));
+    int result = journal_replay(journal);
+    if (result == -EBADMSG)
+        return cause_set(cause, result, "a record in the journal is malformed");
+    TRY(result);
+    if (journal->used && records_belong(journal, &copies))
+        return 0;
+
+    journal_disown(journal);
+    if (copies.count == 0)
+        return cause_set(cause, -EBADMSG, "both copies of the superblock are damaged");
+    return choose_copy(&journal->view, &copies);
+}
+
+int recovery_finish(struct journal *journal)
+{
+    if (!journal->dirty)
+        return 0;
+    /* If only the process died, then what was just read may not be durable yet. */
+    TRY(journal->medium->device->flush(journal->medium->device));
+    return journal_rest(journal);
+}

@@ -1,0 +1,167 @@
+#include "fs/journal/transaction.h"
+
+#include <errno.h>
+
+enum {
+    HEAD_BYTES = CRYPTO_TAG_SIZE + 4 + EPOCH_BYTES + 2 * SUPERBLOCK_BYTES + 4 + 4,
+    GROUP_BYTES = 8,
+    PIECE_BYTES = 8 + 2 + 1,
+};
+
+void transaction_free(struct transaction *transaction)
+{
+    size_t count;
+    struct new_table *tables = transaction_tables(transaction, &count);
+    for (size_t i = 0; i < count; i++)
+        table_drop(tables[i].table);
+    buffer_free(&transaction->tables);
+    buffer_free(&transaction->pieces);
+}
+
+uint64_t transaction_pages(const struct transaction *transaction, enum piece_fate fate)
+{
+    size_t count;
+    const struct piece *pieces = transaction_pieces(transaction, &count);
+    uint64_t pages = 0;
+    for (size_t i = 0; i < count; i++)
+        if (pieces[i].fate == fate)
+            pages += pieces[i].pages;
+    return pages;
+}
+
+size_t transaction_groups(const struct geometry *geometry, const struct transaction *transaction)
+{
+    size_t table_count;
+    size_t piece_count;
+    const struct new_table *tables = transaction_tables(transaction, &table_count);
+    const struct piece *pieces = transaction_pieces(transaction, &piece_count);
+    size_t groups = table_count;
+    for (size_t i = 0, at = 0; i < piece_count; i++) {
+        uint64_t group = page_group(geometry, pieces[i].page);
+        while (at < table_count && tables[at].group < group)
+            at++;
+        if (i == 0 || group != page_group(geometry, pieces[i - 1].page))
+            groups += at == table_count || tables[at].group != group;
+    }
+    return groups;
+}
+
+static uint64_t description_pages(const struct transaction *transaction)
+{
+    size_t count;
+    transaction_pieces(transaction, &count);
+    uint64_t bytes = HEAD_BYTES + count * PIECE_BYTES;
+    const struct new_table *tables = transaction_tables(transaction, &count);
+    for (size_t i = 0; i < count; i++)
+        bytes += GROUP_BYTES + table_bytes(tables[i].table->objects);
+    return divide_up(bytes, PAGE_BYTES);
+}
+
+uint64_t transaction_record_pages(const struct transaction *transaction)
+{
+    return description_pages(transaction) + transaction_pages(transaction, PIECE_JOURNALED);
+}
+
+uint32_t transaction_peek_pages(const uint8_t *plain)
+{
+    return load_uint(plain, 4);
+}
+
+static uint8_t *put_superblock(uint8_t *out, const struct superblock *superblock)
+{
+    superblock_encode(superblock, out);
+    return out + SUPERBLOCK_BYTES;
+}
+
+uint8_t *transaction_encode(const struct transaction *transaction, const struct epoch *epoch,
+                            uint8_t *record)
+{
+    uint8_t *out = put_uint(record + CRYPTO_TAG_SIZE, transaction_record_pages(transaction), 4);
+    out = mempcpy(out, epoch->nonce, EPOCH_BYTES);
+    out = put_superblock(out, &epoch->base);
+    out = put_superblock(out, &transaction->superblock);
+
+    size_t count;
+    const struct new_table *tables = transaction_tables(transaction, &count);
+    out = put_uint(out, count, 4);
+    for (size_t i = 0; i < count; i++) {
+        out = put_uint(out, tables[i].group, GROUP_BYTES);
+        table_encode(tables[i].table, out);
+        out += table_bytes(tables[i].table->objects);
+    }
+    const struct piece *pieces = transaction_pieces(transaction, &count);
+    out = put_uint(out, count, 4);
+    for (size_t i = 0; i < count; i++) {
+        out = put_uint(out, pieces[i].page, 8);
+        out = put_uint(out, pieces[i].pages, 2);
+        out = put_uint(out, pieces[i].fate, 1);
+    }
+    uint8_t *end = record + description_pages(transaction) * PAGE_BYTES;
+    memset(out, 0, end - out);
+    return end;
+}
+
+static int decode_tables(const struct geometry *geometry, struct reader *reader,
+                         struct transaction *transaction)
+{
+    uint64_t count = read_uint(reader, 4);
+    if (count > JOURNAL_GROUPS_MAX)
+        return -EBADMSG;
+    for (; count; count--) {
+        struct new_table *entry = buffer_extend(&transaction->tables, sizeof *entry);
+        if (!entry)
+            return -ENOMEM;
+        /* The table in place may be torn, so nothing is known of its size. */
+        *entry = (struct new_table){read_uint(reader, GROUP_BYTES), NULL, geometry->table_pages};
+        if (entry->group >= geometry->groups)
+            return -EBADMSG;
+        TRY(table_decode(geometry, reader, &entry->table));
+    }
+    return 0;
+}
+
+static bool piece_is_valid(const struct geometry *geometry, const struct piece *piece)
+{
+    return piece->page >= GROUPS_START && piece->page < geometry->tables_start &&
+           piece->pages >= 1 && piece->pages <= geometry->object_pages_max &&
+           (piece->pages & (piece->pages - 1)) == 0 &&
+           (piece->page - GROUPS_START) % piece->pages == 0 && piece->fate <= PIECE_DIRECT;
+}
+
+static int decode_pieces(const struct geometry *geometry, struct reader *reader,
+                         struct transaction *transaction)
+{
+    for (uint64_t count = read_uint(reader, 4); count; count--) {
+        struct piece piece = {.page = read_uint(reader, 8)};
+        piece.pages = read_uint(reader, 2);
+        piece.fate = read_uint(reader, 1);
+        if (reader->failed || !piece_is_valid(geometry, &piece))
+            return -EBADMSG;
+        write_bytes(&transaction->pieces, &piece, sizeof piece);
+    }
+    return write_end(&transaction->pieces);
+}
+
+int transaction_decode(const struct geometry *geometry, const uint8_t *record, uint32_t pages,
+                       struct epoch *epoch, struct transaction *transaction)
+{
+    struct reader reader = {record, (size_t)pages * PAGE_BYTES};
+    read_bytes(&reader, CRYPTO_TAG_SIZE);
+    if (read_uint(&reader, 4) != pages)
+        return -EBADMSG;
+    read_copy(&reader, epoch->nonce, EPOCH_BYTES);
+    TRY(superblock_decode(geometry, &reader, &epoch->base));
+    TRY(superblock_decode(geometry, &reader, &transaction->superblock));
+    TRY(decode_tables(geometry, &reader, transaction));
+    TRY(decode_pieces(geometry, &reader, transaction));
+
+    size_t padding = reader.left % PAGE_BYTES;
+    if (reader.failed || bytes_trim(read_bytes(&reader, padding), padding) != 0)
+        return -EBADMSG;
+    size_t count;
+    struct piece *pieces = transaction_pieces(transaction, &count);
+    for (size_t i = 0; i < count; i++)
+        if (pieces[i].fate == PIECE_JOURNALED)
+            pieces[i].data = read_bytes(&reader, (size_t)pieces[i].pages * PAGE_BYTES);
+    return read_end(&reader);
+}

@@ -1,0 +1,78 @@
+/* One atomic step of the store, and its plaintext as a journal record (docs/journal.md). */
+#ifndef FS_IMAGE_TRANSACTION_H
+#define FS_IMAGE_TRANSACTION_H
+
+#include "fs/format/superblock.h"
+#include "fs/format/table.h"
+
+#define EPOCH_BYTES 16u
+
+/* The groups that the records of one journal may touch in all. It bounds the overlay's memory. */
+#define JOURNAL_GROUPS_MAX 16384u
+
+struct new_table {
+    uint64_t group;
+    struct table *table;
+    uint32_t old_pages; /* at least as many as the table that it replaces takes */
+};
+
+enum piece_fate {
+    PIECE_ERASED,
+    PIECE_JOURNALED, /* its new pages are in the record */
+    PIECE_DIRECT,    /* its new pages were in place before the record was written */
+};
+
+struct piece {
+    uint64_t page;
+    uint32_t pages;
+    enum piece_fate fate;
+    /* The new pages: in memory, or else in the committed image from page `source` on. */
+    const uint8_t *data;
+    uint64_t source;
+};
+
+struct transaction {
+    struct superblock superblock;
+    struct buffer tables; /* struct new_table, each with a hold on its table */
+    struct buffer pieces; /* struct piece, taking effect in this order */
+};
+
+static inline struct new_table *transaction_tables(const struct transaction *transaction,
+                                                   size_t *count)
+{
+    *count = transaction->tables.size / sizeof(struct new_table);
+    return (struct new_table *)transaction->tables.data;
+}
+
+static inline struct piece *transaction_pieces(const struct transaction *transaction, size_t *count)
+{
+    *count = transaction->pieces.size / sizeof(struct piece);
+    return (struct piece *)transaction->pieces.data;
+}
+
+void transaction_free(struct transaction *transaction);
+uint64_t transaction_pages(const struct transaction *transaction, enum piece_fate fate);
+/* The groups that it touches; more, unless its tables and pieces are in the order of their groups.
+ */
+size_t transaction_groups(const struct geometry *geometry, const struct transaction *transaction);
+
+/* What every record of one journal repeats. */
+struct epoch {
+    uint8_t nonce[EPOCH_BYTES];
+    struct superblock base; /* as it was in place when the journal was begun */
+};
+
+/* The pages that a transaction's record takes, with its tag and its journaled pages. */
+uint64_t transaction_record_pages(const struct transaction *transaction);
+/* How many pages a record has, from the first 4 bytes of its plaintext. */
+uint32_t transaction_peek_pages(const uint8_t *plain);
+
+/* Writes all of a record but its tag and its journaled pages, and returns where those start. */
+uint8_t *transaction_encode(const struct transaction *transaction, const struct epoch *epoch,
+                            uint8_t *record);
+/* Parses a record of `pages` pages. Its journaled pieces point into it. The transaction starts as
+ * all zero, and is to be freed whatever the result. */
+int transaction_decode(const struct geometry *geometry, const uint8_t *record, uint32_t pages,
+                       struct epoch *epoch, struct transaction *transaction);
+
+#endif

@@ -1,0 +1,18 @@
+reader_needs = [census_dep, image_dep, cc.find_library('m', required: false)]
+reader_sources = [
+  'compare.c',
+  'cursor.c',
+  'descent.c',
+  'findings.c',
+  'link_map.c',
+  'lookahead.c',
+  'parts.c',
+  'randomness.c',
+  'source.c',
+  'tract.c',
+]
+
+reader_dep = declare_dependency(
+  dependencies: reader_needs,
+  link_with: static_library('reader', reader_sources, dependencies: reader_needs),
+)

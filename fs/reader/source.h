@@ -1,0 +1,52 @@
+/* The objects of an image that may be damaged or hostile. For one thread. */
+#ifndef FS_AUDIT_SOURCE_H
+#define FS_AUDIT_SOURCE_H
+
+#include "fs/format/record.h"
+#include "fs/reader/lookahead.h"
+
+struct source {
+    const struct medium *medium;
+    const struct geometry *geometry;
+    struct store *store; /* NULL if neither superblock can be read; then no object can */
+    struct store_state state;
+    uint64_t allowance;          /* see source_charge */
+    struct lookahead *lookahead; /* only for a large store that is not written */
+    uint8_t *pages;
+    struct buffer root_bytes;
+};
+
+/* Opens the store, and replays its journal: in memory alone, unless `writable`. */
+int source_open(struct source *source, const struct medium *medium, bool writable,
+                struct cause *cause);
+void source_close(struct source *source);
+
+/* Whether the journal is in use. Commits may then be half in place, and only the store knows where
+ * objects are. */
+static inline bool source_is_replayed(const struct source *source)
+{
+    return source->store && !source->state.at_rest;
+}
+
+/* Whether a ref could name an object of this kind in this image. */
+bool source_admits(const struct source *source, const struct ref *ref, enum object_kind kind);
+
+/* Lends an object's plaintext until the next read. -EBADMSG if it is not admitted, or is missing or
+ * damaged. */
+int source_read(struct source *source, const struct ref *ref, enum object_kind kind,
+                struct rbst_bytes *bytes);
+
+/* Starts a walk: reads the root object, which lasts until the next call, and renews the allowance.
+ */
+int source_root(struct source *source, struct root_object *root);
+
+/* Charges a walk for one use of an object. Shared nodes can spell out 2^64 names in a few pages, so
+ * a walk that has used more than the image's capacity ends with -ELOOP. */
+int source_charge(struct source *source, const struct ref *ref);
+
+static inline struct rbst_bytes buffer_bytes(const struct buffer *buffer)
+{
+    return (struct rbst_bytes){buffer->data, buffer->size};
+}
+
+#endif

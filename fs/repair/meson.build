@@ -1,0 +1,13 @@
+repair_needs = [verify_dep]
+repair_sources = [
+  'builder.c',
+  'moves.c',
+  'repair.c',
+  'salvage.c',
+  'strays.c',
+]
+
+repair_dep = declare_dependency(
+  dependencies: repair_needs,
+  link_with: static_library('repair', repair_sources, dependencies: repair_needs),
+)

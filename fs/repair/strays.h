@@ -1,0 +1,26 @@
+/* The subtrees that a damaged block has cut off from the root. */
+#ifndef FS_AUDIT_STRAYS_H
+#define FS_AUDIT_STRAYS_H
+
+#include "fs/reader/source.h"
+
+struct strays {
+    struct buffer directories; /* struct rbst_tree, as is `links` */
+    struct buffer links;
+    /* Set if the weights show that all of `directories` are sections of one damaged directory. */
+    bool homed;
+    struct path_id home;
+};
+
+/* Finds the subtrees among the unreachable nodes in `refs`, a buffer of struct ref that it sorts.
+ */
+int strays_find(struct strays *strays, struct source *source, struct buffer *refs);
+void strays_free(struct strays *strays);
+
+static inline const struct rbst_tree *tree_at(const struct buffer *trees, size_t index)
+{
+    const struct rbst_tree *all = (const struct rbst_tree *)trees->data;
+    return index < trees->size / sizeof *all ? &all[index] : NULL;
+}
+
+#endif

@@ -1,0 +1,34 @@
+/* Changes of count that have not been committed, netted for each object. Does no locking. */
+#ifndef FS_IMAGE_BATCH_H
+#define FS_IMAGE_BATCH_H
+
+#include "fs/device/pool.h"
+#include "fs/util/hash.h"
+
+struct change {
+    struct hash_link link;
+    struct ref ref;
+    int64_t net;
+    /* Kept only while net > 0. Any other object is dead, or was there before this batch. */
+    struct pool_block cipher;
+};
+
+/* All zero is a batch that is not in use: it can be searched and freed, but not added to. */
+struct batch {
+    struct hash_table changes;
+    uint64_t pages; /* the most that it can add to the store's charged pages */
+    size_t bytes;
+};
+
+int batch_init(struct batch *batch);
+void batch_free(struct batch *batch);
+
+/* Takes over a change from malloc, and nets it with any other for the same object. */
+void batch_add(struct batch *batch, struct change *change);
+/* The object's ciphertext, or NULL if the batch does not have it. */
+const uint8_t *batch_cipher(const struct batch *batch, const struct ref *ref);
+
+/* Accepts NULL. */
+void change_free(struct change *change);
+
+#endif

@@ -1,0 +1,13 @@
+store_needs = [journal_dep]
+store_sources = [
+  'batch.c',
+  'commit.c',
+  'format.c',
+  'plan.c',
+  'store.c',
+]
+
+store_dep = declare_dependency(
+  dependencies: store_needs,
+  link_with: static_library('store', store_sources, dependencies: store_needs),
+)

@@ -1,0 +1,342 @@
+/*
+ * A change can move objects in its home group and in those after it, up to the first that nothing
+ * passes either before or after the change. So the definition is run on that window alone. That
+ * gives the new tables; the pieces to write and erase are their difference from the old ones.
+ */
+#include "fs/store/plan.h"
+
+#include <errno.h>
+
+struct planner {
+    struct view *view;
+    const struct geometry *geometry;
+    const struct slice *slice;
+    struct transaction *transaction;
+    size_t steps_done;
+    size_t table_bytes;
+
+    struct window window;
+    struct buffer objects; /* struct placed: the window's, in placement order */
+    struct buffer offsets; /* uint64_t for each object */
+    struct buffer loads;   /* struct group_load for each group */
+};
+
+static void planner_free(struct planner *planner)
+{
+    buffer_free(&planner->objects);
+    buffer_free(&planner->offsets);
+    buffer_free(&planner->loads);
+}
+
+static struct placed *window_objects(const struct planner *planner, size_t *count)
+{
+    *count = planner->objects.size / sizeof(struct placed);
+    return (struct placed *)planner->objects.data;
+}
+
+static uint64_t window_group(const struct planner *planner, uint64_t offset)
+{
+    return (planner->window.first + offset) % planner->geometry->groups;
+}
+
+/* Opens a gap for one item at `index` of an array. */
+static void *array_insert(struct buffer *array, size_t index, size_t size)
+{
+    if (!buffer_extend(array, size))
+        return NULL;
+    uint8_t *gap = array->data + index * size;
+    memmove(gap + size, gap, array->size - (index + 1) * size);
+    return gap;
+}
+
+/* The transaction's entry for a group, or NULL; and where it is or would go. Only the last window,
+ * by wrapping around, can meet a group that has been planned already. */
+static struct new_table *planned_table(const struct planner *planner, uint64_t group, size_t *index)
+{
+    size_t count;
+    struct new_table *tables = transaction_tables(planner->transaction, &count);
+    for (*index = count; *index > 0 && tables[*index - 1].group >= group;)
+        --*index;
+    return *index < count && tables[*index].group == group ? &tables[*index] : NULL;
+}
+
+static int current_table(const struct planner *planner, uint64_t group, struct table **table)
+{
+    size_t index;
+    const struct new_table *planned = planned_table(planner, group, &index);
+    if (!planned)
+        return view_table(planner->view, group, table);
+    *table = table_hold(planned->table);
+    return 0;
+}
+
+static int merge_table(struct planner *planner, const struct table *table)
+{
+    if (!buffer_extend(&planner->objects, table->objects * sizeof(struct placed)))
+        return -ENOMEM;
+    size_t total;
+    struct placed *objects = window_objects(planner, &total);
+    size_t right = table->objects;
+    for (size_t left = total - right; right > 0;) {
+        int order =
+            left ? placement_compare(&objects[left - 1].ref, &table->entries[right - 1].ref) : -1;
+        if (order == 0)
+            return -EBADMSG;
+        struct placed *out = &objects[left + right - 1];
+        *out = order > 0 ? objects[--left] : table->entries[--right];
+    }
+    return 0;
+}
+
+/* Takes in groups up to the next one that nothing passed, or until the window is the ring. */
+static int extend_window(struct planner *planner)
+{
+    for (bool passed = true; passed && planner->window.groups < planner->geometry->groups;) {
+        if (planner->window.groups == JOURNAL_GROUPS_MAX)
+            return -E2BIG;
+        CLEANUP(table_drop_at) struct table *table = NULL;
+        TRY(current_table(planner, window_group(planner, planner->window.groups++), &table));
+        TRY(merge_table(planner, table));
+        passed = table->passed > 0;
+    }
+    return 0;
+}
+
+static size_t count_before(const struct placed *objects, size_t count, const struct ref *ref)
+{
+    size_t low = 0;
+    while (low < count) {
+        size_t middle = low + (count - low) / 2;
+        if (placement_compare(&objects[middle].ref, ref) < 0)
+            low = middle + 1;
+        else
+            count = middle;
+    }
+    return low;
+}
+
+static int apply_change(struct planner *planner, const struct change *change)
+{
+    size_t count;
+    struct placed *objects = window_objects(planner, &count);
+    size_t index = count_before(objects, count, &change->ref);
+    bool found = index < count && ref_equal(&objects[index].ref, &change->ref);
+    uint64_t before = found ? objects[index].count : 0;
+    uint64_t after;
+    if ((!found && !change->cipher.data) || __builtin_add_overflow(before, change->net, &after)) {
+        planner->transaction->superblock.loose = true;
+        return 0;
+    }
+    superblock_count(&planner->transaction->superblock, &change->ref, before, after);
+
+    if (after == 0) {
+        memmove(&objects[index], &objects[index + 1], (count - index - 1) * sizeof *objects);
+        planner->objects.size -= sizeof *objects;
+        return 0;
+    }
+    struct placed *object =
+        found ? &objects[index] : array_insert(&planner->objects, index, sizeof *object);
+    if (!object)
+        return -ENOMEM;
+    *object = (struct placed){.ref = change->ref, .count = after};
+    return 0;
+}
+
+/* Applies the changes whose homes the window has come to cover. */
+static int apply_changes(struct planner *planner)
+{
+    const struct slice *slice = planner->slice;
+    uint64_t end = planner->window.first + planner->window.groups;
+    while (planner->steps_done < slice->count && slice->steps[planner->steps_done].home < end)
+        TRY(apply_change(planner, slice->steps[planner->steps_done++].change));
+    return 0;
+}
+
+/* Assigns the window's objects to its groups, and returns 1 if they all found one. */
+static int place_window(struct planner *planner)
+{
+    size_t count;
+    const struct placed *objects = window_objects(planner, &count);
+    planner->offsets.size = planner->loads.size = 0;
+    uint64_t *offsets = buffer_extend(&planner->offsets, count * sizeof *offsets);
+    struct group_load *loads =
+        buffer_extend(&planner->loads, planner->window.groups * sizeof *loads);
+    if (!offsets || !loads)
+        return -ENOMEM;
+    return place_groups(planner->geometry, planner->window, objects, count, offsets, loads) == 0;
+}
+
+/* Makes `table` the group's in the transaction, unless it is no different from the current one. */
+static int keep_table(struct planner *planner, uint64_t group, struct table *table)
+{
+    CLEANUP(table_drop_at) struct table *current = NULL;
+    TRY(current_table(planner, group, &current));
+    if (table_equal(current, table))
+        return 0;
+    place_slots(planner->geometry, table->entries, table->objects);
+
+    size_t index;
+    struct new_table *entry = planned_table(planner, group, &index);
+    if (!entry) {
+        entry = array_insert(&planner->transaction->tables, index, sizeof *entry);
+        if (!entry)
+            return -ENOMEM;
+        *entry = (struct new_table){group, NULL, table_pages(current->objects)};
+    }
+    table_drop(entry->table);
+    entry->table = table_hold(table);
+
+    size_t count;
+    transaction_tables(planner->transaction, &count);
+    planner->table_bytes += table_bytes(table->objects);
+    bool fits = count <= JOURNAL_GROUPS_MAX &&
+                planner->table_bytes / PAGE_BYTES < planner->geometry->journal_pages;
+    return fits ? 0 : -E2BIG;
+}
+
+static int keep_tables(struct planner *planner)
+{
+    size_t count;
+    const struct placed *objects = window_objects(planner, &count);
+    const uint64_t *offsets = (const uint64_t *)planner->offsets.data;
+    const struct group_load *loads = (const struct group_load *)planner->loads.data;
+    for (uint64_t offset = 0; offset < planner->window.groups; offset++) {
+        CLEANUP(table_drop_at)
+        struct table *table = table_new(loads[offset].objects, loads[offset].passed);
+        if (!table)
+            return -ENOMEM;
+        for (size_t i = 0, taken = 0; taken < table->objects; i++)
+            if (offsets[i] == offset)
+                table->entries[taken++] = objects[i];
+        TRY(keep_table(planner, window_group(planner, offset), table));
+    }
+    return 0;
+}
+
+/* Plans the window that starts at the home of the next change. */
+static int plan_window(struct planner *planner)
+{
+    planner->window = (struct window){planner->slice->steps[planner->steps_done].home, 0};
+    planner->objects.size = 0;
+    while (planner->window.groups < planner->geometry->groups) {
+        TRY(extend_window(planner));
+        TRY(apply_changes(planner));
+        int placed = place_window(planner);
+        if (placed)
+            return placed < 0 ? placed : keep_tables(planner);
+    }
+    return -ENOSPC;
+}
+
+/* The entry of `table` for a ref, or NULL. Successive refs are in order, and `at` follows them. */
+static const struct placed *seek_entry(const struct table *table, uint32_t *at,
+                                       const struct ref *ref)
+{
+    for (; *at < table->objects; ++*at) {
+        if (ref_equal(&table->entries[*at].ref, ref))
+            return &table->entries[(*at)++];
+        if (placement_compare(&table->entries[*at].ref, ref) > 0)
+            break;
+    }
+    return NULL;
+}
+
+/* Erases the pieces that leave their slots, and notes every page that was in use. */
+static void plan_departures(struct planner *planner, const struct new_table *entry,
+                            const struct table *old, struct page_set *used)
+{
+    uint32_t at = 0;
+    for (const struct placed *object = old->entries; object < old->entries + old->objects;
+         object++) {
+        const struct placed *now = seek_entry(entry->table, &at, &object->ref);
+        for (unsigned i = 0; i < PIECES_MAX && piece_pages(&object->ref, i); i++) {
+            struct piece piece = {group_page(planner->geometry, entry->group, object->slot[i]),
+                                  piece_pages(&object->ref, i), PIECE_ERASED};
+            page_set_add(used, object->slot[i], piece.pages);
+            if (!now || now->slot[i] != object->slot[i])
+                write_bytes(&planner->transaction->pieces, &piece, sizeof piece);
+        }
+    }
+}
+
+/* A piece of an object that was put, or NULL. */
+static const uint8_t *fresh_piece(const struct planner *planner, const struct ref *ref,
+                                  unsigned index)
+{
+    const uint8_t *cipher = batch_cipher(planner->slice->batch, ref);
+    return cipher ? cipher + (size_t)index * piece_pages(ref, 0) * PAGE_BYTES : NULL;
+}
+
+/* A new object comes from the batch. A displaced one moves as ciphertext. */
+static int plan_arrival(struct planner *planner, const struct ref *ref, unsigned index,
+                        struct piece piece)
+{
+    piece.data = fresh_piece(planner, ref, index);
+    if (!piece.data) {
+        uint64_t starts[PIECES_MAX];
+        TRY(view_locate(planner->view, ref, starts));
+        piece.source = starts[index];
+    }
+    write_bytes(&planner->transaction->pieces, &piece, sizeof piece);
+    return 0;
+}
+
+/* Whoever puts an object that is stored already must not inherit damage to it. */
+static void plan_healing(struct planner *planner, const struct ref *ref, unsigned index,
+                         struct piece piece)
+{
+    piece.data = fresh_piece(planner, ref, index);
+    if (!piece.data || view_matches(planner->view, piece.page, piece.pages, piece.data))
+        return;
+    struct piece erased = {piece.page, piece.pages, PIECE_ERASED};
+    write_bytes(&planner->transaction->pieces, &erased, sizeof erased);
+    write_bytes(&planner->transaction->pieces, &piece, sizeof piece);
+}
+
+static int plan_arrivals(struct planner *planner, const struct new_table *entry,
+                         const struct table *old, const struct page_set *used)
+{
+    const struct table *table = entry->table;
+    uint32_t at = 0;
+    for (const struct placed *object = table->entries; object < table->entries + table->objects;
+         object++) {
+        const struct placed *was = seek_entry(old, &at, &object->ref);
+        for (unsigned i = 0; i < PIECES_MAX && piece_pages(&object->ref, i); i++) {
+            bool stays = was && was->slot[i] == object->slot[i];
+            if (stays && object->count <= was->count)
+                continue;
+            struct piece piece = {group_page(planner->geometry, entry->group, object->slot[i]),
+                                  piece_pages(&object->ref, i), PIECE_DIRECT};
+            if (page_set_meets(used, object->slot[i], piece.pages))
+                piece.fate = PIECE_JOURNALED;
+            if (stays)
+                plan_healing(planner, &object->ref, i, piece);
+            else
+                TRY(plan_arrival(planner, &object->ref, i, piece));
+        }
+    }
+    return write_end(&planner->transaction->pieces);
+}
+
+int plan_slice(struct view *view, const struct slice *slice, struct transaction *transaction)
+{
+    CLEANUP(planner_free)
+    struct planner planner = {view, &view->medium->geometry, slice, transaction};
+    transaction->superblock = view->superblock;
+    transaction->superblock.loose = false;
+    while (planner.steps_done < slice->count)
+        TRY(plan_window(&planner));
+    if (transaction->superblock.pages > max_u64(planner.geometry->capacity, view->superblock.pages))
+        return -ENOSPC;
+
+    size_t count;
+    const struct new_table *tables = transaction_tables(transaction, &count);
+    for (size_t i = 0; i < count; i++) {
+        CLEANUP(table_drop_at) struct table *old = NULL;
+        TRY(view_table(view, tables[i].group, &old));
+        struct page_set used = {0};
+        plan_departures(&planner, &tables[i], old, &used);
+        TRY(plan_arrivals(&planner, &tables[i], old, &used));
+    }
+    return 0;
+}

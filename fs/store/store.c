@@ -1,0 +1,237 @@
+#include "fs/store/store.h"
+
+#include "fs/format/object.h"
+#include "fs/journal/recovery.h"
+#include "fs/store/commit.h"
+
+#include <assert.h>
+#include <errno.h>
+
+#define TABLE_CACHE_DEFAULT ((size_t)32 << 20)
+
+struct sealed {
+    struct change change;
+};
+
+struct store {
+    struct medium medium;
+    bool read_only;
+    struct pool *pool;
+
+    /* The committing thread's. */
+    struct journal journal;
+    int failure;
+    bool has_frozen;
+    struct ref frozen_root;
+    bool frozen_loose;
+
+    pthread_mutex_t lock; /* for all below; never held across I/O */
+    struct batch open;
+    struct batch frozen; /* does not change while it is there, so a commit reads it freely */
+    struct superblock committed;
+    bool at_rest;
+};
+
+int store_open(const struct medium *medium, const struct store_options *options,
+               struct store **store, struct cause *cause)
+{
+    CLEANUP(store_close_at) struct store *opened = calloc(1, sizeof *opened);
+    if (!opened)
+        return -ENOMEM;
+    opened->medium = *medium;
+    opened->read_only = options->read_only;
+    pthread_mutex_init(&opened->lock, NULL);
+    TRY(journal_init(&opened->journal, &opened->medium,
+                     options->table_cache ? options->table_cache : TABLE_CACHE_DEFAULT));
+    if (options->journal_cache)
+        opened->journal.limit = min_u64(opened->journal.limit, options->journal_cache / PAGE_BYTES);
+    TRY(batch_init(&opened->open));
+    opened->pool = pool_new(&medium->geometry);
+    if (!opened->pool)
+        return -ENOMEM;
+
+    TRY(recovery_load(&opened->journal, cause));
+    if (!options->read_only)
+        TRY(recovery_finish(&opened->journal));
+    opened->committed = opened->journal.view.superblock;
+    opened->at_rest = !opened->journal.dirty;
+    *store = TAKE(opened);
+    return 0;
+}
+
+void store_close(struct store *store)
+{
+    if (!store)
+        return;
+    batch_free(&store->open);
+    batch_free(&store->frozen);
+    pool_free(store->pool);
+    journal_free(&store->journal);
+    pthread_mutex_destroy(&store->lock);
+    free(store);
+}
+
+void store_state(struct store *store, struct store_state *state)
+{
+    pthread_mutex_lock(&store->lock);
+    *state = (struct store_state){
+        .root = store->committed.root,
+        .loose = store->committed.loose,
+        .objects = store->committed.objects,
+        .pages = store->committed.pages,
+        .charged_pages = store->committed.charged_pages,
+        .open_pages = store->open.pages,
+        .frozen_pages = store->frozen.pages,
+        .open_bytes = store->open.bytes,
+        .at_rest = store->at_rest,
+    };
+    pthread_mutex_unlock(&store->lock);
+}
+
+/* A batch is dropped only after the view has its objects, so looking in this order misses none. */
+int store_get(struct store *store, const struct ref *ref, uint8_t *out)
+{
+    pthread_mutex_lock(&store->lock);
+    const uint8_t *cipher = batch_cipher(&store->open, ref);
+    if (!cipher)
+        cipher = batch_cipher(&store->frozen, ref);
+    if (cipher)
+        memcpy(out, cipher, ref->length);
+    pthread_mutex_unlock(&store->lock);
+    if (!cipher)
+        return view_get(&store->journal.view, ref, out);
+    struct seal seal = {.keys = store->medium.keys, .purpose = SEAL_OBJECT};
+    crypto_peek(&seal, ref->label, out, ref->length, out);
+    return 0;
+}
+
+void store_get_many(struct store *store, struct object_read *reads, size_t count)
+{
+    view_read_ciphers(&store->journal.view, reads, count);
+    for (struct object_read *read = reads; read < reads + count; read++) {
+        if (read->result || object_unseal(store->medium.keys, &read->ref, read->out, read->out))
+            read->result = store_get(store, &read->ref, read->out);
+    }
+}
+
+int store_seal(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,
+               struct sealed **sealed)
+{
+    if (length == 0 || length > (size_t)store->medium.geometry.object_pages_max * PAGE_BYTES)
+        return -EINVAL;
+    AUTO_FREE struct sealed *made = calloc(1, sizeof *made);
+    if (!made)
+        return -ENOMEM;
+    struct change *change = &made->change;
+    TRY(pool_take(store->pool, object_pages(length), &change->cipher));
+    change->ref = object_seal(store->medium.keys, kind, data, length, change->cipher.data);
+    change->net = 1;
+    *sealed = TAKE(made);
+    return 0;
+}
+
+void sealed_free(struct sealed *sealed)
+{
+    if (sealed)
+        change_free(&sealed->change);
+}
+
+static void add_change(struct store *store, struct change *change)
+{
+    pthread_mutex_lock(&store->lock);
+    batch_add(&store->open, change);
+    pthread_mutex_unlock(&store->lock);
+}
+
+void store_add(struct store *store, struct sealed *sealed, struct ref *ref)
+{
+    *ref = sealed->change.ref;
+    add_change(store, &sealed->change);
+}
+
+int store_put(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,
+              struct ref *ref)
+{
+    struct sealed *sealed;
+    TRY(store_seal(store, kind, data, length, &sealed));
+    store_add(store, sealed, ref);
+    return 0;
+}
+
+int store_adjust(struct store *store, const struct ref *ref, int64_t change)
+{
+    struct change *made = malloc(sizeof *made);
+    if (!made)
+        return -ENOMEM;
+    *made = (struct change){.ref = *ref, .net = change};
+    add_change(store, made);
+    return 0;
+}
+
+int store_freeze(struct store *store, const struct ref *root, bool loose)
+{
+    if (store->read_only)
+        return -EROFS;
+    TRY(store->failure);
+    assert(!store->has_frozen);
+    struct batch next;
+    store->failure = batch_init(&next);
+    TRY(store->failure);
+    store->has_frozen = true;
+    store->frozen_root = *root;
+    store->frozen_loose = loose;
+
+    pthread_mutex_lock(&store->lock);
+    store->frozen = store->open;
+    store->open = next;
+    pthread_mutex_unlock(&store->lock);
+    return 0;
+}
+
+int store_commit(struct store *store)
+{
+    if (store->failure || !store->has_frozen)
+        return store->failure;
+    store->failure =
+        commit_batch(&store->journal, &store->frozen, &store->frozen_root, store->frozen_loose);
+
+    struct batch done = {0};
+    pthread_mutex_lock(&store->lock);
+    store->at_rest = !store->failure && !store->journal.dirty;
+    if (!store->failure) {
+        store->committed = store->journal.view.superblock;
+        done = store->frozen;
+        store->frozen = (struct batch){0};
+        store->has_frozen = false;
+    }
+    pthread_mutex_unlock(&store->lock);
+    batch_free(&done);
+    return store->failure;
+}
+
+int store_rest(struct store *store)
+{
+    if (store->read_only)
+        return store->journal.dirty ? -EROFS : 0;
+    TRY(store->failure);
+    store->failure = journal_rest(&store->journal);
+    TRY(store->failure);
+    pool_trim(store->pool);
+    pthread_mutex_lock(&store->lock);
+    store->at_rest = true;
+    pthread_mutex_unlock(&store->lock);
+    return 0;
+}
+
+int store_scan(struct store *store, uint64_t first, uint64_t end, store_visit *visit, void *context)
+{
+    CLEANUP(buffer_free) struct buffer found = {0};
+    for (uint64_t home = first; home < min_u64(end, store->medium.geometry.groups); home++) {
+        found.size = 0;
+        TRY(view_gather_home(&store->journal.view, home, &found));
+        const struct placed *objects = (const struct placed *)found.data;
+        for (size_t i = 0; i < found.size / sizeof *objects; i++)
+            TRY(visit(context, &objects[i].ref, objects[i].count));
+    }
+    return 0;
+}

@@ -1,0 +1,118 @@
+/*
+ * A store of counted, content-addressed objects under one root, placed canonically and changed
+ * atomically. It knows nothing of what objects hold, and never touches the two header pages.
+ *
+ * Changes of count gather in the open batch. store_freeze closes that batch and opens the next;
+ * store_commit makes the frozen one durable while other threads go on reading and adding. After a
+ * crash the store has the root of the last commit that returned, or of the one in progress, and
+ * every object that this root reaches. It may hold more, but is then marked loose.
+ *
+ * All calls are thread-safe, except that store_freeze, store_commit and store_rest are made by one
+ * thread at a time. After any of those three fails, they all return that error and the device is
+ * not written again; reading goes on, from the uncommitted batches too.
+ */
+#ifndef FS_IMAGE_STORE_H
+#define FS_IMAGE_STORE_H
+
+#include "crypto/crypto.h"
+#include "fs/device/device.h"
+#include "fs/format/geometry.h"
+#include "fs/util/cleanup.h"
+
+DEFINE_CLEANUP(struct keys, keys_free)
+
+/* Where a store lives. It borrows the device and the keys. */
+struct medium {
+    struct device *device;
+    struct keys *keys;
+    struct geometry geometry;
+};
+
+struct store;
+
+/* Writes and flushes every page but the headers: a store with no objects and the null root. */
+int store_format(const struct medium *medium, const struct progress *progress);
+
+struct store_options {
+    bool read_only;     /* a crashed store is then recovered in memory alone */
+    size_t table_cache; /* bytes; 0 for the default */
+    /* Bytes of records after which a checkpoint comes early, since they are held in memory. 0 for
+     * as many as the journal takes. */
+    size_t journal_cache;
+};
+
+/* Opens a store without reading all its tables, and replays its journal. */
+int store_open(const struct medium *medium, const struct store_options *options,
+               struct store **store, struct cause *cause);
+/* Writes nothing: without store_rest before it, closing is like a crash. Accepts NULL. */
+void store_close(struct store *store);
+DEFINE_CLEANUP(struct store, store_close)
+
+struct store_state {
+    /* As of the last commit. */
+    struct ref root;
+    bool loose; /* counts may exceed what the root reaches */
+    uint64_t objects;
+    uint64_t pages;
+    uint64_t charged_pages; /* with a shared node taken once for each use */
+
+    uint64_t open_pages;   /* the most that the open batch can add to charged_pages */
+    uint64_t frozen_pages; /* the same for the frozen batch */
+    size_t open_bytes;     /* memory that the open batch holds */
+    bool at_rest;          /* all commits are in place and the journal is filler */
+};
+
+/* Cheap enough to call for every request. */
+void store_state(struct store *store, struct store_state *state);
+
+/* Reads an object's ref->length bytes, authenticated. -EBADMSG if it is missing or damaged. `out`
+ * is page-aligned and has room for object_pages(ref->length) pages. */
+int store_get(struct store *store, const struct ref *ref, uint8_t *out);
+
+struct object_read {
+    struct ref ref;
+    int result;
+    uint8_t *out;
+};
+
+/* store_get for several different objects, with their reads in flight together. */
+void store_get_many(struct store *store, struct object_read *reads, size_t count);
+
+/* An object that is encrypted but not yet in any batch. It must not outlive its store. */
+struct sealed;
+
+/* The costly half of store_put, which changes nothing and takes no lock. */
+int store_seal(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,
+               struct sealed **sealed);
+/* Adds 1 to the object's count, and names it. Consumes `sealed`. */
+void store_add(struct store *store, struct sealed *sealed, struct ref *ref);
+void sealed_free(struct sealed *sealed);
+
+/* store_seal and then store_add. */
+int store_put(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,
+              struct ref *ref);
+
+/* Changes the count of an object that the store has. At 0 it is erased. A commit that meets a
+ * count which is missing or would fall below 0 skips that change and marks the store loose. */
+int store_adjust(struct store *store, const struct ref *ref, int64_t change);
+
+/* Closes the open batch, to be committed with this root. No other batch may be frozen. */
+int store_freeze(struct store *store, const struct ref *root, bool loose);
+/* Makes the frozen batch durable. Writes nothing if it changes nothing. */
+int store_commit(struct store *store);
+/* Moves every commit into place and returns the journal to filler. */
+int store_rest(struct store *store);
+
+/* Visits each committed object whose home group is from `first` up to `end`. The visitor may call
+ * store_adjust; a negative result ends the scan. */
+typedef int store_visit(void *context, const struct ref *ref, uint64_t count);
+int store_scan(struct store *store, uint64_t first, uint64_t end, store_visit *visit,
+               void *context);
+
+/* The group at which the placement of an object starts. */
+static inline uint64_t object_home(const struct geometry *geometry, const struct ref *ref)
+{
+    return load_uint(ref->label + 8, 8) % geometry->groups;
+}
+
+#endif

@@ -1,0 +1,27 @@
+verbs_sources = files(
+  'cat.c',
+  'clone.c',
+  'diff.c',
+  'init.c',
+  'inspect.c',
+  'inspect_entry.c',
+  'inspect_print.c',
+  'inspect_report.c',
+  'ls.c',
+  'main.c',
+  'mount.c',
+  'pack.c',
+  'passwd.c',
+  'recovery_key.c',
+  'repair.c',
+  'resize.c',
+  'unmount.c',
+  'unpack.c',
+  'verify.c',
+)
+
+verbs_dep = declare_dependency(
+  sources: [verbs_sources, report_page],
+  compile_args: '-DRBSTFS_VERSION="@0@"'.format(meson.project_version()),
+  dependencies: [cli_dep, repair_dep],
+)

@@ -1,0 +1,82 @@
+#include "fs/repair/repair.h"
+#include "fs/cli/document.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+static int print_audit(const struct cli *cli, const struct audit *audit,
+                       void (*print)(const json_t *document))
+{
+    AUTO_JSON json_t *document = json_object();
+    TRY(document_add_audit(document, audit));
+    cli_progress_clear(cli);
+    print(document);
+    return 0;
+}
+
+static void show_problems(void *cli, const struct audit *audit)
+{
+    if (print_audit(cli, audit, print_problems) < 0)
+        cli_warn(cli, "too little memory to list the problems");
+}
+
+static void show_change(void *cli, enum repair_change change, const char *path, uint64_t count)
+{
+    bool real = cli_option(cli, "drop-unreadable");
+    cli_progress_clear(cli);
+    if (change == REPAIR_FOUND)
+        printf("%s %" PRIu64 " nameless %s in ", real ? "keeping" : "would keep", count,
+               count == 1 ? "item" : "items");
+    else
+        fputs(real ? "dropping " : "would drop ", stdout);
+    if (change == REPAIR_DROP_ENTRIES)
+        printf("%" PRIu64 " unreadable %s of ", count, count == 1 ? "entry" : "entries");
+    else if (change == REPAIR_DROP_XATTRS)
+        fputs("the extended attributes of ", stdout);
+    else if (change == REPAIR_DROP_ROOT)
+        fputs("the attributes and the list of entries of ", stdout);
+    cli_print_text(stdout, path, strlen(path));
+    putchar('\n');
+    /* Once the change is made, this line is the only record of it. */
+    fflush(stdout);
+}
+
+static int run(struct cli *cli)
+{
+    AUTO_IMAGE struct image *image = NULL;
+    TRY(cli_open(cli, cli->arguments[0], IMAGE_WRITE, &image));
+    struct repair_options options = {
+        .drop_unreadable = cli_option(cli, "drop-unreadable"),
+        .examined = show_problems,
+        .change = show_change,
+        .context = cli,
+        .progress = cli->progress,
+    };
+    CLEANUP(audit_free) struct audit audit = {0};
+    int refused = repair_image(image, &options, &audit, &cli->cause);
+    TRY(refused);
+    TRY(print_audit(cli, &audit, print_verdict));
+    if (refused)
+        puts("nothing was dropped; to give up what cannot be read, add --drop-unreadable");
+    return audit_status(&audit);
+}
+
+static const struct verb_option options[] = {
+    {"drop-unreadable", NULL, "remove what cannot be read, naming each path"},
+    {0},
+};
+
+const struct verb verb_repair = {
+    .name = "repair",
+    .arguments = "IMAGE",
+    .summary = "Recover an image after a crash, and mend damage",
+    .details = "Rebuilds whatever can be derived: tables, counts, filler, and either copy of the\n"
+               "header or superblock. Files that cannot be read are named, and are removed only\n"
+               "with --drop-unreadable; copy out their readable parts first. What is readable\n"
+               "but has lost its name then goes to /lost+found. Exits 0 once the image is\n"
+               "canonical. It is safe to interrupt, and to run again.\n",
+    .example = "rbstfs repair vault.img\nrbstfs repair vault.img --drop-unreadable",
+    .options = options,
+    .secrets = TAKES_SECRET,
+    .run = run,
+};

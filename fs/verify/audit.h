@@ -1,0 +1,69 @@
+/*
+ * Proves that an image is the one representation of its contents, or says where it is not.
+ *
+ * It trusts nothing that it can derive. A walk from the root checks the contents against the
+ * definitions and counts their objects; those are placed afresh; and then every page is read once,
+ * in order, and compared with what belongs there. It writes nothing.
+ */
+#ifndef FS_AUDIT_AUDIT_H
+#define FS_AUDIT_AUDIT_H
+
+#include "fs/format/superblock.h"
+#include "fs/format/table.h"
+#include "fs/image/image.h"
+#include "fs/verify/contents.h"
+
+/* What belongs in a page. An object's pages have the number of its kind. */
+enum page_use {
+    USE_FILLER = 0,
+    USE_HEADER = OBJECT_ROOT + 1,
+    USE_SUPERBLOCK,
+    USE_TABLE,
+    USE_JOURNAL,
+    PAGE_USES
+};
+
+/* The page of its group that holds page `index` of an object. */
+static inline uint32_t object_slot(const struct placed *object, uint32_t index)
+{
+    uint32_t first = piece_pages(&object->ref, 0);
+    return index < first ? object->slot[0] + index : object->slot[1] + index - first;
+}
+
+/* Any of these may be NULL. A negative result ends the audit. */
+struct audit_observer {
+    /* Is told of every page of the image once. */
+    void (*pages)(void *context, enum page_use use, uint64_t page, uint64_t pages);
+    /* Is shown where each object belongs, and how often the root reaches it, before any of its
+     * pages is found wrong. */
+    int (*object)(void *context, uint64_t group, const struct placed *object, uint64_t uses);
+    /* Is shown each page that is wrong, with its right bytes, or NULL if they cannot be derived. */
+    int (*wrong)(void *context, enum problem problem, uint64_t page, const uint8_t *right);
+    void *context;
+};
+
+struct audit_options {
+    size_t memory;              /* for counting objects; 0 for the default */
+    const uint8_t *expect_root; /* LABEL_SIZE bytes, or NULL */
+    const struct progress *progress;
+    struct audit_observer observer;
+};
+
+struct audit {
+    struct findings findings;
+    bool skipped[CHECKS]; /* could not be carried out in full */
+    struct inventory inventory;
+    bool contents_flawed;        /* the walk from the root met problems */
+    struct buffer faults;        /* see bodies.h */
+    struct superblock totals;    /* as they should be; the root is null if none can be read */
+    uint64_t strays;             /* objects that the root does not reach */
+    uint64_t account[PAGE_USES]; /* pages; all zero if the contents cannot fit the image */
+};
+
+/* Audits an unlocked image. What is wrong with it is a finding; only trouble such as a failed read
+ * is an error. Call audit_free whatever the result. */
+int audit_image(const struct image *image, const struct audit_options *options, struct audit *audit,
+                struct cause *cause);
+void audit_free(struct audit *audit);
+
+#endif

@@ -1,0 +1,33 @@
+/* One walk over all that the root reaches, which checks it against docs/format.md and counts its
+ * objects. */
+#ifndef FS_AUDIT_CONTENTS_H
+#define FS_AUDIT_CONTENTS_H
+
+#include "fs/census/census.h"
+#include "fs/reader/findings.h"
+#include "fs/reader/source.h"
+
+/* What could be reached. A file counts once however many names it has; the root does not count. */
+struct inventory {
+    uint64_t names;
+    uint64_t directories;
+    uint64_t files;
+    uint64_t symlinks;
+    uint64_t special_files;
+    uint64_t linked_names;
+    bool complete; /* every ref could be followed, so the census is whole */
+};
+
+struct contents_request {
+    struct source *source;
+    struct findings *findings;
+    const struct buffer *faults; /* see bodies.h */
+    struct census *census;       /* may be NULL */
+    /* Gives the paths for problems with hard links, at the price of holding all links in memory. */
+    bool name_links;
+};
+
+/* -ELOOP if the contents claim more than the image can hold. Damage is a finding, not an error. */
+int contents_check(const struct contents_request *request, struct inventory *inventory);
+
+#endif

@@ -1,0 +1,15 @@
+verify_needs = [reader_dep]
+verify_sources = [
+  'audit.c',
+  'bodies.c',
+  'contents.c',
+  'groups.c',
+  'link_ledger.c',
+  'placer.c',
+  'survey.c',
+]
+
+verify_dep = declare_dependency(
+  dependencies: verify_needs,
+  link_with: static_library('verify', verify_sources, dependencies: verify_needs),
+)

@@ -1,0 +1,196 @@
+#include "fs/verify/placer.h"
+
+#include "fs/census/walk.h"
+#include "fs/format/table.h"
+#include "fs/reader/tract.h"
+
+#include <errno.h>
+
+static int count_uses(struct placer *placer)
+{
+    CLEANUP(findings_free) struct findings findings = {0};
+    struct buffer no_faults = {0};
+    struct contents_request request = {placer->source, &findings, &no_faults, &placer->census};
+    TRY(contents_check(&request, &placer->inventory));
+    placer->suspect = findings_total(&findings) > 0;
+    return 0;
+}
+
+static int count_table(struct placer *placer, uint64_t group, uint8_t *pages)
+{
+    CLEANUP(table_drop_at) struct table *table = NULL;
+    int error = table_unseal(placer->source->medium, group, pages, &table);
+    if (error)
+        return error == -EBADMSG ? 0 : error;
+    for (uint32_t i = 0; i < table->objects; i++)
+        TRY(census_add(&placer->census, &table->entries[i].ref, 0, table->entries[i].count));
+    return 0;
+}
+
+static int count_tables(struct placer *placer)
+{
+    const struct geometry *geometry = placer->source->geometry;
+    CLEANUP(tract_close) struct tract tract = {0};
+    TRY(tract_open(&tract, placer->source->medium, true));
+    AUTO_FREE uint8_t *pages = pages_alloc(geometry->table_pages);
+    if (!pages)
+        return -ENOMEM;
+    for (uint64_t group = 0; group < geometry->groups; group++) {
+        if (group == tract.end) {
+            tract_start(&tract, group);
+            TRY(tract_finish(&tract));
+        }
+        tract_table(&tract, group, pages);
+        TRY(count_table(placer, group, pages));
+    }
+    return 0;
+}
+
+/* Reads a stray, and appends the refs that it holds unless `refs` is NULL. */
+static int read_stray(struct source *source, const struct ref *ref, struct buffer *refs)
+{
+    struct rbst_bytes bytes;
+    TRY(source_read(source, ref, ref->kind, &bytes));
+    int error = refs ? object_refs(source->geometry, ref->kind, bytes, refs) : 0;
+    return error == -EBADMSG ? 0 : error;
+}
+
+/* A table that was rolled back lists objects that are long gone. */
+static int forget_phantoms(struct placer *placer, struct buffer *refs)
+{
+    struct tally *tallies = tallies_of(&placer->census.tallies);
+    size_t kept = 0;
+    for (size_t i = 0; i < tally_count(&placer->census.tallies); i++) {
+        int error = tallies[i].uses ? 0 : read_stray(placer->source, &tallies[i].ref, refs);
+        if (error != -EBADMSG) {
+            TRY(error);
+            tallies[kept++] = tallies[i];
+        }
+    }
+    placer->census.tallies.size = kept * sizeof *tallies;
+    return 0;
+}
+
+/* Below a damaged block, an object whose table is lost too is known only to the stray above it. */
+static int count_unlisted(struct placer *placer, struct buffer *refs)
+{
+    CLEANUP(buffer_free) struct buffer found = {0};
+    for (uint64_t reads = 0; refs->size && reads < placer->source->geometry->capacity;) {
+        refs->size -= sizeof(struct ref);
+        struct ref ref = *(const struct ref *)(refs->data + refs->size);
+        if (!census_lacks(&placer->census, &ref))
+            continue;
+        reads++;
+        int error = read_stray(placer->source, &ref, refs);
+        if (error == -EBADMSG)
+            continue;
+        TRY(error);
+        write_bytes(&found, &ref, sizeof ref);
+    }
+    TRY(write_end(&found));
+    for (size_t at = 0; at < found.size; at += sizeof(struct ref))
+        TRY(census_add(&placer->census, (const struct ref *)(found.data + at), 0, 1));
+    if (found.size)
+        census_merge(&placer->census);
+    return 0;
+}
+
+/* Makes the census start at this group. If it all fits in memory, it is only ever taken once. */
+static int take_census(struct placer *placer, uint64_t first)
+{
+    placer->next = 0;
+    if (placer->census.end && placer->census.first == first)
+        return 0;
+    census_restart(&placer->census, first);
+    TRY(count_uses(placer));
+    if (!source_is_replayed(placer->source))
+        TRY(count_tables(placer));
+    census_merge(&placer->census);
+    if (!placer->source->store)
+        return 0;
+    CLEANUP(buffer_free) struct buffer refs = {0};
+    TRY(forget_phantoms(placer, placer->inventory.complete ? NULL : &refs));
+    return count_unlisted(placer, &refs);
+}
+
+/* The definition of placement, seen from one group: of the objects that passed the one before and
+ * those at home here, in placement order, it keeps each that still fits. */
+int placer_fill(struct placer *placer, uint64_t group)
+{
+    if (group == 0 || group == placer->census.end)
+        TRY(take_census(placer, group));
+    struct buffer arrived = placer->passed;
+    placer->passed = placer->spare;
+    placer->spare = arrived;
+    placer->kept.size = placer->passed.size = 0;
+
+    const struct tally *census = tallies_of(&placer->census.tallies);
+    uint32_t room = placer->source->geometry->group_pages;
+    for (size_t taken = 0;;) {
+        bool native = placer->next < tally_count(&placer->census.tallies) &&
+                      census[placer->next].home == group;
+        const struct tally *tally;
+        if (taken < tally_count(&arrived) &&
+            (!native ||
+             placement_compare(&tallies_of(&arrived)[taken].ref, &census[placer->next].ref) < 0))
+            tally = &tallies_of(&arrived)[taken++];
+        else if (native)
+            tally = &census[placer->next++];
+        else
+            break;
+        uint32_t pages = object_pages(tally->ref.length);
+        write_bytes(pages <= room ? &placer->kept : &placer->passed, tally, sizeof *tally);
+        room -= pages <= room ? pages : 0;
+    }
+    TRY(write_end(&placer->kept));
+    return write_end(&placer->passed);
+}
+
+static uint64_t pages_of(const struct buffer *tallies)
+{
+    uint64_t pages = 0;
+    for (size_t i = 0; i < tally_count(tallies); i++)
+        pages += object_pages(tallies_of(tallies)[i].ref.length);
+    return pages;
+}
+
+static bool same_objects(const struct buffer *a, const struct buffer *b)
+{
+    if (a->size != b->size)
+        return false;
+    for (size_t i = 0; i < tally_count(a); i++) {
+        if (!ref_equal(&tallies_of(a)[i].ref, &tallies_of(b)[i].ref))
+            return false;
+    }
+    return true;
+}
+
+/* Goes round the ring until what leaves the last group is what entered the first. An object's way
+ * depends only on those before it in placement order, so there is just one such state, and each lap
+ * settles at least one more object. Nearly always one or two laps settle them all. */
+int placer_start(struct placer *placer)
+{
+    const struct geometry *geometry = placer->source->geometry;
+    CLEANUP(buffer_free) struct buffer entered = {0};
+    do {
+        entered.size = 0;
+        write_bytes(&entered, placer->passed.data, placer->passed.size);
+        TRY(write_end(&entered));
+        uint64_t placed = 0;
+        for (uint64_t group = 0; group < geometry->groups; group++) {
+            TRY(placer_fill(placer, group));
+            placed += pages_of(&placer->kept);
+        }
+        if (placed + pages_of(&placer->passed) - pages_of(&entered) > geometry->capacity)
+            return -ELOOP;
+    } while (!same_objects(&entered, &placer->passed));
+    return 0;
+}
+
+void placer_free(struct placer *placer)
+{
+    buffer_free(&placer->census.tallies);
+    buffer_free(&placer->kept);
+    buffer_free(&placer->passed);
+    buffer_free(&placer->spare);
+}

@@ -1,0 +1,35 @@
+/*
+ * Works out, one group after another, which objects each group should hold.
+ *
+ * The objects are those that the root reaches, and any others that a table lists and that can be
+ * read. Such strays are faults in themselves, but leaving them out would make their neighbours look
+ * misplaced, and would hide what lies below a damaged block.
+ */
+#ifndef FS_AUDIT_PLACER_H
+#define FS_AUDIT_PLACER_H
+
+#include "fs/verify/contents.h"
+
+/* Set `source` and the census's geometry and limit, and leave the rest zero. */
+struct placer {
+    struct source *source;
+    struct census census;
+
+    struct inventory inventory;
+    bool suspect; /* the walk met problems */
+
+    /* Buffers of struct tally, in placement order. */
+    struct buffer kept;   /* by the latest group */
+    struct buffer passed; /* on from it */
+    struct buffer spare;
+
+    size_t next; /* the first tally of the census that has not been placed */
+};
+
+/* Finds what overflows from the last group into the first. -ELOOP if the objects cannot all fit. */
+int placer_start(struct placer *placer);
+/* Sets `kept` and `passed`. Takes the groups in order, from 0. */
+int placer_fill(struct placer *placer, uint64_t group);
+void placer_free(struct placer *placer);
+
+#endif

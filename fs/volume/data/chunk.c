@@ -1,0 +1,201 @@
+#include "fs/volume/data/chunk.h"
+
+#include "fs/volume/commit/commit.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum { SEAL_BATCH = 8 };
+
+/* The sealer leaves this much unsealed, in case it is written again. */
+static size_t unsealed_target(const struct volume *volume)
+{
+    return volume->options.memory / 128;
+}
+
+static void set_length(struct chunk *chunk, uint32_t length)
+{
+    uint64_t load = divide_up(length, PAGE_BYTES);
+    chunk->content->load += load - chunk->place->slot.load;
+    chunk->place->slot.load = load;
+    chunk->length = length;
+}
+
+static void enqueue(struct volume *volume, struct chunk *chunk)
+{
+    list_append(&volume->unsealed, &chunk->age);
+    volume->unsealed_bytes += sizeof *chunk + chunk->capacity;
+    volume->promised_pages += object_pages(chunk->capacity);
+}
+
+void chunk_settle(struct volume *volume, struct chunk *chunk)
+{
+    if (!list_holds(&chunk->age))
+        return;
+    list_remove(&chunk->age);
+    volume->unsealed_bytes -= sizeof *chunk + chunk->capacity;
+    volume->promised_pages -= object_pages(chunk->capacity);
+}
+
+void chunk_free(struct volume *volume, struct chunk *chunk)
+{
+    chunk_settle(volume, chunk);
+    chunk->content->load -= chunk->place->slot.load;
+    *chunk->place = (struct place){0};
+    chunk->place = NULL;
+    if (!chunk->busy)
+        free(chunk);
+}
+
+/* Puts a new chunk, with the old bytes if `keep`, in the stead of whatever the place has. */
+static int replace(struct volume *volume, struct content *content, struct place *place,
+                   uint32_t length, bool keep)
+{
+    CLEANUP(cached_release_at) struct cached *object = NULL;
+    struct rbst_bytes old = {0};
+    if (keep && place->chunk) {
+        old = (struct rbst_bytes){place->chunk->data, place->chunk->length};
+    } else if (keep && !place_is_hole(place)) {
+        TRY(cache_get(volume->cache, &place->slot.ref, &object));
+        old = cached_bytes(object);
+    }
+    uint32_t most = volume->geometry.chunk_size;
+    uint64_t wanted = length > old.size ? max_u64(length, 2 * old.size) : old.size;
+    uint32_t capacity = content->size > most ? most : (uint32_t)min_u64(wanted, most);
+    struct chunk *chunk = malloc(sizeof *chunk + capacity);
+    if (!chunk)
+        return -ENOMEM;
+    *chunk = (struct chunk){.content = content, .place = place, .capacity = capacity};
+    if (old.size)
+        memcpy(chunk->data, old.data, old.size);
+
+    if (place->chunk)
+        chunk_free(volume, place->chunk);
+    commit_release(volume, &place->slot.ref);
+    place->slot.ref = (struct ref){0};
+    place->chunk = chunk;
+    set_length(chunk, (uint32_t)old.size);
+    return 0;
+}
+
+int chunk_edit(struct volume *volume, struct content *content, struct place *place, uint32_t length,
+               uint32_t replaced)
+{
+    struct chunk *chunk = place->chunk;
+    if (!chunk || chunk->busy || chunk->capacity < length) {
+        uint32_t stored = chunk ? chunk->length : place->slot.ref.length;
+        TRY(replace(volume, content, place, length, replaced < stored));
+        chunk = place->chunk;
+    }
+    if (chunk->length < length) {
+        uint32_t from = (uint32_t)max_u64(chunk->length, replaced);
+        memset(chunk->data + from, 0, length - from);
+        set_length(chunk, length);
+    }
+    chunk_settle(volume, chunk);
+    enqueue(volume, chunk);
+    return 0;
+}
+
+void chunk_cut(struct chunk *chunk, uint32_t length)
+{
+    if (length < chunk->length)
+        set_length(chunk, length);
+}
+
+/* Needs no lock. Yields NULL for a chunk of zeros. */
+static int encrypt(struct store *store, const struct chunk *chunk, struct sealed **sealed)
+{
+    size_t length = bytes_trim(chunk->data, chunk->length);
+    *sealed = NULL;
+    return length ? store_seal(store, OBJECT_DATA, chunk->data, length, sealed) : 0;
+}
+
+static void install(struct volume *volume, struct chunk *chunk, struct sealed *sealed)
+{
+    struct content *content = chunk->content;
+    struct slot *slot = &chunk->place->slot;
+    chunk_free(volume, chunk);
+    if (!sealed)
+        return;
+    store_add(volume->store, sealed, &slot->ref);
+    slot->load = divide_up(slot->ref.length, PAGE_BYTES);
+    content->load += slot->load;
+}
+
+int chunk_seal(struct volume *volume, struct chunk *chunk)
+{
+    struct sealed *sealed;
+    TRY(encrypt(volume->store, chunk, &sealed));
+    install(volume, chunk, sealed);
+    return 0;
+}
+
+/* Fills `chunks` with the oldest that are worth sealing and that the sealer does not have. */
+static size_t take_oldest(struct volume *volume, struct chunk **chunks, size_t most)
+{
+    size_t count = 0;
+    for (struct list *at = volume->unsealed.next; at != &volume->unsealed && count < most;) {
+        struct chunk *chunk = CONTAINER_OF(at, struct chunk, age);
+        at = at->next;
+        if (chunk->content->size <= volume->geometry.inline_max)
+            chunk_settle(volume, chunk);
+        else if (!chunk->busy)
+            chunks[count++] = chunk;
+    }
+    return count;
+}
+
+void chunks_pace(struct volume *volume)
+{
+    size_t target = unsealed_target(volume);
+    if (volume->unsealed_bytes > 2 * target)
+        pthread_cond_signal(&volume->sealer_wake);
+    struct chunk *chunk;
+    while (volume->unsealed_bytes > 4 * target && take_oldest(volume, &chunk, 1)) {
+        if (chunk_seal(volume, chunk) < 0)
+            return;
+    }
+}
+
+/* Returns whether it got anywhere. A chunk that it cannot seal is left for the commit. */
+static bool seal_some(struct volume *volume)
+{
+    struct chunk *chunks[SEAL_BATCH];
+    struct sealed *sealed[SEAL_BATCH];
+    size_t count = take_oldest(volume, chunks, SEAL_BATCH);
+    for (size_t i = 0; i < count; i++)
+        chunks[i]->busy = true;
+
+    pthread_mutex_unlock(&volume->lock);
+    size_t done = 0;
+    while (done < count && encrypt(volume->store, chunks[done], &sealed[done]) == 0)
+        done++;
+    pthread_mutex_lock(&volume->lock);
+
+    for (size_t i = 0; i < count; i++) {
+        struct chunk *chunk = chunks[i];
+        chunk->busy = false;
+        if (i < done && chunk->place && chunk->content->size > volume->geometry.inline_max) {
+            install(volume, chunk, sealed[i]);
+            continue;
+        }
+        if (i < done && sealed[i])
+            sealed_free(sealed[i]);
+        if (!chunk->place)
+            free(chunk);
+    }
+    return done > 0;
+}
+
+void *chunks_run(void *context)
+{
+    struct volume *volume = context;
+    GUARD(&volume->lock);
+    while (!volume->stopping) {
+        bool worked = volume->unsealed_bytes > unsealed_target(volume) && seal_some(volume);
+        if (!worked && !volume->stopping)
+            pthread_cond_wait(&volume->sealer_wake, &volume->lock);
+    }
+    return NULL;
+}

@@ -1,0 +1,84 @@
+#include "fs/volume/data/chunk.h"
+#include "fs/volume/data/content.h"
+
+#include <errno.h>
+#include <string.h>
+
+static int descend(struct volume *volume, struct place *place, unsigned height, size_t position)
+{
+    if (place->branch) {
+        *place = place->branch[position];
+        return 0;
+    }
+    CLEANUP(cached_release_at) struct cached *index = NULL;
+    TRY(cache_get(volume->cache, &place->slot.ref, &index));
+    TRY(index_slot(&volume->geometry, cached_bytes(index), position, &place->slot));
+    return slot_fits(&volume->geometry, &place->slot, height - 1) ? 0 : -EBADMSG;
+}
+
+int content_find(struct volume *volume, const struct content *content, uint64_t index,
+                 struct found *found)
+{
+    const struct geometry *geometry = &volume->geometry;
+    unsigned height = body_height(geometry, content->size);
+    uint64_t span = slot_span(geometry, height);
+    found->place = content->top;
+    for (; height && !place_is_hole(&found->place); height--) {
+        span /= geometry->index_slots;
+        TRY(descend(volume, &found->place, height, index / span % geometry->index_slots));
+    }
+    found->end = index - index % span + span;
+    return 0;
+}
+
+/* Reads within one chunk. */
+static int read_piece(struct volume *volume, const struct content *content, uint8_t *data,
+                      size_t size, uint64_t offset)
+{
+    struct found found;
+    TRY(content_find(volume, content, offset / volume->geometry.chunk_size, &found));
+    CLEANUP(cached_release_at) struct cached *object = NULL;
+    struct rbst_bytes bytes = {0};
+    if (found.place.chunk) {
+        bytes = (struct rbst_bytes){found.place.chunk->data, found.place.chunk->length};
+    } else if (!place_is_hole(&found.place)) {
+        TRY(cache_get(volume->cache, &found.place.slot.ref, &object));
+        bytes = cached_bytes(object);
+    }
+    size_t start = offset % volume->geometry.chunk_size;
+    size_t stored = start < bytes.size ? min_u64(size, bytes.size - start) : 0;
+    if (stored)
+        memcpy(data, bytes.data + start, stored);
+    memset(data + stored, 0, size - stored);
+    /* Whoever takes a whole chunk keeps it, as the kernel does. */
+    if (object && size == volume->geometry.chunk_size)
+        cache_evict(volume->cache, &found.place.slot.ref);
+    return 0;
+}
+
+int content_read(struct volume *volume, const struct content *content, uint8_t *data, size_t size,
+                 uint64_t offset)
+{
+    uint32_t chunk_size = volume->geometry.chunk_size;
+    for (size_t done = 0; done < size;) {
+        size_t piece = min_u64(size - done, chunk_size - (offset + done) % chunk_size);
+        TRY(read_piece(volume, content, data + done, piece, offset + done));
+        done += piece;
+    }
+    return 0;
+}
+
+int64_t content_seek(struct volume *volume, const struct content *content, uint64_t offset,
+                     bool data)
+{
+    uint32_t chunk_size = volume->geometry.chunk_size;
+    uint64_t chunks = divide_up(content->size, chunk_size);
+    for (uint64_t index = offset / chunk_size; index < chunks;) {
+        struct found found;
+        TRY(content_find(volume, content, index, &found));
+        if (place_is_hole(&found.place) != data)
+            return (int64_t)max_u64(offset, index * chunk_size);
+        index = found.end;
+    }
+    return (int64_t)content->size;
+}
