@@ -18,6 +18,9 @@ check() {
 heading clang-format
 check '*.c *.h' clang-format --dry-run --Werror
 
+heading layers
+scripts/layers.sh || status=1
+
 heading flake8
 check '*.py' /usr/bin/python3 -m flake8
 

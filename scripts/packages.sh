@@ -8,7 +8,7 @@ BUILD_PACKAGES=(
 
 TEST_PACKAGES=(
     "${BUILD_PACKAGES[@]}"
-    binutils libcmocka-dev liblmdb-dev scdoc
+    binutils libaio-dev libcmocka-dev liblmdb-dev scdoc
     python3-argon2 python3-cryptography python3-hypothesis python3-pytest python3-pytest-xdist
     acl attr btrfs-progs e2fsprogs git gocryptfs libnbd-bin make mount nbdkit rsync sqlite3 time
 )

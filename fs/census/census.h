@@ -1,7 +1,7 @@
 /* The objects whose home is in a range of groups, with how often each is used and how often the
  * tables say that it is. The range shrinks as needed to stay within a limit. */
-#ifndef FS_AUDIT_CENSUS_H
-#define FS_AUDIT_CENSUS_H
+#ifndef FS_CENSUS_CENSUS_H
+#define FS_CENSUS_CENSUS_H
 
 #include "fs/store/store.h"
 

@@ -1,6 +1,6 @@
 /* Recounting from the root, which erases what a crash has left unreachable. */
-#ifndef FS_VOLUME_SWEEP_H
-#define FS_VOLUME_SWEEP_H
+#ifndef FS_CENSUS_SWEEP_H
+#define FS_CENSUS_SWEEP_H
 
 #include "fs/store/store.h"
 

@@ -1,6 +1,6 @@
 /* Walks over the objects that an object reaches, in bounded stack. */
-#ifndef FS_VOLUME_WALK_H
-#define FS_VOLUME_WALK_H
+#ifndef FS_CENSUS_WALK_H
+#define FS_CENSUS_WALK_H
 
 #include "fs/store/store.h"
 #include "rbst/rbst.h"

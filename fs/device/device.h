@@ -5,8 +5,8 @@
  * cut may keep or lose any 512-byte sector of it. Reads may run in any thread at any time; writes
  * and flushes come from one thread at a time. Every buffer is aligned to a page.
  */
-#ifndef FS_IMAGE_DEVICE_H
-#define FS_IMAGE_DEVICE_H
+#ifndef FS_DEVICE_DEVICE_H
+#define FS_DEVICE_DEVICE_H
 
 #include "fs/format/ref.h"
 #include "fs/util/report.h"

@@ -2,8 +2,8 @@
  * Page-aligned memory for objects, in slabs that are kept for reuse. The C library would waste
  * a page on aligning each small block, and fault every batch's memory in afresh. Thread-safe.
  */
-#ifndef FS_IMAGE_POOL_H
-#define FS_IMAGE_POOL_H
+#ifndef FS_DEVICE_POOL_H
+#define FS_DEVICE_POOL_H
 
 #include "fs/format/geometry.h"
 

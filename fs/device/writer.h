@@ -1,9 +1,10 @@
 /* Gathers scattered writes into few, sorted device calls, within a fixed amount of scratch memory.
  */
-#ifndef FS_IMAGE_WRITER_H
-#define FS_IMAGE_WRITER_H
+#ifndef FS_DEVICE_WRITER_H
+#define FS_DEVICE_WRITER_H
 
-#include "fs/store/store.h"
+#include "fs/device/device.h"
+#include "fs/format/medium.h"
 
 /* Appends to an array of struct extent, or lengthens its last. Failure is sticky. */
 void extents_add(struct buffer *extents, uint64_t page, uint32_t pages, const uint8_t *data);

@@ -1,8 +1,8 @@
 /* Filler: what a page holds when it holds nothing. */
-#ifndef FS_IMAGE_FILLER_H
-#define FS_IMAGE_FILLER_H
+#ifndef FS_FORMAT_FILLER_H
+#define FS_FORMAT_FILLER_H
 
-#include "fs/store/store.h"
+#include "fs/format/medium.h"
 
 #include <string.h>
 

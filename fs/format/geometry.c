@@ -10,8 +10,6 @@
 enum {
     TRAILER_PAGES = 2,
     KEY_BYTES_MAX = 420, /* a name, its record less two inline bodies, and a section */
-    TABLE_FIXED_BYTES = 24,
-    TABLE_ENTRY_BYTES = 28,
 };
 
 struct geometry geometry_default(uint64_t pages)
@@ -63,8 +61,8 @@ int geometry_derive(struct geometry *geometry, struct cause *cause)
     g->object_pages_max = (uint32_t)max_u64(g->node_pages_max, g->chunk_size / PAGE_BYTES);
     TRY(check_power("the number of pages in a group", g->group_pages,
                     UINT64_C(2) * g->object_pages_max, 1024, cause));
-    g->table_pages =
-        (uint32_t)divide_up(TABLE_FIXED_BYTES + TABLE_ENTRY_BYTES * g->group_pages, PAGE_BYTES);
+    g->table_pages = (uint32_t)divide_up(
+        LABEL_SIZE + TABLE_HEAD_BYTES + TABLE_ENTRY_BYTES * g->group_pages, PAGE_BYTES);
 
     uint64_t fixed = GROUPS_START + g->journal_pages + TRAILER_PAGES;
     uint64_t stride = g->group_pages + g->table_pages;

@@ -1,11 +1,14 @@
 /* The header's parameters, and the layout that follows from them. */
-#ifndef FS_IMAGE_GEOMETRY_H
-#define FS_IMAGE_GEOMETRY_H
+#ifndef FS_FORMAT_GEOMETRY_H
+#define FS_FORMAT_GEOMETRY_H
 
 #include "fs/format/ref.h"
 #include "fs/util/report.h"
 
 #define GROUPS_START 16u
+
+/* A table's plaintext: two numbers, and then a ref and a count for each object. */
+enum { TABLE_HEAD_BYTES = 8, TABLE_ENTRY_BYTES = REF_SIZE + 8 };
 
 enum time_policy { TIMES_NONE = 0, TIMES_EXPLICIT = 1 };
 

@@ -1,6 +1,6 @@
 /* The header page: its bytes, its limits, and the master key that it guards. No I/O. */
-#ifndef FS_IMAGE_HEADER_H
-#define FS_IMAGE_HEADER_H
+#ifndef FS_FORMAT_HEADER_H
+#define FS_FORMAT_HEADER_H
 
 #include "crypto/master.h"
 #include "fs/format/geometry.h"

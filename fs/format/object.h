@@ -1,8 +1,15 @@
 /* Sealing objects, and finding one in a group without the group's table. */
-#ifndef FS_IMAGE_OBJECT_H
-#define FS_IMAGE_OBJECT_H
+#ifndef FS_FORMAT_OBJECT_H
+#define FS_FORMAT_OBJECT_H
 
 #include "fs/format/placement.h"
+
+/* One of several objects that are read together, and how that went. */
+struct object_read {
+    struct ref ref;
+    int result;
+    uint8_t *out;
+};
 
 /* Names an object and writes its object_pages(length) pages of ciphertext. */
 struct ref object_seal(struct keys *keys, enum object_kind kind, const uint8_t *data, size_t length,

@@ -1,8 +1,8 @@
 /* Where objects lie: the definition in docs/format.md, as pure functions. */
-#ifndef FS_IMAGE_PLACEMENT_H
-#define FS_IMAGE_PLACEMENT_H
+#ifndef FS_FORMAT_PLACEMENT_H
+#define FS_FORMAT_PLACEMENT_H
 
-#include "fs/store/store.h"
+#include "fs/format/medium.h"
 
 #define GROUP_PAGES_MAX 1024u
 #define PIECES_MAX 2u
@@ -13,6 +13,12 @@ struct placed {
     uint16_t slot[PIECES_MAX]; /* the page of the group at which each piece starts */
     uint64_t count;
 };
+
+/* The group at which the placement of an object starts. */
+static inline uint64_t object_home(const struct geometry *geometry, const struct ref *ref)
+{
+    return load_uint(ref->label + 8, 8) % geometry->groups;
+}
 
 /* Placement order: the most pages first, then by ref. */
 int placement_compare(const struct ref *a, const struct ref *b);

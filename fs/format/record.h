@@ -5,8 +5,8 @@
  * Each parser accepts only the one encoding of a value within the format's limits, and returns
  * -EBADMSG otherwise. What it yields points into the parsed bytes.
  */
-#ifndef FS_VOLUME_RECORD_H
-#define FS_VOLUME_RECORD_H
+#ifndef FS_FORMAT_RECORD_H
+#define FS_FORMAT_RECORD_H
 
 #include "crypto/crypto.h"
 #include "fs/format/geometry.h"

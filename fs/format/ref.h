@@ -1,6 +1,6 @@
 /* A ref names an object by its content. */
-#ifndef FS_IMAGE_REF_H
-#define FS_IMAGE_REF_H
+#ifndef FS_FORMAT_REF_H
+#define FS_FORMAT_REF_H
 
 #include "fs/util/bytes.h"
 

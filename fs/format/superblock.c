@@ -67,13 +67,3 @@ int superblock_unseal(const struct medium *medium, unsigned copy, const uint8_t 
     struct reader reader = {plain, sizeof plain};
     return superblock_decode(&medium->geometry, &reader, superblock);
 }
-
-int superblock_read(const struct medium *medium, unsigned copy, struct superblock *superblock)
-{
-    AUTO_FREE uint8_t *page = pages_alloc(1);
-    if (!page)
-        return -ENOMEM;
-    struct extent extent = {superblock_page(&medium->geometry, copy), 1, page};
-    TRY(medium->device->read(medium->device, &extent, 1));
-    return superblock_unseal(medium, copy, page, superblock);
-}

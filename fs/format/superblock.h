@@ -1,8 +1,8 @@
 /* The superblock: the root object and the store's totals, kept in two copies. */
-#ifndef FS_IMAGE_SUPERBLOCK_H
-#define FS_IMAGE_SUPERBLOCK_H
+#ifndef FS_FORMAT_SUPERBLOCK_H
+#define FS_FORMAT_SUPERBLOCK_H
 
-#include "fs/store/store.h"
+#include "fs/format/medium.h"
 
 #define SUPERBLOCK_COPIES 2u
 #define SUPERBLOCK_BYTES 48u
@@ -36,7 +36,5 @@ void superblock_seal(const struct medium *medium, unsigned copy,
 /* Authenticates and decodes a copy. Ignores the padding. */
 int superblock_unseal(const struct medium *medium, unsigned copy, const uint8_t page[PAGE_BYTES],
                       struct superblock *superblock);
-/* The same, from the device. */
-int superblock_read(const struct medium *medium, unsigned copy, struct superblock *superblock);
 
 #endif

@@ -5,8 +5,6 @@
 #include <errno.h>
 #include <string.h>
 
-enum { HEAD_BYTES = 8, ENTRY_BYTES = REF_SIZE + 8 };
-
 struct table *table_new(uint32_t objects, uint32_t passed)
 {
     struct table *table = calloc(1, sizeof *table + objects * sizeof *table->entries);
@@ -53,7 +51,7 @@ bool table_equal(const struct table *a, const struct table *b)
 
 size_t table_bytes(uint32_t objects)
 {
-    return HEAD_BYTES + (size_t)objects * ENTRY_BYTES;
+    return TABLE_HEAD_BYTES + (size_t)objects * TABLE_ENTRY_BYTES;
 }
 
 uint32_t table_pages(uint32_t objects)

@@ -1,6 +1,6 @@
 /* A group's table: its objects and their counts, in memory and as sealed pages. */
-#ifndef FS_IMAGE_TABLE_H
-#define FS_IMAGE_TABLE_H
+#ifndef FS_FORMAT_TABLE_H
+#define FS_FORMAT_TABLE_H
 
 #include "fs/format/placement.h"
 #include "fs/util/cleanup.h"

@@ -1,6 +1,7 @@
 #include "fs/image/image.h"
 
 #include "crypto/secret.h"
+#include "fs/device/superblock_read.h"
 #include "fs/format/superblock.h"
 #include "fs/image/host.h"
 

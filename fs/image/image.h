@@ -5,8 +5,9 @@
 #ifndef FS_IMAGE_IMAGE_H
 #define FS_IMAGE_IMAGE_H
 
+#include "fs/device/device.h"
 #include "fs/format/header.h"
-#include "fs/store/store.h"
+#include "fs/format/medium.h"
 #include "fs/util/cleanup.h"
 
 enum image_access { IMAGE_READ, IMAGE_WRITE };

@@ -2,8 +2,8 @@
  * The journal makes transactions atomic and durable, and then vanishes. docs/journal.md gives the
  * reason for each flush. One thread at a time uses it, and not again after an error.
  */
-#ifndef FS_IMAGE_JOURNAL_H
-#define FS_IMAGE_JOURNAL_H
+#ifndef FS_JOURNAL_JOURNAL_H
+#define FS_JOURNAL_JOURNAL_H
 
 #include "fs/journal/view.h"
 

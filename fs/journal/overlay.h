@@ -1,6 +1,6 @@
 /* What the journal's records say that the pages in place do not say yet. Does no locking. */
-#ifndef FS_IMAGE_OVERLAY_H
-#define FS_IMAGE_OVERLAY_H
+#ifndef FS_JOURNAL_OVERLAY_H
+#define FS_JOURNAL_OVERLAY_H
 
 #include "fs/device/writer.h"
 #include "fs/journal/transaction.h"

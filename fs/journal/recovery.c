@@ -1,4 +1,5 @@
 #include "fs/journal/recovery.h"
+#include "fs/device/superblock_read.h"
 
 #include <errno.h>
 

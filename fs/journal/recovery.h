@@ -1,6 +1,6 @@
 /* Finds the committed state of a store, whether it was left at rest or not. */
-#ifndef FS_IMAGE_RECOVERY_H
-#define FS_IMAGE_RECOVERY_H
+#ifndef FS_JOURNAL_RECOVERY_H
+#define FS_JOURNAL_RECOVERY_H
 
 #include "fs/journal/journal.h"
 

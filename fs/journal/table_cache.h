@@ -1,7 +1,7 @@
 /* The tables that are in place, read in runs of neighbours and kept within a budget. Thread-safe.
  */
-#ifndef FS_IMAGE_TABLE_CACHE_H
-#define FS_IMAGE_TABLE_CACHE_H
+#ifndef FS_JOURNAL_TABLE_CACHE_H
+#define FS_JOURNAL_TABLE_CACHE_H
 
 #include "fs/format/table.h"
 

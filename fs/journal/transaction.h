@@ -1,6 +1,6 @@
 /* One atomic step of the store, and its plaintext as a journal record (docs/journal.md). */
-#ifndef FS_IMAGE_TRANSACTION_H
-#define FS_IMAGE_TRANSACTION_H
+#ifndef FS_JOURNAL_TRANSACTION_H
+#define FS_JOURNAL_TRANSACTION_H
 
 #include "fs/format/superblock.h"
 #include "fs/format/table.h"

@@ -5,9 +5,10 @@
  * others meanwhile; they take the read lock. The committer takes the write lock only to change
  * memory, and writes only pages that no reader is directed to.
  */
-#ifndef FS_IMAGE_VIEW_H
-#define FS_IMAGE_VIEW_H
+#ifndef FS_JOURNAL_VIEW_H
+#define FS_JOURNAL_VIEW_H
 
+#include "fs/format/object.h"
 #include "fs/journal/overlay.h"
 #include "fs/journal/table_cache.h"
 

@@ -1,6 +1,6 @@
 /* Compares two images: their pages, and their contents whatever their keys and geometries. */
-#ifndef FS_AUDIT_COMPARE_H
-#define FS_AUDIT_COMPARE_H
+#ifndef FS_READER_COMPARE_H
+#define FS_READER_COMPARE_H
 
 #include "fs/reader/source.h"
 

@@ -6,8 +6,8 @@
  * each block has the right size and fan-out, and it holds keys that come before all those below it
  * in priority order, so it holds the right ones.
  */
-#ifndef FS_AUDIT_CURSOR_H
-#define FS_AUDIT_CURSOR_H
+#ifndef FS_READER_CURSOR_H
+#define FS_READER_CURSOR_H
 
 #include "fs/reader/findings.h"
 #include "fs/reader/source.h"

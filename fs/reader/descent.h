@@ -1,7 +1,7 @@
 /* A depth-first walk over directories, with its stack on the heap. The caller chooses which
  * directories to enter. */
-#ifndef FS_AUDIT_DESCENT_H
-#define FS_AUDIT_DESCENT_H
+#ifndef FS_READER_DESCENT_H
+#define FS_READER_DESCENT_H
 
 #include "fs/reader/cursor.h"
 

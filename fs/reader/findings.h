@@ -1,6 +1,6 @@
 /* What an audit can find wrong, and the list of what it did find. */
-#ifndef FS_AUDIT_FINDINGS_H
-#define FS_AUDIT_FINDINGS_H
+#ifndef FS_READER_FINDINGS_H
+#define FS_READER_FINDINGS_H
 
 #include "fs/util/bytes.h"
 

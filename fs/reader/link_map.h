@@ -1,6 +1,6 @@
 /* All the readable entries of the link tree, in memory. */
-#ifndef FS_AUDIT_LINK_MAP_H
-#define FS_AUDIT_LINK_MAP_H
+#ifndef FS_READER_LINK_MAP_H
+#define FS_READER_LINK_MAP_H
 
 #include "fs/reader/source.h"
 #include "fs/util/hash.h"

@@ -1,7 +1,7 @@
 /* Reads small objects in other threads before a walk comes to them. They are scattered, and one at
  * a time they would take longer than all the rest of the image. */
-#ifndef FS_AUDIT_LOOKAHEAD_H
-#define FS_AUDIT_LOOKAHEAD_H
+#ifndef FS_READER_LOOKAHEAD_H
+#define FS_READER_LOOKAHEAD_H
 
 #include "fs/store/store.h"
 

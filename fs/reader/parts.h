@@ -1,6 +1,6 @@
 /* The indexes and chunks of a body, in the order of their offsets. */
-#ifndef FS_AUDIT_PARTS_H
-#define FS_AUDIT_PARTS_H
+#ifndef FS_READER_PARTS_H
+#define FS_READER_PARTS_H
 
 #include "fs/reader/source.h"
 

@@ -1,6 +1,6 @@
 /* Pearson's chi-squared test of whether all byte values are equally likely in a run of pages. */
-#ifndef FS_AUDIT_RANDOMNESS_H
-#define FS_AUDIT_RANDOMNESS_H
+#ifndef FS_READER_RANDOMNESS_H
+#define FS_READER_RANDOMNESS_H
 
 #include "fs/store/store.h"
 

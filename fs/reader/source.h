@@ -1,6 +1,6 @@
 /* The objects of an image that may be damaged or hostile. For one thread. */
-#ifndef FS_AUDIT_SOURCE_H
-#define FS_AUDIT_SOURCE_H
+#ifndef FS_READER_SOURCE_H
+#define FS_READER_SOURCE_H
 
 #include "fs/format/record.h"
 #include "fs/reader/lookahead.h"

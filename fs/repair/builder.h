@@ -1,7 +1,7 @@
 /* Makes new trees and bodies in a source's store. They take no counts from the old ones: a sweep
  * puts all counts right afterwards. */
-#ifndef FS_AUDIT_BUILDER_H
-#define FS_AUDIT_BUILDER_H
+#ifndef FS_REPAIR_BUILDER_H
+#define FS_REPAIR_BUILDER_H
 
 #include "fs/verify/bodies.h"
 

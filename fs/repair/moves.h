@@ -1,7 +1,7 @@
 /* Puts misplaced objects where they belong. One object's right pages may be another's only copy, so
  * the new pages go through the journal. */
-#ifndef FS_AUDIT_MOVES_H
-#define FS_AUDIT_MOVES_H
+#ifndef FS_REPAIR_MOVES_H
+#define FS_REPAIR_MOVES_H
 
 #include "fs/store/store.h"
 

@@ -3,8 +3,8 @@
  *
  * A power cut at any point loses nothing that was readable, and running it again finishes the work.
  */
-#ifndef FS_AUDIT_REPAIR_H
-#define FS_AUDIT_REPAIR_H
+#ifndef FS_REPAIR_REPAIR_H
+#define FS_REPAIR_REPAIR_H
 
 #include "fs/verify/audit.h"
 

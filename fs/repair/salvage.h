@@ -1,6 +1,6 @@
 /* Rewrites damaged or misshapen contents as the canonical form of what can be read of them. */
-#ifndef FS_AUDIT_SALVAGE_H
-#define FS_AUDIT_SALVAGE_H
+#ifndef FS_REPAIR_SALVAGE_H
+#define FS_REPAIR_SALVAGE_H
 
 #include "fs/repair/repair.h"
 #include "fs/repair/strays.h"

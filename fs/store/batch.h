@@ -1,6 +1,6 @@
 /* Changes of count that have not been committed, netted for each object. Does no locking. */
-#ifndef FS_IMAGE_BATCH_H
-#define FS_IMAGE_BATCH_H
+#ifndef FS_STORE_BATCH_H
+#define FS_STORE_BATCH_H
 
 #include "fs/device/pool.h"
 #include "fs/util/hash.h"

@@ -1,6 +1,6 @@
 /* Turns a batch into one transaction, or into several if the journal is too small for that. */
-#ifndef FS_IMAGE_COMMIT_H
-#define FS_IMAGE_COMMIT_H
+#ifndef FS_STORE_COMMIT_H
+#define FS_STORE_COMMIT_H
 
 #include "fs/journal/journal.h"
 #include "fs/store/batch.h"

@@ -1,8 +1,8 @@
 store_needs = [journal_dep]
 store_sources = [
   'batch.c',
+  'blank.c',
   'commit.c',
-  'format.c',
   'plan.c',
   'store.c',
 ]

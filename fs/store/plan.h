@@ -1,6 +1,6 @@
 /* Works out what some changes of count do to the image. Reads, and changes nothing. */
-#ifndef FS_IMAGE_PLAN_H
-#define FS_IMAGE_PLAN_H
+#ifndef FS_STORE_PLAN_H
+#define FS_STORE_PLAN_H
 
 #include "fs/journal/view.h"
 #include "fs/store/batch.h"

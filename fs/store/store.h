@@ -11,22 +11,11 @@
  * thread at a time. After any of those three fails, they all return that error and the device is
  * not written again; reading goes on, from the uncommitted batches too.
  */
-#ifndef FS_IMAGE_STORE_H
-#define FS_IMAGE_STORE_H
+#ifndef FS_STORE_STORE_H
+#define FS_STORE_STORE_H
 
-#include "crypto/crypto.h"
 #include "fs/device/device.h"
-#include "fs/format/geometry.h"
-#include "fs/util/cleanup.h"
-
-DEFINE_CLEANUP(struct keys, keys_free)
-
-/* Where a store lives. It borrows the device and the keys. */
-struct medium {
-    struct device *device;
-    struct keys *keys;
-    struct geometry geometry;
-};
+#include "fs/format/object.h"
 
 struct store;
 
@@ -69,12 +58,6 @@ void store_state(struct store *store, struct store_state *state);
  * is page-aligned and has room for object_pages(ref->length) pages. */
 int store_get(struct store *store, const struct ref *ref, uint8_t *out);
 
-struct object_read {
-    struct ref ref;
-    int result;
-    uint8_t *out;
-};
-
 /* store_get for several different objects, with their reads in flight together. */
 void store_get_many(struct store *store, struct object_read *reads, size_t count);
 
@@ -108,11 +91,5 @@ int store_rest(struct store *store);
 typedef int store_visit(void *context, const struct ref *ref, uint64_t count);
 int store_scan(struct store *store, uint64_t first, uint64_t end, store_visit *visit,
                void *context);
-
-/* The group at which the placement of an object starts. */
-static inline uint64_t object_home(const struct geometry *geometry, const struct ref *ref)
-{
-    return load_uint(ref->label + 8, 8) % geometry->groups;
-}
 
 #endif

@@ -26,7 +26,7 @@
 /* Returns a negative result from the enclosing function. */
 #define TRY(call)                                                                                  \
     do {                                                                                           \
-        int tried_ = (call);                                                                       \
+        __auto_type tried_ = (call);                                                               \
         if (tried_ < 0)                                                                            \
             return tried_;                                                                         \
     } while (0)

@@ -5,8 +5,8 @@
  * definitions and counts their objects; those are placed afresh; and then every page is read once,
  * in order, and compared with what belongs there. It writes nothing.
  */
-#ifndef FS_AUDIT_AUDIT_H
-#define FS_AUDIT_AUDIT_H
+#ifndef FS_VERIFY_AUDIT_H
+#define FS_VERIFY_AUDIT_H
 
 #include "fs/format/superblock.h"
 #include "fs/format/table.h"

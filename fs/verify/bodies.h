@@ -5,8 +5,8 @@
  * Shared indexes can describe 2^48 chunks in a few pages, so each is checked once and remembered,
  * and its further uses are counted all at once.
  */
-#ifndef FS_AUDIT_BODIES_H
-#define FS_AUDIT_BODIES_H
+#ifndef FS_VERIFY_BODIES_H
+#define FS_VERIFY_BODIES_H
 
 #include "fs/census/census.h"
 #include "fs/reader/source.h"

@@ -1,7 +1,7 @@
 /* One walk over all that the root reaches, which checks it against docs/format.md and counts its
  * objects. */
-#ifndef FS_AUDIT_CONTENTS_H
-#define FS_AUDIT_CONTENTS_H
+#ifndef FS_VERIFY_CONTENTS_H
+#define FS_VERIFY_CONTENTS_H
 
 #include "fs/census/census.h"
 #include "fs/reader/findings.h"

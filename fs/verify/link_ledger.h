@@ -6,8 +6,8 @@
  * away. The hash has a fresh random key, so not even the image's owner can make false books
  * balance.
  */
-#ifndef FS_AUDIT_LINK_LEDGER_H
-#define FS_AUDIT_LINK_LEDGER_H
+#ifndef FS_VERIFY_LINK_LEDGER_H
+#define FS_VERIFY_LINK_LEDGER_H
 
 #include "fs/format/record.h"
 #include "fs/reader/findings.h"

@@ -5,8 +5,8 @@
  * read. Such strays are faults in themselves, but leaving them out would make their neighbours look
  * misplaced, and would hide what lies below a damaged block.
  */
-#ifndef FS_AUDIT_PLACER_H
-#define FS_AUDIT_PLACER_H
+#ifndef FS_VERIFY_PLACER_H
+#define FS_VERIFY_PLACER_H
 
 #include "fs/verify/contents.h"
 

@@ -1,6 +1,6 @@
 /* When the overlay goes to the store. The caller holds the volume's lock. */
-#ifndef FS_VOLUME_COMMIT_H
-#define FS_VOLUME_COMMIT_H
+#ifndef FS_VOLUME_COMMIT_COMMIT_H
+#define FS_VOLUME_COMMIT_COMMIT_H
 
 #include "fs/volume/state.h"
 

@@ -3,8 +3,8 @@
  * that no commit runs out. What the overlay needs is overestimated; when the estimate does not fit,
  * a commit replaces it with the truth before anything is refused.
  */
-#ifndef FS_VOLUME_ROOM_H
-#define FS_VOLUME_ROOM_H
+#ifndef FS_VOLUME_COMMIT_ROOM_H
+#define FS_VOLUME_COMMIT_ROOM_H
 
 #include "fs/volume/state.h"
 

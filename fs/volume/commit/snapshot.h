@@ -1,6 +1,6 @@
 /* Turns the overlay into objects in the store's open batch. A failure leaves the overlay right. */
-#ifndef FS_VOLUME_SNAPSHOT_H
-#define FS_VOLUME_SNAPSHOT_H
+#ifndef FS_VOLUME_COMMIT_SNAPSHOT_H
+#define FS_VOLUME_COMMIT_SNAPSHOT_H
 
 #include "fs/volume/inode.h"
 

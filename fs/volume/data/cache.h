@@ -2,8 +2,8 @@
  * Plaintext objects, kept by ref and read ahead by a pool of threads. Since a ref names content,
  * nothing here is ever stale. All calls are thread-safe.
  */
-#ifndef FS_VOLUME_CACHE_H
-#define FS_VOLUME_CACHE_H
+#ifndef FS_VOLUME_DATA_CACHE_H
+#define FS_VOLUME_DATA_CACHE_H
 
 #include "fs/store/store.h"
 #include "fs/util/cleanup.h"

@@ -3,8 +3,8 @@
  * write, and the oldest are sealed in the background so that a commit finds little left to do.
  * The caller holds the volume's lock.
  */
-#ifndef FS_VOLUME_CHUNK_H
-#define FS_VOLUME_CHUNK_H
+#ifndef FS_VOLUME_DATA_CHUNK_H
+#define FS_VOLUME_DATA_CHUNK_H
 
 #include "fs/volume/data/content.h"
 

@@ -3,8 +3,8 @@
  * and each changed chunk by its bytes. A function that fails leaves the bytes as they were, unless
  * it says otherwise. The caller holds the volume's lock and has made room.
  */
-#ifndef FS_VOLUME_CONTENT_H
-#define FS_VOLUME_CONTENT_H
+#ifndef FS_VOLUME_DATA_CONTENT_H
+#define FS_VOLUME_DATA_CONTENT_H
 
 #include "fs/volume/state.h"
 

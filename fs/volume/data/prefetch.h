@@ -1,6 +1,6 @@
 /* Guesses at what will be read next. Chunks lie scattered, so the host cannot read ahead for us. */
-#ifndef FS_VOLUME_PREFETCH_H
-#define FS_VOLUME_PREFETCH_H
+#ifndef FS_VOLUME_DATA_PREFETCH_H
+#define FS_VOLUME_DATA_PREFETCH_H
 
 #include "fs/volume/inode.h"
 

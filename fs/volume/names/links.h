@@ -3,8 +3,8 @@
  * it, while its dentries note which have arrived. A snapshot works out the rest: the new leader,
  * and the keys of the link tree that change. The caller holds the volume's lock.
  */
-#ifndef FS_VOLUME_LINKS_H
-#define FS_VOLUME_LINKS_H
+#ifndef FS_VOLUME_NAMES_LINKS_H
+#define FS_VOLUME_NAMES_LINKS_H
 
 #include "fs/volume/inode.h"
 

@@ -1,6 +1,6 @@
 /* Going through a directory in byte order of names. The caller holds the volume's lock. */
-#ifndef FS_VOLUME_LISTING_H
-#define FS_VOLUME_LISTING_H
+#ifndef FS_VOLUME_NAMES_LISTING_H
+#define FS_VOLUME_NAMES_LISTING_H
 
 #include "fs/volume/inode.h"
 

@@ -1,6 +1,6 @@
 /* Removing a name, in two halves: all that can fail, and then the change. */
-#ifndef FS_VOLUME_NAMES_H
-#define FS_VOLUME_NAMES_H
+#ifndef FS_VOLUME_NAMES_NAMES_H
+#define FS_VOLUME_NAMES_NAMES_H
 
 #include "fs/volume/inode.h"
 

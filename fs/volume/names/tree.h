@@ -1,6 +1,6 @@
 /* Binds librbst to a volume: blocks are objects, and priorities are keyed hashes. */
-#ifndef FS_VOLUME_TREE_H
-#define FS_VOLUME_TREE_H
+#ifndef FS_VOLUME_NAMES_TREE_H
+#define FS_VOLUME_NAMES_TREE_H
 
 #include "fs/volume/state.h"
 

@@ -2,6 +2,7 @@
 #include "fs/device/writer.h"
 #include "fs/format/superblock.h"
 #include "fs/format/table.h"
+#include "fs/store/store.h"
 
 #include <errno.h>
 

@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Fails on an include that runs against the order of the layers, which fs/meson.build lists.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+mapfile -t layers < <(sed -n "s|^  '\(.*\)',$|fs/\1|p" fs/meson.build)
+status=0
+
+# refuse FOLDER PATTERN REASON: reports each include in the folder that starts with the pattern.
+refuse() {
+    if grep -rnE --include='*.[ch]' "^ *# *include *[\"<]($2)" "$1" >&2; then
+        echo "$1 $3" >&2
+        status=1
+    fi
+}
+
+refuse rbst 'fs/|crypto/' "must stand alone"
+refuse crypto 'fs/|rbst/' "must stand alone"
+for folder in fs/*/; do
+    if [[ " ${layers[*]} " != *" ${folder%/} "* ]]; then
+        echo "$folder is not among the layers in fs/meson.build" >&2
+        status=1
+    fi
+done
+for ((i = 0; i < ${#layers[@]}; i++)); do
+    refuse "${layers[i]}" '\.\./' "must name each include from the top directory"
+    refuse "${layers[i]}" 'openssl/|argon2' "must leave cryptography to crypto/"
+    [[ ${layers[i]} == fs/fuse ]] || refuse "${layers[i]}" fuse "must leave libfuse to fs/fuse"
+    for later in "${layers[@]:i+1}"; do
+        refuse "${layers[i]}" "$later/" "must not include $later, which comes after it"
+    done
+done
+exit $status
