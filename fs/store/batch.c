@@ -49,6 +49,13 @@ const uint8_t *batch_cipher(const struct batch *batch, const struct ref *ref)
     return change ? change->cipher.data : NULL;
 }
 
+void batch_pair(struct batch *batch, const struct ref *ref, const struct ref *predecessor)
+{
+    struct change *change = batch_find(batch, ref);
+    if (change && change->net > 0)
+        change->predecessor = *predecessor;
+}
+
 static uint64_t cipher_pages(const struct change *change)
 {
     return change->cipher.data ? object_pages(change->ref.length) : 0;
@@ -74,6 +81,7 @@ void batch_add(struct batch *batch, struct change *change)
         batch->pages -= charged_pages(earlier);
         batch->bytes -= change_bytes(earlier);
         change->net = (int64_t)((uint64_t)change->net + (uint64_t)earlier->net);
+        change->predecessor = earlier->predecessor;
         if (!change->cipher.data) {
             change->cipher = earlier->cipher;
             earlier->cipher = (struct pool_block){0};

@@ -11,6 +11,8 @@ struct change {
     int64_t net;
     /* Kept only while net > 0. Any other object is dead, or was there before this batch. */
     struct pool_block cipher;
+    /* An object that the same batch releases and whose bytes are nearly these, or the null ref. */
+    struct ref predecessor;
 };
 
 /* All zero is a batch that is not in use: it can be searched and freed, but not added to. */
@@ -27,6 +29,9 @@ void batch_free(struct batch *batch);
 void batch_add(struct batch *batch, struct change *change);
 /* The object's ciphertext, or NULL if the batch does not have it. */
 const uint8_t *batch_cipher(const struct batch *batch, const struct ref *ref);
+
+/* Sets an object's predecessor, if the batch adds that object. */
+void batch_pair(struct batch *batch, const struct ref *ref, const struct ref *predecessor);
 
 /* Accepts NULL. */
 void change_free(struct change *change);

@@ -3,6 +3,7 @@
 #include "fs/format/object.h"
 #include "fs/journal/recovery.h"
 #include "fs/store/commit.h"
+#include "fs/util/thread.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -21,13 +22,14 @@ struct store {
     /* The committing thread's. */
     struct journal journal;
     int failure;
+    bool has_cut;
     bool has_frozen;
     struct ref frozen_root;
     bool frozen_loose;
 
     pthread_mutex_t lock; /* for all below; never held across I/O */
     struct batch open;
-    struct batch frozen; /* does not change while it is there, so a commit reads it freely */
+    struct batch frozen; /* only the committing thread changes it, so that one reads it freely */
     struct superblock committed;
     bool at_rest;
 };
@@ -136,17 +138,16 @@ void sealed_free(struct sealed *sealed)
         change_free(&sealed->change);
 }
 
-static void add_change(struct store *store, struct change *change)
+static void add_change(struct store *store, struct batch *batch, struct change *change)
 {
-    pthread_mutex_lock(&store->lock);
-    batch_add(&store->open, change);
-    pthread_mutex_unlock(&store->lock);
+    GUARD(&store->lock);
+    batch_add(batch, change);
 }
 
 void store_add(struct store *store, struct sealed *sealed, struct ref *ref)
 {
     *ref = sealed->change.ref;
-    add_change(store, &sealed->change);
+    add_change(store, &store->open, &sealed->change);
 }
 
 int store_put(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,
@@ -158,33 +159,63 @@ int store_put(struct store *store, enum object_kind kind, const uint8_t *data, s
     return 0;
 }
 
-int store_adjust(struct store *store, const struct ref *ref, int64_t change)
+static int adjust(struct store *store, struct batch *batch, const struct ref *ref, int64_t change)
 {
     struct change *made = malloc(sizeof *made);
     if (!made)
         return -ENOMEM;
     *made = (struct change){.ref = *ref, .net = change};
-    add_change(store, made);
+    add_change(store, batch, made);
     return 0;
 }
 
-int store_freeze(struct store *store, const struct ref *root, bool loose)
+int store_adjust(struct store *store, const struct ref *ref, int64_t change)
+{
+    return adjust(store, &store->open, ref, change);
+}
+
+int store_cut(struct store *store)
 {
     if (store->read_only)
         return -EROFS;
     TRY(store->failure);
-    assert(!store->has_frozen);
+    assert(!store->has_cut && !store->has_frozen);
     struct batch next;
     store->failure = batch_init(&next);
     TRY(store->failure);
+    store->has_cut = true;
+
+    GUARD(&store->lock);
+    store->frozen = store->open;
+    store->open = next;
+    return 0;
+}
+
+void store_amend_add(struct store *store, struct sealed *sealed, struct ref *ref)
+{
+    *ref = sealed->change.ref;
+    add_change(store, &store->frozen, &sealed->change);
+}
+
+int store_amend_adjust(struct store *store, const struct ref *ref, int64_t change)
+{
+    return adjust(store, &store->frozen, ref, change);
+}
+
+void store_amend_pair(struct store *store, const struct ref *added, const struct ref *released)
+{
+    GUARD(&store->lock);
+    batch_pair(&store->frozen, added, released);
+}
+
+int store_freeze(struct store *store, const struct ref *root, bool loose)
+{
+    if (!store->has_cut)
+        TRY(store_cut(store));
+    store->has_cut = false;
     store->has_frozen = true;
     store->frozen_root = *root;
     store->frozen_loose = loose;
-
-    pthread_mutex_lock(&store->lock);
-    store->frozen = store->open;
-    store->open = next;
-    pthread_mutex_unlock(&store->lock);
     return 0;
 }
 

@@ -79,7 +79,17 @@ int store_put(struct store *store, enum object_kind kind, const uint8_t *data, s
  * count which is missing or would fall below 0 skips that change and marks the store loose. */
 int store_adjust(struct store *store, const struct ref *ref, int64_t change);
 
-/* Closes the open batch, to be committed with this root. No other batch may be frozen. */
+/* Sets the open batch aside and opens the next, for a caller that has yet to work out the root.
+ * Until store_freeze, that caller alone amends the batch that was set aside. */
+int store_cut(struct store *store);
+/* store_add and store_adjust, for the batch that was set aside. */
+void store_amend_add(struct store *store, struct sealed *sealed, struct ref *ref);
+int store_amend_adjust(struct store *store, const struct ref *ref, int64_t change);
+/* Notes that an object which that batch adds differs in few bytes from one which it releases. */
+void store_amend_pair(struct store *store, const struct ref *added, const struct ref *released);
+
+/* Closes the batch that was set aside, or else the open one, to be committed with this root. No
+ * other batch may be frozen. */
 int store_freeze(struct store *store, const struct ref *root, bool loose);
 /* Makes the frozen batch durable. Writes nothing if it changes nothing. */
 int store_commit(struct store *store);

@@ -118,6 +118,7 @@ int inode_load(struct volume *volume, const struct record *record, uint64_t numb
         return -ENOMEM;
     memset(made, 0, sizeof *made);
     made->number.value = number;
+    made->generation = ++volume->generations;
     made->links = 1;
     made->uid = record->uid;
     made->gid = record->gid;
@@ -233,6 +234,11 @@ void inode_erase(struct volume *volume, struct inode *inode)
     if (inode_has_data(inode))
         content_discard(volume, &inode->data);
     inode->erased = true;
+}
+
+uint32_t volume_generation(const struct inode *inode)
+{
+    return inode->generation;
 }
 
 void volume_hold(struct volume *volume, struct inode *inode)

@@ -77,6 +77,7 @@ struct inode {
     uint32_t gid;
     uint32_t links; /* all its names; 1 for a directory */
     uint32_t opens; /* each is also a hold */
+    uint32_t generation;
     uint16_t mode;
     bool changed : 1;
     bool moved : 1;       /* its number is in the volume's `moved` */

@@ -70,6 +70,7 @@ struct volume {
     struct buffer loaded;       /* struct inode *: held only until the current call ends */
     struct inode *orphans;
     uint64_t names;
+    uint32_t generations;
     struct absence absence; /* the last failed lookup, which a create is likely to follow */
 
     /* numbers.c */

@@ -82,6 +82,8 @@ int volume_lookup(struct volume *volume, struct inode *directory, const char *na
                   struct inode **inode);
 /* Looks up a path from the root, following no symlink. */
 int volume_resolve(struct volume *volume, const char *path, struct inode **inode);
+/* Tells apart the inodes that have had one address during this mount. Takes no lock. */
+uint32_t volume_generation(const struct inode *inode);
 void volume_hold(struct volume *volume, struct inode *inode);
 void volume_forget(struct volume *volume, struct inode *inode, uint64_t holds);
 
@@ -154,7 +156,9 @@ int volume_setattr(struct volume *volume, struct inode *inode, unsigned which,
 ssize_t volume_getxattr(struct volume *volume, struct inode *inode, const char *name, void *value,
                         size_t size);
 ssize_t volume_listxattr(struct volume *volume, struct inode *inode, char *list, size_t size);
-/* `flags` as for setxattr. Setting an access ACL sets the mode to match. */
+/* A flag for volume_setxattr: if the attribute is set, the setgid bit goes too. */
+#define XATTR_DROP_SETGID 0x100
+/* `flags` as for setxattr, or that one. Setting an access ACL sets the mode to match. */
 int volume_setxattr(struct volume *volume, struct inode *inode, const char *name, const void *value,
                     size_t size, int flags);
 int volume_removexattr(struct volume *volume, struct inode *inode, const char *name);

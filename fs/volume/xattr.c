@@ -136,10 +136,12 @@ int volume_setxattr(struct volume *volume, struct inode *inode, const char *name
         return -E2BIG;
     uint64_t most = (inode->extras ? inode->extras->xattrs.size : 0) + size + 2 * NAME_BYTES_MAX;
     TRY(room_make(volume, CHANGE_GROWS, room_for_bytes(&volume->geometry, most, most)));
-    TRY(check_flags(volume, inode, name, flags));
+    TRY(check_flags(volume, inode, name, flags & ~XATTR_DROP_SETGID));
     struct rbst_bytes bytes = {value, size};
     TRY(is_acl(name) ? acl_set(volume, inode, name, bytes)
                      : xattr_set(volume, inode, name, &bytes));
+    if (flags & XATTR_DROP_SETGID)
+        inode->mode &= ~S_ISGID;
     inode_changed(volume, inode);
     chunks_pace(volume);
     return 0;
