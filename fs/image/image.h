@@ -6,8 +6,8 @@
 #define FS_IMAGE_IMAGE_H
 
 #include "fs/device/device.h"
-#include "fs/format/header.h"
 #include "fs/format/medium.h"
+#include "fs/image/copies.h"
 #include "fs/util/cleanup.h"
 
 enum image_access { IMAGE_READ, IMAGE_WRITE };
@@ -34,9 +34,6 @@ int image_open_device(struct device *device, struct image **image, struct cause 
 /* The bytes that a regular file has after the end of its image. */
 uint64_t image_excess_bytes(const struct image *image);
 
-/* Completes image->medium. Fails as header_unlock does, and may then be tried again. */
-int image_unlock(struct image *image, const struct secret *secret, struct cause *cause);
-
 /* Makes an unlocked image of the header's size and key, private to the user, with undefined pages
  * and no header: fill image->medium, then call image_write_header. If it is closed before that, a
  * file that this call made is removed. An existing file, or a block device that is not blank, is
@@ -47,14 +44,6 @@ int image_create(const char *path, const struct header *header,
 
 /* -EEXIST if anything but a block device has this path: the first check of image_create. */
 int image_check_absent(const char *path, struct cause *cause);
-
-/* Whether stored copy 0 or 1 is, to the byte, image->header. */
-bool image_copy_is_current(const struct image *image, unsigned copy);
-/* Makes both copies image->header, durably, and so that a power cut always leaves one whole. */
-int image_write_header(struct image *image);
-/* Does that only if an interrupted change of passphrase has left two different, sound copies. The
- * passphrase that unlocked the image is the one that stays. */
-int image_settle_header(struct image *image);
 
 /* Wipes the keys and lets go of the lock. Accepts NULL. */
 void image_close(struct image *image);

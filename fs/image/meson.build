@@ -1,5 +1,6 @@
 image_needs = [device_dep]
 image_sources = [
+  'copies.c',
   'host.c',
   'image.c',
   'lock.c',
