@@ -112,6 +112,8 @@ struct volume {
     bool committing;
     bool hurry; /* the overlay is large enough to commit now */
     bool stopping;
+    unsigned pauses;
+    struct volume_waiter waiter;
     int failure;
     uint64_t first_change; /* clock_now values */
     uint64_t last_change;

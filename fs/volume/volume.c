@@ -175,6 +175,27 @@ int volume_rest(struct volume *volume)
     return volume->options.read_only ? 0 : commit_and_rest(volume);
 }
 
+void volume_set_waiter(struct volume *volume, const struct volume_waiter *waiter)
+{
+    volume->waiter = waiter ? *waiter : (struct volume_waiter){0};
+}
+
+int volume_pause(struct volume *volume)
+{
+    ENTER(volume);
+    volume->pauses++;
+    int result = volume->options.read_only ? 0 : commit_and_rest(volume);
+    volume->pauses -= result < 0;
+    return result;
+}
+
+void volume_resume(struct volume *volume)
+{
+    ENTER(volume);
+    volume->pauses--;
+    pthread_cond_broadcast(&volume->committed);
+}
+
 bool volume_has_open_orphans(struct volume *volume)
 {
     ENTER(volume);

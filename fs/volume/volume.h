@@ -54,6 +54,8 @@ struct volume_options {
     bool no_acls; /* new files inherit no ACL */
     /* A time that is not stored lasts only while its inode is held, and so takes no memory. */
     bool transient_times;
+    /* Growth may use the reserves, as far as any mount could have filled them. */
+    bool packs_tightly;
     size_t memory; /* for caches and unwritten changes; 0 for the default */
     /* If set, a root digest of LABEL_SIZE bytes; any other is -ESTALE, with nothing written. */
     const uint8_t *expect_root;
@@ -68,10 +70,26 @@ int volume_open(const struct medium *medium, const struct volume_options *option
 /* Brings the image to rest and frees the volume, whatever the result. Accepts NULL. */
 int volume_close(struct volume *volume);
 
+/* Lets a server give other work to other threads while one call waits. The calling thread runs
+ * `before` when its call is about to wait, for the device, a commit or long computing, and `after`
+ * before it returns or runs a visitor. Neither runs under the volume's lock. */
+struct volume_waiter {
+    void (*before)(void *context);
+    void (*after)(void *context);
+    void *context;
+};
+
+/* Copies the waiter; NULL is none. No call may be in progress. */
+void volume_set_waiter(struct volume *volume, const struct volume_waiter *waiter);
+
 /* Makes all changes durable. */
 int volume_sync(struct volume *volume);
 /* Also makes the image canonical, unless a deleted file is still open. */
 int volume_rest(struct volume *volume);
+/* Brings the image to rest and keeps it so: reads go on, and changes wait. Each pause that succeeds
+ * is ended by one volume_resume, which any thread may call. */
+int volume_pause(struct volume *volume);
+void volume_resume(struct volume *volume);
 bool volume_has_open_orphans(struct volume *volume);
 void volume_statfs(struct volume *volume, struct statvfs *out);
 

@@ -86,6 +86,8 @@ static uint64_t fill_limit(const struct volume *volume, const struct store_state
                            enum change_kind kind)
 {
     const struct geometry *geometry = &volume->geometry;
+    if (volume->options.packs_tightly)
+        kind = CHANGE_DELETES;
     uint64_t blocks = tree_blocks(geometry, volume->names + volume->links.weight);
     uint64_t tree_pages = min_u64(blocks * geometry->node_pages_max, state->charged_pages);
     return limit_for(geometry, kind, rebuild_reserve(geometry, tree_pages), link_reserve(volume));
@@ -130,6 +132,10 @@ int room_make(struct volume *volume, enum change_kind kind, uint64_t pages)
     for (;;) {
         if (volume->options.read_only || volume->failure)
             return -EROFS;
+        if (volume->pauses) {
+            pthread_cond_wait(&volume->committed, &volume->lock);
+            continue;
+        }
         struct store_state state;
         store_state(volume->store, &state);
         uint64_t needed = pages_taken(volume, &state) + volume->backlogs.pages + pages;
