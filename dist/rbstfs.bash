@@ -22,7 +22,7 @@ _rbstfs() {
     local program=${1/#\~\//$HOME/} word=$2 previous=$3 verb=${COMP_WORDS[1]} help value
     COMPREPLY=()
     if ((COMP_CWORD == 1)) || [[ $verb == help ]]; then
-        help=$("$program" --help 2>/dev/null | sed -n '/^Verbs:/,/^$/s/^  \([a-z-]*\) .*/\1/p')
+        help=$("$program" --help 2>/dev/null | sed -n '/^Verbs.*:/,/^$/s/^  \([a-z-]*\) .*/\1/p')
         _rbstfs_offer -W "$help --help --version" -- "$word"
         return
     fi

@@ -60,6 +60,8 @@ Each has a page of its own, such as *rbstfs-mount*(1).
 *clone*, *resize*
 	Rebuild an image in another size or under another key.
 
+# VERBS FOR SHARING AND SAFE KEEPING
+
 # OPTIONS
 
 Every verb that opens an image takes one of the first four. With none, the

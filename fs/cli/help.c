@@ -4,15 +4,16 @@
 
 enum { OPTION_COLUMNS = 27 };
 
-void help_print_overview(const struct verb *const *verbs)
+void help_print_overview(const struct verb_list *lists)
 {
     puts("Usage: rbstfs VERB [options] ARGUMENTS\n"
          "\n"
-         "An encrypted filesystem whose image depends only on its key and its contents.\n"
-         "\n"
-         "Verbs:");
-    for (; *verbs; verbs++)
-        printf("  %-14s%s\n", (*verbs)->name, (*verbs)->summary);
+         "An encrypted filesystem whose image depends only on its key and its contents.");
+    for (const struct verb_list *list = lists; list->heading; list++) {
+        printf("\n%s:\n", list->heading);
+        for (const struct verb *const *verb = list->verbs; *verb; verb++)
+            printf("  %-15s%s\n", (*verb)->name, (*verb)->summary);
+    }
     puts("\n"
          "Example:\n"
          "  rbstfs init vault.img --size 1G\n"

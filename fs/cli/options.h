@@ -26,8 +26,13 @@ const struct given_option *options_next(const struct cli *cli, const struct give
  */
 bool options_split(char **list, char **name, char **value);
 
-/* `verbs` ends with NULL. */
-void help_print_overview(const struct verb *const *verbs);
+struct verb_list {
+    const char *heading;
+    const struct verb *const *verbs; /* ends with NULL */
+};
+
+/* `lists` ends with one that has no heading. */
+void help_print_overview(const struct verb_list *lists);
 void help_print_verb(const struct verb *verb);
 
 #endif

@@ -14,11 +14,23 @@ static const struct verb *const verbs[] = {
     &verb_recovery_key, &verb_clone, &verb_resize,  NULL,
 };
 
+static const struct verb *const safekeeping_verbs[] = {
+    NULL,
+};
+
+static const struct verb_list verb_lists[] = {
+    {"Verbs", verbs},
+    {"Verbs for sharing and safe keeping", safekeeping_verbs},
+    {0},
+};
+
 static const struct verb *find_verb(const char *name)
 {
-    for (size_t i = 0; verbs[i]; i++) {
-        if (strcmp(verbs[i]->name, name) == 0)
-            return verbs[i];
+    for (const struct verb_list *list = verb_lists; list->heading; list++) {
+        for (const struct verb *const *verb = list->verbs; *verb; verb++) {
+            if (strcmp((*verb)->name, name) == 0)
+                return *verb;
+        }
     }
     return NULL;
 }
@@ -61,7 +73,7 @@ static int dispatch(struct cli *cli, int argc, char **argv)
     } else if (strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 ||
                strcmp(word, "help") == 0) {
         if (argc == 2)
-            help_print_overview(verbs);
+            help_print_overview(verb_lists);
         else if ((verb = find_verb(argv[2])))
             help_print_verb(verb);
         else
