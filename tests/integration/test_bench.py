@@ -18,10 +18,13 @@ def bench(lab, *arguments, **options):
 @needs_root
 def test_a_quick_run_reports_every_row(lab):
     require_fuse()
-    lines = scaled("idle,inodes", "all")
+    lines = scaled("idle,inodes,stalls", "all")
     tables = bench(lab, "--quick=2000", "-r1", "-wall", "-frbstfs,host", "-s", lines).stdout
     results = json.loads((lab.path / "results.json").read_text())
     assert [set(row) for row in results["workloads"].values()] == [{"rbstfs", "host"}] * 12
+    assert [set(row) for row in results["together"].values()] == [{"rbstfs", "host"}] * 6
+    assert all(len(samples) == 1 for samples in results["workloads"]["write"].values())
+    assert tables.count("`stat` beside") == 8
     assert {"idle", "inodes"} <= results["scale"].keys() and not results["failures"]
     assert "every size divided by 2000" in tables
     assert bench(lab, "--report", lab.path / "results.json").stdout == tables

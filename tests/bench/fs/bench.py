@@ -1,11 +1,13 @@
 """Runs rbstfs beside other encrypted filesystems, and measures how it scales.
 
-Filesystems take turns at each workload, and medians are reported. Every step starts from a new
-mount and an empty page cache, and every writing step ends with `sync MOUNTPOINT` and `sync`.
+After an uncounted round, filesystems take turns at each workload, and medians are reported. Every
+step starts from a new mount and an empty page cache, and every writing step ends with
+`sync MOUNTPOINT` and `sync`.
 Exits 0 if everything could be measured, whatever the figures, and 2 if not.
 """
 
 import argparse
+import contextlib
 import dataclasses
 import json
 import os
@@ -27,6 +29,8 @@ from rig import GIB, IMAGE_BYTES, IMAGE_BYTES_LEAST, MIB, Rig
 EXAMPLES = """examples:
   tests/bench/fs/run.sh
   tests/bench/fs/run.sh -w names,write -f rbstfs,gocryptfs -r 1
+  tests/bench/fs/run.sh -w sqlite -f rbstfs -r 1 --no-warm-up --keep --against old/rbstfs
+  tests/bench/fs/run.sh -s stalls
   tests/bench/fs/run.sh -s fill,verify --json fill.json
   tests/bench/fs/run.sh --report build/bench-fs.json fill.json --chart speed.svg
 """
@@ -50,34 +54,63 @@ def positive(text):
     return int(text)
 
 
+def workload_groups():
+    groups = {name: [step.name for step in steps if step.table == "workloads"]
+              for name, steps in workloads.SERIES.items()}
+    groups["together"] = [name for name, workload in workloads.WORKLOADS.items()
+                          if workload.table == "together"]
+    return {name: members for name, members in groups.items() if members}
+
+
 def parse_arguments():
     parser = argparse.ArgumentParser(prog="tests/bench/fs/run.sh", description=__doc__,
                                      epilog=EXAMPLES,
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
-    series = {name: [step.name for step in steps] for name, steps in workloads.SERIES.items()}
+    groups = workload_groups()
     add = parser.add_argument
-    add("-w", "--workloads", type=choice_list(workloads.WORKLOADS, series), metavar="LIST",
-        help="all, or of: " + "; ".join(f"{name} ({', '.join(series[name])})" for name in series))
-    add("-s", "--scale", type=choice_list(scale.LINES), metavar="LIST",
-        help=f"all, or of: {', '.join(scale.LINES)}. With neither -w nor -s, everything runs")
+    add("-w", "--workloads", type=choice_list(workloads.WORKLOADS, groups), metavar="LIST",
+        help="all, or of: " + "; ".join(f"{name} ({', '.join(groups[name])})" for name in groups))
+    add("-s", "--scale", type=choice_list(scale.LINES, {"stalls": scale.STALLS}), metavar="LIST",
+        help=f"all, stalls, or of: {', '.join(scale.LINES)}. With neither -w nor -s, all run")
     add("-f", "--filesystems", type=choice_list(["rbstfs", *PEERS]), metavar="LIST",
         default="rbstfs,gocryptfs,securefs,host", help="default: %(default)s; also cryfs")
     add("-r", "--rounds", type=positive, default=3, metavar="N", help="default: %(default)s")
+    add("--side-rounds", type=positive, metavar="N",
+        help="rounds for securefs and the host, which no floor depends on; default: as --rounds")
+    add("--no-warm-up", dest="warm_up", action="store_false",
+        help="leave out the uncounted round, which on a new virtual machine is unfair to the peers")
     add("--scale-rounds", type=positive, metavar="N", help="default: as --rounds")
     add("--quick", type=positive, nargs="?", const=20, default=1, metavar="N",
         help="divide every size by N (default: 20), to try the benchmark out")
     add("--keep-cache", action="store_true", help="never empty the page cache; needs no root")
     add("--dir", type=Path, default=Path("/var/tmp"), help="where to work (default: %(default)s)")
     add("--build", type=Path, default=Path(__file__).resolve().parents[3] / "build", metavar="DIR")
+    add("--program", type=Path, metavar="FILE", help="the rbstfs to run (default: BUILD/rbstfs)")
+    add("--against", type=Path, metavar="FILE", help="a second rbstfs, to run as `other`")
+    add("-o", "--options", metavar="LIST", help="mount options for rbstfs")
+    add("--keep", action="store_true",
+        help="leave the images of the workloads and stalls in DIR/rbstfs-bench, for the next run")
+    add("--set-up", action="store_true", help="make what --keep keeps, and measure nothing")
     add("--json", type=Path, metavar="FILE", help="for the results (default: BUILD/bench-fs.json)")
     add("--chart", type=Path, metavar="FILE", help="draw a chart, as .svg or .png")
     add("--report", type=Path, nargs="+", metavar="JSON",
         help="measure nothing; report these results, with later rows replacing earlier ones")
-    settings = parser.parse_args()
+    return with_defaults(parser.parse_args())
+
+
+def with_defaults(settings):
     if not settings.workloads and not settings.scale:
         settings.workloads, settings.scale = list(workloads.WORKLOADS), list(scale.LINES)
     settings.scale_rounds = settings.scale_rounds or settings.rounds
+    settings.side_rounds = settings.side_rounds or settings.rounds
     settings.build = settings.build.resolve()
+    settings.program = (settings.program or settings.build / "rbstfs").resolve()
+    if settings.against:
+        settings.against = settings.against.resolve()
+        settings.filesystems.append("other")
+    if settings.set_up:
+        settings.keep = True
+        settings.scale = [name for name in settings.scale or [] if name in scale.STALLS]
     settings.json = settings.json or settings.build / "bench-fs.json"
     return settings
 
@@ -86,14 +119,20 @@ def check_machine(rig):
     """Refuses, before any work, what would fail part of the way through."""
     settings = rig.settings
     names = settings.filesystems if settings.workloads else []
-    tools = [name for name in names if name not in ("rbstfs", "host")]
+    tools = [name for name in names if name in PEERS and name != "host"]
+    tools += [tool for name in settings.scale or [] for tool in scale.LINES[name].tools]
+    if "sqlite" in (settings.workloads or []):
+        tools.append("sqlite3")
+    if settings.against:
+        tools.append(settings.against)
     for tool in [rig.program, rig.driver, "fusermount3", "openssl", *tools]:
         if not shutil.which(tool):
             raise Failure(f"{tool} is missing; tests/bench/fs/run.sh builds or installs it")
     if not settings.keep_cache and not os.access("/proc/sys/vm/drop_caches", os.W_OK):
         raise Failure("emptying the page cache needs root; use sudo, or give --keep-cache")
     needs = [scale.LINES[name].disk for name in settings.scale or []]
-    needs.append(sum(IMAGE_BYTES if name in ("rbstfs", "cryfs") else 2 * GIB for name in names))
+    needs.append(sum(2 * GIB if name in ("gocryptfs", "securefs", "host") else IMAGE_BYTES
+                     for name in names))
     need = rig.scaled(max(needs) + GIB) + 2 * IMAGE_BYTES_LEAST
     free = shutil.disk_usage(rig.scratch).free
     if free < need:
@@ -112,20 +151,21 @@ def describe_run(rig):
         "host": run("findmnt", "-fno", "FSTYPE", "-T", rig.scratch).strip(),
     }
     for name in settings.filesystems if settings.workloads else []:
-        if name not in ("rbstfs", "host") and shutil.which("dpkg-query"):
+        if name in PEERS and name != "host" and shutil.which("dpkg-query"):
             machine[name] = f"{name} {run('dpkg-query', '-Wf${Version}', name)}"
     return {"command": shlex.join(["tests/bench/fs/run.sh", *sys.argv[1:]]), "machine": machine,
-            "quick": settings.quick, "keep_cache": settings.keep_cache}
+            "quick": settings.quick, "keep_cache": settings.keep_cache,
+            "warm_up": settings.warm_up or not settings.workloads}
 
 
 def measurements(rig, results):
     """Adds each measurement to the results, and yields a line that tells of it."""
     settings = rig.settings
     if settings.workloads:
-        for workload, name, seconds in workloads.run_rounds(rig, settings.workloads,
-                                                            settings.filesystems):
-            results["workloads"].setdefault(workload, {}).setdefault(name, []).append(seconds)
-            yield f"  {workload:13} {name:10} {seconds:8.3f} s"
+        for workload, name, value in workloads.run_rounds(rig, settings.workloads,
+                                                          settings.filesystems):
+            results[workload.table].setdefault(workload.name, {}).setdefault(name, []).append(value)
+            yield f"  {workload.name:13} {name:10} {value:8.3f}"
     for name in settings.scale or []:
         yield f"scale: {name}"
         try:
@@ -137,8 +177,18 @@ def measurements(rig, results):
             yield f"  failed: {failure}"
 
 
+def scratch_space(settings):
+    if not settings.keep:
+        return tempfile.TemporaryDirectory(prefix="rbstfs-bench-", dir=settings.dir)
+    path = settings.dir / "rbstfs-bench"
+    path.mkdir(mode=0o700, exist_ok=True)
+    if path.lstat().st_uid != os.geteuid():
+        raise Failure(f"{path} is another user's; choose another --dir")
+    return contextlib.nullcontext(path)
+
+
 def measure(settings, results):
-    with tempfile.TemporaryDirectory(prefix="rbstfs-bench-", dir=settings.dir) as scratch:
+    with scratch_space(settings) as scratch:
         rig = Rig(settings, Path(scratch).resolve())
         check_machine(rig)
         results["runs"].append(describe_run(rig))
@@ -153,14 +203,15 @@ def merge(paths, results):
         for key in "runs", "failures":
             results[key] += saved[key]
         results["scale"].update(saved["scale"])
-        for name, row in saved["workloads"].items():
-            results["workloads"].setdefault(name, {}).update(row)
+        for table in report.TABLES:
+            for name, row in saved.get(table, {}).items():
+                results[table].setdefault(name, {}).update(row)
 
 
 def main():
     settings = parse_arguments()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    results = {"runs": [], "workloads": {}, "scale": {}, "failures": []}
+    results = {"runs": [], "workloads": {}, "together": {}, "scale": {}, "failures": []}
     try:
         if settings.report:
             merge(settings.report, results)

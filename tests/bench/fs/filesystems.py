@@ -14,10 +14,10 @@ class Failure(Exception):
     """Trouble that is reported in one message, with no traceback."""
 
 
-def run(*command, **options):
-    """Runs a command to its end and returns what it printed."""
+def run(*command, quiet=False, **options):
+    """Runs a command to its end and returns what it printed, unless `quiet` discards that."""
     words = [str(word) for word in command]
-    options.setdefault("stdout", subprocess.PIPE)
+    options["stdout"] = subprocess.DEVNULL if quiet else subprocess.PIPE
     result = subprocess.run(words, stderr=subprocess.PIPE, text=True, errors="replace", **options)
     if result.returncode:
         raise Failure(f"{' '.join(words)} exited {result.returncode}: {result.stderr.strip()}")
@@ -30,7 +30,7 @@ class Host:
     def __init__(self, home):
         self.home = home
         self.root = home / "root"
-        self.root.mkdir(parents=True)
+        self.root.mkdir(parents=True, exist_ok=True)
 
     def create(self):
         pass
@@ -48,6 +48,11 @@ class Host:
             yield self.root
         finally:
             self.unmount()
+
+    def clear(self):
+        """Removes every file, while not mounted."""
+        with self.mounted() as root:
+            run("find", root, "-mindepth", "1", "-delete")
 
     def rest(self):
         """`sync MOUNTPOINT`, then `sync`."""
@@ -119,10 +124,11 @@ class Fuse(Host):
 
 
 class Rbstfs(Fuse):
-    def __init__(self, home, program, size):
+    def __init__(self, home, program, size, options):
         super().__init__(home)
         self.program = program
         self.size = size
+        self.options = ["-o", options] if options else []
 
     def verb(self, name, *arguments):
         return [self.program, name, self.backing, *arguments, "--passfile", self.passfile]
@@ -131,10 +137,22 @@ class Rbstfs(Fuse):
         run(*self.verb("init", "--size", self.size, "--kdf-memory", "64K", "--kdf-passes", "1"))
 
     def command(self):
-        return self.verb("mount", self.root, "-f")
+        return self.verb("mount", self.root, "-f", *self.options)
 
 
-class Gocryptfs(Fuse):
+class Stacked(Fuse):
+    """Keeps a host file for each file. Removing those is much quicker than asking the daemon."""
+
+    own_files = ""  # a pattern for the names of its settings, in the top directory
+
+    def clear(self):
+        stored = set(self.backing.iterdir()) - set(self.backing.glob(self.own_files))
+        run("rm", "-rf", *stored)
+
+
+class Gocryptfs(Stacked):
+    own_files = "gocryptfs.*"
+
     def create(self):
         self.backing.mkdir()
         run("gocryptfs", "-init", "-q", "-scryptn", "10", "-passfile", self.passfile, self.backing)
@@ -143,7 +161,9 @@ class Gocryptfs(Fuse):
         return ["gocryptfs", "-fg", "-q", "-passfile", self.passfile, self.backing, self.root]
 
 
-class Securefs(Fuse):
+class Securefs(Stacked):
+    own_files = ".*"
+
     def create(self):
         run("securefs", "create", "--rounds", "1", "--pass", PASSPHRASE, self.backing)
 
@@ -167,10 +187,14 @@ PEERS = {"gocryptfs": Gocryptfs, "securefs": Securefs, "cryfs": Cryfs, "host": H
 
 
 @contextlib.contextmanager
-def created(filesystem):
-    """Makes a filesystem, and removes all that it stored afterwards."""
+def created(filesystem, keep):
+    """Makes a filesystem, and removes it afterwards. With `keep` it stays, for the next run."""
+    made = filesystem.home / "made"
     try:
-        filesystem.create()
+        if not made.exists():
+            filesystem.create()
+            made.touch()
         yield filesystem
     finally:
-        shutil.rmtree(filesystem.home)
+        if not (keep and made.exists()):
+            shutil.rmtree(filesystem.home)

@@ -6,7 +6,10 @@ from filesystems import Failure
 from workloads import WORKLOADS
 
 BASELINE = "gocryptfs"
-COLOURS = {"rbstfs": "#0b6bcb", "gocryptfs": "#6b7280", "securefs": "#e69f00", "cryfs": "#cc79a7"}
+COLOURS = {"rbstfs": "#0b6bcb", "gocryptfs": "#6b7280", "securefs": "#e69f00", "cryfs": "#cc79a7",
+           "other": "#009e73"}
+# The keys of the results that hold workloads, and the heading of each one's table.
+TABLES = {"workloads": "Median seconds", "together": "Median seconds, or ms where marked"}
 
 
 def number(value):
@@ -19,11 +22,11 @@ def table(heading, rows):
     return "\n".join("| " + " | ".join(row) + " |" for row in [heading, rule, *rows])
 
 
-def medians(results):
-    """{workload: {filesystem: median seconds}}, in the order of the workloads."""
+def medians(results, tables=TABLES):
+    """{workload: {filesystem: median figure}}, in the order of the workloads."""
     return {name: {filesystem: median(samples)
-                   for filesystem, samples in results["workloads"][name].items()}
-            for name in WORKLOADS if name in results["workloads"]}
+                   for filesystem, samples in results[key][name].items()}
+            for key in tables for name in WORKLOADS if name in results[key]}
 
 
 def filesystems_in(times):
@@ -41,8 +44,8 @@ def verdict(workload, row):
     return "holds"
 
 
-def workload_table(results):
-    times = medians(results)
+def workload_table(results, which):
+    times = medians(results, [which])
     names = filesystems_in(times)
     peers = [name for name in names if name not in ("rbstfs", "host") and "rbstfs" in names]
     rows = []
@@ -53,10 +56,10 @@ def workload_table(results):
             *(number(row[name]) if name in row else "" for name in names),
             *(f"{row[peer] / row['rbstfs']:.2f}" if {peer, "rbstfs"} <= row.keys() else ""
               for peer in peers),
-            f"{workload.floor:.1f}",
+            f"{workload.floor:.2f}".removesuffix("0"),
             verdict(workload, row),
         ])
-    return table(["Median seconds", *names, *(f"{peer} ÷ rbstfs" for peer in peers),
+    return table([TABLES[which], *names, *(f"{peer} ÷ rbstfs" for peer in peers),
                   f"Floor against {BASELINE}", "Verdict"], rows)
 
 
@@ -77,13 +80,14 @@ def run_summary(run):
         notes.append(f"**every size divided by {run['quick']}**")
     if run["keep_cache"]:
         notes.append("**page cache not emptied**")
+    if not run.get("warm_up"):
+        notes.append("**no uncounted round**")
     return "; ".join(notes) + "."
 
 
 def markdown(results):
     parts = [run_summary(run) for run in results["runs"]]
-    if results["workloads"]:
-        parts.append(workload_table(results))
+    parts += [workload_table(results, which) for which in TABLES if results[which]]
     if results["scale"]:
         parts.append(scale_table(results))
     parts += [f"**Failed:** {failure}" for failure in results["failures"]]
@@ -99,7 +103,7 @@ def draw(results, path):
     names = [name for name in filesystems_in(times) if name not in ("host", BASELINE)]
     if not names:
         raise Failure(f"a chart needs workloads that ran on {BASELINE} and on another filesystem")
-    figure = Figure(figsize=(9, 1.2 + len(times) * (0.14 + 0.17 * len(names))), layout="tight")
+    figure = Figure(figsize=(10, 1.2 + len(times) * (0.14 + 0.17 * len(names))), layout="tight")
     axes = figure.subplots()
     height = 0.8 / len(names)
     for place, name in enumerate(names):
@@ -111,7 +115,7 @@ def draw(results, path):
     axes.axvline(1, color=COLOURS[BASELINE], linestyle="--", linewidth=1, label=BASELINE)
     axes.set_yticks(range(len(times)), [WORKLOADS[name].title.replace("`", "") for name in times])
     axes.set_ylim(len(times) - 0.5, -0.5)
-    axes.set_xlabel(f"Speed relative to {BASELINE}: its median time ÷ the other's")
+    axes.set_xlabel(f"Speed relative to {BASELINE}: its median ÷ the other's")
     axes.margins(x=0.08)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=len(names) + 1, frameon=False)

@@ -1,14 +1,15 @@
 """What every measurement shares: sizes, scratch space, cold starts and the clock."""
 
-import itertools
 import os
 import shutil
 import stat
-import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Optional
 
 from filesystems import PEERS, Rbstfs, created, run
 
@@ -19,13 +20,20 @@ IMAGE_BYTES_LEAST = 128 * MIB
 TREE = Path("/usr/include")
 
 
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    value: float
+    unit: str
+    limit: Optional[float] = None
+
+
 class Rig:
     def __init__(self, settings, scratch):
         self.settings = settings
         self.scratch = scratch
-        self.program = settings.build / "rbstfs"
+        self.program = settings.program
         self.driver = settings.build / "tests/bench/fs/workload"
-        self._homes = itertools.count()
 
     def scaled(self, count):
         return max(1, count // self.settings.quick)
@@ -33,12 +41,19 @@ class Rig:
     def image_bytes(self, size=IMAGE_BYTES):
         return max(IMAGE_BYTES_LEAST, self.scaled(size) // MIB * MIB)
 
-    def filesystem(self, name="rbstfs", size=IMAGE_BYTES):
-        """A context that holds a new, empty, unmounted filesystem."""
-        home = self.scratch / f"{name}-{next(self._homes)}"
-        if name == "rbstfs":
-            return created(Rbstfs(home, self.program, self.image_bytes(size)))
-        return created(PEERS[name](home))
+    def filesystem(self, name="rbstfs", size=IMAGE_BYTES, label=None):
+        """A context that holds an unmounted filesystem, which is new and empty unless it was kept.
+
+        `--keep` keeps those that have a label, so whoever gives one deals with what is there.
+        """
+        settings = self.settings
+        home = self.scratch / f"{name}-{label or size}-{settings.quick}"
+        if name in PEERS:
+            filesystem = PEERS[name](home)
+        else:
+            program = settings.against if name == "other" else self.program
+            filesystem = Rbstfs(home, program, self.image_bytes(size), settings.options)
+        return created(filesystem, keep=settings.keep and label)
 
     @cached_property
     def tree(self):
@@ -61,13 +76,13 @@ class Rig:
             os.sync()
             Path("/proc/sys/vm/drop_caches").write_text("3")
 
-    def start_cold(self, *inputs):
-        """Drops the caches, then reads back the tools and inputs, which are not under test."""
+    def start_cold(self):
+        """Drops the caches, then reads back the tools, which are not under test."""
         self.drop_caches()
         if self.settings.keep_cache:
             return
         tools = [shutil.which(tool) for tool in ("ls", "rm", "tar", "openssl")]
-        run("cat", self.driver, *tools, *inputs, stdout=subprocess.DEVNULL)
+        run("cat", self.driver, *tools, quiet=True)
         for tool in (self.program, "ls", "tar"):
             run(tool, "--version")
 
@@ -75,10 +90,12 @@ class Rig:
         print(text, file=sys.stderr, flush=True)
 
 
-def timed(filesystem, command, writes):
-    """The seconds that a command takes, with what it wrote durable and at rest, and its output."""
+def timed(filesystem, *commands, writes):
+    """Runs commands side by side. Returns the seconds until all is at rest, and their output."""
+    environment = {**os.environ, "LC_ALL": "C"}
     start = time.perf_counter()
-    output = run(*command, env={**os.environ, "LC_ALL": "C"})
+    with ThreadPoolExecutor(len(commands)) as pool:
+        output = "".join(pool.map(lambda command: run(*command, env=environment), commands))
     if writes:
         filesystem.rest()
     return time.perf_counter() - start, output

@@ -7,7 +7,8 @@ source scripts/common.sh
 
 build=$(realpath -m "${RBSTFS_BUILD:-build}")
 bench=$PWD/tests/bench/fs/bench.py
-packages=(libcmocka-dev gocryptfs securefs openssl time python3 python3-matplotlib)
+packages=(libcmocka-dev gocryptfs securefs libnbd-bin nbdkit openssl sqlite3 time)
+packages+=(python3 python3-matplotlib)
 [[ $* != *cryfs* ]] || packages+=(cryfs)
 
 # Only the tables go to standard output.

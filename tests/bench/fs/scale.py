@@ -7,23 +7,16 @@ from collections import defaultdict
 from dataclasses import dataclass
 from math import prod
 from statistics import median
-from typing import Callable, Optional
+from typing import Callable
 
+import stalls
 from filesystems import run
-from rig import GIB, IMAGE_BYTES, MIB, timed
+from rig import GIB, IMAGE_BYTES, MIB, Figure, timed
+from stalls import MANY_NAMES
 from workloads import SERIES, WORKLOADS, measure
 
 PAGE = 4096
-MANY_NAMES = 1_000_000
 FILL_PERCENTS = (10, 50, 80, 88)
-
-
-@dataclass(frozen=True)
-class Figure:
-    title: str
-    value: float
-    unit: str
-    limit: Optional[float] = None
 
 
 def size_text(size):
@@ -104,7 +97,8 @@ def memory(rig):
                                       ("with `-o cache=32M`", ["-o", "cache=32M"], None)]:
             rig.start_cold()
             with volume.mounted(*options) as root:
-                seconds, _ = timed(volume, [rig.driver, "write", root / "large", count], True)
+                seconds, _ = timed(volume, [rig.driver, "write", root / "large", count],
+                                   writes=True)
                 peak = volume.counter("status", "VmHWM")
                 if not options:
                     (root / "large").unlink()
@@ -143,7 +137,7 @@ def write_cost(rig, volume, verb, count, stored):
         (root / "probe").mkdir()
         target = root / "probe" / "large" if verb == "write" else root / "probe"
         before = volume.counter("io", "write_bytes")
-        seconds, _ = timed(volume, [rig.driver, verb, target, count], True)
+        seconds, _ = timed(volume, [rig.driver, verb, target, count], writes=True)
         written = volume.counter("io", "write_bytes") - before
         run("rm", "-rf", root / "probe")
     return seconds, written / stored
@@ -218,8 +212,15 @@ def idle(rig):
 class Line:
     measure: Callable
     disk: int  # bytes of images that exist at once
+    tools: tuple = ()
 
 
+STALLS = {
+    "stall-commit": Line(stalls.commit, IMAGE_BYTES),
+    "stall-copy": Line(stalls.copy, IMAGE_BYTES),
+    "stall-delete": Line(stalls.delete, 4 * IMAGE_BYTES),
+    "stall-read": Line(stalls.slow_read, 0, ("nbdkit", "nbdfuse")),
+}
 LINES = {
     "directory": Line(directory, IMAGE_BYTES),
     "mount": Line(mounting, 9 * IMAGE_BYTES),
@@ -228,4 +229,5 @@ LINES = {
     "fill": Line(fill, IMAGE_BYTES),
     "verify": Line(verify, IMAGE_BYTES),
     "idle": Line(idle, 0),
+    **STALLS,
 }

@@ -1,112 +1,234 @@
 """The workloads that every filesystem runs, and the order in which they take turns."""
 
 import contextlib
+import random
+import shutil
 from dataclasses import dataclass
-from typing import Optional
+from typing import Callable, Optional
 
 from filesystems import Failure, run
+from probe import percentile, probing
 from rig import MIB, timed
+
+PROCESSES = 8
+TREE_FILE_BYTES = 12_000  # as the driver writes them
+DATABASE_ROWS = 400_000
+UPDATES_IN_COMMIT = 5
 
 
 @dataclass(frozen=True)
 class Workload:
     name: str
     title: str
-    writes: bool
-    floor: float  # the least that gocryptfs's time over ours may be
-    count: int = 0  # of names, files or calls
+    step: Callable  # (rig, filesystem, directory, count) -> the figure; less is better
+    floor: Optional[float] = None  # the least that gocryptfs's figure over ours may be
+    count: int = 0  # of names, files, calls, MiB or milliseconds
     ceiling: Optional[float] = None  # that ratio for a FUSE filesystem that stores nothing
+    table: Optional[str] = "workloads"  # its key in the results; None if it only prepares
+    warms: bool = True  # whether it touches disk or memory that the steps before it did not
+
+
+def expect(seen, expected, what):
+    """A filesystem that returns less than it was given has not won."""
+    if seen != expected:
+        raise Failure(f"saw {seen} {what} where {expected} were written")
+
+
+def driven(verb, writes, file=""):
+    """The step that runs one of the driver's verbs on the directory, or on a file in it."""
+    def step(rig, filesystem, directory, count):
+        return timed(filesystem, [rig.driver, verb, directory / file, count], writes=writes)[0]
+    return step
+
+
+def driven_apart(verb):
+    """The step in which several processes write at once, each in a directory of its own."""
+    def step(rig, filesystem, directory, count):
+        own = [directory / str(number) for number in range(PROCESSES)]
+        for path in own:
+            path.mkdir()
+        return timed(filesystem, *([rig.driver, verb, path, count] for path in own), writes=True)[0]
+    return step
+
+
+def list_long(rig, filesystem, directory, count):
+    seconds, output = timed(filesystem, ["ls", "-ln", directory], writes=False)
+    expect(output.count("\n") - 1, count, "names")
+    return seconds
+
+
+def untar(rig, filesystem, directory, count):
+    run("cat", rig.tarball, quiet=True)  # the archive is not under test, so it comes from memory
+    return timed(filesystem, ["tar", "-xf", rig.tarball, "-C", directory], writes=True)[0]
+
+
+def read_tree(rig, filesystem, directory, count):
+    seconds, output = timed(filesystem, [rig.driver, "read", directory], writes=False)
+    expect(int(output), rig.tree[1], "bytes")
+    return seconds
+
+
+def remove_tree(rig, filesystem, directory, count):
+    return timed(filesystem, ["rm", "-rf", directory], writes=True)[0]
+
+
+def read_large(rig, filesystem, directory, count):
+    seconds, output = timed(filesystem, [rig.driver, "read", directory / "large"], writes=False)
+    expect(int(output), count * MIB, "bytes")
+    return seconds
+
+
+def read_scattered_together(rig, filesystem, directory, count):
+    commands = ([rig.driver, "random-read", directory / "large", count, number * count]
+                for number in range(PROCESSES))
+    return timed(filesystem, *commands, writes=False)[0]
+
+
+def read_trees_together(rig, filesystem, directory, count):
+    commands = ([rig.driver, "read", directory / str(number)] for number in range(PROCESSES))
+    seconds, output = timed(filesystem, *commands, writes=False)
+    expect(sum(map(int, output.split())), PROCESSES * count * TREE_FILE_BYTES, "bytes")
+    return seconds
+
+
+def copy_database(rig, filesystem, directory, count):
+    """The database is made once, on the host, so that every filesystem gets the same pages."""
+    original = rig.scratch / f"database-{count}"
+    if not original.exists():
+        run("sqlite3", "-bail", original, f"""
+            PRAGMA journal_mode = WAL;
+            CREATE TABLE items (id INTEGER PRIMARY KEY, value BLOB);
+            INSERT INTO items SELECT value, randomblob(200) FROM generate_series(1, {count});""")
+    shutil.copyfile(original, directory / "database")
+
+
+def commit_updates(rig, filesystem, directory, count):
+    chance, rows = random.Random(1), rig.scaled(DATABASE_ROWS)
+    lines = ["PRAGMA synchronous = FULL;"]
+    for _ in range(count):
+        updates = (f"UPDATE items SET value = randomblob(200) WHERE id = {chance.randint(1, rows)};"
+                   for _ in range(UPDATES_IN_COMMIT))
+        lines += ["BEGIN;", *updates, "COMMIT;"]
+    script = rig.scratch / "updates.sql"
+    script.write_text("\n".join([*lines, "SELECT total_changes();\n"]))
+    run("sqlite3", "-version")
+    command = ["sqlite3", "-bail", "-init", script, directory / "database", ".quit"]
+    seconds, output = timed(filesystem, command, writes=True)
+    expect(int(output), count * UPDATES_IN_COMMIT, "updates")
+    return seconds
+
+
+def saving_beside(load):
+    """The step whose figure is the 99th percentile, in ms, of small saves made during `load`."""
+    def step(rig, filesystem, directory, count):
+        (directory / "saved").mkdir()
+        with probing(rig, "probe-save", directory / "saved") as waits:
+            load(rig, filesystem, directory, count)
+        return 1e3 * percentile(waits, 99)
+    return step
 
 
 # The first workload of a series makes what the others work on.
 SERIES = {
     "names": [
-        Workload("create", "Create 100,000 empty files in one directory", True, 2.0, 100_000, 2.7),
-        Workload("stat", "stat them in random order", False, 2.0, 100_000, 2.9),
-        Workload("ls", "`ls -ln`", False, 2.5, 100_000, 3.2),
-        Workload("unlink", "Unlink them in random order", True, 2.0, 100_000, 3.2),
+        Workload("create", "Create 100,000 empty files in one directory",
+                 driven("create", True), 2.0, 100_000, 2.7),
+        Workload("stat", "stat them in random order",
+                 driven("stat", False), 2.0, 100_000, 2.9, warms=False),
+        Workload("ls", "`ls -ln`", list_long, 2.5, 100_000, 3.2, warms=False),
+        Workload("unlink", "Unlink them in random order",
+                 driven("unlink", True), 2.0, 100_000, 3.2, warms=False),
     ],
     "tree": [
-        Workload("untar", "Untar `/usr/include`", True, 1.8),
-        Workload("read-tree", "Read that tree", False, 1.5),
-        Workload("rm", "`rm -rf` it", True, 2.0),
+        Workload("untar", "Untar `/usr/include`", untar, 1.8),
+        Workload("read-tree", "Read that tree", read_tree, 1.5, warms=False),
+        Workload("rm", "`rm -rf` it", remove_tree, 2.0, warms=False),
     ],
     "large": [
-        Workload("write", "Write 1 GiB in 1 MiB calls, fsync", True, 1.2, 1024),
-        Workload("read", "Read it", False, 1.0, 1024),
-        Workload("random-read", "10,000 random 4 KiB reads in it", False, 0.7, 10_000),
-        Workload("random-write", "10,000 random 4 KiB writes in it, fsync", True, 0.4, 10_000),
+        Workload("write", "Write 1 GiB in 1 MiB calls, fsync",
+                 driven("write", True, "large"), 1.2, 1024),
+        Workload("read", "Read it", read_large, 1.0, 1024),
+        Workload("random-read", "10,000 random 4 KiB reads in it",
+                 driven("random-read", False, "large"), 0.75, 10_000, warms=False),
+        Workload("readers", "8 processes, each 2,500 random 4 KiB reads in one 1 GiB file",
+                 read_scattered_together, 1.0, 2500, table="together", warms=False),
+        Workload("random-write", "10,000 random 4 KiB writes in it, fsync",
+                 driven("random-write", True, "large"), 1.0, 10_000, warms=False),
+        Workload("save-by-syncs", "Small save beside random writes and fsyncs: 99th percentile, ms",
+                 saving_beside(driven("random-write-loop", True, "large")), 0.33, 3000,
+                 table="together", warms=False),
     ],
     "durable": [
-        Workload("create-fsync", "2,000 times: create, write 4 KiB, fsync", True, 0.7, 2000),
+        Workload("create-fsync", "2,000 times: create, write 4 KiB, fsync",
+                 driven("create-fsync", True), 0.7, 2000),
+    ],
+    "trees": [
+        Workload("make-trees", "", driven_apart("create-tree"), count=1000, table=None),
+        Workload("tree-readers", "8 processes, each reading its own 1,000 files of 12,000 bytes",
+                 read_trees_together, 2.0, 1000, table="together", warms=False),
+    ],
+    "syncs": [
+        Workload("syncers", "8 processes, each 500 times: create, write 4 KiB, fsync",
+                 driven_apart("create-fsync"), 1.5, 500, table="together"),
+    ],
+    "database": [
+        Workload("make-database", "", copy_database, count=DATABASE_ROWS, table=None),
+        Workload("sqlite", "SQLite in WAL mode, 400,000 rows: 1,000 commits of 5 random updates",
+                 commit_updates, 1.25, 1000, table="together", warms=False),
+    ],
+    "copy": [
+        Workload("save-by-copy", "Small save beside a 1,500 MiB copy: 99th percentile, ms",
+                 saving_beside(driven("write", True, "large")), 0.5, 1500, table="together"),
     ],
 }
-WORKLOADS = {workload.name: workload for series in SERIES.values() for workload in series}
-
-
-def command_for(rig, workload, directory, count):
-    if workload.name == "ls":
-        return ["ls", "-ln", directory]
-    if workload.name == "untar":
-        return ["tar", "-xf", rig.tarball, "-C", directory]
-    if workload.name == "read-tree":
-        return [rig.driver, "read", directory]
-    if workload.name == "rm":
-        return ["rm", "-rf", directory]
-    target = directory / "large" if workload in SERIES["large"] else directory
-    return [rig.driver, workload.name, target, count]
-
-
-def check_output(rig, workload, count, output):
-    """A filesystem that returns less than it was given has not won."""
-    if workload.name == "ls":
-        seen, expected = output.count("\n") - 1, count
-    elif workload.name == "read-tree":
-        seen, expected = int(output), rig.tree[1]
-    elif workload.name == "read":
-        seen, expected = int(output), count * MIB
-    else:
-        return
-    if seen != expected:
-        raise Failure(f"{workload.name} saw {seen} where {expected} was written")
+WORKLOADS = {workload.name: workload
+             for series in SERIES.values() for workload in series if workload.table}
 
 
 def measure(rig, filesystem, workload, count):
-    """Runs one workload from a new mount and an empty page cache, and returns its seconds."""
+    """Runs one workload from a new mount and an empty page cache, and returns its figure."""
     directory = filesystem.root / "work"
-    command = command_for(rig, workload, directory, count)
-    rig.start_cold(*([rig.tarball] if workload.name == "untar" else []))
+    rig.start_cold()
     with filesystem.mounted():
         if any(workload is series[0] for series in SERIES.values()):
             directory.mkdir()
-        seconds, output = timed(filesystem, command, workload.writes)
-    check_output(rig, workload, count, output)
-    return seconds
+        return workload.step(rig, filesystem, directory, count)
 
 
-def clear(filesystem):
-    with filesystem.mounted() as root:
-        run("rm", "-rf", root / "work")
-        filesystem.rest()
-
-
-def run_series(rig, filesystems, workloads):
-    for workload in workloads:
-        for name, filesystem in filesystems:
-            seconds = measure(rig, filesystem, workload, rig.scaled(workload.count))
-            yield workload.name, name, seconds
-    for _, filesystem in filesystems:
-        clear(filesystem)
+def run_round(rig, filesystems, chosen, counted):
+    """Yields (workload, filesystem's name, figure) for each chosen workload that it runs."""
+    for first, *others in SERIES.values():
+        if not any(workload.name in chosen for workload in [first, *others]):
+            continue
+        wanted = [each for each in others if each.name in chosen and (counted or each.warms)]
+        for workload in first, *wanted:
+            for name, filesystem in filesystems:
+                figure = measure(rig, filesystem, workload, rig.scaled(workload.count))
+                if workload.name in chosen:
+                    yield workload, name, figure
+        for _, filesystem in filesystems:
+            filesystem.clear()
 
 
 def run_rounds(rig, chosen, names):
-    """Yields (workload, filesystem, seconds). Each round starts with a different filesystem."""
+    """Yields what the counted rounds do. Each round starts with a different filesystem."""
+    settings = rig.settings
     with contextlib.ExitStack() as stack:
-        filesystems = [(name, stack.enter_context(rig.filesystem(name))) for name in names]
-        for number in range(rig.settings.rounds):
-            rig.note(f"round {number + 1} of {rig.settings.rounds}")
-            for first, *others in SERIES.values():
-                wanted = [workload for workload in others if workload.name in chosen]
-                if wanted or first.name in chosen:
-                    yield from run_series(rig, filesystems, [first, *wanted])
-            filesystems.append(filesystems.pop(0))
+        filesystems = [(name, stack.enter_context(rig.filesystem(name, label="speed")))
+                       for name in names]
+        for _, filesystem in filesystems:
+            filesystem.clear()
+        if settings.set_up:
+            return
+        if settings.warm_up:
+            # `init` has written the whole image. On a virtual machine the others would pay for
+            # the first touch of each disk block and page of memory, were it not for this round.
+            rig.note("uncounted round")
+            for workload, name, figure in run_round(rig, filesystems, chosen, counted=False):
+                rig.note(f"  {workload.name:13} {name:10} {figure:8.3f}")
+        for number in range(settings.rounds):
+            rig.note(f"round {number + 1} of {settings.rounds}")
+            taking_part = [(name, filesystem) for name, filesystem in filesystems
+                           if number < settings.side_rounds or name not in ("securefs", "host")]
+            turn = number % max(1, len(taking_part))
+            yield from run_round(rig, taking_part[turn:] + taking_part[:turn], chosen, counted=True)
