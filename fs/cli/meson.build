@@ -3,6 +3,7 @@ cli_sources = [
   'child.c',
   'daemon.c',
   'document.c',
+  'geometry_options.c',
   'help.c',
   'images.c',
   'interruption.c',

@@ -27,6 +27,19 @@ struct geometry geometry_default(uint64_t pages)
     };
 }
 
+/* A journal in the range of the defaults keeps its distance from the default, wrapping round within
+ * that range, which loses nothing. Any other was chosen on purpose, and stays. */
+void geometry_resize(struct geometry *geometry, uint64_t pages)
+{
+    uint32_t least = geometry_default(0).journal_pages;
+    uint32_t span = geometry_default(UINT64_MAX).journal_pages - least + 1;
+    uint32_t shift = span + geometry_default(pages).journal_pages -
+                     geometry_default(geometry->pages).journal_pages;
+    if (geometry->journal_pages >= least && geometry->journal_pages - least < span)
+        geometry->journal_pages = least + (geometry->journal_pages - least + shift) % span;
+    geometry->pages = pages;
+}
+
 static int check_range(const char *name, uint64_t value, uint64_t least, uint64_t most,
                        struct cause *cause)
 {

@@ -36,6 +36,10 @@ struct geometry {
 /* The default parameters for an image of this many pages, not yet derived. */
 struct geometry geometry_default(uint64_t pages);
 
+/* Sets the number of pages, and a journal to suit. Any chain of sizes that returns to the first
+ * returns to its journal too. The result is not yet derived. */
+void geometry_resize(struct geometry *geometry, uint64_t pages);
+
 /* Checks the parameters and works out the layout, or returns -EINVAL with the cause. */
 int geometry_derive(struct geometry *geometry, struct cause *cause);
 

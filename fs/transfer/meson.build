@@ -1,5 +1,5 @@
 transfer_dep = declare_dependency(
-  dependencies: volume_dep,
+  dependencies: [image_dep, volume_dep],
   link_with: static_library(
     'transfer',
     'clone.c',
@@ -11,10 +11,12 @@ transfer_dep = declare_dependency(
     'origin_path.c',
     'origin_volume.c',
     'pack.c',
+    'rebuild.c',
+    'replacement.c',
     'seen.c',
     'unpack.c',
     'wipe.c',
     'xattrs.c',
-    dependencies: volume_dep,
+    dependencies: [image_dep, volume_dep],
   ),
 )

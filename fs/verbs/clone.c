@@ -1,6 +1,6 @@
-#include "crypto/secret.h"
 #include "fs/cli/rebuild.h"
 #include "fs/image/lock.h"
+#include "fs/transfer/replacement.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -24,20 +24,9 @@ static int claim_destination(struct cli *cli, int *fd)
     return *fd < 0 ? -errno : lock_take(*fd, true, &cli->cause);
 }
 
-static int renew_key(struct cli *cli, struct rebuild *rebuild, uint8_t *master)
-{
-    cli->subject = rebuild->path;
-    const struct secret *secret = cli_secret(cli);
-    if (cli_names_new_secret(cli) || secret->is_master)
-        TRY(cli_new_secret(cli, &secret));
-    rebuild->master = master;
-    return header_generate(&rebuild->header, secret, master, &cli->cause);
-}
-
 static int run(struct cli *cli)
 {
-    bool new_key = cli_option(cli, "new-key");
-    if (!new_key && cli_names_new_secret(cli))
+    if (!cli_option(cli, "new-key") && cli_names_new_secret(cli))
         return cli_misuse(cli, "a new passphrase needs --new-key; 'rbstfs passwd' keeps the key");
     AUTO_CLOSE int replaced = -1;
     TRY(claim_destination(cli, &replaced));
@@ -50,15 +39,9 @@ static int run(struct cli *cli)
         .path = cli->arguments[1],
         .replaced = replaced,
         .overwrite = cli_option(cli, "force"),
+        .new_key = cli_option(cli, "new-key"),
     };
-    TRY(rebuild_clear(cli, rebuild.path));
-    TRY(rebuild_choose_size(cli, &rebuild));
-    CLEANUP(secret_free_at) uint8_t *master = secret_alloc(CRYPTO_KEY_SIZE);
-    if (!master)
-        return -ENOMEM;
-    if (new_key)
-        TRY(renew_key(cli, &rebuild, master));
-    return rebuild_image(cli, &rebuild);
+    return rebuild_run(cli, &rebuild);
 }
 
 static const struct verb_option options[] = {

@@ -1,63 +1,16 @@
 #include "crypto/secret.h"
+#include "fs/cli/geometry_options.h"
 #include "fs/cli/interruption.h"
-#include "fs/cli/options.h"
-#include "fs/cli/quantity.h"
 #include "fs/volume/volume.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
 
-static uint32_t *geometry_field(struct geometry *geometry, const char *name)
-{
-    const struct {
-        const char *name;
-        uint32_t *field;
-    } fields[] = {
-        {"alpha", &geometry->alpha},           {"rho", &geometry->rho},
-        {"chunk", &geometry->chunk_size},      {"group", &geometry->group_pages},
-        {"slots", &geometry->index_slots},     {"inline", &geometry->inline_max},
-        {"journal", &geometry->journal_pages},
-    };
-    for (size_t i = 0; i < sizeof fields / sizeof *fields; i++) {
-        if (strcmp(name, fields[i].name) == 0)
-            return fields[i].field;
-    }
-    return NULL;
-}
-
-static int apply_geometry(struct cli *cli, const char *text, struct geometry *geometry)
-{
-    AUTO_FREE char *copy = strdup(text);
-    if (!copy)
-        return -ENOMEM;
-    bool has_rho = false;
-    for (char *list = copy, *name, *value; options_split(&list, &name, &value);) {
-        uint32_t *field = geometry_field(geometry, name);
-        uint64_t number;
-        if (!field)
-            return cli_misuse(cli, "--geometry has no setting '%s'", name);
-        if (!value || parse_size(value, &number) < 0 || number > UINT32_MAX)
-            return cli_misuse(cli, "--geometry needs a number for '%s'", name);
-        *field = (uint32_t)number;
-        has_rho |= field == &geometry->rho;
-        if (field == &geometry->alpha && !has_rho)
-            geometry->rho = 4 * geometry->alpha;
-    }
-    return 0;
-}
-
 static int apply_options(struct cli *cli, uint64_t bytes, struct header *header)
 {
-    const char *times = cli_option(cli, "times");
-    if (times && strcmp(times, "none") != 0 && strcmp(times, "explicit") != 0)
-        return cli_misuse(cli, "--times is 'none' or 'explicit', not '%s'", times);
-    if (times)
-        header->geometry.times = strcmp(times, "none") == 0 ? TIMES_NONE : TIMES_EXPLICIT;
-    if (cli_option(cli, "geometry"))
-        TRY(apply_geometry(cli, cli_option(cli, "geometry"), &header->geometry));
+    TRY(geometry_options_apply(cli, bytes, &header->geometry));
     TRY(cli_kdf_cost(cli, &header->kdf));
-    TRY(cli_size_geometry(cli, bytes, &header->geometry));
     return header_check(header, &cli->cause);
 }
 

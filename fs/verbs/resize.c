@@ -1,4 +1,5 @@
 #include "fs/cli/rebuild.h"
+#include "fs/transfer/replacement.h"
 
 #include <errno.h>
 #include <sys/stat.h>
@@ -20,13 +21,9 @@ static int run(struct cli *cli)
 
     AUTO_IMAGE struct image *image = NULL;
     TRY(cli_open(cli, path, IMAGE_WRITE, &image));
-    TRY(rebuild_clear(cli, path));
     struct rebuild rebuild = {
         .from_path = path, .from = image, .path = path, .replaced = image->fd};
-    TRY(rebuild_choose_size(cli, &rebuild));
-    if (rebuild.header.geometry.pages == image->header.geometry.pages)
-        return STATUS_OK;
-    return rebuild_image(cli, &rebuild);
+    return rebuild_run(cli, &rebuild);
 }
 
 static const struct verb_option options[] = {

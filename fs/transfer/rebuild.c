@@ -1,0 +1,63 @@
+#include "fs/transfer/rebuild.h"
+
+#include "fs/transfer/transfer.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+enum { MIB_PAGES = 256, USUAL_MIB_MIN = 16 };
+
+/* A journal of the default size is not offered in an image under 16M. */
+static bool size_would_do(struct geometry trial, uint64_t mib, struct footprint needed)
+{
+    geometry_resize(&trial, mib * MIB_PAGES);
+    bool usual = trial.journal_pages == geometry_default(trial.pages).journal_pages;
+    return (!usual || mib >= USUAL_MIB_MIN) && geometry_derive(&trial, NULL) == 0 &&
+           volume_may_hold(&trial, needed);
+}
+
+int rebuild_check_room(const struct image *from, const struct geometry *to, struct cause *cause)
+{
+    const struct geometry *old = &from->medium.geometry;
+    if (to->pages >= old->pages)
+        return 0;
+    struct footprint needed;
+    TRY(transfer_footprint(&from->medium, &needed, cause));
+    if (volume_may_hold(to, needed))
+        return 0;
+    uint64_t least = divide_up(needed.pages, MIB_PAGES);
+    while (least < divide_up(old->pages, MIB_PAGES) && !size_would_do(*to, least, needed))
+        least++;
+    return cause_set(cause, -ENOSPC,
+                     "the size is too small: the contents need an image of %" PRIu64 "M", least);
+}
+
+/* With a small alpha, a volume keeps back more than volume_capacity says, by what it holds. So ask
+ * the volume itself, with a change that changes nothing. */
+static int check_reserve(const struct medium *medium, struct cause *cause)
+{
+    struct volume *volume;
+    struct stat root;
+    TRY(volume_open(medium, &(struct volume_options){0}, &volume, cause));
+    volume_stat(volume, volume_root(volume), &root);
+    int error = volume_setattr(volume, volume_root(volume), SET_UID, &root);
+    int closed = volume_close(volume);
+    if (error == -ENOSPC)
+        return cause_set(cause, error, "the size is too small: deleting would not have room");
+    return error ? error : closed;
+}
+
+bool rebuild_keeps_objects(const struct image *from, const struct image *to)
+{
+    return crypto_equal(from->master, to->master, CRYPTO_KEY_SIZE);
+}
+
+int rebuild_fill(const struct image *from, struct image *to, const struct progress *progress,
+                 struct cause *cause)
+{
+    transfer_copy *copy = rebuild_keeps_objects(from, to) ? transfer_objects : transfer_files;
+    TRY(copy(&from->medium, &to->medium, progress, cause));
+    if (to->medium.geometry.pages < from->medium.geometry.pages)
+        TRY(check_reserve(&to->medium, cause));
+    return image_write_header(to);
+}
