@@ -68,7 +68,7 @@ int geometry_derive(struct geometry *geometry, struct cause *cause)
     TRY(check_range("alpha", g->alpha, 1, 256, cause));
     TRY(check_range("rho", g->rho, 0, UINT64_C(64) * g->alpha, cause));
     TRY(check_range("the inline limit", g->inline_max, 0, 1024, cause));
-    TRY(check_range("the time policy", g->times, TIMES_NONE, TIMES_EXPLICIT, cause));
+    TRY(check_range("the time policy", g->times, TIMES_NONE, TIMES_FILES, cause));
 
     g->node_pages_max = object_pages((g->alpha + 1) * (KEY_BYTES_MAX + 2 * g->inline_max));
     g->object_pages_max = (uint32_t)max_u64(g->node_pages_max, g->chunk_size / PAGE_BYTES);

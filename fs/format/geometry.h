@@ -10,7 +10,12 @@
 /* A table's plaintext: two numbers, and then a ref and a count for each object. */
 enum { TABLE_HEAD_BYTES = 8, TABLE_ENTRY_BYTES = REF_SIZE + 8 };
 
-enum time_policy { TIMES_NONE = 0, TIMES_EXPLICIT = 1 };
+/* Which modification times are stored. */
+enum time_policy {
+    TIMES_NONE = 0,
+    TIMES_EXPLICIT = 1, /* those that a program sets by value */
+    TIMES_FILES = 2,    /* those, and every other one but a directory's */
+};
 
 struct geometry {
     uint64_t pages;
