@@ -39,6 +39,8 @@ _rbstfs() {
         _rbstfs_mount_options "$word"
     elif [[ $previous == --times ]]; then
         _rbstfs_offer -W 'none explicit' -- "$word"
+    elif [[ $previous == --disk ]]; then
+        _rbstfs_offer -W 'ssd hdd network' -- "$word"
     elif [[ $value == COMMAND ]]; then
         _rbstfs_offer -c -- "$word"
     elif [[ $value && $value != FILE && $value != OTHER ]]; then

@@ -2,7 +2,7 @@ rbstfs-clone(1)
 
 # NAME
 
-rbstfs-clone - copy an image, at another size or under a new key
+rbstfs-clone - copy an image, with another size, layout or key
 
 # SYNOPSIS
 
@@ -18,10 +18,18 @@ A file appears as _DST_ only when it is whole. An interruption leaves
 _DST_.rbstfs-tmp, which the next *clone* wipes. A block device is written in
 place, with its headers last.
 
+Two images of one key and different sizes or layouts have in common just the
+pages that are in use. Whoever holds both can see how full they are, without the
+passphrase. *clone* warns of that, and *--new-key* prevents it.
+
 # OPTIONS
 
 *--size* _SIZE_
 	The size of _DST_. By default, that of _SRC_.
+
+*--disk* _KIND_, *--geometry* _LIST_
+	The layout of _DST_, as in *rbstfs-init*(1). *--disk* replaces the whole
+	layout of _SRC_, and *--geometry* only the settings that it names.
 
 *--new-key*
 	Use a new random master key and salt, which the old recovery key does not
@@ -41,7 +49,7 @@ place, with its headers last.
 # EXAMPLE
 
 ```
-rbstfs clone vault.img /dev/sdb1 --size 64G
+rbstfs clone vault.img /dev/sdb1 --size 64G --disk hdd --new-key
 rbstfs clone vault.img fresh.img --new-key --new-passfile fresh.txt
 ```
 

@@ -45,13 +45,19 @@ holds until a snapshot or a reflink shares the file.
 *--kdf-passes* _N_
 	Argon2id's passes over that memory: from 1 to 64, and 3 by default.
 
+*--disk* _KIND_
+	Suit the layout to the disk. *ssd*, the default, stores files in chunks of
+	32K. *network* has chunks of 256K, and *hdd* of 1M, so that a large file
+	takes fewer requests. In return a small change to a large file rewrites a
+	whole chunk, and less of the image can be filled.
+
 *--geometry* _LIST_
 	For tests and experiments: any of *alpha=* (keys in a block), *rho=* (keys
 	for each section of a buffer; by default four times alpha), *chunk=* (bytes
 	in a chunk), *group=* (pages in a group), *slots=* (slots in an index),
 	*inline=* (bytes in the longest inline file) and *journal=* (pages), with
-	commas between. format.md gives the defaults and limits. A smaller journal
-	allows a size under 16M.
+	commas between. They apply after *--disk*. format.md gives the defaults and
+	limits. A smaller journal allows a size under 16M.
 
 *--force*
 	Overwrite an existing file, or a block device whose first and last MiB are

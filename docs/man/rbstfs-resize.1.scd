@@ -19,11 +19,22 @@ An interruption leaves _IMAGE_ whole, and _IMAGE_.rbstfs-tmp, which the next
 *resize* wipes, even one to the same size. A file with other hard links is
 refused. For a block device, use *rbstfs-clone*(1).
 
+Under one key, the old and the new image have in common just the pages that are
+in use. Whoever holds a copy of each can see how full they are, without the
+passphrase. *resize* warns of that, and *--new-key* prevents it.
+
 # OPTIONS
 
 *--size* _SIZE_
 	The new size. If the contents would not fit, the error names the least size
 	that works.
+
+*--new-key*
+	Use a new random master key and salt, as *rbstfs-clone*(1) does. The old
+	recovery key no longer opens the image. *--size* may then be left out.
+
+*--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_
+	With *--new-key*, where a new secret comes from. By default it stays.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *-h*, *--help*
@@ -32,7 +43,7 @@ refused. For a block device, use *rbstfs-clone*(1).
 # EXAMPLE
 
 ```
-rbstfs resize vault.img --size 8G
+rbstfs resize vault.img --size 8G --new-key
 ```
 
 # SEE ALSO

@@ -48,6 +48,19 @@ static int apply_geometry(struct cli *cli, const char *text, struct geometry *ge
     return 0;
 }
 
+static int apply_disk(struct cli *cli, const char *name, struct geometry *geometry)
+{
+    for (size_t i = 0; i < DISK_PRESETS; i++) {
+        if (strcmp(name, disk_presets[i].name) != 0)
+            continue;
+        uint32_t times = geometry->times;
+        *geometry = geometry_preset(&disk_presets[i], geometry->pages);
+        geometry->times = times;
+        return 0;
+    }
+    return cli_misuse(cli, "--disk is 'ssd', 'hdd' or 'network', not '%s'", name);
+}
+
 static int apply_times(struct cli *cli, const char *times, struct geometry *geometry)
 {
     if (strcmp(times, "none") != 0 && strcmp(times, "explicit") != 0)
@@ -70,6 +83,8 @@ static const char *value_of(const struct cli *cli, const char *name)
 int geometry_options_apply(struct cli *cli, uint64_t bytes, struct geometry *geometry)
 {
     geometry_resize(geometry, bytes / PAGE_BYTES);
+    if (value_of(cli, "disk"))
+        TRY(apply_disk(cli, value_of(cli, "disk"), geometry));
     if (value_of(cli, "times"))
         TRY(apply_times(cli, value_of(cli, "times"), geometry));
     if (value_of(cli, "geometry"))

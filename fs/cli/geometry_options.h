@@ -4,8 +4,14 @@
 
 #include "fs/cli/cli.h"
 
-/* Gives `geometry` the size `bytes`, and whichever of --times and --geometry were given. Then
- * checks and derives it. */
+#define GEOMETRY_OPTIONS                                                                           \
+    {"disk", "KIND", "suit the layout to an ssd, hdd or network disk"},                            \
+    {                                                                                              \
+        "geometry", "LIST", "alpha=,rho=,chunk=,group=,slots=,inline=,journal="                    \
+    }
+
+/* Gives `geometry` the size `bytes`, and then whichever of --disk, --times and --geometry were
+ * given, in that order. Checks and derives the result. */
 int geometry_options_apply(struct cli *cli, uint64_t bytes, struct geometry *geometry);
 
 #endif

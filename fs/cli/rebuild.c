@@ -10,6 +10,13 @@
 #include <string.h>
 #include <sys/stat.h>
 
+int rebuild_check_options(struct cli *cli)
+{
+    if (!cli_option(cli, "new-key") && cli_names_new_secret(cli))
+        return cli_misuse(cli, "a new passphrase needs --new-key; 'rbstfs passwd' keeps the key");
+    return 0;
+}
+
 static int choose_header(struct cli *cli, const struct rebuild *rebuild, struct header *header,
                          uint8_t *master)
 {
@@ -19,7 +26,7 @@ static int choose_header(struct cli *cli, const struct rebuild *rebuild, struct 
     TRY(cli_size(cli, "size", &bytes));
     TRY(geometry_options_apply(cli, bytes, &header->geometry));
     TRY(rebuild_check_room(rebuild->from, &header->geometry, &cli->cause));
-    if (!rebuild->new_key) {
+    if (!cli_option(cli, "new-key")) {
         memcpy(master, rebuild->from->master, CRYPTO_KEY_SIZE);
         return header_sign(header, master);
     }
@@ -89,6 +96,15 @@ int rebuild_run(struct cli *cli, const struct rebuild *rebuild)
 
     struct stat status;
     if (stat(rebuild->path, &status) == 0 && S_ISBLK(status.st_mode))
-        return write_device(cli, rebuild, &header, master);
-    return write_file(cli, rebuild, &replacement, &header, master);
+        TRY(write_device(cli, rebuild, &header, master));
+    else
+        TRY(write_file(cli, rebuild, &replacement, &header, master));
+    /* One key encrypts equal objects to equal pages, but the filler differs with the size and the
+     * places with the layout. So the pages that the two images share are the ones in use. */
+    if (!same_header && !cli_option(cli, "new-key"))
+        cli_warn(cli,
+                 "warning: %s keeps the key, so beside a copy of the old image it shows, even "
+                 "without the passphrase, how full it is; --new-key prevents that",
+                 rebuild->path);
+    return 0;
 }

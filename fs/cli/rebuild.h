@@ -4,13 +4,20 @@
 
 #include "fs/cli/cli.h"
 
+#define NEW_KEY_OPTION                                                                             \
+    {                                                                                              \
+        "new-key", NULL, "use a new random master key and salt"                                    \
+    }
+
+/* Refuses options that do not go together, before the user types anything. */
+int rebuild_check_options(struct cli *cli);
+
 struct rebuild {
     const char *from_path;
     const struct image *from;
     const char *path; /* a block device is written in place, and a file as a replacement */
     int replaced;     /* the regular file at `path`, open for writing and locked; or -1 */
     bool overwrite;   /* a block device that is not blank */
-    bool new_key;
 };
 
 /* Writes the contents of `from` at `path`, under the header that the options make of its own. If

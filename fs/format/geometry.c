@@ -12,19 +12,39 @@ enum {
     KEY_BYTES_MAX = 420, /* a name, its record less two inline bodies, and a section */
 };
 
-struct geometry geometry_default(uint64_t pages)
+/* Each object is a request to the disk, so the slower a request, the larger the chunk. A group must
+ * hold several chunks, since the room for one in each is never filled. */
+const struct disk_preset disk_presets[DISK_PRESETS] = {
+    {.name = "ssd", .chunk_size = 32 << 10, .group_pages = 256},
+    {.name = "hdd", .chunk_size = 1 << 20, .group_pages = 1024},
+    {.name = "network", .chunk_size = 256 << 10, .group_pages = 1024},
+};
+
+struct geometry geometry_preset(const struct disk_preset *preset, uint64_t pages)
 {
     return (struct geometry){
         .pages = pages,
         .journal_pages = (uint32_t)min_u64(max_u64(pages / 64, 2048), 8192),
-        .group_pages = 256,
-        .chunk_size = 32768,
+        .group_pages = preset->group_pages,
+        .chunk_size = preset->chunk_size,
         .index_slots = 128,
         .alpha = 64,
         .rho = 256,
         .inline_max = 128,
         .times = TIMES_NONE,
     };
+}
+
+struct geometry geometry_default(uint64_t pages)
+{
+    return geometry_preset(&disk_presets[0], pages);
+}
+
+bool geometry_same_objects(const struct geometry *a, const struct geometry *b)
+{
+    return a->chunk_size == b->chunk_size && a->index_slots == b->index_slots &&
+           a->alpha == b->alpha && a->rho == b->rho && a->inline_max == b->inline_max &&
+           a->times == b->times;
 }
 
 /* A journal in the range of the defaults keeps its distance from the default, wrapping round within

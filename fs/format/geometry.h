@@ -41,6 +41,24 @@ struct geometry {
 /* The default parameters for an image of this many pages, not yet derived. */
 struct geometry geometry_default(uint64_t pages);
 
+/* A kind of disk, and the parameters that suit it. An image whose headers are lost is recognised by
+ * trying each, so one that has been released never changes. */
+struct disk_preset {
+    const char *name;
+    uint32_t chunk_size;
+    uint32_t group_pages;
+};
+
+enum { DISK_PRESETS = 3 };
+/* The first is the default. */
+extern const struct disk_preset disk_presets[DISK_PRESETS];
+
+/* As geometry_default, for one of those. */
+struct geometry geometry_preset(const struct disk_preset *preset, uint64_t pages);
+
+/* Whether the same contents and key give the same objects under both, wherever they then lie. */
+bool geometry_same_objects(const struct geometry *a, const struct geometry *b);
+
 /* Sets the number of pages, and a journal to suit. Any chain of sizes that returns to the first
  * returns to its journal too. The result is not yet derived. */
 void geometry_resize(struct geometry *geometry, uint64_t pages);

@@ -7,6 +7,12 @@
 
 enum { MIB_PAGES = 256, USUAL_MIB_MIN = 16 };
 
+/* Whether what fits under `old` might not under `new`. */
+static bool is_tighter(const struct geometry *new, const struct geometry *old)
+{
+    return new->capacity < old->capacity || new->group_pages != old->group_pages;
+}
+
 /* A journal of the default size is not offered in an image under 16M. */
 static bool size_would_do(struct geometry trial, uint64_t mib, struct footprint needed)
 {
@@ -19,14 +25,16 @@ static bool size_would_do(struct geometry trial, uint64_t mib, struct footprint 
 int rebuild_check_room(const struct image *from, const struct geometry *to, struct cause *cause)
 {
     const struct geometry *old = &from->medium.geometry;
-    if (to->pages >= old->pages)
+    if (!is_tighter(to, old) || !geometry_same_objects(to, old))
         return 0;
     struct footprint needed;
     TRY(transfer_footprint(&from->medium, &needed, cause));
     if (volume_may_hold(to, needed))
         return 0;
     uint64_t least = divide_up(needed.pages, MIB_PAGES);
-    while (least < divide_up(old->pages, MIB_PAGES) && !size_would_do(*to, least, needed))
+    /* At worst, half of each group is never filled. */
+    uint64_t most = 2 * divide_up(old->pages + to->journal_pages, MIB_PAGES);
+    while (least < most && !size_would_do(*to, least, needed))
         least++;
     return cause_set(cause, -ENOSPC,
                      "the size is too small: the contents need an image of %" PRIu64 "M", least);
@@ -49,7 +57,8 @@ static int check_reserve(const struct medium *medium, struct cause *cause)
 
 bool rebuild_keeps_objects(const struct image *from, const struct image *to)
 {
-    return crypto_equal(from->master, to->master, CRYPTO_KEY_SIZE);
+    return crypto_equal(from->master, to->master, CRYPTO_KEY_SIZE) &&
+           geometry_same_objects(&from->medium.geometry, &to->medium.geometry);
 }
 
 int rebuild_fill(const struct image *from, struct image *to, const struct progress *progress,
@@ -57,7 +66,7 @@ int rebuild_fill(const struct image *from, struct image *to, const struct progre
 {
     transfer_copy *copy = rebuild_keeps_objects(from, to) ? transfer_objects : transfer_files;
     TRY(copy(&from->medium, &to->medium, progress, cause));
-    if (to->medium.geometry.pages < from->medium.geometry.pages)
+    if (is_tighter(&to->medium.geometry, &from->medium.geometry))
         TRY(check_reserve(&to->medium, cause));
     return image_write_header(to);
 }

@@ -1,3 +1,4 @@
+#include "fs/cli/geometry_options.h"
 #include "fs/cli/rebuild.h"
 #include "fs/image/lock.h"
 #include "fs/transfer/replacement.h"
@@ -26,8 +27,7 @@ static int claim_destination(struct cli *cli, int *fd)
 
 static int run(struct cli *cli)
 {
-    if (!cli_option(cli, "new-key") && cli_names_new_secret(cli))
-        return cli_misuse(cli, "a new passphrase needs --new-key; 'rbstfs passwd' keeps the key");
+    TRY(rebuild_check_options(cli));
     AUTO_CLOSE int replaced = -1;
     TRY(claim_destination(cli, &replaced));
 
@@ -39,14 +39,14 @@ static int run(struct cli *cli)
         .path = cli->arguments[1],
         .replaced = replaced,
         .overwrite = cli_option(cli, "force"),
-        .new_key = cli_option(cli, "new-key"),
     };
     return rebuild_run(cli, &rebuild);
 }
 
 static const struct verb_option options[] = {
     {"size", "SIZE", "the size of DST (default: that of SRC)"},
-    {"new-key", NULL, "use a new random master key and salt"},
+    GEOMETRY_OPTIONS,
+    NEW_KEY_OPTION,
     {"force", NULL, "replace an existing file or a device with data"},
     {0},
 };
@@ -54,13 +54,13 @@ static const struct verb_option options[] = {
 const struct verb verb_clone = {
     .name = "clone",
     .arguments = "SRC DST",
-    .summary = "Copy an image, at another size or under a new key",
+    .summary = "Copy an image, with another size, layout or key",
     .details =
         "SRC is only read; if it has crashed, DST holds what recovery would give.\n"
         "With --new-key the passphrase stays the same, unless a --new-... option gives\n"
         "another or SRC was opened with its recovery key. A file DST appears only when it\n"
         "is whole; an interruption leaves DST" REBUILD_SUFFIX " for the next clone to wipe.\n",
-    .example = "rbstfs clone vault.img /dev/sdb1 --size 64G\n"
+    .example = "rbstfs clone vault.img /dev/sdb1 --size 64G --disk hdd --new-key\n"
                "rbstfs clone vault.img fresh.img --new-key --new-passfile fresh.txt",
     .options = options,
     .secrets = TAKES_SECRET | TAKES_NEW_SECRET,

@@ -94,7 +94,7 @@ static const struct verb_option options[] = {
     {"times", "POLICY", "store no times (none), or those set (explicit)"},
     {"like", "OTHER", "take the key and settings of the image OTHER"},
     KDF_OPTIONS,
-    {"geometry", "LIST", "alpha=,rho=,chunk=,group=,slots=,inline=,journal="},
+    GEOMETRY_OPTIONS,
     {"force", NULL, "overwrite an existing file or a device with data"},
     {0},
 };
@@ -105,8 +105,10 @@ const struct verb verb_init = {
     .summary = "Write a new, empty image",
     .details = "IMAGE is a file or a block device. Every page of it is written.\n"
                "Two images can be equal only under one header: copy an empty one, or use --like.\n"
-               "--geometry is for tests and experiments; its defaults suit real use.\n",
+               "On a spinning or network disk, --disk makes large files many times faster.\n"
+               "--geometry is for tests and experiments.\n",
     .example = "rbstfs init vault.img --size 4G\n"
+               "rbstfs init /dev/sdb1 --disk hdd\n"
                "rbstfs init twin.img --like vault.img",
     .options = options,
     .secrets = TAKES_SECRET,

@@ -7,8 +7,9 @@
 static int run(struct cli *cli)
 {
     const char *path = cli->subject = cli->arguments[0];
-    if (!cli_option(cli, "size"))
+    if (!cli_option(cli, "size") && !cli_option(cli, "new-key"))
         return cli_misuse(cli, "--size is missing");
+    TRY(rebuild_check_options(cli));
     struct stat status;
     if (stat(path, &status) < 0)
         return -errno;
@@ -28,6 +29,7 @@ static int run(struct cli *cli)
 
 static const struct verb_option options[] = {
     {"size", "SIZE", "the new size, larger or smaller"},
+    NEW_KEY_OPTION,
     {0},
 };
 
@@ -39,9 +41,10 @@ const struct verb verb_resize = {
         "The new image is built beside the old, so the host needs room for both. It takes\n"
         "the old one's place when it is whole, and the old one is then overwritten.\n"
         "An interruption leaves IMAGE whole, and IMAGE" REBUILD_SUFFIX " for the next resize\n"
-        "to wipe. Resizing there and back gives the first bytes.\n",
-    .example = "rbstfs resize vault.img --size 8G",
+        "to wipe. Resizing there and back gives the first bytes.\n"
+        "Without --new-key, the old and the new image together show how full they are.\n",
+    .example = "rbstfs resize vault.img --size 8G --new-key",
     .options = options,
-    .secrets = TAKES_SECRET,
+    .secrets = TAKES_SECRET | TAKES_NEW_SECRET,
     .run = run,
 };
