@@ -95,15 +95,15 @@ int transfer_files(const struct medium *from, const struct medium *to,
                    const struct progress *progress, struct cause *cause)
 {
     AUTO_READER struct volume *old = NULL;
-    CLEANUP(origin_free_at) struct origin *origin = NULL;
+    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
     TRY(volume_open(from, &READ_VOLUME_OPTIONS, &old, cause));
-    TRY(origin_from_volume(old, volume_root(old), "", &origin));
+    TRY(file_tree_from_volume(old, volume_root(old), "", &tree));
 
     struct volume *new;
     TRY(volume_format(to, 0, 0, progress));
     TRY(volume_open(to, &PACK_VOLUME_OPTIONS, &new, cause));
     struct mirror_options options = {&to->geometry, progress, "copying bytes"};
-    int error = mirror_origin(origin, new, &options, cause);
+    int error = mirror_tree(tree, new, &options, cause);
     int closed = volume_close(new);
     return error ? error : closed;
 }

@@ -1,7 +1,7 @@
 #include "fs/transfer/estimate.h"
 
-#include "fs/transfer/origin.h"
-#include "fs/transfer/seen.h"
+#include "fs/transfer/file_tree.h"
+#include "fs/transfer/linked_files.h"
 
 #include <errno.h>
 #include <string.h>
@@ -14,7 +14,7 @@ enum {
 
 struct estimator {
     const struct pack_options *options;
-    struct origin *origin;
+    struct file_tree *tree;
     struct estimate *estimate;
     struct cause *cause;
     struct hash_table links;
@@ -24,7 +24,7 @@ struct estimator {
 };
 
 /* Counts a run of a body, with the indexes that it may need. */
-static void count_span(struct estimator *estimator, uint64_t body_size, uint64_t bytes)
+static void count_run(struct estimator *estimator, uint64_t body_size, uint64_t bytes)
 {
     const struct geometry *geometry = estimator->options->geometry;
     if (body_size <= geometry->inline_max) {
@@ -41,11 +41,11 @@ static void count_span(struct estimator *estimator, uint64_t body_size, uint64_t
 
 static int count_name(struct estimator *estimator, const char *name)
 {
-    size_t xattrs = estimator->origin->file.xattrs.size;
+    size_t xattrs = estimator->tree->file.xattrs.size;
     if (xattrs > XATTR_BYTES_MAX)
-        return origin_blame(estimator->origin, -E2BIG,
-                            "its extended attributes exceed 128 KiB in all", estimator->cause);
-    count_span(estimator, xattrs, xattrs);
+        return file_tree_blame(estimator->tree, -E2BIG,
+                               "its extended attributes exceed 128 KiB in all", estimator->cause);
+    count_run(estimator, xattrs, xattrs);
     estimator->node_bytes += ENTRY_BYTES + (name ? strlen(name) : 0);
     progress_show(estimator->options->progress, "checking files", ++estimator->estimate->names, 0);
     return 0;
@@ -53,13 +53,12 @@ static int count_name(struct estimator *estimator, const char *name)
 
 static int count_data(struct estimator *estimator)
 {
-    struct origin *origin = estimator->origin;
-    struct span span = {0};
+    struct file_tree *tree = estimator->tree;
+    struct data_run run = {0};
     int found;
-    while ((found = origin_next_span(origin, estimator->options->geometry->chunk_size, &span)) >
-           0) {
-        count_span(estimator, origin->file.stat.st_size, span.end - span.start);
-        estimator->estimate->bytes += span.end - span.start;
+    while ((found = file_tree_next_run(tree, estimator->options->geometry->chunk_size, &run)) > 0) {
+        count_run(estimator, tree->file.stat.st_size, run.end - run.start);
+        estimator->estimate->bytes += run.end - run.start;
     }
     return found;
 }
@@ -67,12 +66,12 @@ static int count_data(struct estimator *estimator)
 static int count_file(void *context, const char *name)
 {
     struct estimator *estimator = context;
-    const struct origin_file *file = &estimator->origin->file;
+    const struct tree_file *file = &estimator->tree->file;
     const struct stat *image = &estimator->options->image;
     if (S_ISREG(file->stat.st_mode) && file->stat.st_dev == image->st_dev &&
         file->stat.st_ino == image->st_ino)
-        return origin_blame(estimator->origin, -EINVAL,
-                            "this is the image, which cannot hold itself", estimator->cause);
+        return file_tree_blame(estimator->tree, -EINVAL,
+                               "this is the image, which cannot hold itself", estimator->cause);
     if (file->stat.st_size > (off_t)BODY_BYTES_MAX)
         return -EFBIG;
     TRY(count_name(estimator, name));
@@ -80,17 +79,17 @@ static int count_file(void *context, const char *name)
     if (file->stat.st_nlink > 1) {
         estimator->linked_names++;
         estimator->node_bytes += LINK_ENTRIES * ENTRY_BYTES + strlen(name);
-        struct seen *linked = seen_find(&estimator->links, &file->stat);
+        struct linked_file *linked = linked_files_find(&estimator->links, &file->stat);
         if (linked && file->stat.st_nlink - linked->unmet >= LINKS_MAX)
             return -EMLINK;
         if (linked) {
-            seen_meet(&estimator->links, linked);
+            linked_files_meet(&estimator->links, linked);
             return 0;
         }
-        TRY(seen_add(&estimator->links, &file->stat, NULL));
+        TRY(linked_files_add(&estimator->links, &file->stat, NULL));
     }
     if (S_ISLNK(file->stat.st_mode))
-        count_span(estimator, strlen(file->target), strlen(file->target));
+        count_run(estimator, strlen(file->target), strlen(file->target));
     return S_ISREG(file->stat.st_mode) ? count_data(estimator) : 0;
 }
 
@@ -104,16 +103,16 @@ static int count_directory(void *context, const char *name)
 int estimate_folder(const struct pack_options *options, struct estimate *estimate,
                     struct cause *cause)
 {
-    static const struct visitor visitor = {.file = count_file, .leave = count_directory};
+    static const struct tree_visitor visitor = {.file = count_file, .leave = count_directory};
     *estimate = (struct estimate){0};
-    CLEANUP(origin_free_at) struct origin *origin = NULL;
-    int error = origin_from_host(options->folder, &origin);
+    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
+    int error = file_tree_from_host(options->folder, &tree);
     if (error < 0)
         return cause_set(cause, error, "%s: %s", options->folder, strerror(-error));
-    struct estimator estimator = {options, origin, estimate, cause};
-    TRY(seen_init(&estimator.links));
-    error = origin_walk(origin, &visitor, &estimator, cause);
-    seen_free(&estimator.links);
+    struct estimator estimator = {options, tree, estimate, cause};
+    TRY(linked_files_init(&estimator.links));
+    error = file_tree_walk(tree, &visitor, &estimator, cause);
+    linked_files_free(&estimator.links);
     if (estimator.linked_names)
         estimate->link_keys = LINK_ENTRIES * estimator.linked_names + estimator.directories;
 

@@ -43,7 +43,8 @@ int host_cursor_descend(struct host_cursor *cursor, const char *name)
     return 0;
 }
 
-/* ".." is needed only in a directory that has been descended from, which is thus searchable. */
+/* Opening ".." needs the right to search the current directory. The parent is kept open until a
+ * descent goes further down, so ".." is used only where a descent has shown that we have it. */
 int host_cursor_ascend(struct host_cursor *cursor)
 {
     if (cursor->parent < 0)

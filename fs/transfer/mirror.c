@@ -1,6 +1,6 @@
 #include "fs/transfer/mirror.h"
 
-#include "fs/transfer/seen.h"
+#include "fs/transfer/linked_files.h"
 #include "fs/transfer/xattrs.h"
 
 #include <errno.h>
@@ -12,11 +12,11 @@ enum { BLOCK_BYTES = 1 << 20 };
 
 struct mirror {
     const struct mirror_options *options;
-    struct origin *origin;
+    struct file_tree *tree;
     struct volume *volume;
-    struct origin *place;      /* follows the walk through the volume's directories */
-    struct hash_table copies;  /* the origin's linked files, each with its inode, held */
-    struct hash_table claimed; /* the volume's linked files that now stand for one of the origin */
+    struct file_tree *target;  /* follows the walk through the volume's directories */
+    struct hash_table copies;  /* the tree's linked files, each with its inode, held */
+    struct hash_table claimed; /* the volume's linked files that now stand for one of the tree */
     uint64_t bytes;
     uint8_t wanted[BLOCK_BYTES];
     uint8_t present[BLOCK_BYTES];
@@ -26,27 +26,27 @@ struct mirror {
 
 struct removal {
     struct volume *volume;
-    struct origin *origin;
+    struct file_tree *tree;
 };
 
 static int removal_file(void *context, const char *name)
 {
     struct removal *removal = context;
-    return volume_unlink(removal->volume, origin_directory(removal->origin), name);
+    return volume_unlink(removal->volume, file_tree_directory(removal->tree), name);
 }
 
 static int removal_leave(void *context, const char *name)
 {
     struct removal *removal = context;
-    return name ? volume_rmdir(removal->volume, origin_directory(removal->origin), name) : 0;
+    return name ? volume_rmdir(removal->volume, file_tree_directory(removal->tree), name) : 0;
 }
 
 static int empty_directory(struct volume *volume, struct inode *directory)
 {
-    static const struct visitor visitor = {.file = removal_file, .leave = removal_leave};
-    CLEANUP(origin_free_at) struct origin *origin = NULL;
-    TRY(origin_from_volume(volume, directory, "", &origin));
-    return origin_walk(origin, &visitor, &(struct removal){volume, origin}, NULL);
+    static const struct tree_visitor visitor = {.file = removal_file, .leave = removal_leave};
+    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
+    TRY(file_tree_from_volume(volume, directory, "", &tree));
+    return file_tree_walk(tree, &visitor, &(struct removal){volume, tree}, NULL);
 }
 
 int mirror_nothing(struct volume *volume)
@@ -56,7 +56,7 @@ int mirror_nothing(struct volume *volume)
 
 static int remove_name(struct mirror *mirror, const char *name)
 {
-    struct inode *directory = origin_directory(mirror->place);
+    struct inode *directory = file_tree_directory(mirror->target);
     struct inode *inode;
     struct stat stat;
     TRY(volume_lookup(mirror->volume, directory, name, &inode));
@@ -71,16 +71,16 @@ static int remove_name(struct mirror *mirror, const char *name)
 /* Merges the two listings of the current directory, and removes what only the volume has. */
 static int remove_surplus(struct mirror *mirror)
 {
-    CLEANUP(origin_listing_free) struct origin_listing ours = {0};
-    CLEANUP(origin_listing_free) struct origin_listing theirs = {0};
+    CLEANUP(tree_listing_free) struct tree_listing ours = {0};
+    CLEANUP(tree_listing_free) struct tree_listing theirs = {0};
     const char *wanted = "";
     for (;;) {
         const char *present;
-        TRY(origin_listing_next(mirror->place, &ours, &present));
+        TRY(tree_listing_next(mirror->target, &ours, &present));
         if (!present)
             return 0;
         while (wanted && strcmp(wanted, present) < 0)
-            TRY(origin_listing_next(mirror->origin, &theirs, &wanted));
+            TRY(tree_listing_next(mirror->tree, &theirs, &wanted));
         if (!wanted || strcmp(wanted, present) != 0)
             TRY(remove_name(mirror, present));
     }
@@ -100,11 +100,12 @@ static int write_all(struct volume *volume, struct inode *inode, const uint8_t *
     return 0;
 }
 
-/* The volume's file has nothing from `old_size` on, but what has just been written. */
+/* Writes the chunks of one block that differ. From `old_size` on the volume's file was a hole, so
+ * there is nothing to read and compare.  */
 static int mirror_block(struct mirror *mirror, struct inode *inode, uint64_t offset, size_t size,
                         uint64_t old_size)
 {
-    TRY(origin_read(mirror->origin, mirror->wanted, size, offset));
+    TRY(file_tree_read(mirror->tree, mirror->wanted, size, offset));
     if (offset < old_size) {
         ssize_t got = volume_read(mirror->volume, inode, mirror->present, size, offset);
         TRY(got);
@@ -138,25 +139,25 @@ static int mirror_hole(struct mirror *mirror, struct inode *inode, uint64_t star
                             start, end - start);
 }
 
-/* A file grows as it is written, so that one that was cut short looks it. */
+/* The size is set last, so that an interruption leaves a file that is visibly short. */
 static int mirror_data(struct mirror *mirror, struct inode *inode)
 {
-    const struct stat *wanted = &mirror->origin->file.stat;
+    const struct stat *wanted = &mirror->tree->file.stat;
     struct stat old;
     volume_stat(mirror->volume, inode, &old);
     if (old.st_size > wanted->st_size)
         TRY(volume_setattr(mirror->volume, inode, SET_SIZE, wanted));
     uint64_t old_size = min_u64(old.st_size, wanted->st_size);
 
-    for (struct span span = {0};;) {
-        uint64_t hole = span.end;
-        int found = origin_next_span(mirror->origin, mirror->options->geometry->chunk_size, &span);
+    for (struct data_run run = {0};;) {
+        uint64_t hole = run.end;
+        int found = file_tree_next_run(mirror->tree, mirror->options->geometry->chunk_size, &run);
         TRY(found);
-        TRY(mirror_hole(mirror, inode, hole, found ? min_u64(span.start, old_size) : old_size));
+        TRY(mirror_hole(mirror, inode, hole, found ? min_u64(run.start, old_size) : old_size));
         if (!found)
             break;
-        for (uint64_t at = span.start; at < span.end; at += BLOCK_BYTES)
-            TRY(mirror_block(mirror, inode, at, min_u64(BLOCK_BYTES, span.end - at), old_size));
+        for (uint64_t at = run.start; at < run.end; at += BLOCK_BYTES)
+            TRY(mirror_block(mirror, inode, at, min_u64(BLOCK_BYTES, run.end - at), old_size));
     }
     struct stat now;
     volume_stat(mirror->volume, inode, &now);
@@ -167,7 +168,7 @@ static int mirror_data(struct mirror *mirror, struct inode *inode)
 
 static int mirror_attributes(struct mirror *mirror, struct inode *inode)
 {
-    const struct origin_file *file = &mirror->origin->file;
+    const struct tree_file *file = &mirror->tree->file;
     TRY(xattrs_store(mirror->volume, inode, &file->xattrs));
     struct stat now;
     volume_stat(mirror->volume, inode, &now);
@@ -186,13 +187,13 @@ static int mirror_attributes(struct mirror *mirror, struct inode *inode)
 
 /* Names */
 
-/* 1 if an inode of the volume can become the origin's open file, and 0 if it must be replaced. */
+/* 1 if an inode of the volume can become the tree's open file, and 0 if it must be replaced. */
 static int claim(struct mirror *mirror, struct inode *inode)
 {
-    const struct origin_file *file = &mirror->origin->file;
+    const struct tree_file *file = &mirror->tree->file;
     struct stat old;
     volume_stat(mirror->volume, inode, &old);
-    if ((old.st_mode ^ file->stat.st_mode) & S_IFMT || seen_find(&mirror->claimed, &old))
+    if ((old.st_mode ^ file->stat.st_mode) & S_IFMT || linked_files_find(&mirror->claimed, &old))
         return 0;
     if ((S_ISCHR(old.st_mode) || S_ISBLK(old.st_mode)) && old.st_rdev != file->stat.st_rdev)
         return 0;
@@ -204,14 +205,14 @@ static int claim(struct mirror *mirror, struct inode *inode)
             return 0;
     }
     if (!S_ISDIR(old.st_mode) && old.st_nlink > 1)
-        TRY(seen_add(&mirror->claimed, &old, NULL));
+        TRY(linked_files_add(&mirror->claimed, &old, NULL));
     return 1;
 }
 
 /* Yields, held, an inode of the open file's type under this name: the old one if it will do. */
 static int obtain(struct mirror *mirror, const char *name, struct inode **inode)
 {
-    struct inode *directory = origin_directory(mirror->place);
+    struct inode *directory = file_tree_directory(mirror->target);
     int error = volume_lookup(mirror->volume, directory, name, inode);
     if (!error) {
         int claimed = claim(mirror, *inode);
@@ -223,7 +224,7 @@ static int obtain(struct mirror *mirror, const char *name, struct inode **inode)
     } else if (error != -ENOENT) {
         return error;
     }
-    const struct origin_file *file = &mirror->origin->file;
+    const struct tree_file *file = &mirror->tree->file;
     struct new_file new_file = {
         .mode = file->stat.st_mode,
         .uid = file->stat.st_uid,
@@ -234,9 +235,9 @@ static int obtain(struct mirror *mirror, const char *name, struct inode **inode)
     return volume_create(mirror->volume, directory, name, &new_file, inode);
 }
 
-static int mirror_further_name(struct mirror *mirror, const char *name, struct seen *linked)
+static int mirror_further_name(struct mirror *mirror, const char *name, struct linked_file *linked)
 {
-    struct inode *directory = origin_directory(mirror->place);
+    struct inode *directory = file_tree_directory(mirror->target);
     struct inode *present = NULL;
     int error = volume_lookup(mirror->volume, directory, name, &present);
     if (error && error != -ENOENT)
@@ -250,15 +251,15 @@ static int mirror_further_name(struct mirror *mirror, const char *name, struct s
         TRY(volume_link(mirror->volume, linked->copy, directory, name));
     if (linked->unmet == 1)
         volume_forget(mirror->volume, linked->copy, 1);
-    seen_meet(&mirror->copies, linked);
+    linked_files_meet(&mirror->copies, linked);
     return 0;
 }
 
 static int mirror_file(void *context, const char *name)
 {
     struct mirror *mirror = context;
-    const struct stat *stat = &mirror->origin->file.stat;
-    struct seen *linked = seen_find(&mirror->copies, stat);
+    const struct stat *stat = &mirror->tree->file.stat;
+    struct linked_file *linked = linked_files_find(&mirror->copies, stat);
     if (linked)
         return mirror_further_name(mirror, name, linked);
 
@@ -268,7 +269,7 @@ static int mirror_file(void *context, const char *name)
     if (!error)
         error = mirror_attributes(mirror, inode);
     if (!error && stat->st_nlink > 1)
-        error = seen_add(&mirror->copies, stat, inode);
+        error = linked_files_add(&mirror->copies, stat, inode);
     if (error || stat->st_nlink <= 1)
         volume_forget(mirror->volume, inode, 1);
     return error;
@@ -280,7 +281,7 @@ static int mirror_enter(void *context, const char *name)
     if (name) {
         struct inode *inode;
         TRY(obtain(mirror, name, &inode));
-        int error = mirror->place->calls->descend(mirror->place, name);
+        int error = mirror->target->calls->descend(mirror->target, name);
         volume_forget(mirror->volume, inode, 1);
         TRY(error);
     }
@@ -290,35 +291,35 @@ static int mirror_enter(void *context, const char *name)
 static int mirror_leave(void *context, const char *name)
 {
     struct mirror *mirror = context;
-    TRY(mirror_attributes(mirror, origin_directory(mirror->place)));
-    return name ? mirror->place->calls->ascend(mirror->place) : 0;
+    TRY(mirror_attributes(mirror, file_tree_directory(mirror->target)));
+    return name ? mirror->target->calls->ascend(mirror->target) : 0;
 }
 
 static void mirror_free(struct mirror *mirror)
 {
     struct hash_link *link = mirror->copies.count ? hash_next(&mirror->copies, NULL) : NULL;
     for (; link; link = hash_next(&mirror->copies, link))
-        volume_forget(mirror->volume, CONTAINER_OF(link, struct seen, link)->copy, 1);
-    seen_free(&mirror->copies);
-    seen_free(&mirror->claimed);
-    origin_free_at(&mirror->place);
+        volume_forget(mirror->volume, CONTAINER_OF(link, struct linked_file, link)->copy, 1);
+    linked_files_free(&mirror->copies);
+    linked_files_free(&mirror->claimed);
+    file_tree_free_at(&mirror->target);
     free(mirror);
 }
 
 DEFINE_CLEANUP(struct mirror, mirror_free)
 
-int mirror_origin(struct origin *origin, struct volume *volume,
-                  const struct mirror_options *options, struct cause *cause)
+int mirror_tree(struct file_tree *tree, struct volume *volume, const struct mirror_options *options,
+                struct cause *cause)
 {
-    static const struct visitor visitor = {mirror_enter, mirror_file, mirror_leave};
+    static const struct tree_visitor visitor = {mirror_enter, mirror_file, mirror_leave};
     CLEANUP(mirror_free_at) struct mirror *mirror = calloc(1, sizeof *mirror);
     if (!mirror)
         return -ENOMEM;
     mirror->options = options;
-    mirror->origin = origin;
+    mirror->tree = tree;
     mirror->volume = volume;
-    TRY(seen_init(&mirror->copies));
-    TRY(seen_init(&mirror->claimed));
-    TRY(origin_from_volume(volume, volume_root(volume), "", &mirror->place));
-    return origin_walk(origin, &visitor, mirror, cause);
+    TRY(linked_files_init(&mirror->copies));
+    TRY(linked_files_init(&mirror->claimed));
+    TRY(file_tree_from_volume(volume, volume_root(volume), "", &mirror->target));
+    return file_tree_walk(tree, &visitor, mirror, cause);
 }

@@ -19,10 +19,10 @@ static int copy_in(const struct packing *packing, struct volume *volume, const c
     const struct pack_options *options = packing->options;
     struct mirror_options mirror = {options->geometry, options->progress, task,
                                     packing->estimate.bytes};
-    CLEANUP(origin_free_at) struct origin *origin = NULL;
-    TRY(origin_from_host(options->folder, &origin));
+    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
+    TRY(file_tree_from_host(options->folder, &tree));
     packing->cause->text[0] = '\0';
-    TRY(mirror_origin(origin, volume, &mirror, packing->cause));
+    TRY(mirror_tree(tree, volume, &mirror, packing->cause));
     return volume_sync(volume);
 }
 

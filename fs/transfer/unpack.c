@@ -2,8 +2,8 @@
  * Every name is made exclusively, relative to a directory that this walk made, and no call follows
  * a symlink. A directory stays private until all that it holds is in place.
  */
+#include "fs/transfer/file_tree.h"
 #include "fs/transfer/host.h"
-#include "fs/transfer/origin.h"
 #include "fs/transfer/transfer.h"
 #include "fs/transfer/xattrs.h"
 
@@ -17,12 +17,13 @@ enum { BLOCK_BYTES = 1 << 20, NUMBER_TEXT_SIZE = 40 };
 
 struct unpacking {
     const struct unpack_options *options;
-    struct origin *origin;
+    struct file_tree *tree;
     struct host_cursor cursor;
-    /* A directory in the top one, where each linked file has a name until its last has been made.
-     * Its first name may by then be too long to spell, or lie in a directory that is closed. */
-    int pen;
-    char pen_name[NUMBER_TEXT_SIZE];
+    /* A directory in the top one, where each hard-linked file has an extra name, its anchor, until
+     * its last name has been made. Further names are linked to the anchor, since the first one may
+     * by then have a path too long to spell, or lie in a directory that we can no longer enter. */
+    int anchors;
+    char anchors_name[NUMBER_TEXT_SIZE];
     uint64_t bytes;
     uint8_t block[BLOCK_BYTES];
 };
@@ -33,7 +34,8 @@ struct made {
     const char *name;
 };
 
-/* Reports a loss and returns 0, unless the error would only come again. */
+/* Reports that `what` of the current file, or all of it for NULL, is lost, and returns 0. An error
+ * that every later file would meet too, such as a full disk, is returned to end the work. */
 static int lose(struct unpacking *unpacking, int error, const char *what)
 {
     if (error >= 0)
@@ -43,7 +45,7 @@ static int lose(struct unpacking *unpacking, int error, const char *what)
     struct cause reason;
     struct cause cause;
     cause_set(&reason, error, "cannot restore %s: %s", what ? what : "it", cause_text(NULL, error));
-    origin_blame(unpacking->origin, error, reason.text, &cause);
+    file_tree_blame(unpacking->tree, error, reason.text, &cause);
     unpacking->options->on_loss(unpacking->options->context, error, &cause);
     return 0;
 }
@@ -58,7 +60,7 @@ static int set_owner(const struct unpacking *unpacking, struct made made, uid_t 
 /* Returns the permissions that the file may have, given the owner that it got. */
 static mode_t restore_owner(struct unpacking *unpacking, struct made made)
 {
-    const struct stat *stat = &unpacking->origin->file.stat;
+    const struct stat *stat = &unpacking->tree->file.stat;
     int error = set_owner(unpacking, made, stat->st_uid, stat->st_gid);
     if (!error)
         return stat->st_mode & ALLPERMS;
@@ -70,7 +72,7 @@ static mode_t restore_owner(struct unpacking *unpacking, struct made made)
 
 static void restore_xattrs(struct unpacking *unpacking, struct made made, bool access_acl)
 {
-    struct reader list = xattr_reader(&unpacking->origin->file.xattrs);
+    struct reader list = xattr_reader(&unpacking->tree->file.xattrs);
     for (struct xattr xattr; xattr_take(&list, &xattr);) {
         if ((strcmp(xattr.name, ACL_ACCESS) == 0) != access_acl)
             continue;
@@ -82,10 +84,11 @@ static void restore_xattrs(struct unpacking *unpacking, struct made made, bool a
     }
 }
 
-/* A new owner clears capabilities, and an ACL can end the right to set other attributes. */
+/* The owner comes first, since changing it clears capabilities. The access ACL comes after the
+ * other extended attributes, since it can take away our right to set them. */
 static void restore_attributes(struct unpacking *unpacking, struct made made)
 {
-    const struct origin_file *file = &unpacking->origin->file;
+    const struct tree_file *file = &unpacking->tree->file;
     int directory = unpacking->cursor.fd;
     mode_t mode = restore_owner(unpacking, made);
     restore_xattrs(unpacking, made, false);
@@ -105,13 +108,13 @@ static void restore_attributes(struct unpacking *unpacking, struct made made)
 
 static int write_data(struct unpacking *unpacking, int fd)
 {
-    struct origin *origin = unpacking->origin;
-    struct span span = {0};
+    struct file_tree *tree = unpacking->tree;
+    struct data_run run = {0};
     int found;
-    while ((found = origin_next_span(origin, 1, &span)) > 0) {
-        for (uint64_t at = span.start; at < span.end;) {
-            size_t size = min_u64(BLOCK_BYTES, span.end - at);
-            TRY(origin_read(origin, unpacking->block, size, at));
+    while ((found = file_tree_next_run(tree, 1, &run)) > 0) {
+        for (uint64_t at = run.start; at < run.end;) {
+            size_t size = min_u64(BLOCK_BYTES, run.end - at);
+            TRY(file_tree_read(tree, unpacking->block, size, at));
             ssize_t written = pwrite(fd, unpacking->block, size, at);
             TRY(host_result(written));
             at += written;
@@ -121,13 +124,13 @@ static int write_data(struct unpacking *unpacking, int fd)
     }
     TRY(found);
     /* The size comes last, so that a file that was cut short looks it. */
-    bool whole = span.end == (uint64_t)origin->file.stat.st_size;
-    return whole ? 0 : host_result(ftruncate(fd, origin->file.stat.st_size));
+    bool whole = run.end == (uint64_t)tree->file.stat.st_size;
+    return whole ? 0 : host_result(ftruncate(fd, tree->file.stat.st_size));
 }
 
 static int make_file(struct unpacking *unpacking, const char *name)
 {
-    const struct origin_file *file = &unpacking->origin->file;
+    const struct tree_file *file = &unpacking->tree->file;
     int directory = unpacking->cursor.fd;
     AUTO_CLOSE int fd = -1;
     if (S_ISLNK(file->stat.st_mode)) {
@@ -150,49 +153,50 @@ static int make_file(struct unpacking *unpacking, const char *name)
 static int unpack_file(void *context, const char *name)
 {
     struct unpacking *unpacking = context;
-    const struct stat *wanted = &unpacking->origin->file.stat;
+    const struct stat *wanted = &unpacking->tree->file.stat;
     if (wanted->st_nlink < 2)
         return make_file(unpacking, name);
 
     int directory = unpacking->cursor.fd;
     char number[NUMBER_TEXT_SIZE];
     snprintf(number, sizeof number, "%ju", (uintmax_t)wanted->st_ino);
-    struct stat penned;
-    if (fstatat(unpacking->pen, number, &penned, AT_SYMLINK_NOFOLLOW) < 0) {
+    struct stat stored;
+    if (fstatat(unpacking->anchors, number, &stored, AT_SYMLINK_NOFOLLOW) < 0) {
         TRY(make_file(unpacking, name));
-        int result = linkat(directory, name, unpacking->pen, number, 0);
+        int result = linkat(directory, name, unpacking->anchors, number, 0);
         return lose(unpacking, host_result(result), "its hard links");
     }
     /* The last name is moved where the host can, since it may allow no further link. */
-    if (penned.st_nlink >= wanted->st_nlink &&
-        renameat2(unpacking->pen, number, directory, name, RENAME_NOREPLACE) == 0)
+    if (stored.st_nlink >= wanted->st_nlink &&
+        renameat2(unpacking->anchors, number, directory, name, RENAME_NOREPLACE) == 0)
         return 0;
-    return host_result(linkat(unpacking->pen, number, directory, name, 0));
+    return host_result(linkat(unpacking->anchors, number, directory, name, 0));
 }
 
-static int pen_open(struct unpacking *unpacking)
+static int anchors_open(struct unpacking *unpacking)
 {
     uint64_t unique;
     TRY(crypto_random((uint8_t *)&unique, sizeof unique));
-    snprintf(unpacking->pen_name, sizeof unpacking->pen_name, ".rbstfs-links-%016" PRIx64, unique);
-    TRY(host_result(mkdirat(unpacking->cursor.fd, unpacking->pen_name, 0700)));
-    unpacking->pen = openat(unpacking->cursor.fd, unpacking->pen_name,
-                            O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    return unpacking->pen < 0 ? -errno : 0;
+    snprintf(unpacking->anchors_name, sizeof unpacking->anchors_name, ".rbstfs-links-%016" PRIx64,
+             unique);
+    TRY(host_result(mkdirat(unpacking->cursor.fd, unpacking->anchors_name, 0700)));
+    unpacking->anchors = openat(unpacking->cursor.fd, unpacking->anchors_name,
+                                O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    return unpacking->anchors < 0 ? -errno : 0;
 }
 
 /* Files are left in it if some of their names were lost, or could not be moved out. */
-static int pen_remove(struct unpacking *unpacking)
+static int anchors_remove(struct unpacking *unpacking)
 {
-    AUTO_CLOSE int pen = unpacking->pen;
-    unpacking->pen = -1;
+    AUTO_CLOSE int anchors = unpacking->anchors;
+    unpacking->anchors = -1;
     CLEANUP(buffer_free) struct buffer names = {0};
-    TRY(host_list(pen, &names));
+    TRY(host_list(anchors, &names));
     for (size_t at = 0; at < names.size; at += strlen((const char *)names.data + at) + 1)
-        TRY(host_result(unlinkat(pen, (const char *)names.data + at, 0)));
-    AUTO_CLOSE int top = openat(pen, "..", O_PATH | O_CLOEXEC);
+        TRY(host_result(unlinkat(anchors, (const char *)names.data + at, 0)));
+    AUTO_CLOSE int top = openat(anchors, "..", O_PATH | O_CLOEXEC);
     TRY(host_result(top));
-    return host_result(unlinkat(top, unpacking->pen_name, AT_REMOVEDIR));
+    return host_result(unlinkat(top, unpacking->anchors_name, AT_REMOVEDIR));
 }
 
 static int unpack_enter(void *context, const char *name)
@@ -206,14 +210,14 @@ static int unpack_enter(void *context, const char *name)
     fremovexattr(unpacking->cursor.fd, ACL_DEFAULT);
     fremovexattr(unpacking->cursor.fd, ACL_ACCESS);
     fchmod(unpacking->cursor.fd, 0700);
-    return pen_open(unpacking);
+    return anchors_open(unpacking);
 }
 
 static int unpack_leave(void *context, const char *name)
 {
     struct unpacking *unpacking = context;
     AUTO_CLOSE int left = name ? host_cursor_ascend(&unpacking->cursor) : -1;
-    TRY(name ? left : pen_remove(unpacking));
+    TRY(name ? left : anchors_remove(unpacking));
     restore_attributes(unpacking, (struct made){name ? left : unpacking->cursor.fd, "."});
     return 0;
 }
@@ -235,10 +239,10 @@ static int open_empty(struct host_cursor *cursor, const char *folder)
 
 static void unpacking_free(struct unpacking *unpacking)
 {
-    if (unpacking->pen >= 0)
-        pen_remove(unpacking);
+    if (unpacking->anchors >= 0)
+        anchors_remove(unpacking);
     host_cursor_close(&unpacking->cursor);
-    origin_free_at(&unpacking->origin);
+    file_tree_free_at(&unpacking->tree);
     free(unpacking);
 }
 
@@ -247,18 +251,19 @@ DEFINE_CLEANUP(struct unpacking, unpacking_free)
 int transfer_unpack(struct volume *volume, const struct unpack_options *options,
                     struct cause *cause)
 {
-    static const struct visitor visitor = {unpack_enter, unpack_file, unpack_leave, unpack_trouble};
+    static const struct tree_visitor visitor = {unpack_enter, unpack_file, unpack_leave,
+                                                unpack_trouble};
     CLEANUP(unpacking_free_at) struct unpacking *unpacking = calloc(1, sizeof *unpacking);
     if (!unpacking)
         return -ENOMEM;
     unpacking->options = options;
     unpacking->cursor = (struct host_cursor){.fd = -1, .parent = -1};
-    unpacking->pen = -1;
-    TRY(origin_from_volume(volume, volume_root(volume), options->folder, &unpacking->origin));
+    unpacking->anchors = -1;
+    TRY(file_tree_from_volume(volume, volume_root(volume), options->folder, &unpacking->tree));
     int error = open_empty(&unpacking->cursor, options->folder);
     if (error < 0) {
         const char *text = error == -ENOTEMPTY ? "the destination must be empty or new" : NULL;
-        return origin_blame(unpacking->origin, error, text, cause);
+        return file_tree_blame(unpacking->tree, error, text, cause);
     }
-    return origin_walk(unpacking->origin, &visitor, unpacking, cause);
+    return file_tree_walk(unpacking->tree, &visitor, unpacking, cause);
 }

@@ -1,4 +1,4 @@
-/* Attribute lists as an origin yields them: the format's encoding, but in any order. */
+/* Attribute lists as a file tree yields them: the format's encoding, but in any order. */
 #ifndef FS_TRANSFER_XATTRS_H
 #define FS_TRANSFER_XATTRS_H
 

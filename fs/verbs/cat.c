@@ -1,20 +1,20 @@
 #include "fs/cli/cli.h"
-#include "fs/transfer/origin.h"
+#include "fs/transfer/file_tree.h"
 #include "fs/transfer/transfer.h"
 
 #include <errno.h>
 
 enum { BLOCK_BYTES = 1 << 20 };
 
-static int print_file(struct origin *origin)
+static int print_file(struct file_tree *tree)
 {
     AUTO_FREE uint8_t *block = malloc(BLOCK_BYTES);
     if (!block)
         return -ENOMEM;
-    uint64_t size = origin->file.stat.st_size;
+    uint64_t size = tree->file.stat.st_size;
     for (uint64_t at = 0; at < size && !ferror(stdout); at += BLOCK_BYTES) {
         size_t length = min_u64(BLOCK_BYTES, size - at);
-        TRY(origin_read(origin, block, length, at));
+        TRY(file_tree_read(tree, block, length, at));
         fwrite(block, 1, length, stdout);
     }
     return 0;
@@ -24,17 +24,17 @@ static int run(struct cli *cli)
 {
     AUTO_IMAGE struct image *image = NULL;
     AUTO_READER struct volume *volume = NULL;
-    CLEANUP(origin_free_at) struct origin *origin = NULL;
+    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
     char name[NAME_BYTES_MAX + 1];
     TRY(cli_open(cli, cli->arguments[0], IMAGE_READ, &image));
     TRY(volume_open(&image->medium, &READ_VOLUME_OPTIONS, &volume, &cli->cause));
-    TRY(origin_from_path(volume, cli->arguments[1], true, &origin, name, &cli->cause));
+    TRY(file_tree_from_path(volume, cli->arguments[1], true, &tree, name, &cli->cause));
     if (!name[0])
-        return origin_blame(origin, -EISDIR, NULL, &cli->cause);
-    if (!S_ISREG(origin->file.stat.st_mode))
-        return origin_blame(origin, -EINVAL, "not a regular file", &cli->cause);
-    int error = print_file(origin);
-    return error < 0 ? origin_blame(origin, error, NULL, &cli->cause) : STATUS_OK;
+        return file_tree_blame(tree, -EISDIR, NULL, &cli->cause);
+    if (!S_ISREG(tree->file.stat.st_mode))
+        return file_tree_blame(tree, -EINVAL, "not a regular file", &cli->cause);
+    int error = print_file(tree);
+    return error < 0 ? file_tree_blame(tree, error, NULL, &cli->cause) : STATUS_OK;
 }
 
 const struct verb verb_cat = {

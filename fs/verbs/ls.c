@@ -1,6 +1,6 @@
 /* Every selection is a run of ranks in one directory, found by rank and select searches. */
 #include "fs/cli/document.h"
-#include "fs/transfer/origin.h"
+#include "fs/transfer/file_tree.h"
 #include "fs/transfer/transfer.h"
 
 #include <dirent.h>
@@ -12,7 +12,7 @@
 struct query {
     struct cli *cli;
     struct volume *volume;
-    struct origin *origin;
+    struct file_tree *tree;
     uint64_t first;
     uint64_t end;
 };
@@ -20,7 +20,7 @@ struct query {
 /* Keeps the names with from <= name < to. NULL leaves that end as it is. */
 static int narrow(struct query *query, const char *from, const char *to)
 {
-    struct inode *directory = origin_directory(query->origin);
+    struct inode *directory = file_tree_directory(query->tree);
     uint64_t rank;
     if (from) {
         TRY(volume_rank(query->volume, directory, from, &rank));
@@ -52,7 +52,7 @@ static int narrow_to_prefix(struct query *query, const char *prefix)
 static int choose(struct query *query, const char *file, uint64_t nth)
 {
     struct cli *cli = query->cli;
-    TRY(volume_rank(query->volume, origin_directory(query->origin), NULL, &query->end));
+    TRY(volume_rank(query->volume, file_tree_directory(query->tree), NULL, &query->end));
     if (*file) {
         TRY(narrow(query, file, NULL));
         query->end = query->first + 1;
@@ -81,7 +81,7 @@ static uint64_t size_of(const struct stat *stat)
     return S_ISDIR(stat->st_mode) ? 0 : stat->st_size;
 }
 
-static int print_object(const char *name, const struct origin_file *file)
+static int print_object(const char *name, const struct tree_file *file)
 {
     const struct stat *stat = &file->stat;
     AUTO_JSON json_t *entry =
@@ -129,11 +129,11 @@ static void print_columns(const struct stat *stat)
 
 static int print_entry(const struct query *query, const char *name)
 {
-    const struct origin_file *file = &query->origin->file;
+    const struct tree_file *file = &query->tree->file;
     bool json = cli_option(query->cli, "json");
     bool detailed = cli_option(query->cli, "long");
     if (json || detailed)
-        TRY(query->origin->calls->open(query->origin, name));
+        TRY(query->tree->calls->open(query->tree, name));
     if (json)
         return print_object(name, file);
     if (cli_option(query->cli, "zero")) {
@@ -157,13 +157,13 @@ static int print_entries(const struct query *query)
     bool json = cli_option(query->cli, "json");
     char first[NAME_BYTES_MAX + 1];
     const char *name = first;
-    CLEANUP(origin_listing_free) struct origin_listing listing = {0};
+    CLEANUP(tree_listing_free) struct tree_listing listing = {0};
     for (uint64_t rank = query->first; rank < query->end && !ferror(stdout); rank++) {
         if (rank == query->first) {
-            TRY(volume_select(query->volume, origin_directory(query->origin), rank, first));
-            TRY(origin_listing_start_after(&listing, first));
+            TRY(volume_select(query->volume, file_tree_directory(query->tree), rank, first));
+            TRY(tree_listing_start_after(&listing, first));
         } else {
-            TRY(origin_listing_next(query->origin, &listing, &name));
+            TRY(tree_listing_next(query->tree, &listing, &name));
         }
         if (!name)
             return -EBADMSG;
@@ -216,15 +216,15 @@ static int run(struct cli *cli)
     TRY(check_options(cli, &nth));
     AUTO_IMAGE struct image *image = NULL;
     AUTO_READER struct volume *volume = NULL;
-    CLEANUP(origin_free_at) struct origin *origin = NULL;
+    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
     const char *path = cli->arguments[1] ? cli->arguments[1] : "/";
     char file[NAME_BYTES_MAX + 1];
     TRY(cli_open(cli, cli->arguments[0], IMAGE_READ, &image));
     TRY(volume_open(&image->medium, &(struct volume_options){.read_only = true}, &volume,
                     &cli->cause));
-    TRY(origin_from_path(volume, path, false, &origin, file, &cli->cause));
+    TRY(file_tree_from_path(volume, path, false, &tree, file, &cli->cause));
 
-    struct query query = {cli, volume, origin};
+    struct query query = {cli, volume, tree};
     TRY(choose(&query, file, nth));
     return answer(&query);
 }

@@ -1,5 +1,5 @@
 /* A walk goes on past a directory that its visitor cannot enter, as when a host refuses a name. */
-#include "fs/transfer/origin.h"
+#include "fs/transfer/file_tree.h"
 #include "tests/support/unit.h"
 
 #include <errno.h>
@@ -39,10 +39,10 @@ static void a_refused_directory_costs_only_what_it_holds(void **state)
         assert_int_equal(mkdir(directories[i], 0700), 0);
 
     char log[LOG_SIZE] = "";
-    CLEANUP(origin_free_at) struct origin *origin = NULL;
-    assert_int_equal(origin_from_host(top, &origin), 0);
+    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
+    assert_int_equal(file_tree_from_host(top, &tree), 0);
     int result =
-        origin_walk(origin, &(struct visitor){refuse_b, note, note, note_trouble}, log, NULL);
+        file_tree_walk(tree, &(struct tree_visitor){refuse_b, note, note, note_trouble}, log, NULL);
 
     for (size_t i = COUNT; i-- > 0;)
         rmdir(directories[i]);

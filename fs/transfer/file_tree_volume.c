@@ -1,5 +1,5 @@
-/* A directory of a volume as an origin. */
-#include "fs/transfer/origin.h"
+/* A directory of a volume as a file tree. */
+#include "fs/transfer/file_tree.h"
 #include "fs/transfer/xattrs.h"
 #include "fs/util/hash.h"
 
@@ -8,8 +8,8 @@
 
 enum { LISTING_BYTES = 8192 };
 
-struct volume_origin {
-    struct origin origin;
+struct volume_tree {
+    struct file_tree tree;
     struct volume *volume;
     struct inode *top;
     struct buffer below; /* a held inode for each directory from there to the current one */
@@ -21,14 +21,14 @@ struct gathering {
     struct buffer *names;
 };
 
-static struct volume_origin *inside_of(struct origin *origin)
+static struct volume_tree *inside_of(struct file_tree *tree)
 {
-    return CONTAINER_OF(origin, struct volume_origin, origin);
+    return CONTAINER_OF(tree, struct volume_tree, tree);
 }
 
-struct inode *origin_directory(struct origin *origin)
+struct inode *file_tree_directory(struct file_tree *tree)
 {
-    struct volume_origin *inside = inside_of(origin);
+    struct volume_tree *inside = inside_of(tree);
     if (!inside->below.size)
         return inside->top;
     return ((struct inode **)(void *)(inside->below.data + inside->below.size))[-1];
@@ -50,8 +50,8 @@ static int gather(void *context, const struct listed *entry)
     return gathering->names->size < LISTING_BYTES ? LIST_NEXT : LIST_STOP;
 }
 
-/* Gathers the first name past a damaged block. Each failed read is slow, so it looks by rank, in
- * steps that double until one succeeds, and then halve. */
+/* Gathers the first name past a damaged block. Each failed read is slow, so it does not try every
+ * rank: it takes steps that double until a name can be read, and then bisects back. */
 static int gather_past_damage(struct volume *volume, struct inode *directory,
                               struct gathering *gathering)
 {
@@ -74,11 +74,11 @@ static int gather_past_damage(struct volume *volume, struct inode *directory,
     return strcmp(name, gathering->last) > 0 ? gather_name(gathering, name) : -EBADMSG;
 }
 
-static int volume_origin_list(struct origin *origin, const char *after, struct buffer *names,
-                              bool *more)
+static int volume_tree_list(struct file_tree *tree, const char *after, struct buffer *names,
+                            bool *more)
 {
-    struct volume *volume = inside_of(origin)->volume;
-    struct inode *directory = origin_directory(origin);
+    struct volume *volume = inside_of(tree)->volume;
+    struct inode *directory = file_tree_directory(tree);
     struct gathering gathering = {.names = names};
     memcpy(gathering.last, after, strlen(after) + 1);
     int error = volume_list(volume, directory, *after ? after : NULL, gather, &gathering);
@@ -89,17 +89,17 @@ static int volume_origin_list(struct origin *origin, const char *after, struct b
     return error;
 }
 
-static void forget_file(struct volume_origin *inside)
+static void forget_file(struct volume_tree *inside)
 {
     if (inside->file)
         volume_forget(inside->volume, TAKE(inside->file), 1);
 }
 
-static int volume_origin_open(struct origin *origin, const char *name)
+static int volume_tree_open(struct file_tree *tree, const char *name)
 {
-    struct volume_origin *inside = inside_of(origin);
-    struct origin_file *file = &origin->file;
-    struct inode *inode = origin_directory(origin);
+    struct volume_tree *inside = inside_of(tree);
+    struct tree_file *file = &tree->file;
+    struct inode *inode = file_tree_directory(tree);
     forget_file(inside);
     if (strcmp(name, ".") != 0) {
         TRY(volume_lookup(inside->volume, inode, name, &inode));
@@ -118,63 +118,63 @@ static int volume_origin_open(struct origin *origin, const char *name)
     return xattrs_load(inside->volume, inode, &file->xattrs);
 }
 
-static int volume_origin_descend(struct origin *origin, const char *name)
+static int volume_tree_descend(struct file_tree *tree, const char *name)
 {
-    struct volume_origin *inside = inside_of(origin);
+    struct volume_tree *inside = inside_of(tree);
     struct inode *child;
-    TRY(volume_lookup(inside->volume, origin_directory(origin), name, &child));
+    TRY(volume_lookup(inside->volume, file_tree_directory(tree), name, &child));
     write_bytes(&inside->below, &child, sizeof(struct inode *));
     if (inside->below.failed)
         volume_forget(inside->volume, child, 1);
     return write_end(&inside->below);
 }
 
-static int volume_origin_ascend(struct origin *origin)
+static int volume_tree_ascend(struct file_tree *tree)
 {
-    struct volume_origin *inside = inside_of(origin);
-    volume_forget(inside->volume, origin_directory(origin), 1);
+    struct volume_tree *inside = inside_of(tree);
+    volume_forget(inside->volume, file_tree_directory(tree), 1);
     inside->below.size -= sizeof(struct inode *);
     return 0;
 }
 
-static ssize_t volume_origin_read(struct origin *origin, void *data, size_t size, uint64_t offset)
+static ssize_t volume_tree_read(struct file_tree *tree, void *data, size_t size, uint64_t offset)
 {
-    return volume_read(inside_of(origin)->volume, inside_of(origin)->file, data, size, offset);
+    return volume_read(inside_of(tree)->volume, inside_of(tree)->file, data, size, offset);
 }
 
-static int64_t volume_origin_seek(struct origin *origin, uint64_t offset, int whence)
+static int64_t volume_tree_seek(struct file_tree *tree, uint64_t offset, int whence)
 {
-    return volume_seek(inside_of(origin)->volume, inside_of(origin)->file, offset, whence);
+    return volume_seek(inside_of(tree)->volume, inside_of(tree)->file, offset, whence);
 }
 
-static void volume_origin_close(struct origin *origin)
+static void volume_tree_close(struct file_tree *tree)
 {
-    struct volume_origin *inside = inside_of(origin);
+    struct volume_tree *inside = inside_of(tree);
     forget_file(inside);
     while (inside->below.size)
-        volume_origin_ascend(origin);
+        volume_tree_ascend(tree);
     buffer_free(&inside->below);
 }
 
-static const struct origin_calls VOLUME_CALLS = {
-    .list = volume_origin_list,
-    .open = volume_origin_open,
-    .descend = volume_origin_descend,
-    .ascend = volume_origin_ascend,
-    .read = volume_origin_read,
-    .seek = volume_origin_seek,
-    .close = volume_origin_close,
+static const struct file_tree_calls VOLUME_CALLS = {
+    .list = volume_tree_list,
+    .open = volume_tree_open,
+    .descend = volume_tree_descend,
+    .ascend = volume_tree_ascend,
+    .read = volume_tree_read,
+    .seek = volume_tree_seek,
+    .close = volume_tree_close,
 };
 
-int origin_from_volume(struct volume *volume, struct inode *top, const char *label,
-                       struct origin **origin)
+int file_tree_from_volume(struct volume *volume, struct inode *top, const char *label,
+                          struct file_tree **tree)
 {
-    struct volume_origin *inside = malloc(sizeof *inside);
+    struct volume_tree *inside = malloc(sizeof *inside);
     if (!inside)
         return -ENOMEM;
-    *inside = (struct volume_origin){.volume = volume, .top = top};
-    CLEANUP(origin_free_at) struct origin *made = &inside->origin;
-    TRY(origin_init(made, &VOLUME_CALLS, label));
-    *origin = TAKE(made);
+    *inside = (struct volume_tree){.volume = volume, .top = top};
+    CLEANUP(file_tree_free_at) struct file_tree *made = &inside->tree;
+    TRY(file_tree_init(made, &VOLUME_CALLS, label));
+    *tree = TAKE(made);
     return 0;
 }

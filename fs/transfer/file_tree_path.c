@@ -1,5 +1,5 @@
 /* Finding a path in a volume. */
-#include "fs/transfer/origin.h"
+#include "fs/transfer/file_tree.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -8,7 +8,7 @@
 enum { SYMLINKS_MAX = 40 };
 
 struct search {
-    struct origin *origin;
+    struct file_tree *tree;
     const char *rest; /* of the path */
     char *expanded;   /* holds `rest` once a symlink has been followed */
     size_t depth;
@@ -17,7 +17,7 @@ struct search {
 
 static int follow_symlink(struct search *search)
 {
-    const char *target = search->origin->file.target;
+    const char *target = search->tree->file.target;
     if (++search->symlinks > SYMLINKS_MAX)
         return -ELOOP;
     if (target[0] == '/')
@@ -33,7 +33,7 @@ static int follow_symlink(struct search *search)
 /* Takes the next name off the path. Leaves it in `name` only if it is the file sought. */
 static int search_step(struct search *search, bool follow, char name[NAME_BYTES_MAX + 1])
 {
-    struct origin *origin = search->origin;
+    struct file_tree *tree = search->tree;
     size_t length = strcspn(search->rest, "/");
     if (length > NAME_BYTES_MAX)
         return -ENAMETOOLONG;
@@ -43,33 +43,33 @@ static int search_step(struct search *search, bool follow, char name[NAME_BYTES_
     if (!length || strcmp(next, ".") == 0)
         return 0;
     if (strcmp(next, "..") == 0)
-        return search->depth-- ? origin->calls->ascend(origin) : -EXDEV;
+        return search->depth-- ? tree->calls->ascend(tree) : -EXDEV;
 
-    TRY(origin->calls->open(origin, next));
-    if (S_ISLNK(origin->file.stat.st_mode) && (follow || *search->rest))
+    TRY(tree->calls->open(tree, next));
+    if (S_ISLNK(tree->file.stat.st_mode) && (follow || *search->rest))
         return follow_symlink(search);
-    if (S_ISDIR(origin->file.stat.st_mode)) {
+    if (S_ISDIR(tree->file.stat.st_mode)) {
         search->depth++;
-        return origin->calls->descend(origin, next);
+        return tree->calls->descend(tree, next);
     }
     memcpy(name, next, sizeof next);
     return *search->rest ? -ENOTDIR : 0;
 }
 
-int origin_from_path(struct volume *volume, const char *path, bool follow, struct origin **origin,
-                     char name[NAME_BYTES_MAX + 1], struct cause *cause)
+int file_tree_from_path(struct volume *volume, const char *path, bool follow,
+                        struct file_tree **tree, char name[NAME_BYTES_MAX + 1], struct cause *cause)
 {
-    CLEANUP(origin_free_at) struct origin *found = NULL;
-    TRY(origin_from_volume(volume, volume_root(volume), path, &found));
-    struct search search = {.origin = found, .rest = path};
+    CLEANUP(file_tree_free_at) struct file_tree *found = NULL;
+    TRY(file_tree_from_volume(volume, volume_root(volume), path, &found));
+    struct search search = {.tree = found, .rest = path};
     int error = 0;
     name[0] = '\0';
     while (!error && *search.rest)
         error = search_step(&search, follow, name);
     free(search.expanded);
     if (error < 0)
-        return origin_blame(found, error, error == -EXDEV ? "it leads out of the volume" : NULL,
-                            cause);
-    *origin = TAKE(found);
+        return file_tree_blame(found, error, error == -EXDEV ? "it leads out of the volume" : NULL,
+                               cause);
+    *tree = TAKE(found);
     return 0;
 }

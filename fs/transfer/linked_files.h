@@ -1,6 +1,6 @@
 /* The hard-linked files that a walk has met, by device and inode number. */
-#ifndef FS_TRANSFER_SEEN_H
-#define FS_TRANSFER_SEEN_H
+#ifndef FS_TRANSFER_LINKED_FILES_H
+#define FS_TRANSFER_LINKED_FILES_H
 
 #include "fs/util/hash.h"
 
@@ -8,7 +8,7 @@
 
 struct inode;
 
-struct seen {
+struct linked_file {
     struct hash_link link;
     dev_t device;
     ino_t number;
@@ -16,14 +16,14 @@ struct seen {
     struct inode *copy; /* for the caller's use */
 };
 
-int seen_init(struct hash_table *links);
-void seen_free(struct hash_table *links);
+int linked_files_init(struct hash_table *links);
+void linked_files_free(struct hash_table *links);
 
 /* NULL for a file that has not been added. */
-struct seen *seen_find(const struct hash_table *links, const struct stat *file);
+struct linked_file *linked_files_find(const struct hash_table *links, const struct stat *file);
 /* Records a file at its first name. */
-int seen_add(struct hash_table *links, const struct stat *file, struct inode *copy);
+int linked_files_add(struct hash_table *links, const struct stat *file, struct inode *copy);
 /* Counts one more name, and frees the entry if that was the last. */
-void seen_meet(struct hash_table *links, struct seen *linked);
+void linked_files_meet(struct hash_table *links, struct linked_file *linked);
 
 #endif

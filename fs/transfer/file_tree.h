@@ -1,0 +1,105 @@
+/*
+ * A tree of files to be copied, on the host or in a volume, and the walk over it.
+ *
+ * A file tree has a current directory, at first its top, and at most one open file.
+ */
+#ifndef FS_TRANSFER_FILE_TREE_H
+#define FS_TRANSFER_FILE_TREE_H
+
+#include "fs/format/record.h"
+#include "fs/util/cleanup.h"
+#include "fs/volume/volume.h"
+
+struct file_tree;
+
+struct file_tree_calls {
+    /* Appends some or all of the current directory's names that sort after `after`, in byte order
+     * and each with its NUL. Sets *more unless they are the last, and after a failure if it can go
+     * on. */
+    int (*list)(struct file_tree *tree, const char *after, struct buffer *names, bool *more);
+    /* Opens a name of the current directory, or "." for itself, and sets tree->file. A
+     * directory's extended attributes come only with ".". */
+    int (*open)(struct file_tree *tree, const char *name);
+    int (*descend)(struct file_tree *tree, const char *name);
+    int (*ascend)(struct file_tree *tree);
+    /* These two work on the open regular file, as pread and lseek do. */
+    ssize_t (*read)(struct file_tree *tree, void *data, size_t size, uint64_t offset);
+    int64_t (*seek)(struct file_tree *tree, uint64_t offset, int whence);
+    void (*close)(struct file_tree *tree);
+};
+
+struct tree_file {
+    struct stat stat;
+    bool has_time;        /* whether the modification time is part of the contents */
+    struct buffer xattrs; /* for xattrs_next, in no particular order */
+    char target[TARGET_BYTES_MAX + 1];
+};
+
+struct file_tree {
+    const struct file_tree_calls *calls;
+    struct tree_file file;
+    struct buffer path; /* where the walk is, with a NUL after its last byte */
+};
+
+/* `label` stands for the top directory in paths. The volume tree borrows `top`. */
+int file_tree_from_host(const char *folder, struct file_tree **tree);
+int file_tree_from_volume(struct volume *volume, struct inode *top, const char *label,
+                          struct file_tree **tree);
+/* The current directory of a volume tree, borrowed. */
+struct inode *file_tree_directory(struct file_tree *tree);
+
+/* Opens a path of a volume as a mount would: through symlinks, except that with `follow` unset a
+ * last one is opened itself. A directory becomes the current one and `name` is ""; for anything
+ * else `name` is its name there. -EXDEV if a symlink leads out of the volume. */
+int file_tree_from_path(struct volume *volume, const char *path, bool follow,
+                        struct file_tree **tree, char name[NAME_BYTES_MAX + 1],
+                        struct cause *cause);
+
+/* For the two kinds of tree to call as they start. */
+int file_tree_init(struct file_tree *tree, const struct file_tree_calls *calls, const char *label);
+void file_tree_free(struct file_tree *tree);
+DEFINE_CLEANUP(struct file_tree, file_tree_free)
+
+/* A position among the names of one directory. All zero is the start. */
+struct tree_listing {
+    struct buffer names;
+    size_t last;
+    size_t next;
+    bool complete;
+};
+
+/* Yields the next name of the current directory, valid until the next call, or NULL at the end. */
+int tree_listing_next(struct file_tree *tree, struct tree_listing *listing, const char **name);
+/* Makes a new listing of a volume's directory start after this name. */
+int tree_listing_start_after(struct tree_listing *listing, const char *name);
+void tree_listing_free(struct tree_listing *listing);
+
+/* A run of the open file that may hold data. All zero is before the first. */
+struct data_run {
+    uint64_t start;
+    uint64_t end;
+};
+
+/* Moves to the next run, widened to multiples of `unit` within the file. Returns 1, or 0 at the
+ * end. */
+int file_tree_next_run(struct file_tree *tree, uint64_t unit, struct data_run *run);
+/* Reads exactly `size` bytes of the open file, or returns -EAGAIN if it has shrunk. */
+int file_tree_read(struct file_tree *tree, uint8_t *data, size_t size, uint64_t offset);
+
+/* `file` and `leave` see their file in tree->file. The top directory's name is NULL. */
+struct tree_visitor {
+    int (*enter)(void *context, const char *name); /* if set: a directory, now the current one */
+    int (*file)(void *context, const char *name);  /* anything but a directory */
+    int (*leave)(void *context, const char *name); /* a directory, back in its parent */
+    /* If set, is given each failure to list, open, enter or visit a name. Returning 0 goes on. */
+    int (*trouble)(void *context, int error);
+};
+
+/* Visits the whole tree, depth first and in byte order. A cause names the path that failed. */
+int file_tree_walk(struct file_tree *tree, const struct tree_visitor *visitor, void *context,
+                   struct cause *cause);
+
+/* Sets a cause from the walk's path and `text`, or else from `error`, which it returns. */
+int file_tree_blame(const struct file_tree *tree, int error, const char *text, struct cause *cause);
+
+#endif
