@@ -3,6 +3,7 @@ format_sources = [
   'geometry.c',
   'header.c',
   'object.c',
+  'path.c',
   'placement.c',
   'record.c',
   'record_index.c',

@@ -48,9 +48,7 @@ int file_tree_from_volume(struct volume *volume, struct inode *top, const char *
 /* The current directory of a volume tree, borrowed. */
 struct inode *file_tree_directory(struct file_tree *tree);
 
-/* Opens a path of a volume as a mount would: through symlinks, except that with `follow` unset a
- * last one is opened itself. A directory becomes the current one and `name` is ""; for anything
- * else `name` is its name there. -EXDEV if a symlink leads out of the volume. */
+/* A volume's tree, moved to a path as path_resolve does it. A file there is open. */
 int file_tree_from_path(struct volume *volume, const char *path, bool follow,
                         struct file_tree **tree, char name[NAME_BYTES_MAX + 1],
                         struct cause *cause);

@@ -1,4 +1,5 @@
 /* A directory of a volume as a file tree. */
+#include "fs/format/path.h"
 #include "fs/transfer/file_tree.h"
 #include "fs/transfer/xattrs.h"
 #include "fs/util/hash.h"
@@ -176,5 +177,36 @@ int file_tree_from_volume(struct volume *volume, struct inode *top, const char *
     CLEANUP(file_tree_free_at) struct file_tree *made = &inside->tree;
     TRY(file_tree_init(made, &VOLUME_CALLS, label));
     *tree = TAKE(made);
+    return 0;
+}
+
+static int path_look_up(void *context, const char *name, struct path_target *found)
+{
+    struct file_tree *tree = context;
+    TRY(volume_tree_open(tree, name));
+    *found = (struct path_target){tree->file.stat.st_mode, tree->file.target};
+    return 0;
+}
+
+static int path_descend(void *tree, const char *name)
+{
+    return volume_tree_descend(tree, name);
+}
+
+static int path_ascend(void *tree)
+{
+    return volume_tree_ascend(tree);
+}
+
+int file_tree_from_path(struct volume *volume, const char *path, bool follow,
+                        struct file_tree **tree, char name[NAME_BYTES_MAX + 1], struct cause *cause)
+{
+    static const struct path_calls calls = {path_look_up, path_descend, path_ascend};
+    CLEANUP(file_tree_free_at) struct file_tree *found = NULL;
+    TRY(file_tree_from_volume(volume, volume_root(volume), path, &found));
+    int error = path_resolve(&calls, found, path, follow, name);
+    if (error < 0)
+        return file_tree_blame(found, error, path_error_text(error), cause);
+    *tree = TAKE(found);
     return 0;
 }

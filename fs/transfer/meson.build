@@ -6,7 +6,6 @@ transfer_dep = declare_dependency(
     'estimate.c',
     'file_tree.c',
     'file_tree_host.c',
-    'file_tree_path.c',
     'file_tree_volume.c',
     'host.c',
     'linked_files.c',
