@@ -21,10 +21,10 @@ static int compare_tallies(const void *a, const void *b)
     return placement_compare(&left->ref, &right->ref);
 }
 
-void census_merge(struct census *census)
+void tallies_merge(struct buffer *list)
 {
-    struct tally *tallies = tallies_of(&census->tallies);
-    size_t count = tally_count(&census->tallies);
+    struct tally *tallies = tallies_of(list);
+    size_t count = tally_count(list);
     if (count == 0)
         return;
     qsort(tallies, count, sizeof *tallies, compare_tallies);
@@ -37,26 +37,31 @@ void census_merge(struct census *census)
             tallies[++last] = tallies[i];
         }
     }
-    census->tallies.size = (last + 1) * sizeof *tallies;
+    list->size = (last + 1) * sizeof *tallies;
 }
 
-static bool in_range(const struct census *census, const struct tally *tally)
+static bool in_range(const struct census *census, uint64_t home)
 {
-    return tally->home >= census->first && tally->home < census->end;
+    return home >= census->first && home < census->end;
+}
+
+struct tally *census_find(const struct census *census, const struct ref *ref)
+{
+    struct tally tally = {*ref, object_home(census->geometry, ref)};
+    size_t count = tally_count(&census->tallies);
+    return count ? bsearch(&tally, census->tallies.data, count, sizeof tally, compare_tallies)
+                 : NULL;
 }
 
 bool census_lacks(const struct census *census, const struct ref *ref)
 {
-    struct tally tally = {*ref, object_home(census->geometry, ref)};
-    size_t count = tally_count(&census->tallies);
-    return in_range(census, &tally) &&
-           (!count || !bsearch(&tally, census->tallies.data, count, sizeof tally, compare_tallies));
+    return in_range(census, object_home(census->geometry, ref)) && !census_find(census, ref);
 }
 
 /* Leaves the census at most half full, giving up its last groups if need be. */
 static int make_room(struct census *census)
 {
-    census_merge(census);
+    tallies_merge(&census->tallies);
     const struct tally *tallies = tallies_of(&census->tallies);
     size_t count = tally_count(&census->tallies);
     if (count <= census->limit / 2)
@@ -77,7 +82,7 @@ int census_add(struct census *census, const struct ref *ref, uint64_t uses, uint
     if (tally_count(&census->tallies) >= census->limit)
         TRY(make_room(census));
     struct tally tally = {*ref, object_home(census->geometry, ref), uses, stored};
-    if (in_range(census, &tally))
+    if (in_range(census, tally.home))
         write_bytes(&census->tallies, &tally, sizeof tally);
     return write_end(&census->tallies);
 }

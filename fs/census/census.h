@@ -24,8 +24,10 @@ struct census {
 void census_restart(struct census *census, uint64_t first);
 /* Does nothing if `census` is NULL. -ELOOP for more objects than the image has pages. */
 int census_add(struct census *census, const struct ref *ref, uint64_t uses, uint64_t stored);
-/* Leaves one tally for each object, by home and then in placement order. */
-void census_merge(struct census *census);
+/* Leaves one tally for each object in a buffer of them, by home and then in placement order. */
+void tallies_merge(struct buffer *list);
+/* An object's tally in a merged census, or NULL. */
+struct tally *census_find(const struct census *census, const struct ref *ref);
 /* Whether an object is in the range of a merged census, but not in the census. */
 bool census_lacks(const struct census *census, const struct ref *ref);
 

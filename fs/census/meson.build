@@ -1,6 +1,8 @@
 census_needs = [store_dep]
 census_sources = [
+  'cascade.c',
   'census.c',
+  'suspects.c',
   'sweep.c',
   'walk.c',
 ]

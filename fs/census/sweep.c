@@ -1,106 +1,226 @@
 #include "fs/census/sweep.h"
 
+#include "fs/census/cascade.h"
+#include "fs/census/suspects.h"
 #include "fs/census/walk.h"
 #include "fs/util/cleanup.h"
-#include "fs/util/hash.h"
 
 #include <errno.h>
 
-/* Memory for one object in the census, and for its change in the store's batch. */
-enum { BYTES_PER_OBJECT = 160 };
-
-struct tally {
-    struct hash_link link;
-    struct ref ref;
-    uint64_t count;
-};
-
-/* The true counts of the objects whose home is in a range of groups. */
-struct census {
+/* Throughout, an object's uses are the sum of the stored counts of those that refer to it. */
+struct sweep {
     struct store *store;
     const struct geometry *geometry;
-    uint64_t first;
-    uint64_t end;
-    struct hash_table tallies;
+    struct ref root;
+    size_t share; /* bytes for each of: suspects, census, cascade and the store's batch */
+
+    struct suspects suspects;
+    struct census census;
+    struct buffer refs;
+    bool summing;       /* a pass feeds the suspects, and not yet the census */
+    bool met_damage;    /* a listed object could not be read */
+    bool root_is_whole; /* the root is known to lead to no damage */
+    bool lowered;       /* a count was lowered in this round */
 };
 
-static uint64_t tally_hash(const struct hash_link *link)
+static void sweep_free(struct sweep *sweep)
 {
-    return ref_hash(&CONTAINER_OF(link, struct tally, link)->ref);
+    suspects_free(&sweep->suspects);
+    buffer_free(&sweep->census.tallies);
+    buffer_free(&sweep->refs);
 }
 
-static void tally_free(struct hash_link *link)
+static struct cascade cascade_for(struct sweep *sweep, cascade_visit *visit)
 {
-    free(CONTAINER_OF(link, struct tally, link));
+    enum { WIDE_LEVELS = 8 };
+    size_t batch = 1 + sweep->share / WIDE_LEVELS / sizeof(struct tally);
+    return (struct cascade){sweep->store, sweep->geometry, batch,
+                            visit,        sweep,           .skip_damage = true};
 }
 
-static void census_free(struct census *census)
+/* Finding the counts that differ from their uses */
+
+static int note(struct sweep *sweep, const struct ref *ref, uint64_t uses, uint64_t stored)
 {
-    hash_free(&census->tallies, tally_free);
+    if (sweep->summing)
+        suspects_add(&sweep->suspects, ref, uses, stored);
+    else if (suspects_include(&sweep->suspects, ref))
+        return census_add(&sweep->census, ref, uses, stored);
+    return 0;
 }
 
-static struct tally *census_find(const struct census *census, const struct ref *ref)
+static int note_listed(void *context, const struct ref *ref, uint64_t count)
 {
-    for (struct hash_link *at = hash_chain(&census->tallies, ref_hash(ref)); at; at = at->next) {
-        struct tally *tally = CONTAINER_OF(at, struct tally, link);
-        if (ref_compare(&tally->ref, ref) == 0)
-            return tally;
-    }
-    return NULL;
+    struct sweep *sweep = context;
+    sweep->refs.size = 0;
+    int error = object_read_refs(sweep->store, sweep->geometry, ref, &sweep->refs);
+    if (error == -EBADMSG)
+        sweep->met_damage = true;
+    else
+        TRY(error);
+    const struct ref *refs = (const struct ref *)sweep->refs.data;
+    for (size_t i = 0; i < sweep->refs.size / sizeof *refs; i++)
+        TRY(note(sweep, &refs[i], count, 0));
+    return note(sweep, ref, 0, count);
 }
 
-static int census_count(struct census *census, const struct ref *ref)
+static int take_pass(struct sweep *sweep, bool summing)
 {
-    uint64_t home = object_home(census->geometry, ref);
-    if (home < census->first || home >= census->end)
+    sweep->summing = summing;
+    TRY(note(sweep, &sweep->root, 1, 0));
+    return store_scan(sweep->store, 0, sweep->geometry->groups, note_listed, sweep);
+}
+
+/* Making sure that no damage hides refs */
+
+static int stop_at(void *wanted, const struct ref *ref, uint64_t count)
+{
+    (void)count;
+    return ref_equal(wanted, ref) ? -EEXIST : 0;
+}
+
+static int require_listed(void *context, const struct ref *ref, uint64_t *uses)
+{
+    const struct sweep *sweep = context;
+    *uses = 1;
+    if (ref->kind == OBJECT_DATA)
         return 0;
-    struct tally *tally = census_find(census, ref);
-    if (!tally) {
-        tally = calloc(1, sizeof *tally);
-        if (!tally)
-            return -ENOMEM;
-        tally->ref = *ref;
-        hash_insert(&census->tallies, &tally->link);
-    }
-    tally->count++;
+    struct ref wanted = *ref;
+    uint64_t home = object_home(sweep->geometry, ref);
+    int result = store_scan(sweep->store, home, home + 1, stop_at, &wanted);
+    return result == -EEXIST ? 0 : result ? result : -EBADMSG;
+}
+
+static bool census_is_whole(const struct census *census)
+{
+    return census->first == 0 && census->end == census->geometry->groups;
+}
+
+/* A pass cannot see the refs of an object that is damaged or in no table, so what they name would
+ * look unused. That is harmless if the root does not reach the object, which takes a walk to tell.
+ */
+static int check_root(struct sweep *sweep)
+{
+    const struct buffer *tallies = &sweep->census.tallies;
+    bool doubt = sweep->met_damage || !census_is_whole(&sweep->census);
+    for (size_t i = 0; i < tally_count(tallies); i++)
+        doubt |= !tallies_of(tallies)[i].stored && tallies_of(tallies)[i].ref.kind != OBJECT_DATA;
+    if (!doubt || sweep->root_is_whole)
+        return 0;
+    CLEANUP(cascade_free) struct cascade cascade = cascade_for(sweep, require_listed);
+    cascade.skip_damage = false;
+    TRY(cascade_add(&cascade, &sweep->root, 1));
+    TRY(cascade_finish(&cascade));
+    sweep->root_is_whole = true;
     return 0;
 }
 
-static int census_take(struct census *census, const struct ref *root)
+/* Correcting them */
+
+static int commit(struct sweep *sweep, bool loose)
 {
-    TRY(hash_init(&census->tallies, tally_hash));
-    CLEANUP(buffer_free) struct buffer stack = {0};
-    write_bytes(&stack, root, sizeof *root);
-    TRY(write_end(&stack));
-    while (stack.size) {
-        struct ref ref;
-        TRY(walk_step(census->store, census->geometry, &stack, &ref));
-        TRY(census_count(census, &ref));
-    }
-    return 0;
+    TRY(store_freeze(sweep->store, &sweep->root, loose));
+    return store_commit(sweep->store);
 }
 
-static int correct_count(void *context, const struct ref *ref, uint64_t count)
+static int commit_beyond(struct sweep *sweep, size_t bytes)
 {
-    const struct census *census = context;
-    const struct tally *tally = census_find(census, ref);
-    uint64_t reached = tally ? tally->count : 0;
-    return reached == count ? 0 : store_adjust(census->store, ref, (int64_t)(reached - count));
+    struct store_state state;
+    store_state(sweep->store, &state);
+    return state.open_bytes > bytes ? commit(sweep, true) : 0;
+}
+
+/* Commits before the change and not after, since the cascade has yet to read this object. */
+static int adjust(struct sweep *sweep, const struct ref *ref, uint64_t change)
+{
+    TRY(commit_beyond(sweep, sweep->share));
+    return change ? store_adjust(sweep->store, ref, (int64_t)change) : 0;
+}
+
+/* An object has lost some uses. Its count comes down to the uses that are left and never below, so
+ * nothing is erased while a stored object refers to it. A suspect outside the census may have had
+ * more uses than its count, and so waits for its own range. */
+static int lower_count(void *context, const struct ref *ref, uint64_t *lost)
+{
+    struct sweep *sweep = context;
+    struct tally *tally = census_find(&sweep->census, ref);
+    if (tally) {
+        tally->uses -= *lost;
+        *lost = tally->stored - min_u64(tally->stored, tally->uses);
+        tally->stored -= *lost;
+    } else if (suspects_include(&sweep->suspects, ref)) {
+        *lost = 0;
+    }
+    sweep->lowered |= *lost > 0;
+    return adjust(sweep, ref, 0 - *lost);
+}
+
+static int lower_counts(struct sweep *sweep)
+{
+    CLEANUP(cascade_free) struct cascade cascade = cascade_for(sweep, lower_count);
+    for (size_t i = 0; i < tally_count(&sweep->census.tallies); i++) {
+        const struct tally *tally = &tallies_of(&sweep->census.tallies)[i];
+        if (tally->stored > tally->uses)
+            TRY(cascade_add(&cascade, &tally->ref, 0));
+    }
+    return cascade_finish(&cascade);
+}
+
+/* NOLINTNEXTLINE(readability-non-const-parameter): it is a cascade_visit. */
+static int raise_count(void *sweep, const struct ref *ref, uint64_t *gained)
+{
+    return adjust(sweep, ref, *gained);
+}
+
+/* No crash leaves a count too low once the surplus is gone, but a repair does. */
+static int raise_counts(struct sweep *sweep)
+{
+    CLEANUP(cascade_free) struct cascade cascade = cascade_for(sweep, raise_count);
+    for (size_t i = 0; i < tally_count(&sweep->census.tallies); i++) {
+        const struct tally *tally = &tallies_of(&sweep->census.tallies)[i];
+        if (tally->stored && tally->stored < tally->uses)
+            TRY(cascade_add(&cascade, &tally->ref, tally->uses - tally->stored));
+    }
+    return cascade_finish(&cascade);
+}
+
+/* Corrects each range of groups whose suspects fit in the census; nearly always one range has them
+ * all. Returns 1 if every count is then right. Raising waits until nothing is left to lower, since
+ * most counts that look too low are only referred to by objects that are about to go. */
+static int sweep_round(struct sweep *sweep, bool nothing_to_lower)
+{
+    struct census *census = &sweep->census;
+    struct store_state state;
+    store_state(sweep->store, &state);
+    if (sweep->suspects.cells || state.objects > census->limit / 2) {
+        TRY(suspects_restart(&sweep->suspects, sweep->share));
+        TRY(take_pass(sweep, true));
+    }
+    sweep->lowered = false;
+    for (uint64_t first = 0; first < sweep->geometry->groups; first = census->end) {
+        census_restart(census, first);
+        TRY(take_pass(sweep, false));
+        tallies_merge(&census->tallies);
+        TRY(check_root(sweep));
+        TRY(lower_counts(sweep));
+        if (nothing_to_lower || census_is_whole(census))
+            TRY(raise_counts(sweep));
+        TRY(commit_beyond(sweep, 0));
+    }
+    return nothing_to_lower || census_is_whole(census);
 }
 
 int sweep_store(struct store *store, const struct geometry *geometry, size_t memory)
 {
     struct store_state state;
     store_state(store, &state);
-    uint64_t ranges = 1 + state.objects / (1 + memory / BYTES_PER_OBJECT);
-    uint64_t step = divide_up(geometry->groups, ranges);
-    for (uint64_t first = 0; first < geometry->groups; first += step) {
-        uint64_t end = min_u64(first + step, geometry->groups);
-        CLEANUP(census_free) struct census census = {store, geometry, first, end};
-        TRY(census_take(&census, &state.root));
-        TRY(store_scan(store, first, end, correct_count, &census));
-        TRY(store_freeze(store, &state.root, end < geometry->groups));
-        TRY(store_commit(store));
-    }
-    return 0;
+    size_t share = memory / 4;
+    CLEANUP(sweep_free)
+    struct sweep sweep = {store, geometry, state.root, share,
+                          .census = {geometry, 2 + share / sizeof(struct tally)}};
+    int done = sweep_round(&sweep, false);
+    while (done == 0)
+        done = sweep_round(&sweep, !sweep.lowered);
+    TRY(done);
+    return commit(&sweep, false);
 }

@@ -77,11 +77,9 @@ int object_refs(const struct geometry *geometry, enum object_kind kind, struct r
     return result ? result : write_end(refs);
 }
 
-int walk_step(struct store *store, const struct geometry *geometry, struct buffer *stack,
-              struct ref *ref)
+int object_read_refs(struct store *store, const struct geometry *geometry, const struct ref *ref,
+                     struct buffer *refs)
 {
-    stack->size -= sizeof *ref;
-    memcpy(ref, stack->data + stack->size, sizeof *ref);
     if (ref->kind == OBJECT_DATA)
         return 0;
     uint32_t pages = object_pages(ref->length);
@@ -91,5 +89,13 @@ int walk_step(struct store *store, const struct geometry *geometry, struct buffe
     if (!bytes)
         return -ENOMEM;
     TRY(store_get(store, ref, bytes));
-    return object_refs(geometry, ref->kind, (struct rbst_bytes){bytes, ref->length}, stack);
+    return object_refs(geometry, ref->kind, (struct rbst_bytes){bytes, ref->length}, refs);
+}
+
+int walk_step(struct store *store, const struct geometry *geometry, struct buffer *stack,
+              struct ref *ref)
+{
+    stack->size -= sizeof *ref;
+    memcpy(ref, stack->data + stack->size, sizeof *ref);
+    return object_read_refs(store, geometry, ref, stack);
 }

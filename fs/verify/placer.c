@@ -91,7 +91,7 @@ static int count_unlisted(struct placer *placer, struct buffer *refs)
     for (size_t at = 0; at < found.size; at += sizeof(struct ref))
         TRY(census_add(&placer->census, (const struct ref *)(found.data + at), 0, 1));
     if (found.size)
-        census_merge(&placer->census);
+        tallies_merge(&placer->census.tallies);
     return 0;
 }
 
@@ -105,7 +105,7 @@ static int take_census(struct placer *placer, uint64_t first)
     TRY(count_uses(placer));
     if (!source_is_replayed(placer->source))
         TRY(count_tables(placer));
-    census_merge(&placer->census);
+    tallies_merge(&placer->census.tallies);
     if (!placer->source->store)
         return 0;
     CLEANUP(buffer_free) struct buffer refs = {0};

@@ -11,7 +11,7 @@ forge_dep = declare_dependency(dependencies: forge_needs, link_with: forge_libra
 
 executable('forge', 'forge_main.c', dependencies: forge_dep)
 
-foreach name : ['verify', 'repair']
+foreach name : ['verify', 'repair', 'sweep']
   test(
     'audit ' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: forge_dep),
