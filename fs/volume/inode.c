@@ -19,7 +19,7 @@ static void inode_free(struct volume *volume, struct inode *inode)
     number_drop(volume, inode);
     if (inode->extras) {
         content_free(volume, &inode->extras->xattrs);
-        link_group_free(volume, inode->extras->group);
+        link_set_free(volume, inode->extras->set);
         free(inode->extras);
     }
     if (inode_has_data(inode))
@@ -53,10 +53,9 @@ void inodes_free(struct volume *volume)
         }
     }
     /* A file with several names may have none of them in memory. */
-    for (size_t i = 0; volume->groups.count; i++) {
-        while (volume->groups.buckets[i])
-            inode_free(volume,
-                       CONTAINER_OF(volume->groups.buckets[i], struct link_group, link)->inode);
+    for (size_t i = 0; volume->sets.count; i++) {
+        while (volume->sets.buckets[i])
+            inode_free(volume, CONTAINER_OF(volume->sets.buckets[i], struct link_set, link)->inode);
     }
     while (volume->orphans) {
         struct inode *orphan = volume->orphans;
@@ -167,7 +166,7 @@ int inode_flush(struct volume *volume, struct inode *inode, struct record *recor
 static bool is_settled(const struct inode *inode)
 {
     return inode->links == 1 && inode->names && !inode->names->dirty &&
-           !(inode->extras && inode->extras->group);
+           !(inode->extras && inode->extras->set);
 }
 
 /* Returns whether the inode can be freed, after saving what would be lost with it. */
@@ -176,7 +175,7 @@ static bool let_go(struct volume *volume, const struct inode *inode)
     if (inode->holds || inode == volume->root ||
         (S_ISDIR(inode->mode) && inode->directory->dentries))
         return false;
-    return !inode->changed || (is_settled(inode) && stamp_save(volume, inode) == 0);
+    return !inode->changed || (is_settled(inode) && memo_save(volume, inode) == 0);
 }
 
 static void collect_directory(struct volume *volume, struct inode *directory)

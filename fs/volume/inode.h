@@ -48,7 +48,7 @@ struct directory {
 /* What few inodes have. */
 struct extras {
     struct content xattrs;
-    struct link_group *group;
+    struct link_set *set;
 };
 
 enum { ATIME, MTIME, CTIME, TIMES };

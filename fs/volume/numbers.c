@@ -2,8 +2,8 @@
 
 #include <errno.h>
 
-struct stamp {
-    struct inode_number of_name; /* in the volume's `stamps` */
+struct memo {
+    struct inode_number of_name; /* in the volume's `memos` */
     struct inode_number own;     /* in its `moved`, if the two differ */
     int64_t seconds[TIMES];
     uint32_t nanoseconds[TIMES];
@@ -25,21 +25,21 @@ static struct inode_number *number_find(const struct hash_table *table, uint64_t
     return NULL;
 }
 
-static void stamp_free(struct hash_link *link)
+static void memo_free(struct hash_link *link)
 {
-    free(CONTAINER_OF(link, struct stamp, of_name.link));
+    free(CONTAINER_OF(link, struct memo, of_name.link));
 }
 
 int numbers_init(struct volume *volume)
 {
     TRY(hash_init(&volume->moved, number_hash));
-    return hash_init(&volume->stamps, number_hash);
+    return hash_init(&volume->memos, number_hash);
 }
 
 void numbers_free(struct volume *volume)
 {
     hash_free(&volume->moved, NULL);
-    hash_free(&volume->stamps, stamp_free);
+    hash_free(&volume->memos, memo_free);
 }
 
 uint64_t number_of_id(const struct path_id *id)
@@ -83,43 +83,43 @@ void number_drop(struct volume *volume, struct inode *inode)
         hash_remove(&volume->moved, &inode->number.link);
 }
 
-int stamp_save(struct volume *volume, const struct inode *inode)
+int memo_save(struct volume *volume, const struct inode *inode)
 {
     if (volume->options.transient_times && !inode->moved)
         return 0;
-    struct stamp *stamp = malloc(sizeof *stamp);
-    if (!stamp)
+    struct memo *memo = malloc(sizeof *memo);
+    if (!memo)
         return -ENOMEM;
     const struct dentry *name = inode->names;
-    stamp->own.value = inode->number.value;
-    stamp->of_name.value =
-        inode->moved ? number_of_name(volume, name->parent, dentry_name(name)) : stamp->own.value;
+    memo->own.value = inode->number.value;
+    memo->of_name.value =
+        inode->moved ? number_of_name(volume, name->parent, dentry_name(name)) : memo->own.value;
     for (int which = 0; which < TIMES; which++) {
-        stamp->seconds[which] = inode->seconds[which];
-        stamp->nanoseconds[which] = inode->nanoseconds[which];
+        memo->seconds[which] = inode->seconds[which];
+        memo->nanoseconds[which] = inode->nanoseconds[which];
     }
-    hash_insert(&volume->stamps, &stamp->of_name.link);
-    if (stamp->own.value != stamp->of_name.value)
-        hash_insert(&volume->moved, &stamp->own.link);
+    hash_insert(&volume->memos, &memo->of_name.link);
+    if (memo->own.value != memo->of_name.value)
+        hash_insert(&volume->moved, &memo->own.link);
     return 0;
 }
 
-void stamp_restore(struct volume *volume, struct inode *inode)
+void memo_restore(struct volume *volume, struct inode *inode)
 {
-    struct inode_number *found = number_find(&volume->stamps, inode->number.value);
+    struct inode_number *found = number_find(&volume->memos, inode->number.value);
     if (!found)
         return;
-    struct stamp *stamp = CONTAINER_OF(found, struct stamp, of_name);
+    struct memo *memo = CONTAINER_OF(found, struct memo, of_name);
     for (int which = 0; which < TIMES; which++) {
-        inode->seconds[which] = stamp->seconds[which];
-        inode->nanoseconds[which] = stamp->nanoseconds[which];
+        inode->seconds[which] = memo->seconds[which];
+        inode->nanoseconds[which] = memo->nanoseconds[which];
     }
     inode->changed = true;
-    if (stamp->own.value != stamp->of_name.value) {
-        hash_remove(&volume->moved, &stamp->own.link);
-        inode->number.value = stamp->own.value;
+    if (memo->own.value != memo->of_name.value) {
+        hash_remove(&volume->moved, &memo->own.link);
+        inode->number.value = memo->own.value;
         number_keep(volume, inode);
     }
-    hash_remove(&volume->stamps, &found->link);
-    free(stamp);
+    hash_remove(&volume->memos, &found->link);
+    free(memo);
 }

@@ -4,7 +4,7 @@
  *
  * A number is a keyed hash of the parent's number and the name. An inode that leaves that name
  * keeps its number, and a newcomer at the name gets a spare one. When a changed inode is freed, a
- * stamp under its present name keeps its number and its times, in a third of the room.
+ * memo under its present name keeps its number and its times, in a third of the room.
  */
 #ifndef FS_VOLUME_NUMBERS_H
 #define FS_VOLUME_NUMBERS_H
@@ -26,8 +26,8 @@ void number_claim(struct volume *volume, struct inode *inode);
 void number_drop(struct volume *volume, struct inode *inode);
 
 /* For an inode with one name that is about to be freed. */
-int stamp_save(struct volume *volume, const struct inode *inode);
-/* Gives an inode that has just been loaded what its stamp kept, if it has one. */
-void stamp_restore(struct volume *volume, struct inode *inode);
+int memo_save(struct volume *volume, const struct inode *inode);
+/* Gives an inode that has just been loaded what its memo kept, if it has one. */
+void memo_restore(struct volume *volume, struct inode *inode);
 
 #endif

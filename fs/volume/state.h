@@ -75,13 +75,13 @@ struct volume {
 
     /* numbers.c */
     struct hash_table moved; /* numbers whose files have left the names that gave them */
-    struct hash_table stamps;
+    struct hash_table memos;
     uint64_t spare_numbers;
 
     /* links.c */
     struct rbst_tree links;
-    struct hash_table groups; /* by stored leader */
-    struct link_group *dirty_groups;
+    struct hash_table sets; /* by stored leader */
+    struct link_set *dirty_sets;
     struct buffer link_changes;
     struct buffer link_values;
     struct backlog link_backlog;

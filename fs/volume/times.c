@@ -28,7 +28,7 @@ void inode_dirty(struct volume *volume, struct inode *inode)
     inode->changed = true;
     commit_note_change(volume);
     if (inode->links > 1)
-        link_group_dirty(volume, inode->extras->group);
+        link_set_dirty(volume, inode->extras->set);
     else if (inode->links && inode->names)
         dentry_dirty(volume, inode->names);
 }

@@ -16,8 +16,8 @@ static size_t unsealed_target(const struct volume *volume)
 static void set_length(struct chunk *chunk, uint32_t length)
 {
     uint64_t load = divide_up(length, PAGE_BYTES);
-    chunk->content->load += load - chunk->place->slot.load;
-    chunk->place->slot.load = load;
+    chunk->content->load += load - chunk->cell->slot.load;
+    chunk->cell->slot.load = load;
     chunk->length = length;
 }
 
@@ -40,23 +40,23 @@ void chunk_settle(struct volume *volume, struct chunk *chunk)
 void chunk_free(struct volume *volume, struct chunk *chunk)
 {
     chunk_settle(volume, chunk);
-    chunk->content->load -= chunk->place->slot.load;
-    *chunk->place = (struct place){0};
-    chunk->place = NULL;
+    chunk->content->load -= chunk->cell->slot.load;
+    *chunk->cell = (struct cell){0};
+    chunk->cell = NULL;
     if (!chunk->busy)
         free(chunk);
 }
 
-/* Puts a new chunk, with the old bytes if `keep`, in the stead of whatever the place has. */
-static int replace(struct volume *volume, struct content *content, struct place *place,
+/* Puts a new chunk, with the old bytes if `keep`, in the stead of whatever the cell has. */
+static int replace(struct volume *volume, struct content *content, struct cell *cell,
                    uint32_t length, bool keep)
 {
     CLEANUP(cached_release_at) struct cached *object = NULL;
     struct rbst_bytes old = {0};
-    if (keep && place->chunk) {
-        old = (struct rbst_bytes){place->chunk->data, place->chunk->length};
-    } else if (keep && !place_is_hole(place)) {
-        TRY(cache_get(volume->cache, &place->slot.ref, &object));
+    if (keep && cell->chunk) {
+        old = (struct rbst_bytes){cell->chunk->data, cell->chunk->length};
+    } else if (keep && !cell_is_hole(cell)) {
+        TRY(cache_get(volume->cache, &cell->slot.ref, &object));
         old = cached_bytes(object);
     }
     uint32_t most = volume->geometry.chunk_size;
@@ -65,27 +65,27 @@ static int replace(struct volume *volume, struct content *content, struct place 
     struct chunk *chunk = malloc(sizeof *chunk + capacity);
     if (!chunk)
         return -ENOMEM;
-    *chunk = (struct chunk){.content = content, .place = place, .capacity = capacity};
+    *chunk = (struct chunk){.content = content, .cell = cell, .capacity = capacity};
     if (old.size)
         memcpy(chunk->data, old.data, old.size);
 
-    if (place->chunk)
-        chunk_free(volume, place->chunk);
-    commit_release(volume, &place->slot.ref);
-    place->slot.ref = (struct ref){0};
-    place->chunk = chunk;
+    if (cell->chunk)
+        chunk_free(volume, cell->chunk);
+    commit_release(volume, &cell->slot.ref);
+    cell->slot.ref = (struct ref){0};
+    cell->chunk = chunk;
     set_length(chunk, (uint32_t)old.size);
     return 0;
 }
 
-int chunk_edit(struct volume *volume, struct content *content, struct place *place, uint32_t length,
+int chunk_edit(struct volume *volume, struct content *content, struct cell *cell, uint32_t length,
                uint32_t replaced)
 {
-    struct chunk *chunk = place->chunk;
+    struct chunk *chunk = cell->chunk;
     if (!chunk || chunk->busy || chunk->capacity < length) {
-        uint32_t stored = chunk ? chunk->length : place->slot.ref.length;
-        TRY(replace(volume, content, place, length, replaced < stored));
-        chunk = place->chunk;
+        uint32_t stored = chunk ? chunk->length : cell->slot.ref.length;
+        TRY(replace(volume, content, cell, length, replaced < stored));
+        chunk = cell->chunk;
     }
     if (chunk->length < length) {
         uint32_t from = (uint32_t)max_u64(chunk->length, replaced);
@@ -114,7 +114,7 @@ static int encrypt(struct store *store, const struct chunk *chunk, struct sealed
 static void install(struct volume *volume, struct chunk *chunk, struct sealed *sealed)
 {
     struct content *content = chunk->content;
-    struct slot *slot = &chunk->place->slot;
+    struct slot *slot = &chunk->cell->slot;
     chunk_free(volume, chunk);
     if (!sealed)
         return;
@@ -176,13 +176,13 @@ static bool seal_some(struct volume *volume)
     for (size_t i = 0; i < count; i++) {
         struct chunk *chunk = chunks[i];
         chunk->busy = false;
-        if (i < done && chunk->place && chunk->content->size > volume->geometry.inline_max) {
+        if (i < done && chunk->cell && chunk->content->size > volume->geometry.inline_max) {
             install(volume, chunk, sealed[i]);
             continue;
         }
         if (i < done && sealed[i])
             sealed_free(sealed[i]);
-        if (!chunk->place)
+        if (!chunk->cell)
             free(chunk);
     }
     return done > 0;

@@ -12,10 +12,10 @@ static unsigned height_of(const struct volume *volume, const struct content *con
     return body_height(&volume->geometry, content->size);
 }
 
-static struct place *branch_new(struct volume *volume)
+static struct cell *branch_new(struct volume *volume)
 {
     assert(volume->geometry.index_slots > 0);
-    struct place *branch = calloc(volume->geometry.index_slots, sizeof *branch);
+    struct cell *branch = calloc(volume->geometry.index_slots, sizeof *branch);
     if (branch) {
         volume->promised_pages++;
         volume->branch_bytes += volume->geometry.index_slots * sizeof *branch;
@@ -23,7 +23,7 @@ static struct place *branch_new(struct volume *volume)
     return branch;
 }
 
-static void branch_free(struct volume *volume, struct place *branch)
+static void branch_free(struct volume *volume, struct cell *branch)
 {
     volume->promised_pages--;
     volume->branch_bytes -= volume->geometry.index_slots * sizeof *branch;
@@ -31,103 +31,103 @@ static void branch_free(struct volume *volume, struct place *branch)
 }
 
 /* Replaces an index or a hole by a branch, which takes over the counts of the index's slots. */
-static int branch_open(struct volume *volume, struct place *place, unsigned height)
+static int branch_open(struct volume *volume, struct cell *cell, unsigned height)
 {
-    if (place->branch)
+    if (cell->branch)
         return 0;
     const struct geometry *geometry = &volume->geometry;
     struct slot slots[INDEX_SLOTS_MAX] = {0};
-    if (!place_is_hole(place)) {
+    if (!cell_is_hole(cell)) {
         CLEANUP(cached_release_at) struct cached *index = NULL;
-        TRY(cache_get(volume->cache, &place->slot.ref, &index));
+        TRY(cache_get(volume->cache, &cell->slot.ref, &index));
         TRY(index_parse(geometry, cached_bytes(index), slots));
     }
     for (size_t i = 0; i < geometry->index_slots; i++) {
         if (!slot_fits(geometry, &slots[i], height - 1))
             return -EBADMSG;
     }
-    struct place *branch = branch_new(volume);
+    struct cell *branch = branch_new(volume);
     if (!branch)
         return -ENOMEM;
     for (size_t i = 0; i < geometry->index_slots; i++)
         branch[i].slot = slots[i];
-    commit_release(volume, &place->slot.ref);
-    *place = (struct place){.branch = branch};
+    commit_release(volume, &cell->slot.ref);
+    *cell = (struct cell){.branch = branch};
     return 0;
 }
 
 /* Opens the branches down to a chunk that lies within the size. */
-static int place_open(struct volume *volume, struct content *content, uint64_t index,
-                      struct place **out)
+static int cell_open(struct volume *volume, struct content *content, uint64_t index,
+                     struct cell **out)
 {
-    struct place *place = &content->top;
+    struct cell *cell = &content->top;
     for (unsigned height = height_of(volume, content); height; height--) {
-        TRY(branch_open(volume, place, height));
+        TRY(branch_open(volume, cell, height));
         uint64_t span = slot_span(&volume->geometry, height - 1);
-        place = &place->branch[index / span];
+        cell = &cell->branch[index / span];
         index %= span;
     }
-    *out = place;
+    *out = cell;
     return 0;
 }
 
-static void place_move(struct place *to, struct place *from, unsigned height)
+static void cell_move(struct cell *to, struct cell *from, unsigned height)
 {
     *to = *from;
-    *from = (struct place){0};
+    *from = (struct cell){0};
     if (height == 0 && to->chunk)
-        to->chunk->place = to;
+        to->chunk->cell = to;
 }
 
 /* Leaves a hole. The stored objects keep their counts unless `release`. */
-static void place_empty(struct volume *volume, struct content *content, struct place *place,
-                        unsigned height, bool release)
+static void cell_empty(struct volume *volume, struct content *content, struct cell *cell,
+                       unsigned height, bool release)
 {
-    if (height == 0 && place->chunk) {
-        chunk_free(volume, place->chunk);
-    } else if (place->branch) {
+    if (height == 0 && cell->chunk) {
+        chunk_free(volume, cell->chunk);
+    } else if (cell->branch) {
         for (size_t i = 0; i < volume->geometry.index_slots; i++)
-            place_empty(volume, content, &place->branch[i], height - 1, release);
-        branch_free(volume, place->branch);
+            cell_empty(volume, content, &cell->branch[i], height - 1, release);
+        branch_free(volume, cell->branch);
     } else if (release) {
-        content->load -= place->slot.load;
-        commit_release_subtree(volume, &place->slot.ref);
+        content->load -= cell->slot.load;
+        commit_release_subtree(volume, &cell->slot.ref);
     }
-    *place = (struct place){0};
+    *cell = (struct cell){0};
 }
 
-/* Makes holes of the chunks from `first` up to `end`, counted from the start of this place. */
-static int place_clear(struct volume *volume, struct content *content, struct place *place,
-                       unsigned height, uint64_t first, uint64_t end)
+/* Makes holes of the chunks from `first` up to `end`, counted from the start of this cell. */
+static int cell_clear(struct volume *volume, struct content *content, struct cell *cell,
+                      unsigned height, uint64_t first, uint64_t end)
 {
-    if (place_is_hole(place))
+    if (cell_is_hole(cell))
         return 0;
     if (first == 0 && end >= slot_span(&volume->geometry, height)) {
-        place_empty(volume, content, place, height, true);
+        cell_empty(volume, content, cell, height, true);
         return 0;
     }
     if (height == 0)
         return 0;
-    TRY(branch_open(volume, place, height));
+    TRY(branch_open(volume, cell, height));
     uint64_t span = slot_span(&volume->geometry, height - 1);
     for (uint64_t i = first / span; i < volume->geometry.index_slots && i * span < end; i++)
-        TRY(place_clear(volume, content, &place->branch[i], height - 1,
-                        first - min_u64(first, i * span), end - i * span));
+        TRY(cell_clear(volume, content, &cell->branch[i], height - 1,
+                       first - min_u64(first, i * span), end - i * span));
     return 0;
 }
 
-static int place_flush(struct volume *volume, struct place *place, unsigned height)
+static int cell_flush(struct volume *volume, struct cell *cell, unsigned height)
 {
-    if (!place->branch)
+    if (!cell->branch)
         return 0;
     if (height == 0)
-        return chunk_seal(volume, place->chunk);
+        return chunk_seal(volume, cell->chunk);
 
     struct slot slots[INDEX_SLOTS_MAX];
     struct slot slot = {0};
     for (size_t i = 0; i < volume->geometry.index_slots; i++) {
-        TRY(place_flush(volume, &place->branch[i], height - 1));
-        slots[i] = place->branch[i].slot;
+        TRY(cell_flush(volume, &cell->branch[i], height - 1));
+        slots[i] = cell->branch[i].slot;
         slot.load += slots[i].load;
     }
     CLEANUP(buffer_free) struct buffer index = {0};
@@ -137,8 +137,8 @@ static int place_flush(struct volume *volume, struct place *place, unsigned heig
         TRY(store_put(volume->store, OBJECT_INDEX, index.data, index.size, &slot.ref));
         cache_insert(volume->cache, &slot.ref, index.data);
     }
-    branch_free(volume, place->branch);
-    *place = (struct place){.slot = slot};
+    branch_free(volume, cell->branch);
+    *cell = (struct cell){.slot = slot};
     return 0;
 }
 
@@ -155,12 +155,12 @@ int content_init(struct volume *volume, struct content *content, const struct bo
 
 void content_free(struct volume *volume, struct content *content)
 {
-    place_empty(volume, content, &content->top, height_of(volume, content), false);
+    cell_empty(volume, content, &content->top, height_of(volume, content), false);
 }
 
 void content_discard(struct volume *volume, struct content *content)
 {
-    place_empty(volume, content, &content->top, height_of(volume, content), true);
+    cell_empty(volume, content, &content->top, height_of(volume, content), true);
     *content = (struct content){0};
 }
 
@@ -168,7 +168,7 @@ int content_flush(struct volume *volume, struct content *content, struct body *b
 {
     *body = (struct body){.size = content->size};
     if (content->size > volume->geometry.inline_max) {
-        TRY(place_flush(volume, &content->top, height_of(volume, content)));
+        TRY(cell_flush(volume, &content->top, height_of(volume, content)));
         body->top = content->top.slot;
     } else if (content->size) {
         TRY(chunk_edit(volume, content, &content->top, content->size, 0));
@@ -182,10 +182,10 @@ int content_flush(struct volume *volume, struct content *content, struct body *b
 static void lower(struct volume *volume, struct content *content, unsigned height, uint64_t size)
 {
     for (; height > body_height(&volume->geometry, size) && content->top.branch; height--) {
-        struct place *branch = content->top.branch;
-        place_move(&content->top, &branch[0], height - 1);
-        struct place rest = {.branch = branch};
-        place_empty(volume, content, &rest, height, true);
+        struct cell *branch = content->top.branch;
+        cell_move(&content->top, &branch[0], height - 1);
+        struct cell rest = {.branch = branch};
+        cell_empty(volume, content, &rest, height, true);
     }
     content->size = size;
 }
@@ -197,14 +197,14 @@ static int grow(struct volume *volume, struct content *content, uint64_t size)
         TRY(chunk_edit(volume, content, &content->top, 0, 0));
 
     unsigned height = height_of(volume, content);
-    for (; height < body_height(&volume->geometry, size) && !place_is_hole(&content->top);
+    for (; height < body_height(&volume->geometry, size) && !cell_is_hole(&content->top);
          height++) {
-        struct place *branch = branch_new(volume);
+        struct cell *branch = branch_new(volume);
         if (!branch) {
             lower(volume, content, height, content->size);
             return -ENOMEM;
         }
-        place_move(&branch[0], &content->top, height);
+        cell_move(&branch[0], &content->top, height);
         content->top.branch = branch;
     }
     content->size = size;
@@ -217,14 +217,14 @@ static int shrink(struct volume *volume, struct content *content, uint64_t size)
     uint32_t chunk_size = volume->geometry.chunk_size;
     uint64_t last = (size - 1) / chunk_size;
     uint32_t kept = (uint32_t)(size - last * chunk_size);
-    struct place *place;
-    TRY(place_open(volume, content, last, &place));
-    if (kept < chunk_size && !place_is_hole(place)) {
-        TRY(chunk_edit(volume, content, place, 0, 0));
-        chunk_cut(place->chunk, kept);
+    struct cell *cell;
+    TRY(cell_open(volume, content, last, &cell));
+    if (kept < chunk_size && !cell_is_hole(cell)) {
+        TRY(chunk_edit(volume, content, cell, 0, 0));
+        chunk_cut(cell->chunk, kept);
     }
     unsigned height = height_of(volume, content);
-    TRY(place_clear(volume, content, &content->top, height, last + 1, UINT64_MAX));
+    TRY(cell_clear(volume, content, &content->top, height, last + 1, UINT64_MAX));
     lower(volume, content, height, size);
     return 0;
 }
@@ -244,10 +244,10 @@ static int write_piece(struct volume *volume, struct content *content, const uin
                        uint32_t size, uint64_t offset)
 {
     uint32_t start = offset % volume->geometry.chunk_size;
-    struct place *place;
-    TRY(place_open(volume, content, offset / volume->geometry.chunk_size, &place));
-    TRY(chunk_edit(volume, content, place, start + size, start ? 0 : size));
-    memcpy(place->chunk->data + start, data, size);
+    struct cell *cell;
+    TRY(cell_open(volume, content, offset / volume->geometry.chunk_size, &cell));
+    TRY(chunk_edit(volume, content, cell, start + size, start ? 0 : size));
+    memcpy(cell->chunk->data + start, data, size);
     return 0;
 }
 
@@ -277,12 +277,12 @@ static int zero_piece(struct volume *volume, struct content *content, uint64_t o
     if (offset == end)
         return 0;
     uint32_t start = offset % volume->geometry.chunk_size;
-    struct place *place;
-    TRY(place_open(volume, content, offset / volume->geometry.chunk_size, &place));
-    if (place_is_hole(place))
+    struct cell *cell;
+    TRY(cell_open(volume, content, offset / volume->geometry.chunk_size, &cell));
+    if (cell_is_hole(cell))
         return 0;
-    TRY(chunk_edit(volume, content, place, 0, 0));
-    struct chunk *chunk = place->chunk;
+    TRY(chunk_edit(volume, content, cell, 0, 0));
+    struct chunk *chunk = cell->chunk;
     if (start < chunk->length)
         memset(chunk->data + start, 0, min_u64(end - offset, chunk->length - start));
     return 0;
@@ -302,7 +302,7 @@ int content_zero(struct volume *volume, struct content *content, uint64_t offset
     TRY(zero_piece(volume, content, last * chunk_size, end));
     if (first == last)
         return 0;
-    return place_clear(volume, content, &content->top, height_of(volume, content), first, last);
+    return cell_clear(volume, content, &content->top, height_of(volume, content), first, last);
 }
 
 int content_share(struct volume *volume, struct content *to, uint64_t to_index,
@@ -310,33 +310,33 @@ int content_share(struct volume *volume, struct content *to, uint64_t to_index,
 {
     struct found source;
     TRY(content_find(volume, from, from_index, &source));
-    if (source.place.chunk) {
-        TRY(chunk_seal(volume, source.place.chunk));
+    if (source.cell.chunk) {
+        TRY(chunk_seal(volume, source.cell.chunk));
         TRY(content_find(volume, from, from_index, &source));
     }
     uint64_t old_size = to->size;
     TRY(grow(volume, to, max_u64(old_size, (to_index + 1) * volume->geometry.chunk_size)));
-    struct place *place;
-    int result = place_open(volume, to, to_index, &place);
-    if (result == 0 && !place_is_hole(&source.place))
-        result = store_adjust(volume->store, &source.place.slot.ref, 1);
+    struct cell *cell;
+    int result = cell_open(volume, to, to_index, &cell);
+    if (result == 0 && !cell_is_hole(&source.cell))
+        result = store_adjust(volume->store, &source.cell.slot.ref, 1);
     if (result < 0) {
         lower(volume, to, height_of(volume, to), old_size);
         return result;
     }
-    place_empty(volume, to, place, 0, true);
-    place->slot = source.place.slot;
-    to->load += place->slot.load;
+    cell_empty(volume, to, cell, 0, true);
+    cell->slot = source.cell.slot;
+    to->load += cell->slot.load;
     return 0;
 }
 
-static void place_adopt(struct volume *volume, struct content *content, struct place *place,
-                        unsigned height)
+static void cell_adopt(struct volume *volume, struct content *content, struct cell *cell,
+                       unsigned height)
 {
-    if (height == 0 && place->chunk)
-        place->chunk->content = content;
-    for (size_t i = 0; height && place->branch && i < volume->geometry.index_slots; i++)
-        place_adopt(volume, content, &place->branch[i], height - 1);
+    if (height == 0 && cell->chunk)
+        cell->chunk->content = content;
+    for (size_t i = 0; height && cell->branch && i < volume->geometry.index_slots; i++)
+        cell_adopt(volume, content, &cell->branch[i], height - 1);
 }
 
 void content_replace(struct volume *volume, struct content *content, struct content *with)
@@ -344,7 +344,7 @@ void content_replace(struct volume *volume, struct content *content, struct cont
     content_discard(volume, content);
     *content = *with;
     unsigned height = height_of(volume, content);
-    place_move(&content->top, &with->top, height);
-    place_adopt(volume, content, &content->top, height);
+    cell_move(&content->top, &with->top, height);
+    cell_adopt(volume, content, &content->top, height);
     *with = (struct content){0};
 }

@@ -9,11 +9,11 @@
 #include "fs/volume/state.h"
 
 /* A slot, or what replaces it. A replaced slot has the null ref. */
-struct place {
+struct cell {
     struct slot slot;
     union {
-        struct chunk *chunk;  /* at height 0 */
-        struct place *branch; /* above: index_slots places */
+        struct chunk *chunk; /* at height 0 */
+        struct cell *branch; /* above: index_slots cells */
     };
 };
 
@@ -21,7 +21,7 @@ struct place {
 struct content {
     uint64_t size;
     uint64_t load; /* of all its chunks */
-    struct place top;
+    struct cell top;
 };
 
 /* content.c */
@@ -48,9 +48,9 @@ int content_share(struct volume *volume, struct content *to, uint64_t to_index,
 
 /* content_read.c */
 
-/* A chunk's place, as found without changing anything. */
+/* A chunk's cell, as found without changing anything. */
 struct found {
-    struct place place;
+    struct cell cell;
     uint64_t end; /* of a hole: the first chunk that may not be one */
 };
 
@@ -63,9 +63,9 @@ int content_read(struct volume *volume, const struct content *content, uint8_t *
 int64_t content_seek(struct volume *volume, const struct content *content, uint64_t offset,
                      bool data);
 
-static inline bool place_is_hole(const struct place *place)
+static inline bool cell_is_hole(const struct cell *cell)
 {
-    return !place->chunk && ref_is_null(&place->slot.ref);
+    return !cell->chunk && ref_is_null(&cell->slot.ref);
 }
 
 #endif

@@ -4,16 +4,16 @@
 #include <errno.h>
 #include <string.h>
 
-static int descend(struct volume *volume, struct place *place, unsigned height, size_t position)
+static int descend(struct volume *volume, struct cell *cell, unsigned height, size_t position)
 {
-    if (place->branch) {
-        *place = place->branch[position];
+    if (cell->branch) {
+        *cell = cell->branch[position];
         return 0;
     }
     CLEANUP(cached_release_at) struct cached *index = NULL;
-    TRY(cache_get(volume->cache, &place->slot.ref, &index));
-    TRY(index_slot(&volume->geometry, cached_bytes(index), position, &place->slot));
-    return slot_fits(&volume->geometry, &place->slot, height - 1) ? 0 : -EBADMSG;
+    TRY(cache_get(volume->cache, &cell->slot.ref, &index));
+    TRY(index_slot(&volume->geometry, cached_bytes(index), position, &cell->slot));
+    return slot_fits(&volume->geometry, &cell->slot, height - 1) ? 0 : -EBADMSG;
 }
 
 int content_find(struct volume *volume, const struct content *content, uint64_t index,
@@ -22,10 +22,10 @@ int content_find(struct volume *volume, const struct content *content, uint64_t 
     const struct geometry *geometry = &volume->geometry;
     unsigned height = body_height(geometry, content->size);
     uint64_t span = slot_span(geometry, height);
-    found->place = content->top;
-    for (; height && !place_is_hole(&found->place); height--) {
+    found->cell = content->top;
+    for (; height && !cell_is_hole(&found->cell); height--) {
         span /= geometry->index_slots;
-        TRY(descend(volume, &found->place, height, index / span % geometry->index_slots));
+        TRY(descend(volume, &found->cell, height, index / span % geometry->index_slots));
     }
     found->end = index - index % span + span;
     return 0;
@@ -39,10 +39,10 @@ static int read_piece(struct volume *volume, const struct content *content, uint
     TRY(content_find(volume, content, offset / volume->geometry.chunk_size, &found));
     CLEANUP(cached_release_at) struct cached *object = NULL;
     struct rbst_bytes bytes = {0};
-    if (found.place.chunk) {
-        bytes = (struct rbst_bytes){found.place.chunk->data, found.place.chunk->length};
-    } else if (!place_is_hole(&found.place)) {
-        TRY(cache_get(volume->cache, &found.place.slot.ref, &object));
+    if (found.cell.chunk) {
+        bytes = (struct rbst_bytes){found.cell.chunk->data, found.cell.chunk->length};
+    } else if (!cell_is_hole(&found.cell)) {
+        TRY(cache_get(volume->cache, &found.cell.slot.ref, &object));
         bytes = cached_bytes(object);
     }
     size_t start = offset % volume->geometry.chunk_size;
@@ -52,7 +52,7 @@ static int read_piece(struct volume *volume, const struct content *content, uint
     memset(data + stored, 0, size - stored);
     /* Whoever takes a whole chunk keeps it, as the kernel does. */
     if (object && size == volume->geometry.chunk_size)
-        cache_evict(volume->cache, &found.place.slot.ref);
+        cache_evict(volume->cache, &found.cell.slot.ref);
     return 0;
 }
 
@@ -76,7 +76,7 @@ int64_t content_seek(struct volume *volume, const struct content *content, uint6
     for (uint64_t index = offset / chunk_size; index < chunks;) {
         struct found found;
         TRY(content_find(volume, content, index, &found));
-        if (place_is_hole(&found.place) != data)
+        if (cell_is_hole(&found.cell) != data)
             return (int64_t)max_u64(offset, index * chunk_size);
         index = found.end;
     }

@@ -19,7 +19,7 @@ static uint64_t ask(struct volume *volume, const struct content *content, uint64
     for (; first < end && count < BATCH; first = found.end) {
         if (content_find(volume, content, first, &found) < 0)
             break;
-        refs[count++] = found.place.slot.ref;
+        refs[count++] = found.cell.slot.ref;
     }
     cache_prefetch(volume->cache, refs, count);
     return first;

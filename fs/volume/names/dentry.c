@@ -83,7 +83,7 @@ int dentry_load(struct volume *volume, struct inode *parent, const struct rbst_e
         return -ENOMEM;
     bind(made, inode);
     if (!record.stub)
-        stamp_restore(volume, inode);
+        memo_restore(volume, inode);
     *dentry = made;
     return 0;
 }

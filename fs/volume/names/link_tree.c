@@ -1,4 +1,4 @@
-/* Reading the stored link tree, and turning changed groups into one batch of changes to it. */
+/* Reading the stored link tree, and turning changed sets into one batch of changes to it. */
 #include "fs/volume/names/links.h"
 
 #include "fs/volume/commit/room.h"
@@ -48,12 +48,11 @@ int link_tree_get(struct volume *volume, const struct link_entry *wanted, link_v
     return result == -ENOENT ? -EBADMSG : result;
 }
 
-int link_tree_members(struct volume *volume, struct link_group *group, link_visit *visit,
-                      void *context)
+int link_tree_members(struct volume *volume, struct link_set *set, link_visit *visit, void *context)
 {
-    struct buffer *departed = &group->departed;
+    struct buffer *departed = &set->departed;
     TRY(write_end(departed));
-    if (!group->stored)
+    if (!set->stored)
         return 0;
     if (departed->size)
         qsort(departed->data, departed->size / sizeof(struct path_id), sizeof(struct path_id),
@@ -61,7 +60,7 @@ int link_tree_members(struct volume *volume, struct link_group *group, link_visi
 
     uint8_t first[LINK_KEY_MAX];
     uint8_t beyond[LINK_KEY_MAX + 1] = {0};
-    struct link_entry member = {.role = LINK_MEMBER, .leader = group->leader};
+    struct link_entry member = {.role = LINK_MEMBER, .leader = set->leader};
     struct rbst_bytes from = {first, link_key_encode(&member, first)};
     memset(&member.id, 0xff, sizeof member.id);
     struct rbst_bytes to = {beyond, link_key_encode(&member, beyond) + 1};
@@ -89,17 +88,17 @@ void link_tree_remove(struct volume *volume, const struct link_entry *entry)
     note(volume, entry, false, 1 + volume->link_changes.size);
 }
 
-/* A path may have passed from one group to another, so a group's removals yield to any put. */
+/* A path may have passed from one set to another, so a set's removals yield to any put. */
 static void withdraw(struct volume *volume, enum link_role role, const struct path_id *leader,
                      const struct path_id *id)
 {
     note(volume, &(struct link_entry){.role = role, .leader = *leader, .id = *id}, false, 0);
 }
 
-/* A group on its way into the link tree. */
+/* A set on its way into the link tree. */
 struct election {
     struct volume *volume;
-    struct link_group *group;
+    struct link_set *set;
     struct path_id leader;
 };
 
@@ -131,7 +130,7 @@ static int transfer(void *context, const struct link_entry *member)
 
 static void each_arrival(struct election *election, link_visit *visit)
 {
-    const struct inode *inode = election->group->inode;
+    const struct inode *inode = election->set->inode;
     for (const struct dentry *dentry = inode->names; dentry; dentry = dentry->next_name) {
         if (!dentry->arrived)
             continue;
@@ -145,50 +144,50 @@ static void each_arrival(struct election *election, link_visit *visit)
     }
 }
 
-static bool leader_stays(const struct link_group *group)
+static bool leader_stays(const struct link_set *set)
 {
-    const struct path_id *departed = (const struct path_id *)group->departed.data;
-    for (size_t i = 0; i < group->departed.size / sizeof *departed; i++) {
-        if (id_compare(&departed[i], &group->leader) == 0)
+    const struct path_id *departed = (const struct path_id *)set->departed.data;
+    for (size_t i = 0; i < set->departed.size / sizeof *departed; i++) {
+        if (id_compare(&departed[i], &set->leader) == 0)
             return false;
     }
-    return group->stored;
+    return set->stored;
 }
 
 static int elect(struct election *election)
 {
-    struct link_group *group = election->group;
-    if (!leader_stays(group)) {
+    struct link_set *set = election->set;
+    if (!leader_stays(set)) {
         memset(&election->leader, 0xff, sizeof election->leader);
-        TRY(link_tree_members(election->volume, group, nominate, election));
+        TRY(link_tree_members(election->volume, set, nominate, election));
     }
     each_arrival(election, nominate);
-    if (id_compare(&election->leader, &group->leader) != 0)
-        TRY(link_tree_members(election->volume, group, transfer, election));
+    if (id_compare(&election->leader, &set->leader) != 0)
+        TRY(link_tree_members(election->volume, set, transfer, election));
     each_arrival(election, enrol);
     return 0;
 }
 
-static int flush_group(struct volume *volume, struct link_group *group)
+static int flush_set(struct volume *volume, struct link_set *set)
 {
-    TRY(write_end(&group->departed));
-    const struct path_id *departed = (const struct path_id *)group->departed.data;
-    for (size_t i = 0; i < group->departed.size / sizeof *departed; i++) {
-        withdraw(volume, LINK_MEMBER, &group->leader, &departed[i]);
-        withdraw(volume, LINK_NAME, &group->leader, &departed[i]);
+    TRY(write_end(&set->departed));
+    const struct path_id *departed = (const struct path_id *)set->departed.data;
+    for (size_t i = 0; i < set->departed.size / sizeof *departed; i++) {
+        withdraw(volume, LINK_MEMBER, &set->leader, &departed[i]);
+        withdraw(volume, LINK_NAME, &set->leader, &departed[i]);
     }
-    if (group->stored)
-        withdraw(volume, LINK_GROUP, &group->leader, &group->leader);
-    if (group->inode->links < 2)
+    if (set->stored)
+        withdraw(volume, LINK_GROUP, &set->leader, &set->leader);
+    if (set->inode->links < 2)
         return 0;
 
-    struct election election = {volume, group, group->leader};
-    if (group->names_changed)
+    struct election election = {volume, set, set->leader};
+    if (set->names_changed)
         TRY(elect(&election));
-    group->elected = election.leader;
+    set->elected = election.leader;
     struct link_entry entry = {
-        .role = LINK_GROUP, .leader = election.leader, .names = group->inode->links};
-    TRY(inode_flush(volume, group->inode, &entry.record));
+        .role = LINK_GROUP, .leader = election.leader, .names = set->inode->links};
+    TRY(inode_flush(volume, set->inode, &entry.record));
     link_tree_put(volume, &entry);
     return 0;
 }
@@ -232,33 +231,33 @@ static int apply_changes(struct volume *volume)
     return rbst_update(&volume->link_tree, &volume->links, changes, kept);
 }
 
-/* Makes a group agree with the link tree that now has it, or no longer does. */
-static void settle_group(struct volume *volume, struct link_group *group)
+/* Makes a set agree with the link tree that now has it, or no longer does. */
+static void settle_set(struct volume *volume, struct link_set *set)
 {
-    if (group->inode->links < 2) {
-        link_group_free(volume, group);
+    if (set->inode->links < 2) {
+        link_set_free(volume, set);
         return;
     }
-    if (group->stored)
-        hash_remove(&volume->groups, &group->link);
-    group->leader = group->elected;
-    hash_insert(&volume->groups, &group->link);
-    for (struct dentry *dentry = group->inode->names; dentry; dentry = dentry->next_name)
+    if (set->stored)
+        hash_remove(&volume->sets, &set->link);
+    set->leader = set->elected;
+    hash_insert(&volume->sets, &set->link);
+    for (struct dentry *dentry = set->inode->names; dentry; dentry = dentry->next_name)
         dentry->arrived = false;
-    buffer_free(&group->departed);
-    group->stored = true;
-    group->dirty = group->names_changed = false;
+    buffer_free(&set->departed);
+    set->stored = true;
+    set->dirty = set->names_changed = false;
 }
 
 int links_flush(struct volume *volume)
 {
-    for (struct link_group *group = volume->dirty_groups; group; group = group->next_dirty)
-        TRY(flush_group(volume, group));
+    for (struct link_set *set = volume->dirty_sets; set; set = set->next_dirty)
+        TRY(flush_set(volume, set));
     TRY(apply_changes(volume));
-    while (volume->dirty_groups) {
-        struct link_group *group = volume->dirty_groups;
-        volume->dirty_groups = group->next_dirty;
-        settle_group(volume, group);
+    while (volume->dirty_sets) {
+        struct link_set *set = volume->dirty_sets;
+        volume->dirty_sets = set->next_dirty;
+        settle_set(volume, set);
     }
     buffer_free(&volume->link_changes);
     buffer_free(&volume->link_values);

@@ -11,20 +11,20 @@ static uint64_t leader_hash(const struct path_id *leader)
     return load_uint(leader->bytes + 8, 8);
 }
 
-static uint64_t group_hash(const struct hash_link *link)
+static uint64_t set_hash(const struct hash_link *link)
 {
-    return leader_hash(&CONTAINER_OF(link, struct link_group, link)->leader);
+    return leader_hash(&CONTAINER_OF(link, struct link_set, link)->leader);
 }
 
 int links_init(struct volume *volume)
 {
     volume->path_epoch = 1;
-    return hash_init(&volume->groups, group_hash);
+    return hash_init(&volume->sets, set_hash);
 }
 
 void links_free(struct volume *volume)
 {
-    hash_free(&volume->groups, NULL);
+    hash_free(&volume->sets, NULL);
     buffer_free(&volume->link_changes);
     buffer_free(&volume->link_values);
 }
@@ -53,35 +53,35 @@ struct path_id path_id_of_name(struct volume *volume, struct inode *parent, stru
     return id;
 }
 
-int link_group_need(struct inode *inode)
+int link_set_need(struct inode *inode)
 {
     TRY(inode_need_extras(inode));
-    if (!inode->extras->group)
-        inode->extras->group = calloc(1, sizeof(struct link_group));
-    if (!inode->extras->group)
+    if (!inode->extras->set)
+        inode->extras->set = calloc(1, sizeof(struct link_set));
+    if (!inode->extras->set)
         return -ENOMEM;
-    inode->extras->group->inode = inode;
+    inode->extras->set->inode = inode;
     return 0;
 }
 
-void link_group_free(struct volume *volume, struct link_group *group)
+void link_set_free(struct volume *volume, struct link_set *set)
 {
-    if (!group)
+    if (!set)
         return;
-    if (group->stored)
-        hash_remove(&volume->groups, &group->link);
-    group->inode->extras->group = NULL;
-    buffer_free(&group->departed);
-    free(group);
+    if (set->stored)
+        hash_remove(&volume->sets, &set->link);
+    set->inode->extras->set = NULL;
+    buffer_free(&set->departed);
+    free(set);
 }
 
-void link_group_dirty(struct volume *volume, struct link_group *group)
+void link_set_dirty(struct volume *volume, struct link_set *set)
 {
-    if (group->dirty)
+    if (set->dirty)
         return;
-    group->dirty = group->inode->changed = true;
-    group->next_dirty = volume->dirty_groups;
-    volume->dirty_groups = group;
+    set->dirty = set->inode->changed = true;
+    set->next_dirty = volume->dirty_sets;
+    volume->dirty_sets = set;
     backlog_add(volume, &volume->link_backlog, &volume->links);
 }
 
@@ -90,32 +90,32 @@ struct loading {
     struct inode **inode;
 };
 
-static int load_group(void *context, const struct link_entry *entry)
+static int load_set(void *context, const struct link_entry *entry)
 {
     const struct loading *loading = context;
     TRY(inode_load(loading->volume, &entry->record, number_of_id(&entry->leader), loading->inode));
     struct inode *inode = *loading->inode;
-    TRY(link_group_need(inode));
+    TRY(link_set_need(inode));
     inode->links = entry->names;
-    inode->extras->group->leader = entry->leader;
-    inode->extras->group->stored = true;
-    hash_insert(&loading->volume->groups, &inode->extras->group->link);
+    inode->extras->set->leader = entry->leader;
+    inode->extras->set->stored = true;
+    hash_insert(&loading->volume->sets, &inode->extras->set->link);
     return 0;
 }
 
 static int follow_leader(void *context, const struct link_entry *entry)
 {
     const struct loading *loading = context;
-    struct hash_link *at = hash_chain(&loading->volume->groups, leader_hash(&entry->leader));
+    struct hash_link *at = hash_chain(&loading->volume->sets, leader_hash(&entry->leader));
     for (; at; at = at->next) {
-        const struct link_group *group = CONTAINER_OF(at, struct link_group, link);
-        if (memcmp(&group->leader, &entry->leader, sizeof entry->leader) == 0) {
-            *loading->inode = group->inode;
-            return group->inode->links > 1 ? 0 : -EBADMSG;
+        const struct link_set *set = CONTAINER_OF(at, struct link_set, link);
+        if (memcmp(&set->leader, &entry->leader, sizeof entry->leader) == 0) {
+            *loading->inode = set->inode;
+            return set->inode->links > 1 ? 0 : -EBADMSG;
         }
     }
     struct link_entry wanted = {.role = LINK_GROUP, .leader = entry->leader};
-    return link_tree_get(loading->volume, &wanted, load_group, context);
+    return link_tree_get(loading->volume, &wanted, load_set, context);
 }
 
 int links_load(struct volume *volume, struct inode *parent, struct rbst_bytes name,
@@ -183,7 +183,7 @@ static uint32_t names_in_memory(const struct inode *inode)
 int links_load_names(struct volume *volume, struct inode *inode)
 {
     if (names_in_memory(inode) < inode->links)
-        TRY(link_tree_members(volume, inode->extras->group, load_member, volume));
+        TRY(link_tree_members(volume, inode->extras->set, load_member, volume));
     return names_in_memory(inode) == inode->links ? 0 : -EBADMSG;
 }
 
@@ -204,9 +204,9 @@ static void count_link(struct volume *volume, struct dentry *dentry, int change)
         (had_any ? link_tree_remove : link_tree_put)(volume, &entry);
         backlog_add(volume, &volume->link_backlog, &volume->links);
     }
-    struct link_group *group = dentry->inode->extras->group;
-    group->names_changed = true;
-    link_group_dirty(volume, group);
+    struct link_set *set = dentry->inode->extras->set;
+    set->names_changed = true;
+    link_set_dirty(volume, set);
     /* A name has two keys. */
     backlog_add(volume, &volume->link_backlog, &volume->links);
     backlog_add(volume, &volume->link_backlog, &volume->links);
@@ -223,7 +223,7 @@ void links_depart(struct volume *volume, struct dentry *dentry)
 {
     if (!dentry->arrived) {
         struct path_id id = path_id_of_name(volume, dentry->parent, dentry_name(dentry));
-        write_bytes(&dentry->inode->extras->group->departed, &id, sizeof id);
+        write_bytes(&dentry->inode->extras->set->departed, &id, sizeof id);
     }
     dentry->arrived = false;
     count_link(volume, dentry, -1);

@@ -1,5 +1,5 @@
 /*
- * Hard links. A file with several names has a group, which notes the stored names that have left
+ * Hard links. A file with several names has a set, which notes the stored names that have left
  * it, while its dentries note which have arrived. A snapshot works out the rest: the new leader,
  * and the keys of the link tree that change. The caller holds the volume's lock.
  */
@@ -8,10 +8,10 @@
 
 #include "fs/volume/inode.h"
 
-struct link_group {
-    struct hash_link link; /* in the volume's `groups`, if `stored` */
+struct link_set {
+    struct hash_link link; /* in the volume's `sets`, if `stored` */
     struct inode *inode;
-    struct link_group *next_dirty;
+    struct link_set *next_dirty;
     struct path_id leader;  /* in the stored link tree */
     struct path_id elected; /* in the one that a snapshot is making */
     struct buffer departed; /* struct path_id */
@@ -29,11 +29,11 @@ void links_free(struct volume *volume);
 int links_load(struct volume *volume, struct inode *parent, struct rbst_bytes name,
                struct inode **inode);
 
-/* Gives an inode a group, unless it has one. */
-int link_group_need(struct inode *inode);
+/* Gives an inode a set, unless it has one. */
+int link_set_need(struct inode *inode);
 /* Accepts NULL. */
-void link_group_free(struct volume *volume, struct link_group *group);
-void link_group_dirty(struct volume *volume, struct link_group *group);
+void link_set_free(struct volume *volume, struct link_set *set);
+void link_set_dirty(struct volume *volume, struct link_set *set);
 
 /* Loads all the names of a file, such as the one that an unlink will leave as a plain file. */
 int links_load_names(struct volume *volume, struct inode *inode);
@@ -54,8 +54,8 @@ typedef int link_visit(void *context, const struct link_entry *entry);
 /* Visits the stored entry that has the key of `wanted`. A missing one is damage. */
 int link_tree_get(struct volume *volume, const struct link_entry *wanted, link_visit *visit,
                   void *context);
-/* Visits the stored members of a group that have not departed. */
-int link_tree_members(struct volume *volume, struct link_group *group, link_visit *visit,
+/* Visits the stored members of a set that have not departed. */
+int link_tree_members(struct volume *volume, struct link_set *set, link_visit *visit,
                       void *context);
 
 /* Notes a change for the next snapshot. */

@@ -134,7 +134,7 @@ int volume_link(struct volume *volume, struct inode *inode, struct inode *direct
         return -EPERM;
     if (inode->links == 0 || inode->links >= LINKS_MAX)
         return inode->links ? -EMLINK : -ENOENT;
-    TRY(link_group_need(inode));
+    TRY(link_set_need(inode));
 
     if (inode->links++ == 1)
         links_arrive(volume, inode->names);
