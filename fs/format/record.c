@@ -123,7 +123,7 @@ static void read_record(const struct geometry *geometry, struct reader *reader,
         require(reader, !(record->mode & ALLPERMS) && !S_ISDIR(record->mode));
         return;
     }
-    uint64_t allowed = FLAG_XATTRS | (geometry->times == TIMES_EXPLICIT ? FLAG_TIME : 0);
+    uint64_t allowed = FLAG_XATTRS | (geometry->times == TIMES_NONE ? 0 : FLAG_TIME);
     require(reader, !(flags & ~allowed));
     record->uid = (uint32_t)read_varint(reader, UINT32_MAX);
     record->gid = (uint32_t)read_varint(reader, UINT32_MAX);
