@@ -11,10 +11,10 @@ layers = [
   'reader',
   'verify',
   'repair',
-  'report',
   'transfer',
   'fuse',
   'cli',
+  'report',
   'verbs',
 ]
 foreach layer : layers

@@ -6,13 +6,13 @@
  *   section.c  finds where the keys of a new section lie in the old tree
  *   top.c      answers the rebuild's questions about the old tree: the paper's `top` scans
  *   node.c     loads old blocks, applies removals and new values, and caches within the budget
- *   ledger.c   saves new blocks, and in the end drops either the old ones or those
+ *   turnover.c   saves new blocks, and in the end drops either the old ones or those
  */
 #ifndef RBST_UPDATE_H
 #define RBST_UPDATE_H
 
 #include "rbst/block.h"
-#include "rbst/ledger.h"
+#include "rbst/turnover.h"
 
 /* What the survey found for a change. HELD + d means that a block at depth d has to change. */
 enum { FATE_ABSENT, FATE_UNCHANGED, FATE_HELD };

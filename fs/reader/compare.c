@@ -1,9 +1,9 @@
 #include "fs/reader/compare.h"
 
 #include "fs/reader/descent.h"
+#include "fs/reader/group_reader.h"
 #include "fs/reader/link_map.h"
 #include "fs/reader/parts.h"
-#include "fs/reader/tract.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>

@@ -9,7 +9,7 @@
 #ifndef FS_READER_CURSOR_H
 #define FS_READER_CURSOR_H
 
-#include "fs/reader/findings.h"
+#include "fs/reader/problem.h"
 #include "fs/reader/source.h"
 
 struct block_view {

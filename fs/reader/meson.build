@@ -3,13 +3,12 @@ reader_sources = [
   'compare.c',
   'cursor.c',
   'descent.c',
-  'findings.c',
+  'group_reader.c',
   'link_map.c',
   'lookahead.c',
   'parts.c',
   'randomness.c',
   'source.c',
-  'tract.c',
 ]
 
 reader_dep = declare_dependency(

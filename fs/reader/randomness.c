@@ -1,6 +1,6 @@
 #include "fs/reader/randomness.h"
 
-#include "fs/reader/tract.h"
+#include "fs/reader/group_reader.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>

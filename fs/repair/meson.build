@@ -4,7 +4,7 @@ repair_sources = [
   'moves.c',
   'repair.c',
   'salvage.c',
-  'strays.c',
+  'severed.c',
 ]
 
 repair_dep = declare_dependency(

@@ -3,7 +3,7 @@
 #define FS_REPAIR_SALVAGE_H
 
 #include "fs/repair/repair.h"
-#include "fs/repair/strays.h"
+#include "fs/repair/severed.h"
 
 /* Puts the new objects in the open batch of a writable source, and names the new root object.
  * `faults` is as in bodies.h. Returns 1 if anything was dropped, or else 0 or a negative errno. It

@@ -5,3 +5,8 @@ report_page = custom_target(
   command: ['sh', files('embed.sh'), '@INPUT@'],
   capture: true,
 )
+
+report_dep = declare_dependency(
+  dependencies: cli_dep,
+  link_with: static_library('report', 'entry.c', 'page.c', 'text.c', report_page, dependencies: cli_dep),
+)

@@ -1,4 +1,4 @@
-#include "fs/verbs/inspect.h"
+#include "fs/report/inspection.h"
 
 #include "fs/reader/randomness.h"
 

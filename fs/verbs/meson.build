@@ -4,9 +4,6 @@ verbs_sources = files(
   'diff.c',
   'init.c',
   'inspect.c',
-  'inspect_entry.c',
-  'inspect_print.c',
-  'inspect_report.c',
   'ls.c',
   'main.c',
   'mount.c',
@@ -21,7 +18,7 @@ verbs_sources = files(
 )
 
 verbs_dep = declare_dependency(
-  sources: [verbs_sources, report_page],
+  sources: verbs_sources,
   compile_args: '-DRBSTFS_VERSION="@0@"'.format(meson.project_version()),
-  dependencies: [cli_dep, repair_dep],
+  dependencies: [cli_dep, repair_dep, report_dep],
 )

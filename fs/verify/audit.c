@@ -1,8 +1,8 @@
 #include "fs/verify/audit.h"
 
-#include "fs/reader/tract.h"
+#include "fs/reader/group_reader.h"
 #include "fs/verify/bodies.h"
-#include "fs/verify/survey.h"
+#include "fs/verify/page_pass.h"
 
 #include <errno.h>
 #include <string.h>

@@ -4,7 +4,7 @@
 #include "fs/reader/link_map.h"
 #include "fs/util/cleanup.h"
 #include "fs/verify/bodies.h"
-#include "fs/verify/link_ledger.h"
+#include "fs/verify/link_balance.h"
 
 #include <errno.h>
 #include <sys/stat.h>

@@ -4,8 +4,8 @@
 #define FS_VERIFY_CONTENTS_H
 
 #include "fs/census/census.h"
-#include "fs/reader/findings.h"
 #include "fs/reader/source.h"
+#include "fs/verify/findings.h"
 
 /* What could be reached. A file counts once however many names it has; the root does not count. */
 struct inventory {

@@ -1,8 +1,8 @@
 /* Compares each group and its table with what the placer says that they should hold. */
 #include "fs/format/object.h"
-#include "fs/reader/tract.h"
+#include "fs/reader/group_reader.h"
 #include "fs/verify/bodies.h"
-#include "fs/verify/survey.h"
+#include "fs/verify/page_pass.h"
 
 #include <errno.h>
 #include <string.h>

@@ -3,10 +3,11 @@ verify_sources = [
   'audit.c',
   'bodies.c',
   'contents.c',
+  'findings.c',
   'groups.c',
-  'link_ledger.c',
+  'link_balance.c',
+  'page_pass.c',
   'placer.c',
-  'survey.c',
 ]
 
 verify_dep = declare_dependency(

@@ -2,7 +2,7 @@
 
 #include "fs/census/walk.h"
 #include "fs/format/table.h"
-#include "fs/reader/tract.h"
+#include "fs/reader/group_reader.h"
 
 #include <errno.h>
 

@@ -6,8 +6,8 @@
 #ifndef TESTS_AUDIT_FORGE_H
 #define TESTS_AUDIT_FORGE_H
 
-#include "fs/reader/findings.h"
 #include "fs/reader/source.h"
+#include "fs/verify/findings.h"
 
 struct forgery {
     const char *name;

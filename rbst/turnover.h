@@ -1,6 +1,6 @@
 /* An update's dealings with the store. Nothing is dropped until nothing can fail any more. */
-#ifndef RBST_LEDGER_H
-#define RBST_LEDGER_H
+#ifndef RBST_TURNOVER_H
+#define RBST_TURNOVER_H
 
 #include "rbst/rbst.h"
 

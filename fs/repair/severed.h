@@ -1,6 +1,6 @@
 /* The subtrees that a damaged block has cut off from the root. */
-#ifndef FS_REPAIR_STRAYS_H
-#define FS_REPAIR_STRAYS_H
+#ifndef FS_REPAIR_SEVERED_H
+#define FS_REPAIR_SEVERED_H
 
 #include "fs/reader/source.h"
 

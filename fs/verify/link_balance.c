@@ -1,4 +1,4 @@
-#include "fs/verify/link_ledger.h"
+#include "fs/verify/link_balance.h"
 
 #include "fs/reader/link_map.h"
 #include "fs/util/cleanup.h"

@@ -6,11 +6,11 @@
  * away. The hash has a fresh random key, so not even the image's owner can make false books
  * balance.
  */
-#ifndef FS_VERIFY_LINK_LEDGER_H
-#define FS_VERIFY_LINK_LEDGER_H
+#ifndef FS_VERIFY_LINK_BALANCE_H
+#define FS_VERIFY_LINK_BALANCE_H
 
 #include "fs/format/record.h"
-#include "fs/reader/findings.h"
+#include "fs/reader/problem.h"
 
 struct link_ledger {
     struct keys *keys;

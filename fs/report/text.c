@@ -1,5 +1,5 @@
 /* Inspect's document as text. */
-#include "fs/verbs/inspect.h"
+#include "fs/report/inspection.h"
 
 #include <string.h>
 

@@ -1,5 +1,5 @@
 /* Inspect's document as a web page, which fs/report/ draws. */
-#include "fs/verbs/inspect.h"
+#include "fs/report/inspection.h"
 
 #include "fs/report/page.h"
 

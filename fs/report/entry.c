@@ -1,5 +1,5 @@
 /* Describes one path: a directory by its blocks, and any other file by its objects. */
-#include "fs/verbs/inspect.h"
+#include "fs/report/inspection.h"
 
 #include "fs/reader/descent.h"
 #include "fs/reader/link_map.h"

@@ -1,4 +1,4 @@
-#include "fs/reader/findings.h"
+#include "fs/verify/findings.h"
 
 #include <stdlib.h>
 #include <string.h>

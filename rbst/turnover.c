@@ -1,4 +1,4 @@
-#include "rbst/ledger.h"
+#include "rbst/turnover.h"
 
 #include <errno.h>
 #include <stdlib.h>

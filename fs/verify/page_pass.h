@@ -1,6 +1,6 @@
 /* The pass of an audit that compares pages. Private to audit.c and groups.c. */
-#ifndef FS_VERIFY_SURVEY_H
-#define FS_VERIFY_SURVEY_H
+#ifndef FS_VERIFY_PAGE_PASS_H
+#define FS_VERIFY_PAGE_PASS_H
 
 #include "fs/verify/audit.h"
 #include "fs/verify/placer.h"

@@ -1,4 +1,4 @@
-#include "fs/repair/strays.h"
+#include "fs/repair/severed.h"
 
 #include "fs/census/walk.h"
 #include "fs/reader/descent.h"

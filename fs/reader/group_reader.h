@@ -1,6 +1,6 @@
 /* Consecutive groups and their tables, read in a few large requests while the caller works. */
-#ifndef FS_READER_TRACT_H
-#define FS_READER_TRACT_H
+#ifndef FS_READER_GROUP_READER_H
+#define FS_READER_GROUP_READER_H
 
 #include "fs/store/store.h"
 

@@ -1,4 +1,4 @@
-#include "fs/reader/tract.h"
+#include "fs/reader/group_reader.h"
 
 #include "fs/format/table.h"
 #include "fs/util/thread.h"

@@ -1,4 +1,4 @@
-#include "fs/verify/survey.h"
+#include "fs/verify/page_pass.h"
 
 #include "fs/format/filler.h"
 

@@ -1,6 +1,6 @@
 /* The parts of the inspect verb. */
-#ifndef FS_VERBS_INSPECT_H
-#define FS_VERBS_INSPECT_H
+#ifndef FS_REPORT_INSPECTION_H
+#define FS_REPORT_INSPECTION_H
 
 #include "fs/cli/document.h"
 
