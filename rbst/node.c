@@ -106,7 +106,8 @@ static int node_meet(struct update *update, struct node *node, uint32_t entry, s
 
         update->fates[index] = same ? FATE_UNCHANGED : FATE_HELD + node->link.depth;
         if (change->remove && entry == 0)
-            return rbst_ledger_retire(update->rbst, &update->ledger, node->link.subtree.tree.ref);
+            return rbst_turnover_retire(update->rbst, &update->turnover,
+                                        node->link.subtree.tree.ref);
     } else if (change->remove) {
         node->removed[entry] = node->any_removed = true;
     } else {
@@ -222,9 +223,9 @@ struct standing rbst_node_last(const struct update *update, struct node *node)
     return node_standing(node, node->last);
 }
 
-struct span rbst_node_entries(const struct node *node, const struct window *window)
+struct positions rbst_node_entries(const struct node *node, const struct window *window)
 {
-    return (struct span){
+    return (struct positions){
         window->low ? rbst_block_rank(&node->block, *window->low, true) : 0,
         window->high ? rbst_block_rank(&node->block, *window->high, false) : node->block.count,
     };
@@ -233,7 +234,7 @@ struct span rbst_node_entries(const struct node *node, const struct window *wind
 /* Counts the separators that are below `key`, or with `inclusive` not above it. */
 static uint32_t separator_rank(const struct node *node, struct rbst_bytes key, bool inclusive)
 {
-    struct span span = {0, node->block.fanout - 1};
+    struct positions span = {0, node->block.fanout - 1};
 
     while (span.first < span.end) {
         uint32_t middle = span.first + (span.end - span.first) / 2;
@@ -246,9 +247,9 @@ static uint32_t separator_rank(const struct node *node, struct rbst_bytes key, b
     return span.first;
 }
 
-struct span rbst_node_sections(const struct node *node, const struct window *window)
+struct positions rbst_node_sections(const struct node *node, const struct window *window)
 {
-    return (struct span){
+    return (struct positions){
         window->low ? separator_rank(node, *window->low, true) : 0,
         window->high ? separator_rank(node, *window->high, false) + 1 : node->block.fanout,
     };
@@ -279,13 +280,13 @@ struct window rbst_node_window(const struct update *update, struct node *node, u
 }
 
 /* Walks from a node, and releases it. As in rbst_node_release, the last section takes no stack. */
-static int walk_and_release(struct walk *walk, struct node *node, struct window window,
+static int walk_and_release(struct node_walk *walk, struct node *node, struct window window,
                             bool lasting)
 {
     int error = 0;
 
     while (node) {
-        struct span span = rbst_node_sections(node, &window);
+        struct positions span = rbst_node_sections(node, &window);
         struct node *parent = node;
 
         node = NULL;
@@ -313,7 +314,7 @@ static int walk_and_release(struct walk *walk, struct node *node, struct window 
     return error;
 }
 
-int rbst_node_walk(struct walk *walk, struct node *node, struct window window)
+int rbst_node_walk(struct node_walk *walk, struct node *node, struct window window)
 {
     node->holders++;
     return walk_and_release(walk, node, window, true);

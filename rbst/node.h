@@ -75,11 +75,11 @@ void rbst_node_rank(const struct update *update, struct node *node, uint32_t cou
 struct standing rbst_node_last(const struct update *update, struct node *node);
 
 /* The entries, and the sections, that a window's bounds reach. */
-struct span {
+struct positions {
     uint32_t first, end;
 };
-struct span rbst_node_entries(const struct node *node, const struct window *window);
-struct span rbst_node_sections(const struct node *node, const struct window *window);
+struct positions rbst_node_entries(const struct node *node, const struct window *window);
+struct positions rbst_node_sections(const struct node *node, const struct window *window);
 
 /* Whether an entry within the window's bounds is still there, and after its floor. */
 bool rbst_node_shows(const struct update *update, struct node *node, uint32_t entry,
@@ -91,15 +91,16 @@ struct window rbst_node_window(const struct update *update, struct node *node, u
 
 /* A depth-first walk of the nodes that a window reaches. Embed it first in its own state.
  * Either callback may be NULL. */
-struct walk {
+struct node_walk {
     struct update *update;
     /* `lasting` says that the node stays in memory at least until the walk has returned. */
-    int (*visit)(struct walk *walk, struct node *node, const struct window *window, bool lasting);
+    int (*visit)(struct node_walk *walk, struct node *node, const struct window *window,
+                 bool lasting);
     /* Decides whether to enter a section that is not empty. */
-    bool (*enter)(struct walk *walk, struct node *parent, const struct link *link,
+    bool (*enter)(struct node_walk *walk, struct node *parent, const struct link *link,
                   const struct window *window);
 };
 
-int rbst_node_walk(struct walk *walk, struct node *node, struct window window);
+int rbst_node_walk(struct node_walk *walk, struct node *node, struct window window);
 
 #endif

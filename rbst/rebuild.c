@@ -78,7 +78,7 @@ static int draft_claim(struct update *update, struct draft *draft, const struct 
     if (!pick->retires)
         return 0;
     if (pick->retires != draft->section.anchor->link.subtree.tree.ref)
-        return rbst_ledger_retire(update->rbst, &update->ledger, pick->retires);
+        return rbst_turnover_retire(update->rbst, &update->turnover, pick->retires);
     draft->replaces_anchor = true;
     return 0;
 }
@@ -230,12 +230,13 @@ static int draft_save(struct update *update, const struct draft *draft, struct r
         if (bytes.size == old->bytes.size && !memcmp(bytes.data, old->bytes.data, bytes.size))
             return 0;
 
-        int error = rbst_ledger_retire(rbst, &update->ledger, tree->ref);
+        int error = rbst_turnover_retire(rbst, &update->turnover, tree->ref);
         if (error)
             return error;
     }
     *tree = (struct rbst_tree){.weight = draft->section.weight};
-    return rbst_ledger_save(rbst, &update->ledger, bytes, draft_least(update, draft), tree->ref);
+    return rbst_turnover_save(rbst, &update->turnover, bytes, draft_least(update, draft),
+                              tree->ref);
 }
 
 /* Hands a finished subtree to the lowest draft, and saves every draft which that completes. */

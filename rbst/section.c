@@ -25,7 +25,7 @@ static int follow(struct update *update, struct section *section, struct link *l
 
 static bool anchor_shows_a_key(const struct update *update, const struct section *section)
 {
-    struct span span = rbst_node_entries(section->anchor, &section->window);
+    struct positions span = rbst_node_entries(section->anchor, &section->window);
 
     for (uint32_t i = span.first; i < span.end; i++)
         if (rbst_node_shows(update, section->anchor, i, &section->window))
@@ -34,7 +34,7 @@ static bool anchor_shows_a_key(const struct update *update, const struct section
 }
 
 /* Trims a span of the anchor's sections to one, if the others have no key in the window. */
-static int trim_span(struct update *update, const struct section *section, struct span *span)
+static int trim_span(struct update *update, const struct section *section, struct positions *span)
 {
     struct node *node = section->anchor;
     bool from_front = true;
@@ -42,8 +42,8 @@ static int trim_span(struct update *update, const struct section *section, struc
     while (span->end - span->first > 1) {
         uint32_t i = from_front ? span->first : span->end - 1;
         struct window window = rbst_node_window(update, node, i, &section->window);
-        struct tally tally;
-        int error = rbst_tally_link(update, &node->links[i], window, &tally);
+        struct key_count tally;
+        int error = rbst_count_keys_link(update, &node->links[i], window, &tally);
 
         if (error || (tally.keys && !from_front))
             return error;
@@ -64,7 +64,7 @@ static int lower_anchor(struct update *update, struct section *section)
 
     while (!error && section->anchor && !anchor_shows_a_key(update, section)) {
         struct node *node = section->anchor;
-        struct span span = rbst_node_sections(node, &section->window);
+        struct positions span = rbst_node_sections(node, &section->window);
 
         error = trim_span(update, section, &span);
         if (error || span.end - span.first != 1)
@@ -77,12 +77,12 @@ static int lower_anchor(struct update *update, struct section *section)
 
 static int weigh(struct update *update, struct section *section)
 {
-    struct tally tally = {.whole = true};
+    struct key_count tally = {.whole = true};
     int error = lower_anchor(update, section);
     struct node *anchor = section->anchor;
 
     if (!error && anchor)
-        error = rbst_tally_node(update, anchor, section->window, &tally);
+        error = rbst_count_keys_node(update, anchor, section->window, &tally);
     if (error || section->kept)
         return error;
 

@@ -3,14 +3,14 @@
 #include <stdlib.h>
 
 struct counting {
-    struct walk walk;
-    struct tally tally;
+    struct node_walk walk;
+    struct key_count tally;
 };
 
 /* Counts a subtree from its weight alone, if that is enough. A capped weight less some removals
  * could be anything. */
 static bool tally_unread(const struct update *update, const struct link *link,
-                         const struct window *window, struct tally *tally)
+                         const struct window *window, struct key_count *tally)
 {
     uint64_t weight = link->subtree.tree.weight;
 
@@ -22,19 +22,19 @@ static bool tally_unread(const struct update *update, const struct link *link,
     return true;
 }
 
-static bool count_enter(struct walk *walk, struct node *parent, const struct link *link,
+static bool count_enter(struct node_walk *walk, struct node *parent, const struct link *link,
                         const struct window *window)
 {
     (void)parent;
     return !tally_unread(walk->update, link, window, &((struct counting *)walk)->tally);
 }
 
-static int count_visit(struct walk *walk, struct node *node, const struct window *window,
+static int count_visit(struct node_walk *walk, struct node *node, const struct window *window,
                        bool lasting)
 {
-    struct tally *tally = &((struct counting *)walk)->tally;
-    struct span entries = rbst_node_entries(node, window);
-    struct span sections = rbst_node_sections(node, window);
+    struct key_count *tally = &((struct counting *)walk)->tally;
+    struct positions entries = rbst_node_entries(node, window);
+    struct positions sections = rbst_node_sections(node, window);
 
     (void)lasting;
     for (uint32_t i = entries.first; i < entries.end; i++) {
@@ -50,8 +50,8 @@ static int count_visit(struct walk *walk, struct node *node, const struct window
     return 0;
 }
 
-int rbst_tally_node(struct update *update, struct node *node, struct window window,
-                    struct tally *tally)
+int rbst_count_keys_node(struct update *update, struct node *node, struct window window,
+                         struct key_count *tally)
 {
     struct counting counting = {{update, count_visit, count_enter}, {.whole = true}};
     int error = 0;
@@ -62,26 +62,26 @@ int rbst_tally_node(struct update *update, struct node *node, struct window wind
     return error;
 }
 
-int rbst_tally_link(struct update *update, struct link *link, struct window window,
-                    struct tally *tally)
+int rbst_count_keys_link(struct update *update, struct link *link, struct window window,
+                         struct key_count *tally)
 {
     struct node *node;
 
-    *tally = (struct tally){.whole = true};
+    *tally = (struct key_count){.whole = true};
     if (tally_unread(update, link, &window, tally))
         return 0;
 
     int error = rbst_node_open(update, link, true, &node);
     if (error)
         return error;
-    error = rbst_tally_node(update, node, window, tally);
+    error = rbst_count_keys_node(update, node, window, tally);
     rbst_node_release(update, node);
     return error;
 }
 
 /* While a scan runs, the picks are a heap with the last in priority order on top. */
 struct scan {
-    struct walk walk;
+    struct node_walk walk;
     struct top *top;
     uint32_t wanted;
     struct pick *slots;
@@ -147,11 +147,11 @@ static int pick_detach(struct pick *pick)
     return 0;
 }
 
-static int scan_visit(struct walk *walk, struct node *node, const struct window *window,
+static int scan_visit(struct node_walk *walk, struct node *node, const struct window *window,
                       bool lasting)
 {
     struct scan *scan = (struct scan *)walk;
-    struct span span = rbst_node_entries(node, window);
+    struct positions span = rbst_node_entries(node, window);
 
     rbst_node_rank(walk->update, node, span.end);
     for (uint32_t i = span.first; i < span.end; i++) {
@@ -172,7 +172,7 @@ static int scan_visit(struct walk *walk, struct node *node, const struct window 
 }
 
 /* The paper's scan visits every block in range. This one leaves out those that come too late. */
-static bool scan_enter(struct walk *walk, struct node *parent, const struct link *link,
+static bool scan_enter(struct node_walk *walk, struct node *parent, const struct link *link,
                        const struct window *window)
 {
     (void)link;

@@ -4,16 +4,16 @@
 
 #include "rbst/node.h"
 
-struct tally {
+struct key_count {
     uint64_t keys; /* exact if below the weight cap */
     bool whole;    /* the window hides no key that the subtree still has */
 };
 
 /* Counts the old keys in a window, reading only the subtrees that the window cuts. */
-int rbst_tally_node(struct update *update, struct node *node, struct window window,
-                    struct tally *tally);
-int rbst_tally_link(struct update *update, struct link *link, struct window window,
-                    struct tally *tally);
+int rbst_count_keys_node(struct update *update, struct node *node, struct window window,
+                         struct key_count *tally);
+int rbst_count_keys_link(struct update *update, struct link *link, struct window window,
+                         struct key_count *tally);
 
 /* A key chosen for a new block. */
 struct pick {

@@ -24,32 +24,32 @@ static void list_append(struct ref_list *list, size_t ref_size, const uint8_t *r
     list->size += ref_size;
 }
 
-int rbst_ledger_save(const struct rbst *rbst, struct ledger *ledger, struct rbst_bytes block,
-                     struct rbst_bytes least, uint8_t *ref)
+int rbst_turnover_save(const struct rbst *rbst, struct turnover *turnover, struct rbst_bytes block,
+                       struct rbst_bytes least, uint8_t *ref)
 {
     /* The room comes first: a save that could not be noted could not be taken back. */
-    int error = list_reserve(&ledger->saved, rbst->ref_size);
+    int error = list_reserve(&turnover->saved, rbst->ref_size);
 
     if (!error)
         error = rbst->store->save(rbst->context, block, least, ref);
     if (!error)
-        list_append(&ledger->saved, rbst->ref_size, ref);
+        list_append(&turnover->saved, rbst->ref_size, ref);
     return error;
 }
 
-int rbst_ledger_retire(const struct rbst *rbst, struct ledger *ledger, const uint8_t *ref)
+int rbst_turnover_retire(const struct rbst *rbst, struct turnover *turnover, const uint8_t *ref)
 {
-    int error = list_reserve(&ledger->retired, rbst->ref_size);
+    int error = list_reserve(&turnover->retired, rbst->ref_size);
 
     if (!error)
-        list_append(&ledger->retired, rbst->ref_size, ref);
+        list_append(&turnover->retired, rbst->ref_size, ref);
     return error;
 }
 
-void rbst_ledger_settle(const struct rbst *rbst, struct ledger *ledger, bool success)
+void rbst_turnover_settle(const struct rbst *rbst, struct turnover *turnover, bool success)
 {
     const struct rbst_store *store = rbst->store;
-    const struct ref_list *list = success ? &ledger->retired : &ledger->saved;
+    const struct ref_list *list = success ? &turnover->retired : &turnover->saved;
     void (*release)(void *, const uint8_t *) =
         success || !store->revert ? store->drop : store->revert;
 
@@ -59,7 +59,7 @@ void rbst_ledger_settle(const struct rbst *rbst, struct ledger *ledger, bool suc
         memcpy(ref, list->refs + at, rbst->ref_size);
         release(rbst->context, ref);
     }
-    free(ledger->saved.refs);
-    free(ledger->retired.refs);
-    *ledger = (struct ledger){0};
+    free(turnover->saved.refs);
+    free(turnover->retired.refs);
+    *turnover = (struct turnover){0};
 }

@@ -23,7 +23,7 @@ static struct link root_link(const struct rbst *rbst, const struct rbst_tree *tr
     return root;
 }
 
-static int walk_from(struct walk *walk, struct link *root)
+static int walk_from(struct node_walk *walk, struct link *root)
 {
     struct node *node;
 
@@ -38,7 +38,7 @@ static int walk_from(struct walk *walk, struct link *root)
     return error;
 }
 
-static bool enter_if_sought(struct walk *walk, struct node *parent, const struct link *link,
+static bool enter_if_sought(struct node_walk *walk, struct node *parent, const struct link *link,
                             const struct window *window)
 {
     (void)walk;
@@ -51,7 +51,7 @@ static bool enter_if_sought(struct walk *walk, struct node *parent, const struct
  * depends on a weight, so the rebuild must know beforehand which changes add or remove a key. */
 static int survey(struct update *update, struct link *root, size_t count)
 {
-    struct walk walk = {update, NULL, enter_if_sought};
+    struct node_walk walk = {update, NULL, enter_if_sought};
     size_t budget = update->budget;
 
     root->end = count;
@@ -102,7 +102,7 @@ static int rebuild(struct update *update, struct link *root, struct insertions i
 static int update_finish(struct update *update, struct link *root, int error)
 {
     rbst_node_release(update, root->cached);
-    rbst_ledger_settle(update->rbst, &update->ledger, !error);
+    rbst_turnover_settle(update->rbst, &update->turnover, !error);
     return error;
 }
 
@@ -158,13 +158,13 @@ int rbst_build(const struct rbst *rbst, struct rbst_tree *tree, const struct rbs
     return update_finish(&update, &root, error);
 }
 
-static int retire_node(struct walk *walk, struct node *node, const struct window *window,
+static int retire_node(struct node_walk *walk, struct node *node, const struct window *window,
                        bool lasting)
 {
     (void)window;
     (void)lasting;
-    return rbst_ledger_retire(walk->update->rbst, &walk->update->ledger,
-                              node->link.subtree.tree.ref);
+    return rbst_turnover_retire(walk->update->rbst, &walk->update->turnover,
+                                node->link.subtree.tree.ref);
 }
 
 int rbst_clear(const struct rbst *rbst, struct rbst_tree *tree)
@@ -177,7 +177,7 @@ int rbst_clear(const struct rbst *rbst, struct rbst_tree *tree)
 
     struct link root = root_link(rbst, tree);
     update.budget = 0; /* no block is needed twice */
-    error = walk_from(&(struct walk){&update, retire_node, NULL}, &root);
+    error = walk_from(&(struct node_walk){&update, retire_node, NULL}, &root);
     if (!error)
         *tree = (struct rbst_tree){0};
     return update_finish(&update, &root, error);

@@ -35,7 +35,7 @@ struct update {
     bool surveyed;
     bool unranked;           /* the result is one block, so priorities do not matter */
     size_t budget, resident; /* bytes of old blocks that may be, and that are, in memory */
-    struct ledger ledger;
+    struct turnover turnover;
 };
 
 static inline uint64_t update_priority(const struct update *update, struct rbst_bytes key)

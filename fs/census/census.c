@@ -70,9 +70,10 @@ static int make_room(struct census *census)
     while (count && tallies[count - 1].home >= census->end)
         count--;
     census->tallies.size = count * sizeof *tallies;
-    /* One group cannot be split, and any number of objects can have it for their home. */
+    /* The range never shrinks below one group, and any number of objects can have that group for
+     * their home. The limit then gives way. */
     census->limit = max_u64(census->limit, 2 * count);
-    return count > 2 * census->geometry->pages ? -ELOOP : 0;
+    return count > 2 * census->geometry->pages ? -EOVERFLOW : 0;
 }
 
 int census_add(struct census *census, const struct ref *ref, uint64_t uses, uint64_t stored)

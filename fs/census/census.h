@@ -22,7 +22,7 @@ struct census {
 
 /* Empties the census, for the groups from `first` on. */
 void census_restart(struct census *census, uint64_t first);
-/* Does nothing if `census` is NULL. -ELOOP for more objects than the image has pages. */
+/* Does nothing if `census` is NULL. -EOVERFLOW for more objects than the image has pages. */
 int census_add(struct census *census, const struct ref *ref, uint64_t uses, uint64_t stored);
 /* Leaves one tally for each object in a buffer of them, by home and then in placement order. */
 void tallies_merge(struct buffer *list);

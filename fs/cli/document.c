@@ -85,11 +85,11 @@ json_int_t member_number(const json_t *object, const char *key)
     return json_integer_value(json_object_get(object, key));
 }
 
-static int list_checks(json_t *list, const struct audit *audit)
+static int list_checks(json_t *list, const struct verification *verified)
 {
     for (int check = 0; check < CHECKS; check++) {
-        const char *result = audit->skipped[check] ? "skipped" : "passed";
-        if (findings_in_check(&audit->findings, check))
+        const char *result = verified->skipped[check] ? "skipped" : "passed";
+        if (findings_in_check(&verified->findings, check))
             result = "failed";
         const struct term *term = check_term(check);
         TRY(document_append(list, json_pack("{ss ss ss}", "name", term->name, "result", result,
@@ -135,17 +135,18 @@ static json_t *describe_inventory(const struct inventory *inventory)
                                                                                : TAKE(object);
 }
 
-int document_add_audit(json_t *document, const struct audit *audit)
+int document_add_verification(json_t *document, const struct verification *verified)
 {
-    const struct term *verdict = verdict_term(findings_verdict(&audit->findings));
-    TRY(document_merge(
-        document, json_pack("{ss ss so so s[] s[] sI}", "verdict", verdict->name, "description",
-                            verdict->text, "root_digest", document_label(&audit->totals.root),
-                            "contents", describe_inventory(&audit->inventory), "checks", "problems",
-                            "problems_omitted", document_number(audit->findings.omitted))));
-    TRY(list_checks(json_object_get(document, "checks"), audit));
-    TRY(list_problems(json_object_get(document, "problems"), &audit->findings, false));
-    return list_problems(json_object_get(document, "problems"), &audit->findings, true);
+    const struct term *verdict = verdict_term(findings_verdict(&verified->findings));
+    TRY(document_merge(document,
+                       json_pack("{ss ss so so s[] s[] sI}", "verdict", verdict->name,
+                                 "description", verdict->text, "root_digest",
+                                 document_label(&verified->totals.root), "contents",
+                                 describe_inventory(&verified->inventory), "checks", "problems",
+                                 "problems_omitted", document_number(verified->findings.omitted))));
+    TRY(list_checks(json_object_get(document, "checks"), verified));
+    TRY(list_problems(json_object_get(document, "problems"), &verified->findings, false));
+    return list_problems(json_object_get(document, "problems"), &verified->findings, true);
 }
 
 void print_span(const json_t *run)

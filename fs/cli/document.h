@@ -9,7 +9,7 @@
 #define FS_CLI_DOCUMENT_H
 
 #include "fs/cli/cli.h"
-#include "fs/verify/audit.h"
+#include "fs/verify/verify.h"
 
 #include <jansson.h>
 
@@ -48,7 +48,7 @@ const char *member_text(const json_t *object, const char *key);
 json_int_t member_number(const json_t *object, const char *key);
 
 /* Adds the members that verify prints. */
-int document_add_audit(json_t *document, const struct audit *audit);
+int document_add_verification(json_t *document, const struct verification *verified);
 /* Prints those members as text. */
 void print_problems(const json_t *document);
 void print_verdict(const json_t *document);
@@ -60,9 +60,10 @@ void print_words(const char *name);
 
 void print_json(const json_t *document);
 
-static inline int audit_status(const struct audit *audit)
+static inline int verification_status(const struct verification *verified)
 {
-    return findings_verdict(&audit->findings) == VERDICT_CANONICAL ? STATUS_OK : STATUS_DIFFERENT;
+    return findings_verdict(&verified->findings) == VERDICT_CANONICAL ? STATUS_OK
+                                                                      : STATUS_DIFFERENT;
 }
 
 #endif

@@ -12,7 +12,7 @@
 enum { STRIDE_PAGES = 1024 };
 
 /* The stored bytes of a body that have not yet been compared. */
-struct stream {
+struct body_stream {
     struct parts parts;
     uint64_t offset; /* of `bytes`, or UINT64_MAX after the last */
     struct rbst_bytes bytes;
@@ -21,7 +21,7 @@ struct stream {
 struct side {
     struct descent descent;
     struct link_map links;
-    struct step step;
+    struct descent_step step;
     int found; /* whether there is a step; negative if the next is still to be taken */
 };
 
@@ -33,12 +33,12 @@ struct comparison {
     uint64_t linked_paths;
 };
 
-static void stream_free(struct stream *stream)
+static void stream_free(struct body_stream *stream)
 {
     parts_free(&stream->parts);
 }
 
-static int stream_refill(struct stream *stream)
+static int stream_refill(struct body_stream *stream)
 {
     for (struct part part; !stream->bytes.size;) {
         stream->offset = UINT64_MAX;
@@ -55,14 +55,14 @@ static int stream_refill(struct stream *stream)
     return 0;
 }
 
-static int stream_start(struct stream *stream, struct source *source, const struct body *body)
+static int stream_start(struct body_stream *stream, struct source *source, const struct body *body)
 {
     if (body->size <= source->geometry->inline_max)
         stream->bytes = (struct rbst_bytes){body->bytes, body->size};
     return parts_start(&stream->parts, source, body);
 }
 
-static const uint8_t *stream_take(struct stream *stream, size_t size)
+static const uint8_t *stream_take(struct body_stream *stream, size_t size)
 {
     stream->offset += size;
     stream->bytes.size -= size;
@@ -71,7 +71,7 @@ static const uint8_t *stream_take(struct stream *stream, size_t size)
 }
 
 /* 1 if they differ. Where only one side stores bytes, the other has zeros. */
-static int streams_differ(struct stream *a, struct stream *b)
+static int streams_differ(struct body_stream *a, struct body_stream *b)
 {
     for (;;) {
         TRY(stream_refill(a));
@@ -84,7 +84,7 @@ static int streams_differ(struct stream *a, struct stream *b)
                 return 1;
             continue;
         }
-        struct stream *early = a->offset < b->offset ? a : b;
+        struct body_stream *early = a->offset < b->offset ? a : b;
         size_t size = min_u64(early->bytes.size, max_u64(a->offset, b->offset) - early->offset);
         if (bytes_trim(stream_take(early, size), size))
             return 1;
@@ -99,8 +99,8 @@ static int compare_bodies(const struct comparison *comparison, const struct body
         return bit;
     if (comparison->kin && a->top.load && ref_equal(&a->top.ref, &b->top.ref))
         return 0;
-    CLEANUP(stream_free) struct stream first = {0};
-    CLEANUP(stream_free) struct stream second = {0};
+    CLEANUP(stream_free) struct body_stream first = {0};
+    CLEANUP(stream_free) struct body_stream second = {0};
     TRY(stream_start(&first, comparison->sides[0].descent.source, a));
     TRY(stream_start(&second, comparison->sides[1].descent.source, b));
     int result = streams_differ(&first, &second);
@@ -124,7 +124,8 @@ static int compare_records(const struct comparison *comparison, const struct rec
            (same_time ? 0 : DIFFERS_TIME);
 }
 
-/* Leaders depend on the key, so a group is known by the first path at which it is met. */
+/* Compares the entries that both sides are at. The leader of a group of hard links depends on the
+ * key, so groups are matched instead by the first path at which each is met. */
 static int compare_steps(struct comparison *comparison)
 {
     const struct record *records[2];
@@ -241,7 +242,8 @@ int compare_contents(struct source *first, struct source *second, bool kin, path
     struct comparison comparison = {
         {{.descent = {first}}, {.descent = {second}}}, kin, report, context};
     int error = compare_roots(&comparison);
-    return error == -EBADMSG || error == -ELOOP ? report(context, "/", DIFFERS_UNREADABLE) : error;
+    return error == -EBADMSG || error == -EOVERFLOW ? report(context, "/", DIFFERS_UNREADABLE)
+                                                    : error;
 }
 
 int compare_pages(const struct medium *first, const struct medium *second, page_differs *report,

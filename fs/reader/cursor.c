@@ -47,17 +47,17 @@ static bool rank_before(struct rank a, struct rank b)
 }
 
 /* A run of ranks. It is empty while the keys have null data. */
-struct span {
+struct rank_range {
     struct rank first;
     struct rank last;
 };
 
-static void span_include(struct span *span, struct rank rank)
+static void range_include(struct rank_range *range, struct rank rank)
 {
-    if (!span->first.key.data || rank_before(rank, span->first))
-        span->first = rank;
-    if (!span->last.key.data || rank_before(span->last, rank))
-        span->last = rank;
+    if (!range->first.key.data || rank_before(rank, range->first))
+        range->first = rank;
+    if (!range->last.key.data || rank_before(range->last, rank))
+        range->last = rank;
 }
 
 static uint64_t fanout_for(const struct geometry *geometry, uint64_t weight)
@@ -91,14 +91,14 @@ static enum problem judge(const struct source *source, struct frame *frame, uint
                           const struct frame *parent)
 {
     const struct rbst_block *block = &frame->block;
-    struct span all = {0};
-    struct span separators = {0};
-    struct span others = {0};
+    struct rank_range all = {0};
+    struct rank_range separators = {0};
+    struct rank_range others = {0};
     for (uint32_t i = 0; i < block->count; i++) {
         struct rbst_bytes key = block->entries[i].key;
         struct rank rank = {crypto_priority(source->medium->keys, key.data, key.size), key};
-        span_include(&all, rank);
-        span_include(block->separator[i] ? &separators : &others, rank);
+        range_include(&all, rank);
+        range_include(block->separator[i] ? &separators : &others, rank);
     }
     frame->last = all.last;
 

@@ -40,7 +40,7 @@ static int path_append(struct buffer *path, struct rbst_bytes name)
     return 0;
 }
 
-int descent_enter(struct descent *descent, const struct step *step)
+int descent_enter(struct descent *descent, const struct descent_step *step)
 {
     struct level level = {
         .cursor =
@@ -56,7 +56,7 @@ int descent_enter(struct descent *descent, const struct step *step)
     return write_end(&descent->levels);
 }
 
-int descent_next(struct descent *descent, struct step *step)
+int descent_next(struct descent *descent, struct descent_step *step)
 {
     struct level *level = descent_level(descent, 0);
     path_cut(&descent->path, level->path_size);
@@ -64,7 +64,7 @@ int descent_next(struct descent *descent, struct step *step)
     int found = cursor_next(&level->cursor, &entry);
     if (found <= 0)
         return found;
-    *step = (struct step){.name = entry.key, .value = entry.value, .malformed = true};
+    *step = (struct descent_step){.name = entry.key, .value = entry.value, .malformed = true};
     if (name_check(entry.key) == 0) {
         TRY(path_append(&descent->path, entry.key));
         step->malformed = record_parse(descent->source->geometry, entry.value, &step->record) != 0;
@@ -72,7 +72,7 @@ int descent_next(struct descent *descent, struct step *step)
     return 1;
 }
 
-int descent_find(struct descent *descent, struct rbst_bytes name, struct step *step)
+int descent_find(struct descent *descent, struct rbst_bytes name, struct descent_step *step)
 {
     int found;
     while ((found = descent_next(descent, step)) > 0) {
@@ -83,7 +83,7 @@ int descent_find(struct descent *descent, struct rbst_bytes name, struct step *s
     return descent_level(descent, 0)->cursor.lost ? -EBADMSG : -ENOENT;
 }
 
-int descent_insert(struct descent *descent, const struct step *step)
+int descent_insert(struct descent *descent, const struct descent_step *step)
 {
     path_cut(&descent->path, descent_level(descent, 0)->path_size);
     return path_append(&descent->path, step->name);

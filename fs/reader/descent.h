@@ -30,8 +30,8 @@ struct descent {
     struct buffer path;
 };
 
-/* It lasts until the next step in its directory. */
-struct step {
+/* One entry of a directory. Its bytes last until the next step in that directory. */
+struct descent_step {
     struct rbst_bytes name;
     struct rbst_bytes value;
     bool malformed; /* then `record` is not set */
@@ -39,13 +39,13 @@ struct step {
 };
 
 /* Opens the directory of the latest step or, at first, a root with an empty name. */
-int descent_enter(struct descent *descent, const struct step *step);
+int descent_enter(struct descent *descent, const struct descent_step *step);
 /* Returns 1 with the next entry of the innermost directory, or 0 at its end. */
-int descent_next(struct descent *descent, struct step *step);
+int descent_next(struct descent *descent, struct descent_step *step);
 /* Steps on to the entry with this name. -ENOENT, or -EBADMSG if it may be in a damaged block. */
-int descent_find(struct descent *descent, struct rbst_bytes name, struct step *step);
+int descent_find(struct descent *descent, struct rbst_bytes name, struct descent_step *step);
 /* Makes `step`, which is not stored anywhere, the latest entry. */
-int descent_insert(struct descent *descent, const struct step *step);
+int descent_insert(struct descent *descent, const struct descent_step *step);
 void descent_leave(struct descent *descent);
 void descent_free(struct descent *descent);
 

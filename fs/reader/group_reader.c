@@ -6,85 +6,85 @@
 #include <errno.h>
 #include <string.h>
 
-enum { TRACT_PAGES = 2048 };
+enum { READ_PAGES = 2048 };
 
 int medium_read(const struct medium *medium, uint64_t page, uint32_t pages, uint8_t *data)
 {
     return medium->device->read(medium->device, &(struct extent){page, pages, data}, 1);
 }
 
-int tract_open(struct tract *tract, const struct medium *medium, bool tables_only)
+int group_reader_open(struct group_reader *reader, const struct medium *medium, bool tables_only)
 {
     const struct geometry *geometry = &medium->geometry;
     uint32_t each = tables_only ? geometry->table_pages : geometry->group_pages;
-    *tract =
-        (struct tract){.medium = medium, .room = min_u64(TRACT_PAGES / each, geometry->groups)};
-    tract->tables = pages_alloc(tract->room * geometry->table_pages);
+    *reader = (struct group_reader){.medium = medium,
+                                    .room = min_u64(READ_PAGES / each, geometry->groups)};
+    reader->tables = pages_alloc(reader->room * geometry->table_pages);
     if (!tables_only)
-        tract->groups = pages_alloc(tract->room * geometry->group_pages);
-    return tract->tables && (tables_only || tract->groups) ? 0 : -ENOMEM;
+        reader->groups = pages_alloc(reader->room * geometry->group_pages);
+    return reader->tables && (tables_only || reader->groups) ? 0 : -ENOMEM;
 }
 
-static uint8_t *table_strip(const struct tract *tract, uint32_t index)
+static uint8_t *table_strip(const struct group_reader *reader, uint32_t index)
 {
-    return tract->tables + index * tract->room * PAGE_BYTES;
+    return reader->tables + index * reader->room * PAGE_BYTES;
 }
 
-static void *read_tract(void *context)
+static void *read_groups(void *context)
 {
-    struct tract *tract = context;
-    const struct geometry *geometry = &tract->medium->geometry;
-    uint32_t groups = tract->end - tract->first;
+    struct group_reader *reader = context;
+    const struct geometry *geometry = &reader->medium->geometry;
+    uint32_t groups = reader->end - reader->first;
     struct extent extents[1 + TABLE_PAGES_MAX];
     size_t count = 0;
-    if (tract->groups)
-        extents[count++] = (struct extent){group_page(geometry, tract->first, 0),
-                                           groups * geometry->group_pages, tract->groups};
+    if (reader->groups)
+        extents[count++] = (struct extent){group_page(geometry, reader->first, 0),
+                                           groups * geometry->group_pages, reader->groups};
     for (uint32_t i = 0; i < geometry->table_pages; i++)
         extents[count++] =
-            (struct extent){table_page(geometry, tract->first, i), groups, table_strip(tract, i)};
-    tract->result = tract->medium->device->read(tract->medium->device, extents, count);
+            (struct extent){table_page(geometry, reader->first, i), groups, table_strip(reader, i)};
+    reader->result = reader->medium->device->read(reader->medium->device, extents, count);
     return NULL;
 }
 
-void tract_start(struct tract *tract, uint64_t first)
+void group_reader_start(struct group_reader *reader, uint64_t first)
 {
-    tract->first = first;
-    tract->end = min_u64(first + tract->room, tract->medium->geometry.groups);
-    tract->result = 0;
-    if (tract->first >= tract->end)
+    reader->first = first;
+    reader->end = min_u64(first + reader->room, reader->medium->geometry.groups);
+    reader->result = 0;
+    if (reader->first >= reader->end)
         return;
     /* While the first groups are read, the caller has nothing else to do. */
-    tract->reading = first > 0 && tract->groups &&
-                     thread_start(&tract->thread, "reader", read_tract, tract) == 0;
-    if (!tract->reading)
-        read_tract(tract);
+    reader->reading = first > 0 && reader->groups &&
+                      thread_start(&reader->thread, "reader", read_groups, reader) == 0;
+    if (!reader->reading)
+        read_groups(reader);
 }
 
-int tract_finish(struct tract *tract)
+int group_reader_finish(struct group_reader *reader)
 {
-    if (tract->reading)
-        pthread_join(tract->thread, NULL);
-    tract->reading = false;
-    return tract->result;
+    if (reader->reading)
+        pthread_join(reader->thread, NULL);
+    reader->reading = false;
+    return reader->result;
 }
 
-void tract_close(struct tract *tract)
+void group_reader_close(struct group_reader *reader)
 {
-    tract_finish(tract);
-    free(tract->groups);
-    free(tract->tables);
+    group_reader_finish(reader);
+    free(reader->groups);
+    free(reader->tables);
 }
 
-const uint8_t *tract_group(const struct tract *tract, uint64_t group)
+const uint8_t *group_reader_group(const struct group_reader *reader, uint64_t group)
 {
-    return tract->groups +
-           (group - tract->first) * tract->medium->geometry.group_pages * PAGE_BYTES;
+    return reader->groups +
+           (group - reader->first) * reader->medium->geometry.group_pages * PAGE_BYTES;
 }
 
-void tract_table(const struct tract *tract, uint64_t group, uint8_t *out)
+void group_reader_table(const struct group_reader *reader, uint64_t group, uint8_t *out)
 {
-    for (size_t i = 0; i < tract->medium->geometry.table_pages; i++)
-        memcpy(out + i * PAGE_BYTES, table_strip(tract, i) + (group - tract->first) * PAGE_BYTES,
+    for (size_t i = 0; i < reader->medium->geometry.table_pages; i++)
+        memcpy(out + i * PAGE_BYTES, table_strip(reader, i) + (group - reader->first) * PAGE_BYTES,
                PAGE_BYTES);
 }

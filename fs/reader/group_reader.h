@@ -6,7 +6,7 @@
 
 #include <pthread.h>
 
-struct tract {
+struct group_reader {
     const struct medium *medium;
     uint64_t room; /* groups */
     uint64_t first;
@@ -18,16 +18,16 @@ struct tract {
     int result;
 };
 
-int tract_open(struct tract *tract, const struct medium *medium, bool tables_only);
+int group_reader_open(struct group_reader *reader, const struct medium *medium, bool tables_only);
 /* Starts to read as many groups as there is room for, from `first` on. There may be none. */
-void tract_start(struct tract *tract, uint64_t first);
+void group_reader_start(struct group_reader *reader, uint64_t first);
 /* Waits for the read, and returns its result. */
-int tract_finish(struct tract *tract);
-void tract_close(struct tract *tract);
+int group_reader_finish(struct group_reader *reader);
+void group_reader_close(struct group_reader *reader);
 
-const uint8_t *tract_group(const struct tract *tract, uint64_t group);
+const uint8_t *group_reader_group(const struct group_reader *reader, uint64_t group);
 /* Copies out all table_pages pages of a group's table, one after another. */
-void tract_table(const struct tract *tract, uint64_t group, uint8_t *out);
+void group_reader_table(const struct group_reader *reader, uint64_t group, uint8_t *out);
 
 /* One transfer of consecutive pages. */
 int medium_read(const struct medium *medium, uint64_t page, uint32_t pages, uint8_t *data);

@@ -85,7 +85,7 @@ int source_charge(struct source *source, const struct ref *ref)
     uint64_t pages =
         max_u64(min_u64(object_pages(ref->length), source->geometry->object_pages_max), 1);
     if (pages > source->allowance)
-        return -ELOOP;
+        return -EOVERFLOW;
     source->allowance -= pages;
     return 0;
 }

@@ -36,12 +36,12 @@ bool source_admits(const struct source *source, const struct ref *ref, enum obje
 int source_read(struct source *source, const struct ref *ref, enum object_kind kind,
                 struct rbst_bytes *bytes);
 
-/* Starts a walk: reads the root object, which lasts until the next call, and renews the allowance.
- */
+/* Starts a walk: reads the root object, whose bytes last until the next call, and renews the
+ * allowance that source_charge draws on. */
 int source_root(struct source *source, struct root_object *root);
 
 /* Charges a walk for one use of an object. Shared nodes can spell out 2^64 names in a few pages, so
- * a walk that has used more than the image's capacity ends with -ELOOP. */
+ * a walk that has used more than the image's capacity ends with -EOVERFLOW. */
 int source_charge(struct source *source, const struct ref *ref);
 
 static inline struct rbst_bytes buffer_bytes(const struct buffer *buffer)

@@ -1,4 +1,4 @@
-/* Repair is a series of steps, each safe by itself. After each it audits the image again, and the
+/* Repair is a series of steps, each safe by itself. After each it verifies the image again, and the
  * findings choose the next. */
 #include "fs/repair/repair.h"
 
@@ -23,16 +23,16 @@ struct site {
 struct repair {
     struct image *image;
     const struct repair_options *options;
-    struct audit *audit;
+    struct verification *verified;
     struct cause *cause;
 
-    /* From the latest audit. */
+    /* From the latest verification. */
     struct moves moves;
-    struct buffer stray_nodes; /* struct ref */
-    struct buffer damaged;     /* struct site, of objects other than data */
+    struct buffer unreached_nodes; /* struct ref */
+    struct buffer damaged;         /* struct site, of objects other than data */
     struct site latest;
-    struct ref stray_root;
-    unsigned stray_roots;
+    struct ref unreached_root;
+    unsigned unreached_roots;
     bool derivable; /* some page can be rewritten from what is known */
 
     struct extent run; /* right pages that are still to be written */
@@ -41,14 +41,14 @@ struct repair {
 static void repair_free(struct repair *repair)
 {
     moves_free(&repair->moves);
-    buffer_free(&repair->stray_nodes);
+    buffer_free(&repair->unreached_nodes);
     buffer_free(&repair->damaged);
     free(repair->run.data);
 }
 
 static bool found(const struct repair *repair, enum problem problem)
 {
-    return repair->audit->findings.counts[problem] > 0;
+    return repair->verified->findings.counts[problem] > 0;
 }
 
 static int note_object(void *context, uint64_t group, const struct placed *object, uint64_t uses)
@@ -56,12 +56,12 @@ static int note_object(void *context, uint64_t group, const struct placed *objec
     struct repair *repair = context;
     repair->latest = (struct site){group, *object};
     if (!uses && ref_is_node(&object->ref))
-        write_bytes(&repair->stray_nodes, &object->ref, sizeof object->ref);
+        write_bytes(&repair->unreached_nodes, &object->ref, sizeof object->ref);
     if (!uses && object->ref.kind == OBJECT_ROOT) {
-        repair->stray_root = object->ref;
-        repair->stray_roots++;
+        repair->unreached_root = object->ref;
+        repair->unreached_roots++;
     }
-    return write_end(&repair->stray_nodes);
+    return write_end(&repair->unreached_nodes);
 }
 
 static int note_page(void *context, enum problem problem, uint64_t page, const uint8_t *right)
@@ -77,20 +77,20 @@ static int note_page(void *context, enum problem problem, uint64_t page, const u
     return write_end(&repair->damaged);
 }
 
-static int audit_with(struct repair *repair, struct audit_observer observer)
+static int verify_with(struct repair *repair, struct verify_observer observer)
 {
-    audit_free(repair->audit);
-    struct audit_options options = {.progress = repair->options->progress, .observer = observer};
-    return audit_image(repair->image, &options, repair->audit, repair->cause);
+    verification_free(repair->verified);
+    struct verify_options options = {.progress = repair->options->progress, .observer = observer};
+    return verify_image(repair->image, &options, repair->verified, repair->cause);
 }
 
 static int examine(struct repair *repair)
 {
     moves_free(&repair->moves);
-    repair->stray_nodes.size = repair->damaged.size = 0;
-    repair->stray_roots = 0;
+    repair->unreached_nodes.size = repair->damaged.size = 0;
+    repair->unreached_roots = 0;
     repair->derivable = false;
-    return audit_with(repair, (struct audit_observer){NULL, note_object, note_page, repair});
+    return verify_with(repair, (struct verify_observer){NULL, note_object, note_page, repair});
 }
 
 static int write_run(struct repair *repair)
@@ -108,8 +108,9 @@ static int make_durable(struct repair *repair)
     return repair->image->medium.device->flush(repair->image->medium.device);
 }
 
-/* Needs no journal: a torn write spoils only what can be derived again, since the sectors of a page
- * with wrong padding that hold the object do not change. One superblock is whole at all times. */
+/* Writes a page in place, with no journal. A torn write spoils only what can be derived again:
+ * where padding is mended, the sectors that hold the object itself keep their bytes. Each
+ * superblock is flushed before the other is written, so one is always whole. */
 static int rewrite_page(void *context, enum problem problem, uint64_t page, const uint8_t *right)
 {
     struct repair *repair = context;
@@ -133,7 +134,7 @@ static int restore_header(struct repair *repair)
 /* Opening a store for writing replays its journal and erases it. */
 static int recover(struct repair *repair)
 {
-    if (!found(repair, PROBLEM_JOURNAL_IN_USE) || !repair->audit->skipped[CHECK_TABLES])
+    if (!found(repair, PROBLEM_JOURNAL_IN_USE) || !repair->verified->skipped[CHECK_TABLES])
         return STEP_NEEDLESS;
     CLEANUP(source_close) struct source source = {0};
     return source_open(&source, &repair->image->medium, true, repair->cause);
@@ -154,10 +155,10 @@ static int write_superblocks(struct repair *repair, const struct superblock *sup
 /* If both superblocks are lost or rolled back, the tables still list the one root object. */
 static int restore_root(struct repair *repair)
 {
-    struct superblock superblock = repair->audit->totals;
-    if (!found(repair, PROBLEM_ROOT_UNREADABLE) || repair->stray_roots != 1 || superblock.loose)
+    struct superblock superblock = repair->verified->totals;
+    if (!found(repair, PROBLEM_ROOT_UNREADABLE) || repair->unreached_roots != 1 || superblock.loose)
         return STEP_NEEDLESS;
-    superblock.root = repair->stray_root;
+    superblock.root = repair->unreached_root;
     return write_superblocks(repair, &superblock);
 }
 
@@ -165,21 +166,23 @@ static int restore_root(struct repair *repair)
 static int plan_salvage(struct repair *repair, struct source *source, struct ref *root)
 {
     TRY(source_open(source, &repair->image->medium, true, repair->cause));
-    CLEANUP(strays_free) struct strays strays = {0};
-    if (!repair->audit->inventory.complete)
-        TRY(strays_find(&strays, source, &repair->stray_nodes));
-    return salvage_contents(source, &repair->audit->faults, &strays, repair->options, root);
+    CLEANUP(severed_free) struct severed severed = {0};
+    if (!repair->verified->inventory.complete)
+        TRY(severed_find(&severed, source, &repair->unreached_nodes));
+    return salvage_contents(source, &repair->verified->faults, &severed, repair->options, root);
 }
 
-/* With a block and a table both lost, pages that look free may hold what the block led to. */
+/* If a block and a table are both lost, pages that look free may hold what the block led to, and
+ * rewriting them as filler would destroy it. So without drop_unreadable, the repair only says what
+ * it would drop. */
 static int hold_back(struct repair *repair)
 {
-    const struct audit *audit = repair->audit;
-    if (audit->inventory.complete || repair->options->drop_unreadable)
+    const struct verification *verified = repair->verified;
+    if (verified->inventory.complete || repair->options->drop_unreadable)
         return STEP_NEEDLESS;
-    if (ref_is_null(&audit->totals.root))
+    if (ref_is_null(&verified->totals.root))
         return STEP_REFUSED;
-    if (!findings_in_check(&audit->findings, CHECK_TABLES))
+    if (!findings_in_check(&verified->findings, CHECK_TABLES))
         return STEP_NEEDLESS;
     CLEANUP(source_close) struct source source = {0};
     TRY(plan_salvage(repair, &source, &(struct ref){0}));
@@ -190,8 +193,8 @@ static int move_objects(struct repair *repair)
 {
     if (!repair->moves.list.size)
         return STEP_NEEDLESS;
-    if (repair->audit->findings.counts[PROBLEM_SUPERBLOCK_DAMAGED] == SUPERBLOCK_COPIES)
-        return write_superblocks(repair, &repair->audit->totals);
+    if (repair->verified->findings.counts[PROBLEM_SUPERBLOCK_DAMAGED] == SUPERBLOCK_COPIES)
+        return write_superblocks(repair, &repair->verified->totals);
     return moves_apply(&repair->moves, &repair->image->medium, repair->cause);
 }
 
@@ -199,7 +202,7 @@ static int rewrite_pages(struct repair *repair)
 {
     if (!repair->derivable)
         return STEP_NEEDLESS;
-    TRY(audit_with(repair, (struct audit_observer){.wrong = rewrite_page, .context = repair}));
+    TRY(verify_with(repair, (struct verify_observer){.wrong = rewrite_page, .context = repair}));
     return make_durable(repair);
 }
 
@@ -209,8 +212,8 @@ static int sweep(struct source *source)
     return store_rest(source->store);
 }
 
-/* Salvage may have made a damaged object over again. The store would take it for one that it has,
- * and only count it. */
+/* Salvage may build an object equal to a damaged one. The store would see that it is listed and
+ * only raise its count, leaving the damage, so its pages are rewritten here. */
 static int heal(struct repair *repair, struct source *source, const struct site *site)
 {
     const struct ref *ref = &site->object.ref;
@@ -228,7 +231,7 @@ static int heal(struct repair *repair, struct source *source, const struct site 
 
 static int salvage(struct repair *repair)
 {
-    if (!repair->audit->contents_flawed)
+    if (!repair->verified->contents_flawed)
         return STEP_NEEDLESS;
     CLEANUP(source_close) struct source source = {0};
     struct ref root;
@@ -244,10 +247,10 @@ static int salvage(struct repair *repair)
     return sweep(&source);
 }
 
-static int erase_strays(struct repair *repair)
+static int erase_unreachable(struct repair *repair)
 {
-    if (!repair->audit->inventory.complete ||
-        !(repair->audit->strays || found(repair, PROBLEM_LOOSE)))
+    if (!repair->verified->inventory.complete ||
+        !(repair->verified->unreachable || found(repair, PROBLEM_LOOSE)))
         return STEP_NEEDLESS;
     CLEANUP(source_close) struct source source = {0};
     TRY(source_open(&source, &repair->image->medium, true, repair->cause));
@@ -258,8 +261,8 @@ static int erase_strays(struct repair *repair)
 static int take_step(struct repair *repair)
 {
     static int (*const steps[])(struct repair *) = {
-        restore_header, recover,       restore_root, hold_back,
-        move_objects,   rewrite_pages, erase_strays, salvage,
+        restore_header, recover,       restore_root,      hold_back,
+        move_objects,   rewrite_pages, erase_unreachable, salvage,
     };
     if (found(repair, PROBLEM_OVER_CAPACITY))
         return cause_set(repair->cause, -EBADMSG,
@@ -270,17 +273,17 @@ static int take_step(struct repair *repair)
     return outcome;
 }
 
-int repair_image(struct image *image, const struct repair_options *options, struct audit *audit,
-                 struct cause *cause)
+int repair_image(struct image *image, const struct repair_options *options,
+                 struct verification *verified, struct cause *cause)
 {
-    *audit = (struct audit){0};
-    CLEANUP(repair_free) struct repair repair = {image, options, audit, cause};
+    *verified = (struct verification){0};
+    CLEANUP(repair_free) struct repair repair = {image, options, verified, cause};
     repair.run.data = pages_alloc(RUN_PAGES_MAX);
     if (!repair.run.data)
         return -ENOMEM;
     TRY(examine(&repair));
     if (options->examined)
-        options->examined(options->context, audit);
+        options->examined(options->context, verified);
     for (int step = 0; step < STEPS_MAX; step++) {
         int outcome = take_step(&repair);
         if (outcome != STEP_DONE)

@@ -6,7 +6,7 @@
 #ifndef FS_REPAIR_REPAIR_H
 #define FS_REPAIR_REPAIR_H
 
-#include "fs/verify/audit.h"
+#include "fs/verify/verify.h"
 
 enum repair_change {
     REPAIR_DROP_FILE,
@@ -20,16 +20,17 @@ struct repair_options {
     /* Without this, contents that cannot be read stay as they are, and `change` is told what would
      * have been done. */
     bool drop_unreadable;
-    void (*examined)(void *context, const struct audit *audit); /* the image as it was found */
+    void (*examined)(void *context,
+                     const struct verification *verified); /* the image as it was found */
     void (*change)(void *context, enum repair_change change, const char *path, uint64_t count);
     void *context;
     const struct progress *progress;
 };
 
-/* Repairs an unlocked, writable image, and leaves the audit of the result, to be freed whatever is
- * returned. Returns 1 if it left damage that only drop_unreadable would remove, and otherwise 0 or
- * a negative errno. */
-int repair_image(struct image *image, const struct repair_options *options, struct audit *audit,
-                 struct cause *cause);
+/* Repairs an unlocked, writable image, and leaves the verification of the result, to be freed
+ * whatever is returned. Returns 1 if it left damage that only drop_unreadable would remove, and
+ * otherwise 0 or a negative errno. */
+int repair_image(struct image *image, const struct repair_options *options,
+                 struct verification *verified, struct cause *cause);
 
 #endif

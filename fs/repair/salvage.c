@@ -17,16 +17,16 @@
  */
 struct salvage {
     struct source *source;
-    const struct strays *strays;
+    const struct severed *severed;
     const struct repair_options *options;
     struct descent descent;
     struct bodies bodies;
     struct link_map links;
     struct root_object root;
 
-    size_t grafts;       /* strays taken back into their directory during this walk */
-    struct step found;   /* the directory for what has lost its name, until it is visited */
-    char found_name[32]; /* its name */
+    size_t grafts;             /* severed subtrees put back in their directory during this walk */
+    struct descent_step found; /* the directory for what has lost its name, until it is visited */
+    char found_name[32];       /* its name */
     struct buffer link_entries;
     bool dropped;
 };
@@ -47,15 +47,16 @@ static void tell(struct salvage *salvage, enum repair_change change, uint64_t co
         options->change(options->context, change, descent_path(&salvage->descent), count);
 }
 
-/* As descent_next, but the directory that the strays belong to goes on into them. */
-static int next_step(struct salvage *salvage, struct step *step)
+/* As descent_next, but if the severed subtrees belong to this directory, their entries follow its
+ * own. */
+static int next_step(struct salvage *salvage, struct descent_step *step)
 {
-    const struct strays *strays = salvage->strays;
+    const struct severed *severed = salvage->severed;
     struct level *level = descent_level(&salvage->descent, 0);
     int found;
     while ((found = descent_next(&salvage->descent, step)) == 0) {
-        const struct rbst_tree *graft = tree_at(&strays->directories, salvage->grafts);
-        if (!graft || !strays->homed || path_id_compare(&level->id, &strays->home) != 0)
+        const struct rbst_tree *graft = tree_at(&severed->directories, salvage->grafts);
+        if (!graft || !severed->homed || path_id_compare(&level->id, &severed->home) != 0)
             break;
         uint64_t lost = level->cursor.lost - graft->weight;
         cursor_free(&level->cursor);
@@ -68,13 +69,14 @@ static int next_step(struct salvage *salvage, struct step *step)
 
 static int start_walk(struct salvage *salvage)
 {
-    /* Strays and reshaped bodies come on top of what a walk from the root may use. */
+    /* Severed subtrees and reshaped bodies may each take as much again as a walk from the root. */
     salvage->source->allowance = 3 * salvage->source->geometry->capacity;
     salvage->grafts = 0;
-    return descent_enter(&salvage->descent, &(struct step){.record = salvage->root.directory});
+    return descent_enter(&salvage->descent,
+                         &(struct descent_step){.record = salvage->root.directory});
 }
 
-static struct mapped_link *group_of(const struct salvage *salvage, const struct step *stub,
+static struct mapped_link *group_of(const struct salvage *salvage, const struct descent_step *stub,
                                     struct path_id *id)
 {
     *id = descent_id(&salvage->descent, stub->name);
@@ -86,7 +88,7 @@ static int count_names(struct salvage *salvage)
 {
     TRY(start_walk(salvage));
     while (descent_level(&salvage->descent, 0)) {
-        struct step step;
+        struct descent_step step;
         struct path_id id;
         int found = next_step(salvage, &step);
         TRY(found);
@@ -120,7 +122,7 @@ static int name_found(struct salvage *salvage)
                             number ? FOUND_NAME ".%u" : FOUND_NAME, number);
         salvage->found.name = (struct rbst_bytes){(const uint8_t *)salvage->found_name, size};
         TRY(start_walk(salvage));
-        struct step step;
+        struct descent_step step;
         int found;
         while ((found = next_step(salvage, &step)) > 0 &&
                rbst_compare(step.name, salvage->found.name) != 0)
@@ -131,19 +133,20 @@ static int name_found(struct salvage *salvage)
     }
 }
 
-/* Makes a private directory of the strays that have no home and the groups that have no name. The
- * second walk visits it like any other, and so puts its totals right. */
+/* Makes lost+found: a private directory of the severed subtrees that have no home and the
+ * hard-linked files that have no name left. The second walk visits it like any other, and so puts
+ * its totals right. */
 static int gather_found(struct salvage *salvage)
 {
-    const struct strays *strays = salvage->strays;
+    const struct severed *severed = salvage->severed;
     struct record directory = {
         .mode = S_IFDIR | S_IRWXU,
         .uid = salvage->root.directory.uid,
         .gid = salvage->root.directory.gid,
     };
     CLEANUP(buffer_free) struct buffer entries = {0};
-    for (size_t i = 0; !strays->homed && tree_at(&strays->directories, i); i++) {
-        directory.entries = *tree_at(&strays->directories, i);
+    for (size_t i = 0; !severed->homed && tree_at(&severed->directories, i); i++) {
+        directory.entries = *tree_at(&severed->directories, i);
         add_found(salvage, &entries, directory.entries.ref, &directory);
     }
     for (const struct mapped_link *group = NULL;
@@ -187,7 +190,7 @@ static void add_link(struct salvage *salvage, struct link_entry link, enum link_
 }
 
 /* As mend_record, for a stub. It becomes the plain record if its group has no other name left. */
-static int mend_stub(struct salvage *salvage, struct step *step)
+static int mend_stub(struct salvage *salvage, struct descent_step *step)
 {
     struct level *level = descent_level(&salvage->descent, 0);
     struct link_entry link = {.parent = level->id, .name = step->name};
@@ -227,7 +230,7 @@ static int keep_entry(struct salvage *salvage, struct level *level, struct rbst_
     return 0;
 }
 
-static int mend_entry(struct salvage *salvage, struct step *step)
+static int mend_entry(struct salvage *salvage, struct descent_step *step)
 {
     int kept = 0;
     if (step->malformed)
@@ -275,7 +278,7 @@ static int finish_directory(struct salvage *salvage)
 
 static int visit_found(struct salvage *salvage)
 {
-    struct step step = salvage->found;
+    struct descent_step step = salvage->found;
     salvage->found.name.size = 0;
     TRY(descent_insert(&salvage->descent, &step));
     tell(salvage, REPAIR_FOUND, step.record.entries.weight);
@@ -288,7 +291,7 @@ static int mend_directories(struct salvage *salvage)
     TRY(start_walk(salvage));
     TRY(mend_record(salvage, &descent_level(&salvage->descent, 0)->record));
     while (descent_level(&salvage->descent, 0)) {
-        struct step step;
+        struct descent_step step;
         int found = next_step(salvage, &step);
         TRY(found);
         if (found)
@@ -313,17 +316,17 @@ static int load(struct salvage *salvage)
     } else {
         TRY(error);
     }
-    for (size_t i = 0; tree_at(&salvage->strays->links, i); i++)
-        TRY(link_map_add(&salvage->links, source, tree_at(&salvage->strays->links, i)));
+    for (size_t i = 0; tree_at(&salvage->severed->links, i); i++)
+        TRY(link_map_add(&salvage->links, source, tree_at(&salvage->severed->links, i)));
     return 0;
 }
 
 int salvage_contents(struct source *source, const struct buffer *faults,
-                     const struct strays *strays, const struct repair_options *options,
+                     const struct severed *severed, const struct repair_options *options,
                      struct ref *root)
 {
     CLEANUP(salvage_free)
-    struct salvage salvage = {source, strays, options, {source}, {source, NULL, faults}};
+    struct salvage salvage = {source, severed, options, {source}, {source, NULL, faults}};
     TRY(load(&salvage));
     TRY(count_names(&salvage));
     TRY(gather_found(&salvage));

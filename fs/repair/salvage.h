@@ -9,7 +9,7 @@
  * `faults` is as in bodies.h. Returns 1 if anything was dropped, or else 0 or a negative errno. It
  * holds in memory all hard links, the directories on one path, and every object that it makes. */
 int salvage_contents(struct source *source, const struct buffer *faults,
-                     const struct strays *strays, const struct repair_options *options,
+                     const struct severed *severed, const struct repair_options *options,
                      struct ref *root);
 
 #endif

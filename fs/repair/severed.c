@@ -9,7 +9,7 @@
 
 struct candidate {
     struct rbst_tree tree;
-    bool held; /* by another stray */
+    bool held; /* another unreachable node refers to it, so it is not the top of a subtree */
 };
 
 static int compare_refs(const void *a, const void *b)
@@ -17,7 +17,8 @@ static int compare_refs(const void *a, const void *b)
     return ref_compare(a, b);
 }
 
-/* Weighs stray `index`, and marks the strays that it holds. One that is no block stays empty. */
+/* Counts the keys at and below node `index`, and marks the nodes that it refers to. One that is no
+ * valid block keeps a weight of 0. */
 static int study(struct source *source, const struct ref *refs, size_t count, size_t index,
                  struct candidate *candidates)
 {
@@ -41,7 +42,7 @@ static int study(struct source *source, const struct ref *refs, size_t count, si
     return 0;
 }
 
-static int find_tops(struct strays *strays, struct source *source, struct ref *refs, size_t count)
+static int find_tops(struct severed *severed, struct source *source, struct ref *refs, size_t count)
 {
     AUTO_FREE struct candidate *candidates = calloc(count, sizeof *candidates);
     if (!candidates)
@@ -54,11 +55,11 @@ static int find_tops(struct strays *strays, struct source *source, struct ref *r
     }
     for (size_t i = 0; i < count; i++) {
         if (candidates[i].tree.weight && !candidates[i].held)
-            write_bytes(refs[i].kind == OBJECT_NODE ? &strays->directories : &strays->links,
+            write_bytes(refs[i].kind == OBJECT_NODE ? &severed->directories : &severed->links,
                         &candidates[i].tree, sizeof candidates[i].tree);
     }
-    TRY(write_end(&strays->directories));
-    return write_end(&strays->links);
+    TRY(write_end(&severed->directories));
+    return write_end(&severed->links);
 }
 
 /* Adds the keys that lay below a lost block, and not in it. */
@@ -71,16 +72,17 @@ static int weigh_loss(void *context, const struct block_view *view)
     return 0;
 }
 
-/* A stray is a section of a lost block, or else a subdirectory whose entry was in one. Nothing in
- * it says which, but if the strays weigh just what the sections did, there is no subdirectory. */
-static int find_home(struct strays *strays, struct source *source, const struct record *root)
+/* A severed subtree was either a section of a lost block, or a subdirectory whose entry was in one.
+ * Nothing in it says which. But if one directory is damaged, and the subtrees hold just as many
+ * keys as are missing below its lost blocks, then all are its sections. */
+static int find_home(struct severed *severed, struct source *source, const struct record *root)
 {
     CLEANUP(descent_free) struct descent descent = {source, {weigh_loss, &descent}};
     uint64_t damaged = 0;
     uint64_t missing = 0;
-    TRY(descent_enter(&descent, &(struct step){.record = *root}));
+    TRY(descent_enter(&descent, &(struct descent_step){.record = *root}));
     for (const struct level *level; (level = descent_level(&descent, 0));) {
-        struct step step;
+        struct descent_step step;
         int found = descent_next(&descent, &step);
         TRY(found);
         if (found && !step.malformed && S_ISDIR(step.record.mode))
@@ -90,30 +92,30 @@ static int find_home(struct strays *strays, struct source *source, const struct 
         if (level->cursor.lost) {
             damaged++;
             missing = level->entries;
-            strays->home = level->id;
+            severed->home = level->id;
         }
         descent_leave(&descent);
     }
-    for (size_t i = 0; tree_at(&strays->directories, i); i++)
-        missing -= tree_at(&strays->directories, i)->weight;
-    strays->homed = damaged == 1 && missing == 0;
+    for (size_t i = 0; tree_at(&severed->directories, i); i++)
+        missing -= tree_at(&severed->directories, i)->weight;
+    severed->homed = damaged == 1 && missing == 0;
     return 0;
 }
 
-int strays_find(struct strays *strays, struct source *source, struct buffer *refs)
+int severed_find(struct severed *severed, struct source *source, struct buffer *refs)
 {
     if (!refs->size)
         return 0;
-    TRY(find_tops(strays, source, (struct ref *)refs->data, refs->size / sizeof(struct ref)));
+    TRY(find_tops(severed, source, (struct ref *)refs->data, refs->size / sizeof(struct ref)));
     struct root_object root;
     int error = source_root(source, &root);
     if (error)
         return error == -EBADMSG ? 0 : error;
-    return find_home(strays, source, &root.directory);
+    return find_home(severed, source, &root.directory);
 }
 
-void strays_free(struct strays *strays)
+void severed_free(struct severed *severed)
 {
-    buffer_free(&strays->directories);
-    buffer_free(&strays->links);
+    buffer_free(&severed->directories);
+    buffer_free(&severed->links);
 }

@@ -4,7 +4,7 @@
 
 #include "fs/reader/source.h"
 
-struct strays {
+struct severed {
     struct buffer directories; /* struct rbst_tree, as is `links` */
     struct buffer links;
     /* Set if the weights show that all of `directories` are sections of one damaged directory. */
@@ -14,8 +14,8 @@ struct strays {
 
 /* Finds the subtrees among the unreachable nodes in `refs`, a buffer of struct ref that it sorts.
  */
-int strays_find(struct strays *strays, struct source *source, struct buffer *refs);
-void strays_free(struct strays *strays);
+int severed_find(struct severed *severed, struct source *source, struct buffer *refs);
+void severed_free(struct severed *severed);
 
 static inline const struct rbst_tree *tree_at(const struct buffer *trees, size_t index)
 {

@@ -162,7 +162,7 @@ static int describe(json_t *document, struct source *source, const char *path,
 }
 
 /* Leaves `step` at the path's last name, or at the root. */
-static int resolve(struct descent *descent, const char *path, struct step *step)
+static int resolve(struct descent *descent, const char *path, struct descent_step *step)
 {
     for (size_t size; *(path += strspn(path, "/")); path += size) {
         size = strcspn(path, "/");
@@ -183,7 +183,7 @@ int inspect_entry(json_t *document, struct source *source, const char *path, jso
     struct root_object root;
     TRY(source_root(source, &root));
     CLEANUP(descent_free) struct descent descent = {source};
-    struct step step = {.record = root.directory};
+    struct descent_step step = {.record = root.directory};
     TRY(resolve(&descent, path, &step));
 
     struct link_entry file = {.names = 1, .record = step.record};

@@ -1,4 +1,5 @@
-/* The parts of the inspect verb. */
+/* The document that `inspect` makes: the part about one path, and the whole as text or a web page.
+ */
 #ifndef FS_REPORT_INSPECTION_H
 #define FS_REPORT_INSPECTION_H
 

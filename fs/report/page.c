@@ -1,4 +1,4 @@
-/* Inspect's document as a web page, which fs/report/ draws. */
+/* Inspect's document as a web page, which draw.js draws. */
 #include "fs/report/inspection.h"
 
 #include "fs/report/page.h"

@@ -87,7 +87,8 @@ static bool is_listed(const json_t *paths, const json_t *path)
     return count && json_equal(json_object_get(json_array_get(paths, count - 1), "path"), path);
 }
 
-/* Equal labels were taken for equal contents, which they are only where both can be read. */
+/* The comparison took equal labels for equal contents without reading them, so paths whose objects
+ * turn out to be damaged are added as unreadable. */
 static int note_damage(json_t *paths, const struct findings *findings)
 {
     const struct finding *all = (const struct finding *)findings->list.data;
@@ -116,14 +117,14 @@ static int find_reasons(struct cli *cli, struct image *const images[2], json_t *
         TRY(document_append(reasons, json_string("geometry")));
     for (size_t i = 0; i < 2; i++) {
         cli->subject = cli->arguments[i];
-        CLEANUP(audit_free) struct audit audit = {0};
-        TRY(audit_image(images[i], &(struct audit_options){.progress = cli->progress}, &audit,
-                        &cli->cause));
+        CLEANUP(verification_free) struct verification verified = {0};
+        TRY(verify_image(images[i], &(struct verify_options){.progress = cli->progress}, &verified,
+                         &cli->cause));
         TRY(document_set(image_member(document, i), "verdict",
-                         json_string(verdict_term(findings_verdict(&audit.findings))->name)));
-        if (audit_status(&audit) != STATUS_OK)
+                         json_string(verdict_term(findings_verdict(&verified.findings))->name)));
+        if (verification_status(&verified) != STATUS_OK)
             TRY(document_append(reasons, json_string(not_canonical[i])));
-        TRY(note_damage(json_object_get(document, "paths"), &audit.findings));
+        TRY(note_damage(json_object_get(document, "paths"), &verified.findings));
     }
     return 0;
 }

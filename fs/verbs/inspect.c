@@ -21,7 +21,8 @@ static const int use_order[PAGE_USES] = {
     OBJECT_NODE, OBJECT_LINK_NODE, OBJECT_INDEX, OBJECT_DATA, USE_FILLER,
 };
 
-/* What the audit is watched for. */
+/* What inspect gathers while the image is verified: where the objects of the entry lie, and the map
+ * of pages by use. */
 struct watch {
     const struct geometry *geometry;
     json_t *sites;
@@ -127,18 +128,19 @@ static int examine_without_key(struct cli *cli, const struct image *image, json_
     return random && equal && !image_excess_bytes(image) ? STATUS_OK : STATUS_DIFFERENT;
 }
 
-static int add_account(json_t *document, const struct audit *audit, const struct geometry *geometry)
+static int add_account(json_t *document, const struct verification *verified,
+                       const struct geometry *geometry)
 {
     const struct numeric fill[] = {
-        {"objects", audit->totals.objects},
-        {"unreachable_objects", audit->strays},
-        {"pages", audit->totals.pages},
+        {"objects", verified->totals.objects},
+        {"unreachable_objects", verified->unreachable},
+        {"pages", verified->totals.pages},
         {"capacity", geometry->capacity},
         {0},
     };
     struct numeric account[PAGE_USES + 1] = {0};
     for (size_t i = 0; i < PAGE_USES; i++)
-        account[i] = (struct numeric){use_names[use_order[i]], audit->account[use_order[i]]};
+        account[i] = (struct numeric){use_names[use_order[i]], verified->account[use_order[i]]};
     TRY(document_set(document, "fill", document_numbers(fill)));
     return document_set(document, "account", document_numbers(account));
 }
@@ -163,7 +165,7 @@ static int add_entry(struct cli *cli, const struct image *image, json_t *documen
     CLEANUP(source_close) struct source source = {0};
     TRY(source_open(&source, &image->medium, false, &cli->cause));
     int error = inspect_entry(document, &source, path, sites);
-    if (error == -EBADMSG || error == -ELOOP) {
+    if (error == -EBADMSG || error == -EOVERFLOW) {
         cli_warn(cli, "%s: %s cannot be read", cli->subject, path);
         return document_set(document, "entry", json_null());
     }
@@ -186,18 +188,18 @@ static int examine(struct cli *cli, const struct image *image, json_t *document)
     if (cli->arguments[1] || cli_option(cli, "html"))
         TRY(add_entry(cli, image, last, sites));
 
-    struct audit_options options = {
+    struct verify_options options = {
         .progress = cli->progress,
         .observer = {watch_pages, json_object_size(sites) ? watch_object : NULL, watch_wrong,
                      watch},
     };
-    CLEANUP(audit_free) struct audit audit = {0};
-    TRY(audit_image(image, &options, &audit, &cli->cause));
-    TRY(document_add_audit(document, &audit));
-    TRY(add_account(document, &audit, geometry));
+    CLEANUP(verification_free) struct verification verified = {0};
+    TRY(verify_image(image, &options, &verified, &cli->cause));
+    TRY(document_add_verification(document, &verified));
+    TRY(add_account(document, &verified, geometry));
     TRY(add_map(document, watch));
     TRY(document_merge(document, json_incref(last)));
-    return audit_status(&audit);
+    return verification_status(&verified);
 }
 
 static int run(struct cli *cli)
@@ -224,7 +226,7 @@ static int run(struct cli *cli)
         cli->subject = html;
         TRY(report_write(html, document, &cli->cause));
     }
-    /* The page draws the root directory unasked, but a terminal is spared it. */
+    /* The web page shows the root directory if no path is given; text and JSON do not. */
     if (!cli->arguments[1])
         json_object_del(document, "entry");
     (cli_option(cli, "json") ? print_json : inspect_print)(document);

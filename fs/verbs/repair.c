@@ -4,19 +4,19 @@
 #include <inttypes.h>
 #include <string.h>
 
-static int print_audit(const struct cli *cli, const struct audit *audit,
-                       void (*print)(const json_t *document))
+static int print_verification(const struct cli *cli, const struct verification *verified,
+                              void (*print)(const json_t *document))
 {
     AUTO_JSON json_t *document = json_object();
-    TRY(document_add_audit(document, audit));
+    TRY(document_add_verification(document, verified));
     cli_progress_clear(cli);
     print(document);
     return 0;
 }
 
-static void show_problems(void *cli, const struct audit *audit)
+static void show_problems(void *cli, const struct verification *verified)
 {
-    if (print_audit(cli, audit, print_problems) < 0)
+    if (print_verification(cli, verified, print_problems) < 0)
         cli_warn(cli, "too little memory to list the problems");
 }
 
@@ -52,13 +52,13 @@ static int run(struct cli *cli)
         .context = cli,
         .progress = cli->progress,
     };
-    CLEANUP(audit_free) struct audit audit = {0};
-    int refused = repair_image(image, &options, &audit, &cli->cause);
+    CLEANUP(verification_free) struct verification verified = {0};
+    int refused = repair_image(image, &options, &verified, &cli->cause);
     TRY(refused);
-    TRY(print_audit(cli, &audit, print_verdict));
+    TRY(print_verification(cli, &verified, print_verdict));
     if (refused)
         puts("nothing was dropped; to give up what cannot be read, add --drop-unreadable");
-    return audit_status(&audit);
+    return verification_status(&verified);
 }
 
 static const struct verb_option options[] = {

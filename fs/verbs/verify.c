@@ -8,23 +8,23 @@ static int run(struct cli *cli)
     TRY(cli_expected_root(cli, root));
     AUTO_IMAGE struct image *image = NULL;
     TRY(cli_open(cli, cli->arguments[0], IMAGE_READ, &image));
-    struct audit_options options = {
+    struct verify_options options = {
         .expect_root = cli_option(cli, "expect-root") ? root : NULL,
         .progress = cli->progress,
     };
-    CLEANUP(audit_free) struct audit audit = {0};
-    TRY(audit_image(image, &options, &audit, &cli->cause));
+    CLEANUP(verification_free) struct verification verified = {0};
+    TRY(verify_image(image, &options, &verified, &cli->cause));
     AUTO_JSON json_t *document = json_object();
-    TRY(document_add_audit(document, &audit));
+    TRY(document_add_verification(document, &verified));
 
     cli_progress_clear(cli);
     if (cli_option(cli, "json")) {
         print_json(document);
-        return audit_status(&audit);
+        return verification_status(&verified);
     }
     print_problems(document);
     print_verdict(document);
-    enum verdict verdict = findings_verdict(&audit.findings);
+    enum verdict verdict = findings_verdict(&verified.findings);
     if (verdict == VERDICT_NEEDS_RECOVERY)
         puts("'rbstfs repair' recovers it, and so does mounting it");
     else if (image_excess_bytes(image))
@@ -32,7 +32,7 @@ static int run(struct cli *cli)
                image->header.geometry.pages * PAGE_BYTES);
     else if (verdict == VERDICT_DAMAGED || verdict == VERDICT_NOT_CANONICAL)
         puts("'rbstfs repair' mends what it can, and drops nothing unless told to");
-    return audit_status(&audit);
+    return verification_status(&verified);
 }
 
 static const struct verb_option options[] = {

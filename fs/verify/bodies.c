@@ -22,7 +22,7 @@ struct memo {
     enum body_role role;
     uint64_t shape; /* the height, or the size */
     struct summary summary;
-    uint64_t reuses; /* uses that its slots have not yet been counted for */
+    uint64_t reuses; /* further uses, which the census has yet to count for what lies below */
     struct memo *next_reused;
 };
 
@@ -86,7 +86,8 @@ static int memo_add(struct bodies *bodies, struct memo memo)
 static void memo_reuse(struct bodies *bodies, struct memo *memo, uint64_t uses)
 {
     if (!memo->next_reused) {
-        /* The last of a list points to itself. */
+        /* Joins the list for its height. The last of a list points to itself, so that NULL can mean
+         * "in no list". */
         memo->next_reused = bodies->reused[memo->shape] ? bodies->reused[memo->shape] : memo;
         bodies->reused[memo->shape] = memo;
     }

@@ -9,25 +9,25 @@
 #include <errno.h>
 #include <sys/stat.h>
 
-struct walk {
+struct contents_walk {
     const struct contents_request *request;
     struct inventory *inventory;
     struct descent descent; /* a level is marked if something below it could not be read */
     struct bodies bodies;
-    struct link_ledger ledger;
+    struct link_balance balance;
     struct link_map links;
 };
 
-static void walk_free(struct walk *walk)
+static void walk_free(struct contents_walk *walk)
 {
     descent_free(&walk->descent);
     bodies_free(&walk->bodies);
-    link_ledger_close(&walk->ledger);
+    link_balance_close(&walk->balance);
     link_map_free(&walk->links);
 }
 
 /* Reports a problem at the current path or, once the directories are done, at none. */
-static void report(const struct walk *walk, enum problem problem)
+static void report(const struct contents_walk *walk, enum problem problem)
 {
     const char *path = descent_level(&walk->descent, 0) ? descent_path(&walk->descent) : NULL;
     if (problem)
@@ -36,14 +36,14 @@ static void report(const struct walk *walk, enum problem problem)
 
 static int count_block(void *context, const struct block_view *view)
 {
-    struct walk *walk = context;
+    struct contents_walk *walk = context;
     enum object_kind kind = descent_level(&walk->descent, 0) ? OBJECT_NODE : OBJECT_LINK_NODE;
     if (!source_admits(walk->request->source, &view->ref, kind))
         return 0;
     return census_add(walk->request->census, &view->ref, 1, 0);
 }
 
-static int check_body(struct walk *walk, const struct body *body, enum body_role role)
+static int check_body(struct contents_walk *walk, const struct body *body, enum body_role role)
 {
     int state = bodies_check(&walk->bodies, body, role);
     if (state == BODY_MISSHAPEN)
@@ -55,7 +55,7 @@ static int check_body(struct walk *walk, const struct body *body, enum body_role
     return state < 0 ? state : 0;
 }
 
-static int check_bodies(struct walk *walk, const struct record *record)
+static int check_bodies(struct contents_walk *walk, const struct record *record)
 {
     TRY(check_body(walk, &record->xattrs, ROLE_XATTRS));
     return check_body(walk, &record->data, S_ISLNK(record->mode) ? ROLE_TARGET : ROLE_DATA);
@@ -73,14 +73,14 @@ static void take_stock(struct inventory *inventory, uint32_t mode)
         inventory->special_files++;
 }
 
-static bool place_is_mapped(const struct walk *walk, const struct link_entry *expected)
+static bool place_is_mapped(const struct contents_walk *walk, const struct link_entry *expected)
 {
     const struct mapped_link *found = link_map_find(&walk->links, expected->role, &expected->id);
     return found && path_id_compare(&found->entry.parent, &expected->parent) == 0 &&
            rbst_compare(found->entry.name, expected->name) == 0;
 }
 
-static int explain_stub(struct walk *walk, const struct link_entry *member, uint32_t type)
+static int explain_stub(struct contents_walk *walk, const struct link_entry *member, uint32_t type)
 {
     const struct mapped_link *group = link_map_group(&walk->links, &member->id);
     if (!group) {
@@ -94,7 +94,7 @@ static int explain_stub(struct walk *walk, const struct link_entry *member, uint
     return check_bodies(walk, &group->entry.record);
 }
 
-static int check_stub(struct walk *walk, const struct step *step)
+static int check_stub(struct contents_walk *walk, const struct descent_step *step)
 {
     struct level *level = descent_level(&walk->descent, 0);
     struct link_entry member = {
@@ -105,11 +105,11 @@ static int check_stub(struct walk *walk, const struct step *step)
     };
     level->linked++;
     walk->inventory->linked_names++;
-    link_ledger_expect(&walk->ledger, &member, step->record.mode);
+    link_balance_expect(&walk->balance, &member, step->record.mode);
     return walk->request->name_links ? explain_stub(walk, &member, step->record.mode) : 0;
 }
 
-static int check_entry(struct walk *walk, const struct step *step)
+static int check_entry(struct contents_walk *walk, const struct descent_step *step)
 {
     struct level *level = descent_level(&walk->descent, 0);
     walk->inventory->names++;
@@ -128,7 +128,7 @@ static int check_entry(struct walk *walk, const struct step *step)
     return descent_enter(&walk->descent, step);
 }
 
-static void finish_directory(struct walk *walk)
+static void finish_directory(struct contents_walk *walk)
 {
     struct level *level = descent_level(&walk->descent, 0);
     report(walk, level->cursor.flaw);
@@ -150,19 +150,19 @@ static void finish_directory(struct walk *walk)
     if (parent && level->linked) {
         struct link_entry entry = {LINK_DIRECTORY, level->id, .parent = parent->id,
                                    .name = level->name};
-        link_ledger_expect(&walk->ledger, &entry, S_IFDIR);
+        link_balance_expect(&walk->balance, &entry, S_IFDIR);
         if (walk->request->name_links && !place_is_mapped(walk, &entry))
             report(walk, PROBLEM_LINK_MISMATCH);
     }
     descent_leave(&walk->descent);
 }
 
-static int check_directories(struct walk *walk, const struct root_object *root)
+static int check_directories(struct contents_walk *walk, const struct root_object *root)
 {
-    TRY(descent_enter(&walk->descent, &(struct step){.record = root->directory}));
+    TRY(descent_enter(&walk->descent, &(struct descent_step){.record = root->directory}));
     TRY(check_bodies(walk, &root->directory));
     while (descent_level(&walk->descent, 0)) {
-        struct step step;
+        struct descent_step step;
         int found = descent_next(&walk->descent, &step);
         TRY(found);
         if (found)
@@ -175,7 +175,7 @@ static int check_directories(struct walk *walk, const struct root_object *root)
     return 0;
 }
 
-static int check_link(struct walk *walk, const struct cursor *cursor,
+static int check_link(struct contents_walk *walk, const struct cursor *cursor,
                       const struct rbst_entry *stored)
 {
     struct link_entry entry;
@@ -184,7 +184,7 @@ static int check_link(struct walk *walk, const struct cursor *cursor,
         report(walk, PROBLEM_LINK_MALFORMED);
         return 0;
     }
-    enum problem problem = link_ledger_enter(&walk->ledger, &entry);
+    enum problem problem = link_balance_enter(&walk->balance, &entry);
     if (!cursor->lost)
         report(walk, problem);
     if (entry.role != LINK_GROUP)
@@ -194,7 +194,7 @@ static int check_link(struct walk *walk, const struct cursor *cursor,
     return walk->request->name_links ? 0 : check_bodies(walk, &entry.record);
 }
 
-static int check_links(struct walk *walk, const struct root_object *root)
+static int check_links(struct contents_walk *walk, const struct root_object *root)
 {
     CLEANUP(cursor_free)
     struct cursor cursor = cursor_start(walk->request->source, OBJECT_LINK_NODE, &root->links,
@@ -209,8 +209,8 @@ static int check_links(struct walk *walk, const struct root_object *root)
         report(walk, PROBLEM_LINKS_UNREADABLE);
         return 0;
     }
-    report(walk, link_ledger_enter(&walk->ledger, NULL));
-    if (walk->inventory->complete && !link_ledger_balances(&walk->ledger))
+    report(walk, link_balance_enter(&walk->balance, NULL));
+    if (walk->inventory->complete && !link_balance_is_zero(&walk->balance))
         report(walk, PROBLEM_LINK_MISMATCH);
     return 0;
 }
@@ -220,13 +220,13 @@ int contents_check(const struct contents_request *request, struct inventory *inv
     struct source *source = request->source;
     *inventory = (struct inventory){0};
     CLEANUP(walk_free)
-    struct walk walk = {
+    struct contents_walk walk = {
         .request = request,
         .inventory = inventory,
         .descent = {.source = source, .observer = {count_block, &walk}},
         .bodies = {source, request->census, request->faults},
     };
-    TRY(link_ledger_open(&walk.ledger));
+    TRY(link_balance_open(&walk.balance));
     if (request->name_links)
         TRY(link_map_load(&walk.links, source));
     if (source_admits(source, &source->state.root, OBJECT_ROOT))

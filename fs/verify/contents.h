@@ -27,7 +27,8 @@ struct contents_request {
     bool name_links;
 };
 
-/* -ELOOP if the contents claim more than the image can hold. Damage is a finding, not an error. */
+/* -EOVERFLOW if the contents claim more than the image can hold. Damage is a finding, not an error.
+ */
 int contents_check(const struct contents_request *request, struct inventory *inventory);
 
 #endif

@@ -1,4 +1,4 @@
-/* What an audit can find wrong, and the list of what it did find. */
+/* What a verification can find wrong, and the list of what it did find. */
 #ifndef FS_VERIFY_FINDINGS_H
 #define FS_VERIFY_FINDINGS_H
 

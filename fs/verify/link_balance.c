@@ -7,21 +7,22 @@
 
 enum { FACT_HEAD_BYTES = 1 + 2 + CRYPTO_ID_SIZE };
 
-int link_ledger_open(struct link_ledger *ledger)
+int link_balance_open(struct link_balance *balance)
 {
-    *ledger = (struct link_ledger){0};
+    *balance = (struct link_balance){0};
     uint8_t key[CRYPTO_KEY_SIZE];
     TRY(crypto_random(key, sizeof key));
-    return keys_derive(key, &ledger->keys);
+    return keys_derive(key, &balance->keys);
 }
 
-void link_ledger_close(struct link_ledger *ledger)
+void link_balance_close(struct link_balance *balance)
 {
-    keys_free(ledger->keys);
+    keys_free(balance->keys);
 }
 
-/* The fact is an id's leader for LINK_NAME, and otherwise its place and type. */
-static void post(struct link_ledger *ledger, int sign, enum link_role role,
+/* Adds or takes away the hash of one fact about an id: its leader for LINK_NAME, and otherwise its
+ * directory, name and type. */
+static void post(struct link_balance *balance, int sign, enum link_role role,
                  const struct link_entry *entry, uint32_t type)
 {
     uint8_t fact[FACT_HEAD_BYTES + NAME_BYTES_MAX] = {(uint8_t)role};
@@ -33,44 +34,45 @@ static void post(struct link_ledger *ledger, int sign, enum link_role role,
         size += entry->name.size;
     }
     uint8_t hash[CRYPTO_ID_SIZE];
-    crypto_path_id(ledger->keys, entry->id.bytes, fact, size, hash);
+    crypto_path_id(balance->keys, entry->id.bytes, fact, size, hash);
     for (size_t i = 0; i < 2; i++)
-        ledger->balance[i] += (uint64_t)sign * load_uint(hash + 8 * i, 8);
+        balance->sum[i] += (uint64_t)sign * load_uint(hash + 8 * i, 8);
 }
 
-void link_ledger_expect(struct link_ledger *ledger, const struct link_entry *entry, uint32_t mode)
+void link_balance_expect(struct link_balance *balance, const struct link_entry *entry,
+                         uint32_t mode)
 {
-    post(ledger, +1, entry->role, entry, mode & S_IFMT);
+    post(balance, +1, entry->role, entry, mode & S_IFMT);
 }
 
-static enum problem enter_member(struct link_ledger *ledger, const struct link_entry *entry)
+static enum problem enter_member(struct link_balance *balance, const struct link_entry *entry)
 {
-    post(ledger, -1, LINK_MEMBER, entry, ledger->type);
-    post(ledger, +1, LINK_NAME, entry, 0);
-    if (!ledger->names || path_id_compare(&entry->leader, &ledger->leader) != 0)
+    post(balance, -1, LINK_MEMBER, entry, balance->type);
+    post(balance, +1, LINK_NAME, entry, 0);
+    if (!balance->names || path_id_compare(&entry->leader, &balance->leader) != 0)
         return PROBLEM_LINK_GROUP;
-    bool first = ledger->members++ == 0;
+    bool first = balance->members++ == 0;
     return first && path_id_compare(&entry->id, &entry->leader) != 0 ? PROBLEM_LINK_LEADER
                                                                      : PROBLEM_NONE;
 }
 
-enum problem link_ledger_enter(struct link_ledger *ledger, const struct link_entry *entry)
+enum problem link_balance_enter(struct link_balance *balance, const struct link_entry *entry)
 {
     if (entry && entry->role == LINK_MEMBER)
-        return enter_member(ledger, entry);
-    enum problem problem = ledger->members == ledger->names ? PROBLEM_NONE : PROBLEM_LINK_GROUP;
-    ledger->members = ledger->names = 0;
+        return enter_member(balance, entry);
+    enum problem problem = balance->members == balance->names ? PROBLEM_NONE : PROBLEM_LINK_GROUP;
+    balance->members = balance->names = 0;
     if (entry && entry->role == LINK_GROUP) {
-        ledger->leader = entry->leader;
-        ledger->type = entry->record.mode & S_IFMT;
-        ledger->names = entry->names;
+        balance->leader = entry->leader;
+        balance->type = entry->record.mode & S_IFMT;
+        balance->names = entry->names;
     } else if (entry) {
-        post(ledger, -1, entry->role, entry, entry->role == LINK_DIRECTORY ? S_IFDIR : 0);
+        post(balance, -1, entry->role, entry, entry->role == LINK_DIRECTORY ? S_IFDIR : 0);
     }
     return problem;
 }
 
-bool link_ledger_balances(const struct link_ledger *ledger)
+bool link_balance_is_zero(const struct link_balance *balance)
 {
-    return !ledger->balance[0] && !ledger->balance[1];
+    return !balance->sum[0] && !balance->sum[1];
 }

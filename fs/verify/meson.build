@@ -1,6 +1,5 @@
 verify_needs = [reader_dep]
 verify_sources = [
-  'audit.c',
   'bodies.c',
   'contents.c',
   'findings.c',
@@ -8,6 +7,7 @@ verify_sources = [
   'link_balance.c',
   'page_pass.c',
   'placer.c',
+  'verify.c',
 ]
 
 verify_dep = declare_dependency(

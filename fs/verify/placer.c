@@ -30,24 +30,24 @@ static int count_table(struct placer *placer, uint64_t group, uint8_t *pages)
 static int count_tables(struct placer *placer)
 {
     const struct geometry *geometry = placer->source->geometry;
-    CLEANUP(tract_close) struct tract tract = {0};
-    TRY(tract_open(&tract, placer->source->medium, true));
+    CLEANUP(group_reader_close) struct group_reader reader = {0};
+    TRY(group_reader_open(&reader, placer->source->medium, true));
     AUTO_FREE uint8_t *pages = pages_alloc(geometry->table_pages);
     if (!pages)
         return -ENOMEM;
     for (uint64_t group = 0; group < geometry->groups; group++) {
-        if (group == tract.end) {
-            tract_start(&tract, group);
-            TRY(tract_finish(&tract));
+        if (group == reader.end) {
+            group_reader_start(&reader, group);
+            TRY(group_reader_finish(&reader));
         }
-        tract_table(&tract, group, pages);
+        group_reader_table(&reader, group, pages);
         TRY(count_table(placer, group, pages));
     }
     return 0;
 }
 
-/* Reads a stray, and appends the refs that it holds unless `refs` is NULL. */
-static int read_stray(struct source *source, const struct ref *ref, struct buffer *refs)
+/* Reads an object that the root does not reach, and appends its refs unless `refs` is NULL. */
+static int read_unreachable(struct source *source, const struct ref *ref, struct buffer *refs)
 {
     struct rbst_bytes bytes;
     TRY(source_read(source, ref, ref->kind, &bytes));
@@ -55,13 +55,14 @@ static int read_stray(struct source *source, const struct ref *ref, struct buffe
     return error == -EBADMSG ? 0 : error;
 }
 
-/* A table that was rolled back lists objects that are long gone. */
+/* Drops the objects that a table lists but that are neither reached nor readable: a table that was
+ * rolled back lists objects that are long gone. */
 static int forget_phantoms(struct placer *placer, struct buffer *refs)
 {
     struct tally *tallies = tallies_of(&placer->census.tallies);
     size_t kept = 0;
     for (size_t i = 0; i < tally_count(&placer->census.tallies); i++) {
-        int error = tallies[i].uses ? 0 : read_stray(placer->source, &tallies[i].ref, refs);
+        int error = tallies[i].uses ? 0 : read_unreachable(placer->source, &tallies[i].ref, refs);
         if (error != -EBADMSG) {
             TRY(error);
             tallies[kept++] = tallies[i];
@@ -71,7 +72,8 @@ static int forget_phantoms(struct placer *placer, struct buffer *refs)
     return 0;
 }
 
-/* Below a damaged block, an object whose table is lost too is known only to the stray above it. */
+/* Adds the objects that neither the walk nor a table named. One that lies below a damaged block, in
+ * a group whose table is lost too, is known only by a ref in the unreachable object above it. */
 static int count_unlisted(struct placer *placer, struct buffer *refs)
 {
     CLEANUP(buffer_free) struct buffer found = {0};
@@ -81,7 +83,7 @@ static int count_unlisted(struct placer *placer, struct buffer *refs)
         if (!census_lacks(&placer->census, &ref))
             continue;
         reads++;
-        int error = read_stray(placer->source, &ref, refs);
+        int error = read_unreachable(placer->source, &ref, refs);
         if (error == -EBADMSG)
             continue;
         TRY(error);
@@ -182,7 +184,7 @@ int placer_start(struct placer *placer)
             placed += pages_of(&placer->kept);
         }
         if (placed + pages_of(&placer->passed) - pages_of(&entered) > geometry->capacity)
-            return -ELOOP;
+            return -EOVERFLOW;
     } while (!same_objects(&entered, &placer->passed));
     return 0;
 }

@@ -2,8 +2,8 @@
  * Works out, one group after another, which objects each group should hold.
  *
  * The objects are those that the root reaches, and any others that a table lists and that can be
- * read. Such strays are faults in themselves, but leaving them out would make their neighbours look
- * misplaced, and would hide what lies below a damaged block.
+ * read. Those others are faults in themselves, but leaving them out would make their neighbours
+ * look misplaced, and would hide what lies below a damaged block.
  */
 #ifndef FS_VERIFY_PLACER_H
 #define FS_VERIFY_PLACER_H
@@ -19,14 +19,15 @@ struct placer {
     bool suspect; /* the walk met problems */
 
     /* Buffers of struct tally, in placement order. */
-    struct buffer kept;   /* by the latest group */
-    struct buffer passed; /* on from it */
+    struct buffer kept;   /* those that the latest group holds */
+    struct buffer passed; /* those that found no room in it, and try the next */
     struct buffer spare;
 
     size_t next; /* the first tally of the census that has not been placed */
 };
 
-/* Finds what overflows from the last group into the first. -ELOOP if the objects cannot all fit. */
+/* Finds what overflows from the last group into the first. -EOVERFLOW if the objects cannot all
+ * fit. */
 int placer_start(struct placer *placer);
 /* Sets `kept` and `passed`. Takes the groups in order, from 0. */
 int placer_fill(struct placer *placer, uint64_t group);

@@ -40,19 +40,20 @@ struct image *specimen_copy(const struct image *image)
     return specimen_open(memory);
 }
 
-struct audit specimen_audit(const struct image *image, const struct audit_options *options)
+struct verification specimen_verify(const struct image *image, const struct verify_options *options)
 {
     uint64_t written = medium_memory(&image->medium)->pages_written;
-    struct audit audit;
-    assert_ok(audit_image(image, options ? options : &(struct audit_options){0}, &audit, NULL));
+    struct verification verified;
+    assert_ok(
+        verify_image(image, options ? options : &(struct verify_options){0}, &verified, NULL));
     assert_int_equal(medium_memory(&image->medium)->pages_written, written);
-    return audit;
+    return verified;
 }
 
 enum verdict specimen_verdict(const struct image *image)
 {
-    CLEANUP(audit_free) struct audit audit = specimen_audit(image, NULL);
-    return findings_verdict(&audit.findings);
+    CLEANUP(verification_free) struct verification verified = specimen_verify(image, NULL);
+    return findings_verdict(&verified.findings);
 }
 
 static void note_use(void *context, enum page_use use, uint64_t page, uint64_t pages)
@@ -71,9 +72,9 @@ uint8_t *specimen_uses(const struct image *image)
     if (!uses)
         abort();
     memset(uses, PAGE_USES, pages);
-    struct audit audit =
-        specimen_audit(image, &(struct audit_options){.observer = {note_use, .context = uses}});
-    audit_free(&audit);
+    struct verification verified =
+        specimen_verify(image, &(struct verify_options){.observer = {note_use, .context = uses}});
+    verification_free(&verified);
     assert_null(memchr(uses, PAGE_USES, pages));
     return uses;
 }

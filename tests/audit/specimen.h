@@ -2,7 +2,7 @@
 #ifndef TESTS_AUDIT_SPECIMEN_H
 #define TESTS_AUDIT_SPECIMEN_H
 
-#include "fs/verify/audit.h"
+#include "fs/verify/verify.h"
 #include "tests/audit/forge.h"
 #include "tests/support/support.h"
 #include "tests/support/unit.h"
@@ -20,8 +20,9 @@ static inline uint8_t *specimen_page(const struct image *image, uint64_t page)
     return memory_page(medium_memory(&image->medium), page);
 }
 
-/* The audit is to be freed. `options` may be NULL. */
-struct audit specimen_audit(const struct image *image, const struct audit_options *options);
+/* The verification is to be freed. `options` may be NULL. */
+struct verification specimen_verify(const struct image *image,
+                                    const struct verify_options *options);
 enum verdict specimen_verdict(const struct image *image);
 /* For each page of a sound image, its enum page_use. To be freed. */
 uint8_t *specimen_uses(const struct image *image);

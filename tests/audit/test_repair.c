@@ -25,10 +25,10 @@ static void log_change(void *context, enum repair_change change, const char *pat
 static int repair(struct image *image, bool drop, struct log *log)
 {
     struct repair_options options = {drop, .change = log ? log_change : NULL, .context = log};
-    CLEANUP(audit_free) struct audit audit = {0};
-    int result = repair_image(image, &options, &audit, NULL);
+    CLEANUP(verification_free) struct verification verified = {0};
+    int result = repair_image(image, &options, &verified, NULL);
     if (result == 0)
-        assert_int_equal(findings_total(&audit.findings), 0);
+        assert_int_equal(findings_total(&verified.findings), 0);
     return result;
 }
 
@@ -139,11 +139,12 @@ static void a_lost_block_costs_only_its_own_names(void **state)
         AUTO_IMAGE struct image *image = zeroed(sound, page, 1);
         struct log log = {0};
         assert_ok(repair(image, true, &log));
-        CLEANUP(audit_free) struct audit audit = specimen_audit(image, NULL);
-        assert_true(audit.inventory.names >= SAMPLE_NAMES - 2 * sound->medium.geometry.alpha);
+        CLEANUP(verification_free) struct verification verified = specimen_verify(image, NULL);
+        assert_true(verified.inventory.names >= SAMPLE_NAMES - 2 * sound->medium.geometry.alpha);
         if (strcmp(log.paths, "\n/wide\n") == 0) {
             assert_in_range(log.counts[REPAIR_DROP_ENTRIES], 1, sound->medium.geometry.alpha);
-            assert_int_equal(audit.inventory.names + log.counts[REPAIR_DROP_ENTRIES], SAMPLE_NAMES);
+            assert_int_equal(verified.inventory.names + log.counts[REPAIR_DROP_ENTRIES],
+                             SAMPLE_NAMES);
             in_wide++;
         } else {
             assert_null(strstr(log.paths, "\n/wide\n"));
@@ -152,7 +153,7 @@ static void a_lost_block_costs_only_its_own_names(void **state)
     assert_true(in_wide > 20);
 }
 
-static void a_lost_table_hides_nothing_that_a_stray_leads_to(void **state)
+static void a_lost_table_hides_nothing_that_a_severed_node_leads_to(void **state)
 {
     (void)state;
     AUTO_IMAGE struct image *sound = sample("sound");
@@ -174,8 +175,8 @@ static void a_lost_table_hides_nothing_that_a_stray_leads_to(void **state)
         assert_int_equal(repair(image, false, NULL), 1);
         assert_same(image, damaged);
         assert_ok(repair(image, true, NULL));
-        CLEANUP(audit_free) struct audit audit = specimen_audit(image, NULL);
-        whole += group != home && audit.inventory.files == SAMPLE_FILES;
+        CLEANUP(verification_free) struct verification verified = specimen_verify(image, NULL);
+        whole += group != home && verified.inventory.files == SAMPLE_FILES;
     }
     /* The top of the link tree may be in one more group. */
     assert_true(whole >= geometry->groups - 2);
@@ -341,7 +342,7 @@ int main(void)
         cmocka_unit_test(forgeries_are_mended_or_left_alone),
         cmocka_unit_test(any_lost_page_is_derived_or_named),
         cmocka_unit_test(a_lost_block_costs_only_its_own_names),
-        cmocka_unit_test(a_lost_table_hides_nothing_that_a_stray_leads_to),
+        cmocka_unit_test(a_lost_table_hides_nothing_that_a_severed_node_leads_to),
         cmocka_unit_test(all_tables_or_both_superblocks_can_be_derived),
         cmocka_unit_test(pages_of_an_older_state_are_mended),
         cmocka_unit_test(heavy_damage_ends_canonical),

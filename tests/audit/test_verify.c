@@ -8,9 +8,9 @@ static void each_forgery_gives_its_problem(void **state)
     (void)state;
     for (const struct forgery *forgery = forgeries; forgery->name; forgery++) {
         AUTO_IMAGE struct image *image = specimen_new(crowded_geometry(), forgery->name);
-        CLEANUP(audit_free) struct audit audit = specimen_audit(image, NULL);
-        uint64_t total = findings_total(&audit.findings);
-        if (forgery->problem ? !audit.findings.counts[forgery->problem] : total > 0)
+        CLEANUP(verification_free) struct verification verified = specimen_verify(image, NULL);
+        uint64_t total = findings_total(&verified.findings);
+        if (forgery->problem ? !verified.findings.counts[forgery->problem] : total > 0)
             fail_msg("%s: not the expected problem among %d", forgery->name, (int)total);
     }
 }
@@ -79,11 +79,11 @@ static void full_images_pass_in_the_least_memory(void **state)
         assert_ok(geometry_derive(&geometry, NULL));
         AUTO_IMAGE struct image *image = specimen_new(geometry, "sound-deep");
         const struct geometry *unwrapped = &geometry;
-        struct audit_options options = {1,
-                                        .observer = {.object = note_wrap, .context = &unwrapped}};
-        CLEANUP(audit_free) struct audit audit = specimen_audit(image, &options);
-        assert_int_equal(findings_total(&audit.findings), 0);
-        assert_int_equal(audit.totals.pages, geometry.capacity);
+        struct verify_options options = {1,
+                                         .observer = {.object = note_wrap, .context = &unwrapped}};
+        CLEANUP(verification_free) struct verification verified = specimen_verify(image, &options);
+        assert_int_equal(findings_total(&verified.findings), 0);
+        assert_int_equal(verified.totals.pages, geometry.capacity);
         wrapped += !unwrapped;
     }
     assert_true(wrapped > 0);
@@ -94,8 +94,9 @@ static void the_least_memory_finds_the_same(void **state)
     (void)state;
     for (const struct forgery *forgery = forgeries; forgery->name; forgery++) {
         AUTO_IMAGE struct image *image = specimen_new(crowded_geometry(), forgery->name);
-        CLEANUP(audit_free) struct audit roomy = specimen_audit(image, NULL);
-        CLEANUP(audit_free) struct audit tight = specimen_audit(image, &(struct audit_options){1});
+        CLEANUP(verification_free) struct verification roomy = specimen_verify(image, NULL);
+        CLEANUP(verification_free)
+        struct verification tight = specimen_verify(image, &(struct verify_options){1});
         assert_memory_equal(roomy.findings.counts, tight.findings.counts,
                             sizeof roomy.findings.counts);
         assert_memory_equal(roomy.account, tight.account, sizeof roomy.account);
@@ -104,10 +105,10 @@ static void the_least_memory_finds_the_same(void **state)
 
 static void *audit_deep(void *image)
 {
-    struct audit audit;
-    bool sound = audit_image(image, &(struct audit_options){0}, &audit, NULL) == 0 &&
-                 findings_total(&audit.findings) == 0 && audit.inventory.directories > 5000;
-    audit_free(&audit);
+    struct verification verified;
+    bool sound = verify_image(image, &(struct verify_options){0}, &verified, NULL) == 0 &&
+                 findings_total(&verified.findings) == 0 && verified.inventory.directories > 5000;
+    verification_free(&verified);
     return sound ? image : NULL;
 }
 
@@ -126,10 +127,10 @@ static void deep_nesting_needs_little_stack(void **state)
     assert_non_null(result);
 }
 
-static bool names_path(const struct audit *audit, const char *path)
+static bool names_path(const struct verification *verified, const char *path)
 {
-    const struct finding *list = (const struct finding *)audit->findings.list.data;
-    for (size_t i = 0; i < audit->findings.list.size / sizeof *list; i++) {
+    const struct finding *list = (const struct finding *)verified->findings.list.data;
+    for (size_t i = 0; i < verified->findings.list.size / sizeof *list; i++) {
         if (list[i].path && strcmp(list[i].path, path) == 0)
             return true;
     }
@@ -146,16 +147,16 @@ static void damaged_data_is_named_under_every_path(void **state)
         if (uses[page] != OBJECT_DATA && uses[page] != OBJECT_INDEX)
             continue;
         specimen_page(image, page)[0] ^= 1;
-        CLEANUP(audit_free) struct audit audit = specimen_audit(image, NULL);
+        CLEANUP(verification_free) struct verification verified = specimen_verify(image, NULL);
         specimen_page(image, page)[0] ^= 1;
-        bool twins = names_path(&audit, "/big") && names_path(&audit, "/twin");
-        bool links = names_path(&audit, "/first") && names_path(&audit, "/sub/second") &&
-                     names_path(&audit, "/sub/third");
-        bool small = names_path(&audit, "/notes") || names_path(&audit, "/pointer");
+        bool twins = names_path(&verified, "/big") && names_path(&verified, "/twin");
+        bool links = names_path(&verified, "/first") && names_path(&verified, "/sub/second") &&
+                     names_path(&verified, "/sub/third");
+        bool small = names_path(&verified, "/notes") || names_path(&verified, "/pointer");
         assert_int_equal(twins + links + small, 1);
-        assert_int_equal(findings_verdict(&audit.findings), VERDICT_DAMAGED);
-        assert_int_equal(findings_total(&audit.findings),
-                         findings_in_check(&audit.findings, CHECK_OBJECTS));
+        assert_int_equal(findings_verdict(&verified.findings), VERDICT_DAMAGED);
+        assert_int_equal(findings_total(&verified.findings),
+                         findings_in_check(&verified.findings, CHECK_OBJECTS));
         linked += links;
     }
     assert_int_equal(linked, 1);
@@ -169,9 +170,9 @@ static void a_failed_read_is_never_a_verdict_of_damage(void **state)
     unsigned failures = 0;
     for (uint64_t call = 1; memory->failing_call <= memory->calls; call++) {
         memory->failing_call = memory->calls + call;
-        CLEANUP(audit_free) struct audit audit = {0};
-        int error = audit_image(image, &(struct audit_options){0}, &audit, NULL);
-        assert_true(error == -EIO || (error == 0 && findings_total(&audit.findings) == 0));
+        CLEANUP(verification_free) struct verification verified = {0};
+        int error = verify_image(image, &(struct verify_options){0}, &verified, NULL);
+        assert_true(error == -EIO || (error == 0 && findings_total(&verified.findings) == 0));
         failures += error != 0;
     }
     assert_true(failures > 20);

@@ -5,8 +5,8 @@
  * definitions and counts their objects; those are placed afresh; and then every page is read once,
  * in order, and compared with what belongs there. It writes nothing.
  */
-#ifndef FS_VERIFY_AUDIT_H
-#define FS_VERIFY_AUDIT_H
+#ifndef FS_VERIFY_VERIFY_H
+#define FS_VERIFY_VERIFY_H
 
 #include "fs/format/superblock.h"
 #include "fs/format/table.h"
@@ -30,8 +30,8 @@ static inline uint32_t object_slot(const struct placed *object, uint32_t index)
     return index < first ? object->slot[0] + index : object->slot[1] + index - first;
 }
 
-/* Any of these may be NULL. A negative result ends the audit. */
-struct audit_observer {
+/* Any of these may be NULL. A negative result ends the verification. */
+struct verify_observer {
     /* Is told of every page of the image once. */
     void (*pages)(void *context, enum page_use use, uint64_t page, uint64_t pages);
     /* Is shown where each object belongs, and how often the root reaches it, before any of its
@@ -42,28 +42,28 @@ struct audit_observer {
     void *context;
 };
 
-struct audit_options {
+struct verify_options {
     size_t memory;              /* for counting objects; 0 for the default */
     const uint8_t *expect_root; /* LABEL_SIZE bytes, or NULL */
     const struct progress *progress;
-    struct audit_observer observer;
+    struct verify_observer observer;
 };
 
-struct audit {
+struct verification {
     struct findings findings;
     bool skipped[CHECKS]; /* could not be carried out in full */
     struct inventory inventory;
     bool contents_flawed;        /* the walk from the root met problems */
     struct buffer faults;        /* see bodies.h */
     struct superblock totals;    /* as they should be; the root is null if none can be read */
-    uint64_t strays;             /* objects that the root does not reach */
+    uint64_t unreachable;        /* objects that the root does not reach */
     uint64_t account[PAGE_USES]; /* pages; all zero if the contents cannot fit the image */
 };
 
-/* Audits an unlocked image. What is wrong with it is a finding; only trouble such as a failed read
- * is an error. Call audit_free whatever the result. */
-int audit_image(const struct image *image, const struct audit_options *options, struct audit *audit,
-                struct cause *cause);
-void audit_free(struct audit *audit);
+/* Verifies an unlocked image. What is wrong with it is a finding; only trouble such as a failed
+ * read is an error. Call verification_free whatever the result. */
+int verify_image(const struct image *image, const struct verify_options *options,
+                 struct verification *verified, struct cause *cause);
+void verification_free(struct verification *verified);
 
 #endif
