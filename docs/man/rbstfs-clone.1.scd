@@ -31,6 +31,13 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 	The layout of _DST_, as in *rbstfs-init*(1). *--disk* replaces the whole
 	layout of _SRC_, and *--geometry* only the settings that it names.
 
+*--times* _POLICY_
+	The time policy of _DST_, as in *rbstfs-init*(1). *none* strips every stored
+	time. No policy adds a time that _SRC_ does not store.
+
+*--exclude* _PATTERN_, *--owner* _UID_:_GID_
+	As in *rbstfs-pack*(1). _DST_ is the image that never had what is left out.
+
 *--new-key*
 	Use a new random master key and salt, which the old recovery key does not
 	open. The passphrase stays the same, unless one of the next options gives
@@ -51,6 +58,7 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 ```
 rbstfs clone vault.img /dev/sdb1 --size 64G --disk hdd --new-key
 rbstfs clone vault.img fresh.img --new-key --new-passfile fresh.txt
+rbstfs clone vault.img out.img --new-key --times none --exclude drafts/
 ```
 
 # SEE ALSO

@@ -13,7 +13,11 @@ rbstfs-pack - replace the contents of an image with those of a directory
 Needs neither FUSE nor root. Whatever _IMAGE_ held, it ends with the bytes that
 an empty one gets when root copies _SRC_ onto its mount with *cp -a*: owners,
 devices, extended attributes, ACLs, hard links and holes included. Names that
-_SRC_ lacks are deleted. Only what differs is written.
+_SRC_ lacks are deleted for good. Only what differs is written.
+
+If the passphrase was typed at a terminal and anything would be deleted, *pack*
+says how much, and asks. With a passphrase from anywhere else it never asks;
+scripts can use *--dry-run* and *--max-delete*.
 
 Nothing changes unless all of _SRC_ can be opened and is known to fit. Where
 sizes alone cannot show that, it first packs a nameless trial image of the same
@@ -22,7 +26,44 @@ in $TMPDIR or /var/tmp. An interruption leaves a sound image with some files old
 and some new. The file that was being written may be short, or a mix of both;
 run *pack* again.
 
+A file is refused if a mount could not serve it: for an ACL of more than 511
+entries, or more than 128 KiB of extended attributes.
+
+# A SOURCE THAT CHANGES
+
+A file that is deleted during the pack is named and left out; the exit status
+stays 0. One that only grows is stored as it was when it was opened. One that
+is rewritten while it is being copied is named and copied once more, and the
+exit status is 1. The message says whether that second copy is whole.
+
+A store through a shared mapping need not change a file's times, and can then go
+unnoticed. Nor are different files copied at one instant. Pack a database from a
+snapshot or a dump.
+
 # OPTIONS
+
+*--exclude* _PATTERN_
+	Treat _SRC_ as lacking what matches, so that it is also deleted from
+	_IMAGE_. May be repeated. A shell pattern is compared with the last names
+	of each path: _\*.o_, _.git_, _src/\*.c_. A leading slash ties it to the
+	top, and a trailing one to directories. Wildcards match a slash only in a
+	pattern that holds _\*\*_. A pattern that matches nothing gets a warning.
+
+*--owner* _UID_:_GID_
+	Store these two numbers as the owner and group of every file. Modes, with
+	their setuid bits, and the users that an ACL names stay as they are.
+
+*-n*, *--dry-run*
+	Print "delete _PATH_" or "overwrite _PATH_" for all that would be lost, and
+	then the totals. Also checks that _SRC_ fits. _IMAGE_ is only read.
+
+*--max-delete* _N_
+	Change nothing, and exit 2, if more than _N_ names would be deleted. A
+	directory counts with all that it holds, and so does a name that becomes
+	another type of file. The limit also holds if _SRC_ changes meanwhile.
+
+*-y*, *--yes*
+	Do not ask.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *-h*, *--help*
@@ -31,7 +72,8 @@ run *pack* again.
 # EXAMPLE
 
 ```
-rbstfs pack vault.img ~/documents
+rbstfs pack vault.img ~/documents --dry-run
+rbstfs pack vault.img site --exclude .git --owner 0:0 --max-delete 20
 ```
 
 # SEE ALSO

@@ -24,6 +24,9 @@ named .rbstfs-links-... at its top. Remove _DEST_, and run *unpack* again.
 
 # OPTIONS
 
+*--exclude* _PATTERN_
+	Leave out what matches, as in *rbstfs-pack*(1).
+
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).

@@ -16,6 +16,7 @@ cli_sources = [
   'quantity.c',
   'rebuild.c',
   'secret_source.c',
+  'selection_options.c',
 ]
 
 cli_dep = declare_dependency(

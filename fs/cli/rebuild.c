@@ -25,7 +25,8 @@ static int choose_header(struct cli *cli, const struct rebuild *rebuild, struct 
     uint64_t bytes = header->geometry.pages * PAGE_BYTES;
     TRY(cli_size(cli, "size", &bytes));
     TRY(geometry_options_apply(cli, bytes, &header->geometry));
-    TRY(rebuild_check_room(rebuild->from, &header->geometry, &cli->cause));
+    if (!rebuild->selection) /* what is left of the contents may need less */
+        TRY(rebuild_check_room(rebuild->from, &header->geometry, &cli->cause));
     if (!cli_option(cli, "new-key")) {
         memcpy(master, rebuild->from->master, CRYPTO_KEY_SIZE);
         return header_sign(header, master);
@@ -40,9 +41,9 @@ static int choose_header(struct cli *cli, const struct rebuild *rebuild, struct 
 
 static int fill(struct cli *cli, const struct rebuild *rebuild, struct image *image)
 {
-    int error = rebuild_fill(rebuild->from, image, cli->progress, &cli->cause);
+    int error = rebuild_fill(rebuild->from, image, rebuild->selection, cli->progress, &cli->cause);
     cli->subject = error == -EBADMSG ? rebuild->from_path : rebuild->path;
-    if (error == -ENOSPC && !rebuild_keeps_objects(rebuild->from, image))
+    if (error == -ENOSPC && (rebuild->selection || !rebuild_keeps_objects(rebuild->from, image)))
         return cause_set(&cli->cause, error, "the contents do not fit; give a larger --size");
     return error;
 }

@@ -3,6 +3,7 @@
 #define FS_CLI_REBUILD_H
 
 #include "fs/cli/cli.h"
+#include "fs/transfer/selection.h"
 
 #define NEW_KEY_OPTION                                                                             \
     {                                                                                              \
@@ -18,6 +19,7 @@ struct rebuild {
     const char *path; /* a block device is written in place, and a file as a replacement */
     int replaced;     /* the regular file at `path`, open for writing and locked; or -1 */
     bool overwrite;   /* a block device that is not blank */
+    struct selection *selection; /* NULL for every file as it is */
 };
 
 /* Writes the contents of `from` at `path`, under the header that the options make of its own. If

@@ -91,19 +91,24 @@ int transfer_objects(const struct medium *from, const struct medium *to,
     return store_rest(new);
 }
 
-int transfer_files(const struct medium *from, const struct medium *to,
+int transfer_files(const struct medium *from, const struct medium *to, struct selection *selection,
                    const struct progress *progress, struct cause *cause)
 {
     AUTO_READER struct volume *old = NULL;
     CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
     TRY(volume_open(from, &READ_VOLUME_OPTIONS, &old, cause));
     TRY(file_tree_from_volume(old, volume_root(old), "", &tree));
+    tree->selection = selection;
 
     struct volume *new;
     TRY(volume_format(to, 0, 0, progress));
     TRY(volume_open(to, &PACK_VOLUME_OPTIONS, &new, cause));
     struct mirror_options options = {&to->geometry, progress, "copying bytes"};
     int error = mirror_tree(tree, new, &options, cause);
+    int failure = mirror_finish(new, cause);
     int closed = volume_close(new);
+    if (failure) /* -ENOSPC would say that the contents do not fit, when it is the host that is full
+                  */
+        return failure == -ENOSPC ? -EIO : failure;
     return error ? error : closed;
 }

@@ -1,8 +1,15 @@
-/* A first pass over a folder, which finds what would stop a pack while nothing has been changed. */
+/* A first pass over a file tree, which finds what would stop a pack while nothing has been changed.
+ */
 #ifndef FS_TRANSFER_ESTIMATE_H
 #define FS_TRANSFER_ESTIMATE_H
 
-#include "fs/transfer/transfer.h"
+#include "fs/transfer/file_tree.h"
+
+struct estimate_options {
+    const struct geometry *geometry;
+    const struct stat *image; /* a host file that the tree must not hold */
+    const struct progress *progress;
+};
 
 struct estimate {
     uint64_t names;
@@ -12,7 +19,7 @@ struct estimate {
 };
 
 /* Opens every file, but reads no data. */
-int estimate_folder(const struct pack_options *options, struct estimate *estimate,
-                    struct cause *cause);
+int estimate_tree(struct file_tree *tree, const struct estimate_options *options,
+                  struct estimate *estimate, struct cause *cause);
 
 #endif

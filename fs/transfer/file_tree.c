@@ -1,6 +1,7 @@
 #include "fs/transfer/file_tree.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <string.h>
 
 enum { PATH_SHOWN_MAX = 300 };
@@ -32,6 +33,7 @@ static int path_set(struct buffer *path, size_t size, const char *separator, con
 int file_tree_init(struct file_tree *tree, const struct file_tree_calls *calls, const char *label)
 {
     tree->calls = calls;
+    tree->label_size = strlen(label);
     return path_set(&tree->path, 0, "", label);
 }
 
@@ -43,7 +45,40 @@ void file_tree_free(struct file_tree *tree)
     free(tree);
 }
 
-int tree_listing_next(struct file_tree *tree, struct tree_listing *listing, const char **name)
+int file_tree_open(struct file_tree *tree, const char *name)
+{
+    TRY(tree->calls->open(tree, name));
+    if (tree->selection && tree->selection->has_owner) {
+        tree->file.stat.st_uid = tree->selection->uid;
+        tree->file.stat.st_gid = tree->selection->gid;
+    }
+    return 0;
+}
+
+int file_tree_renew(struct file_tree *tree)
+{
+    struct stat now;
+    TRY(tree->calls->restat(tree, &now));
+    tree->file.stat.st_size = now.st_size;
+    tree->file.stat.st_mtim = now.st_mtim;
+    tree->file.stat.st_ctim = now.st_ctim;
+    return 0;
+}
+
+const char *file_tree_path(const struct file_tree *tree)
+{
+    const char *path = (const char *)tree->path.data + tree->label_size;
+    return path + (*path == '/');
+}
+
+char *file_tree_path_to(const struct file_tree *tree, const char *name)
+{
+    const char *directory = file_tree_path(tree);
+    char *path;
+    return asprintf(&path, "%s%s%s", directory, *directory ? "/" : "", name) < 0 ? NULL : path;
+}
+
+static int next_name(struct file_tree *tree, struct tree_listing *listing, const char **name)
 {
     *name = NULL;
     if (listing->next == listing->names.size && !listing->complete) {
@@ -64,6 +99,29 @@ int tree_listing_next(struct file_tree *tree, struct tree_listing *listing, cons
     return 0;
 }
 
+/* Returns 1 if the selection leaves out this name of the current directory. */
+static int is_excluded(struct file_tree *tree, const char *name)
+{
+    if (!tree->selection || !tree->selection->exclusions.size)
+        return 0;
+    AUTO_FREE char *path = file_tree_path_to(tree, name);
+    if (!path)
+        return -ENOMEM;
+    bool is_directory = selection_needs_type(tree->selection, path) &&
+                        tree->calls->open(tree, name) == 0 && S_ISDIR(tree->file.stat.st_mode);
+    return selection_excludes(tree->selection, path, is_directory);
+}
+
+int tree_listing_next(struct file_tree *tree, struct tree_listing *listing, const char **name)
+{
+    for (;;) {
+        TRY(next_name(tree, listing, name));
+        int excluded = *name ? is_excluded(tree, *name) : 0;
+        if (excluded <= 0)
+            return excluded;
+    }
+}
+
 int tree_listing_start_after(struct tree_listing *listing, const char *name)
 {
     write_bytes(&listing->names, name, strlen(name) + 1);
@@ -74,6 +132,24 @@ int tree_listing_start_after(struct tree_listing *listing, const char *name)
 void tree_listing_free(struct tree_listing *listing)
 {
     buffer_free(&listing->names);
+}
+
+int file_tree_surplus(struct file_tree *tree, struct file_tree *other,
+                      int (*visit)(void *context, const char *name), void *context)
+{
+    CLEANUP(tree_listing_free) struct tree_listing ours = {0};
+    CLEANUP(tree_listing_free) struct tree_listing theirs = {0};
+    const char *their_name = "";
+    for (;;) {
+        const char *name;
+        TRY(tree_listing_next(tree, &ours, &name));
+        if (!name)
+            return 0;
+        while (their_name && strcmp(their_name, name) < 0)
+            TRY(tree_listing_next(other, &theirs, &their_name));
+        if (!their_name || strcmp(their_name, name) != 0)
+            TRY(visit(context, name));
+    }
 }
 
 int file_tree_next_run(struct file_tree *tree, uint64_t unit, struct data_run *run)
@@ -88,7 +164,7 @@ int file_tree_next_run(struct file_tree *tree, uint64_t unit, struct data_run *r
         return (int)data;
     int64_t hole = tree->calls->seek(tree, data, SEEK_HOLE);
     if (hole < 0)
-        return (int)hole;
+        return hole == -ENXIO ? -EAGAIN : (int)hole; /* it has shrunk since the first seek */
     run->start = data - data % unit;
     run->end = min_u64(size, divide_up(max_u64(hole, data + 1), unit) * unit);
     return 1;
@@ -140,7 +216,7 @@ static int leave(struct tree_walk *walk)
 {
     struct file_tree *tree = walk->tree;
     struct walk_level *level = deepest(walk);
-    TRY(tolerate(walk, tree->calls->open(tree, ".")));
+    TRY(tolerate(walk, file_tree_open(tree, ".")));
     if (level->name)
         TRY(tree->calls->ascend(tree));
     TRY(walk->visitor->leave(walk->context, level->name));
@@ -161,12 +237,15 @@ static int step(struct tree_walk *walk)
 
     bool has_slash = level->path_size && tree->path.data[level->path_size - 1] == '/';
     TRY(path_set(&tree->path, level->path_size, has_slash ? "" : "/", name));
-    int error = tree->calls->open(tree, name);
+    int error = file_tree_open(tree, name);
+    if (!error && S_ISDIR(tree->file.stat.st_mode))
+        error = tree->calls->descend(tree, name);
+    if (error < 0 && walk->visitor->missed)
+        return walk->visitor->missed(walk->context, name, error);
     if (error < 0)
         return tolerate(walk, error);
     if (!S_ISDIR(tree->file.stat.st_mode))
         return tolerate(walk, walk->visitor->file(walk->context, name));
-    TRY(tree->calls->descend(tree, name));
     error = enter(walk, name);
     if (error < 0)
         TRY(tree->calls->ascend(tree));
@@ -177,7 +256,10 @@ int file_tree_walk(struct file_tree *tree, const struct tree_visitor *visitor, v
                    struct cause *cause)
 {
     struct tree_walk walk = {.tree = tree, .visitor = visitor, .context = context};
-    int error = enter(&walk, NULL);
+    TRY(path_set(&tree->path, tree->label_size, "", ""));
+    int error = tree->calls->rewind(tree);
+    if (!error)
+        error = enter(&walk, NULL);
     while (!error && walk.levels.size)
         error = step(&walk);
 

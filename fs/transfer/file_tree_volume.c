@@ -138,6 +138,13 @@ static int volume_tree_ascend(struct file_tree *tree)
     return 0;
 }
 
+static int volume_tree_rewind(struct file_tree *tree)
+{
+    while (inside_of(tree)->below.size)
+        volume_tree_ascend(tree);
+    return 0;
+}
+
 static ssize_t volume_tree_read(struct file_tree *tree, void *data, size_t size, uint64_t offset)
 {
     return volume_read(inside_of(tree)->volume, inside_of(tree)->file, data, size, offset);
@@ -152,8 +159,7 @@ static void volume_tree_close(struct file_tree *tree)
 {
     struct volume_tree *inside = inside_of(tree);
     forget_file(inside);
-    while (inside->below.size)
-        volume_tree_ascend(tree);
+    volume_tree_rewind(tree);
     buffer_free(&inside->below);
 }
 
@@ -162,6 +168,7 @@ static const struct file_tree_calls VOLUME_CALLS = {
     .open = volume_tree_open,
     .descend = volume_tree_descend,
     .ascend = volume_tree_ascend,
+    .rewind = volume_tree_rewind,
     .read = volume_tree_read,
     .seek = volume_tree_seek,
     .close = volume_tree_close,

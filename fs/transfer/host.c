@@ -135,18 +135,6 @@ static ssize_t get_xattr(int fd, const char *path, const char *name, uint8_t *va
                                : lgetxattr(path, name, value, XATTR_VALUE_MAX));
 }
 
-/* cp leaves behind what describes the file's place on the host rather than the file. */
-static bool is_portable(const char *name)
-{
-    if (strcmp(name, "security.selinux") == 0)
-        return access("/sys/fs/selinux/enforce", F_OK) < 0;
-    if (strncmp(name, "security.", strlen("security.")) == 0)
-        return strcmp(name, "security.evm") != 0;
-    return strncmp(name, "user.", strlen("user.")) == 0 ||
-           strncmp(name, "trusted.", strlen("trusted.")) == 0 || strcmp(name, ACL_ACCESS) == 0 ||
-           strcmp(name, ACL_DEFAULT) == 0;
-}
-
 int host_read_xattrs(int fd, const char *path, struct buffer *xattrs)
 {
     ssize_t size = list_xattrs(fd, path, NULL, 0);
@@ -159,7 +147,7 @@ int host_read_xattrs(int fd, const char *path, struct buffer *xattrs)
     size = list_xattrs(fd, path, list, XATTR_LIST_MAX);
     TRY(size);
     for (const char *name = list; name < list + size; name += strlen(name) + 1) {
-        ssize_t length = is_portable(name) ? get_xattr(fd, path, name, value) : -ENODATA;
+        ssize_t length = xattr_is_portable(name) ? get_xattr(fd, path, name, value) : -ENODATA;
         if (length == -ENODATA)
             continue;
         TRY(length);

@@ -1,5 +1,7 @@
 #include "fs/transfer/linked_files.h"
 
+#include "fs/transfer/file_tree.h"
+
 #include <errno.h>
 #include <stdlib.h>
 
@@ -39,13 +41,24 @@ struct linked_file *linked_files_find(const struct hash_table *links, const stru
     return NULL;
 }
 
+bool linked_file_is_unchanged(const struct linked_file *linked, const struct stat *file)
+{
+    return linked->type == (file->st_mode & S_IFMT) && linked->size == file->st_size &&
+           times_equal(linked->modified, file->st_mtim);
+}
+
 int linked_files_add(struct hash_table *links, const struct stat *file, struct inode *copy)
 {
     struct linked_file *linked = malloc(sizeof *linked);
     if (!linked)
         return -ENOMEM;
-    *linked = (struct linked_file){
-        .device = file->st_dev, .number = file->st_ino, .unmet = file->st_nlink - 1, .copy = copy};
+    *linked = (struct linked_file){.device = file->st_dev,
+                                   .number = file->st_ino,
+                                   .type = file->st_mode & S_IFMT,
+                                   .size = file->st_size,
+                                   .modified = file->st_mtim,
+                                   .unmet = file->st_nlink - 1,
+                                   .copy = copy};
     hash_insert(links, &linked->link);
     return 0;
 }

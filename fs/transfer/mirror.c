@@ -1,26 +1,30 @@
 #include "fs/transfer/mirror.h"
 
 #include "fs/transfer/linked_files.h"
+#include "fs/transfer/mirror_data.h"
+#include "fs/transfer/preview.h"
 #include "fs/transfer/xattrs.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <string.h>
-
-/* A multiple of every chunk size. */
-enum { BLOCK_BYTES = 1 << 20 };
 
 struct mirror {
     const struct mirror_options *options;
-    struct file_tree *tree;
+    struct file_tree *source;
     struct volume *volume;
     struct file_tree *target;  /* follows the walk through the volume's directories */
-    struct hash_table copies;  /* the tree's linked files, each with its inode, held */
-    struct hash_table claimed; /* the volume's linked files that now stand for one of the tree */
-    uint64_t bytes;
-    uint8_t wanted[BLOCK_BYTES];
-    uint8_t present[BLOCK_BYTES];
+    struct hash_table copies;  /* the source's linked files, each with its inode, held */
+    struct hash_table claimed; /* the volume's linked files that now stand for one of the source */
+    uint64_t deleted;          /* counted only under a limit */
+    struct data_mirror data;
 };
+
+static void tell(const struct mirror *mirror, enum disturbance what)
+{
+    const struct mirror_watch *watch = mirror->options->watch;
+    if (watch)
+        watch->on_disturbance(watch->context, what, (const char *)mirror->source->path.data);
+}
 
 /* Removing */
 
@@ -68,107 +72,49 @@ static int remove_name(struct mirror *mirror, const char *name)
                                  : volume_unlink(mirror->volume, directory, name);
 }
 
-/* Merges the two listings of the current directory, and removes what only the volume has. */
-static int remove_surplus(struct mirror *mirror)
+/* As remove_name, for a name that is not about to come back as a file of the same type. */
+static int delete_name(void *context, const char *name)
 {
-    CLEANUP(tree_listing_free) struct tree_listing ours = {0};
-    CLEANUP(tree_listing_free) struct tree_listing theirs = {0};
-    const char *wanted = "";
-    for (;;) {
-        const char *present;
-        TRY(tree_listing_next(mirror->target, &ours, &present));
-        if (!present)
-            return 0;
-        while (wanted && strcmp(wanted, present) < 0)
-            TRY(tree_listing_next(mirror->tree, &theirs, &wanted));
-        if (!wanted || strcmp(wanted, present) != 0)
-            TRY(remove_name(mirror, present));
+    struct mirror *mirror = context;
+    const struct mirror_watch *watch = mirror->options->watch;
+    if (watch && watch->limited) {
+        struct preview preview = {0};
+        TRY(preview_deletion(mirror->volume, mirror->target, name, "", &preview));
+        if (preview.deleted > watch->deletions_max - mirror->deleted)
+            return -ECANCELED;
+        mirror->deleted += preview.deleted;
+        TRY(file_tree_open(mirror->target, ".")); /* lets go of the file */
     }
+    return remove_name(mirror, name);
+}
+
+/* Makes way for the source's open file. Gives back the hold on `old`, which has its name. */
+static int displace(struct mirror *mirror, const char *name, struct inode *old)
+{
+    struct stat stat;
+    volume_stat(mirror->volume, old, &stat);
+    volume_forget(mirror->volume, old, 1);
+    bool same_type = !((stat.st_mode ^ mirror->source->file.stat.st_mode) & S_IFMT);
+    return same_type ? remove_name(mirror, name) : delete_name(mirror, name);
 }
 
 /* Data and attributes */
 
-static int write_all(struct volume *volume, struct inode *inode, const uint8_t *data, size_t size,
-                     uint64_t offset)
+static int mirror_regular(struct mirror *mirror, struct inode *inode)
 {
-    for (size_t done = 0; done < size;) {
-        ssize_t written =
-            volume_write(volume, inode, data + done, size - done, offset + done, false);
-        TRY(written);
-        done += written;
-    }
+    int error = mirror_data(&mirror->data, inode);
+    if (error != -EAGAIN || !mirror->source->calls->restat)
+        return error;
+    error = mirror_data(&mirror->data, inode);
+    if (error && error != -EAGAIN)
+        return error;
+    tell(mirror, error ? DISTURBED_TORN : DISTURBED_RECOPIED);
     return 0;
-}
-
-/* Writes the chunks of one block that differ. From `old_size` on the volume's file was a hole, so
- * there is nothing to read and compare.  */
-static int mirror_block(struct mirror *mirror, struct inode *inode, uint64_t offset, size_t size,
-                        uint64_t old_size)
-{
-    TRY(file_tree_read(mirror->tree, mirror->wanted, size, offset));
-    if (offset < old_size) {
-        ssize_t got = volume_read(mirror->volume, inode, mirror->present, size, offset);
-        TRY(got);
-        memset(mirror->present + got, 0, size - got);
-    }
-    size_t chunk = mirror->options->geometry->chunk_size;
-    for (size_t at = 0; at < size; at += chunk) {
-        const uint8_t *wanted = mirror->wanted + at;
-        size_t length = min_u64(chunk, size - at);
-        bool differs = offset < old_size ? memcmp(wanted, mirror->present + at, length) != 0
-                                         : bytes_trim(wanted, length) != 0;
-        if (differs)
-            TRY(write_all(mirror->volume, inode, wanted, length, offset + at));
-    }
-    mirror->bytes += size;
-    const struct mirror_options *options = mirror->options;
-    progress_show(options->progress, options->task, mirror->bytes, options->bytes);
-    return 0;
-}
-
-static int mirror_hole(struct mirror *mirror, struct inode *inode, uint64_t start, uint64_t end)
-{
-    if (start >= end)
-        return 0;
-    int64_t data = volume_seek(mirror->volume, inode, start, SEEK_DATA);
-    if (data == -ENXIO || data >= (int64_t)end)
-        return 0;
-    if (data < 0)
-        return (int)data;
-    return volume_fallocate(mirror->volume, inode, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-                            start, end - start);
-}
-
-/* The size is set last, so that an interruption leaves a file that is visibly short. */
-static int mirror_data(struct mirror *mirror, struct inode *inode)
-{
-    const struct stat *wanted = &mirror->tree->file.stat;
-    struct stat old;
-    volume_stat(mirror->volume, inode, &old);
-    if (old.st_size > wanted->st_size)
-        TRY(volume_setattr(mirror->volume, inode, SET_SIZE, wanted));
-    uint64_t old_size = min_u64(old.st_size, wanted->st_size);
-
-    for (struct data_run run = {0};;) {
-        uint64_t hole = run.end;
-        int found = file_tree_next_run(mirror->tree, mirror->options->geometry->chunk_size, &run);
-        TRY(found);
-        TRY(mirror_hole(mirror, inode, hole, found ? min_u64(run.start, old_size) : old_size));
-        if (!found)
-            break;
-        for (uint64_t at = run.start; at < run.end; at += BLOCK_BYTES)
-            TRY(mirror_block(mirror, inode, at, min_u64(BLOCK_BYTES, run.end - at), old_size));
-    }
-    struct stat now;
-    volume_stat(mirror->volume, inode, &now);
-    if (now.st_size == wanted->st_size)
-        return 0;
-    return volume_setattr(mirror->volume, inode, SET_SIZE, wanted);
 }
 
 static int mirror_attributes(struct mirror *mirror, struct inode *inode)
 {
-    const struct tree_file *file = &mirror->tree->file;
+    const struct tree_file *file = &mirror->source->file;
     TRY(xattrs_store(mirror->volume, inode, &file->xattrs));
     struct stat now;
     volume_stat(mirror->volume, inode, &now);
@@ -177,20 +123,24 @@ static int mirror_attributes(struct mirror *mirror, struct inode *inode)
         which |= SET_UID | SET_GID;
     if (now.st_mode != file->stat.st_mode && !S_ISLNK(now.st_mode))
         which |= SET_MODE;
-    bool time_is_right = volume_time_is_stored(mirror->volume, inode) &&
-                         now.st_mtim.tv_sec == file->stat.st_mtim.tv_sec &&
-                         now.st_mtim.tv_nsec == file->stat.st_mtim.tv_nsec;
-    if (mirror->options->geometry->times == TIMES_EXPLICIT && file->has_time && !time_is_right)
+    struct stat wanted = file->stat;
+    bool is_stored = volume_time_is_stored(mirror->volume, inode);
+    if (mirror->options->geometry->times != TIMES_NONE && file->has_time) {
+        if (!is_stored || !times_equal(now.st_mtim, wanted.st_mtim))
+            which |= SET_MTIME;
+    } else if (is_stored) {
+        wanted.st_mtim.tv_nsec = UTIME_NOW; /* which is not stored */
         which |= SET_MTIME;
-    return which ? volume_setattr(mirror->volume, inode, which, &file->stat) : 0;
+    }
+    return which ? volume_setattr(mirror->volume, inode, which, &wanted) : 0;
 }
 
 /* Names */
 
-/* 1 if an inode of the volume can become the tree's open file, and 0 if it must be replaced. */
+/* 1 if an inode of the volume can become the source's open file, and 0 if it must be replaced. */
 static int claim(struct mirror *mirror, struct inode *inode)
 {
-    const struct tree_file *file = &mirror->tree->file;
+    const struct tree_file *file = &mirror->source->file;
     struct stat old;
     volume_stat(mirror->volume, inode, &old);
     if ((old.st_mode ^ file->stat.st_mode) & S_IFMT || linked_files_find(&mirror->claimed, &old))
@@ -198,10 +148,11 @@ static int claim(struct mirror *mirror, struct inode *inode)
     if ((S_ISCHR(old.st_mode) || S_ISBLK(old.st_mode)) && old.st_rdev != file->stat.st_rdev)
         return 0;
     if (S_ISLNK(old.st_mode)) {
-        ssize_t length = volume_read(mirror->volume, inode, mirror->present, TARGET_BYTES_MAX, 0);
+        char target[TARGET_BYTES_MAX + 1];
+        ssize_t length = volume_read(mirror->volume, inode, target, TARGET_BYTES_MAX, 0);
         TRY(length);
-        mirror->present[length] = '\0';
-        if (strcmp((const char *)mirror->present, file->target) != 0)
+        target[length] = '\0';
+        if (strcmp(target, file->target) != 0)
             return 0;
     }
     if (!S_ISDIR(old.st_mode) && old.st_nlink > 1)
@@ -218,13 +169,14 @@ static int obtain(struct mirror *mirror, const char *name, struct inode **inode)
         int claimed = claim(mirror, *inode);
         if (claimed > 0)
             return 0;
-        volume_forget(mirror->volume, *inode, 1);
+        if (claimed < 0)
+            volume_forget(mirror->volume, *inode, 1);
         TRY(claimed);
-        TRY(remove_name(mirror, name));
+        TRY(displace(mirror, name, *inode));
     } else if (error != -ENOENT) {
         return error;
     }
-    const struct tree_file *file = &mirror->tree->file;
+    const struct tree_file *file = &mirror->source->file;
     struct new_file new_file = {
         .mode = file->stat.st_mode,
         .uid = file->stat.st_uid,
@@ -243,10 +195,10 @@ static int mirror_further_name(struct mirror *mirror, const char *name, struct l
     if (error && error != -ENOENT)
         return error;
     bool is_right = !error && present == linked->copy;
-    if (!error)
+    if (is_right)
         volume_forget(mirror->volume, present, 1);
-    if (!error && !is_right)
-        TRY(remove_name(mirror, name));
+    else if (!error)
+        TRY(displace(mirror, name, present));
     if (!is_right)
         TRY(volume_link(mirror->volume, linked->copy, directory, name));
     if (linked->unmet == 1)
@@ -258,19 +210,23 @@ static int mirror_further_name(struct mirror *mirror, const char *name, struct l
 static int mirror_file(void *context, const char *name)
 {
     struct mirror *mirror = context;
-    const struct stat *stat = &mirror->tree->file.stat;
+    const struct stat *stat = &mirror->source->file.stat;
     struct linked_file *linked = linked_files_find(&mirror->copies, stat);
-    if (linked)
+    if (linked && linked_file_is_unchanged(linked, stat))
         return mirror_further_name(mirror, name, linked);
+    /* It was rewritten since its first name, or deleted and its number given to another file. */
+    if (linked && stat->st_nlink > 1)
+        tell(mirror, DISTURBED_UNLINKED);
 
     struct inode *inode;
     TRY(obtain(mirror, name, &inode));
-    int error = S_ISREG(stat->st_mode) ? mirror_data(mirror, inode) : 0;
+    int error = S_ISREG(stat->st_mode) ? mirror_regular(mirror, inode) : 0;
     if (!error)
         error = mirror_attributes(mirror, inode);
-    if (!error && stat->st_nlink > 1)
+    bool more_names = stat->st_nlink > 1 && !linked;
+    if (!error && more_names)
         error = linked_files_add(&mirror->copies, stat, inode);
-    if (error || stat->st_nlink <= 1)
+    if (error || !more_names)
         volume_forget(mirror->volume, inode, 1);
     return error;
 }
@@ -285,7 +241,7 @@ static int mirror_enter(void *context, const char *name)
         volume_forget(mirror->volume, inode, 1);
         TRY(error);
     }
-    return remove_surplus(mirror);
+    return file_tree_surplus(mirror->target, mirror->source, delete_name, mirror);
 }
 
 static int mirror_leave(void *context, const char *name)
@@ -293,6 +249,22 @@ static int mirror_leave(void *context, const char *name)
     struct mirror *mirror = context;
     TRY(mirror_attributes(mirror, file_tree_directory(mirror->target)));
     return name ? mirror->target->calls->ascend(mirror->target) : 0;
+}
+
+static int mirror_missed(void *context, const char *name, int error)
+{
+    struct mirror *mirror = context;
+    if (!mirror->source->calls->restat || (error != -ENOENT && error != -EAGAIN))
+        return error;
+    if (error == -EAGAIN) {
+        tell(mirror, DISTURBED_REPLACED);
+        return 0;
+    }
+    error = delete_name(mirror, name);
+    if (error && error != -ENOENT && error != -ECANCELED)
+        return error;
+    tell(mirror, error == -ECANCELED ? DISTURBED_KEPT : DISTURBED_VANISHED);
+    return 0;
 }
 
 static void mirror_free(struct mirror *mirror)
@@ -308,18 +280,28 @@ static void mirror_free(struct mirror *mirror)
 
 DEFINE_CLEANUP(struct mirror, mirror_free)
 
-int mirror_tree(struct file_tree *tree, struct volume *volume, const struct mirror_options *options,
-                struct cause *cause)
+int mirror_tree(struct file_tree *source, struct volume *volume,
+                const struct mirror_options *options, struct cause *cause)
 {
-    static const struct tree_visitor visitor = {mirror_enter, mirror_file, mirror_leave};
+    static const struct tree_visitor visitor = {
+        .enter = mirror_enter, .file = mirror_file, .leave = mirror_leave, .missed = mirror_missed};
     CLEANUP(mirror_free_at) struct mirror *mirror = calloc(1, sizeof *mirror);
     if (!mirror)
         return -ENOMEM;
-    mirror->options = options;
-    mirror->tree = tree;
-    mirror->volume = volume;
+    mirror->options = mirror->data.options = options;
+    mirror->source = mirror->data.source = source;
+    mirror->volume = mirror->data.volume = volume;
     TRY(linked_files_init(&mirror->copies));
     TRY(linked_files_init(&mirror->claimed));
     TRY(file_tree_from_volume(volume, volume_root(volume), "", &mirror->target));
-    return file_tree_walk(tree, &visitor, mirror, cause);
+    return file_tree_walk(source, &visitor, mirror, cause);
+}
+
+int mirror_finish(struct volume *volume, struct cause *cause)
+{
+    int failure = volume_sync(volume);
+    if (!failure)
+        return 0;
+    return cause_set(cause, failure, "the changes cannot be written: %s",
+                     cause_text(NULL, failure));
 }

@@ -4,19 +4,44 @@
 
 #include "fs/transfer/file_tree.h"
 
+/* What became of a file that another program changed during the copy. */
+enum disturbance {
+    DISTURBED_VANISHED, /* it was deleted, and the volume lacks it too */
+    DISTURBED_KEPT,     /* the same, but the limit on deletions kept the volume's old copy */
+    DISTURBED_REPLACED, /* it kept turning into another file; the volume's old copy, if any, stays
+                         */
+    DISTURBED_RECOPIED, /* it was rewritten, and then copied again without a change */
+    DISTURBED_TORN,     /* it changed again, so the copy may mix two states */
+    DISTURBED_UNLINKED, /* it changed between two of its names, which are now separate files */
+};
+
+struct mirror_watch {
+    /* Is told of each such file, after which the work goes on. */
+    void (*on_disturbance)(void *context, enum disturbance what, const char *path);
+    void *context;
+    /* If `limited`, more deletions than this, as preview.h counts them, are -ECANCELED. */
+    bool limited;
+    uint64_t deletions_max;
+};
+
 struct mirror_options {
     const struct geometry *geometry; /* the volume's */
     const struct progress *progress;
     const char *task;
-    uint64_t bytes; /* of data in the tree, or 0 if unknown */
+    uint64_t bytes;                   /* of data in the source, or 0 if unknown */
+    const struct mirror_watch *watch; /* may be NULL */
 };
 
 /* On the way the volume holds some of both its old contents and the new, so it can fill even though
- * the tree would fit. The root directory's own attributes change last. */
-int mirror_tree(struct file_tree *tree, struct volume *volume, const struct mirror_options *options,
-                struct cause *cause);
+ * the source would fit. The root directory's own attributes change last. */
+int mirror_tree(struct file_tree *source, struct volume *volume,
+                const struct mirror_options *options, struct cause *cause);
 
 /* Removes every name. */
 int mirror_nothing(struct volume *volume);
+
+/* Commits. Call it also after a failure: a change that follows a failed commit says only -EROFS,
+ * and this returns what really went wrong, and replaces the cause. */
+int mirror_finish(struct volume *volume, struct cause *cause);
 
 #endif

@@ -1,110 +1,103 @@
-#include "fs/transfer/estimate.h"
-#include "fs/transfer/host.h"
-#include "fs/transfer/mirror.h"
-#include "fs/transfer/wipe.h"
+#include "fs/transfer/pack.h"
 
-#include <fcntl.h>
+#include "fs/transfer/scratch.h"
+#include "fs/transfer/transfer.h"
+#include "fs/transfer/xattrs.h"
+
+#include <errno.h>
 #include <inttypes.h>
-#include <stdio.h>
 #include <string.h>
 
-struct packing {
-    const struct pack_options *options;
-    struct estimate estimate;
-    struct cause *cause;
-};
-
-static int copy_in(const struct packing *packing, struct volume *volume, const char *task)
+int pack_survey(struct pack *pack, struct cause *cause)
 {
-    const struct pack_options *options = packing->options;
-    struct mirror_options mirror = {options->geometry, options->progress, task,
-                                    packing->estimate.bytes};
-    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
-    TRY(file_tree_from_host(options->folder, &tree));
-    packing->cause->text[0] = '\0';
-    TRY(mirror_tree(tree, volume, &mirror, packing->cause));
-    return volume_sync(volume);
+    struct estimate_options options = {&pack->medium->geometry, &pack->image, pack->progress};
+    return estimate_tree(pack->source, &options, &pack->estimate, cause);
 }
 
-static int refuse_size(const struct packing *packing)
+static int refuse_size(struct pack *pack, struct cause *cause)
 {
-    return cause_set(packing->cause, -ENOSPC,
-                     "%s does not fit: the volume holds at most %" PRIu64 " KiB, and it may need "
-                     "%" PRIu64 " KiB; 'rbstfs resize' makes room",
-                     packing->options->folder,
-                     volume_capacity(packing->options->geometry) * (PAGE_BYTES / 1024),
-                     packing->estimate.pages * (PAGE_BYTES / 1024));
+    pack->too_large = true;
+    return cause_set(cause, -ENOSPC,
+                     "%.*s does not fit: the volume holds at most %" PRIu64 " KiB, and it may need "
+                     "%" PRIu64 " KiB",
+                     (int)pack->source->label_size, (const char *)pack->source->path.data,
+                     volume_capacity(&pack->medium->geometry) * (PAGE_BYTES / 1024),
+                     pack->estimate.pages * (PAGE_BYTES / 1024));
 }
 
-/* A device of the image's size, on a file that has no name. */
-static int open_scratch(const struct pack_options *options, struct device **device)
+static int copy_in(struct pack *pack, struct volume *volume, const char *task,
+                   const struct mirror_watch *watch, struct cause *cause)
 {
-    AUTO_FREE char *path = NULL;
-    if (asprintf(&path, "%s/.rbstfs-trial-XXXXXX", options->scratch) < 0)
-        return -ENOMEM;
-    int fd = mkostemp(path, O_CLOEXEC);
-    TRY(host_result(fd));
-    unlink(path);
-    int error = posix_fallocate(fd, 0, (off_t)(options->geometry->pages * PAGE_BYTES));
-    if (!error)
-        return device_from_fd(fd, device);
-    close(fd);
-    return -error;
+    struct mirror_options options = {&pack->medium->geometry, pack->progress, task,
+                                     pack->estimate.bytes, watch};
+    cause->text[0] = '\0';
+    int error = mirror_tree(pack->source, volume, &options, cause);
+    int failure = mirror_finish(volume, cause);
+    pack->image_failed = failure < 0;
+    return failure < 0 ? failure : error;
 }
 
-/* Another key gives the trees other shapes, and may double the link reserve, so the trial must
- * leave some room to spare. */
-static int try_on(const struct packing *packing, const struct medium *medium)
+static int try_on(struct pack *pack, const struct medium *medium, struct cause *cause)
 {
     struct volume *volume;
-    TRY(volume_format(medium, 0, 0, packing->options->progress));
-    TRY(volume_open(medium, &PACK_VOLUME_OPTIONS, &volume, packing->cause));
-    int error = copy_in(packing, volume, "trying whether it fits");
-    struct statvfs space;
-    volume_statfs(volume, &space);
-    uint64_t spare = packing->estimate.names / (2 * medium->geometry.alpha) +
-                     volume_footprint(volume).link_reserve;
+    TRY(volume_format(medium, 0, 0, pack->progress));
+    TRY(volume_open(medium, &PACK_VOLUME_OPTIONS, &volume, cause));
+    int error = copy_in(pack, volume, "trying whether it fits", NULL, cause);
     int closed = volume_close(volume);
-    if (!error && space.f_bavail < spare)
-        error = -ENOSPC;
-    if (error == -ENOSPC)
-        return refuse_size(packing);
+    bool full = error == -ENOSPC && !pack->image_failed;
+    if (pack->image_failed)
+        cause_set(cause, error, "the trial image in %s failed: %s", pack->scratch,
+                  strerror(-error));
+    pack->image_failed = false;
+    if (full)
+        return refuse_size(pack, cause);
     return error ? error : closed;
 }
 
-/* Packs into a second image, under a key that is then forgotten, so that it leaves no trace. */
-static int try_elsewhere(const struct packing *packing)
+/* The trial has the volume's own keys, so its trees have the same shapes and its answer is exact.
+ * The scratch device encrypts it once more, so the passphrase opens nothing that it leaves. */
+int pack_check_fit(struct pack *pack, struct cause *cause)
 {
-    CLEANUP(keys_free_at) struct keys *keys = NULL;
-    TRY(keys_throwaway(&keys));
-    struct medium medium = {.keys = keys, .geometry = *packing->options->geometry};
-    int error = open_scratch(packing->options, &medium.device);
+    struct medium trial = {.keys = pack->medium->keys, .geometry = pack->medium->geometry};
+    if (volume_surely_takes(&trial.geometry, pack->estimate.pages, pack->estimate.link_keys))
+        return 0;
+    int error = scratch_device(pack->scratch, trial.geometry.pages, &trial.device);
     if (error < 0)
-        return cause_set(packing->cause, error,
-                         "%s may not fit, and a trial image to find out cannot be made in %s: %s",
-                         packing->options->folder, packing->options->scratch, strerror(-error));
-    error = try_on(packing, &medium);
-    medium.device->close(medium.device);
+        return cause_set(cause, error,
+                         "%.*s may not fit, and a trial image to find out cannot be made in %s: %s",
+                         (int)pack->source->label_size, (const char *)pack->source->path.data,
+                         pack->scratch, strerror(-error));
+    error = try_on(pack, &trial, cause);
+    trial.device->close(trial.device);
     return error;
 }
 
-int transfer_pack(struct volume *volume, const struct pack_options *options, struct cause *cause)
+/* For a source that fits, only not beside what is left of the old contents. */
+static int start_afresh(struct pack *pack, struct volume *volume, struct cause *cause)
 {
-    struct packing packing = {.options = options, .cause = cause};
-    TRY(estimate_folder(options, &packing.estimate, cause));
+    cause->text[0] = '\0';
+    int error = mirror_nothing(volume);
+    if (!error)
+        error = xattrs_store(volume, volume_root(volume), &(struct buffer){0});
+    int failure = mirror_finish(volume, cause);
+    pack->image_failed = failure < 0;
+    TRY(failure);
+    TRY(error);
+    return copy_in(pack, volume, "packing", &pack->watch, cause);
+}
+
+int pack_apply(struct pack *pack, struct volume *volume, struct cause *cause)
+{
     uint64_t old_names;
     TRY(volume_rank(volume, volume_root(volume), NULL, &old_names));
-    if (old_names &&
-        !volume_surely_takes(options->geometry, packing.estimate.pages, packing.estimate.link_keys))
-        TRY(try_elsewhere(&packing));
+    if (old_names)
+        TRY(pack_check_fit(pack, cause));
 
-    int error = copy_in(&packing, volume, "packing");
-    if (error == -ENOSPC && old_names) {
-        /* It fits, only not beside what was still left of the old contents. */
-        TRY(mirror_nothing(volume));
-        return copy_in(&packing, volume, "packing");
-    }
-    if (error < 0 && !old_names)
-        TRY(mirror_nothing(volume));
-    return error == -ENOSPC ? refuse_size(&packing) : error;
+    int error = copy_in(pack, volume, "packing", &pack->watch, cause);
+    if (error == -ENOSPC && old_names && !pack->image_failed)
+        error = start_afresh(pack, volume, cause);
+    if (!error)
+        return 0;
+    pack->half_done = old_names || pack->image_failed || mirror_nothing(volume) < 0;
+    return error == -ENOSPC && !pack->image_failed ? refuse_size(pack, cause) : error;
 }

@@ -61,11 +61,13 @@ bool rebuild_keeps_objects(const struct image *from, const struct image *to)
            geometry_same_objects(&from->medium.geometry, &to->medium.geometry);
 }
 
-int rebuild_fill(const struct image *from, struct image *to, const struct progress *progress,
-                 struct cause *cause)
+int rebuild_fill(const struct image *from, struct image *to, struct selection *selection,
+                 const struct progress *progress, struct cause *cause)
 {
-    transfer_copy *copy = rebuild_keeps_objects(from, to) ? transfer_objects : transfer_files;
-    TRY(copy(&from->medium, &to->medium, progress, cause));
+    if (!selection && rebuild_keeps_objects(from, to))
+        TRY(transfer_objects(&from->medium, &to->medium, progress, cause));
+    else
+        TRY(transfer_files(&from->medium, &to->medium, selection, progress, cause));
     if (is_tighter(&to->medium.geometry, &from->medium.geometry))
         TRY(check_reserve(&to->medium, cause));
     return image_write_header(to);

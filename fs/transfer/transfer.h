@@ -1,22 +1,24 @@
 /*
- * Moves whole volumes: from a host folder, to a host folder, and into another image. Nothing here
- * needs FUSE or root.
+ * Moves whole volumes: to a host folder or an archive, and into another image. pack.h is for the
+ * way in. Nothing here needs FUSE or root.
  *
  * Depth costs neither stack nor descriptors, and paths may be of any length. Memory does not grow
- * with the size of files or the number of them, except for the names of the host directories on
- * the current path, and an entry for each hard-linked file whose names have not all been met.
+ * with the size of files or the number of them, except for an entry for each hard-linked file whose
+ * names have not all been met.
  *
  * A cause may quote a path byte for byte, so it must be escaped for a terminal.
  */
 #ifndef FS_TRANSFER_TRANSFER_H
 #define FS_TRANSFER_TRANSFER_H
 
+#include "fs/transfer/selection.h"
 #include "fs/util/cleanup.h"
 #include "fs/volume/volume.h"
 
 /* For a volume that is being filled with copies, which bring their own ACLs. */
 #define PACK_VOLUME_OPTIONS                                                                        \
-    ((struct volume_options){.background = true, .no_acls = true, .transient_times = true})
+    ((struct volume_options){                                                                      \
+        .background = true, .no_acls = true, .transient_times = true, .packs_tightly = true})
 /* For one that is being read from end to end. */
 #define READ_VOLUME_OPTIONS ((struct volume_options){.background = true, .read_only = true})
 
@@ -24,26 +26,9 @@
 DEFINE_CLEANUP(struct volume, volume_close)
 #define AUTO_READER CLEANUP(volume_close_at)
 
-struct pack_options {
-    const char *folder;
-    const struct geometry *geometry; /* the volume's */
-    struct stat image;               /* the volume's own file, which the folder must not hold */
-    const char *scratch;             /* a directory with room for a second image */
-    const struct progress *progress;
-};
-
-/*
- * Makes the volume's contents those that `cp -a FOLDER/. MOUNTPOINT`, run by root, would give an
- * empty volume. Whatever is already right is not written again.
- *
- * The volume is changed only after every file has been opened and the whole is known to fit. If
- * sizes alone cannot show that, a trial in `scratch` decides. Only a folder that changes meanwhile,
- * damage or failing I/O can end the work half done; a volume that was empty is then emptied again.
- */
-int transfer_pack(struct volume *volume, const struct pack_options *options, struct cause *cause);
-
 struct unpack_options {
     const char *folder; /* made if it is missing; it must be empty */
+    struct selection *selection;
     const struct progress *progress;
     /* Is told of each thing that cannot be restored, after which the work goes on. */
     void (*on_loss)(void *context, int error, const struct cause *cause);
@@ -59,11 +44,14 @@ int transfer_unpack(struct volume *volume, const struct unpack_options *options,
 int transfer_footprint(const struct medium *medium, struct footprint *footprint,
                        struct cause *cause);
 
-/* Each of these writes every page of `to` but the headers, so that it holds the contents of `from`
- * at rest. `from` is only read, even if it has crashed, and only the two sizes and journals may
- * differ. The first is for equal keys, and moves objects without taking them apart. */
-typedef int transfer_copy(const struct medium *from, const struct medium *to,
-                          const struct progress *progress, struct cause *cause);
-transfer_copy transfer_objects, transfer_files;
+/* Each of these two writes every page of `to` but the headers, so that it holds the contents of
+ * `from` at rest. `from` is only read, even if it has crashed. */
+
+/* Moves objects without taking them apart. It needs equal keys, and geometry_same_objects. */
+int transfer_objects(const struct medium *from, const struct medium *to,
+                     const struct progress *progress, struct cause *cause);
+/* Stores each file afresh, under any key and geometry. `selection` may be NULL. */
+int transfer_files(const struct medium *from, const struct medium *to, struct selection *selection,
+                   const struct progress *progress, struct cause *cause);
 
 #endif

@@ -260,6 +260,7 @@ int transfer_unpack(struct volume *volume, const struct unpack_options *options,
     unpacking->cursor = (struct host_cursor){.fd = -1, .parent = -1};
     unpacking->anchors = -1;
     TRY(file_tree_from_volume(volume, volume_root(volume), options->folder, &unpacking->tree));
+    unpacking->tree->selection = options->selection;
     int error = open_empty(&unpacking->cursor, options->folder);
     if (error < 0) {
         const char *text = error == -ENOTEMPTY ? "the destination must be empty or new" : NULL;

@@ -16,6 +16,21 @@ bool xattr_take(struct reader *list, struct xattr *xattr)
     return true;
 }
 
+bool xattr_is_acl(const char *name)
+{
+    return strcmp(name, ACL_ACCESS) == 0 || strcmp(name, ACL_DEFAULT) == 0;
+}
+
+bool xattr_is_portable(const char *name)
+{
+    if (strcmp(name, "security.selinux") == 0)
+        return access("/sys/fs/selinux/enforce", F_OK) < 0;
+    if (strncmp(name, "security.", strlen("security.")) == 0)
+        return strcmp(name, "security.evm") != 0;
+    return strncmp(name, "user.", strlen("user.")) == 0 ||
+           strncmp(name, "trusted.", strlen("trusted.")) == 0 || xattr_is_acl(name);
+}
+
 int xattrs_load(struct volume *volume, struct inode *inode, struct buffer *list)
 {
     ssize_t size = volume_listxattr(volume, inode, NULL, 0);

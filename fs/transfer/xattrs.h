@@ -18,6 +18,11 @@ static inline struct reader xattr_reader(const struct buffer *list)
 /* As xattrs_next, but with the name as a C string. */
 bool xattr_take(struct reader *list, struct xattr *xattr);
 
+bool xattr_is_acl(const char *name);
+/* Whether a copy takes the attribute along. As with cp, it leaves behind what describes the file's
+ * place on its host rather than the file. */
+bool xattr_is_portable(const char *name);
+
 /* Appends an inode's attributes to a list. */
 int xattrs_load(struct volume *volume, struct inode *inode, struct buffer *list);
 

@@ -1,5 +1,6 @@
 #include "fs/cli/geometry_options.h"
 #include "fs/cli/rebuild.h"
+#include "fs/cli/selection_options.h"
 #include "fs/image/lock.h"
 #include "fs/transfer/replacement.h"
 
@@ -28,6 +29,8 @@ static int claim_destination(struct cli *cli, int *fd)
 static int run(struct cli *cli)
 {
     TRY(rebuild_check_options(cli));
+    CLEANUP(selection_free) struct selection selection = {0};
+    TRY(selection_options_read(cli, &selection));
     AUTO_CLOSE int replaced = -1;
     TRY(claim_destination(cli, &replaced));
 
@@ -39,13 +42,19 @@ static int run(struct cli *cli)
         .path = cli->arguments[1],
         .replaced = replaced,
         .overwrite = cli_option(cli, "force"),
+        .selection = selection.exclusions.size || selection.has_owner ? &selection : NULL,
     };
-    return rebuild_run(cli, &rebuild);
+    TRY(rebuild_run(cli, &rebuild));
+    selection_options_warn_unused(cli, &selection);
+    return STATUS_OK;
 }
 
 static const struct verb_option options[] = {
     {"size", "SIZE", "the size of DST (default: that of SRC)"},
     GEOMETRY_OPTIONS,
+    {"times", "POLICY", "none, explicit or files (default: as in SRC)"},
+    EXCLUDE_OPTION,
+    OWNER_OPTION,
     NEW_KEY_OPTION,
     {"force", NULL, "replace an existing file or a device with data"},
     {0},
@@ -61,7 +70,8 @@ const struct verb verb_clone = {
         "another or SRC was opened with its recovery key. A file DST appears only when it\n"
         "is whole; an interruption leaves DST" REBUILD_SUFFIX " for the next clone to wipe.\n",
     .example = "rbstfs clone vault.img /dev/sdb1 --size 64G --disk hdd --new-key\n"
-               "rbstfs clone vault.img fresh.img --new-key --new-passfile fresh.txt",
+               "rbstfs clone vault.img fresh.img --new-key --new-passfile fresh.txt\n"
+               "rbstfs clone vault.img out.img --new-key --times none --exclude drafts/",
     .options = options,
     .secrets = TAKES_SECRET | TAKES_NEW_SECRET,
     .run = run,

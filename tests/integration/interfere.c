@@ -1,0 +1,43 @@
+/*
+ * Preloaded into rbstfs, to make things happen at exact moments.
+ *
+ * INTERFERE_COMMAND runs after each of the first INTERFERE_TIMES reads of the file INTERFERE_FILE.
+ * With INTERFERE_ERRNO, every fdatasync fails with that number.
+ */
+#define _GNU_SOURCE
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+static int is_watched(int fd)
+{
+    const char *path = getenv("INTERFERE_FILE");
+    struct stat64 watched;
+    struct stat64 file;
+    return path && stat64(path, &watched) == 0 && fstat64(fd, &file) == 0 &&
+           file.st_dev == watched.st_dev && file.st_ino == watched.st_ino;
+}
+
+ssize_t pread64(int fd, void *data, size_t size, off64_t offset)
+{
+    static int times;
+    ssize_t result = preadv64(fd, &(struct iovec){data, size}, 1, offset);
+    if (result > 0 && is_watched(fd) && times++ < atoi(getenv("INTERFERE_TIMES"))) {
+        unsetenv("LD_PRELOAD");
+        if (system(getenv("INTERFERE_COMMAND")) != 0)
+            abort();
+    }
+    return result;
+}
+
+int fdatasync(int fd)
+{
+    const char *number = getenv("INTERFERE_ERRNO");
+    if (!number)
+        return (int)syscall(SYS_fdatasync, fd);
+    errno = atoi(number);
+    return -1;
+}

@@ -1,0 +1,181 @@
+"""pack destroys nothing unasked, and garbles nothing in silence."""
+
+import errno
+import itertools
+import os
+import struct
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from commands import Terminal
+from folders import folder_of, packed, refused, unpacked
+from harness import MIB, PASSPHRASE, TINY, assert_same_bytes, run, sh
+from syscalls import noise
+from trees import assert_same_tree
+
+OLD = {"keep": b"same", "edit": b"old", "gone/a": bytes(2048), "gone/b\033": b"", "turn/x": b""}
+NEW = {"keep": b"same", "edit": b"new", "turn": b"now a file", "fresh/file": b""}
+
+
+@pytest.fixture(scope="module")
+def old(module_lab):
+    return packed(module_lab, folder_of(module_lab, OLD))
+
+
+def at_a_terminal(image, *arguments):
+    terminal = Terminal("pack", image, *arguments)
+    terminal.answer("Passphrase", PASSPHRASE + "\n")
+    return terminal
+
+
+@pytest.mark.parametrize("answer", ["\n", "\4", "yesterday\n", "y\n"])
+def test_a_person_is_asked_before_a_deletion(lab, old, answer):
+    image = old.copy()
+    terminal = at_a_terminal(image, lab.directory())
+    terminal.answer("Go on? [y/N] ", answer)
+    assert terminal.finish() == (0 if answer == "y\n" else 2)
+    assert b"would delete 7 of 7 names, with 3 KiB" in terminal.screen
+    assert_same_bytes(image, lab.empty() if answer == "y\n" else old)
+
+
+def test_nobody_else_is_asked(lab, old):
+    empty, more = lab.directory(), folder_of(lab, {**OLD, "more": b""})
+    for start in [lambda image: Terminal("pack", image, empty, *lab.secret),
+                  lambda image: at_a_terminal(image, empty, "--yes"),
+                  lambda image: at_a_terminal(image, more)]:
+        terminal = start(old.copy())
+        assert terminal.finish() == 0 and b"Go on?" not in terminal.screen
+
+
+def test_a_dry_run_lists_the_losses(lab, old):
+    image, folder = old.copy(), folder_of(lab, NEW)
+    assert image.run("pack", folder, "--dry-run").stdout.splitlines() == [
+        "delete gone/a", "delete gone/b\\x1b", "delete gone", "overwrite edit", "delete turn/x",
+        "delete turn", "would delete 5 of 7 names, with 2 KiB of data, and overwrite 1"]
+    assert_same_bytes(image, old)
+    refused(image, "pack", folder_of(lab, {"a": noise(9 * MIB)}), "-n", saying="does not fit")
+
+
+def test_a_limit_on_deletions(lab, old):
+    image, folder = old.copy(), folder_of(lab, NEW)
+    refused(image, "pack", folder, "--max-delete", "4", saying="5 names would be deleted")
+    refused(image, "pack", folder, "--max-delete", "many", saying="whole number")
+    image.run("pack", folder, "--max-delete", "5")
+    assert_same_bytes(image, packed(lab, folder))
+
+
+@pytest.fixture(scope="module")
+def preload(module_lab):
+    library = module_lab.name("interfere")
+    run("cc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("interfere.c"))
+    sanitizer = os.environ["ASAN_OPTIONS"] + ":verify_asan_link_order=0"
+    return {**os.environ, "LD_PRELOAD": str(library), "ASAN_OPTIONS": sanitizer}
+
+
+@pytest.fixture
+def busy(lab):
+    return folder_of(lab, {"big": noise(2 * MIB), "next": b"1", "sub/file": b"2", "z": b"3"})
+
+
+def pack_during(command, image, folder, preload, *arguments, status, times=1):
+    """Runs a command in the folder when pack has read the first half of the file "big"."""
+    env = {**preload, "INTERFERE_FILE": str(folder / "big"), "INTERFERE_TIMES": str(times),
+           "INTERFERE_COMMAND": f"cd {folder} && {command}"}
+    return image.run("pack", folder, *arguments, env=env, status=status).stderr
+
+
+REWRITE = "dd if=/dev/urandom of=big bs=1M count=2 iflag=fullblock conv=notrunc status=none"
+
+
+@pytest.mark.parametrize("command", [
+    REWRITE,
+    f"{REWRITE} && echo more >> big",
+    f"touch -r big ../time && {REWRITE} && touch -r ../time big",
+    "truncate -s 5 big",
+], ids=["in place", "and longer", "with its time put back", "cut"])
+def test_a_rewritten_file_is_named_and_stored_whole(lab, preload, busy, command):
+    image = lab.image()
+    assert "/big: it changed" in pack_during(command, image, busy, preload, status=1)
+    assert_same_bytes(image, packed(lab, busy))
+
+
+def test_a_file_that_keeps_changing_is_called_torn(lab, preload, busy):
+    image = lab.image()
+    said = pack_during(REWRITE, image, busy, preload, status=1, times=99)
+    assert "/big: it kept changing" in said and "torn" in said
+    assert image.run("cat", "z").stdout == "3"
+
+
+def test_an_append_is_no_failure(lab, preload, busy):
+    image = lab.image()
+    assert not pack_during("echo line >> big", image, busy, preload, status=0, times=99)
+    assert image.run("cat", "big", text=False).stdout == noise(2 * MIB)
+
+
+@pytest.mark.parametrize("victim", ["next", "sub", "sub/file"])
+def test_a_deleted_file_is_named_and_the_rest_stored(lab, preload, busy, victim):
+    image = packed(lab, folder_of(lab, {"next": b"old", "sub/file": b"old"}))
+    said = pack_during(f"rm -r {victim}", image, busy, preload, status=0)
+    assert f"/{victim}: it was deleted" in said and said.count("\n") == 1
+    assert_same_bytes(image, packed(lab, busy))
+
+
+@pytest.mark.parametrize("command, status, saying", [
+    ("rm -r sub", 1, "keeps its earlier copy"),
+    ("rm -r sub && touch sub", 2, "more would be deleted"),
+])
+def test_the_limit_holds_while_the_source_changes(lab, preload, busy, command, status, saying):
+    image = packed(lab, folder_of(lab, {"sub/file": b"old"}))
+    assert saying in pack_during(command, image, busy, preload, "--max-delete", "1", status=status)
+    assert image.run("cat", "sub/file").stdout == "old"
+
+
+def test_a_file_that_changes_between_its_names(lab, preload, busy):
+    os.link(busy / "z", busy / "a")
+    image = lab.image()
+    assert "/z: it changed" in pack_during("echo later > z", image, busy, preload, status=1)
+    assert image.run("cat", "z").stdout == "later\n"
+
+
+@pytest.mark.parametrize("number", [errno.EIO, errno.ENOSPC])
+def test_a_failed_flush_gives_its_own_cause(lab, preload, busy, number):
+    env = {**preload, "INTERFERE_ERRNO": str(number)}
+    said = lab.image().run("pack", busy, env=env, status=2).stderr
+    assert os.strerror(number) in said and "does not fit" not in said and "Read-only" not in said
+
+
+def fill(root):
+    for size in MIB // 8, 5000, 0:
+        with pytest.raises(OSError, match="No space"):
+            for number in itertools.count():
+                (root / f"{size}-{number:0200}").write_bytes(noise(size, size + number))
+
+
+@pytest.mark.parametrize("settings", [{}, {"size": "2M", "geometry": TINY}], ids=["usual", "tiny"])
+def test_what_a_mount_took_fits_in_its_twin(lab, settings):
+    full = lab.build(fill, **settings)
+    folder = unpacked(full)
+    for twin in lab.image(**settings), packed(lab, folder_of(lab, OLD), **settings):
+        twin.run("pack", folder)
+        assert_same_bytes(twin, full)
+
+
+def acl_of(entries):
+    users = [(2, 4, 1000 + number) for number in range(entries - 4)]
+    listed = [(1, 6, -1), *users, (4, 4, -1), (16, 4, -1), (32, 4, -1)]
+    return struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in listed)
+
+
+@pytest.mark.parametrize("kind", ["access", "default"])
+def test_an_acl_is_refused_or_usable(lab, old, kind):
+    image, name = old.copy(), f"system.posix_acl_{kind}"
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        sh("mkdir shared", folder)
+        os.setxattr(f"{folder}/shared", name, acl_of(512))
+        refused(image, "pack", folder, saying="shared: its ACL has more than the 511 entries")
+        os.setxattr(f"{folder}/shared", name, acl_of(511))
+        image.run("pack", folder)
+        with image.mounted() as root:
+            assert_same_tree(root, folder)

@@ -1,0 +1,89 @@
+"""--exclude and --owner give the image that never had what they leave out."""
+
+import os
+
+import pytest
+
+from examining import document
+from folders import folder_of, packed, refused, unpacked
+from harness import MIB, Image, assert_same_bytes, needs_root, run, sh
+from syscalls import noise
+from trees import assert_same_tree
+
+FILES = dict.fromkeys(["a.o", "build", "src/a.c", "src/a.o", "src/build/out", "x/src/a.c"], b"data")
+
+
+def cloned(image, *arguments):
+    clone = Image(image.lab, image.lab.name("clone"))
+    image.run("clone", clone, *arguments)
+    return clone
+
+
+@pytest.fixture(scope="module")
+def whole(module_lab):
+    folder = folder_of(module_lab, FILES)
+    os.link(folder / "a.o", folder / "x/alias")
+    return folder, packed(module_lab, folder)
+
+
+@pytest.mark.parametrize("patterns, gone", [
+    (["*.o", "x"], "a.o src/a.o x"),
+    (["build/"], "src/build"),
+    (["src/*.c"], "src/a.c x/src/a.c"),
+    (["/src/*.c", "./build"], "src/a.c build"),
+    (["**/a.o", "src/**ut"], "a.o src/a.o src/build/out"),
+])
+def test_exclude(lab, whole, patterns, gone):
+    folder, image = whole
+    options = [f"--exclude={pattern}" for pattern in patterns]
+    rest = lab.directory()
+    sh(f"cp -a {folder}/. . && rm -r {gone}", rest)
+    expected = packed(lab, rest)
+
+    repacked = image.copy()
+    assert not repacked.run("pack", folder, *options).stderr
+    assert_same_bytes(repacked, expected)
+    assert_same_bytes(cloned(image, *options), expected)
+    image.run("unpack", lab.path / "out", *options)
+    assert_same_tree(lab.path / "out", rest)
+
+
+def test_a_pattern_that_matches_nothing_is_pointed_out(lab, whole):
+    folder, image = whole
+    for verb, path in ("pack", folder), ("unpack", lab.name("out")), ("clone", lab.name("clone")):
+        said = image.copy().run(verb, path, "--exclude", "biuld", "--exclude", "x").stderr
+        assert said == "rbstfs: warning: --exclude 'biuld' matched nothing\n"
+
+
+def test_what_is_excluded_need_not_fit(lab):
+    large = packed(lab, folder_of(lab, {"large": noise(9 * MIB), "small": b"1"}), size="32M")
+    clone = cloned(large, "--exclude", "large", "--size", "16M", "--new-key")
+    assert os.listdir(unpacked(clone)) == ["small"]
+
+
+@pytest.mark.parametrize("option, saying", [
+    ("--exclude=/", "needs a name"), ("--owner=5", "two numbers"), ("--owner=me:us", "two numbers"),
+    ("--owner=1:4294967295", "two numbers"),
+])
+def test_bad_values(whole, option, saying):
+    refused(whole[1], "pack", whole[0], option, saying=saying)
+
+
+@needs_root
+def test_one_owner_for_all(lab, whole):
+    folder, image = whole
+    given = unpacked(image)
+    run("chown", "-R", "7:4000000000", given)
+    expected = packed(lab, given)
+    repacked = image.copy()
+    repacked.run("pack", folder, "--owner", "7:4000000000")
+    assert_same_bytes(repacked, expected)
+    assert_same_bytes(cloned(image, "--owner", "7:4000000000"), expected)
+
+
+def test_clone_strips_times(lab):
+    first, second = folder_of(lab, FILES), folder_of(lab, FILES)
+    os.utime(second / "a.o", (5, 5))
+    images = [packed(lab, folder, times="explicit") for folder in (first, second)]
+    assert document(images[1], "ls", "a.o")["entries"][0]["mtime"] == 5
+    assert_same_bytes(*(cloned(image, "--times", "none") for image in images))
