@@ -1,3 +1,3 @@
-foreach part : ['support', 'rbst', 'crypto', 'image', 'volume', 'crash', 'fuzz', 'audit', 'cli', 'bench']
+foreach part : ['support', 'rbst', 'crypto', 'image', 'volume', 'crash', 'fuzz', 'audit', 'cli', 'bench', 'layer']
   subdir(part)
 endforeach

@@ -1,0 +1,1 @@
+executable('layer', 'layer.c', dependencies: [util_dep, threads, dependency('fuse3')])
