@@ -25,7 +25,27 @@ struct device {
     void (*close)(struct device *device);
     uint64_t bytes;
     bool fixed_size; /* a block device, which may be longer than its image */
+
+    /* NULL unless another process could write here too. Called like `write`. */
+    int (*check)(struct device *device);
+    int (*release)(struct device *device);
 };
+
+/* The last pages of the journal, in which a device may show other writers that it is in use. */
+#define LEASE_PAGES 2u
+
+/* Whether the image is still as this process left it, and still has a name. Writes nothing that
+ * lasts. Fails as lease.h says. */
+static inline int device_check(struct device *device)
+{
+    return device->check ? device->check(device) : 0;
+}
+
+/* The same, for a writer that has finished for now: durably erases its signs of use. */
+static inline int device_release(struct device *device)
+{
+    return device->release ? device->release(device) : 0;
+}
 
 /* A device on an open file or block device. It owns `fd` from here on, even if this fails. */
 int device_from_fd(int fd, struct device **device);

@@ -60,6 +60,7 @@ int host_open(struct image *image, const char *path, enum image_access access, s
 {
     struct stat status;
     TRY(open_locked(image, path, access, &status, cause));
+    TRY(route_open(&image->route, image->fd, 0, access == IMAGE_WRITE, cause));
     if (access == IMAGE_READ || !S_ISBLK(status.st_mode))
         return attach_file(image);
 

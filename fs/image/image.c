@@ -2,6 +2,7 @@
 
 #include "crypto/secret.h"
 #include "fs/image/host.h"
+#include "fs/image/lease.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -29,10 +30,11 @@ void image_close(struct image *image)
         return;
     if (image->unfinished)
         unlink(image->unfinished);
-    keys_free(image->medium.keys);
-    secret_free(image->master);
     if (image->medium.device)
         image->medium.device->close(image->medium.device);
+    keys_free(image->medium.keys);
+    secret_free(image->master);
+    route_close(&image->route);
     close_at(&image->fd);
     free(image->unfinished);
     free(image->copies);
@@ -78,6 +80,8 @@ int image_open(const char *path, enum image_access access, struct image **image,
         return -ENOMEM;
     TRY(host_open(opened, path, access, cause));
     TRY(load(opened, access, cause));
+    if (access == IMAGE_WRITE)
+        TRY(lease_attach(&opened->medium, &opened->route, LEASE_TERMS));
     *image = TAKE(opened);
     return 0;
 }

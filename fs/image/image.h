@@ -8,6 +8,7 @@
 #include "fs/device/device.h"
 #include "fs/format/medium.h"
 #include "fs/image/copies.h"
+#include "fs/image/route.h"
 #include "fs/util/cleanup.h"
 
 enum image_access { IMAGE_READ, IMAGE_WRITE };
@@ -19,13 +20,14 @@ struct image {
     int fd;               /* holds the lock; -1 for an image on a bare device */
     bool copy_on_write;   /* set by image_create: the host will keep overwritten pages */
 
+    struct route route;
     uint8_t *copies;  /* the two header pages, as they are stored */
     char *unfinished; /* the path of a new file that has no header yet */
 };
 
 /* Readers share an image and a writer has it alone; otherwise -EBUSY. A mount that is ending is
  * waited for. Either header copy is enough. Fails as header_decode does, for a file that is too
- * short, and for a writer if it is too long. */
+ * short, and for a writer if it is too long. A writer's device is that of lease.h. */
 int image_open(const char *path, enum image_access access, struct image **image,
                struct cause *cause);
 /* The same, with no lock. Owns `device` from here on, even if this fails. */

@@ -3,7 +3,10 @@ image_sources = [
   'copies.c',
   'host.c',
   'image.c',
+  'lease.c',
+  'lease_pages.c',
   'lock.c',
+  'route.c',
 ]
 
 image_dep = declare_dependency(

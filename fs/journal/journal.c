@@ -10,7 +10,8 @@ enum { DIRECT_PAGES_MIN = 128 };
 int journal_init(struct journal *journal, const struct medium *medium, size_t cache_bytes)
 {
     uint32_t pages = medium->geometry.journal_pages;
-    *journal = (struct journal){medium, .records = pages_alloc(pages), .limit = pages};
+    *journal =
+        (struct journal){medium, .records = pages_alloc(pages), .limit = pages - LEASE_PAGES};
     TRY(view_init(&journal->view, medium, journal->records, cache_bytes));
     return journal->records ? writer_init(&journal->writer, medium) : -ENOMEM;
 }
@@ -157,7 +158,9 @@ int journal_rest(struct journal *journal)
 {
     if (journal->used)
         TRY(checkpoint(journal));
-    return journal->dirty ? erase_journal(journal, journal->dirty) : 0;
+    if (journal->dirty)
+        TRY(erase_journal(journal, journal->dirty));
+    return device_release(journal->medium->device);
 }
 
 /* Copies the journaled pieces into their record, and points them at the copies. */

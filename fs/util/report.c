@@ -20,7 +20,18 @@ const char *cause_text(const struct cause *cause, int error)
 {
     if (cause && cause->text[0])
         return cause->text;
-    return error == -EBADMSG ? "the image is damaged; run 'rbstfs repair'" : strerror(-error);
+    switch (error) {
+    case -EBADMSG:
+        return "the image is damaged; run 'rbstfs repair'";
+    case -EREMCHG:
+        return "another writer is using the image, or has changed it";
+    case -ENOTUNIQ:
+        return "the image was replaced by another file while it was in use";
+    case -EIDRM:
+        return "the image was deleted while it was in use";
+    default:
+        return strerror(-error);
+    }
 }
 
 void progress_show(const struct progress *progress, const char *task, uint64_t done, uint64_t total)

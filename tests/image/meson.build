@@ -3,7 +3,7 @@ model_dep = declare_dependency(
   link_with: static_library('model', 'model.c', dependencies: support_dep),
 )
 
-foreach name : ['damage', 'device', 'placement', 'store', 'threads']
+foreach name : ['damage', 'device', 'lease', 'placement', 'store', 'threads']
   test(
     'image ' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: model_dep),

@@ -1,0 +1,241 @@
+"""One writer at a time, by whatever route each reaches the image."""
+
+import contextlib
+import os
+import threading
+
+import pytest
+
+from commands import assert_one_line, loop_device, refused
+from harness import CHEAP_KDF, MIB, Image, assert_same_bytes, fsync, needs_root, run, scaled, sh
+from layer import Layer
+
+ANOTHER = "another writer"
+
+
+def save(path, text="text"):
+    """Writes a file and makes it durable."""
+    path.write_text(text)
+    fsync(path)
+
+
+def names(image):
+    return image.run("ls").stdout.split()
+
+
+def partitioned(lab, *images):
+    """A disk with an MBR, and each image in a partition. The first starts at 1 MiB."""
+    table, start, contents = b"", MIB, b""
+    for image in images:
+        data = image.path.read_bytes()
+        table += bytes([0, 0, 0, 0, 0x83, 0, 0, 0])
+        table += (start // 512).to_bytes(4, "little") + (len(data) // 512).to_bytes(4, "little")
+        start += len(data)
+        contents += data
+    disk = lab.name("disk")
+    boot_sector = bytes(446) + table.ljust(64, b"\0") + b"\x55\xaa"
+    disk.write_bytes(boot_sector.ljust(MIB, b"\0") + contents)
+    return disk
+
+
+@contextlib.contextmanager
+def partitions(disk):
+    """Yields the name of a loop device over `disk`, to which "p1" and so on can be added."""
+    with loop_device(disk, "--partscan") as device:
+        run("partx", "--update", device, status=None)
+        if not os.path.exists(f"{device}p1"):
+            pytest.skip("needs partitions on loop devices")
+        yield device
+
+
+@contextlib.contextmanager
+def two_routes(lab, kind):
+    """Yields two paths that lead to one image."""
+    file = lab.image()
+    with contextlib.ExitStack() as stack:
+        def loop(path, *options):
+            return stack.enter_context(loop_device(path, *options))
+
+        if kind == "two loops":
+            yield loop(file), loop(file)
+        elif kind == "a loop on a loop":
+            yield file, loop(loop(file))
+        else:
+            disk = partitioned(lab, file)
+            device = stack.enter_context(partitions(disk))
+            yield f"{device}p1", loop(disk, "--offset", MIB)
+
+
+@needs_root
+@pytest.mark.parametrize("kind", ["a loop on a loop", "two loops", "a partition"])
+def test_locks_reach_through_loop_devices_and_partitions(lab, kind):
+    with two_routes(lab, kind) as routes:
+        first, second = (Image(lab, route) for route in routes)
+        with first.mounted("ro"):
+            second.verify()
+        cases = [(first, "rw", second, "ls"), (second, "ro", first, "repair")]
+        cases += [(second, "rw", first, "repair"), (first, "ro", second, "repair")]
+        for holder, mode, other, verb in cases[:scaled(2 if kind == "a loop on a loop" else 1, 4)]:
+            with holder.mounted(mode):
+                assert_one_line(other.run(verb, status=2), "in use")
+
+
+@needs_root
+def test_images_in_two_partitions_do_not_lock_each_other(lab):
+    disk = partitioned(lab, lab.image(), lab.image())
+    with partitions(disk) as device:
+        first, second = Image(lab, f"{device}p1"), Image(lab, f"{device}p2")
+        with first.mounted() as one, second.mounted() as two:
+            save(one / "one")
+            save(two / "two")
+            whole = Image(lab, disk).run("init", "--force", "--size", "16M", *CHEAP_KDF, status=2)
+            assert_one_line(whole, "in use")
+        assert (names(first), names(second)) == (["one"], ["two"])
+
+
+@pytest.fixture
+def routes(lab):
+    """An image with a file in it, and the same through a FUSE layer, which hides locks."""
+    image = lab.build("seq 100000 > old")
+    with Layer(image) as layer:
+        yield image, layer.image
+    image.verify()
+    assert image.run("cat", "old").stdout.endswith("\n100000\n")
+
+
+def assert_stopped(mount):
+    refused("unmount", mount.path, saying="failed")
+    mount.wait(2)
+    assert ANOTHER in mount.stderr
+
+
+@pytest.mark.parametrize("rests", [True, False], ids=["at rest", "journal live"])
+@pytest.mark.parametrize("order", [1, -1], ids=["direct first", "layered first"])
+def test_the_later_writer_stops_before_its_first_write(routes, order, rests):
+    first, second = (image.mount() for image in routes[::order])
+    assert os.listdir(second.path) == ["old"]
+    sh("seq 200000 > first", first.path)
+    fsync(first.path if rests else first.path / "first")
+    before = routes[0].copy()
+    with pytest.raises(OSError):
+        save(second.path / "second")
+    assert_stopped(second)
+    if rests:
+        assert_same_bytes(routes[0], before)
+    save(first.path / "third")
+    first.unmount()
+    assert names(routes[0]) == ["first", "old", "third"]
+
+
+def test_a_mount_that_only_read_writes_nothing_and_ends_well(routes):
+    with routes[1].mounted() as idle:
+        assert (idle / "old").read_text().startswith("1\n")
+        with routes[0].mounted() as root:
+            save(root / "new")
+        after = routes[0].copy()
+    assert_same_bytes(routes[0], after)
+
+
+@pytest.mark.parametrize("verb", ["mount", "pack", "repair"])
+def test_a_live_journal_is_not_recovered(lab, routes, verb):
+    source = lab.directory()
+    (source / "packed").touch()
+    arguments = {"mount": [lab.directory()], "pack": [source], "repair": []}[verb]
+    saved, stop = [], threading.Event()
+
+    def work(root):
+        while not stop.wait(0.01):
+            save(root / f"{len(saved):05}")
+            saved.append(f"{len(saved):05}")
+
+    with routes[0].mounted() as root:
+        save(root / "start")
+        worker = threading.Thread(target=work, args=[root])
+        worker.start()
+        try:
+            done = routes[1].run(verb, *arguments, status=None)
+        finally:
+            stop.set()
+            worker.join()
+        assert done.returncode != 0 and ANOTHER in done.stderr
+    assert names(routes[0]) == [*saved, "old", "start"]
+
+
+@pytest.mark.parametrize("attempt", range(scaled(2, 40)))
+def test_two_writers_that_start_together(routes, attempt):
+    mounts = [image.mount() for image in routes]
+    start, saved = threading.Barrier(2), []
+
+    def work(root, name):
+        (root / name).write_text(name * 100000)
+        start.wait()
+        with contextlib.suppress(OSError):
+            fsync(root / name)
+            saved.append(name)
+
+    workers = [threading.Thread(target=work, args=[m.path, n]) for m, n in zip(mounts, "ab")]
+    for worker in workers:
+        worker.start()
+    for worker in workers:
+        worker.join()
+    for mount, name in zip(mounts, "ab"):
+        mount.unmount() if name in saved else assert_stopped(mount)
+    assert len(saved) < 2 and names(routes[0]) == [*saved, "old"]
+
+
+def replace(image):
+    os.rename(image.copy(), image)
+
+
+def replace_one_of_two_names(image):
+    os.link(image, image.lab.name("link"))
+    replace(image)
+
+
+@pytest.mark.parametrize("dirty", [True, False], ids=["dirty", "clean"])
+@pytest.mark.parametrize("harm, saying", [
+    (replace, "was replaced"),
+    (replace_one_of_two_names, "was replaced"),
+    (os.unlink, "was deleted"),
+])
+def test_losing_the_image_is_reported(lab, harm, saying, dirty):
+    image = lab.image()
+    mount = image.mount()
+    save(mount.path / "before")
+    fsync(mount.path)
+    harm(image)
+    with pytest.raises(OSError):
+        save(mount.path / "after") if dirty else fsync(mount.path)
+    refused("unmount", mount.path, saying="failed")
+    mount.wait(2)
+    assert saying in mount.stderr
+
+
+def test_an_unmount_alone_reports_a_deleted_image(lab):
+    image = lab.image()
+    mount = image.mount()
+    os.unlink(image)
+    refused("unmount", mount.path, saying="failed")
+    mount.wait(2)
+    assert "was deleted" in mount.stderr
+
+
+def test_an_image_that_is_overwritten_in_place_is_reported(lab):
+    image = lab.image()
+    mount = image.mount()
+    save(mount.path / "lost")
+    fsync(mount.path)
+    run("dd", f"if={lab.empty()}", f"of={image}", "bs=1M", "conv=notrunc")
+    assert_stopped(mount)
+    assert_same_bytes(image, lab.empty())
+
+
+def test_an_image_may_be_renamed_while_it_is_mounted(lab):
+    image = lab.image()
+    moved = Image(lab, lab.directory() / "moved")
+    with image.mounted() as root:
+        os.rename(image, moved)
+        save(root / "one")
+        image.path.touch()
+        save(root / "two")
+    assert_same_bytes(moved, lab.build("printf text > one; printf text > two"))
