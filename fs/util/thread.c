@@ -16,6 +16,33 @@ int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context
     return -error;
 }
 
+int worker_start(struct worker *worker, const char *name, void *(*run)(void *context),
+                 void *context)
+{
+    *worker = (struct worker){.wake = PTHREAD_COND_INITIALIZER, .running = true};
+    int result = thread_start(&worker->thread, name, run, context);
+    if (result < 0)
+        worker->running = false;
+    return result;
+}
+
+void worker_wake(struct worker *worker)
+{
+    if (worker->running)
+        pthread_cond_signal(&worker->wake);
+}
+
+void worker_stop(struct worker *worker, pthread_mutex_t *lock)
+{
+    if (!worker->running)
+        return;
+    pthread_mutex_lock(lock);
+    worker_wake(worker);
+    worker->running = false;
+    pthread_mutex_unlock(lock);
+    pthread_join(worker->thread, NULL);
+}
+
 uint64_t clock_now(void)
 {
     struct timespec now;

@@ -5,6 +5,7 @@
 #include "fs/util/cleanup.h"
 
 #include <pthread.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 #define MILLISECOND UINT64_C(1000000)
@@ -19,6 +20,20 @@ DEFINE_CLEANUP(pthread_mutex_t, pthread_mutex_unlock)
 
 /* Starts a thread that takes no signals. */
 int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context), void *context);
+
+/* A thread that sleeps until it has work, under a lock of its owner's. All zero has not started. */
+struct worker {
+    pthread_t thread;
+    pthread_cond_t wake;
+    bool running; /* the thread ends when it finds this false */
+};
+
+int worker_start(struct worker *worker, const char *name, void *(*run)(void *context),
+                 void *context);
+/* The caller holds the lock. */
+void worker_wake(struct worker *worker);
+/* Waits for the thread to end, if there is one. The caller does not hold the lock. */
+void worker_stop(struct worker *worker, pthread_mutex_t *lock);
 
 /* Nanoseconds on the monotonic clock. */
 uint64_t clock_now(void);

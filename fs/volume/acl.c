@@ -3,6 +3,7 @@
  * keeps each in step with the mode, and passes default ACLs on.
  */
 #include "fs/volume/attributes.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <string.h>
@@ -37,22 +38,28 @@ static int find_classes(const struct buffer *acl, struct acl_classes *classes)
     return found[0] && found[1] && found[2] ? 0 : -EINVAL;
 }
 
-/* Makes this the access ACL, after keeping only the permissions in `allowed` and adding `granted`.
- */
-static int set_access(struct volume *volume, struct inode *inode, struct buffer *acl,
-                      mode_t allowed, mode_t granted)
+/* Keeps only the permissions in `allowed`, adds `granted`, and returns those that result. */
+static mode_t adjust(const struct acl_classes *classes, mode_t allowed, mode_t granted)
 {
-    struct acl_classes classes;
-    TRY(find_classes(acl, &classes));
-    mode_t mode = inode->mode & ~ACCESSPERMS;
+    mode_t mode = 0;
     for (int i = 0; i < CLASSES; i++) {
-        uint8_t *bits = classes.permissions[i];
+        uint8_t *bits = classes->permissions[i];
         *bits = ((*bits & allowed >> 3 * i) | granted >> 3 * i) & 7;
         mode |= (mode_t)*bits << 3 * i;
     }
+    return mode;
+}
+
+/* Makes this the access ACL, with only the permissions in `allowed`, and sets the mode to match. */
+static int set_access(struct volume *volume, struct inode *inode, struct buffer *acl,
+                      mode_t allowed)
+{
+    struct acl_classes classes;
+    TRY(find_classes(acl, &classes));
+    mode_t permissions = adjust(&classes, allowed, 0);
     struct rbst_bytes bytes = {acl->data, acl->size};
     TRY(xattr_set(volume, inode, ACL_ACCESS, classes.extended ? &bytes : NULL));
-    inode->mode = (uint16_t)mode;
+    inode->mode = (uint16_t)((inode->mode & ~ACCESSPERMS) | permissions);
     return 0;
 }
 
@@ -69,7 +76,7 @@ int acl_inherit(struct volume *volume, struct inode *inode, const struct inode *
     TRY(result);
     if (S_ISDIR(inode->mode))
         TRY(xattr_set(volume, inode, ACL_DEFAULT, &(struct rbst_bytes){acl.data, acl.size}));
-    return set_access(volume, inode, &acl, inode->mode, 0);
+    return set_access(volume, inode, &acl, inode->mode);
 }
 
 int acl_set(struct volume *volume, struct inode *inode, const char *name, struct rbst_bytes acl)
@@ -82,20 +89,22 @@ int acl_set(struct volume *volume, struct inode *inode, const char *name, struct
     CLEANUP(buffer_free) struct buffer copy = {0};
     write_bytes(&copy, acl.data, acl.size);
     if (access)
-        return set_access(volume, inode, &copy, ACCESSPERMS, 0);
+        return set_access(volume, inode, &copy, ACCESSPERMS);
     struct acl_classes classes;
     TRY(find_classes(&copy, &classes));
     return S_ISDIR(inode->mode) ? xattr_set(volume, inode, name, &acl) : -EACCES;
 }
 
-int acl_chmod(struct volume *volume, struct inode *inode, mode_t mode)
+int acl_for_mode(struct volume *volume, struct inode *inode, mode_t mode, struct content *list)
 {
     CLEANUP(buffer_free) struct buffer acl = {0};
     int result = xattr_get(volume, inode, ACL_ACCESS, &acl);
-    if (result != -ENODATA) {
-        TRY(result);
-        TRY(set_access(volume, inode, &acl, 0, mode));
-    }
-    inode->mode = (uint16_t)((inode->mode & S_IFMT) | (mode & ALLPERMS));
-    return 0;
+    if (result < 0)
+        return result == -ENODATA ? 0 : result;
+    struct acl_classes classes;
+    TRY(find_classes(&acl, &classes));
+    adjust(&classes, 0, mode);
+    struct rbst_bytes bytes = {acl.data, acl.size};
+    TRY(xattr_set_aside(volume, inode, ACL_ACCESS, classes.extended ? &bytes : NULL, list));
+    return 1;
 }

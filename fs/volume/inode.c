@@ -1,18 +1,11 @@
 #include "fs/volume/inode.h"
 
-#include "fs/volume/commit/commit.h"
-#include "fs/volume/names/links.h"
-#include "fs/volume/numbers.h"
+#include "fs/volume/names/listing.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <string.h>
 #include <sys/sysmacros.h>
-
-int inodes_init(struct volume *volume)
-{
-    TRY(hash_init(&volume->dentries, dentry_hash));
-    return numbers_init(volume);
-}
 
 static void inode_free(struct volume *volume, struct inode *inode)
 {
@@ -20,12 +13,15 @@ static void inode_free(struct volume *volume, struct inode *inode)
     if (inode->extras) {
         content_free(volume, &inode->extras->xattrs);
         link_set_free(volume, inode->extras->set);
+        reservation_free(&inode->extras->reservation);
         free(inode->extras);
     }
     if (inode_has_data(inode))
         content_free(volume, &inode->data);
-    else if (S_ISDIR(inode->mode))
+    if (S_ISDIR(inode->mode) && inode->directory) {
+        additions_forget(inode->directory);
         free(inode->directory);
+    }
     free(inode);
 }
 
@@ -42,7 +38,7 @@ bool inode_drop_name(const struct dentry *dentry)
 
 void inodes_free(struct volume *volume)
 {
-    const struct hash_table *dentries = &volume->dentries;
+    const struct hash_table *dentries = &volume->dentries.table;
     for (size_t i = 0; dentries->count && i <= dentries->mask; i++) {
         for (struct hash_link *at = dentries->buckets[i], *next; at; at = next) {
             struct dentry *dentry = CONTAINER_OF(at, struct dentry, link);
@@ -53,20 +49,19 @@ void inodes_free(struct volume *volume)
         }
     }
     /* A file with several names may have none of them in memory. */
-    for (size_t i = 0; volume->sets.count; i++) {
-        while (volume->sets.buckets[i])
-            inode_free(volume, CONTAINER_OF(volume->sets.buckets[i], struct link_set, link)->inode);
+    for (size_t i = 0; volume->links.sets.count; i++) {
+        while (volume->links.sets.buckets[i])
+            inode_free(volume,
+                       CONTAINER_OF(volume->links.sets.buckets[i], struct link_set, link)->inode);
     }
-    while (volume->orphans) {
-        struct inode *orphan = volume->orphans;
-        volume->orphans = orphan->next_orphan;
+    while (volume->inodes.orphans) {
+        struct inode *orphan = volume->inodes.orphans;
+        volume->inodes.orphans = orphan->next_orphan;
         inode_free(volume, orphan);
     }
-    if (volume->root)
-        inode_free(volume, volume->root);
-    hash_free(&volume->dentries, NULL);
-    numbers_free(volume);
-    buffer_free(&volume->loaded);
+    if (volume->inodes.root)
+        inode_free(volume, volume->inodes.root);
+    hash_free(&volume->dentries.table, NULL);
 }
 
 int inode_need_extras(struct inode *inode)
@@ -92,7 +87,7 @@ static int fill(struct volume *volume, struct inode *inode, const struct record 
     if (!inode->directory)
         return -ENOMEM;
     *inode->directory = (struct directory){
-        .stored = record->entries,
+        .stored = tree_from_record(&volume->geometry, &record->entries),
         .entries = record->entries.weight,
         .subdirectories = record->subdirectories,
         .linked = record->linked,
@@ -100,11 +95,12 @@ static int fill(struct volume *volume, struct inode *inode, const struct record 
     return 0;
 }
 
-static int hold_for_call(struct volume *volume, struct inode *inode)
+static int hold_for_attempt(struct volume *volume, struct inode *inode)
 {
-    write_bytes(&volume->loaded, &inode, sizeof(struct inode *));
-    int result = write_end(&volume->loaded);
-    volume->loaded.failed = false;
+    struct buffer *loaded = &volume->calls.current->loaded;
+    write_bytes(loaded, &inode, sizeof(struct inode *));
+    int result = write_end(loaded);
+    loaded->failed = false;
     inode->holds += result == 0;
     return result;
 }
@@ -117,7 +113,7 @@ int inode_load(struct volume *volume, const struct record *record, uint64_t numb
         return -ENOMEM;
     memset(made, 0, sizeof *made);
     made->number.value = number;
-    made->generation = ++volume->generations;
+    made->generation = ++volume->inodes.generations;
     made->links = 1;
     made->uid = record->uid;
     made->gid = record->gid;
@@ -129,7 +125,7 @@ int inode_load(struct volume *volume, const struct record *record, uint64_t numb
 
     int result = fill(volume, made, record);
     if (result == 0)
-        result = hold_for_call(volume, made);
+        result = hold_for_attempt(volume, made);
     if (result < 0) {
         inode_free(volume, made);
         return result;
@@ -149,10 +145,11 @@ int inode_flush(struct volume *volume, struct inode *inode, struct record *recor
     };
     if (inode->extras)
         TRY(content_flush(volume, &inode->extras->xattrs, &record->xattrs));
-    if (inode_has_data(inode))
-        return content_flush(volume, &inode->data, &record->data);
-    if (S_ISDIR(inode->mode)) {
-        record->entries = inode->directory->stored;
+    if (inode_has_data(inode)) {
+        TRY(content_flush(volume, &inode->data, &record->data));
+        reservation_recount(volume, inode);
+    } else if (S_ISDIR(inode->mode)) {
+        record->entries = inode->directory->stored.top;
         record->subdirectories = inode->directory->subdirectories;
         record->linked = inode->directory->linked;
     } else {
@@ -162,17 +159,23 @@ int inode_flush(struct volume *volume, struct inode *inode, struct record *recor
     return 0;
 }
 
-/* Whether loading the inode's name would give all of it back but its number and times. */
+/* Whether loading one of the inode's names would give all of it back but its number and times. */
 static bool is_settled(const struct inode *inode)
 {
-    return inode->links == 1 && inode->names && !inode->names->dirty &&
-           !(inode->extras && inode->extras->set);
+    const struct link_set *set = inode->extras ? inode->extras->set : NULL;
+    if (!inode->links || (set && set->dirty) || reservation_of(inode)->pages)
+        return false;
+    for (const struct dentry *name = inode->names; name; name = name->next_name) {
+        if (name->dirty || name->captured)
+            return false;
+    }
+    return inode->names || inode->links > 1;
 }
 
 /* Returns whether the inode can be freed, after saving what would be lost with it. */
 static bool let_go(struct volume *volume, const struct inode *inode)
 {
-    if (inode->holds || inode == volume->root ||
+    if (inode->holds || inode == volume->inodes.root ||
         (S_ISDIR(inode->mode) && inode->directory->dentries))
         return false;
     return !inode->changed || (is_settled(inode) && memo_save(volume, inode) == 0);
@@ -204,15 +207,16 @@ void inode_collect(struct volume *volume, struct inode *inode)
 
 void inode_collect_later(struct volume *volume, struct inode *inode)
 {
-    hold_for_call(volume, inode);
+    hold_for_attempt(volume, inode);
 }
 
 void inodes_unload(struct volume *volume)
 {
-    while (volume->loaded.size) {
+    struct buffer *loaded = &volume->calls.current->loaded;
+    while (loaded->size) {
         struct inode *inode;
-        volume->loaded.size -= sizeof(struct inode *);
-        memcpy(&inode, volume->loaded.data + volume->loaded.size, sizeof(struct inode *));
+        loaded->size -= sizeof(struct inode *);
+        memcpy(&inode, loaded->data + loaded->size, sizeof(struct inode *));
         inode->holds--;
         inode_collect(volume, inode);
     }
@@ -221,13 +225,45 @@ void inodes_unload(struct volume *volume)
 void inode_orphan(struct volume *volume, struct inode *inode)
 {
     inode->changed = true;
-    inode->next_orphan = volume->orphans;
-    volume->orphans = inode;
+    inode->next_orphan = volume->inodes.orphans;
+    volume->inodes.orphans = inode;
     commit_note_change(volume);
+}
+
+void inode_adopt(struct volume *volume, struct inode *orphan)
+{
+    struct inode **at = &volume->inodes.orphans;
+    while (*at != orphan)
+        at = &(*at)->next_orphan;
+    *at = orphan->next_orphan;
+    orphan->names = NULL;
+    orphan->links = 1;
+    orphan->linkable = false;
+}
+
+static bool is_done_with(const struct inode *orphan)
+{
+    const struct link_set *set = orphan->extras ? orphan->extras->set : NULL;
+    return orphan->erased && !orphan->holds && !(set && set->dirty) &&
+           !(S_ISDIR(orphan->mode) && orphan->directory->dentries);
+}
+
+void inodes_collect_orphans(struct volume *volume)
+{
+    for (struct inode **at = &volume->inodes.orphans; *at;) {
+        struct inode *orphan = *at;
+        if (is_done_with(orphan)) {
+            *at = orphan->next_orphan;
+            inode_free(volume, orphan);
+        } else {
+            at = &orphan->next_orphan;
+        }
+    }
 }
 
 void inode_erase(struct volume *volume, struct inode *inode)
 {
+    reservation_cut(volume, inode, 0, UINT64_MAX);
     if (inode->extras)
         content_discard(volume, &inode->extras->xattrs);
     if (inode_has_data(inode))

@@ -1,5 +1,7 @@
 #include "fs/volume/numbers.h"
 
+#include "fs/volume/state.h"
+
 #include <errno.h>
 
 struct memo {
@@ -32,14 +34,14 @@ static void memo_free(struct hash_link *link)
 
 int numbers_init(struct volume *volume)
 {
-    TRY(hash_init(&volume->moved, number_hash));
-    return hash_init(&volume->memos, number_hash);
+    TRY(hash_init(&volume->numbers.moved, number_hash));
+    return hash_init(&volume->numbers.memos, number_hash);
 }
 
 void numbers_free(struct volume *volume)
 {
-    hash_free(&volume->moved, NULL);
-    hash_free(&volume->memos, memo_free);
+    hash_free(&volume->numbers.moved, NULL);
+    hash_free(&volume->numbers.memos, memo_free);
 }
 
 uint64_t number_of_id(const struct path_id *id)
@@ -61,52 +63,66 @@ uint64_t number_of_name(struct volume *volume, const struct inode *parent, struc
     return number_of(volume, parent->number.value, name);
 }
 
+uint64_t number_spare(struct volume *volume)
+{
+    const struct rbst_bytes no_name = {(const uint8_t *)"/", 1};
+    return number_of(volume, volume->numbers.spares++, no_name);
+}
+
 void number_keep(struct volume *volume, struct inode *inode)
 {
     if (!inode->moved)
-        hash_insert(&volume->moved, &inode->number.link);
+        hash_insert(&volume->numbers.moved, &inode->number.link);
     inode->moved = true;
 }
 
 void number_claim(struct volume *volume, struct inode *inode)
 {
-    if (!number_find(&volume->moved, inode->number.value))
+    if (!number_find(&volume->numbers.moved, inode->number.value))
         return;
-    const struct rbst_bytes no_name = {(const uint8_t *)"/", 1};
-    inode->number.value = number_of(volume, volume->spare_numbers++, no_name);
+    inode->number.value = number_spare(volume);
     number_keep(volume, inode);
 }
 
 void number_drop(struct volume *volume, struct inode *inode)
 {
     if (inode->moved)
-        hash_remove(&volume->moved, &inode->number.link);
+        hash_remove(&volume->numbers.moved, &inode->number.link);
+}
+
+/* The number that the inode would get if it were loaded again. */
+static uint64_t number_when_loaded(struct volume *volume, const struct inode *inode)
+{
+    if (inode->links > 1)
+        return number_of_id(&inode->extras->set->leader);
+    if (!inode->moved)
+        return inode->number.value;
+    return number_of_name(volume, inode->names->parent, dentry_name(inode->names));
 }
 
 int memo_save(struct volume *volume, const struct inode *inode)
 {
-    if (volume->options.transient_times && !inode->moved)
+    uint64_t loaded = number_when_loaded(volume, inode);
+    if (volume->options.transient_times && loaded == inode->number.value)
         return 0;
     struct memo *memo = malloc(sizeof *memo);
     if (!memo)
         return -ENOMEM;
-    const struct dentry *name = inode->names;
     memo->own.value = inode->number.value;
-    memo->of_name.value =
-        inode->moved ? number_of_name(volume, name->parent, dentry_name(name)) : memo->own.value;
+    memo->of_name.value = loaded;
     for (int which = 0; which < TIMES; which++) {
         memo->seconds[which] = inode->seconds[which];
         memo->nanoseconds[which] = inode->nanoseconds[which];
     }
-    hash_insert(&volume->memos, &memo->of_name.link);
+    hash_insert(&volume->numbers.memos, &memo->of_name.link);
     if (memo->own.value != memo->of_name.value)
-        hash_insert(&volume->moved, &memo->own.link);
+        hash_insert(&volume->numbers.moved, &memo->own.link);
     return 0;
 }
 
 void memo_restore(struct volume *volume, struct inode *inode)
 {
-    struct inode_number *found = number_find(&volume->memos, inode->number.value);
+    struct inode_number *found = number_find(&volume->numbers.memos, inode->number.value);
     if (!found)
         return;
     struct memo *memo = CONTAINER_OF(found, struct memo, of_name);
@@ -116,10 +132,10 @@ void memo_restore(struct volume *volume, struct inode *inode)
     }
     inode->changed = true;
     if (memo->own.value != memo->of_name.value) {
-        hash_remove(&volume->moved, &memo->own.link);
+        hash_remove(&volume->numbers.moved, &memo->own.link);
         inode->number.value = memo->own.value;
         number_keep(volume, inode);
     }
-    hash_remove(&volume->memos, &found->link);
+    hash_remove(&volume->numbers.memos, &found->link);
     free(memo);
 }

@@ -1,7 +1,5 @@
 /* An inode's times, and the marks that a change leaves on it. */
-#include "fs/volume/commit/commit.h"
-#include "fs/volume/inode.h"
-#include "fs/volume/names/links.h"
+#include "fs/volume/state.h"
 
 enum { DAY = 24 * 60 * 60 };
 
@@ -39,11 +37,18 @@ void inode_changed(struct volume *volume, struct inode *inode)
     inode_dirty(volume, inode);
 }
 
+bool inode_stores_clock_time(const struct volume *volume, const struct inode *inode)
+{
+    return volume->geometry.times == TIMES_FILES && !S_ISDIR(inode->mode) &&
+           !volume->options.transient_times;
+}
+
 void inode_modified(struct volume *volume, struct inode *inode)
 {
     inode_changed(volume, inode);
     inode_set_time(inode, MTIME, inode_time(inode, CTIME));
-    inode->time_stored = inode->time_pinned = false;
+    inode->time_stored = inode_stores_clock_time(volume, inode);
+    inode->time_pinned = false;
 }
 
 static bool accessed_after(const struct inode *inode, int which)

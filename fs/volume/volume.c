@@ -1,28 +1,12 @@
 /* Making, opening and closing a volume. */
 #include "fs/volume/volume.h"
 
-#include "fs/volume/commit/commit.h"
-#include "fs/volume/data/chunk.h"
-#include "fs/volume/inode.h"
-#include "fs/volume/names/links.h"
-#include "fs/volume/names/tree.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <string.h>
 
 enum { ROOT_NUMBER = 1, JOURNAL_CACHE_MIN = 2 << 20 };
-
-struct volume *volume_enter(struct volume *volume)
-{
-    pthread_mutex_lock(&volume->lock);
-    return volume;
-}
-
-void volume_leave(struct volume *volume)
-{
-    inodes_unload(volume);
-    pthread_mutex_unlock(&volume->lock);
-}
 
 int volume_format(const struct medium *medium, uid_t uid, gid_t gid,
                   const struct progress *progress)
@@ -66,46 +50,36 @@ static int load_root(struct volume *volume)
     TRY(cache_get(volume->cache, &state.root, &object));
     struct root_object root;
     TRY(root_object_parse(&volume->geometry, cached_bytes(object), &root));
-    volume->root_ref = state.root;
-    volume->leaked = state.loose;
-    volume->names = root.names;
-    volume->links = root.links;
-    return inode_load(volume, &root.directory, ROOT_NUMBER, &volume->root);
+    commits_init(volume, &state.root);
+    if (state.loose)
+        release_note_leak(volume);
+    TRY(dentries_init(volume, root.names));
+    TRY(links_init(volume, &root.links));
+    return inode_load(volume, &root.directory, ROOT_NUMBER, &volume->inodes.root);
 }
 
 static int recover(struct volume *volume)
 {
     ENTER(volume);
     TRY(load_root(volume));
-    return volume->options.read_only ? 0 : commit_and_rest(volume);
-}
-
-static int start_thread(struct volume *volume, const char *name, void *(*run)(void *volume))
-{
-    TRY(thread_start(&volume->threads[volume->thread_count], name, run, volume));
-    volume->thread_count++;
-    return 0;
+    return volume->options.read_only ? 0 : commit_and_rest(&call);
 }
 
 static void stop_threads(struct volume *volume)
 {
-    pthread_mutex_lock(&volume->lock);
-    volume->stopping = true;
-    pthread_cond_signal(&volume->committer_wake);
-    pthread_cond_signal(&volume->sealer_wake);
-    pthread_mutex_unlock(&volume->lock);
-    for (; volume->thread_count; volume->thread_count--)
-        pthread_join(volume->threads[volume->thread_count - 1], NULL);
+    committer_stop(volume);
+    sealer_stop(volume);
 }
 
 static void volume_free(struct volume *volume)
 {
     stop_threads(volume);
     inodes_free(volume);
+    numbers_free(volume);
     links_free(volume);
-    buffer_free(&volume->garbage);
-    buffer_free(&volume->warming.blocks);
-    free(volume->priorities);
+    releases_free(volume);
+    prefetch_free(volume);
+    trees_free(volume);
     cache_free(volume->cache);
     store_close(volume->store);
     free(volume);
@@ -123,14 +97,12 @@ static struct volume *volume_new(const struct medium *medium, const struct volum
         .keys = medium->keys,
         .options = *options,
         .opened = time_now(),
-        .lock = PTHREAD_MUTEX_INITIALIZER,
-        .sealer_wake = PTHREAD_COND_INITIALIZER,
-        .committed = PTHREAD_COND_INITIALIZER,
-        .committer_wake = PTHREAD_COND_INITIALIZER,
+        .calls = {.lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP,
+                  .changed = PTHREAD_COND_INITIALIZER},
     };
     if (!options->memory)
         volume->options.memory = VOLUME_MEMORY_DEFAULT;
-    list_init(&volume->unsealed);
+    chunks_init(volume);
     return volume;
 }
 
@@ -151,55 +123,21 @@ int volume_open(const struct medium *medium, const struct volume_options *option
     TRY(store_open(medium, &store, &opened->store, cause));
     TRY(cache_create(opened->store, &opened->geometry, memory / 3, options->background,
                      &opened->cache));
-    TRY(trees_bind(opened));
-    TRY(inodes_init(opened));
-    TRY(links_init(opened));
+    TRY(trees_init(opened));
+    TRY(numbers_init(opened));
     TRY(recover(opened));
     if (options->background && !options->read_only) {
-        TRY(start_thread(opened, "committer", commit_run));
-        TRY(start_thread(opened, "sealer", chunks_run));
+        TRY(committer_start(opened));
+        TRY(sealer_start(opened));
     }
     *volume = TAKE(opened);
     return 0;
 }
 
-int volume_sync(struct volume *volume)
-{
-    ENTER(volume);
-    return commit_once(volume);
-}
-
-int volume_rest(struct volume *volume)
-{
-    ENTER(volume);
-    return volume->options.read_only ? 0 : commit_and_rest(volume);
-}
-
-void volume_set_waiter(struct volume *volume, const struct volume_waiter *waiter)
-{
-    volume->waiter = waiter ? *waiter : (struct volume_waiter){0};
-}
-
-int volume_pause(struct volume *volume)
-{
-    ENTER(volume);
-    volume->pauses++;
-    int result = volume->options.read_only ? 0 : commit_and_rest(volume);
-    volume->pauses -= result < 0;
-    return result;
-}
-
-void volume_resume(struct volume *volume)
-{
-    ENTER(volume);
-    volume->pauses--;
-    pthread_cond_broadcast(&volume->committed);
-}
-
 bool volume_has_open_orphans(struct volume *volume)
 {
     ENTER(volume);
-    const struct inode *orphan = volume->orphans;
+    const struct inode *orphan = volume->inodes.orphans;
     while (orphan && !orphan->opens)
         orphan = orphan->next_orphan;
     return orphan != NULL;
@@ -210,10 +148,14 @@ int volume_close(struct volume *volume)
     if (!volume)
         return 0;
     stop_threads(volume);
-    for (struct inode *orphan = volume->orphans; orphan; orphan = orphan->next_orphan) {
+    for (struct inode *orphan = volume->inodes.orphans; orphan; orphan = orphan->next_orphan) {
         orphan->opens = 0;
+        orphan->linkable = false;
         commit_note_change(volume);
     }
+    volume_set_waiter(volume, NULL);
+    while (volume->commits.stills)
+        volume_resume(volume);
     int result = volume_rest(volume);
     volume_free(volume);
     return result;

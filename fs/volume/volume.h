@@ -2,12 +2,13 @@
  * A volume: POSIX files and directories on a store, with no FUSE.
  *
  * Changes gather in memory and are committed as snapshots of the whole volume, so a crash leaves
- * the contents after some prefix of the calls. A call that does not fit returns -ENOSPC itself.
+ * the contents after some prefix of the calls. A call that its commit could not make, for
+ * want of room or of a readable block, fails by itself and changes nothing.
  * After a failed commit every change returns -EROFS and volume_sync returns the failure.
  *
- * Calls are thread-safe. They check no permissions. Damage is -EBADMSG. Names are C strings of
- * any bytes. Each call that yields an inode takes a hold on it, which volume_forget gives back;
- * the root needs none, and volume_close drops them all.
+ * Calls are thread-safe, and one that waits holds up no other. They check no permissions. Damage is
+ * -EBADMSG. Names are C strings of any bytes. Each call that yields an inode takes a hold on it,
+ * which volume_forget gives back; the root needs none, and volume_close drops them all.
  */
 #ifndef FS_VOLUME_VOLUME_H
 #define FS_VOLUME_VOLUME_H
@@ -51,7 +52,7 @@ struct volume_options {
     /* Runs threads that seal, prefetch and commit by the clock. Without them, the device is used
      * only within calls, and the same calls make the same writes. */
     bool background;
-    bool no_acls; /* new files inherit no ACL */
+    bool no_acls; /* new files inherit no ACL, and a change takes a file's capabilities away */
     /* A time that is not stored lasts only while its inode is held, and so takes no memory. */
     bool transient_times;
     /* Growth may use the reserves, as far as any mount could have filled them. */
@@ -98,8 +99,6 @@ void volume_statfs(struct volume *volume, struct statvfs *out);
 struct inode *volume_root(struct volume *volume);
 int volume_lookup(struct volume *volume, struct inode *directory, const char *name,
                   struct inode **inode);
-/* Looks up a path from the root, following no symlink. */
-int volume_resolve(struct volume *volume, const char *path, struct inode **inode);
 /* Tells apart the inodes that have had one address during this mount. Takes no lock. */
 uint32_t volume_generation(const struct inode *inode);
 void volume_hold(struct volume *volume, struct inode *inode);
@@ -114,6 +113,8 @@ struct new_file {
     const char *target; /* of a symlink */
 };
 
+/* With a NULL name, it makes a regular file that has none, as O_TMPFILE does. Until its last open
+ * is released, volume_link can give it one. */
 int volume_create(struct volume *volume, struct inode *directory, const char *name,
                   const struct new_file *file, struct inode **inode);
 /* Takes no hold. */
@@ -124,6 +125,9 @@ int volume_rmdir(struct volume *volume, struct inode *directory, const char *nam
 /* `flags` as for renameat2: 0, RENAME_NOREPLACE or RENAME_EXCHANGE. */
 int volume_rename(struct volume *volume, struct inode *from, const char *from_name,
                   struct inode *to, const char *to_name, unsigned flags);
+/* A rename that leaves a character device 0:0 with this owner at the old name. */
+int volume_whiteout(struct volume *volume, struct inode *from, const char *from_name,
+                    struct inode *to, const char *to_name, unsigned flags, uid_t uid, gid_t gid);
 
 /* Listings */
 
@@ -196,7 +200,7 @@ ssize_t volume_read(struct volume *volume, struct inode *inode, void *data, size
  * that was set while the file was open. */
 ssize_t volume_write(struct volume *volume, struct inode *inode, const void *data, size_t size,
                      uint64_t offset, bool keep_time);
-/* `mode` as for fallocate. Allocating checks for room but reserves none, which would be history. */
+/* `mode` as for fallocate. Allocating sets room aside until the volume is closed. */
 int volume_fallocate(struct volume *volume, struct inode *inode, int mode, uint64_t offset,
                      uint64_t size);
 /* `whence` is SEEK_DATA or SEEK_HOLE. */

@@ -1,9 +1,8 @@
 /* Extended attributes: one sorted list for each inode, rewritten whole. */
 #include "fs/volume/attributes.h"
 
-#include "fs/volume/commit/room.h"
-#include "fs/volume/data/chunk.h"
 #include "fs/volume/names/names.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <sys/xattr.h>
@@ -11,6 +10,7 @@
 static int read_list(struct volume *volume, const struct inode *inode, struct buffer *list)
 {
     size_t size = inode->extras ? inode->extras->xattrs.size : 0;
+    list->size = 0;
     if (!size)
         return 0;
     if (!buffer_extend(list, size))
@@ -19,20 +19,15 @@ static int read_list(struct volume *volume, const struct inode *inode, struct bu
     return xattrs_check((struct rbst_bytes){list->data, size});
 }
 
-static int write_list(struct volume *volume, struct inode *inode, const struct buffer *list)
+static int write_list(struct volume *volume, const struct buffer *list, struct content *out)
 {
     TRY(write_end(list));
     if (list->size > XATTR_BYTES_MAX)
         return -ENOSPC;
-    TRY(inode_need_extras(inode));
-    struct content fresh = {0};
-    ssize_t written = content_write(volume, &fresh, list->data, list->size, 0);
-    if (written != (ssize_t)list->size) {
-        content_discard(volume, &fresh);
-        return -ENOMEM;
-    }
-    content_replace(volume, &inode->extras->xattrs, &fresh);
-    return 0;
+    if (content_write(volume, out, list->data, list->size, 0) == (ssize_t)list->size)
+        return 0;
+    content_discard(volume, out);
+    return -ENOMEM;
 }
 
 int xattr_get(struct volume *volume, const struct inode *inode, const char *name,
@@ -50,30 +45,68 @@ int xattr_get(struct volume *volume, const struct inode *inode, const char *name
     return -ENODATA;
 }
 
-int xattr_set(struct volume *volume, struct inode *inode, const char *name,
-              const struct rbst_bytes *value)
+int xattr_set_aside(struct volume *volume, struct inode *inode, const char *name,
+                    const struct rbst_bytes *value, struct content *list)
 {
     if (inode->erased)
         return -ESTALE;
     CLEANUP(buffer_free) struct buffer old = {0};
     TRY(read_list(volume, inode, &old));
-    if (!old.size && !value)
-        return 0;
 
-    CLEANUP(buffer_free) struct buffer list = {0};
+    CLEANUP(buffer_free) struct buffer new = {0};
     struct reader reader = {old.data, old.size};
     struct rbst_entry xattr;
     bool more = xattrs_next(&reader, &xattr);
     for (; more && rbst_compare(xattr.key, text_bytes(name)) < 0;
          more = xattrs_next(&reader, &xattr))
-        xattr_write(&xattr, &list);
+        xattr_write(&xattr, &new);
     if (value)
-        xattr_write(&(struct rbst_entry){text_bytes(name), *value}, &list);
+        xattr_write(&(struct rbst_entry){text_bytes(name), *value}, &new);
     for (; more; more = xattrs_next(&reader, &xattr)) {
         if (rbst_compare(xattr.key, text_bytes(name)) != 0)
-            xattr_write(&xattr, &list);
+            xattr_write(&xattr, &new);
     }
-    return write_list(volume, inode, &list);
+    return write_list(volume, &new, list);
+}
+
+int xattr_set(struct volume *volume, struct inode *inode, const char *name,
+              const struct rbst_bytes *value)
+{
+    if (!inode->extras && !value)
+        return 0;
+    TRY(inode_need_extras(inode));
+    struct content list = {0};
+    TRY(xattr_set_aside(volume, inode, name, value, &list));
+    content_replace(volume, &inode->extras->xattrs, &list);
+    return 0;
+}
+
+uint64_t xattr_list_pages(const struct volume *volume, const struct inode *inode, size_t more)
+{
+    uint64_t size = (inode->extras ? inode->extras->xattrs.size : 0) + more;
+    return size > volume->geometry.inline_max ? pages_for_range(&volume->geometry, 0, size, size)
+                                              : 0;
+}
+
+static bool may_hide_capability(const struct volume *volume, const struct inode *inode)
+{
+    return volume->options.no_acls && !S_ISDIR(inode->mode) && inode->extras;
+}
+
+uint64_t capability_pages(const struct volume *volume, const struct inode *inode)
+{
+    return may_hide_capability(volume, inode) ? xattr_list_pages(volume, inode, 0) : 0;
+}
+
+int capability_drop(struct volume *volume, struct inode *inode)
+{
+    static const char name[] = "security.capability";
+    CLEANUP(buffer_free) struct buffer value = {0};
+    int result =
+        may_hide_capability(volume, inode) ? xattr_get(volume, inode, name, &value) : -ENODATA;
+    if (result < 0)
+        return result == -ENODATA ? 0 : result;
+    return xattr_set(volume, inode, name, NULL);
 }
 
 static ssize_t copy_out(const struct buffer *bytes, void *out, size_t size)
@@ -91,7 +124,7 @@ ssize_t volume_getxattr(struct volume *volume, struct inode *inode, const char *
 {
     ENTER(volume);
     CLEANUP(buffer_free) struct buffer found = {0};
-    TRY(xattr_get(volume, inode, name, &found));
+    TRY(RETRY(&call, xattr_get(volume, inode, name, &found)));
     return copy_out(&found, value, size);
 }
 
@@ -100,7 +133,7 @@ ssize_t volume_listxattr(struct volume *volume, struct inode *inode, char *list,
     ENTER(volume);
     CLEANUP(buffer_free) struct buffer stored = {0};
     CLEANUP(buffer_free) struct buffer names = {0};
-    TRY(read_list(volume, inode, &stored));
+    TRY(RETRY(&call, read_list(volume, inode, &stored)));
     struct reader reader = {stored.data, stored.size};
     for (struct rbst_entry xattr; xattrs_next(&reader, &xattr);) {
         write_bytes(&names, xattr.key.data, xattr.key.size);
@@ -126,6 +159,21 @@ static int check_flags(struct volume *volume, const struct inode *inode, const c
     return result == 0 && flags & XATTR_CREATE ? -EEXIST : result;
 }
 
+static int set(struct volume *volume, struct inode *inode, const char *name,
+               struct rbst_bytes value, int flags)
+{
+    TRY(room_begin(volume));
+    uint64_t pages = xattr_list_pages(volume, inode, value.size + 2 * NAME_BYTES_MAX);
+    TRY(room_for_inode(volume, inode, CHANGE_GROWS, pages));
+    TRY(check_flags(volume, inode, name, flags & ~XATTR_DROP_SETGID));
+    TRY(is_acl(name) ? acl_set(volume, inode, name, value)
+                     : xattr_set(volume, inode, name, &value));
+    if (flags & XATTR_DROP_SETGID)
+        inode->mode &= ~S_ISGID;
+    inode_changed(volume, inode);
+    return 0;
+}
+
 int volume_setxattr(struct volume *volume, struct inode *inode, const char *name, const void *value,
                     size_t size, int flags)
 {
@@ -134,25 +182,23 @@ int volume_setxattr(struct volume *volume, struct inode *inode, const char *name
         return -ERANGE;
     if (size > XATTR_VALUE_MAX)
         return -E2BIG;
-    uint64_t most = (inode->extras ? inode->extras->xattrs.size : 0) + size + 2 * NAME_BYTES_MAX;
-    TRY(room_make(volume, CHANGE_GROWS, room_for_bytes(&volume->geometry, most, most)));
-    TRY(check_flags(volume, inode, name, flags & ~XATTR_DROP_SETGID));
-    struct rbst_bytes bytes = {value, size};
-    TRY(is_acl(name) ? acl_set(volume, inode, name, bytes)
-                     : xattr_set(volume, inode, name, &bytes));
-    if (flags & XATTR_DROP_SETGID)
-        inode->mode &= ~S_ISGID;
+    TRY((int)RETRY(&call, set(volume, inode, name, (struct rbst_bytes){value, size}, flags)));
+    chunks_pace(&call, size);
+    return 0;
+}
+
+static int unset(struct volume *volume, struct inode *inode, const char *name)
+{
+    TRY(room_begin(volume));
+    TRY(room_for_inode(volume, inode, CHANGE_ALTERS, xattr_list_pages(volume, inode, 0)));
+    TRY(check_flags(volume, inode, name, is_acl(name) ? 0 : XATTR_REPLACE));
+    TRY(xattr_set(volume, inode, name, NULL));
     inode_changed(volume, inode);
-    chunks_pace(volume);
     return 0;
 }
 
 int volume_removexattr(struct volume *volume, struct inode *inode, const char *name)
 {
     ENTER(volume);
-    TRY(room_make(volume, CHANGE_ALTERS, 0));
-    TRY(check_flags(volume, inode, name, is_acl(name) ? 0 : XATTR_REPLACE));
-    TRY(xattr_set(volume, inode, name, NULL));
-    inode_changed(volume, inode);
-    return 0;
+    return (int)RETRY(&call, unset(volume, inode, name));
 }

@@ -31,9 +31,18 @@ void fixture_end_empty(struct fixture *fixture)
 
 struct inode *fixture_find(struct fixture *fixture, const char *path)
 {
-    struct inode *inode;
-    assert_ok(volume_resolve(fixture->volume, path, &inode));
-    return inode;
+    struct inode *at = volume_root(fixture->volume);
+    volume_hold(fixture->volume, at);
+    while (*(path += strspn(path, "/"))) {
+        char name[256] = "";
+        size_t length = strcspn(path, "/");
+        memcpy(name, path, length);
+        path += length;
+        struct inode *directory = at;
+        assert_ok(volume_lookup(fixture->volume, directory, name, &at));
+        volume_forget(fixture->volume, directory, 1);
+    }
+    return at;
 }
 
 struct inode *fixture_make(struct fixture *fixture, struct inode *directory, const char *name,

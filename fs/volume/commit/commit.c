@@ -1,8 +1,7 @@
 #include "fs/volume/commit/commit.h"
 
-#include "fs/census/sweep.h"
-#include "fs/census/walk.h"
 #include "fs/volume/commit/snapshot.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 
@@ -10,171 +9,292 @@
 #define COMMIT_AGE (3 * SECOND)
 #define COMMIT_IDLE (300 * MILLISECOND)
 
-/* Bounds the time and memory that one commit spends on a large deletion. */
-#define RELEASES_PER_COMMIT 16384
-#define BYTES_PER_RELEASE 1024
+void commits_init(struct volume *volume, const struct ref *root)
+{
+    volume->commits.root = *root;
+}
 
 void commit_note_change(struct volume *volume)
 {
-    volume->last_change = clock_now();
-    if (!volume->dirty)
-        volume->first_change = volume->last_change;
-    volume->dirty = true;
-    if (!volume->unrested)
-        pthread_cond_signal(&volume->committer_wake);
-    volume->unrested = true;
+    struct commits *commits = &volume->commits;
+    commits->last_change = clock_now();
+    if (!commits->dirty)
+        commits->first_change = commits->last_change;
+    commits->dirty = true;
+    if (!commits->unrested)
+        worker_wake(&commits->committer);
+    commits->unrested = true;
 }
 
-void commit_release(struct volume *volume, const struct ref *ref)
+static bool has_work(const struct volume *volume)
 {
-    if (ref_is_null(ref))
-        return;
-    cache_evict(volume->cache, ref);
-    if (store_adjust(volume->store, ref, -1) < 0)
-        volume->leaked = true;
+    return volume->commits.dirty || volume->releases.garbage.size;
 }
 
-void commit_release_subtree(struct volume *volume, const struct ref *ref)
+bool commit_is_idle(const struct volume *volume)
 {
-    if (ref_is_null(ref) || ref->kind == OBJECT_DATA) {
-        commit_release(volume, ref);
-        return;
-    }
-    write_bytes(&volume->garbage, ref, sizeof *ref);
-    volume->leaked |= volume->garbage.failed;
-    volume->garbage.failed = false;
+    return !has_work(volume) && volume->commits.durable == volume->commits.begun;
 }
 
-static int collect_garbage(struct volume *volume)
+bool commit_hurry(struct volume *volume)
 {
-    size_t limit = min_u64(RELEASES_PER_COMMIT, 16 + volume->options.memory / BYTES_PER_RELEASE);
-    for (size_t i = 0; i < limit && volume->garbage.size; i++) {
-        struct ref ref;
-        int result = walk_step(volume->store, &volume->geometry, &volume->garbage, &ref);
-        if (result == -EBADMSG)
-            volume->leaked = true;
-        else
-            TRY(result);
-        commit_release(volume, &ref);
-    }
-    return 0;
+    struct commits *commits = &volume->commits;
+    if (!commits->hurry)
+        worker_wake(&commits->committer);
+    commits->hurry = true;
+    return commits->committer.running;
 }
 
-static int fail(struct volume *volume, int error)
+static int await_turn(struct call *call)
 {
-    if (error == 0 || volume->failure)
-        return volume->failure;
-    volume->failure = error;
-    pthread_cond_broadcast(&volume->committed);
+    while (call->volume->commits.turn_taken)
+        call_await(call);
+    return call->volume->commits.failure;
+}
+
+/* After an error, nothing is written again. */
+static int end_turn(struct volume *volume, int error)
+{
+    volume->commits.turn_taken = false;
+    pthread_cond_broadcast(&volume->calls.changed);
+    if (error == 0)
+        return 0;
+    volume->commits.failure = error;
     if (volume->options.on_failure)
         volume->options.on_failure(volume->options.context, cause_text(NULL, error));
     return error;
 }
 
-static int await_turn(struct volume *volume)
+/* Takes a turn for one step of the store, while other calls go on. */
+static int run_unlocked(struct call *call, int (*step)(struct store *store))
 {
-    while (volume->committing)
-        pthread_cond_wait(&volume->committed, &volume->lock);
-    return volume->failure;
+    call->volume->commits.turn_taken = true;
+    call_unlock(call);
+    int result = step(call->volume->store);
+    call_lock(call);
+    return end_turn(call->volume, result);
 }
 
-/* Runs a step that waits for the device, while other calls go on. */
-static int run_unlocked(struct volume *volume, int (*step)(struct store *store))
+static int take_snapshot(struct volume *volume, struct snapshot *snapshot)
 {
-    volume->committing = true;
-    pthread_mutex_unlock(&volume->lock);
-    int result = step(volume->store);
-    pthread_mutex_lock(&volume->lock);
-    volume->committing = false;
-    pthread_cond_broadcast(&volume->committed);
-    return fail(volume, result);
+    struct commits *commits = &volume->commits;
+    TRY(snapshot_capture(volume, snapshot));
+    TRY(store_cut(volume->store));
+    commits->begun++;
+    commits->rebuilding = true;
+    commits->dirty = commits->hurry = false;
+    room_note_snapshot(volume);
+    pthread_cond_broadcast(&volume->calls.changed);
+    return 0;
 }
 
-static int freeze(struct volume *volume)
+/* Needs no lock. */
+static int write_snapshot(struct volume *volume, struct snapshot *snapshot, struct releases *taken)
 {
-    TRY(snapshot_volume(volume));
-    inodes_unload(volume);
-    TRY(collect_garbage(volume));
-    bool loose = volume->leaked || volume->garbage.size || snapshot_has_orphans(volume);
-    TRY(store_freeze(volume->store, &volume->root_ref, loose));
-    volume->dirty = volume->hurry = false;
-    volume->admitted = 0;
-    pthread_cond_broadcast(&volume->committed);
-    return loose;
-}
-
-int commit_once(struct volume *volume)
-{
-    TRY(await_turn(volume));
-    if (!volume->dirty && !volume->garbage.size)
-        return 0;
-    int loose = freeze(volume);
-    if (loose < 0)
-        return fail(volume, loose);
-    TRY(run_unlocked(volume, store_commit));
+    taken->leaked |= !snapshot_release_replaced(volume, snapshot, &volume->commits.root);
+    volume->commits.root = snapshot->root;
+    TRY(releases_collect(volume, taken));
+    bool loose = taken->leaked || taken->garbage.size || snapshot->has_orphans;
+    TRY(store_freeze(volume->store, &snapshot->root, loose));
+    TRY(store_commit(volume->store));
 
     struct store_state state;
     store_state(volume->store, &state);
-    volume->leaked |= state.loose && !loose;
+    taken->leaked |= state.loose && !loose;
     return 0;
 }
 
-int commit_all(struct volume *volume)
+/* The lock is held only to take the changes and to put the new trees in place of the old. Sealing,
+ * rebuilding and writing go on without it, while the next changes gather. */
+static int commit_snapshot(struct call *call, struct snapshot *snapshot, struct releases *taken)
+{
+    struct volume *volume = call->volume;
+    chunks_seal_ahead(call);
+    TRY(take_snapshot(volume, snapshot));
+    *taken = releases_take(volume);
+    volume->commits.releasing_pages = taken->pages;
+
+    call_unlock(call);
+    int result = snapshot_rebuild(volume, snapshot);
+    call_lock(call);
+    TRY(result);
+    snapshot_install(volume, snapshot);
+    volume->commits.rebuilding = false;
+    pthread_cond_broadcast(&volume->calls.changed);
+
+    call_unlock(call);
+    result = write_snapshot(volume, snapshot, taken);
+    call_lock(call);
+    return result;
+}
+
+/* The turn must be free. */
+static int commit(struct call *call)
+{
+    struct volume *volume = call->volume;
+    struct snapshot snapshot = {0};
+    struct releases taken = {0};
+    volume->commits.turn_taken = true;
+    int result = commit_snapshot(call, &snapshot, &taken);
+    snapshot_free(&snapshot);
+    releases_return(volume, &taken);
+    volume->commits.releasing_pages = 0;
+    if (result == 0)
+        volume->commits.durable = volume->commits.begun;
+    if (volume->releases.garbage.size)
+        worker_wake(&volume->commits.committer);
+    return end_turn(volume, result);
+}
+
+int commit_once(struct call *call)
+{
+    TRY(await_turn(call));
+    return has_work(call->volume) && !call->volume->commits.stills ? commit(call) : 0;
+}
+
+int commit_await_snapshot(struct call *call)
+{
+    const struct commits *commits = &call->volume->commits;
+    if (!commits->committer.running)
+        return commit_once(call);
+    for (uint64_t begun = commits->begun;
+         commits->begun == begun && commits->hurry && !commits->failure;)
+        call_await(call);
+    return commits->failure;
+}
+
+int commit_await_rebuild(struct call *call)
+{
+    const struct commits *commits = &call->volume->commits;
+    while (commits->rebuilding && !commits->failure)
+        call_await(call);
+    return commits->failure;
+}
+
+/* Syncs that arrive during one commit all wait for the next, and the first to wake makes it. */
+int volume_sync(struct volume *volume)
+{
+    ENTER(volume);
+    const struct commits *commits = &volume->commits;
+    uint64_t needed = commits->begun + commits->dirty;
+    if (commits->durable == needed && !commits->turn_taken && !commits->failure)
+        return volume->options.read_only ? 0 : 0;
+    while (commits->durable < needed && !commits->failure && !commits->stills) {
+        if (commits->turn_taken)
+            call_await(&call);
+        else
+            commit(&call);
+    }
+    return commits->failure;
+}
+
+static int commit_all(struct call *call)
 {
     do
-        TRY(commit_once(volume));
-    while (volume->garbage.size);
-    return 0;
+        TRY(commit_once(call));
+    while (call->volume->releases.garbage.size && !call->volume->commits.stills);
+    return await_turn(call);
 }
 
-static int rest(struct volume *volume)
+static int rest(struct call *call)
 {
-    TRY(await_turn(volume));
-    volume->unrested = volume->dirty || volume->garbage.size;
-    return run_unlocked(volume, store_rest);
-}
-
-/* Keeps the lock, since the counts are right only while the overlay stays empty. Around damage the
- * image stays loose: what cannot be walked is for repair to judge. */
-static int sweep(struct volume *volume)
-{
-    TRY(await_turn(volume));
-    if (!volume->leaked || volume->dirty || volume->garbage.size || snapshot_has_orphans(volume))
+    struct volume *volume = call->volume;
+    TRY(await_turn(call));
+    if (volume->commits.stills)
         return 0;
-    int result = sweep_store(volume->store, &volume->geometry, volume->options.memory / 2);
-    volume->leaked = result != 0;
-    return result == -EBADMSG ? 0 : fail(volume, result);
+    volume->commits.unrested = has_work(volume);
+    return run_unlocked(call, store_rest);
 }
 
-int commit_and_rest(struct volume *volume)
+/* The counts are right only while nothing is pending, so no change may begin meanwhile. */
+static int sweep(struct call *call)
 {
-    TRY(commit_all(volume));
-    TRY(sweep(volume));
-    return rest(volume);
+    struct volume *volume = call->volume;
+    room_pause(volume);
+    int result = commit_all(call);
+    if (result == 0 && commit_is_idle(volume) && !volume->commits.stills &&
+        !snapshot_has_orphans(volume)) {
+        volume->commits.turn_taken = true;
+        result = end_turn(volume, releases_sweep(volume));
+    }
+    room_resume(volume);
+    return result;
 }
 
-static void commit_when_due(struct volume *volume)
+int commit_and_rest(struct call *call)
 {
-    uint64_t now = clock_now();
-    uint64_t idle = volume->last_change + COMMIT_IDLE;
-    uint64_t due = volume->dirty ? min_u64(idle, volume->first_change + COMMIT_AGE) : idle;
-    if (volume->garbage.size || (volume->dirty && (volume->hurry || now >= due)))
-        commit_once(volume);
-    else if (now >= due)
-        rest(volume);
+    TRY(commit_all(call));
+    if (call->volume->releases.leaked)
+        TRY(sweep(call));
+    return rest(call);
+}
+
+int volume_rest(struct volume *volume)
+{
+    ENTER(volume);
+    return volume->options.read_only ? 0 : commit_and_rest(&call);
+}
+
+int volume_pause(struct volume *volume)
+{
+    ENTER(volume);
+    room_pause(volume);
+    int result = volume->options.read_only ? 0 : commit_and_rest(&call);
+    if (result == 0)
+        volume->commits.stills++;
     else
-        condition_wait_until(&volume->committer_wake, &volume->lock, due);
+        room_resume(volume);
+    return result;
 }
 
-void *commit_run(void *context)
+void volume_resume(struct volume *volume)
+{
+    ENTER(volume);
+    volume->commits.stills--;
+    worker_wake(&volume->commits.committer);
+    room_resume(volume);
+}
+
+/* When a commit starts, if no call asks for it. */
+static void commit_when_due(struct call *call)
+{
+    const struct volume *volume = call->volume;
+    struct commits *commits = &call->volume->commits;
+    uint64_t now = clock_now();
+    uint64_t idle = commits->last_change + COMMIT_IDLE;
+    uint64_t due = commits->dirty ? min_u64(idle, commits->first_change + COMMIT_AGE) : idle;
+    bool urgent = volume->releases.garbage.size || (commits->dirty && commits->hurry);
+    if (!urgent && now < due)
+        call_sleep(call, &commits->committer.wake, due);
+    else if (commits->turn_taken)
+        call_await(call);
+    else if (has_work(volume))
+        commit(call);
+    else
+        rest(call);
+}
+
+static void *committer_run(void *context)
 {
     struct volume *volume = context;
-    GUARD(&volume->lock);
-    while (!volume->stopping) {
-        if (volume->unrested && !volume->failure)
-            commit_when_due(volume);
+    struct commits *commits = &volume->commits;
+    CLEANUP(call_end) struct call call;
+    call_begin(&call, volume, true);
+    while (commits->committer.running) {
+        if ((commits->unrested || has_work(volume)) && !commits->failure && !commits->stills)
+            commit_when_due(&call);
         else
-            pthread_cond_wait(&volume->committer_wake, &volume->lock);
+            call_sleep(&call, &commits->committer.wake, 0);
     }
     return NULL;
+}
+
+int committer_start(struct volume *volume)
+{
+    return worker_start(&volume->commits.committer, "committer", committer_run, volume);
+}
+
+void committer_stop(struct volume *volume)
+{
+    worker_stop(&volume->commits.committer, &volume->calls.lock);
 }

@@ -1,27 +1,52 @@
-/* When the overlay goes to the store. The caller holds the volume's lock. */
+/*
+ * When the pending changes go to the store, and who waits for that. One thread at a time has the
+ * turn to commit: the committer, or a caller that needs a commit and finds none under way.
+ * The caller holds the volume's lock.
+ */
 #ifndef FS_VOLUME_COMMIT_COMMIT_H
 #define FS_VOLUME_COMMIT_COMMIT_H
 
-#include "fs/volume/state.h"
+#include "fs/util/thread.h"
+#include "fs/volume/call.h"
 
-/* Notes that the overlay differs from the last snapshot. */
+struct commits {
+    uint64_t begun;   /* snapshots taken */
+    uint64_t durable; /* and committed */
+    struct ref root;  /* of the last snapshot; only the thread with the turn uses it */
+    uint64_t releasing_pages;
+    bool dirty;      /* something has changed since the last snapshot */
+    bool unrested;   /* or since the store was last at rest */
+    bool turn_taken; /* a thread is committing, sweeping or bringing the store to rest */
+    bool rebuilding; /* a snapshot's trees are being made */
+    bool hurry;      /* the pending changes are many enough to commit now */
+    unsigned stills; /* pauses that have brought the image to rest, and keep it so */
+    int failure;
+    uint64_t first_change; /* clock_now values */
+    uint64_t last_change;
+    struct worker committer;
+};
+
+/* Starts from the store's root. */
+void commits_init(struct volume *volume, const struct ref *root);
+/* Starts and stops the thread that commits by the clock. */
+int committer_start(struct volume *volume);
+void committer_stop(struct volume *volume);
+
 void commit_note_change(struct volume *volume);
+/* Whether nothing is pending and no commit is under way. */
+bool commit_is_idle(const struct volume *volume);
+/* Has the committer start as soon as it can. False if there is none. */
+bool commit_hurry(struct volume *volume);
 
-/* Gives up one count of an object whose own refs have passed to another owner. */
-void commit_release(struct volume *volume, const struct ref *ref);
-/* Gives up one count of an object and of all that it reaches. Reads nothing until a commit. */
-void commit_release_subtree(struct volume *volume, const struct ref *ref);
+/* The rest are waits (call.h), which return the volume's failure if it has one. */
 
-/* The rest let go of the lock while they wait, so they come before a call looks anything up. */
-
-/* Makes every change so far durable. */
-int commit_once(struct volume *volume);
-/* Commits until nothing is left to release. */
-int commit_all(struct volume *volume);
-/* Also sweeps up after any leak, and brings the store to rest. */
-int commit_and_rest(struct volume *volume);
-
-/* The body of the thread that commits by the clock, given the volume. It takes the lock itself. */
-void *commit_run(void *context);
+/* Makes every change so far durable, and releases some garbage. */
+int commit_once(struct call *call);
+/* Waits until a snapshot has taken the changes that commit_hurry was called for. */
+int commit_await_snapshot(struct call *call);
+/* Waits until no directory is being rebuilt. */
+int commit_await_rebuild(struct call *call);
+/* Commits until nothing is left to release, sweeps up after any leak, and rests the store. */
+int commit_and_rest(struct call *call);
 
 #endif

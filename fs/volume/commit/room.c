@@ -1,224 +1,322 @@
+/*
+ * Most changes are admitted by bounds alone, and left for the commit to make in bulk. Where a bound
+ * is too coarse, or a tree is not known to be sound, the call changes the tree's keys itself, and
+ * sees what that takes.
+ */
 #include "fs/volume/commit/room.h"
 
-#include "fs/volume/commit/commit.h"
+#include "fs/volume/commit/snapshot.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 
 enum {
-    FILL_PERCENT = 90,
-    HEADROOM_OBJECTS = 16,      /* more than any one call is overestimated by */
-    CALLS_PER_COMMIT_MIN = 256, /* however many blocks a very deep path has on its own */
+    /* What the store needs in order to replace paired blocks a few at a time (store.h). */
+    PAIRED_PER_PAGE = 32,
+    PAIRED_MARGIN_BLOCKS = 4,
+    /* A survey reads this many blocks for what one slow call costs. */
+    SURVEY_BLOCKS_PER_CALL = 64,
+    /* So many changes share a commit, however many blocks a very deep path has on its own. */
+    CALLS_PER_COMMIT_MIN = 256,
 };
 
-static uint64_t fixed_reserve(const struct geometry *geometry)
+int room_begin(struct volume *volume)
 {
-    uint64_t capacity = geometry->capacity;
-    return min_u64(max_u64(capacity / 25, UINT64_C(8) * geometry->node_pages_max), capacity / 2);
-}
-
-uint64_t volume_capacity(const struct geometry *geometry)
-{
-    return min_u64(geometry->groups * geometry->group_pages * FILL_PERCENT / 100,
-                   geometry->capacity - fixed_reserve(geometry));
-}
-
-/* About the most blocks that a tree of this many keys has: the full ones, and a last one for each
- * list. */
-static uint64_t tree_blocks(const struct geometry *geometry, uint64_t keys)
-{
-    uint64_t partial = geometry->rho ? keys * 4 / 3 / geometry->rho : keys;
-    return 1 + min_u64(keys, keys / geometry->alpha + partial);
-}
-
-/* Deleting a key from a top block rebuilds two or three of its alpha + 1 sections, and for a while
- * the old and the new may both be stored. At the default alpha, the fixed reserve is enough. */
-static uint64_t rebuild_reserve(const struct geometry *geometry, uint64_t tree_pages)
-{
-    return min_u64(geometry->capacity, tree_pages * 5 / (2 * (geometry->alpha + 1)));
-}
-
-/* The top block is a fair sample of a tree's entries. */
-static uint64_t block_pages(const struct rbst_tree *tree)
-{
-    return max_u64(1, object_pages(ref_decode(tree->ref).length));
-}
-
-/* Moving a directory, or removing a leader, gives hard links new keys. One such call can rewrite
- * the whole link tree, and the old one is stored until the new one is. */
-static uint64_t link_reserve(const struct volume *volume)
-{
-    const struct rbst_tree *links = &volume->links;
-    uint64_t blocks = links->weight ? tree_blocks(&volume->geometry, links->weight) : 0;
-    return blocks * block_pages(links) + volume->link_backlog.pages;
-}
-
-/* How far a kind of change may go. Growth leaves `reserve` free, and all leave `for_links`. */
-static uint64_t limit_for(const struct geometry *geometry, enum change_kind kind, uint64_t reserve,
-                          uint64_t for_links)
-{
-    uint64_t most = geometry->capacity - min_u64(geometry->capacity, for_links);
-    reserve = max_u64(reserve, fixed_reserve(geometry));
-    uint64_t growth = min_u64(volume_capacity(geometry), most - min_u64(most, reserve));
-    return growth + (most - growth) * kind / 4;
-}
-
-struct footprint volume_footprint(struct volume *volume)
-{
-    ENTER(volume);
-    struct store_state state;
-    store_state(volume->store, &state);
-    return (struct footprint){state.charged_pages, link_reserve(volume)};
-}
-
-bool volume_may_hold(const struct geometry *geometry, struct footprint footprint)
-{
-    return footprint.pages <= limit_for(geometry, CHANGE_ALTERS, 0, footprint.link_reserve);
-}
-
-bool volume_surely_takes(const struct geometry *geometry, uint64_t pages, uint64_t link_keys)
-{
-    uint64_t headroom = (uint64_t)HEADROOM_OBJECTS * geometry->object_pages_max;
-    uint64_t links = link_keys ? tree_blocks(geometry, link_keys) * geometry->node_pages_max : 0;
-    return pages + headroom + rebuild_reserve(geometry, pages) + links <= volume_capacity(geometry);
-}
-
-static uint64_t fill_limit(const struct volume *volume, const struct store_state *state,
-                           enum change_kind kind)
-{
-    const struct geometry *geometry = &volume->geometry;
-    if (volume->options.packs_tightly)
-        kind = CHANGE_DELETES;
-    uint64_t blocks = tree_blocks(geometry, volume->names + volume->links.weight);
-    uint64_t tree_pages = min_u64(blocks * geometry->node_pages_max, state->charged_pages);
-    return limit_for(geometry, kind, rebuild_reserve(geometry, tree_pages), link_reserve(volume));
-}
-
-static uint64_t pages_taken(const struct volume *volume, const struct store_state *state)
-{
-    return state->charged_pages + state->frozen_pages + state->open_pages + volume->promised_pages;
-}
-
-/* One batch gathers while another is written, each in a fifth of the memory. Blocks get half, as
- * they take it only during a commit, and a large directory is far cheaper to change in bulk. */
-static bool memory_is_full(const struct volume *volume, const struct store_state *state)
-{
-    size_t memory = volume->options.memory;
-    size_t waiting = volume->unsealed_bytes + volume->branch_bytes + volume->link_changes.size +
-                     volume->link_values.size;
-    return state->open_bytes + waiting > memory / 5 ||
-           (volume->backlogs.blocks * PAGE_BYTES > memory / 2 &&
-            volume->admitted >= CALLS_PER_COMMIT_MIN);
-}
-
-static bool overlay_is_empty(const struct volume *volume)
-{
-    return !volume->dirty && !volume->committing && !volume->garbage.size;
-}
-
-/* Has a full overlay taken away. The committer does the writing, if there is one. */
-static int drain(struct volume *volume)
-{
-    if (!volume->thread_count)
-        return commit_once(volume);
-    volume->hurry = true;
-    pthread_cond_signal(&volume->committer_wake);
-    while (volume->hurry && !volume->failure)
-        pthread_cond_wait(&volume->committed, &volume->lock);
-    return volume->failure;
-}
-
-int room_make(struct volume *volume, enum change_kind kind, uint64_t pages)
-{
+    struct call *call = volume->calls.current;
     for (;;) {
-        if (volume->options.read_only || volume->failure)
+        if (volume->options.read_only || volume->commits.failure)
             return -EROFS;
-        if (volume->pauses) {
-            pthread_cond_wait(&volume->committed, &volume->lock);
-            continue;
-        }
-        struct store_state state;
-        store_state(volume->store, &state);
-        uint64_t needed = pages_taken(volume, &state) + volume->backlogs.pages + pages;
-        if (needed > fill_limit(volume, &state, kind)) {
-            if (overlay_is_empty(volume))
-                return kind == CHANGE_DELETES ? 0 : -ENOSPC;
-            TRY(commit_once(volume));
-        } else if (volume->dirty && memory_is_full(volume, &state)) {
-            TRY(drain(volume));
-        } else {
-            volume->admitted++;
-            return 0;
-        }
+        const struct call *exclusive = volume->calls.exclusive;
+        if (!volume->room.pauses && (!exclusive || exclusive == call))
+            break;
+        call_await(call);
     }
+    call->found_idle = commit_is_idle(volume);
+    return 0;
 }
 
-uint64_t room_for_bytes(const struct geometry *geometry, uint64_t bytes, uint64_t file_size)
+void room_pause(struct volume *volume)
 {
-    if (file_size <= geometry->chunk_size)
-        return object_pages((uint32_t)file_size);
-    uint64_t chunks = divide_up(bytes, geometry->chunk_size) + 1;
-    uint64_t indexes = chunks / (geometry->index_slots - 1) + 2 * body_height(geometry, file_size);
-    return chunks * (geometry->chunk_size / PAGE_BYTES) + indexes;
+    volume->room.pauses++;
 }
 
-static void backlog_set(struct volume *volume, struct backlog *backlog, struct backlog to)
+void room_resume(struct volume *volume)
 {
-    volume->backlogs.blocks += to.blocks - backlog->blocks;
-    volume->backlogs.pages += to.pages - backlog->pages;
-    *backlog = to;
+    volume->room.pauses--;
+    pthread_cond_broadcast(&volume->calls.changed);
 }
 
-static uint64_t bits_in(uint64_t number)
+void room_note_snapshot(struct volume *volume)
 {
-    return 64 - (uint64_t)__builtin_clzll(number | 1);
+    volume->room = (struct room){.pauses = volume->room.pauses};
 }
 
-void backlog_add(struct volume *volume, struct backlog *backlog, const struct rbst_tree *tree)
+/* Readable blocks */
+
+static int survey_directory(struct call *call)
 {
-    /* A change writes half a list and the levels that it shares with no other change, but all of
-     * them together write no more than the whole tree. */
+    struct directory *directory = call->subject->directory;
+    call->has_surveyed = true;
+    int result = tree_survey(call, OBJECT_NODE, &directory->stored);
+    if (directory->dirty)
+        backlog_update(call->volume, directory, directory->entries);
+    /* A block that the device cannot read is a matter for the changes that need it. */
+    return result == -ENOMEM ? result : 0;
+}
+
+/* A survey costs as much as the tree is large, and a few changes are cheaper made one by one. So it
+ * comes once the slow calls have cost as much as it will. */
+static int survey_if_due(struct volume *volume, struct inode *directory)
+{
+    struct stored_tree *tree = &directory->directory->stored;
+    uint64_t blocks = tree->top.weight / volume->geometry.alpha;
+    if (tree->health != TREE_UNKNOWN || volume->calls.current->has_surveyed ||
+        tree->slow_calls < blocks / SURVEY_BLOCKS_PER_CALL)
+        return 0;
+    return call_restart(volume, survey_directory, directory);
+}
+
+static int survey_link_tree(struct call *call)
+{
+    return tree_survey(call, OBJECT_LINK_NODE, &call->volume->links.stored);
+}
+
+/* Which keys of the link tree change is decided only in the snapshot, so any block may be needed.
+ */
+static int check_link_tree(struct volume *volume)
+{
+    enum tree_health health = volume->links.stored.health;
+    if (health == TREE_UNKNOWN)
+        return call_restart(volume, survey_link_tree, NULL);
+    return health == TREE_SOUND ? 0 : -EBADMSG;
+}
+
+/* Room in the image */
+
+static bool is_within_limit(const struct volume *volume, const struct store_state *state,
+                            const struct admission *change)
+{
+    uint64_t links = link_tree_cost(volume, change->link_keys).growth;
+    links -= link_tree_cost(volume, 0).growth; /* counts twice, as the link reserve grows too */
+    uint64_t pages = pages_taken(volume, state) - change->set_aside + change->pages + 2 * links;
+    return change->kind == CHANGE_DELETES || pages <= fill_limit(volume, state, change->kind);
+}
+
+/* Whether the store can hold all that the commit adds before it has released anything. */
+static bool commit_fits(const struct volume *volume, const struct store_state *state,
+                        const struct admission *change, struct cost trees, uint64_t link_pages)
+{
     const struct geometry *geometry = &volume->geometry;
-    uint64_t changes = backlog->changes + 1;
-    uint64_t whole = tree_blocks(geometry, tree->weight + changes);
-    uint64_t each = 1 + geometry->rho / geometry->alpha / 2 +
-                    2 * bits_in(whole / changes) / bits_in(geometry->alpha);
-    uint64_t blocks = min_u64(whole, changes * each + whole / 32);
-
-    /* A new entry may be as long as any. */
-    uint64_t added = changes * geometry->node_pages_max / geometry->alpha;
-    uint64_t pages = min_u64(blocks * block_pages(tree) + added, blocks * geometry->node_pages_max);
-    backlog_set(volume, backlog, (struct backlog){changes, blocks, pages});
+    const uint64_t root_pages = 1;
+    uint64_t pages = pages_stored(volume, state) + volume->backlogs.captured.written +
+                     change->pages + trees.written + link_pages + root_pages;
+    /* A new name must also leave room to rewrite its path, when it is deleted again. */
+    if (change->arriving && change->kind == CHANGE_GROWS)
+        return pages + trees.growth <= geometry->capacity;
+    uint64_t margin = (uint64_t)PAIRED_MARGIN_BLOCKS * geometry->node_pages_max;
+    uint64_t spared = trees.paired - divide_up(trees.paired, PAIRED_PER_PAGE);
+    return pages - (spared - min_u64(spared, margin)) <= geometry->capacity;
 }
 
-void backlog_clear(struct volume *volume, struct backlog *backlog)
+/* A commit replaces the bounds with the truth. If other calls keep adding to them, it is tried
+ * again with those kept out. */
+static int commit_first(struct call *call)
 {
-    backlog_set(volume, backlog, (struct backlog){0});
+    if (call->has_committed)
+        call->volume->calls.exclusive = call;
+    call->has_committed = true;
+    return commit_once(call);
 }
 
-void volume_statfs(struct volume *volume, struct statvfs *out)
+/* What the marked dentries cost, by the blocks that are really on the way to them. */
+static int measure_marks(struct volume *volume, struct cost *cost)
 {
-    ENTER(volume);
-    const struct geometry *geometry = &volume->geometry;
+    *cost = (struct cost){0};
+    struct inode *top = volume->inodes.root;
+    for (struct inode *at = dirty_directory_first(top); at; at = dirty_directory_next(top, at)) {
+        struct directory *directory = at->directory;
+        uint64_t written = 0;
+        for (const struct dentry *mark = directory->dirty; mark; mark = mark->next_dirty) {
+            uint64_t pages = 0;
+            if (mark->stored)
+                TRY(tree_path_pages(volume, &directory->stored.top, dentry_name(mark), &pages));
+            written += pages;
+        }
+        written = min_u64(written, directory->backlog.cost.written);
+        cost->written += written;
+        cost->paired += directory->backlog.cost.paired ? written : 0;
+        cost->growth += directory->backlog.cost.growth;
+        directory->stored.slow_calls++;
+    }
+    return 0;
+}
+
+static int check_measured(struct volume *volume, const struct admission *change)
+{
+    struct cost trees;
+    TRY(measure_marks(volume, &trees));
+    uint64_t link_pages = link_tree_cost(volume, change->link_keys).written;
+    if (change->kind == CHANGE_DELETES && volume->links.stored.health == TREE_SOUND)
+        link_pages = min_u64(link_pages, volume->links.stored.size.pages + 1);
     struct store_state state;
     store_state(volume->store, &state);
-    uint64_t limit = fill_limit(volume, &state, CHANGE_GROWS);
-    uint64_t unused = limit - min_u64(limit, pages_taken(volume, &state) + volume->backlogs.blocks);
+    return commit_fits(volume, &state, change, trees, link_pages) ? 0 : -ENOSPC;
+}
 
-    /* What a file of all the unused pages would need beside its data is not available. */
-    uint64_t bytes = unused * PAGE_BYTES;
-    uint64_t overhead = room_for_bytes(geometry, bytes, bytes) - unused +
-                        room_for_bytes(geometry, 1, bytes) + 2 * geometry->node_pages_max;
-    uint64_t available = unused - min_u64(unused, overhead);
-    uint64_t more_names = available * geometry->alpha / 2;
-    *out = (struct statvfs){
-        .f_bsize = PAGE_BYTES,
-        .f_frsize = PAGE_BYTES,
-        .f_blocks = volume_capacity(geometry),
-        .f_bfree = unused,
-        .f_bavail = available,
-        .f_files = volume->names + 1 + more_names,
-        .f_ffree = more_names,
-        .f_favail = more_names,
-        .f_namemax = NAME_BYTES_MAX,
-    };
+/* Changing keys in the call */
+
+struct trial {
+    struct dentry *dentry; /* NULL if nothing has been done */
+    struct stored_tree before;
+    struct tree_edit edit;
+};
+
+/* Adds a name to its directory's stored tree, or takes it out. The value stands in for the record,
+ * which the snapshot puts there. */
+static int trial_run(struct volume *volume, struct dentry *dentry, struct trial *trial)
+{
+    struct stored_tree *tree = &dentry->parent->directory->stored;
+    const struct rbst_change change = {{dentry_name(dentry), dentry_name(dentry)}, dentry->stored};
+    *trial = (struct trial){NULL, *tree, {volume, OBJECT_NODE, EDIT_IN_CALL, tree->top}};
+    TRY(tree_edit_run(&trial->edit, &change, 1));
+    trial->dentry = dentry;
+    tree_edit_install(&trial->edit, tree);
+    tree->slow_calls++;
+    dentry_set_stored(dentry, !dentry->stored);
+    return 0;
+}
+
+static void trial_end(struct volume *volume, struct trial *trial, bool keep)
+{
+    if (!trial->dentry)
+        return;
+    if (!keep) {
+        trial->dentry->parent->directory->stored = trial->before;
+        dentry_set_stored(trial->dentry, !trial->dentry->stored);
+    }
+    if (!(keep ? tree_edit_keep : tree_edit_undo)(&trial->edit))
+        release_note_leak(volume);
+}
+
+static bool is_unproven(const struct dentry *dentry)
+{
+    return dentry && dentry->parent->directory->stored.health != TREE_SOUND;
+}
+
+/* Changes the keys of trees that are not known to be sound or, to `measure`, those of any. */
+static int change_keys(struct volume *volume, const struct admission *change, bool measure)
+{
+    struct dentry *const names[] = {change->departing, change->arriving};
+    struct trial trials[2] = {0};
+    int result = 0;
+    for (int i = 0; i < 2 && result == 0; i++) {
+        if (!names[i] || !(measure || is_unproven(names[i])))
+            continue;
+        result = names[i]->parent->directory->captured
+                     ? call_restart(volume, commit_await_rebuild, NULL)
+                     : trial_run(volume, names[i], &trials[i]);
+    }
+    if (result == 0 && measure)
+        result = check_measured(volume, change);
+    for (int i = 2; i-- > 0;)
+        trial_end(volume, &trials[i], result == 0);
+    return result;
+}
+
+/* For a change that is the only one pending, and whose bound does not fit. */
+static int admit_alone(struct volume *volume, const struct admission *change)
+{
+    struct inode *top = volume->inodes.root;
+    for (struct inode *at = dirty_directory_first(top); at; at = dirty_directory_next(top, at))
+        TRY(survey_if_due(volume, at));
+    return change_keys(volume, change, true);
+}
+
+/* Room in memory */
+
+static uint32_t *written_to(struct volume *volume, const struct inode *file)
+{
+    return &volume->room.written[(file->number.value >> 2) % WRITERS];
+}
+
+static uint64_t changes_beside(const struct dentry *dentry)
+{
+    return dentry ? dentry->parent->directory->backlog.changes : 0;
+}
+
+/* A commit starts when `used` passes `share`. Only those who have caused that must wait for it to
+ * take the changes away; the others may add a quarter more. */
+static int weigh(struct volume *volume, uint64_t used, uint64_t share, bool at_fault)
+{
+    if (used <= share)
+        return 0;
+    bool has_committer = commit_hurry(volume);
+    if (has_committer && !at_fault && used <= share + share / 4)
+        return 0;
+    return call_restart(volume, commit_await_snapshot, NULL);
+}
+
+/* One batch gathers while another is written, each in a fifth of the memory. The blocks of a
+ * rebuild may take half: they are there only during a commit, and a large directory is far cheaper
+ * to change in bulk. */
+static int check_memory(struct volume *volume, const struct store_state *state,
+                        const struct admission *change)
+{
+    if (volume->calls.current->found_idle || !volume->room.admitted)
+        return 0;
+    size_t memory = volume->options.memory;
+    size_t batch = state->open_bytes + volume->chunks.bytes + volume->branches.bytes +
+                   volume->links.changes.size + volume->links.values.size;
+    TRY(weigh(volume, batch, memory / 5,
+              change->file && *written_to(volume, change->file) > memory / 256 / PAGE_BYTES));
+    if (volume->room.admitted < CALLS_PER_COMMIT_MIN)
+        return 0;
+    uint64_t blocks = volume->backlogs.pending.memory + link_tree_cost(volume, 0).memory;
+    uint64_t beside = changes_beside(change->arriving) + changes_beside(change->departing);
+    return weigh(volume, blocks * PAGE_BYTES, memory / 2, beside > CALLS_PER_COMMIT_MIN);
+}
+
+static void expect_name(struct volume *volume, struct dentry *dentry, bool arrives)
+{
+    struct directory *directory = dentry->parent->directory;
+    ++*(arrives ? &directory->backlog.arrivals : &directory->backlog.departures);
+    backlog_update(volume, directory, directory->entries + arrives);
+}
+
+int room_admit(struct volume *volume, const struct admission *change)
+{
+    if (change->link_keys)
+        TRY(check_link_tree(volume));
+    if (change->departing) {
+        TRY(survey_if_due(volume, change->departing->parent));
+        expect_name(volume, change->departing, false);
+    }
+    if (change->arriving) {
+        TRY(survey_if_due(volume, change->arriving->parent));
+        expect_name(volume, change->arriving, true);
+    }
+
+    struct store_state state;
+    store_state(volume->store, &state);
+    bool allowed = is_within_limit(volume, &state, change);
+    if (allowed && commit_fits(volume, &state, change, volume->backlogs.pending,
+                               link_tree_cost(volume, change->link_keys).written)) {
+        TRY(check_memory(volume, &state, change));
+        TRY(change_keys(volume, change, false));
+    } else if (!volume->calls.current->found_idle) {
+        return call_restart(volume, commit_first, NULL);
+    } else {
+        TRY(allowed ? admit_alone(volume, change) : -ENOSPC);
+    }
+    volume->room.admitted++;
+    if (change->file)
+        *written_to(volume, change->file) += (uint32_t)change->pages;
+    return 0;
+}
+
+int room_for_inode(struct volume *volume, struct inode *inode, enum change_kind kind,
+                   uint64_t pages)
+{
+    inode_dirty(volume, inode);
+    return room_admit(volume, &(struct admission){kind, pages});
 }

@@ -1,29 +1,51 @@
 /*
- * Admission: a change is accepted only when the image and the memory bound have room for it, so
- * that no commit runs out. What the overlay needs is overestimated; when the estimate does not fit,
- * a commit replaces it with the truth before anything is refused.
+ * Admission. A change is accepted only once its commit is known to succeed, unless the host fails.
+ * That takes three things: room in the image, readable blocks for each tree that the commit will
+ * rebuild, and room in the memory bound.
+ *
+ * An attempt that changes anything goes through these steps, under the volume's lock:
+ *
+ *   1. room_begin.
+ *   2. It looks up and allocates all that it needs, and marks as dirty each dentry and inode that
+ *      it is going to change. A mark alone changes nothing, but it counts in the backlogs.
+ *   3. room_admit.
+ *   4. It makes the change. If a name arrives or departs, this step must not fail.
  */
 #ifndef FS_VOLUME_COMMIT_ROOM_H
 #define FS_VOLUME_COMMIT_ROOM_H
 
-#include "fs/volume/state.h"
+#include "fs/volume/commit/limits.h"
 
-/* Even a deletion can add a block, so each kind of change may go further into a reserve. */
-enum change_kind {
-    CHANGE_GROWS,
-    CHANGE_ALTERS,
-    CHANGE_DELETES, /* never refused for lack of room */
+enum { WRITERS = 64 };
+
+struct room {
+    unsigned pauses;           /* while there are any, no change begins */
+    uint64_t admitted;         /* changes since the last snapshot */
+    uint32_t written[WRITERS]; /* pages since then, by a hash of the file that they went to */
 };
 
-/* Admits a change that adds up to `pages` pages of data, or returns -ENOSPC or -EROFS. May commit,
- * and so comes before a call looks anything up. */
-int room_make(struct volume *volume, enum change_kind kind, uint64_t pages);
+struct admission {
+    enum change_kind kind;
+    uint64_t pages;          /* the most that it adds in chunks and indexes */
+    uint64_t set_aside;      /* the pages that it takes from fallocate's, for CHANGE_RESERVED */
+    struct inode *file;      /* that those go to, or NULL */
+    struct dentry *arriving; /* a name that a directory gains, or NULL */
+    struct dentry *departing;
+    uint64_t link_keys; /* if it changes the keys of the link tree: the most that it adds, or 1 */
+};
 
-/* The most that writing this many bytes can add, wherever they go in a file of this size. */
-uint64_t room_for_bytes(const struct geometry *geometry, uint64_t bytes, uint64_t file_size);
+/* Waits until changes may be made, or returns -EROFS. */
+int room_begin(struct volume *volume);
+/* 0, -ENOSPC, -ERESTART, or the error from a block that the change needs. */
+int room_admit(struct volume *volume, const struct admission *change);
+/* Steps 2 and 3, for a change to one inode and no name. */
+int room_for_inode(struct volume *volume, struct inode *inode, enum change_kind kind,
+                   uint64_t pages);
 
-/* Counts one more change to a tree. */
-void backlog_add(struct volume *volume, struct backlog *backlog, const struct rbst_tree *tree);
-void backlog_clear(struct volume *volume, struct backlog *backlog);
+/* Keeps changes from beginning, or lets them go on. */
+void room_pause(struct volume *volume);
+void room_resume(struct volume *volume);
+/* Starts the counts of `struct room` afresh. */
+void room_note_snapshot(struct volume *volume);
 
 #endif

@@ -1,124 +1,139 @@
 #include "fs/volume/commit/snapshot.h"
 
-#include "fs/volume/commit/commit.h"
-#include "fs/volume/commit/room.h"
-#include "fs/volume/names/links.h"
+#include "fs/volume/names/listing.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 
-static int change_compare(const void *a, const void *b)
+/* One change to a tree. */
+struct captured {
+    struct dentry *dentry;
+    struct rbst_bytes name;
+    size_t start; /* of its record, in the snapshot's `values` */
+    size_t size;  /* 0 if the name has gone */
+    bool was_stored;
+};
+
+struct rebuild {
+    struct inode *directory;
+    struct tree_edit edit;
+    size_t first; /* in the snapshot's `entries` */
+    size_t count;
+    bool paired;
+    size_t record_start; /* of the directory's own record, which awaits the new tree */
+    size_t record_size;  /* 0 if the directory has no name */
+};
+
+static struct rebuild *rebuilds_of(const struct snapshot *snapshot, size_t *count)
 {
-    return rbst_compare(((const struct rbst_change *)a)->entry.key,
-                        ((const struct rbst_change *)b)->entry.key);
+    *count = snapshot->rebuilds.size / sizeof(struct rebuild);
+    return (struct rebuild *)snapshot->rebuilds.data;
 }
 
-static int write_entry(struct volume *volume, struct inode *inode, struct buffer *values)
+static struct captured *entries_of(const struct snapshot *snapshot, const struct rebuild *rebuild)
 {
-    struct record record = {.mode = inode->mode, .stub = true};
+    return (struct captured *)snapshot->entries.data + rebuild->first;
+}
+
+/* Each directory has a cursor, in place of a stack, since depth has no limit. */
+static struct inode *descend(struct inode *at)
+{
+    for (struct dentry *dentry; (dentry = at->directory->cursor);) {
+        at->directory->cursor = dentry->next_dirty;
+        struct inode *inode = dentry->inode;
+        if (inode && S_ISDIR(inode->mode) && inode->directory->dirty) {
+            at = inode;
+            at->directory->cursor = at->directory->dirty;
+        }
+    }
+    return at;
+}
+
+struct inode *dirty_directory_first(struct inode *top)
+{
+    top->directory->cursor = top->directory->dirty;
+    return top->directory->dirty ? descend(top) : NULL;
+}
+
+struct inode *dirty_directory_next(struct inode *top, struct inode *done)
+{
+    return done == top ? NULL : descend(inode_parent(done));
+}
+
+/* Capturing */
+
+/* The record of a directory that is yet to be rebuilt gets a stand-in for the ref of its tree. */
+static int capture_record(struct volume *volume, struct snapshot *snapshot, struct inode *inode,
+                          struct record *record)
+{
+    *record = (struct record){.mode = inode->mode, .stub = true};
     if (inode->links == 1)
-        TRY(inode_flush(volume, inode, &record));
-    record_write(&volume->geometry, &record, values);
-    return write_end(values);
+        TRY(inode_flush(volume, inode, record));
+    bool awaits_tree = S_ISDIR(inode->mode) && inode->directory->captured;
+    if (awaits_tree) {
+        record->entries.weight = inode->directory->entries;
+        ref_encode(&(struct ref){.length = 1, .kind = OBJECT_NODE}, record->entries.ref);
+    }
+    size_t start = snapshot->values.size;
+    record_write(&volume->geometry, record, &snapshot->values);
+    if (awaits_tree) {
+        struct rebuild *rebuild =
+            (struct rebuild *)snapshot->rebuilds.data + inode->directory->rebuild;
+        rebuild->record_start = start;
+        rebuild->record_size = snapshot->values.size - start;
+    }
+    return write_end(&snapshot->values);
 }
 
-/* Applies a directory's dirty dentries to its tree as one sorted batch. */
-static int update_tree(struct volume *volume, struct directory *directory)
+static int capture_directory(struct volume *volume, struct snapshot *snapshot, struct inode *inode)
 {
-    size_t count = directory->backlog.changes;
-    AUTO_FREE struct rbst_change *changes = calloc(count, sizeof *changes);
-    if (!changes)
-        return -ENOMEM;
-    CLEANUP(buffer_free) struct buffer values = {0};
-    struct rbst_change *change = changes;
-    for (struct dentry *dentry = directory->dirty; dentry; dentry = dentry->next_dirty, change++) {
-        size_t start = values.size;
+    struct directory *directory = inode->directory;
+    struct rebuild rebuild = {
+        .directory = inode,
+        .edit = {volume, OBJECT_NODE, EDIT_IN_REBUILD, directory->stored.top},
+        .first = snapshot->entries.size / sizeof(struct captured),
+        .count = directory->backlog.changes,
+        .paired = directory->backlog.cost.paired != 0,
+    };
+    for (struct dentry *dentry = directory->dirty; dentry; dentry = dentry->next_dirty) {
+        struct captured entry = {dentry, dentry_name(dentry), snapshot->values.size,
+                                 .was_stored = dentry->stored};
+        struct record record;
         if (dentry->inode)
-            TRY(write_entry(volume, dentry->inode, &values));
-        change->entry = (struct rbst_entry){dentry_name(dentry), {NULL, values.size - start}};
-        change->remove = !dentry->inode;
+            TRY(capture_record(volume, snapshot, dentry->inode, &record));
+        entry.size = snapshot->values.size - entry.start;
+        write_bytes(&snapshot->entries, &entry, sizeof entry);
     }
-    /* Only now has the buffer stopped moving. */
-    for (size_t i = 0, start = 0; i < count; start += changes[i++].entry.value.size)
-        changes[i].entry.value.data = changes[i].remove ? NULL : values.data + start;
-    qsort(changes, count, sizeof *changes, change_compare);
-    return rbst_update(&volume->directories, &directory->stored, changes, count);
-}
-
-static int flush_entries(struct volume *volume, struct directory *directory)
-{
-    if (!directory->dirty)
-        return 0;
-    TRY(update_tree(volume, directory));
-    while (directory->dirty) {
-        struct dentry *dentry = directory->dirty;
-        directory->dirty = dentry->next_dirty;
-        dentry->dirty = false;
-        if (!dentry->inode)
-            dentry_free(volume, dentry);
-        else if (!dentry->inode->holds)
-            inode_collect_later(volume, dentry->inode);
-    }
-    directory->names_changed = false;
-    backlog_clear(volume, &directory->backlog);
+    TRY(write_end(&snapshot->entries));
+    directory->rebuild = (uint32_t)(snapshot->rebuilds.size / sizeof rebuild);
+    write_bytes(&snapshot->rebuilds, &rebuild, sizeof rebuild);
+    TRY(write_end(&snapshot->rebuilds));
+    TRY(dentries_capture(directory));
+    backlog_capture(volume, directory);
     return 0;
 }
 
-static struct inode *next_dirty_subdirectory(struct directory *directory)
+/* Open orphans are stored, so that they take no memory; the others lose their data. A directory
+ * that has been removed still has a tree, which its last changes will empty. */
+static int capture_orphans(struct volume *volume, struct snapshot *snapshot)
 {
-    while (directory->cursor) {
-        struct inode *inode = directory->cursor->inode;
-        directory->cursor = directory->cursor->next_dirty;
-        if (inode && S_ISDIR(inode->mode) && inode->directory->dirty)
-            return inode;
-    }
-    return NULL;
-}
-
-/* Children before parents, with a cursor in each directory for a stack, since depth has no limit.
- */
-int snapshot_directory(struct volume *volume, struct inode *directory)
-{
-    struct inode *at = directory;
-    at->directory->cursor = at->directory->dirty;
-    for (;;) {
-        struct inode *below = next_dirty_subdirectory(at->directory);
-        if (below) {
-            at = below;
-            at->directory->cursor = at->directory->dirty;
-            continue;
-        }
-        TRY(flush_entries(volume, at->directory));
-        if (at == directory)
-            return 0;
-        at = inode_parent(at);
-    }
-}
-
-/* Open orphans are stored, so that they take no memory; the others go. */
-static int flush_orphans(struct volume *volume)
-{
-    for (struct inode **at = &volume->orphans; *at;) {
-        struct inode *orphan = *at;
+    for (struct inode *orphan = volume->inodes.orphans; orphan; orphan = orphan->next_orphan) {
         struct record unused;
-        if (orphan->opens)
+        if (orphan->opens || orphan->linkable)
             TRY(inode_flush(volume, orphan, &unused));
         else
             inode_erase(volume, orphan);
-        if (orphan->holds) {
-            at = &orphan->next_orphan;
-            continue;
-        }
-        *at = orphan->next_orphan;
-        orphan->names = NULL;
-        orphan->changed = false;
-        inode_collect(volume, orphan);
+        if (S_ISDIR(orphan->mode) && orphan->directory->dirty)
+            TRY(capture_directory(volume, snapshot, orphan));
     }
+    snapshot->has_orphans = snapshot_has_orphans(volume);
     return 0;
 }
 
 bool snapshot_has_orphans(const struct volume *volume)
 {
-    for (const struct inode *orphan = volume->orphans; orphan; orphan = orphan->next_orphan) {
+    for (const struct inode *orphan = volume->inodes.orphans; orphan;
+         orphan = orphan->next_orphan) {
         if ((inode_has_data(orphan) && !ref_is_null(&orphan->data.top.slot.ref)) ||
             (orphan->extras && !ref_is_null(&orphan->extras->xattrs.top.slot.ref)))
             return true;
@@ -126,19 +141,130 @@ bool snapshot_has_orphans(const struct volume *volume)
     return false;
 }
 
-int snapshot_volume(struct volume *volume)
+static int capture_all(struct volume *volume, struct snapshot *snapshot)
 {
-    TRY(snapshot_directory(volume, volume->root));
+    struct inode *top = volume->inodes.root;
+    for (struct inode *at = dirty_directory_first(top); at; at = dirty_directory_next(top, at))
+        TRY(capture_directory(volume, snapshot, at));
     TRY(links_flush(volume));
-    TRY(flush_orphans(volume));
+    TRY(capture_orphans(volume, snapshot));
 
-    struct root_object root = {.names = volume->names, .links = volume->links};
-    TRY(inode_flush(volume, volume->root, &root.directory));
-    CLEANUP(buffer_free) struct buffer bytes = {0};
-    root_object_write(&volume->geometry, &root, &bytes);
-    TRY(write_end(&bytes));
-    struct ref old = volume->root_ref;
-    TRY(store_put(volume->store, OBJECT_ROOT, bytes.data, bytes.size, &volume->root_ref));
-    commit_release(volume, &old);
+    struct root_object root = {.names = volume->dentries.names, .links = volume->links.stored.top};
+    snapshot->root_start = snapshot->values.size;
+    TRY(capture_record(volume, snapshot, top, &root.directory));
+    snapshot->values.size = snapshot->root_start; /* the root object starts with that record */
+    root_object_write(&volume->geometry, &root, &snapshot->values);
+    return write_end(&snapshot->values);
+}
+
+/* It cannot be made again, so the little that it reads, of the link tree, it reads at once. */
+int snapshot_capture(struct volume *volume, struct snapshot *snapshot)
+{
+    struct call *call = volume->calls.current;
+    bool blocking = call->blocking;
+    call->blocking = true;
+    int result = capture_all(volume, snapshot);
+    call->blocking = blocking;
+    return result;
+}
+
+/* Rebuilding */
+
+static int change_compare(const void *a, const void *b)
+{
+    return rbst_compare(((const struct rbst_change *)a)->entry.key,
+                        ((const struct rbst_change *)b)->entry.key);
+}
+
+/* Applies a directory's changes to its tree as one sorted batch. */
+static int rebuild_tree(const struct snapshot *snapshot, struct rebuild *rebuild)
+{
+    AUTO_FREE struct rbst_change *changes = calloc(rebuild->count, sizeof *changes);
+    if (!changes)
+        return -ENOMEM;
+    size_t count = 0;
+    const struct captured *entries = entries_of(snapshot, rebuild);
+    for (const struct captured *entry = entries; entry < entries + rebuild->count; entry++) {
+        struct rbst_bytes value = {snapshot->values.data + entry->start, entry->size};
+        if (entry->size || entry->was_stored)
+            changes[count++] = (struct rbst_change){{entry->name, value}, .remove = !entry->size};
+    }
+    qsort(changes, count, sizeof *changes, change_compare);
+    TRY(tree_edit_run(&rebuild->edit, changes, count));
+    if (rebuild->paired)
+        tree_edit_pair(&rebuild->edit);
     return 0;
+}
+
+/* Puts a new tree in its directory's record, whose length stays the same. */
+static int complete_record(const struct geometry *geometry, struct snapshot *snapshot,
+                           const struct rebuild *rebuild)
+{
+    uint8_t *bytes = snapshot->values.data + rebuild->record_start;
+    struct record record;
+    TRY(record_parse(geometry, (struct rbst_bytes){bytes, rebuild->record_size}, &record));
+    if (record.entries.weight != rebuild->edit.top.weight)
+        return -EBADMSG;
+    record.entries = rebuild->edit.top;
+    CLEANUP(buffer_free) struct buffer complete = {0};
+    record_write(geometry, &record, &complete);
+    TRY(write_end(&complete));
+    memcpy(bytes, complete.data, complete.size);
+    return 0;
+}
+
+int snapshot_rebuild(struct volume *volume, struct snapshot *snapshot)
+{
+    size_t count;
+    struct rebuild *rebuilds = rebuilds_of(snapshot, &count);
+    for (struct rebuild *rebuild = rebuilds; rebuild < rebuilds + count; rebuild++) {
+        TRY(rebuild_tree(snapshot, rebuild));
+        if (rebuild->record_size)
+            TRY(complete_record(&volume->geometry, snapshot, rebuild));
+    }
+    struct sealed *sealed;
+    TRY(store_seal(volume->store, OBJECT_ROOT, snapshot->values.data + snapshot->root_start,
+                   snapshot->values.size - snapshot->root_start, &sealed));
+    store_amend_add(volume->store, sealed, &snapshot->root);
+    return 0;
+}
+
+void snapshot_install(struct volume *volume, struct snapshot *snapshot)
+{
+    size_t count;
+    const struct rebuild *rebuilds = rebuilds_of(snapshot, &count);
+    for (const struct rebuild *rebuild = rebuilds; rebuild < rebuilds + count; rebuild++) {
+        struct directory *directory = rebuild->directory->directory;
+        tree_edit_install(&rebuild->edit, &directory->stored);
+        directory->captured = 0;
+        additions_forget(directory);
+        const struct captured *entries = entries_of(snapshot, rebuild);
+        for (const struct captured *entry = entries; entry < entries + rebuild->count; entry++)
+            dentry_settle(volume, entry->dentry, entry->size != 0);
+    }
+    backlogs_settle(volume);
+    inodes_unload(volume);
+    inodes_collect_orphans(volume);
+}
+
+bool snapshot_release_replaced(struct volume *volume, struct snapshot *snapshot,
+                               const struct ref *old_root)
+{
+    bool whole = store_amend_adjust(volume->store, old_root, -1) == 0;
+    size_t count;
+    struct rebuild *rebuilds = rebuilds_of(snapshot, &count);
+    for (size_t i = 0; i < count; i++)
+        whole &= tree_edit_keep(&rebuilds[i].edit);
+    return whole;
+}
+
+void snapshot_free(struct snapshot *snapshot)
+{
+    size_t count;
+    struct rebuild *rebuilds = rebuilds_of(snapshot, &count);
+    for (size_t i = 0; i < count; i++)
+        tree_edit_free(&rebuilds[i].edit);
+    buffer_free(&snapshot->rebuilds);
+    buffer_free(&snapshot->entries);
+    buffer_free(&snapshot->values);
 }

@@ -1,16 +1,41 @@
-/* Turns the overlay into objects in the store's open batch. A failure leaves the overlay right. */
+/*
+ * A snapshot turns the pending changes into objects under a new root. Only the thread that has the
+ * turn to commit makes one, in the four steps below. If a step fails, the volume still reads as it
+ * did, but must take no more changes.
+ */
 #ifndef FS_VOLUME_COMMIT_SNAPSHOT_H
 #define FS_VOLUME_COMMIT_SNAPSHOT_H
 
 #include "fs/volume/inode.h"
 
-/* Brings the stored trees of a directory, and of those below it, up to date. */
-int snapshot_directory(struct volume *volume, struct inode *directory);
+/* All zero before the first step. */
+struct snapshot {
+    struct buffer rebuilds; /* struct rebuild: one for each changed directory, children first */
+    struct buffer entries;  /* struct captured: the changes of each rebuild in turn */
+    struct buffer values;   /* the records of those entries, and the root object */
+    size_t root_start;      /* of the root object, which comes last */
+    bool has_orphans;       /* the store holds objects that the root does not reach */
+    struct ref root;        /* set by snapshot_rebuild */
+};
 
-/* Stores everything, and makes volume->root_ref the root of it. */
-int snapshot_volume(struct volume *volume);
+/* With the lock: stores changed bodies and the link tree in the open batch, and copies out the
+ * record of each changed name. The caller then sets that batch aside. */
+int snapshot_capture(struct volume *volume, struct snapshot *snapshot);
+/* Without the lock: makes the new trees and the root object. Calls still search the old trees. */
+int snapshot_rebuild(struct volume *volume, struct snapshot *snapshot);
+/* With the lock: has calls search the new trees, and frees the dentries that they make needless. */
+void snapshot_install(struct volume *volume, struct snapshot *snapshot);
+/* Without the lock: releases the replaced blocks and root. False if a release was lost. */
+bool snapshot_release_replaced(struct volume *volume, struct snapshot *snapshot,
+                               const struct ref *old_root);
+void snapshot_free(struct snapshot *snapshot);
 
-/* Whether, after a snapshot, deleted files that are still open hold any objects. */
+/* Whether, with nothing pending, deleted files that are still open hold any objects. */
 bool snapshot_has_orphans(const struct volume *volume);
+
+/* Goes through `top` and the directories with dirty dentries below it, children before parents.
+ * NULL at the end. It keeps its place in the directories, so only one walk can be under way. */
+struct inode *dirty_directory_first(struct inode *top);
+struct inode *dirty_directory_next(struct inode *top, struct inode *done);
 
 #endif

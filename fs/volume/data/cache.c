@@ -262,6 +262,26 @@ int cache_get(struct cache *cache, const struct ref *ref, struct cached **object
     return result == -EAGAIN ? get(cache, ref, object) : result;
 }
 
+struct cached *cache_peek(struct cache *cache, const struct ref *ref)
+{
+    GUARD(&cache->lock);
+    struct cached *object = find(cache, ref);
+    if (!object || object->state != CACHED_READY)
+        return NULL;
+    object->wanted = true;
+    object->users++;
+    return object;
+}
+
+struct cached *cached_share(struct cached *object, const struct ref *ref)
+{
+    if (!ref_equal(&object->ref, ref))
+        return NULL;
+    GUARD(&object->cache->lock);
+    object->users++;
+    return object;
+}
+
 struct rbst_bytes cached_bytes(struct cached *object)
 {
     return (struct rbst_bytes){cached_data(object), object->ref.length};

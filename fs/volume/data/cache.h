@@ -20,6 +20,10 @@ void cache_free(struct cache *cache);
 
 /* Lends an object until cached_release. */
 int cache_get(struct cache *cache, const struct ref *ref, struct cached **object);
+/* The same if that takes no waiting, or else NULL. */
+struct cached *cache_peek(struct cache *cache, const struct ref *ref);
+/* Lends an object once more if it has this ref, or returns NULL. */
+struct cached *cached_share(struct cached *object, const struct ref *ref);
 struct rbst_bytes cached_bytes(struct cached *object);
 void cached_release(struct cached *object);
 DEFINE_CLEANUP(struct cached, cached_release)

@@ -1,11 +1,16 @@
 #include "fs/volume/data/chunk.h"
 
-#include "fs/volume/commit/commit.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <string.h>
 
-enum { SEAL_BATCH = 8 };
+enum { SEAL_BATCH = 8, SEALED_IN_SNAPSHOT_BYTES = 128 << 10 };
+
+void chunks_init(struct volume *volume)
+{
+    list_init(&volume->chunks.queue);
+}
 
 /* The sealer leaves this much unsealed, in case it is written again. */
 static size_t unsealed_target(const struct volume *volume)
@@ -23,9 +28,9 @@ static void set_length(struct chunk *chunk, uint32_t length)
 
 static void enqueue(struct volume *volume, struct chunk *chunk)
 {
-    list_append(&volume->unsealed, &chunk->age);
-    volume->unsealed_bytes += sizeof *chunk + chunk->capacity;
-    volume->promised_pages += object_pages(chunk->capacity);
+    list_append(&volume->chunks.queue, &chunk->age);
+    volume->chunks.bytes += sizeof *chunk + chunk->capacity;
+    volume->chunks.pages += object_pages(chunk->capacity);
 }
 
 void chunk_settle(struct volume *volume, struct chunk *chunk)
@@ -33,8 +38,8 @@ void chunk_settle(struct volume *volume, struct chunk *chunk)
     if (!list_holds(&chunk->age))
         return;
     list_remove(&chunk->age);
-    volume->unsealed_bytes -= sizeof *chunk + chunk->capacity;
-    volume->promised_pages -= object_pages(chunk->capacity);
+    volume->chunks.bytes -= sizeof *chunk + chunk->capacity;
+    volume->chunks.pages -= object_pages(chunk->capacity);
 }
 
 void chunk_free(struct volume *volume, struct chunk *chunk)
@@ -56,7 +61,7 @@ static int replace(struct volume *volume, struct content *content, struct cell *
     if (keep && cell->chunk) {
         old = (struct rbst_bytes){cell->chunk->data, cell->chunk->length};
     } else if (keep && !cell_is_hole(cell)) {
-        TRY(cache_get(volume->cache, &cell->slot.ref, &object));
+        TRY(call_get(volume, &cell->slot.ref, &object));
         old = cached_bytes(object);
     }
     uint32_t most = volume->geometry.chunk_size;
@@ -65,13 +70,14 @@ static int replace(struct volume *volume, struct content *content, struct cell *
     struct chunk *chunk = malloc(sizeof *chunk + capacity);
     if (!chunk)
         return -ENOMEM;
-    *chunk = (struct chunk){.content = content, .cell = cell, .capacity = capacity};
+    *chunk =
+        (struct chunk){.content = content, .cell = cell, .capacity = capacity, .patched = object};
     if (old.size)
         memcpy(chunk->data, old.data, old.size);
 
     if (cell->chunk)
         chunk_free(volume, cell->chunk);
-    commit_release(volume, &cell->slot.ref);
+    release_object(volume, &cell->slot.ref);
     cell->slot.ref = (struct ref){0};
     cell->chunk = chunk;
     set_length(chunk, (uint32_t)old.size);
@@ -115,11 +121,13 @@ static void install(struct volume *volume, struct chunk *chunk, struct sealed *s
 {
     struct content *content = chunk->content;
     struct slot *slot = &chunk->cell->slot;
+    struct ref ref = {0};
+    if (sealed)
+        store_add(volume->store, sealed, &ref);
+    if (sealed && chunk->patched)
+        cache_insert(volume->cache, &ref, chunk->data);
     chunk_free(volume, chunk);
-    if (!sealed)
-        return;
-    store_add(volume->store, sealed, &slot->ref);
-    slot->load = divide_up(slot->ref.length, PAGE_BYTES);
+    *slot = (struct slot){ref, divide_up(ref.length, PAGE_BYTES)};
     content->load += slot->load;
 }
 
@@ -135,7 +143,8 @@ int chunk_seal(struct volume *volume, struct chunk *chunk)
 static size_t take_oldest(struct volume *volume, struct chunk **chunks, size_t most)
 {
     size_t count = 0;
-    for (struct list *at = volume->unsealed.next; at != &volume->unsealed && count < most;) {
+    for (struct list *at = volume->chunks.queue.next;
+         at != &volume->chunks.queue && count < most;) {
         struct chunk *chunk = CONTAINER_OF(at, struct chunk, age);
         at = at->next;
         if (chunk->content->size <= volume->geometry.inline_max)
@@ -146,32 +155,21 @@ static size_t take_oldest(struct volume *volume, struct chunk **chunks, size_t m
     return count;
 }
 
-void chunks_pace(struct volume *volume)
+/* Returns how many it sealed. A chunk that it cannot seal is left for the commit. */
+static size_t seal_some(struct call *call, size_t most)
 {
-    size_t target = unsealed_target(volume);
-    if (volume->unsealed_bytes > 2 * target)
-        pthread_cond_signal(&volume->sealer_wake);
-    struct chunk *chunk;
-    while (volume->unsealed_bytes > 4 * target && take_oldest(volume, &chunk, 1)) {
-        if (chunk_seal(volume, chunk) < 0)
-            return;
-    }
-}
-
-/* Returns whether it got anywhere. A chunk that it cannot seal is left for the commit. */
-static bool seal_some(struct volume *volume)
-{
+    struct volume *volume = call->volume;
     struct chunk *chunks[SEAL_BATCH];
     struct sealed *sealed[SEAL_BATCH];
-    size_t count = take_oldest(volume, chunks, SEAL_BATCH);
+    size_t count = take_oldest(volume, chunks, min_u64(most, SEAL_BATCH));
     for (size_t i = 0; i < count; i++)
         chunks[i]->busy = true;
 
-    pthread_mutex_unlock(&volume->lock);
+    call_unlock(call);
     size_t done = 0;
     while (done < count && encrypt(volume->store, chunks[done], &sealed[done]) == 0)
         done++;
-    pthread_mutex_lock(&volume->lock);
+    call_lock(call);
 
     for (size_t i = 0; i < count; i++) {
         struct chunk *chunk = chunks[i];
@@ -185,17 +183,52 @@ static bool seal_some(struct volume *volume)
         if (!chunk->cell)
             free(chunk);
     }
-    return done > 0;
+    return done;
 }
 
-void *chunks_run(void *context)
+/* Seals up to `most` chunks, while more than `left` bytes are queued. */
+static void seal_down_to(struct call *call, size_t left, size_t most)
+{
+    for (size_t sealed = 1; sealed && most && call->volume->chunks.bytes > left; most -= sealed)
+        sealed = seal_some(call, most);
+}
+
+void chunks_pace(struct call *call, size_t written)
+{
+    struct volume *volume = call->volume;
+    size_t target = unsealed_target(volume);
+    if (volume->chunks.bytes > 2 * target)
+        worker_wake(&volume->chunks.sealer);
+    seal_down_to(call, 4 * target, divide_up(written, volume->geometry.chunk_size) + 1);
+}
+
+void chunks_seal_ahead(struct call *call)
+{
+    /* Writers may be adding more, so it stops after as many as there can be now. */
+    seal_down_to(call, SEALED_IN_SNAPSHOT_BYTES, call->volume->chunks.pages);
+}
+
+static void *sealer_run(void *context)
 {
     struct volume *volume = context;
-    GUARD(&volume->lock);
-    while (!volume->stopping) {
-        bool worked = volume->unsealed_bytes > unsealed_target(volume) && seal_some(volume);
-        if (!worked && !volume->stopping)
-            pthread_cond_wait(&volume->sealer_wake, &volume->lock);
+    struct worker *sealer = &volume->chunks.sealer;
+    CLEANUP(call_end) struct call call;
+    call_begin(&call, volume, true);
+    while (sealer->running) {
+        bool worked =
+            volume->chunks.bytes > unsealed_target(volume) && seal_some(&call, SEAL_BATCH);
+        if (!worked && sealer->running)
+            call_sleep(&call, &sealer->wake, 0);
     }
     return NULL;
+}
+
+int sealer_start(struct volume *volume)
+{
+    return worker_start(&volume->chunks.sealer, "sealer", sealer_run, volume);
+}
+
+void sealer_stop(struct volume *volume)
+{
+    worker_stop(&volume->chunks.sealer, &volume->calls.lock);
 }

@@ -6,7 +6,18 @@
 #ifndef FS_VOLUME_DATA_CHUNK_H
 #define FS_VOLUME_DATA_CHUNK_H
 
+#include "fs/util/list.h"
+#include "fs/util/thread.h"
 #include "fs/volume/data/content.h"
+
+struct call;
+
+struct chunks {
+    struct list queue; /* least recently written first */
+    size_t bytes;      /* of memory that those take */
+    uint64_t pages;    /* the most that they will take in the store */
+    struct worker sealer;
+};
 
 struct chunk {
     struct list age; /* not queued if it holds an inline body that has been flushed */
@@ -14,7 +25,8 @@ struct chunk {
     struct cell *cell; /* NULL once it has been taken from the sealer */
     uint32_t length;   /* the rest of the chunk is zero */
     uint32_t capacity;
-    bool busy; /* the sealer is reading it, without the lock, and will free it */
+    bool busy;    /* the sealer is reading it, without the lock, and will free it */
+    bool patched; /* it was read in order to change a part, which is likely to happen again */
     uint8_t data[];
 };
 
@@ -32,10 +44,14 @@ void chunk_free(struct volume *volume, struct chunk *chunk);
 /* Replaces a chunk by a stored object, or by a hole if it is all zero. */
 int chunk_seal(struct volume *volume, struct chunk *chunk);
 
-/* Called after writing: wakes the sealer, and does its work if it has fallen behind. */
-void chunks_pace(struct volume *volume);
+/* Between attempts, after writing this many bytes: wakes the sealer and, if that has fallen behind,
+ * seals as many. So it is the writer who causes the work that is slowed by it. */
+void chunks_pace(struct call *call, size_t written);
+/* Before a snapshot: seals what is queued, without the lock, unless it is little. */
+void chunks_seal_ahead(struct call *call);
 
-/* The body of the sealer's thread, given the volume. It takes the lock itself. */
-void *chunks_run(void *context);
+void chunks_init(struct volume *volume);
+int sealer_start(struct volume *volume);
+void sealer_stop(struct volume *volume);
 
 #endif

@@ -1,7 +1,6 @@
 #include "fs/volume/data/content.h"
 
-#include "fs/volume/commit/commit.h"
-#include "fs/volume/data/chunk.h"
+#include "fs/volume/state.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -17,16 +16,16 @@ static struct cell *branch_new(struct volume *volume)
     assert(volume->geometry.index_slots > 0);
     struct cell *branch = calloc(volume->geometry.index_slots, sizeof *branch);
     if (branch) {
-        volume->promised_pages++;
-        volume->branch_bytes += volume->geometry.index_slots * sizeof *branch;
+        volume->branches.count++;
+        volume->branches.bytes += volume->geometry.index_slots * sizeof *branch;
     }
     return branch;
 }
 
 static void branch_free(struct volume *volume, struct cell *branch)
 {
-    volume->promised_pages--;
-    volume->branch_bytes -= volume->geometry.index_slots * sizeof *branch;
+    volume->branches.count--;
+    volume->branches.bytes -= volume->geometry.index_slots * sizeof *branch;
     free(branch);
 }
 
@@ -39,7 +38,7 @@ static int branch_open(struct volume *volume, struct cell *cell, unsigned height
     struct slot slots[INDEX_SLOTS_MAX] = {0};
     if (!cell_is_hole(cell)) {
         CLEANUP(cached_release_at) struct cached *index = NULL;
-        TRY(cache_get(volume->cache, &cell->slot.ref, &index));
+        TRY(call_get(volume, &cell->slot.ref, &index));
         TRY(index_parse(geometry, cached_bytes(index), slots));
     }
     for (size_t i = 0; i < geometry->index_slots; i++) {
@@ -51,7 +50,7 @@ static int branch_open(struct volume *volume, struct cell *cell, unsigned height
         return -ENOMEM;
     for (size_t i = 0; i < geometry->index_slots; i++)
         branch[i].slot = slots[i];
-    commit_release(volume, &cell->slot.ref);
+    release_object(volume, &cell->slot.ref);
     *cell = (struct cell){.branch = branch};
     return 0;
 }
@@ -91,7 +90,7 @@ static void cell_empty(struct volume *volume, struct content *content, struct ce
         branch_free(volume, cell->branch);
     } else if (release) {
         content->load -= cell->slot.load;
-        commit_release_subtree(volume, &cell->slot.ref);
+        release_subtree(volume, &cell->slot.ref);
     }
     *cell = (struct cell){0};
 }
@@ -158,9 +157,30 @@ void content_free(struct volume *volume, struct content *content)
     cell_empty(volume, content, &content->top, height_of(volume, content), false);
 }
 
+/* The pages that a content has, less all that are not committed. What a deletion takes from this
+ * figure is what will come free only with a commit. */
+static int64_t committed_load(struct volume *volume, const struct content *content)
+{
+    struct store_state state;
+    store_state(volume->store, &state);
+    return (int64_t)(content->load - state.open_pages - volume->chunks.pages);
+}
+
+/* cell_clear for a whole content, which also tells statfs what is coming free. */
+static int clear(struct volume *volume, struct content *content, uint64_t first, uint64_t end)
+{
+    bool is_stored = content->size > volume->geometry.inline_max;
+    int64_t before = is_stored ? committed_load(volume, content) : 0;
+    int result = cell_clear(volume, content, &content->top, height_of(volume, content), first, end);
+    int64_t after = is_stored ? committed_load(volume, content) : 0;
+    if (after < before)
+        release_note_pages(volume, (uint64_t)(before - after));
+    return result;
+}
+
 void content_discard(struct volume *volume, struct content *content)
 {
-    cell_empty(volume, content, &content->top, height_of(volume, content), true);
+    clear(volume, content, 0, UINT64_MAX); /* reads nothing, and so cannot fail */
     *content = (struct content){0};
 }
 
@@ -224,7 +244,7 @@ static int shrink(struct volume *volume, struct content *content, uint64_t size)
         chunk_cut(cell->chunk, kept);
     }
     unsigned height = height_of(volume, content);
-    TRY(cell_clear(volume, content, &content->top, height, last + 1, UINT64_MAX));
+    TRY(clear(volume, content, last + 1, UINT64_MAX));
     lower(volume, content, height, size);
     return 0;
 }
@@ -251,11 +271,27 @@ static int write_piece(struct volume *volume, struct content *content, const uin
     return 0;
 }
 
+/* Reads all that a write needs, so that it does not stop half way. */
+static int prepare_write(struct volume *volume, struct content *content, uint64_t offset,
+                         uint64_t end)
+{
+    uint32_t chunk_size = volume->geometry.chunk_size;
+    for (uint64_t at = offset - offset % chunk_size; at < min_u64(end, content->size);
+         at += chunk_size) {
+        struct cell *cell;
+        TRY(cell_open(volume, content, at / chunk_size, &cell));
+        if (!ref_is_null(&cell->slot.ref) && (at < offset || at + cell->slot.ref.length > end))
+            TRY(chunk_edit(volume, content, cell, 0, 0));
+    }
+    return 0;
+}
+
 ssize_t content_write(struct volume *volume, struct content *content, const uint8_t *data,
                       size_t size, uint64_t offset)
 {
     uint32_t chunk_size = volume->geometry.chunk_size;
     uint64_t old_size = content->size;
+    TRY(prepare_write(volume, content, offset, offset + size));
     if (offset + size > old_size)
         TRY(grow(volume, content, offset + size));
     for (size_t done = 0; done < size;) {
@@ -271,21 +307,24 @@ ssize_t content_write(struct volume *volume, struct content *content, const uint
     return (ssize_t)size;
 }
 
-/* Zeroes a range within one chunk. */
-static int zero_piece(struct volume *volume, struct content *content, uint64_t offset, uint64_t end)
+/* Opens the way to the chunk that has this byte. If the chunk is to be zeroed in part, yields it.
+ */
+static int open_edge(struct volume *volume, struct content *content, uint64_t offset, bool in_part,
+                     struct chunk **chunk)
 {
-    if (offset == end)
-        return 0;
-    uint32_t start = offset % volume->geometry.chunk_size;
     struct cell *cell;
     TRY(cell_open(volume, content, offset / volume->geometry.chunk_size, &cell));
-    if (cell_is_hole(cell))
-        return 0;
-    TRY(chunk_edit(volume, content, cell, 0, 0));
-    struct chunk *chunk = cell->chunk;
-    if (start < chunk->length)
-        memset(chunk->data + start, 0, min_u64(end - offset, chunk->length - start));
+    if (in_part && !cell_is_hole(cell))
+        TRY(chunk_edit(volume, content, cell, 0, 0));
+    *chunk = in_part ? cell->chunk : NULL;
     return 0;
+}
+
+/* Accepts NULL. */
+static void zero_part(struct chunk *chunk, uint64_t start, uint64_t end)
+{
+    if (chunk && start < chunk->length)
+        memset(chunk->data + start, 0, min_u64(end, chunk->length) - start);
 }
 
 int content_zero(struct volume *volume, struct content *content, uint64_t offset, uint64_t end)
@@ -294,15 +333,20 @@ int content_zero(struct volume *volume, struct content *content, uint64_t offset
     end = min_u64(end, content->size);
     if (offset >= end)
         return 0;
+    /* Opening the way to both ends is all that can fail, so it comes first. */
+    struct chunk *head;
+    struct chunk *tail;
+    TRY(open_edge(volume, content, offset, offset % chunk_size, &head));
+    TRY(open_edge(volume, content, end - 1, end % chunk_size, &tail));
     uint64_t first = divide_up(offset, chunk_size);
     uint64_t last = end / chunk_size;
-    if (first > last)
-        return zero_piece(volume, content, offset, end);
-    TRY(zero_piece(volume, content, offset, first * chunk_size));
-    TRY(zero_piece(volume, content, last * chunk_size, end));
-    if (first == last)
+    if (first > last) {
+        zero_part(tail, offset % chunk_size, end % chunk_size);
         return 0;
-    return cell_clear(volume, content, &content->top, height_of(volume, content), first, last);
+    }
+    zero_part(head, offset % chunk_size, chunk_size);
+    zero_part(tail, 0, end % chunk_size);
+    return first < last ? clear(volume, content, first, last) : 0;
 }
 
 int content_share(struct volume *volume, struct content *to, uint64_t to_index,

@@ -6,7 +6,11 @@
 #ifndef FS_VOLUME_DATA_CONTENT_H
 #define FS_VOLUME_DATA_CONTENT_H
 
-#include "fs/volume/state.h"
+#include "fs/format/record.h"
+
+#include <sys/types.h>
+
+struct volume;
 
 /* A slot, or what replaces it. A replaced slot has the null ref. */
 struct cell {
@@ -26,6 +30,12 @@ struct content {
 
 /* content.c */
 
+/* The branches of all contents, each of which will be an index of one page. */
+struct branches {
+    uint64_t count;
+    size_t bytes;
+};
+
 int content_init(struct volume *volume, struct content *content, const struct body *body);
 /* Frees the memory; the stored objects keep their counts. */
 void content_free(struct volume *volume, struct content *content);
@@ -37,10 +47,11 @@ void content_replace(struct volume *volume, struct content *content, struct cont
 int content_flush(struct volume *volume, struct content *content, struct body *body);
 
 int content_resize(struct volume *volume, struct content *content, uint64_t size);
-/* Extends the content as needed. Returns the bytes written, or an error if there were none. */
+/* Extends the content as needed. Returns the bytes written, or an error if there were none. It is
+ * short only for want of memory. */
 ssize_t content_write(struct volume *volume, struct content *content, const uint8_t *data,
                       size_t size, uint64_t offset);
-/* Zeroes what there is of a range. A failure may leave it partly zeroed. */
+/* Zeroes what there is of a range. */
 int content_zero(struct volume *volume, struct content *content, uint64_t offset, uint64_t end);
 /* Makes one whole chunk of `to`, which is extended as needed, the same object as one of `from`. */
 int content_share(struct volume *volume, struct content *to, uint64_t to_index,
@@ -59,9 +70,12 @@ int content_find(struct volume *volume, const struct content *content, uint64_t 
 /* Reads a range that lies within the size. */
 int content_read(struct volume *volume, const struct content *content, uint8_t *data, size_t size,
                  uint64_t offset);
-/* The first offset from `offset` on that is in data or in a hole; the size if there is none. */
-int64_t content_seek(struct volume *volume, const struct content *content, uint64_t offset,
-                     bool data);
+/* Moves *offset on to the first byte that is in data or in a hole; to the size if there is none.
+ * After a failure it has moved as far as it could. */
+int content_seek(struct volume *volume, const struct content *content, uint64_t *offset, bool data);
+/* The load of the chunks from `first` up to `end`. */
+int64_t content_load_between(struct volume *volume, const struct content *content, uint64_t first,
+                             uint64_t end);
 
 static inline bool cell_is_hole(const struct cell *cell)
 {

@@ -1,5 +1,4 @@
-#include "fs/volume/data/chunk.h"
-#include "fs/volume/data/content.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <string.h>
@@ -11,7 +10,7 @@ static int descend(struct volume *volume, struct cell *cell, unsigned height, si
         return 0;
     }
     CLEANUP(cached_release_at) struct cached *index = NULL;
-    TRY(cache_get(volume->cache, &cell->slot.ref, &index));
+    TRY(call_get(volume, &cell->slot.ref, &index));
     TRY(index_slot(&volume->geometry, cached_bytes(index), position, &cell->slot));
     return slot_fits(&volume->geometry, &cell->slot, height - 1) ? 0 : -EBADMSG;
 }
@@ -42,7 +41,7 @@ static int read_piece(struct volume *volume, const struct content *content, uint
     if (found.cell.chunk) {
         bytes = (struct rbst_bytes){found.cell.chunk->data, found.cell.chunk->length};
     } else if (!cell_is_hole(&found.cell)) {
-        TRY(cache_get(volume->cache, &found.cell.slot.ref, &object));
+        TRY(call_get(volume, &found.cell.slot.ref, &object));
         bytes = cached_bytes(object);
     }
     size_t start = offset % volume->geometry.chunk_size;
@@ -68,17 +67,46 @@ int content_read(struct volume *volume, const struct content *content, uint8_t *
     return 0;
 }
 
-int64_t content_seek(struct volume *volume, const struct content *content, uint64_t offset,
-                     bool data)
+int content_seek(struct volume *volume, const struct content *content, uint64_t *offset, bool data)
 {
     uint32_t chunk_size = volume->geometry.chunk_size;
-    uint64_t chunks = divide_up(content->size, chunk_size);
-    for (uint64_t index = offset / chunk_size; index < chunks;) {
+    while (*offset < content->size) {
         struct found found;
-        TRY(content_find(volume, content, index, &found));
+        TRY(content_find(volume, content, *offset / chunk_size, &found));
         if (cell_is_hole(&found.cell) != data)
-            return (int64_t)max_u64(offset, index * chunk_size);
-        index = found.end;
+            return 0;
+        *offset = min_u64(found.end, divide_up(content->size, chunk_size)) * chunk_size;
+        call_advance(volume);
     }
-    return (int64_t)content->size;
+    *offset = content->size;
+    return 0;
+}
+
+/* `first` and `end` are counted from the start of this cell. */
+static int64_t load_between(struct volume *volume, const struct cell *cell, unsigned height,
+                            uint64_t first, uint64_t end)
+{
+    bool whole = first == 0 && end >= slot_span(&volume->geometry, height);
+    if (cell_is_hole(cell) || (whole && (height == 0 || !cell->branch)))
+        return (int64_t)cell->slot.load;
+    if (height == 0)
+        return 0;
+    int64_t sum = 0;
+    uint64_t span = slot_span(&volume->geometry, height - 1);
+    for (uint64_t i = first / span; i < volume->geometry.index_slots && i * span < end; i++) {
+        struct cell below = *cell;
+        TRY(descend(volume, &below, height, i));
+        int64_t load = load_between(volume, &below, height - 1, first - min_u64(first, i * span),
+                                    end - i * span);
+        TRY(load);
+        sum += load;
+    }
+    return sum;
+}
+
+int64_t content_load_between(struct volume *volume, const struct content *content, uint64_t first,
+                             uint64_t end)
+{
+    return load_between(volume, &content->top, body_height(&volume->geometry, content->size), first,
+                        end);
 }

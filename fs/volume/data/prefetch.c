@@ -1,6 +1,8 @@
 #include "fs/volume/data/prefetch.h"
 
-#include "fs/volume/names/tree.h"
+#include "fs/volume/state.h"
+
+#include <errno.h>
 
 enum {
     BATCH = 128,
@@ -17,7 +19,11 @@ static uint64_t ask(struct volume *volume, const struct content *content, uint64
     size_t count = 0;
     struct found found;
     for (; first < end && count < BATCH; first = found.end) {
-        if (content_find(volume, content, first, &found) < 0)
+        int result = content_find(volume, content, first, &found);
+        /* The index on the way is asked for too, and the next read goes on from here. */
+        if (result == -ERESTART)
+            refs[count++] = volume->calls.current->wanted;
+        if (result < 0)
             break;
         refs[count++] = found.cell.slot.ref;
     }
@@ -27,12 +33,13 @@ static uint64_t ask(struct volume *volume, const struct content *content, uint64
 
 static struct stream *stream_of(struct volume *volume, const struct inode *inode, uint64_t offset)
 {
-    for (struct stream *stream = volume->streams; stream < volume->streams + READ_STREAMS;
-         stream++) {
+    for (struct stream *stream = volume->prefetch.streams;
+         stream < volume->prefetch.streams + READ_STREAMS; stream++) {
         if (stream->number == inode->number.value && stream->offset == offset)
             return stream;
     }
-    struct stream *stream = &volume->streams[volume->next_stream++ % READ_STREAMS];
+    struct stream *stream =
+        &volume->prefetch.streams[volume->prefetch.next_stream++ % READ_STREAMS];
     *stream = (struct stream){.number = inode->number.value, .start = offset};
     return stream;
 }
@@ -78,7 +85,8 @@ static void follow_listing(struct volume *volume, const struct dentry *dentry)
         return;
     struct siblings siblings = {&volume->geometry};
     struct rbst_bytes from = dentry_name(dentry);
-    rbst_range(&volume->directories, &directory->stored, &from, NULL, note_sibling, &siblings);
+    rbst_range(&volume->trees.directories, &directory->stored.top, &from, NULL, note_sibling,
+               &siblings);
     if (siblings.count > 1)
         cache_prefetch(volume->cache, siblings.refs + 1, siblings.count - 1);
 }
@@ -93,19 +101,11 @@ void prefetch_read(struct volume *volume, const struct inode *inode, uint64_t of
         follow_listing(volume, inode->names);
 }
 
-/* Lists the sections of a block that has been read. */
+/* Lists the sections of a block that has been read, unless it has left the cache again. */
 static int warming_open(struct volume *volume, struct ref ref, struct buffer *blocks)
 {
-    CLEANUP(cached_release_at) struct cached *object = NULL;
-    TRY(cache_get(volume->cache, &ref, &object));
-    CLEANUP(rbst_block_free) struct rbst_block block = {0};
-    TRY(rbst_block_parse(&volume->directories, cached_bytes(object), &block));
-    for (uint32_t i = 0; i < block.fanout; i++) {
-        struct ref section = ref_decode(block.sections[i].ref);
-        if (section.kind == OBJECT_NODE)
-            write_bytes(blocks, &section, sizeof section);
-    }
-    return write_end(blocks);
+    CLEANUP(cached_release_at) struct cached *block = cache_peek(volume->cache, &ref);
+    return block ? tree_block_sections(volume, cached_bytes(block), OBJECT_NODE, blocks) : 0;
 }
 
 /* Opens the blocks that have arrived, and keeps a batch more on the way. Returns 1 until it is
@@ -135,32 +135,37 @@ static void warming_stop(struct warming *warming)
     *warming = (struct warming){0};
 }
 
+void prefetch_free(struct volume *volume)
+{
+    warming_stop(&volume->prefetch.warming);
+}
+
 /* A block that is read in a batch costs a fraction of one that is read alone. So once searches have
  * paid for a share of a large tree, the rest is read too, if the cache can keep it. */
 static bool is_worth_warming(const struct volume *volume, struct directory *directory)
 {
-    uint64_t blocks = directory->stored.weight / volume->geometry.alpha;
+    uint64_t blocks = directory->stored.top.weight / volume->geometry.alpha;
     if (directory->warmed || blocks < WARM_BLOCKS_MIN ||
         ++directory->entries_read < max_u64(WARM_BLOCKS_MIN, blocks / WARM_SHARE))
         return false;
     directory->warmed = true;
     /* The top block is a fair sample of the entries, and has the most sections. */
-    size_t entries = ref_decode(directory->stored.ref).length;
+    size_t entries = ref_decode(directory->stored.top.ref).length;
     entries -= min_u64(entries / 2, (size_t)volume->geometry.alpha * REF_SIZE);
     return blocks <= cache_metadata_limit(volume->cache) / max_u64(1, entries);
 }
 
 void prefetch_entry(struct volume *volume, struct directory *directory)
 {
-    struct warming *warming = &volume->warming;
+    struct warming *warming = &volume->prefetch.warming;
     if (volume->options.background && is_worth_warming(volume, directory)) {
-        struct ref top = ref_decode(directory->stored.ref);
+        struct ref top = ref_decode(directory->stored.top.ref);
         warming_stop(warming);
-        warming->tree = directory->stored;
+        warming->tree = directory->stored.top;
         write_bytes(&warming->blocks, &top, sizeof top);
     }
     /* The blocks of a tree that has been replaced may be gone. */
-    if (warming->blocks.size && tree_equal(&warming->tree, &directory->stored) &&
+    if (warming->blocks.size && tree_equal(&warming->tree, &directory->stored.top) &&
         warming_advance(volume, warming) <= 0)
         warming_stop(warming);
 }

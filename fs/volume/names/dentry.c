@@ -1,10 +1,5 @@
-#include "fs/volume/commit/commit.h"
-#include "fs/volume/commit/room.h"
-#include "fs/volume/data/prefetch.h"
-#include "fs/volume/inode.h"
-#include "fs/volume/names/links.h"
-#include "fs/volume/names/tree.h"
-#include "fs/volume/numbers.h"
+#include "fs/volume/names/listing.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <string.h>
@@ -15,16 +10,22 @@ static uint64_t name_hash(const struct inode *parent, struct rbst_bytes name)
     return hash_bytes((uintptr_t)parent, name.data, name.size);
 }
 
-uint64_t dentry_hash(const struct hash_link *link)
+static uint64_t dentry_hash(const struct hash_link *link)
 {
     const struct dentry *dentry = CONTAINER_OF(link, struct dentry, link);
     return name_hash(dentry->parent, dentry_name(dentry));
 }
 
+int dentries_init(struct volume *volume, uint64_t names)
+{
+    volume->dentries.names = names;
+    return hash_init(&volume->dentries.table, dentry_hash);
+}
+
 struct dentry *dentry_find(struct volume *volume, const struct inode *parent,
                            struct rbst_bytes name)
 {
-    struct hash_link *at = hash_chain(&volume->dentries, name_hash(parent, name));
+    struct hash_link *at = hash_chain(&volume->dentries.table, name_hash(parent, name));
     for (; at; at = at->next) {
         struct dentry *dentry = CONTAINER_OF(at, struct dentry, link);
         if (dentry->parent == parent && dentry->length == name.size &&
@@ -44,14 +45,14 @@ static struct dentry *dentry_new(struct volume *volume, struct inode *parent,
     *dentry = (struct dentry){.parent = parent, .length = (uint8_t)name.size};
     memcpy(dentry->name, name.data, name.size);
     dentry->name[name.size] = 0;
-    hash_insert(&volume->dentries, &dentry->link);
+    hash_insert(&volume->dentries.table, &dentry->link);
     parent->directory->dentries++;
     return dentry;
 }
 
 void dentry_free(struct volume *volume, struct dentry *dentry)
 {
-    hash_remove(&volume->dentries, &dentry->link);
+    hash_remove(&volume->dentries.table, &dentry->link);
     dentry->parent->directory->dentries--;
     free(dentry);
 }
@@ -81,6 +82,7 @@ int dentry_load(struct volume *volume, struct inode *parent, const struct rbst_e
     struct dentry *made = dentry_new(volume, parent, entry->key);
     if (!made)
         return -ENOMEM;
+    made->stored = true;
     bind(made, inode);
     if (!record.stub)
         memo_restore(volume, inode);
@@ -104,20 +106,21 @@ static int load_found(void *context, const struct rbst_entry *entry)
 static int search_stored(struct volume *volume, struct inode *parent, struct rbst_bytes name,
                          struct dentry **dentry)
 {
-    const struct rbst_tree *tree = &parent->directory->stored;
-    struct absence *absence = &volume->absence;
-    if (tree_equal(&absence->tree, tree) &&
-        rbst_compare((struct rbst_bytes){absence->name, absence->length}, name) == 0)
+    const struct rbst_tree *tree = &parent->directory->stored.top;
+    struct dentries *dentries = &volume->dentries;
+    if (tree_equal(&dentries->absent.tree, tree) &&
+        rbst_compare((struct rbst_bytes){dentries->absent.name, dentries->absent.length}, name) ==
+            0)
         return 0;
 
     prefetch_entry(volume, parent->directory);
     struct search search = {volume, parent, dentry};
-    int result = rbst_get(&volume->directories, tree, name, load_found, &search);
+    int result = rbst_get(&volume->trees.directories, tree, name, load_found, &search);
     if (result != -ENOENT)
         return result;
-    absence->tree = *tree;
-    absence->length = name.size;
-    memcpy(absence->name, name.data, name.size);
+    dentries->absent.tree = *tree;
+    dentries->absent.length = name.size;
+    memcpy(dentries->absent.name, name.data, name.size);
     return 0;
 }
 
@@ -157,28 +160,67 @@ int dentry_claim(struct volume *volume, struct inode *parent, struct rbst_bytes 
 void dentry_dirty(struct volume *volume, struct dentry *dentry)
 {
     commit_note_change(volume);
-    for (; dentry && !dentry->dirty; dentry = dentry->parent->names) {
+    if (dentry->passing) {
         struct directory *directory = dentry->parent->directory;
-        dentry->dirty = true;
-        dentry->next_dirty = directory->dirty;
-        directory->dirty = dentry;
-        backlog_add(volume, &directory->backlog, &directory->stored);
-        dentry->parent->changed = true;
-        if (dentry->inode)
-            dentry->inode->changed = true;
+        dentry->passing = false;
+        directory->backlog.passing--;
+        backlog_update(volume, directory, directory->entries);
     }
+    for (struct dentry *at = dentry; at && !at->dirty; at = at->parent->names) {
+        struct directory *directory = at->parent->directory;
+        at->dirty = true;
+        at->passing = at != dentry;
+        at->next_dirty = directory->dirty;
+        directory->dirty = at;
+        directory->backlog.changes++;
+        directory->backlog.passing += at->passing;
+        backlog_update(volume, directory, directory->entries);
+        at->parent->changed = true;
+        if (at->inode)
+            at->inode->changed = true;
+    }
+}
+
+void dentry_set_stored(struct dentry *dentry, bool stored)
+{
+    dentry->stored = stored;
+    additions_forget(dentry->parent->directory);
+}
+
+int dentries_capture(struct directory *directory)
+{
+    TRY(additions_gather(directory));
+    directory->additions.newest = NULL;
+    for (; directory->dirty; directory->dirty = directory->dirty->next_dirty) {
+        directory->dirty->dirty = directory->dirty->passing = false;
+        directory->dirty->captured = true;
+        directory->captured++;
+    }
+    return 0;
+}
+
+void dentry_settle(struct volume *volume, struct dentry *dentry, bool stored)
+{
+    dentry->captured = false;
+    dentry->stored = stored;
+    if (dentry->dirty)
+        return;
+    if (!dentry->inode)
+        dentry_free(volume, dentry);
+    else if (!dentry->inode->holds)
+        inode_collect_later(volume, dentry->inode);
 }
 
 static void count_name(struct volume *volume, struct dentry *dentry, int change)
 {
     struct directory *directory = dentry->parent->directory;
-    volume->names += change;
+    volume->dentries.names += change;
     directory->entries += change;
     if (S_ISDIR(dentry->inode->mode))
         directory->subdirectories += change;
-    directory->names_changed = true;
     dentry->inode->changed = true;
     dentry_dirty(volume, dentry);
+    backlog_update(volume, directory, directory->entries);
     inode_modified(volume, dentry->parent);
 }
 

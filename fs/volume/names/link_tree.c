@@ -1,7 +1,7 @@
 /* Reading the stored link tree, and turning changed sets into one batch of changes to it. */
 #include "fs/volume/names/links.h"
 
-#include "fs/volume/commit/room.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <string.h>
@@ -44,7 +44,8 @@ int link_tree_get(struct volume *volume, const struct link_entry *wanted, link_v
     uint8_t bytes[LINK_KEY_MAX];
     struct rbst_bytes key = {bytes, link_key_encode(wanted, bytes)};
     struct reading reading = {&volume->geometry, NULL, visit, context};
-    int result = rbst_get(&volume->link_tree, &volume->links, key, read_entry, &reading);
+    int result =
+        rbst_get(&volume->trees.links, &volume->links.stored.top, key, read_entry, &reading);
     return result == -ENOENT ? -EBADMSG : result;
 }
 
@@ -65,27 +66,28 @@ int link_tree_members(struct volume *volume, struct link_set *set, link_visit *v
     memset(&member.id, 0xff, sizeof member.id);
     struct rbst_bytes to = {beyond, link_key_encode(&member, beyond) + 1};
     struct reading reading = {&volume->geometry, departed, visit, context};
-    return rbst_range(&volume->link_tree, &volume->links, &from, &to, read_entry, &reading);
+    return rbst_range(&volume->trees.links, &volume->links.stored.top, &from, &to, read_entry,
+                      &reading);
 }
 
 static void note(struct volume *volume, const struct link_entry *entry, bool put, size_t order)
 {
-    struct link_change change = {.order = order, .value_start = volume->link_values.size};
+    struct link_change change = {.order = order, .value_start = volume->links.values.size};
     change.key_size = (uint8_t)link_key_encode(entry, change.key);
     if (put)
-        link_value_write(&volume->geometry, entry, &volume->link_values);
-    change.value_size = volume->link_values.size - change.value_start;
-    write_bytes(&volume->link_changes, &change, sizeof change);
+        link_value_write(&volume->geometry, entry, &volume->links.values);
+    change.value_size = volume->links.values.size - change.value_start;
+    write_bytes(&volume->links.changes, &change, sizeof change);
 }
 
 void link_tree_put(struct volume *volume, const struct link_entry *entry)
 {
-    note(volume, entry, true, 1 + volume->link_changes.size);
+    note(volume, entry, true, 1 + volume->links.changes.size);
 }
 
 void link_tree_remove(struct volume *volume, const struct link_entry *entry)
 {
-    note(volume, entry, false, 1 + volume->link_changes.size);
+    note(volume, entry, false, 1 + volume->links.changes.size);
 }
 
 /* A path may have passed from one set to another, so a set's removals yield to any put. */
@@ -207,10 +209,10 @@ static int change_compare(const void *left, const void *right)
 
 static int apply_changes(struct volume *volume)
 {
-    TRY(write_end(&volume->link_changes));
-    TRY(write_end(&volume->link_values));
-    struct link_change *noted = (struct link_change *)volume->link_changes.data;
-    size_t count = volume->link_changes.size / sizeof *noted;
+    TRY(write_end(&volume->links.changes));
+    TRY(write_end(&volume->links.values));
+    struct link_change *noted = (struct link_change *)volume->links.changes.data;
+    size_t count = volume->links.changes.size / sizeof *noted;
     if (!count)
         return 0;
     AUTO_FREE struct rbst_change *changes = calloc(count, sizeof *changes);
@@ -226,9 +228,14 @@ static int apply_changes(struct volume *volume)
         change->remove = noted[i].value_size == 0;
         if (!change->remove)
             change->entry.value = (struct rbst_bytes){
-                volume->link_values.data + noted[i].value_start, noted[i].value_size};
+                volume->links.values.data + noted[i].value_start, noted[i].value_size};
     }
-    return rbst_update(&volume->link_tree, &volume->links, changes, kept);
+    struct tree_edit edit = {volume, OBJECT_LINK_NODE, EDIT_IN_CAPTURE, volume->links.stored.top};
+    TRY(tree_edit_run(&edit, changes, kept));
+    tree_edit_install(&edit, &volume->links.stored);
+    if (!tree_edit_keep(&edit))
+        release_note_leak(volume);
+    return 0;
 }
 
 /* Makes a set agree with the link tree that now has it, or no longer does. */
@@ -239,28 +246,29 @@ static void settle_set(struct volume *volume, struct link_set *set)
         return;
     }
     if (set->stored)
-        hash_remove(&volume->sets, &set->link);
+        hash_remove(&volume->links.sets, &set->link);
     set->leader = set->elected;
-    hash_insert(&volume->sets, &set->link);
+    hash_insert(&volume->links.sets, &set->link);
     for (struct dentry *dentry = set->inode->names; dentry; dentry = dentry->next_name)
         dentry->arrived = false;
     buffer_free(&set->departed);
     set->stored = true;
     set->dirty = set->names_changed = false;
+    inode_collect_later(volume, set->inode);
 }
 
 int links_flush(struct volume *volume)
 {
-    for (struct link_set *set = volume->dirty_sets; set; set = set->next_dirty)
+    for (struct link_set *set = volume->links.dirty_sets; set; set = set->next_dirty)
         TRY(flush_set(volume, set));
     TRY(apply_changes(volume));
-    while (volume->dirty_sets) {
-        struct link_set *set = volume->dirty_sets;
-        volume->dirty_sets = set->next_dirty;
+    while (volume->links.dirty_sets) {
+        struct link_set *set = volume->links.dirty_sets;
+        volume->links.dirty_sets = set->next_dirty;
         settle_set(volume, set);
     }
-    buffer_free(&volume->link_changes);
-    buffer_free(&volume->link_values);
-    backlog_clear(volume, &volume->link_backlog);
+    buffer_free(&volume->links.changes);
+    buffer_free(&volume->links.values);
+    volume->links.dirty_count = volume->links.new_keys = 0;
     return 0;
 }

@@ -1,10 +1,11 @@
 #include "fs/volume/names/links.h"
 
-#include "fs/volume/commit/room.h"
-#include "fs/volume/numbers.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <string.h>
+
+enum { KEYS_PER_NAME = 2 }; /* one leads from the set to the name, and one back */
 
 static uint64_t leader_hash(const struct path_id *leader)
 {
@@ -16,23 +17,29 @@ static uint64_t set_hash(const struct hash_link *link)
     return leader_hash(&CONTAINER_OF(link, struct link_set, link)->leader);
 }
 
-int links_init(struct volume *volume)
+int links_init(struct volume *volume, const struct rbst_tree *top)
 {
-    volume->path_epoch = 1;
-    return hash_init(&volume->sets, set_hash);
+    volume->links.stored = tree_from_record(&volume->geometry, top);
+    volume->links.path_epoch = 1;
+    return hash_init(&volume->links.sets, set_hash);
 }
 
 void links_free(struct volume *volume)
 {
-    hash_free(&volume->sets, NULL);
-    buffer_free(&volume->link_changes);
-    buffer_free(&volume->link_values);
+    hash_free(&volume->links.sets, NULL);
+    buffer_free(&volume->links.changes);
+    buffer_free(&volume->links.values);
+}
+
+void links_note_move(struct volume *volume)
+{
+    volume->links.path_epoch++;
 }
 
 struct path_id path_id_of_directory(struct volume *volume, struct inode *directory)
 {
     struct inode *at = directory;
-    while (inode_parent(at) && at->directory->id_epoch != volume->path_epoch) {
+    while (inode_parent(at) && at->directory->id_epoch != volume->links.path_epoch) {
         inode_parent(at)->directory->trail = at;
         at = inode_parent(at);
     }
@@ -41,7 +48,7 @@ struct path_id path_id_of_directory(struct volume *volume, struct inode *directo
         struct rbst_bytes name = dentry_name(below->names);
         crypto_path_id(volume->keys, at->directory->id.bytes, name.data, name.size,
                        below->directory->id.bytes);
-        below->directory->id_epoch = volume->path_epoch;
+        below->directory->id_epoch = volume->links.path_epoch;
     }
     return directory->directory->id;
 }
@@ -69,7 +76,7 @@ void link_set_free(struct volume *volume, struct link_set *set)
     if (!set)
         return;
     if (set->stored)
-        hash_remove(&volume->sets, &set->link);
+        hash_remove(&volume->links.sets, &set->link);
     set->inode->extras->set = NULL;
     buffer_free(&set->departed);
     free(set);
@@ -80,9 +87,9 @@ void link_set_dirty(struct volume *volume, struct link_set *set)
     if (set->dirty)
         return;
     set->dirty = set->inode->changed = true;
-    set->next_dirty = volume->dirty_sets;
-    volume->dirty_sets = set;
-    backlog_add(volume, &volume->link_backlog, &volume->links);
+    set->next_dirty = volume->links.dirty_sets;
+    volume->links.dirty_sets = set;
+    volume->links.dirty_count++;
 }
 
 struct loading {
@@ -99,14 +106,15 @@ static int load_set(void *context, const struct link_entry *entry)
     inode->links = entry->names;
     inode->extras->set->leader = entry->leader;
     inode->extras->set->stored = true;
-    hash_insert(&loading->volume->sets, &inode->extras->set->link);
+    hash_insert(&loading->volume->links.sets, &inode->extras->set->link);
+    memo_restore(loading->volume, inode);
     return 0;
 }
 
 static int follow_leader(void *context, const struct link_entry *entry)
 {
     const struct loading *loading = context;
-    struct hash_link *at = hash_chain(&loading->volume->sets, leader_hash(&entry->leader));
+    struct hash_link *at = hash_chain(&loading->volume->links.sets, leader_hash(&entry->leader));
     for (; at; at = at->next) {
         const struct link_set *set = CONTAINER_OF(at, struct link_set, link);
         if (memcmp(&set->leader, &entry->leader, sizeof entry->leader) == 0) {
@@ -154,11 +162,11 @@ static int load_member(void *context, const struct link_entry *member)
     TRY(climb_step(&climb, member));
     for (uint64_t depth = 0; bytes_trim(climb.parent.bytes, CRYPTO_ID_SIZE); depth++) {
         struct link_entry wanted = {.role = LINK_DIRECTORY, .id = climb.parent};
-        if (depth > volume->links.weight)
+        if (depth > volume->links.stored.top.weight)
             return -EBADMSG;
         TRY(link_tree_get(volume, &wanted, climb_step, &climb));
     }
-    struct inode *at = volume->root;
+    struct inode *at = volume->inodes.root;
     for (size_t end = climb.names.size; end;) {
         size_t length = climb.names.data[end - 1];
         end -= length + 1;
@@ -202,15 +210,21 @@ static void count_link(struct volume *volume, struct dentry *dentry, int change)
             .name = dentry_name(at->names),
         };
         (had_any ? link_tree_remove : link_tree_put)(volume, &entry);
-        backlog_add(volume, &volume->link_backlog, &volume->links);
+        volume->links.new_keys += !had_any;
     }
     struct link_set *set = dentry->inode->extras->set;
     set->names_changed = true;
     link_set_dirty(volume, set);
-    /* A name has two keys. */
-    backlog_add(volume, &volume->link_backlog, &volume->links);
-    backlog_add(volume, &volume->link_backlog, &volume->links);
+    volume->links.new_keys += change > 0 ? KEYS_PER_NAME : 0;
     dentry_dirty(volume, dentry);
+}
+
+uint64_t links_keys_for_name(const struct dentry *dentry)
+{
+    uint64_t keys = KEYS_PER_NAME;
+    for (struct inode *at = dentry->parent; at && !at->directory->linked; at = inode_parent(at))
+        keys++;
+    return keys;
 }
 
 void links_arrive(struct volume *volume, struct dentry *dentry)

@@ -1,7 +1,11 @@
 /*
- * Hard links. A file with several names has a set, which notes the stored names that have left
- * it, while its dentries note which have arrived. A snapshot works out the rest: the new leader,
- * and the keys of the link tree that change. The caller holds the volume's lock.
+ * Hard links. Each name of such a file is a stub, and the file's record is in the link tree, under
+ * its leader: the least of the ids of its paths (docs/format.md).
+ *
+ * In memory the file has a link set. Calls only note how its names change: a dentry is marked as
+ * having arrived, or the id of a stored name joins the set's list of those that have departed. A
+ * rename does both. The next snapshot elects the new leader, and so finds which keys change.
+ * The caller holds the volume's lock.
  */
 #ifndef FS_VOLUME_NAMES_LINKS_H
 #define FS_VOLUME_NAMES_LINKS_H
@@ -20,9 +24,20 @@ struct link_set {
     bool names_changed;
 };
 
+struct links {
+    struct stored_tree stored;
+    struct hash_table sets; /* by stored leader */
+    struct link_set *dirty_sets;
+    uint64_t dirty_count;
+    uint64_t new_keys;     /* at most so many wait to be added */
+    struct buffer changes; /* to the link tree, for the next snapshot */
+    struct buffer values;
+    uint64_t path_epoch; /* changes whenever a directory moves */
+};
+
 /* links.c */
 
-int links_init(struct volume *volume);
+int links_init(struct volume *volume, const struct rbst_tree *top);
 void links_free(struct volume *volume);
 
 /* Finds or loads the inode of a stub. */
@@ -42,6 +57,11 @@ int links_load_names(struct volume *volume, struct inode *inode);
  * the next snapshot. */
 void links_arrive(struct volume *volume, struct dentry *dentry);
 void links_depart(struct volume *volume, struct dentry *dentry);
+
+/* The keys that the link tree would gain if this name became a hard link. */
+uint64_t links_keys_for_name(const struct dentry *dentry);
+/* Notes that a directory has moved, and so has changed the ids of the paths below it. */
+void links_note_move(struct volume *volume);
 
 struct path_id path_id_of_directory(struct volume *volume, struct inode *directory);
 struct path_id path_id_of_name(struct volume *volume, struct inode *parent, struct rbst_bytes name);

@@ -1,20 +1,134 @@
 #include "fs/volume/names/listing.h"
 
 #include "fs/volume/attributes.h"
-#include "fs/volume/commit/snapshot.h"
-#include "fs/volume/data/prefetch.h"
 #include "fs/volume/names/names.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <string.h>
 
-/* Gives the stored tree the directory's present names. A record in it may still be out of date,
- * but only if its dentry is in memory. */
-static int store_names(struct volume *volume, struct inode *directory)
+static struct dentry **additions_of(const struct directory *directory, size_t *count)
+{
+    *count = directory->additions.dentries.size / sizeof(struct dentry *);
+    return (struct dentry **)directory->additions.dentries.data;
+}
+
+int additions_gather(struct directory *directory)
+{
+    struct additions *additions = &directory->additions;
+    size_t gathered = additions->dentries.size;
+    for (struct dentry *at = directory->dirty; at != additions->newest; at = at->next_dirty) {
+        if (!at->stored && !at->captured)
+            write_bytes(&additions->dentries, &at, sizeof(struct dentry *));
+    }
+    if (additions->dentries.failed) {
+        additions->dentries.size = gathered;
+        additions->dentries.failed = false;
+        return -ENOMEM;
+    }
+    additions->newest = directory->dirty;
+    return 0;
+}
+
+void additions_forget(struct directory *directory)
+{
+    buffer_free(&directory->additions.dentries);
+    directory->additions = (struct additions){0};
+}
+
+static int name_order(const void *a, const void *b)
+{
+    return rbst_compare(dentry_name(*(struct dentry *const *)a),
+                        dentry_name(*(struct dentry *const *)b));
+}
+
+/* The number of sorted dentries whose names come before this one. */
+static size_t count_before(struct dentry *const *dentries, size_t count, struct rbst_bytes name)
+{
+    size_t low = 0;
+    while (low < count) {
+        size_t middle = low + (count - low) / 2;
+        if (rbst_compare(dentry_name(dentries[middle]), name) < 0)
+            low = middle + 1;
+        else
+            count = middle;
+    }
+    return low;
+}
+
+/* A few new names are inserted, so that changing a directory while listing it stays cheap. */
+static int additions_sort(struct directory *directory)
+{
+    enum { INSERTED_MAX = 256 };
+    struct additions *additions = &directory->additions;
+    TRY(additions_gather(directory));
+    size_t count;
+    struct dentry **dentries = additions_of(directory, &count);
+    if (count - additions->sorted > INSERTED_MAX) {
+        qsort(dentries, count, sizeof(struct dentry *), name_order);
+        additions->sorted = count;
+    }
+    for (; additions->sorted < count; additions->sorted++) {
+        struct dentry *new = dentries[additions->sorted];
+        size_t at = count_before(dentries, additions->sorted, dentry_name(new));
+        memmove(dentries + at + 1, dentries + at,
+                (additions->sorted - at) * sizeof(struct dentry *));
+        dentries[at] = new;
+    }
+    return 0;
+}
+
+/* Takes a name with its dentry, if that is in memory, or else with its stored entry. A result other
+ * than 0 ends the merge. */
+typedef int merge_visit(void *context, struct dentry *dentry, const struct rbst_entry *entry);
+
+struct merge {
+    struct volume *volume;
+    struct inode *directory;
+    merge_visit *visit;
+    void *context;
+    size_t next; /* addition */
+};
+
+/* Visits the additions that come before a name, or all that are left. */
+static int merge_additions(struct merge *merge, const struct rbst_bytes *before)
+{
+    size_t count;
+    struct dentry **dentries = additions_of(merge->directory->directory, &count);
+    int result = 0;
+    while (result == 0 && merge->next < count &&
+           (!before || rbst_compare(dentry_name(dentries[merge->next]), *before) < 0)) {
+        struct dentry *dentry = dentries[merge->next++];
+        if (dentry->inode)
+            result =
+                merge->visit(merge->context, dentry, &(struct rbst_entry){dentry_name(dentry)});
+    }
+    return result;
+}
+
+static int merge_entry(void *context, const struct rbst_entry *entry)
+{
+    struct merge *merge = context;
+    int result = merge_additions(merge, &entry->key);
+    struct dentry *dentry = dentry_find(merge->volume, merge->directory, entry->key);
+    if (result || (dentry && !dentry->inode))
+        return result;
+    return name_check(entry->key) ? -EBADMSG : merge->visit(merge->context, dentry, entry);
+}
+
+/* Visits the directory's names from `from` on. Returns the result that ended it, or 0. */
+static int merge_names(struct volume *volume, struct inode *directory, struct rbst_bytes from,
+                       merge_visit *visit, void *context)
 {
     if (!S_ISDIR(directory->mode))
         return -ENOTDIR;
-    return directory->directory->names_changed ? snapshot_directory(volume, directory) : 0;
+    TRY(additions_sort(directory->directory));
+    size_t count;
+    struct dentry **additions = additions_of(directory->directory, &count);
+    struct merge merge = {volume, directory, visit, context, count_before(additions, count, from)};
+    int result = rbst_range(&volume->trees.directories, &directory->directory->stored.top, &from,
+                            NULL, merge_entry, &merge);
+    return result ? result : merge_additions(&merge, NULL);
 }
 
 struct listing {
@@ -22,6 +136,7 @@ struct listing {
     struct inode *directory;
     volume_visit *visit;
     void *context;
+    char from[NAME_BYTES_MAX + 2]; /* where the next attempt starts */
 };
 
 static int list_inode(const struct listing *listing, const struct dentry *dentry)
@@ -37,8 +152,6 @@ static int list_inode(const struct listing *listing, const struct dentry *dentry
 static int list_unreadable(const struct listing *listing, const struct rbst_entry *entry)
 {
     struct record record;
-    if (name_check(entry->key))
-        return -EBADMSG;
     TRY(record_parse(&listing->volume->geometry, entry->value, &record));
     char name[NAME_BYTES_MAX + 1] = {0};
     memcpy(name, entry->key.data, entry->key.size);
@@ -46,60 +159,112 @@ static int list_unreadable(const struct listing *listing, const struct rbst_entr
     return listing->visit(listing->context, &listed);
 }
 
-static int list_entry(void *context, const struct rbst_entry *entry)
+static int list_name(void *context, struct dentry *dentry, const struct rbst_entry *entry)
 {
-    const struct listing *listing = context;
+    struct listing *listing = context;
     struct volume *volume = listing->volume;
-    struct dentry *dentry = dentry_find(volume, listing->directory, entry->key);
-    if (dentry && !dentry->inode)
-        return 0;
     prefetch_entry(volume, listing->directory->directory);
     int result = dentry ? 0 : dentry_load(volume, listing->directory, entry, &dentry);
     if (result == 0)
         result = list_inode(listing, dentry);
     else if (result == -EBADMSG)
         result = list_unreadable(listing, entry);
+    TRY(result);
+    /* No name has a NUL, so the least string after a name is that name and the byte 1. */
+    strcpy(mempcpy(listing->from, entry->key.data, entry->key.size), "\1");
     inodes_unload(volume);
-    return result < 0 ? result : result == LIST_STOP;
+    call_advance(volume);
+    return result == LIST_STOP;
 }
 
 int volume_list(struct volume *volume, struct inode *directory, const char *from,
                 volume_visit *visit, void *context)
 {
     ENTER(volume);
-    TRY(store_names(volume, directory));
+    if (!S_ISDIR(directory->mode))
+        return -ENOTDIR;
+    call.visits = true;
     inode_accessed(directory);
     directory->directory->listed = true;
-    struct rbst_bytes start = text_bytes(from ? from : "");
     struct listing listing = {volume, directory, visit, context};
-    TRY(rbst_range(&volume->directories, &directory->directory->stored, &start, NULL, list_entry,
-                   &listing));
-    return 0;
+    strncpy(listing.from, from ? from : "", sizeof listing.from - 1);
+    int result = (int)RETRY(
+        &call, merge_names(volume, directory, text_bytes(listing.from), list_name, &listing));
+    return result < 0 ? result : 0;
 }
 
-int volume_rank(struct volume *volume, struct inode *directory, const char *name, uint64_t *rank)
+/* The stored tree answers these in a few reads, unless names have changed since it was made. */
+static bool has_stored_names(const struct directory *directory)
 {
-    ENTER(volume);
-    TRY(store_names(volume, directory));
-    *rank = directory->directory->entries;
-    if (!name)
-        return 0;
-    return rbst_rank(&volume->directories, &directory->directory->stored, text_bytes(name), rank);
+    return !directory->backlog.arrivals && !directory->backlog.departures && !directory->captured;
 }
+
+/* Counts names up to one that is not below `bound`, or until there are `most`. */
+struct counting {
+    const char *bound; /* may be NULL */
+    uint64_t most;
+    uint64_t count;
+    char *name; /* gets the name at which it stops, unless it is NULL */
+};
 
 static int copy_name(void *name, const struct rbst_entry *entry)
 {
     if (name_check(entry->key))
         return -EBADMSG;
     *(char *)mempcpy(name, entry->key.data, entry->key.size) = 0;
+    return 1;
+}
+
+static int count_name(void *context, struct dentry *dentry, const struct rbst_entry *entry)
+{
+    (void)dentry;
+    struct counting *counting = context;
+    if (counting->count == counting->most)
+        return copy_name(counting->name, entry);
+    if (counting->bound && rbst_compare(entry->key, text_bytes(counting->bound)) >= 0)
+        return 1;
+    counting->count++;
     return 0;
+}
+
+static int rank_name(struct volume *volume, struct inode *inode, const char *name, uint64_t *rank)
+{
+    const struct directory *directory = inode->directory;
+    if (has_stored_names(directory))
+        return rbst_rank(&volume->trees.directories, &directory->stored.top, text_bytes(name),
+                         rank);
+    struct counting counting = {name, UINT64_MAX};
+    TRY(merge_names(volume, inode, text_bytes(""), count_name, &counting));
+    *rank = counting.count;
+    return 0;
+}
+
+int volume_rank(struct volume *volume, struct inode *directory, const char *name, uint64_t *rank)
+{
+    ENTER(volume);
+    if (!S_ISDIR(directory->mode))
+        return -ENOTDIR;
+    *rank = directory->directory->entries;
+    return name ? (int)RETRY(&call, rank_name(volume, directory, name, rank)) : 0;
+}
+
+static int select_name(struct volume *volume, struct inode *inode, uint64_t rank, char *name)
+{
+    const struct directory *directory = inode->directory;
+    if (has_stored_names(directory))
+        return rbst_select(&volume->trees.directories, &directory->stored.top, rank, copy_name,
+                           name);
+    return merge_names(volume, inode, text_bytes(""), count_name,
+                       &(struct counting){NULL, rank, .name = name});
 }
 
 int volume_select(struct volume *volume, struct inode *directory, uint64_t rank, char name[256])
 {
     ENTER(volume);
-    TRY(store_names(volume, directory));
-    return rbst_select(&volume->directories, &directory->directory->stored, rank, copy_name, name);
+    if (!S_ISDIR(directory->mode))
+        return -ENOTDIR;
+    int found = (int)RETRY(&call, select_name(volume, directory, rank, name));
+    return found < 0 ? found : found ? 0 : -ENOENT;
 }
 
 struct link_search {
@@ -109,10 +274,9 @@ struct link_search {
     struct buffer *pending; /* struct dentry *: directories with links, yet to be searched */
 };
 
-static int find_link(void *context, const struct rbst_entry *entry)
+static int find_link(void *context, struct dentry *dentry, const struct rbst_entry *entry)
 {
     const struct link_search *search = context;
-    struct dentry *dentry = dentry_find(search->volume, search->directory, entry->key);
     if (!dentry) {
         struct record record;
         TRY(record_parse(&search->volume->geometry, entry->value, &record));
@@ -121,9 +285,9 @@ static int find_link(void *context, const struct rbst_entry *entry)
         TRY(dentry_load(search->volume, search->directory, entry, &dentry));
     }
     const struct inode *inode = dentry->inode;
-    if (inode && inode->links > 1)
+    if (inode->links > 1)
         write_bytes(search->links, &dentry, sizeof(struct dentry *));
-    else if (inode && S_ISDIR(inode->mode) && inode->directory->linked)
+    else if (S_ISDIR(inode->mode) && inode->directory->linked)
         write_bytes(search->pending, &dentry, sizeof(struct dentry *));
     return 0;
 }
@@ -133,9 +297,7 @@ int listing_find_links(struct volume *volume, struct inode *directory, struct bu
     CLEANUP(buffer_free) struct buffer pending = {0};
     struct link_search search = {volume, directory, links, &pending};
     for (size_t next = 0; search.directory->directory->linked; next++) {
-        TRY(store_names(volume, search.directory));
-        TRY(rbst_range(&volume->directories, &search.directory->directory->stored, NULL, NULL,
-                       find_link, &search));
+        TRY(merge_names(volume, search.directory, text_bytes(""), find_link, &search));
         TRY(write_end(&pending));
         if (next == pending.size / sizeof(struct dentry *))
             break;

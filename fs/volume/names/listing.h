@@ -1,8 +1,17 @@
-/* Going through a directory in byte order of names. The caller holds the volume's lock. */
+/*
+ * Going through a directory in byte order of names. Its stored tree may lack names that have been
+ * added and have names that have been removed, so a listing merges it with the dentries in memory.
+ * The caller holds the volume's lock.
+ */
 #ifndef FS_VOLUME_NAMES_LISTING_H
 #define FS_VOLUME_NAMES_LISTING_H
 
 #include "fs/volume/inode.h"
+
+/* Brings directory->additions up to date with its dirty dentries. */
+int additions_gather(struct directory *directory);
+/* Forgets them, since the stored tree has gained or lost a name. */
+void additions_forget(struct directory *directory);
 
 /* Loads every hard link at or below a directory, and appends its struct dentry * to `links`. */
 int listing_find_links(struct volume *volume, struct inode *directory, struct buffer *links);

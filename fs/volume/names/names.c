@@ -2,17 +2,14 @@
 #include "fs/volume/names/names.h"
 
 #include "fs/volume/attributes.h"
-#include "fs/volume/commit/room.h"
-#include "fs/volume/commit/snapshot.h"
-#include "fs/volume/names/links.h"
-#include "fs/volume/numbers.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <sys/sysmacros.h>
 
 struct inode *volume_root(struct volume *volume)
 {
-    return volume->root;
+    return volume->inodes.root;
 }
 
 ino_t volume_parent_number(struct volume *volume, struct inode *directory)
@@ -22,44 +19,37 @@ ino_t volume_parent_number(struct volume *volume, struct inode *directory)
     return (parent ? parent : directory)->number.value;
 }
 
-int volume_lookup(struct volume *volume, struct inode *directory, const char *name,
-                  struct inode **inode)
+static int look_up(struct volume *volume, struct inode *directory, struct rbst_bytes name,
+                   struct inode **inode)
 {
-    ENTER(volume);
     struct dentry *dentry;
-    TRY(dentry_lookup(volume, directory, text_bytes(name), &dentry));
+    TRY(dentry_lookup(volume, directory, name, &dentry));
     *inode = dentry->inode;
     dentry->inode->holds++;
     return 0;
 }
 
-int volume_resolve(struct volume *volume, const char *path, struct inode **inode)
+int volume_lookup(struct volume *volume, struct inode *directory, const char *name,
+                  struct inode **inode)
 {
     ENTER(volume);
-    struct inode *at = volume->root;
-    while (*(path += strspn(path, "/"))) {
-        struct rbst_bytes name = {(const uint8_t *)path, strcspn(path, "/")};
-        path += name.size;
-        if (!S_ISDIR(at->mode))
-            return -ENOTDIR;
-        if (name_check(name) != -EINVAL) {
-            struct dentry *dentry;
-            TRY(dentry_lookup(volume, at, name, &dentry));
-            at = dentry->inode;
-        } else if (name.size == strlen("..") && inode_parent(at)) {
-            at = inode_parent(at);
-        }
-    }
-    at->holds++;
-    *inode = at;
-    return 0;
+    return (int)RETRY(&call, look_up(volume, directory, text_bytes(name), inode));
+}
+
+void name_mark(struct volume *volume, struct dentry *dentry)
+{
+    dentry_dirty(volume, dentry);
+    inode_dirty(volume, dentry->parent);
 }
 
 static int claim_free_name(struct volume *volume, struct inode *directory, const char *name,
                            struct dentry **dentry)
 {
     TRY(dentry_claim(volume, directory, text_bytes(name), dentry));
-    return (*dentry)->inode ? -EEXIST : 0;
+    if ((*dentry)->inode)
+        return -EEXIST;
+    name_mark(volume, *dentry);
+    return 0;
 }
 
 static int check_new_file(const struct new_file *file)
@@ -101,25 +91,89 @@ static int furnish(struct volume *volume, struct inode *inode, struct inode *dir
     return 0;
 }
 
+int name_prepare_file(struct volume *volume, struct inode *directory, const struct dentry *dentry,
+                      const struct new_file *file, struct inode **inode)
+{
+    struct record record = new_record(directory, file);
+    uint64_t number =
+        dentry ? number_of_name(volume, directory, dentry_name(dentry)) : number_spare(volume);
+    TRY(inode_load(volume, &record, number, inode));
+    (*inode)->time_stored = inode_stores_clock_time(volume, *inode);
+    return furnish(volume, *inode, directory, file);
+}
+
+static void set_all_times(struct inode *inode, struct timespec time)
+{
+    for (int which = 0; which < TIMES; which++)
+        inode_set_time(inode, which, time);
+}
+
+void name_give(struct volume *volume, struct dentry *dentry, struct inode *inode)
+{
+    number_claim(volume, inode);
+    dentry_attach(volume, dentry, inode);
+    set_all_times(inode, inode_time(dentry->parent, MTIME));
+}
+
+static int create(struct volume *volume, struct inode *directory, const char *name,
+                  const struct new_file *file, struct inode **inode)
+{
+    TRY(room_begin(volume));
+    struct dentry *dentry = NULL;
+    if (name)
+        TRY(claim_free_name(volume, directory, name, &dentry));
+    struct inode *made;
+    TRY(name_prepare_file(volume, directory, dentry, file, &made));
+    TRY(room_admit(volume, &(struct admission){CHANGE_GROWS, .arriving = dentry}));
+    if (dentry) {
+        name_give(volume, dentry, made);
+    } else {
+        made->links = 0;
+        made->linkable = true;
+        number_keep(volume, made);
+        set_all_times(made, time_now());
+        inode_orphan(volume, made);
+    }
+    made->holds++;
+    *inode = made;
+    return 0;
+}
+
 int volume_create(struct volume *volume, struct inode *directory, const char *name,
                   const struct new_file *file, struct inode **inode)
 {
     ENTER(volume);
-    TRY(check_new_file(file));
-    TRY(room_make(volume, CHANGE_GROWS, volume->geometry.node_pages_max));
+    TRY(name || S_ISREG(file->mode) ? check_new_file(file) : -EINVAL);
+    return (int)RETRY(&call, create(volume, directory, name, file, inode));
+}
+
+static int link_name(struct volume *volume, struct inode *inode, struct inode *directory,
+                     const char *name)
+{
+    TRY(room_begin(volume));
     struct dentry *dentry;
     TRY(claim_free_name(volume, directory, name, &dentry));
+    if (S_ISDIR(inode->mode))
+        return -EPERM;
+    if ((inode->links == 0 && !inode->linkable) || inode->links >= LINKS_MAX)
+        return inode->links ? -EMLINK : -ENOENT;
+    struct admission change = {CHANGE_GROWS, .arriving = dentry};
+    if (inode->links) {
+        TRY(link_set_need(inode));
+        inode_dirty(volume, inode);
+        change.link_keys = links_keys_for_name(dentry);
+        change.link_keys += inode->links == 1 ? 1 + links_keys_for_name(inode->names) : 0;
+    }
+    TRY(room_admit(volume, &change));
 
-    struct record record = new_record(directory, file);
-    struct inode *made;
-    TRY(inode_load(volume, &record, number_of_name(volume, directory, dentry_name(dentry)), &made));
-    TRY(furnish(volume, made, directory, file));
-    number_claim(volume, made);
-    dentry_attach(volume, dentry, made);
-    for (int which = 0; which < TIMES; which++)
-        inode_set_time(made, which, inode_time(directory, MTIME));
-    made->holds++;
-    *inode = made;
+    if (inode->links == 0)
+        inode_adopt(volume, inode);
+    else if (inode->links++ == 1)
+        links_arrive(volume, inode->names);
+    dentry_attach(volume, dentry, inode);
+    if (inode->links > 1)
+        links_arrive(volume, dentry);
+    inode_changed(volume, inode);
     return 0;
 }
 
@@ -127,21 +181,7 @@ int volume_link(struct volume *volume, struct inode *inode, struct inode *direct
                 const char *name)
 {
     ENTER(volume);
-    TRY(room_make(volume, CHANGE_GROWS, volume->geometry.node_pages_max));
-    struct dentry *dentry;
-    TRY(claim_free_name(volume, directory, name, &dentry));
-    if (S_ISDIR(inode->mode))
-        return -EPERM;
-    if (inode->links == 0 || inode->links >= LINKS_MAX)
-        return inode->links ? -EMLINK : -ENOENT;
-    TRY(link_set_need(inode));
-
-    if (inode->links++ == 1)
-        links_arrive(volume, inode->names);
-    dentry_attach(volume, dentry, inode);
-    links_arrive(volume, dentry);
-    inode_changed(volume, inode);
-    return 0;
+    return (int)RETRY(&call, link_name(volume, inode, directory, name));
 }
 
 int name_prepare_removal(struct volume *volume, struct dentry *dentry, bool directory)
@@ -149,10 +189,15 @@ int name_prepare_removal(struct volume *volume, struct dentry *dentry, bool dire
     struct inode *inode = dentry->inode;
     if (S_ISDIR(inode->mode) != directory)
         return directory ? -ENOTDIR : -EISDIR;
-    if (!directory)
-        return inode->links == 2 ? links_load_names(volume, inode) : 0;
-    /* Its stored tree may still have names that have been removed. */
-    return inode->directory->entries ? -ENOTEMPTY : snapshot_directory(volume, inode);
+    if (directory && inode->directory->entries)
+        return -ENOTEMPTY;
+    /* Of two names, the one that stays will have the record in place of its stub. */
+    if (inode->links == 2) {
+        TRY(links_load_names(volume, inode));
+        dentry_dirty(volume, inode->names == dentry ? dentry->next_name : inode->names);
+    }
+    name_mark(volume, dentry);
+    return 0;
 }
 
 void name_remove(struct volume *volume, struct dentry *dentry)
@@ -172,21 +217,24 @@ void name_remove(struct volume *volume, struct dentry *dentry)
 static int remove_name(struct volume *volume, struct inode *parent, const char *name,
                        bool directory)
 {
-    ENTER(volume);
-    TRY(room_make(volume, CHANGE_DELETES, 0));
+    TRY(room_begin(volume));
     struct dentry *dentry;
     TRY(dentry_lookup(volume, parent, text_bytes(name), &dentry));
     TRY(name_prepare_removal(volume, dentry, directory));
+    TRY(room_admit(volume, &(struct admission){CHANGE_DELETES, .departing = dentry,
+                                               .link_keys = dentry->inode->links > 1}));
     name_remove(volume, dentry);
     return 0;
 }
 
 int volume_unlink(struct volume *volume, struct inode *directory, const char *name)
 {
-    return remove_name(volume, directory, name, false);
+    ENTER(volume);
+    return (int)RETRY(&call, remove_name(volume, directory, name, false));
 }
 
 int volume_rmdir(struct volume *volume, struct inode *directory, const char *name)
 {
-    return remove_name(volume, directory, name, true);
+    ENTER(volume);
+    return (int)RETRY(&call, remove_name(volume, directory, name, true));
 }

@@ -1,8 +1,7 @@
 /* Renaming. It costs the two paths and, since link keys are made from paths, the links below. */
-#include "fs/volume/commit/room.h"
-#include "fs/volume/names/links.h"
 #include "fs/volume/names/listing.h"
 #include "fs/volume/names/names.h"
+#include "fs/volume/state.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -31,7 +30,7 @@ static void set_down(struct volume *volume, struct dentry *dentry, struct inode 
     if (inode->links > 1)
         links_arrive(volume, dentry);
     if (S_ISDIR(inode->mode))
-        volume->path_epoch++;
+        links_note_move(volume);
     inode_changed(volume, inode);
 }
 
@@ -73,27 +72,77 @@ static int check_target(const struct dentry *source, const struct dentry *target
     return 0;
 }
 
+struct renaming {
+    struct inode *from;
+    const char *from_name;
+    struct inode *to;
+    const char *to_name;
+    unsigned flags;
+    const struct new_file *whiteout; /* takes the old name, unless it is NULL */
+};
+
+/* The keys that the link tree can gain: a moved name's, and those of the directories above it. */
+static uint64_t count_link_keys(const struct dentry *source, const struct dentry *target,
+                                const struct buffer *links)
+{
+    bool any =
+        links->size || source->inode->links > 1 || (target->inode && target->inode->links > 1);
+    return any ? links_keys_for_name(source) + links_keys_for_name(target) : 0;
+}
+
+static int rename_name(struct volume *volume, const struct renaming *renaming)
+{
+    bool exchange = renaming->flags == RENAME_EXCHANGE;
+    TRY(room_begin(volume));
+    struct dentry *source;
+    struct dentry *target;
+    TRY(dentry_lookup(volume, renaming->from, text_bytes(renaming->from_name), &source));
+    TRY(dentry_claim(volume, renaming->to, text_bytes(renaming->to_name), &target));
+    TRY(check_target(source, target, renaming->flags));
+    if (source->inode == target->inode)
+        return 0;
+
+    CLEANUP(buffer_free) struct buffer links = {0};
+    if (exchange)
+        TRY(find_links(volume, target->inode, &links));
+    else if (target->inode)
+        TRY(name_prepare_removal(volume, target, S_ISDIR(source->inode->mode)));
+    TRY(find_links(volume, source->inode, &links));
+    struct inode *whiteout = NULL;
+    if (renaming->whiteout)
+        TRY(name_prepare_file(volume, renaming->from, source, renaming->whiteout, &whiteout));
+    name_mark(volume, source);
+    name_mark(volume, target);
+    TRY(room_admit(volume, &(struct admission){
+                               CHANGE_ALTERS,
+                               .arriving = target->inode ? NULL : target,
+                               .departing = exchange || whiteout ? NULL : source,
+                               .link_keys = count_link_keys(source, target, &links),
+                           }));
+    move(volume, source, target, exchange, &links);
+    if (whiteout)
+        name_give(volume, source, whiteout);
+    return 0;
+}
+
 int volume_rename(struct volume *volume, struct inode *from, const char *from_name,
                   struct inode *to, const char *to_name, unsigned flags)
 {
     ENTER(volume);
     if (flags && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
         return -EINVAL;
-    TRY(room_make(volume, CHANGE_ALTERS, 0));
-    struct dentry *source;
-    struct dentry *target;
-    TRY(dentry_lookup(volume, from, text_bytes(from_name), &source));
-    TRY(dentry_claim(volume, to, text_bytes(to_name), &target));
-    TRY(check_target(source, target, flags));
-    if (source->inode == target->inode)
-        return 0;
+    const struct renaming renaming = {from, from_name, to, to_name, flags};
+    return (int)RETRY(&call, rename_name(volume, &renaming));
+}
 
-    CLEANUP(buffer_free) struct buffer links = {0};
-    if (flags == RENAME_EXCHANGE)
-        TRY(find_links(volume, target->inode, &links));
-    else if (target->inode)
-        TRY(name_prepare_removal(volume, target, S_ISDIR(source->inode->mode)));
-    TRY(find_links(volume, source->inode, &links));
-    move(volume, source, target, flags == RENAME_EXCHANGE, &links);
-    return 0;
+int volume_whiteout(struct volume *volume, struct inode *from, const char *from_name,
+                    struct inode *to, const char *to_name, unsigned flags, uid_t uid, gid_t gid)
+{
+    ENTER(volume);
+    if (flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_WHITEOUT))
+        return -EINVAL;
+    const struct new_file whiteout = {S_IFCHR, .uid = uid, .gid = gid};
+    const struct renaming renaming = {from,     from_name, to, to_name, flags & RENAME_NOREPLACE,
+                                      &whiteout};
+    return (int)RETRY(&call, rename_name(volume, &renaming));
 }

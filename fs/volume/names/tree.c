@@ -1,6 +1,5 @@
-#include "fs/volume/names/tree.h"
-
-#include "fs/volume/commit/commit.h"
+/* Searching and updating trees. */
+#include "fs/volume/state.h"
 
 #include <errno.h>
 
@@ -12,98 +11,42 @@ struct known_priority {
     uint8_t key[55];
 };
 
-static int load(struct volume *volume, enum object_kind kind, const uint8_t *name,
-                struct rbst_bytes *block, void **loan)
+static int load(struct volume *volume, enum object_kind kind, enum edit_mode mode,
+                const uint8_t *name, struct rbst_bytes *block, void **loan)
 {
     struct ref ref = ref_decode(name);
     if (ref.kind != kind)
         return -EBADMSG;
     struct cached *object;
-    TRY(cache_get(volume->cache, &ref, &object));
+    TRY(mode == EDIT_IN_CALL ? call_get(volume, &ref, &object)
+                             : cache_get(volume->cache, &ref, &object));
     *block = cached_bytes(object);
     *loan = object;
     return 0;
 }
 
-static int save(struct volume *volume, enum object_kind kind, struct rbst_bytes block,
-                uint8_t *name)
-{
-    struct ref ref;
-    TRY(store_put(volume->store, kind, block.data, block.size, &ref));
-    cache_insert(volume->cache, &ref, block.data);
-    ref_encode(&ref, name);
-    return 0;
-}
-
 static int load_node(void *volume, const uint8_t *name, struct rbst_bytes *block, void **loan)
 {
-    return load(volume, OBJECT_NODE, name, block, loan);
+    return load(volume, OBJECT_NODE, EDIT_IN_CALL, name, block, loan);
 }
 
 static int load_link_node(void *volume, const uint8_t *name, struct rbst_bytes *block, void **loan)
 {
-    return load(volume, OBJECT_LINK_NODE, name, block, loan);
+    return load(volume, OBJECT_LINK_NODE, EDIT_IN_CALL, name, block, loan);
 }
 
-static int save_node(void *volume, struct rbst_bytes block, struct rbst_bytes least, uint8_t *name)
+static void unload(void *context, void *loan)
 {
-    (void)least;
-    return save(volume, OBJECT_NODE, block, name);
-}
-
-static int save_link_node(void *volume, struct rbst_bytes block, struct rbst_bytes least,
-                          uint8_t *name)
-{
-    (void)least;
-    return save(volume, OBJECT_LINK_NODE, block, name);
-}
-
-static void unload(void *volume, void *loan)
-{
-    (void)volume;
+    (void)context;
     cached_release(loan);
 }
 
-static void drop(void *volume, const uint8_t *name)
+int trees_init(struct volume *volume)
 {
-    struct ref ref = ref_decode(name);
-    commit_release(volume, &ref);
-}
-
-/* A small commit hashes hundreds of keys, and mostly those that the one before it did. */
-static uint64_t priority(void *context, struct rbst_bytes key)
-{
-    const struct volume *volume = context;
-    if (key.size == 0 || key.size > sizeof volume->priorities->key)
-        return crypto_priority(volume->keys, key.data, key.size);
-
-    struct known_priority *known =
-        &volume->priorities[hash_bytes(0, key.data, key.size) % volume->priority_count];
-    if (known->size != key.size || memcmp(known->key, key.data, key.size) != 0) {
-        known->priority = crypto_priority(volume->keys, key.data, key.size);
-        known->size = (uint8_t)key.size;
-        memcpy(known->key, key.data, key.size);
-    }
-    return known->priority;
-}
-
-int trees_bind(struct volume *volume)
-{
-    static const struct rbst_store nodes = {
-        .load = load_node,
-        .unload = unload,
-        .save = save_node,
-        .drop = drop,
-        .priority = priority,
-    };
-    static const struct rbst_store link_nodes = {
-        .load = load_link_node,
-        .unload = unload,
-        .save = save_link_node,
-        .drop = drop,
-        .priority = priority,
-    };
-    volume->directories = (struct rbst){
+    static const struct rbst_store nodes = {.load = load_node, .unload = unload};
+    static const struct rbst_store link_nodes = {.load = load_link_node, .unload = unload};
+    struct trees *trees = &volume->trees;
+    trees->directories = (struct rbst){
         .alpha = volume->geometry.alpha,
         .rho = volume->geometry.rho,
         .ref_size = REF_SIZE,
@@ -111,9 +54,132 @@ int trees_bind(struct volume *volume)
         .store = &nodes,
         .context = volume,
     };
-    volume->link_tree = volume->directories;
-    volume->link_tree.store = &link_nodes;
-    volume->priority_count = 1 + min_u64(PRIORITIES_MAX, volume->options.memory / 16384);
-    volume->priorities = calloc(volume->priority_count, sizeof *volume->priorities);
-    return volume->priorities ? 0 : -ENOMEM;
+    trees->links = trees->directories;
+    trees->links.store = &link_nodes;
+    trees->priority_count = 1 + min_u64(PRIORITIES_MAX, volume->options.memory / 16384);
+    trees->priorities = calloc(trees->priority_count, sizeof *trees->priorities);
+    return trees->priorities ? 0 : -ENOMEM;
+}
+
+void trees_free(struct volume *volume)
+{
+    free(volume->trees.priorities);
+}
+
+static int edit_load(void *context, const uint8_t *name, struct rbst_bytes *block, void **loan)
+{
+    const struct tree_edit *edit = context;
+    return load(edit->volume, edit->kind, edit->mode, name, block, loan);
+}
+
+static void count_block(struct tree_size *size, const struct ref *ref, int sign)
+{
+    size->blocks += sign;
+    size->bytes += sign * (int64_t)ref->length;
+    size->pages += sign * (int64_t)object_pages(ref->length);
+}
+
+static int edit_save(void *context, struct rbst_bytes block, struct rbst_bytes least, uint8_t *name)
+{
+    (void)least;
+    struct tree_edit *edit = context;
+    struct store *store = edit->volume->store;
+    struct sealed *sealed;
+    TRY(store_seal(store, edit->kind, block.data, block.size, &sealed));
+    struct ref *ref = buffer_extend(&edit->saved, sizeof *ref);
+    if (!ref) {
+        sealed_free(sealed);
+        return -ENOMEM;
+    }
+    (edit->mode == EDIT_IN_REBUILD ? store_amend_add : store_add)(store, sealed, ref);
+    cache_insert(edit->volume->cache, ref, block.data);
+    count_block(&edit->growth, ref, 1);
+    ref_encode(ref, name);
+    return 0;
+}
+
+static void edit_drop(void *context, const uint8_t *name)
+{
+    struct tree_edit *edit = context;
+    struct ref ref = ref_decode(name);
+    write_bytes(&edit->dropped, &ref, sizeof ref);
+    count_block(&edit->growth, &ref, -1);
+}
+
+/* A small commit hashes hundreds of keys, and mostly those that the one before it did. */
+static uint64_t edit_priority(void *context, struct rbst_bytes key)
+{
+    const struct tree_edit *edit = context;
+    const struct trees *trees = &edit->volume->trees;
+    if (edit->mode == EDIT_IN_CALL || key.size == 0 || key.size > sizeof trees->priorities->key)
+        return crypto_priority(edit->volume->keys, key.data, key.size);
+
+    struct known_priority *known =
+        &trees->priorities[hash_bytes(0, key.data, key.size) % trees->priority_count];
+    if (known->size != key.size || memcmp(known->key, key.data, key.size) != 0) {
+        known->priority = crypto_priority(edit->volume->keys, key.data, key.size);
+        known->size = (uint8_t)key.size;
+        memcpy(known->key, key.data, key.size);
+    }
+    return known->priority;
+}
+
+int tree_edit_run(struct tree_edit *edit, const struct rbst_change *changes, size_t count)
+{
+    static const struct rbst_store store = {edit_load, unload, edit_save, edit_drop, edit_priority};
+    struct rbst rbst = edit->volume->trees.directories;
+    rbst.store = &store;
+    rbst.context = edit;
+    int result = rbst_update(&rbst, &edit->top, changes, count);
+    /* A rebuild that fails ends all commits, so nothing that it leaves in its batch is stored. */
+    if (result < 0 && !tree_edit_undo(edit) && edit->mode != EDIT_IN_REBUILD)
+        release_note_leak(edit->volume);
+    return result;
+}
+
+/* An update that keeps a tree's shape saves and drops its blocks in the same order. */
+void tree_edit_pair(const struct tree_edit *edit)
+{
+    const struct ref *saved = (const struct ref *)edit->saved.data;
+    const struct ref *dropped = (const struct ref *)edit->dropped.data;
+    for (size_t i = 0; i < min_u64(edit->saved.size, edit->dropped.size) / sizeof *saved; i++)
+        store_amend_pair(edit->volume->store, &saved[i], &dropped[i]);
+}
+
+void tree_edit_install(const struct tree_edit *edit, struct stored_tree *tree)
+{
+    tree->top = edit->top;
+    tree->size.blocks += edit->growth.blocks;
+    tree->size.bytes += edit->growth.bytes;
+    tree->size.pages += edit->growth.pages;
+}
+
+static bool end_edit(struct tree_edit *edit, const struct buffer *released)
+{
+    struct volume *volume = edit->volume;
+    const struct ref *refs = (const struct ref *)released->data;
+    bool whole = released == &edit->saved || !released->failed;
+    for (size_t i = 0; i < released->size / sizeof *refs; i++) {
+        cache_evict(volume->cache, &refs[i]);
+        whole &= (edit->mode == EDIT_IN_REBUILD ? store_amend_adjust
+                                                : store_adjust)(volume->store, &refs[i], -1) == 0;
+    }
+    tree_edit_free(edit);
+    return whole;
+}
+
+bool tree_edit_keep(struct tree_edit *edit)
+{
+    return end_edit(edit, &edit->dropped);
+}
+
+bool tree_edit_undo(struct tree_edit *edit)
+{
+    return end_edit(edit, &edit->saved);
+}
+
+void tree_edit_free(struct tree_edit *edit)
+{
+    buffer_free(&edit->saved);
+    buffer_free(&edit->dropped);
 }
