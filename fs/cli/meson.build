@@ -2,7 +2,9 @@ cli_needs = [image_dep, server_dep, transfer_dep, verify_dep, dependency('jansso
 cli_sources = [
   'child.c',
   'daemon.c',
+  'detach.c',
   'document.c',
+  'farewell.c',
   'geometry_options.c',
   'help.c',
   'images.c',

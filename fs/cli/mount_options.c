@@ -16,9 +16,11 @@
 static const char *const for_verb[] = {"passfile",         "passcmd",     "keyfile",
                                        "recovery-keyfile", "expect-root", NULL};
 
+static const char *const own_settings[] = {"cache", "idle", "uid", "gid", NULL};
+
 static const char *const kernel_flags[] = {
-    "allow_other", "allow_root", "suid",  "nosuid",  "dev",   "nodev",   "exec",
-    "noexec",      "sync",       "async", "dirsync", "atime", "noatime", NULL,
+    "allow_other", "allow_root", "suid", "nosuid", "dev",     "nodev",
+    "exec",        "noexec",     "sync", "async",  "dirsync", NULL,
 };
 
 static const char *const kernel_settings[] = {"context", "fscontext", "defcontext", "rootcontext",
@@ -72,22 +74,47 @@ static void append(struct buffer *text, const char *more)
     write_bytes(text, more, strlen(more));
 }
 
+/* Returns whether the flag is one that the daemon acts on. */
+static bool set_flag(struct mount_options *options, const char *name)
+{
+    const struct {
+        const char *name;
+        bool *flag;
+        bool value;
+    } flags[] = {
+        {"ro", &options->read_only, true},
+        {"rw", &options->read_only, false},
+        {"noatime", &options->no_atime, true},
+        {"atime", &options->no_atime, false},
+        {"sync", &options->server.sync_files, true},
+        {"async", &options->server.sync_files, false},
+        {"dirsync", &options->server.sync_names, true},
+        {"allow_root", &options->server.checks_callers, true},
+        {"noxattr", &options->server.no_xattrs, true},
+        {"noindex", &options->server.no_indexers, true},
+        {"ino32", &options->server.short_numbers, true},
+        {"nonempty", &options->nonempty, true},
+    };
+    for (size_t i = 0; i < sizeof flags / sizeof *flags; i++) {
+        if (strcmp(name, flags[i].name) == 0) {
+            *flags[i].flag = flags[i].value;
+            return true;
+        }
+    }
+    return false;
+}
+
 static int apply_flag(struct cli *cli, struct mount_options *options, const char *name)
 {
-    if (strcmp(name, "ro") == 0 || strcmp(name, "rw") == 0) {
-        options->read_only = strcmp(name, "ro") == 0;
-    } else if (strcmp(name, "noxattr") == 0) {
-        options->no_xattrs = true;
-    } else if (strcmp(name, "nonempty") == 0) {
-        options->nonempty = true;
-    } else if (is_among(name, kernel_flags)) {
+    bool known = set_flag(options, name);
+    if (is_among(name, kernel_flags)) {
         append(&options->kernel, name);
         append(&options->kernel, ",");
     } else if (strcmp(name, "remount") == 0) {
         return cli_misuse(cli, "a mount's options cannot change: unmount, and mount again");
-    } else if (is_among(name, for_verb) || !strcmp(name, "cache") || !strcmp(name, "idle")) {
+    } else if (is_among(name, for_verb) || is_among(name, own_settings)) {
         return cli_misuse(cli, "-o %s needs a value", name);
-    } else {
+    } else if (!known) {
         return cli_misuse(cli, "unknown mount option '%s'", name);
     }
     return 0;
@@ -105,7 +132,12 @@ static int apply_setting(struct cli *cli, struct mount_options *options, const c
         if (parse_duration(value, &number) < 0 || number > INT_MAX / 1000)
             return cli_misuse(cli, "-o idle needs a time such as 90s or 2h, up to 24d, not '%s'",
                               value);
-        options->idle_seconds = (unsigned)number;
+        options->server.idle_seconds = (unsigned)number;
+    } else if (strcmp(name, "uid") == 0 || strcmp(name, "gid") == 0) {
+        if (parse_number(value, &number) < 0 || number >= ID_AS_STORED)
+            return cli_misuse(cli, "-o %s needs a number, as 'id' prints it, not '%s'", name,
+                              value);
+        *(*name == 'u' ? &options->server.uid : &options->server.gid) = (uint32_t)number;
     } else if (is_among(name, for_verb)) {
         return options_add(cli, name, value);
     } else if (is_among(name, kernel_settings) && !strpbrk(value, ",\\")) {
@@ -129,13 +161,19 @@ int mount_options_parse(struct cli *cli, struct mount_options *options)
         }
     }
     write_uint(lists, '\0', 1);
-    *options = (struct mount_options){.cache_bytes = CACHE_BYTES_DEFAULT};
+    *options = (struct mount_options){
+        .cache_bytes = CACHE_BYTES_DEFAULT,
+        .server = {.uid = ID_AS_STORED, .gid = ID_AS_STORED},
+    };
     TRY(write_end(lists));
 
     for (char *list = (char *)lists->data, *name, *value; options_split(&list, &name, &value);) {
         if (!is_among(name, ignored))
             TRY(value ? apply_setting(cli, options, name, value) : apply_flag(cli, options, name));
     }
+    options->server.sync_names |= options->server.sync_files;
+    /* Newer releases of libfuse refuse "atime", so only its opposite is passed on. */
+    append(&options->kernel, options->no_atime ? "noatime," : "");
     write_bytes(&options->kernel, options->read_only ? "ro" : "rw", sizeof "ro");
     return write_end(&options->kernel);
 }

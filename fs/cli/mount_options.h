@@ -3,14 +3,15 @@
 #define FS_CLI_MOUNT_OPTIONS_H
 
 #include "fs/cli/cli.h"
+#include "fs/fuse/server.h"
 
 struct mount_options {
     bool read_only;
-    bool no_xattrs;
+    bool no_atime;
     bool nonempty; /* the mount point is known to hold something */
     uint64_t cache_bytes;
-    unsigned idle_seconds;
-    struct buffer kernel; /* a C string: the list for the kernel */
+    struct server_options server; /* the part that is the user's choice */
+    struct buffer kernel;         /* a C string: the list for the kernel */
 };
 
 /* Those that are also long options, such as passfile=FILE, are added to `cli` as such. Free

@@ -1,18 +1,81 @@
 /* Requests about attributes, extended attributes and free space. */
-#include "fs/fuse/request.h"
-
-#include "fs/format/record.h"
-#include "fs/util/cleanup.h"
+#include "fs/fuse/mappings.h"
 
 #include <errno.h>
 #include <string.h>
 
+static void reply_attributes(fuse_req_t request, struct inode *inode, const struct stat *stat)
+{
+    struct fuse_entry_param entry = entry_of(server_of(request), inode, stat);
+    fuse_reply_attr(request, &entry.attr, entry.attr_timeout);
+}
+
 static void on_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
     (void)file;
+    struct inode *inode = inode_of(request, id);
     struct stat stat;
-    volume_stat(volume_of(request), inode_of(request, id), &stat);
-    fuse_reply_attr(request, &stat, CACHE_SECONDS);
+    int result = mappings_stat(server_of(request), inode, &stat);
+    if (result < 0)
+        reply_status(request, result);
+    else
+        reply_attributes(request, inode, &stat);
+}
+
+static struct stat shown_stat(fuse_req_t request, struct inode *inode)
+{
+    struct stat stat;
+    volume_stat(volume_of(request), inode, &stat);
+    return entry_of(server_of(request), inode, &stat).attr;
+}
+
+static bool caller_may_keep_setgid(fuse_req_t request, gid_t group)
+{
+    const struct fuse_ctx *caller = fuse_req_ctx(request);
+    if (caller->uid == 0 || caller->gid == group)
+        return true;
+    int most = fuse_req_getgroups(request, 0, NULL);
+    AUTO_FREE gid_t *groups = most > 0 ? calloc((size_t)most, sizeof *groups) : NULL;
+    int count = groups ? fuse_req_getgroups(request, most, groups) : 0;
+    for (int i = 0; i < count && i < most; i++) {
+        if (groups[i] == group)
+            return true;
+    }
+    return false;
+}
+
+/* A write, truncation or chown by a caller outside the file's group takes its setgid bit. The
+ * kernel asks for that by name only if the group may execute the file. Otherwise it leaves the bit
+ * in the mode that it sets, or sends a request that sets nothing. */
+static bool takes_setgid(fuse_req_t request, const struct stat *before, unsigned which)
+{
+    bool only_times = which && !(which & ~(unsigned)(SET_ATIME | SET_MTIME));
+    return !only_times && !S_ISDIR(before->st_mode) &&
+           (before->st_mode & (S_ISGID | S_IXGRP)) == S_ISGID &&
+           !caller_may_keep_setgid(request, before->st_gid);
+}
+
+/* An id that is shown in place of the stored one can be set only to itself, which does nothing. */
+static int hold_id(uint32_t shown, uint32_t wanted, unsigned bit, unsigned *which)
+{
+    if (shown == ID_AS_STORED || !(*which & bit))
+        return 0;
+    *which &= ~bit;
+    return wanted == shown ? 0 : -EPERM;
+}
+
+static int set_attributes(fuse_req_t request, struct inode *inode, unsigned which,
+                          struct stat *values)
+{
+    const struct server_options *options = server_of(request)->options;
+    struct stat before = shown_stat(request, inode);
+    if (takes_setgid(request, &before, which)) {
+        values->st_mode = (which & SET_MODE ? values->st_mode : before.st_mode) & ~(mode_t)S_ISGID;
+        which |= SET_MODE;
+    }
+    TRY(hold_id(options->uid, values->st_uid, SET_UID, &which));
+    TRY(hold_id(options->gid, values->st_gid, SET_GID, &which));
+    return volume_setattr(volume_of(request), inode, which, values);
 }
 
 static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *values, int given,
@@ -34,11 +97,17 @@ static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *values, i
     if (given & FUSE_SET_ATTR_MTIME_NOW)
         values->st_mtim.tv_nsec = UTIME_NOW;
 
-    int result = volume_setattr(volume_of(request), inode_of(request, id), which, values);
-    if (result < 0)
+    struct inode *inode = inode_of(request, id);
+    /* For a directory, `fh` holds no flags. */
+    bool synchronous = file_is_synchronous(request, which & SET_SIZE ? file : NULL);
+    int64_t result = sync_if(request, synchronous, set_attributes(request, inode, which, values));
+    if (result < 0) {
         reply_status(request, result);
-    else
-        on_getattr(request, id, file);
+        return;
+    }
+    struct stat stat;
+    volume_stat(volume_of(request), inode, &stat);
+    reply_attributes(request, inode, &stat);
 }
 
 static void on_statfs(fuse_req_t request, fuse_ino_t id)
@@ -108,45 +177,24 @@ static void on_listxattr(fuse_req_t request, fuse_ino_t id, size_t size)
     reply_sized(request, size && result > (ssize_t)size ? -ERANGE : result, list, size);
 }
 
-static bool caller_may_keep_setgid(fuse_req_t request, gid_t group)
-{
-    const struct fuse_ctx *caller = fuse_req_ctx(request);
-    if (caller->uid == 0 || caller->gid == group)
-        return true;
-    int most = fuse_req_getgroups(request, 0, NULL);
-    AUTO_FREE gid_t *groups = most > 0 ? calloc((size_t)most, sizeof *groups) : NULL;
-    int count = groups ? fuse_req_getgroups(request, most, groups) : 0;
-    for (int i = 0; i < count && i < most; i++) {
-        if (groups[i] == group)
-            return true;
-    }
-    return false;
-}
-
-/* Setting an access ACL is a chmod, and so takes setgid from a caller outside the file's group. */
-static int drop_setgid(fuse_req_t request, struct inode *inode)
-{
-    struct stat stat;
-    volume_stat(volume_of(request), inode, &stat);
-    if (!(stat.st_mode & S_ISGID) || caller_may_keep_setgid(request, stat.st_gid))
-        return 0;
-    stat.st_mode &= ~(mode_t)S_ISGID;
-    return volume_setattr(volume_of(request), inode, SET_MODE, &stat);
-}
-
 static int set_xattr(fuse_req_t request, struct inode *inode, const char *name, const char *value,
                      size_t size, int flags)
 {
     TRY(check_name(name));
-    if (strcmp(name, ACL_ACCESS) == 0)
-        TRY(drop_setgid(request, inode));
+    /* Setting an access ACL is a chmod, and so takes setgid from a caller outside the group. */
+    if (strcmp(name, ACL_ACCESS) == 0) {
+        struct stat stat = shown_stat(request, inode);
+        if (stat.st_mode & S_ISGID && !caller_may_keep_setgid(request, stat.st_gid))
+            flags |= XATTR_DROP_SETGID;
+    }
     return volume_setxattr(volume_of(request), inode, name, value, size, flags);
 }
 
 static void on_setxattr(fuse_req_t request, fuse_ino_t id, const char *name, const char *value,
                         size_t size, int flags)
 {
-    reply_status(request, set_xattr(request, inode_of(request, id), name, value, size, flags));
+    int result = set_xattr(request, inode_of(request, id), name, value, size, flags);
+    reply_status(request, sync_if(request, file_is_synchronous(request, NULL), result));
 }
 
 static void on_removexattr(fuse_req_t request, fuse_ino_t id, const char *name)
@@ -154,7 +202,7 @@ static void on_removexattr(fuse_req_t request, fuse_ino_t id, const char *name)
     int result = check_name(name);
     if (result == 0)
         result = volume_removexattr(volume_of(request), inode_of(request, id), name);
-    reply_status(request, result);
+    reply_status(request, sync_if(request, file_is_synchronous(request, NULL), result));
 }
 
 void attributes_register(struct fuse_lowlevel_ops *table, bool xattrs)

@@ -1,25 +1,41 @@
 /* Requests on the data of files. */
-#include "fs/fuse/request.h"
-
-#include "fs/format/record.h"
-#include "fs/util/cleanup.h"
+#include "fs/fuse/crew.h"
+#include "fs/fuse/mappings.h"
 
 #include <errno.h>
+#include <fcntl.h>
 
-enum { BULK_BYTES = 64 << 10, REST_PATIENCE = 16384 };
+/* The requests, beyond a close of each open file, that a sync of the root lets pass. */
+enum { REST_PATIENCE = 16384 };
 
 int file_open(fuse_req_t request, struct inode *inode, struct fuse_file_info *file)
 {
-    TRY(volume_file_open(volume_of(request), inode));
-    server_of(request)->open_files++;
+    struct server *server = server_of(request);
+    TRY(volume_file_open(server->volume, inode));
+    bool mappable = (file->flags & O_ACCMODE) == O_RDWR;
+    int result = mappable ? mappings_open(server, inode) : 0;
+    if (result < 0) {
+        volume_file_release(server->volume, inode);
+        return result;
+    }
+    server->open_files++;
+    /* O_SYNC has the bit of O_DSYNC too. */
+    file->fh = (mappable ? OPEN_MAPPABLE : 0) | (file->flags & O_DSYNC ? OPEN_SYNC : 0);
     file->keep_cache = 1;
     return 0;
 }
 
-void file_close(struct server *server, struct inode *inode)
+void file_close(struct server *server, struct inode *inode, const struct fuse_file_info *file)
 {
     server->open_files--;
+    if (file->fh & OPEN_MAPPABLE)
+        mappings_close(server, inode);
     volume_file_release(server->volume, inode);
+}
+
+bool file_is_synchronous(fuse_req_t request, const struct fuse_file_info *file)
+{
+    return server_of(request)->options->sync_files || (file && file->fh & OPEN_SYNC);
 }
 
 static void on_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
@@ -30,13 +46,12 @@ static void on_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *fi
     if (result < 0)
         reply_status(request, result);
     else if (fuse_reply_open(request, file) != 0)
-        file_close(server, inode);
+        file_close(server, inode, file);
 }
 
 static void on_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
-    (void)file;
-    file_close(server_of(request), inode_of(request, id));
+    file_close(server_of(request), inode_of(request, id), file);
     reply_status(request, 0);
 }
 
@@ -47,7 +62,6 @@ static void on_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset
     char *data = reply_space(request, size);
     if (!data)
         return;
-    server_of(request)->bulk = size >= BULK_BYTES;
     ssize_t result =
         volume_read(volume_of(request), inode_of(request, id), data, size, (uint64_t)offset);
     if (result < 0)
@@ -77,10 +91,10 @@ static void reply_written(fuse_req_t request, ssize_t result)
         fuse_reply_write(request, (size_t)result);
 }
 
+/* The kernel follows a synchronous write with a sync of its own, but not a copy or an fallocate. */
 static void on_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t size, off_t offset,
                      struct fuse_file_info *file)
 {
-    server_of(request)->bulk = size >= BULK_BYTES;
     reply_written(request, volume_write(volume_of(request), inode_of(request, id), data, size,
                                         (uint64_t)offset, file->writepage));
 }
@@ -90,22 +104,21 @@ static void on_copy(fuse_req_t request, fuse_ino_t from, off_t from_offset,
                     struct fuse_file_info *to_file, size_t size, int flags)
 {
     (void)from_file;
-    (void)to_file;
     if (flags) {
         reply_status(request, -EINVAL);
         return;
     }
-    reply_written(request,
-                  volume_copy(volume_of(request), inode_of(request, from), (uint64_t)from_offset,
-                              inode_of(request, to), (uint64_t)to_offset, size));
+    ssize_t copied = volume_copy(volume_of(request), inode_of(request, from), (uint64_t)from_offset,
+                                 inode_of(request, to), (uint64_t)to_offset, size);
+    reply_written(request, sync_if(request, file_is_synchronous(request, to_file), copied));
 }
 
 static void on_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t size,
                          struct fuse_file_info *file)
 {
-    (void)file;
-    reply_status(request, volume_fallocate(volume_of(request), inode_of(request, id), mode,
-                                           (uint64_t)offset, (uint64_t)size));
+    int result = volume_fallocate(volume_of(request), inode_of(request, id), mode, (uint64_t)offset,
+                                  (uint64_t)size);
+    reply_status(request, sync_if(request, file_is_synchronous(request, file), result));
 }
 
 static void on_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence,
@@ -113,45 +126,28 @@ static void on_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence
 {
     (void)file;
     int64_t found =
-        volume_seek(volume_of(request), inode_of(request, id), (uint64_t)offset, whence);
+        mappings_seek(server_of(request), inode_of(request, id), (uint64_t)offset, whence);
     if (found < 0)
         reply_status(request, found);
     else
         fuse_reply_lseek(request, found);
 }
 
-/* The kernel queues a close behind its other background requests, so a sync can overtake it. The
- * file would seem to be open, and not be erased. So the sync waits until the queue is empty or, on
- * a mount that is never idle, has had time to turn over. */
-static bool postpone_rest(struct server *server, fuse_req_t request)
-{
-    if (!volume_has_open_orphans(server->volume))
-        return false;
-    if (!server->rests.size)
-        server->rest_patience = server->open_files + REST_PATIENCE;
-    write_bytes(&server->rests, &request, sizeof(fuse_req_t));
-    return !server->rests.failed;
-}
-
-void rests_answer(struct server *server)
-{
-    const fuse_req_t *requests = (const fuse_req_t *)server->rests.data;
-    int result = server->rests.size ? volume_rest(server->volume) : 0;
-    for (size_t i = 0; i < server->rests.size / sizeof(fuse_req_t); i++)
-        reply_status(requests[i], result);
-    buffer_free(&server->rests);
-}
-
-/* Syncing the mount point itself is how a user asks for a canonical image. */
 static void on_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fuse_file_info *file)
 {
     (void)data_only;
     (void)file;
-    struct volume *volume = volume_of(request);
-    if (id != FUSE_ROOT_ID)
-        reply_status(request, volume_sync(volume));
-    else if (!postpone_rest(server_of(request), request))
-        reply_status(request, volume_rest(volume));
+    struct server *server = server_of(request);
+    if (id != FUSE_ROOT_ID) {
+        reply_status(request, volume_sync(server->volume));
+        return;
+    }
+    /* Syncing the mount point itself is how a user asks for a canonical image. The kernel queues a
+     * close behind its other background requests, so this sync can overtake that of a deleted file,
+     * which would then seem to be open, and not be erased. */
+    if (volume_has_open_orphans(server->volume))
+        crew_await_quiet(server->crew, server->open_files + REST_PATIENCE);
+    reply_status(request, volume_rest(server->volume));
 }
 
 void files_register(struct fuse_lowlevel_ops *table)

@@ -4,12 +4,16 @@ server_dep = declare_dependency(
   link_with: static_library(
     'server',
     'attributes.c',
+    'backlog.c',
+    'crew.c',
     'files.c',
     'listings.c',
-    'loop.c',
+    'mappings.c',
     'names.c',
+    'positions.c',
     'request.c',
     'server.c',
+    'short_numbers.c',
     dependencies: server_needs,
   ),
 )

@@ -3,33 +3,50 @@
 
 #include <errno.h>
 
-/* Passes a hold on `inode` to the kernel, and with it an open if there is a `file`. */
-static void reply_entry(fuse_req_t request, int result, struct inode *inode,
-                        struct fuse_file_info *file)
+static int sync_names(fuse_req_t request, int result)
 {
-    if (result < 0) {
-        reply_status(request, result);
-        return;
-    }
+    return (int)sync_if(request, server_of(request)->options->sync_names, result);
+}
+
+/* Passes a hold on `inode` to the kernel, and with it an open if there is a `file`. */
+static void reply_entry(fuse_req_t request, struct inode *inode, struct fuse_file_info *file)
+{
     struct server *server = server_of(request);
     struct stat stat;
     volume_stat(server->volume, inode, &stat);
-    struct fuse_entry_param entry = entry_of(inode, &stat);
+    struct fuse_entry_param entry = entry_of(server, inode, &stat);
     if ((file ? fuse_reply_create(request, &entry, file) : fuse_reply_entry(request, &entry)) == 0)
         return;
     if (file)
-        file_close(server, inode);
+        file_close(server, inode, file);
     volume_forget(server->volume, inode, 1);
+}
+
+/* Replies to a request that has given a name to `inode`, and has a hold on it. */
+static void reply_named(fuse_req_t request, struct inode *inode, struct fuse_file_info *file)
+{
+    int result = sync_names(request, 0);
+    if (result == 0 && file)
+        result = file_open(request, inode, file);
+    if (result == 0) {
+        reply_entry(request, inode, file);
+        return;
+    }
+    volume_forget(volume_of(request), inode, 1);
+    reply_status(request, result);
 }
 
 static void on_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
     struct inode *inode = NULL;
     int result = volume_lookup(volume_of(request), inode_of(request, parent), name, &inode);
+    const struct fuse_entry_param absent = {.entry_timeout = server_of(request)->cache_seconds};
     if (result == -ENOENT)
-        fuse_reply_entry(request, &(struct fuse_entry_param){.entry_timeout = CACHE_SECONDS});
+        fuse_reply_entry(request, &absent);
+    else if (result < 0)
+        reply_status(request, result);
     else
-        reply_entry(request, result, inode, NULL);
+        reply_entry(request, inode, NULL);
 }
 
 static void on_forget_multi(fuse_req_t request, size_t count, struct fuse_forget_data *forgets)
@@ -53,9 +70,10 @@ static void make(fuse_req_t request, fuse_ino_t parent, const char *name, struct
     new.umask = caller->umask;
     struct inode *inode = NULL;
     int result = volume_create(volume_of(request), inode_of(request, parent), name, &new, &inode);
-    if (result == 0 && file)
-        result = file_open(request, inode, file);
-    reply_entry(request, result, inode, file);
+    if (result < 0)
+        reply_status(request, result);
+    else
+        reply_named(request, inode, file);
 }
 
 static void on_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
@@ -84,26 +102,32 @@ static void on_link(fuse_req_t request, fuse_ino_t id, fuse_ino_t parent, const 
 {
     struct inode *inode = inode_of(request, id);
     int result = volume_link(volume_of(request), inode, inode_of(request, parent), name);
-    if (result == 0)
-        volume_hold(volume_of(request), inode);
-    reply_entry(request, result, inode, NULL);
+    if (result < 0) {
+        reply_status(request, result);
+        return;
+    }
+    volume_hold(volume_of(request), inode);
+    reply_named(request, inode, NULL);
 }
 
 static void on_unlink(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
-    reply_status(request, volume_unlink(volume_of(request), inode_of(request, parent), name));
+    int result = volume_unlink(volume_of(request), inode_of(request, parent), name);
+    reply_status(request, sync_names(request, result));
 }
 
 static void on_rmdir(fuse_req_t request, fuse_ino_t parent, const char *name)
 {
-    reply_status(request, volume_rmdir(volume_of(request), inode_of(request, parent), name));
+    int result = volume_rmdir(volume_of(request), inode_of(request, parent), name);
+    reply_status(request, sync_names(request, result));
 }
 
 static void on_rename(fuse_req_t request, fuse_ino_t from, const char *from_name, fuse_ino_t to,
                       const char *to_name, unsigned flags)
 {
-    reply_status(request, volume_rename(volume_of(request), inode_of(request, from), from_name,
-                                        inode_of(request, to), to_name, flags));
+    int result = volume_rename(volume_of(request), inode_of(request, from), from_name,
+                               inode_of(request, to), to_name, flags);
+    reply_status(request, sync_names(request, result));
 }
 
 void names_register(struct fuse_lowlevel_ops *table)

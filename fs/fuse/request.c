@@ -1,5 +1,9 @@
 #include "fs/fuse/request.h"
 
+#include "fs/fuse/crew.h"
+#include "fs/fuse/mappings.h"
+#include "fs/fuse/short_numbers.h"
+
 #include <errno.h>
 
 void reply_status(fuse_req_t request, int64_t result)
@@ -9,21 +13,38 @@ void reply_status(fuse_req_t request, int64_t result)
 
 void *reply_space(fuse_req_t request, size_t size)
 {
-    struct buffer *reply = &server_of(request)->reply;
-    reply->size = 0;
-    reply->failed = false;
-    void *space = buffer_extend(reply, size);
+    void *space = crew_reply_space(server_of(request)->crew, size);
     if (!space)
         reply_status(request, -ENOMEM);
     return space;
 }
 
-struct fuse_entry_param entry_of(struct inode *inode, const struct stat *stat)
+int64_t sync_if(fuse_req_t request, bool wanted, int64_t result)
 {
-    return (struct fuse_entry_param){
+    if (wanted && result >= 0)
+        TRY(volume_sync(volume_of(request)));
+    return result;
+}
+
+struct fuse_entry_param entry_of(struct server *server, struct inode *inode,
+                                 const struct stat *stat)
+{
+    const struct server_options *options = server->options;
+    struct fuse_entry_param entry = {
         .ino = (uintptr_t)inode,
+        .generation = inode ? (uint32_t)(server->first_generation + volume_generation(inode)) : 0,
         .attr = *stat,
-        .attr_timeout = CACHE_SECONDS,
-        .entry_timeout = CACHE_SECONDS,
+        .entry_timeout = server->cache_seconds,
     };
+    if (!options->checks_callers && !mappings_may_fill(server, inode, stat))
+        entry.attr_timeout = server->cache_seconds;
+    if (options->uid != ID_AS_STORED)
+        entry.attr.st_uid = options->uid;
+    if (options->gid != ID_AS_STORED)
+        entry.attr.st_gid = options->gid;
+    if (options->short_numbers) {
+        GUARD(&server->lock);
+        entry.attr.st_ino = short_number(&server->short_numbers, stat->st_ino);
+    }
+    return entry;
 }

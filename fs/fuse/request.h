@@ -1,5 +1,5 @@
 /*
- * What the request handlers share. Each handler makes exactly one reply.
+ * What the request handlers share. Each makes exactly one reply, and others may run meanwhile.
  *
  * The kernel's id for an inode is its address, and each entry in a reply passes on one hold, which
  * FORGET gives back. Only this mount changes the volume, so the kernel may cache all that it likes.
@@ -9,26 +9,35 @@
 
 #define FUSE_USE_VERSION 312
 
+#include "fs/fuse/positions.h"
 #include "fs/fuse/server.h"
 #include "fs/util/bytes.h"
-#include "fs/util/list.h"
+#include "fs/util/hash.h"
+#include "fs/util/thread.h"
 
 #include <fuse_lowlevel.h>
+#include <stdatomic.h>
 
-#define CACHE_SECONDS 1e9
+/* How many reads ahead, writes from mappings and closes the kernel sends at once. */
+enum { BACKGROUND_REQUESTS_MAX = 64 };
 
-/* Used only by the thread that serves requests. */
 struct server {
     struct volume *volume;
     const struct server_options *options;
-    struct buffer reply;    /* scratch */
-    struct list listings;   /* of the open directories */
-    struct buffer rests;    /* fuse_req_t: syncs of the root that wait for earlier releases */
-    uint64_t rest_patience; /* requests that may still be served before them */
-    uint64_t open_files;
-    bool initialised;
-    bool bulk; /* the last request moved much data, so other threads want the processors */
+    struct fuse_session *session;
+    struct crew *crew;
+    double cache_seconds;      /* for which the kernel may keep names and attributes */
+    uint32_t first_generation; /* differs between mounts, so that no file handle outlives one */
+    atomic_size_t open_files;
+    struct positions positions;
+
+    pthread_mutex_t lock;       /* of the rest; may be taken under the volume's */
+    struct hash_table mappable; /* see mappings.h */
+    struct hash_table short_numbers;
 };
+
+/* What is kept of an open's flags, in `fh`, since most later requests do not carry them. */
+enum { OPEN_MAPPABLE = 1 << 0, OPEN_SYNC = 1 << 1 };
 
 static inline struct server *server_of(fuse_req_t request)
 {
@@ -47,18 +56,20 @@ static inline struct inode *inode_of(fuse_req_t request, fuse_ino_t id)
 
 /* Replies with success or with a negative errno. */
 void reply_status(fuse_req_t request, int64_t result);
-/* Room for a reply, valid until the next request; or NULL, after replying with ENOMEM. */
+/* Room for this request's reply; or NULL, after replying with ENOMEM. */
 void *reply_space(fuse_req_t request, size_t size);
-struct fuse_entry_param entry_of(struct inode *inode, const struct stat *stat);
+/* Passes on the result of a change, after making it durable if it succeeded and that is wanted. */
+int64_t sync_if(fuse_req_t request, bool wanted, int64_t result);
+/* An inode as the kernel is to see it, and for how long. `inode` may be NULL, for a mere name.
+ * Makes no call that takes the volume's lock. */
+struct fuse_entry_param entry_of(struct server *server, struct inode *inode,
+                                 const struct stat *stat);
 
 /* Counts an open of a file, for a reply that is about to be sent. */
 int file_open(fuse_req_t request, struct inode *inode, struct fuse_file_info *file);
-void file_close(struct server *server, struct inode *inode);
-
-/* Answers the syncs in server->rests, if there are any. */
-void rests_answer(struct server *server);
-/* Frees the listings that the kernel never released. */
-void listings_free(struct server *server);
+void file_close(struct server *server, struct inode *inode, const struct fuse_file_info *file);
+/* Whether a change through `file`, which may be NULL, must be durable when it returns. */
+bool file_is_synchronous(fuse_req_t request, const struct fuse_file_info *file);
 
 /* Each fills in its part of the table. */
 void names_register(struct fuse_lowlevel_ops *table);

@@ -1,32 +1,35 @@
-/* Mounting, and what is agreed with the kernel. */
-#include "fs/fuse/loop.h"
-
-#include "fs/util/cleanup.h"
+/* Mounting, what is agreed with the kernel, and when to stop. */
+#include "fs/fuse/crew.h"
+#include "fs/fuse/mappings.h"
+#include "fs/fuse/short_numbers.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <poll.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/signalfd.h>
+
+#define FOR_EVER_SECONDS 1e9
 
 DEFINE_CLEANUP(struct fuse_session, fuse_session_destroy)
 
+/* Names each capability that is wanted, so that none comes on with a new libfuse. posix.md gives
+ * the reason for each that is left off. */
 static void on_init(void *context, struct fuse_conn_info *connection)
 {
-    struct server *server = context;
-    unsigned wanted = FUSE_CAP_DONT_MASK | FUSE_CAP_CACHE_SYMLINKS;
-    if (!server->options->no_xattrs)
+    const struct server_options *options = ((struct server *)context)->options;
+    unsigned wanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS |
+                      FUSE_CAP_DONT_MASK | FUSE_CAP_IOCTL_DIR;
+    if (!options->no_xattrs)
         wanted |= FUSE_CAP_POSIX_ACL;
-    connection->want |= wanted & connection->capable;
-
-    /* The kernel is to truncate at open and to clear setuid, both through SETATTR; to trust its
-     * cached pages; and always to take attributes with names. Its writeback cache stays off, since
-     * with it an automatic time cannot be told from an explicit one. */
-    connection->want &=
-        ~(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_AUTO_INVAL_DATA |
-          FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_WRITEBACK_CACHE);
-    connection->max_background = 64;
-    connection->congestion_threshold = 48;
-    server->initialised = true;
+    if (!options->checks_callers)
+        wanted |= FUSE_CAP_CACHE_SYMLINKS;
+    connection->want = wanted & connection->capable;
+    connection->max_background = BACKGROUND_REQUESTS_MAX;
+    connection->congestion_threshold = BACKGROUND_REQUESTS_MAX / 4 * 3;
 }
 
 static int add_arguments(struct fuse_args *arguments, const struct server_options *options)
@@ -59,17 +62,17 @@ static struct fuse_session *try_mount(struct server *server, struct fuse_args *a
 }
 
 /* libfuse and fusermount3 give their reasons only on standard error, so that is caught. */
-static int mount_session(struct server *server, struct fuse_session **session, struct cause *cause)
+static int mount_session(struct server *server, struct cause *cause)
 {
     CLEANUP(fuse_opt_free_args) struct fuse_args arguments = FUSE_ARGS_INIT(0, NULL);
     TRY(add_arguments(&arguments, server->options));
     AUTO_CLOSE int caught = memfd_create("stderr", MFD_CLOEXEC);
     AUTO_CLOSE int saved = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0);
     bool catching = caught >= 0 && saved >= 0 && dup2(caught, STDERR_FILENO) >= 0;
-    *session = try_mount(server, &arguments);
+    server->session = try_mount(server, &arguments);
     if (catching)
         dup2(saved, STDERR_FILENO);
-    if (*session)
+    if (server->session)
         return 0;
 
     char reason[sizeof cause->text / 2] = "";
@@ -78,16 +81,100 @@ static int mount_session(struct server *server, struct fuse_session **session, s
     return cause_set(cause, -EIO, "cannot mount: %.*s", (int)strcspn(reason, "\n"), reason);
 }
 
+/* libfuse frees its record of the mount only in a call that also unmounts the path, unless the
+ * device shows POLLERR. So the device gives way to a pipe with no reader, which does. */
+static void end_session(struct fuse_session *session)
+{
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) == 0) {
+        close(ends[0]);
+        if (dup3(ends[1], fuse_session_fd(session), O_CLOEXEC) >= 0)
+            fuse_session_unmount(session);
+        close(ends[1]);
+    }
+    fuse_session_destroy(session);
+}
+
+/* Returns a descriptor that turns readable with a signal that ends the mount. */
+static int catch_stop_signals(void)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    struct sigaction hangup;
+    if (sigaction(SIGHUP, NULL, &hangup) != 0 || hangup.sa_handler != SIG_IGN)
+        sigaddset(&signals, SIGHUP); /* but not under nohup */
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    int caught = signalfd(-1, &signals, SFD_CLOEXEC);
+    return caught < 0 ? -errno : caught;
+}
+
+/* Returns at a signal or at the end of the connection, and asks for an unmount whenever the idle
+ * time has passed. Only the kernel knows whether that can be done, and nothing tells of a program
+ * that leaves, so each refusal starts the time again. */
+static void await_end(const struct server *server, int signals)
+{
+    const struct server_options *options = server->options;
+    uint64_t idle = options->idle_seconds * SECOND;
+    uint64_t asked = 0;
+    struct pollfd events[] = {{signals, POLLIN}, {crew_ended(server->crew), POLLIN}};
+    for (int timeout = 0; poll(events, 2, idle ? timeout : -1) <= 0;) {
+        uint64_t since = max_u64(crew_last_use(server->crew), asked);
+        uint64_t unused = clock_now() - since;
+        if (idle && unused >= idle) {
+            options->unmount(options->context, UNMOUNT_IDLE);
+            asked = clock_now();
+            unused = 0;
+        }
+        timeout = (int)min_u64(divide_up(idle - unused, MILLISECOND), INT_MAX);
+    }
+}
+
+static int serve(struct server *server, int signals)
+{
+    const struct server_options *options = server->options;
+    int result = options->on_mounted(options->context);
+    if (result == 0)
+        result = crew_start(server);
+    if (result == 0)
+        await_end(server, signals);
+    options->on_stop(options->context);
+    /* Once the connection has ended, the device number that names the mount may be another's. */
+    if (poll(&(struct pollfd){fuse_session_fd(server->session)}, 1, 0) == 0) {
+        options->unmount(options->context, UNMOUNT_ENDING);
+        if (result == 0)
+            mappings_recall_all(server);
+    }
+    return result < 0 ? result : crew_stop(server);
+}
+
+static void server_free(struct server *server)
+{
+    if (server->session)
+        end_session(server->session);
+    positions_free(&server->positions);
+    mappings_free(server);
+    short_numbers_free(&server->short_numbers);
+    pthread_mutex_destroy(&server->lock);
+}
+
 int server_run(struct volume *volume, const struct server_options *options, struct cause *cause)
 {
-    struct server server = {.volume = volume, .options = options};
-    list_init(&server.listings);
-    loop_block_signals();
-    CLEANUP(fuse_session_destroy_at) struct fuse_session *session = NULL;
-    TRY(mount_session(&server, &session, cause));
-    int result = loop_run(&server, session);
-    fuse_session_unmount(session);
-    listings_free(&server);
-    buffer_free(&server.reply);
-    return result;
+    CLEANUP(server_free)
+    struct server server = {
+        .volume = volume,
+        .options = options,
+        /* With an idle time, use that the kernel could answer alone has to show now and then. */
+        .cache_seconds = options->idle_seconds ? options->idle_seconds / 4.0 : FOR_EVER_SECONDS,
+        .first_generation = (uint32_t)clock_now(),
+    };
+    pthread_mutex_init(&server.lock, NULL);
+    positions_init(&server.positions, options->memory / 2);
+    TRY(mappings_init(&server));
+    TRY(short_numbers_init(&server.short_numbers));
+    AUTO_CLOSE int signals = catch_stop_signals();
+    TRY(signals);
+    TRY(mount_session(&server, cause));
+    return serve(&server, signals);
 }

@@ -61,25 +61,11 @@ int lock_claim_device(const char *path, int *fd, struct cause *cause)
     return cause_set(cause, -EBUSY, "the device is in use: it is mounted, or part of another");
 }
 
-void lock_announce_closed(int fd)
+int lock_await_released(int fd)
 {
-    lock_mark(fd, MARK_CLOSED);
-    /* A watcher that was stopped must not keep the image for ever. */
-    for (unsigned polls = 0; polls < LONG_GRACE_POLLS && lock_is_marked(fd, MARK_WATCHED); polls++)
-        pause_briefly();
-}
-
-int lock_await_closed(int fd)
-{
-    for (unsigned polls = 0; !lock_is_marked(fd, MARK_CLOSED); pause_briefly()) {
-        if (!lock_is_marked(fd, MARK_MOUNTED))
-            return -EIO;
+    for (unsigned polls = 0; lock_is_marked(fd, MARK_MOUNTED); pause_briefly()) {
         if (!lock_is_marked(fd, MARK_CLOSING) && ++polls == LONG_GRACE_POLLS)
             return -EBUSY;
     }
-    struct flock range = mark_range(MARK_WATCHED, F_UNLCK);
-    fcntl(fd, F_OFD_SETLK, &range);
-    while (lock_is_marked(fd, MARK_CLOSED))
-        pause_briefly();
     return 0;
 }

@@ -15,8 +15,6 @@
 enum lock_mark {
     MARK_MOUNTED, /* by a daemon, from its first request until it exits */
     MARK_CLOSING, /* by a daemon, from its last request until it exits */
-    MARK_CLOSED,  /* by a daemon whose last commit succeeded */
-    MARK_WATCHED, /* by a process that waits to see MARK_CLOSED */
 };
 
 /* Takes flock. Waits for as long as MARK_CLOSING shows, and otherwise only for long enough that a
@@ -30,10 +28,8 @@ void lock_mark(int fd, enum lock_mark mark);
 /* Whether another open file shows the mark. */
 bool lock_is_marked(int fd, enum lock_mark mark);
 
-/* For a daemon whose last commit succeeded: shows MARK_CLOSED until any watcher has seen it. */
-void lock_announce_closed(int fd);
-/* For a watcher that showed MARK_WATCHED before it unmounted: waits until the daemon has let go of
- * the image. -EIO if its last commit did not succeed, and -EBUSY if it goes on serving. */
-int lock_await_closed(int fd);
+/* Waits until a daemon that has been unmounted lets go of the image; -EBUSY if it goes on serving.
+ */
+int lock_await_released(int fd);
 
 #endif

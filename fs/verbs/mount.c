@@ -1,8 +1,8 @@
 #include "fs/cli/daemon.h"
+#include "fs/cli/detach.h"
+#include "fs/cli/farewell.h"
 #include "fs/cli/keyring.h"
 #include "fs/cli/mount_options.h"
-#include "fs/cli/mount_table.h"
-#include "fs/fuse/server.h"
 #include "fs/image/lock.h"
 
 #include <dirent.h>
@@ -15,6 +15,8 @@ struct mounting {
     struct mount_options options;
     struct daemon daemon;
     struct mount_entry place;
+    struct farewell farewell;
+    struct cause failure; /* why the volume turned read-only, if it did */
     struct image *image;
     uint8_t expected_root[LABEL_SIZE];
 };
@@ -22,6 +24,7 @@ struct mounting {
 static void mounting_free(struct mounting *mounting)
 {
     image_close(mounting->image);
+    farewell_free(&mounting->farewell);
     buffer_free(&mounting->options.kernel);
 }
 
@@ -77,6 +80,7 @@ static int open_image(struct mounting *mounting)
 static void on_failure(void *context, const char *cause)
 {
     struct mounting *mounting = context;
+    cause_set(&mounting->failure, 0, "%s", cause);
     daemon_log(mounting->cli, &mounting->daemon, "the volume is now read-only", cause);
 }
 
@@ -86,7 +90,7 @@ static int open_volume(struct mounting *mounting, struct volume **volume)
     const struct volume_options options = {
         .read_only = mounting->options.read_only,
         .background = true,
-        .no_acls = mounting->options.no_xattrs,
+        .no_acls = mounting->options.server.no_xattrs,
         .memory = (size_t)min_u64(mounting->options.cache_bytes / 4 * 3, SIZE_MAX),
         .expect_root = cli_option(cli, "expect-root") ? mounting->expected_root : NULL,
         .on_failure = on_failure,
@@ -98,6 +102,18 @@ static int open_volume(struct mounting *mounting, struct volume **volume)
     return result;
 }
 
+static int on_mounted(void *context)
+{
+    struct mounting *mounting = context;
+    struct mount_entry mount;
+    TRY(mount_table_find(mounting->place.directory, &mount));
+    if (!mount.is_rbstfs)
+        return cause_set(&mounting->cli->cause, -EBUSY, "the mount was removed or covered at once");
+    mounting->place.device = mount.device;
+    farewell_listen(&mounting->farewell, mount.device);
+    return 0;
+}
+
 static void on_ready(void *context)
 {
     struct mounting *mounting = context;
@@ -106,22 +122,32 @@ static void on_ready(void *context)
 
 static void on_stop(void *context)
 {
-    const struct mounting *mounting = context;
+    struct mounting *mounting = context;
     lock_mark(mounting->image->fd, MARK_CLOSING);
+    farewell_begin(&mounting->farewell);
+}
+
+static void unmount(void *context, enum unmount_reason reason)
+{
+    const struct mounting *mounting = context;
+    if (reason == UNMOUNT_IDLE)
+        detach_if_unused(mounting->place.device);
+    else
+        detach_everywhere(mounting->place.device);
 }
 
 static int serve(struct mounting *mounting, struct volume *volume)
 {
-    const struct server_options options = {
-        .mountpoint = mounting->place.directory,
-        .source = mounting->place.image,
-        .kernel = (const char *)mounting->options.kernel.data,
-        .no_xattrs = mounting->options.no_xattrs,
-        .idle_seconds = mounting->options.idle_seconds,
-        .on_ready = on_ready,
-        .on_stop = on_stop,
-        .context = mounting,
-    };
+    struct server_options options = mounting->options.server;
+    options.mountpoint = mounting->place.directory;
+    options.source = mounting->place.image;
+    options.kernel = (const char *)mounting->options.kernel.data;
+    options.memory = (size_t)min_u64(mounting->options.cache_bytes / 4, SIZE_MAX);
+    options.on_mounted = on_mounted;
+    options.on_ready = on_ready;
+    options.on_stop = on_stop;
+    options.unmount = unmount;
+    options.context = mounting;
     if (!mounting->options.read_only)
         TRY(image_settle_header(mounting->image));
     lock_mark(mounting->image->fd, MARK_MOUNTED);
@@ -133,12 +159,11 @@ static int close_volume(struct mounting *mounting, struct volume *volume)
 {
     on_stop(mounting);
     int result = volume_close(volume);
-    if (result == 0) {
-        lock_announce_closed(mounting->image->fd);
+    const char *failure = result < 0 ? cause_text(&mounting->failure, result) : NULL;
+    farewell_report(&mounting->farewell, failure);
+    if (!failure)
         return STATUS_OK;
-    }
-    daemon_log(mounting->cli, &mounting->daemon, "the last commit failed",
-               cause_text(NULL, result));
+    daemon_log(mounting->cli, &mounting->daemon, "the last commit failed", failure);
     return STATUS_TROUBLE;
 }
 
@@ -185,6 +210,9 @@ const struct verb verb_mount = {
                "  cache=SIZE               bound the daemon's memory (default: 256M)\n"
                "  idle=TIME                unmount when unused for that long, such as 15m\n"
                "  noxattr                  turn off extended attributes and ACLs\n"
+               "  uid=N, gid=N             show every file as that user's or group's\n"
+               "  ino32                    give inode numbers that 32-bit programs can take\n"
+               "  noindex                  keep updatedb and desktop indexers out\n"
                "Also the generic ones, such as noexec and nofail, and for fstab passfile=,\n"
                "passcmd=, keyfile=, recovery-keyfile= and expect-root=.\n",
     .example = "rbstfs mount vault.img ~/vault -o idle=15m",

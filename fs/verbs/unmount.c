@@ -1,13 +1,10 @@
-#include "fs/cli/child.h"
 #include "fs/cli/cli.h"
-#include "fs/cli/mount_table.h"
+#include "fs/cli/detach.h"
+#include "fs/cli/farewell.h"
 #include "fs/image/lock.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <string.h>
-#include <sys/mman.h>
-#include <sys/mount.h>
 
 /* Only its owner may open a mount, but anyone who may unmount it can then watch the daemon. */
 static int bring_to_rest(const char *directory)
@@ -18,63 +15,75 @@ static int bring_to_rest(const char *directory)
     return fsync(fd) < 0 ? -errno : 0;
 }
 
-/* Returns the open image, or -1 if the daemon's file is not to be had under that name. */
-static int watch_daemon(const char *image)
+/* For a daemon that cannot be watched. Returns its open image, or -1 if that is not to be had under
+ * the name that it had. */
+static int open_if_served(const char *image)
 {
     int fd = open(image, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    if (fd >= 0 && lock_is_marked(fd, MARK_MOUNTED)) {
-        lock_mark(fd, MARK_WATCHED);
+    if (fd >= 0 && lock_is_marked(fd, MARK_MOUNTED))
         return fd;
-    }
     close_at(&fd);
     return -1;
 }
 
-static int run_fusermount(const char *directory, struct cause *cause)
+/* Replaces an entry with another mount of its device, if this is one. */
+static int take_if_other(void *context, const struct mount_entry *entry)
 {
-    AUTO_CLOSE int complaints = memfd_create("fusermount3", MFD_CLOEXEC);
-    if (complaints < 0)
-        return -errno;
-    const char *const words[] = {"fusermount3", "-u", "--", directory, NULL};
-    pid_t child = child_start(words, STDERR_FILENO, complaints);
-    if (child < 0)
-        return cause_set(cause, child, "cannot run fusermount3, of the package fuse3: %s",
-                         strerror(-child));
-    int status = child_wait(child);
-    if (status <= 0)
-        return status;
-    char text[sizeof cause->text] = "";
-    if (pread(complaints, text, sizeof text - 1, 0) <= 0)
-        return cause_set(cause, -EPERM, "fusermount3 failed");
-    return cause_set(cause, -EPERM, "%.*s", (int)strcspn(text, "\n"), text);
-}
-
-static int detach(const char *directory, struct cause *cause)
-{
-    if (umount2(directory, UMOUNT_NOFOLLOW) == 0)
+    struct mount_entry *mount = context;
+    if (entry->device != mount->device || entry->id == mount->id)
         return 0;
-    if (errno == EBUSY)
-        return cause_set(cause, -EBUSY,
-                         "the mount is busy: a program has a file or its working directory there");
-    return errno == EPERM ? run_fusermount(directory, cause) : -errno;
+    *mount = *entry;
+    return 1;
 }
 
-static int explain(struct cli *cli, int rested, int closed)
+/* `rested` is the result of the sync before the unmount, and `closed` that of the wait after it. */
+static int explain(struct cli *cli, const struct mount_entry *entry, int rested, int closed,
+                   const struct cause *failure)
 {
-    if (rested == -ENOTCONN || rested == -ECONNABORTED)
+    bool died = rested == -ENOTCONN || rested == -ECONNABORTED || closed == -ENOTCONN;
+    if (failure->text[0])
+        return cause_set(&cli->cause, -EIO, "unmounted, but the last commit failed: %s",
+                         failure->text);
+    if (died && entry->read_only)
+        return STATUS_OK;
+    if (died)
         return cause_set(&cli->cause, -EIO,
                          "unmounted, but the daemon had died; mounting the image again, or "
                          "'rbstfs repair', recovers it");
-    if (rested < 0)
-        return cause_set(&cli->cause, -EIO, "unmounted, but the last commit failed: %s",
-                         cause_text(NULL, rested));
     if (closed == -EBUSY)
         return cause_set(&cli->cause, closed,
                          "unmounted here, but a bind mount or another namespace still has it");
+    if (rested < 0 && !entry->read_only)
+        return cause_set(&cli->cause, -EIO, "unmounted, but the last commit failed: %s",
+                         cause_text(NULL, rested));
     if (closed < 0)
         return cause_set(&cli->cause, closed,
-                         "unmounted, but the last commit failed; the daemon's log says why");
+                         "unmounted, but its daemon cannot be found from here; 'rbstfs verify' "
+                         "tells whether the image is at rest");
     return STATUS_OK;
+}
+
+static int unmount(struct cli *cli, const struct mount_entry *entry)
+{
+    int rested = bring_to_rest(entry->directory);
+    AUTO_CLOSE int daemon = farewell_watch(entry);
+    AUTO_CLOSE int image = daemon < 0 ? open_if_served(entry->image) : -1;
+    struct mount_entry other = *entry;
+    bool has_other = mount_table_visit(take_if_other, &other) > 0;
+    /* The sync may have taken long. */
+    if (!mount_table_reaches(entry))
+        return cause_set(&cli->cause, -EBUSY, "it was unmounted or covered meanwhile");
+    TRY(detach_directory(entry->directory, false, &cli->cause));
+
+    struct cause failure = {""};
+    int closed = -ESRCH;
+    if (has_other && mount_table_reaches(&other))
+        closed = -EBUSY;
+    else if (daemon >= 0)
+        closed = farewell_await(daemon, &failure);
+    else if (image >= 0)
+        closed = lock_await_released(image);
+    return explain(cli, entry, rested, closed, &failure);
 }
 
 static int run(struct cli *cli)
@@ -88,12 +97,7 @@ static int run(struct cli *cli)
     TRY(found);
     if (!entry.is_rbstfs)
         return cause_set(&cli->cause, -EINVAL, "no rbstfs image is mounted here");
-
-    int rested = entry.read_only ? 0 : bring_to_rest(entry.directory);
-    AUTO_CLOSE int image = watch_daemon(entry.image);
-    TRY(detach(entry.directory, &cli->cause));
-    int closed = image < 0 ? 0 : lock_await_closed(image);
-    return entry.read_only ? STATUS_OK : explain(cli, rested, closed);
+    return unmount(cli, &entry);
 }
 
 const struct verb verb_unmount = {

@@ -1,0 +1,184 @@
+"""A mount ends only itself, only when unused, and `rbstfs unmount` tells the truth."""
+
+import contextlib
+import os
+import subprocess
+import time
+
+import pytest
+
+from commands import assert_one_line, is_sanitized, refused
+from harness import assert_same_bytes, mount_points, needs_root, rbstfs, run
+from syscalls import opened
+
+IDLE = "idle=1s"
+
+
+def outlast_the_idle_time(lab):
+    lab.image().mount("idle=2s").wait()
+
+
+@contextlib.contextmanager
+def bound(lab, source):
+    place = lab.directory("bind")
+    run("mount", "--bind", source, place)
+    yield place
+    run("umount", place)
+
+
+def test_an_idle_mount_stays_while_it_is_in_use(lab):
+    """The ways share one wait. The kernel alone knows of the first two, and could answer the
+    third from its cache."""
+    mounts = entered, held, watched = [lab.image().mount(IDLE) for _ in range(3)]
+    (watched.path / "file").touch()
+    scripts = [("read line", entered.path),
+               (f"while stat {watched.path}/file; do sleep .1; done", "/")]
+    users = [subprocess.Popen(["sh", "-c", script], cwd=cwd, stdin=subprocess.PIPE,
+                              stdout=subprocess.DEVNULL) for script, cwd in scripts]
+    try:
+        with opened(held.path, os.O_PATH):
+            outlast_the_idle_time(lab)
+            for mount in mounts:
+                (mount.path / "saved").write_text("words")
+    finally:
+        for user in users:
+            user.kill()
+            user.communicate()
+    for mount in mounts:
+        mount.wait()
+        assert os.listdir(mount.path) == []
+        assert mount.image.run("cat", "saved").stdout == "words"
+
+
+def test_an_idle_mount_ends_though_df_looks_or_its_parent_is_renamed(lab):
+    parent = lab.directory()
+    (parent / "m").mkdir()
+    moved, polled = lab.image().mount(IDLE, path=parent / "m"), lab.image().mount(IDLE)
+    parent = parent.rename(lab.name("renamed"))
+    for _ in range(100):
+        run("df", polled.path)
+        if polled.daemon.poll() is not None:
+            break
+        time.sleep(0.1)
+    assert polled.daemon.poll() == 0 and polled.path not in mount_points()
+    polled.wait()
+    moved.wait()
+    assert parent / "m" not in mount_points()
+
+
+def test_a_mount_that_was_detached_leaves_its_successor_alone(lab):
+    idle, signalled = lab.image().mount(IDLE), lab.image().mount()
+    with contextlib.ExitStack() as stack:
+        successors = []
+        for first in idle, signalled:
+            stack.enter_context(opened(first.path, os.O_PATH))
+            run("fusermount3", "-uz", first.path)
+            successors.append(lab.image().mount(path=first.path))
+        signalled.daemon.terminate()
+        outlast_the_idle_time(lab)
+    for first, second in zip((idle, signalled), successors):
+        assert first.daemon.wait() == 0
+        assert second.path in mount_points()
+        second.unmount()
+        first.wait()
+
+
+@needs_root
+def test_an_idle_mount_stays_while_it_is_bound_or_covered(lab):
+    shared, covered = lab.image().mount(IDLE), lab.image().mount(IDLE)
+    run("mount", "-t", "tmpfs", "cover", covered.path)
+    try:
+        (covered.path / "on top").touch()
+        with bound(lab, shared.path) as place:
+            outlast_the_idle_time(lab)
+            (place / "file").touch()
+            assert os.listdir(shared.path) == ["file"]
+        assert os.listdir(covered.path) == ["on top"]
+    finally:
+        run("umount", covered.path)
+    for mount in shared, covered:
+        mount.daemon.wait()
+        assert mount.path not in mount_points()
+        mount.wait()
+
+
+@needs_root
+def test_a_signal_leaves_no_dead_mount(lab):
+    parent, place = lab.directory(), lab.directory()
+    (parent / "m").mkdir()
+    mount = lab.image().mount(path=parent / "m")
+    (mount.path / "d").mkdir()
+    run("mount", "--bind", mount.path / "d", place)
+    parent.rename(lab.name("renamed"))
+    mount.daemon.terminate()
+    mount.daemon.wait()
+    assert not [path for path in mount_points() if lab.path in path.parents]
+    mount.wait()
+
+
+@needs_root
+@pytest.mark.parametrize("case", ["odd name", "renamed", "read-only"])
+def test_unmount_fails_while_a_bind_mount_is_served(lab, case):
+    image = lab.image()
+    image.path = image.path.rename(lab.path / ("vault#2 \\\n.img" if case == "odd name" else "a"))
+    mount = image.mount("ro" if case == "read-only" else "")
+    if case == "renamed":
+        image.path = image.path.rename(lab.path / "b")
+    place = lab.directory("bind#")
+    run("mount", "--bind", mount.path, place)
+    refused("unmount", mount.path, saying="a bind mount or another namespace still has it")
+    rbstfs("unmount", place)
+    mount.wait()
+
+
+def test_a_refusal_names_the_mount_of_an_image_with_an_odd_name(lab):
+    image = lab.image()
+    image.path = image.path.rename(lab.path / "vault#2.img")
+    with image.mounted() as root:
+        assert_one_line(image.run("verify", status=2), f"mounted on {root}")
+
+
+@needs_root
+def test_unmount_of_a_mount_made_read_only_still_waits_for_the_commit(lab):
+    image = lab.image()
+    mount = image.mount()
+    (mount.path / "file").write_text("words")
+    run("mount", "-o", "remount,bind,ro", mount.path)
+    rbstfs("unmount", mount.path)
+    assert_same_bytes(image.copy(), lab.build("printf words > file"))
+    mount.wait()
+
+
+FLOCK_AS_ON_NFS = """
+#define _GNU_SOURCE
+#include <fcntl.h>
+#include <sys/file.h>
+
+int flock(int fd, int how)
+{
+    struct flock all = {.l_type = how & LOCK_EX ? F_WRLCK : how & LOCK_SH ? F_RDLCK : F_UNLCK};
+    return fcntl(fd, how & LOCK_NB ? F_OFD_SETLK : F_OFD_SETLKW, &all);
+}
+"""
+
+
+@pytest.mark.skipif(is_sanitized(), reason="a sanitizer must be the first library")
+def test_unmount_where_flock_locks_every_byte(lab, monkeypatch):
+    library, image = lab.path / "nfs.so", lab.image()
+    run("cc", "-shared", "-fPIC", "-o", library, "-xc", "-", input=FLOCK_AS_ON_NFS)
+    monkeypatch.setenv("LD_PRELOAD", str(library))
+    for number in range(3):
+        with image.mounted() as root:
+            (root / "file").write_text(str(number))
+    image.verify()
+
+
+def test_remounting_is_refused_and_changes_nothing(lab, root):
+    refused(lab.empty(), root, "-o", "remount,ro", saying="unmount, and mount again")
+    (root / "file").touch()
+
+
+@pytest.mark.parametrize("options, shown", [("noatime,atime", False), ("atime,noatime", True)])
+def test_the_last_of_atime_and_noatime_holds(lab, options, shown):
+    with lab.image().mounted(options) as root:
+        assert bool(os.statvfs(root).f_flag & os.ST_NOATIME) == shown

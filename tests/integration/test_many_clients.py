@@ -1,0 +1,102 @@
+"""Several programs on one mount: none stalls the others, and their order leaves no trace."""
+
+import mmap
+import os
+import random
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from harness import CHUNK, MIB, TINY, assert_same_bytes, fsync, scaled, sh
+from syscalls import extents, opened
+from trees import assert_same_tree, copy_tree
+
+CLIENTS = 8
+
+
+class Client:
+    """Makes each of its seeded changes in a mount and in a host folder. All clients use the same
+    directories and the file "common", but each has its own names and ranges there, so the result
+    does not depend on their order."""
+
+    def __init__(self, number, seed, *roots):
+        self.number, self.roots = number, roots
+        self.chance = random.Random(f"{number} {seed}")
+
+    def name(self):
+        return f"{self.chance.choice('abc')}/{self.number}-{self.chance.randrange(4)}"
+
+    def run(self, steps):
+        calls = [self.write, self.write, self.write, self.truncate, self.store, self.copy,
+                 self.rename, self.link, self.unlink, self.read, self.list, self.sync, self.share]
+        for _ in range(steps):
+            call, first, second = self.chance.choice(calls), self.name(), self.name()
+            size = int(2 ** self.chance.uniform(0, 17))
+            data, offset = self.chance.randbytes(size), self.chance.randrange(3 * CHUNK)
+            results = []
+            for root in self.roots:
+                try:
+                    results.append(call(root / first, root / second, data, offset))
+                except OSError as error:
+                    results.append(error.strerror)
+            assert results[0] == results[1], f"{call.__name__} {first} {second}"
+
+    def write(self, path, _other, data, offset):
+        with opened(path) as fd:
+            return os.pwrite(fd, data, offset)
+
+    def truncate(self, path, _other, _data, offset):
+        os.truncate(path, offset)
+
+    def store(self, path, _other, data, offset):
+        with opened(path) as fd:
+            os.ftruncate(fd, offset + len(data))
+            with mmap.mmap(fd, 0) as mapping:
+                mapping[offset:] = data
+                return bool(os.fstat(fd).st_blocks and extents(fd)) or not any(data)
+
+    def copy(self, path, other, _data, _offset):
+        shutil.copyfile(path, other)
+
+    def rename(self, path, other, _data, _offset):
+        os.rename(path, other)
+
+    def link(self, path, other, _data, _offset):
+        os.link(path, other)
+
+    def unlink(self, path, _other, _data, _offset):
+        os.unlink(path)
+
+    def read(self, path, _other, _data, _offset):
+        with opened(path, os.O_RDONLY) as fd:
+            os.posix_fadvise(fd, 0, 0, os.POSIX_FADV_DONTNEED)
+            return os.read(fd, MIB), os.fstat(fd).st_nlink
+
+    def list(self, path, _other, _data, _offset):
+        return sorted(name for name in os.listdir(path.parent) if name[0] == str(self.number))
+
+    def sync(self, path, _other, _data, offset):
+        if path.is_relative_to(self.roots[0]):
+            fsync(path.parent if offset % 4 else self.roots[0])
+
+    def share(self, path, _other, data, offset):
+        with opened(path.parent.parent / "common") as fd:
+            place = (offset % 16 * CLIENTS + self.number) * 1000
+            os.pwrite(fd, data[:1000], place)
+            return os.pread(fd, len(data[:1000]), place)
+
+
+@pytest.mark.parametrize("seed", range(scaled(1, 20)))
+@pytest.mark.parametrize("geometry", [None, TINY], ids=["default", "tiny"])
+def test_concurrent_histories_give_the_bytes_of_a_direct_copy(lab, geometry, seed):
+    image, host = lab.image(size="64M", geometry=geometry), lab.directory()
+    with image.mounted("cache=8M") as root, ThreadPoolExecutor(CLIENTS) as pool:
+        for place in root, host:
+            sh("mkdir a b c; touch common", place)
+        clients = [Client(number, seed, root, host) for number in range(CLIENTS)]
+        list(pool.map(lambda client: client.run(scaled(150, 1000)), clients))
+        assert_same_tree(host, root)
+    direct = lab.build(lambda root: copy_tree(host, root), size="64M", geometry=geometry)
+    assert_same_bytes(image, direct)
+    image.verify()
