@@ -18,7 +18,11 @@ the name of a file in the volume. The second form is the one that *mount*(8)
 runs for the type *fuse.rbstfs*.
 
 *rbstfs unmount*, *umount*, *fusermount3 -u*, SIGTERM, SIGINT and SIGHUP all end
-the mount with a last commit. Only the first waits for it.
+the mount with a last commit. Only the first waits for it. A signal removes every
+mount of the volume, bind mounts too, even under programs that use it. Once a
+volume is unmounted, _DIR_ is a directory of the host again, and what is saved
+there is not encrypted; *chattr +i* on the empty _DIR_ prevents that for a mount
+that root makes.
 
 # OPTIONS
 
@@ -46,7 +50,8 @@ the mount with a last commit. Only the first waits for it.
 
 *allow_other*, *allow_root*
 	Let all users, or root, use the mount, as permissions and ACLs allow. A user
-	other than root needs *user_allow_other* in /etc/fuse.conf.
+	other than root needs *user_allow_other* in /etc/fuse.conf. With *allow_root*
+	the kernel may cache no attributes, which is slower.
 
 *cache=*_SIZE_
 	Bound the daemon's memory, apart from a cost for each inode that the kernel
@@ -55,7 +60,24 @@ the mount with a last commit. Only the first waits for it.
 
 *idle=*_TIME_
 	Unmount once the mount has been unused for _TIME_: seconds, or a number with
-	s, m, min, h or d, up to 24d. 0, the default, is never.
+	s, m, min, h or d, up to 24d. 0, the default, is never. An open file, a
+	working directory, a bind mount and a mount on top all count as use, and
+	are looked for again after each _TIME_. *df*(1) does not count.
+
+*uid=*_N_, *gid=*_N_
+	Show every file as owned by this user or group, and check access against
+	that. Nothing stored changes, and *chown*(2) to any other id is refused.
+
+*ino32*
+	Give inode numbers of 31 bits, unique within the mount, for 32-bit programs
+	built without large-file support.
+
+*noindex*
+	Let no indexer list a directory, since its database would keep the names of
+	deleted files. They are known by the name of their program: updatedb of
+	plocate or mlocate, Baloo, Tracker, LocalSearch and Recoll. The updatedb of
+	GNU findutils runs *find*(1), and needs *fuse.rbstfs* in PRUNEFS in
+	/etc/updatedb.conf instead, which also works for plocate and mlocate.
 
 *noxattr*
 	Turn off extended attributes and ACLs. Those in the image stay there.
@@ -74,12 +96,14 @@ the mount with a last commit. Only the first waits for it.
 
 The other generic options, such as *defaults*, *nofail*, *noauto*, *user*,
 *\_netdev*, *relatime* and *x-systemd.automount*, are accepted and mean nothing
-to rbstfs itself. Any other is an error.
+to rbstfs itself. Any other is an error, and so is *remount*: unmount, and mount
+again.
 
 # EXAMPLE
 
 ```
 rbstfs mount vault.img ~/vault -o idle=15m
+rbstfs mount received.img ~/case -o ro,uid=$(id -u),gid=$(id -g),noindex
 ```
 
 In /etc/fstab:
@@ -87,6 +111,10 @@ In /etc/fstab:
 ```
 /srv/a.img /srv/a fuse.rbstfs passfile=/etc/a.pass,nofail 0 0
 ```
+
+For an image on a network disk add *\_netdev*, and with it
+*x-systemd.requires-mounts-for=*/srv/a.img, without which systemd no longer
+waits for the filesystem that holds the image.
 
 # SEE ALSO
 

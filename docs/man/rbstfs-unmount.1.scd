@@ -19,6 +19,12 @@ It exits with status 2 and leaves the mount in place if a program is using it.
 It exits with status 2 after unmounting if the last commit failed, if the daemon
 had died, or if a bind mount or another mount namespace still holds the volume.
 After the first two, the next mount or *rbstfs-repair*(1) recovers the image.
+The last commit also fails if the image was deleted, replaced or written by
+another program while it was mounted; the message says which.
+
+It hears the outcome from the daemon, through an abstract Unix socket, so the
+image may have been renamed or covered. From another network namespace it
+watches the locks on the image instead, and exits with status 2 if it cannot.
 
 # OPTIONS
 

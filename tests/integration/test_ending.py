@@ -2,16 +2,18 @@
 
 import contextlib
 import os
+import re
 import subprocess
 import time
 
 import pytest
 
 from commands import assert_one_line, is_sanitized, refused
-from harness import assert_same_bytes, mount_points, needs_root, rbstfs, run
+from harness import SOURCE, assert_same_bytes, mount_points, needs_root, rbstfs, run
 from syscalls import opened
 
 IDLE = "idle=1s"
+FSTAB_GENERATOR = "/usr/lib/systemd/system-generators/systemd-fstab-generator"
 
 
 def outlast_the_idle_time(lab):
@@ -182,3 +184,14 @@ def test_remounting_is_refused_and_changes_nothing(lab, root):
 def test_the_last_of_atime_and_noatime_holds(lab, options, shown):
     with lab.image().mounted(options) as root:
         assert bool(os.statvfs(root).f_flag & os.ST_NOATIME) == shown
+
+
+@pytest.mark.skipif(not os.path.exists(FSTAB_GENERATOR), reason="needs systemd")
+def test_the_manuals_fstab_line_waits_for_the_filesystem_of_the_image(lab):
+    manual = (SOURCE / "docs/man/rbstfs-mount.1.scd").read_text()
+    line = re.search(r"^/srv/a.img .*", manual, re.M)[0]
+    advice = re.search(r"\*(x-systemd.requires\S*=)\*(\S*),", manual)
+    fstab, units = lab.name("fstab"), lab.directory()
+    fstab.write_text(line.replace("nofail", f"nofail,_netdev,{advice[1]}{advice[2]}") + "\n")
+    run(FSTAB_GENERATOR, units, units, units, env={"SYSTEMD_FSTAB": str(fstab)})
+    assert "RequiresMountsFor=/srv/a.img\n" in (units / "srv-a.mount").read_text()
