@@ -14,9 +14,9 @@
 /* The most data that libfuse agrees to take in one request, and a page for the headers. */
 #define MESSAGE_BYTES ((size_t)getpagesize() * (256 + 1))
 
-struct worker {
+struct member {
     struct crew *crew;
-    struct worker *next;
+    struct member *next;
     pthread_t thread;
     uint8_t *buffers; /* for a request and then for a reply, of MESSAGE_BYTES each */
     size_t warm;      /* the largest bulk that they have held since they were last given back */
@@ -38,7 +38,7 @@ struct crew {
 
     pthread_mutex_t lock;   /* of all below */
     pthread_cond_t changed; /* for crew_stop and crew_await_quiet */
-    struct worker *workers;
+    struct member *members;
     unsigned threads;
     atomic_uint handling; /* threads that have a request */
     unsigned dependent;   /* of those, the ones that wait for other requests */
@@ -46,7 +46,7 @@ struct crew {
     uint64_t handled;
     uint64_t quiet_moments;
     struct backlog backlog;
-    size_t warm; /* of the workers on standby */
+    size_t warm; /* of the members on standby */
     bool turn_taken;
     bool device_listed; /* in `standby` */
     bool closing;       /* no further request may become dependent */
@@ -54,7 +54,7 @@ struct crew {
     int failure;
 };
 
-static int start_worker(struct crew *crew);
+static int start_member(struct crew *crew);
 
 /* The turn. The caller holds the lock. */
 
@@ -81,7 +81,7 @@ static void note_quiet(struct crew *crew)
     pthread_cond_broadcast(&crew->changed);
 }
 
-/* Has the next request wake one worker on standby. */
+/* Has the next request wake one member on standby. */
 static void free_turn(struct crew *crew)
 {
     crew->turn_taken = false;
@@ -93,28 +93,28 @@ static void free_turn(struct crew *crew)
     note_quiet(crew);
 }
 
-static void give_up_turn(struct worker *worker)
+static void give_up_turn(struct member *member)
 {
-    if (worker->has_turn)
-        free_turn(worker->crew);
-    worker->has_turn = false;
+    if (member->has_turn)
+        free_turn(member->crew);
+    member->has_turn = false;
 }
 
-static bool take_turn(struct worker *worker)
+static bool take_turn(struct member *member)
 {
-    struct crew *crew = worker->crew;
+    struct crew *crew = member->crew;
     if (crew->turn_taken || backlog_is_full(&crew->backlog))
         return false;
-    crew->turn_taken = worker->has_turn = true;
+    crew->turn_taken = member->has_turn = true;
     return true;
 }
 
-/* An entry that has not fired has to be removed: with an empty mask it would still wake a worker
+/* An entry that has not fired has to be removed: with an empty mask it would still wake a member
  * for each request, since the device does not say which event a wake-up is for. */
-static void take_turn_back(struct worker *worker)
+static void take_turn_back(struct member *member)
 {
-    struct crew *crew = worker->crew;
-    if (take_turn(worker) && crew->device_listed)
+    struct crew *crew = member->crew;
+    if (take_turn(member) && crew->device_listed)
         crew->device_listed = epoll_ctl(crew->standby, EPOLL_CTL_DEL, crew->device, NULL) < 0;
 }
 
@@ -123,24 +123,24 @@ static void take_turn_back(struct worker *worker)
 static void before_wait(void *context)
 {
     struct crew *crew = context;
-    struct worker *worker = pthread_getspecific(crew->self);
-    if (!worker || !worker->has_turn)
+    struct member *member = pthread_getspecific(crew->self);
+    if (!member || !member->has_turn)
         return;
     GUARD(&crew->lock);
     /* Without another thread, further requests wait until one of these has finished. */
     if (crew->handling == crew->threads)
-        start_worker(crew);
-    give_up_turn(worker);
+        start_member(crew);
+    give_up_turn(member);
 }
 
 static void after_wait(void *context)
 {
     struct crew *crew = context;
-    struct worker *worker = pthread_getspecific(crew->self);
-    if (!worker)
+    struct member *member = pthread_getspecific(crew->self);
+    if (!member)
         return;
     GUARD(&crew->lock);
-    take_turn_back(worker);
+    take_turn_back(member);
 }
 
 /* Fails unless a thread remains to serve what the caller will wait for. It holds the lock. */
@@ -148,12 +148,12 @@ static int become_dependent(struct crew *crew)
 {
     if (crew->closing)
         return -ENOTCONN;
-    struct worker *worker = pthread_getspecific(crew->self);
+    struct member *member = pthread_getspecific(crew->self);
     if (crew->handling == crew->threads)
-        TRY(start_worker(crew));
+        TRY(start_member(crew));
     crew->dependent++;
-    if (worker)
-        give_up_turn(worker);
+    if (member)
+        give_up_turn(member);
     return 0;
 }
 
@@ -190,8 +190,8 @@ void crew_await_quiet(struct crew *crew, uint64_t patience)
 
 void *crew_reply_space(struct crew *crew, size_t size)
 {
-    struct worker *worker = pthread_getspecific(crew->self);
-    return size <= MESSAGE_BYTES ? worker->buffers + MESSAGE_BYTES : NULL;
+    struct member *member = pthread_getspecific(crew->self);
+    return size <= MESSAGE_BYTES ? member->buffers + MESSAGE_BYTES : NULL;
 }
 
 /* Serving */
@@ -214,12 +214,12 @@ static bool counts_as_use(const struct job *job)
     }
 }
 
-/* Returns the next job for this worker, if one was set aside. */
-static struct job *handle(struct worker *worker, const struct job *job)
+/* Returns the next job for this member, if one was set aside. */
+static struct job *handle(struct member *member, const struct job *job)
 {
-    struct crew *crew = worker->crew;
+    struct crew *crew = member->crew;
     const struct server *server = crew->server;
-    worker->warm = max_u64(worker->warm, job->bulk);
+    member->warm = max_u64(member->warm, job->bulk);
     fuse_session_process_buf(server->session,
                              &(struct fuse_buf){.size = job->size, .mem = job->message});
     bool refused = job->opcode == FUSE_INIT && fuse_session_exited(server->session);
@@ -236,38 +236,38 @@ static struct job *handle(struct worker *worker, const struct job *job)
     crew->handled++;
     crew->handling -= !next;
     crew->releasing -= job->opcode == FUSE_RELEASE;
-    take_turn_back(worker);
-    if (worker->has_turn) {
+    take_turn_back(member);
+    if (member->has_turn) {
         crew->last_reply = now;
         crew->last_was_bulk = job->bulk;
     }
     return next;
 }
 
-static bool admit(struct worker *worker, const struct job *job)
+static bool admit(struct member *member, const struct job *job)
 {
-    struct crew *crew = worker->crew;
+    struct crew *crew = member->crew;
     GUARD(&crew->lock);
     bool admitted = backlog_admit(&crew->backlog, job);
     crew->handling += admitted;
     crew->releasing += job->opcode == FUSE_RELEASE;
-    /* Nobody is to be woken: the worker that makes room takes the turn. */
+    /* Nobody is to be woken: the member that makes room takes the turn. */
     if (backlog_is_full(&crew->backlog))
-        crew->turn_taken = worker->has_turn = false;
+        crew->turn_taken = member->has_turn = false;
     return admitted;
 }
 
-static void take_request(struct worker *worker, size_t size)
+static void take_request(struct member *member, size_t size)
 {
-    const struct job job = job_of(worker->buffers, size);
-    spin_end(&worker->crew->spin);
-    worker->warm = max_u64(worker->warm, job.bulk);
+    const struct job job = job_of(member->buffers, size);
+    spin_end(&member->crew->spin);
+    member->warm = max_u64(member->warm, job.bulk);
     /* No call can be broken off, and the kernel needs no answer to say so. */
-    if (job.opcode == FUSE_INTERRUPT || !admit(worker, &job))
+    if (job.opcode == FUSE_INTERRUPT || !admit(member, &job))
         return;
-    for (struct job *next = handle(worker, &job); next;) {
+    for (struct job *next = handle(member, &job); next;) {
         AUTO_FREE struct job *taken = next;
-        next = handle(worker, taken);
+        next = handle(member, taken);
     }
 }
 
@@ -280,88 +280,88 @@ static bool keep_looking(struct crew *crew)
 
 /* Reads the device itself: libfuse would report as an error the ECONNABORTED that an unmount gives
  * when it overtakes a request. */
-static void use_turn(struct worker *worker)
+static void use_turn(struct member *member)
 {
-    struct crew *crew = worker->crew;
-    while (worker->has_turn && !crew->stopping) {
-        ssize_t size = read(crew->device, worker->buffers, MESSAGE_BYTES);
+    struct crew *crew = member->crew;
+    while (member->has_turn && !crew->stopping) {
+        ssize_t size = read(crew->device, member->buffers, MESSAGE_BYTES);
         int error = size < 0 ? errno : ENODEV;
         if (size > 0) {
-            take_request(worker, (size_t)size);
+            take_request(member, (size_t)size);
         } else if (error != EINTR && error != ENOENT && !(error == EAGAIN && keep_looking(crew))) {
             GUARD(&crew->lock);
             if (error == EAGAIN)
-                give_up_turn(worker);
+                give_up_turn(member);
             else
                 end_service(crew, error == ENODEV || error == ECONNABORTED ? 0 : -error);
         }
     }
 }
 
-/* The worker that stood by last is woken first, so a few buffers stay warm, and after a crowd has
+/* The member that stood by last is woken first, so a few buffers stay warm, and after a crowd has
  * gone the others give their pages back. */
-static void stand_by(struct worker *worker)
+static void stand_by(struct member *member)
 {
-    struct crew *crew = worker->crew;
+    struct crew *crew = member->crew;
     pthread_mutex_lock(&crew->lock);
-    bool cools = worker->warm && crew->warm > crew->backlog.memory / 8;
-    worker->warm = cools ? 0 : worker->warm;
-    crew->warm += worker->warm;
+    bool cools = member->warm && crew->warm > crew->backlog.memory / 8;
+    member->warm = cools ? 0 : member->warm;
+    crew->warm += member->warm;
     pthread_mutex_unlock(&crew->lock);
     if (cools)
-        madvise(worker->buffers, 2 * MESSAGE_BYTES, MADV_DONTNEED);
+        madvise(member->buffers, 2 * MESSAGE_BYTES, MADV_DONTNEED);
 
     struct epoll_event event;
     int woken = epoll_wait(crew->standby, &event, 1, -1);
     GUARD(&crew->lock);
-    crew->warm -= worker->warm;
+    crew->warm -= member->warm;
     if (woken > 0)
-        take_turn(worker);
+        take_turn(member);
 }
 
 static void *work(void *context)
 {
-    struct worker *worker = context;
-    struct crew *crew = worker->crew;
-    int error = pthread_setspecific(crew->self, worker);
+    struct member *member = context;
+    struct crew *crew = member->crew;
+    int error = pthread_setspecific(crew->self, member);
     if (error) {
         GUARD(&crew->lock);
         end_service(crew, -error);
     }
     while (!crew->stopping) {
-        stand_by(worker);
-        use_turn(worker);
+        stand_by(member);
+        use_turn(member);
     }
     return NULL;
 }
 
 /* Starting and stopping */
 
-static void worker_free(struct worker *worker)
+static void member_free(struct member *member)
 {
-    if (worker->buffers != MAP_FAILED)
-        munmap(worker->buffers, 2 * MESSAGE_BYTES);
-    free(worker);
+    if (member->buffers != MAP_FAILED)
+        munmap(member->buffers, 2 * MESSAGE_BYTES);
+    free(member);
 }
 
-DEFINE_CLEANUP(struct worker, worker_free)
+DEFINE_CLEANUP(struct member, member_free)
 
-static int start_worker(struct crew *crew)
+static int start_member(struct crew *crew)
 {
     if (crew->stopping)
         return -ENOTCONN;
-    CLEANUP(worker_free_at) struct worker *worker = calloc(1, sizeof *worker);
-    if (!worker)
+    CLEANUP(member_free_at) struct member *member = calloc(1, sizeof *member);
+    if (!member)
         return -ENOMEM;
-    worker->crew = crew;
-    worker->next = crew->workers;
-    worker->buffers =
+    member->crew = crew;
+    member->next = crew->members;
+    member->buffers =
         mmap(NULL, 2 * MESSAGE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (worker->buffers == MAP_FAILED)
+    if (member->buffers == MAP_FAILED)
         return -ENOMEM;
-    madvise(worker->buffers, 2 * MESSAGE_BYTES, MADV_NOHUGEPAGE);
-    TRY(thread_start(&worker->thread, "requests", work, worker));
-    crew->workers = TAKE(worker);
+    madvise(member->buffers, 2 * MESSAGE_BYTES, MADV_NOHUGEPAGE);
+    TRY(thread_start(&member->thread, "requests", work, member));
+    crew->members = TAKE(member);
     crew->threads++;
     return 0;
 }
@@ -378,7 +378,7 @@ static int begin_service(struct crew *crew)
     volume_set_waiter(crew->server->volume, &(struct volume_waiter){before_wait, after_wait, crew});
     GUARD(&crew->lock);
     free_turn(crew);
-    return start_worker(crew);
+    return start_member(crew);
 }
 
 int crew_start(struct server *server)
@@ -420,10 +420,10 @@ int crew_stop(struct server *server)
     end_service(crew, 0);
     pthread_mutex_unlock(&crew->lock);
 
-    for (struct worker *worker = crew->workers, *next; worker; worker = next) {
-        next = worker->next;
-        pthread_join(worker->thread, NULL);
-        worker_free(worker);
+    for (struct member *member = crew->members, *next; member; member = next) {
+        next = member->next;
+        pthread_join(member->thread, NULL);
+        member_free(member);
     }
     volume_set_waiter(server->volume, NULL);
     server->crew = NULL;
