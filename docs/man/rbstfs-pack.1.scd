@@ -2,11 +2,12 @@ rbstfs-pack(1)
 
 # NAME
 
-rbstfs-pack - replace the contents of an image with those of a directory
+rbstfs-pack - replace the contents of an image with those of a directory or an archive
 
 # SYNOPSIS
 
-*rbstfs pack* [_options_] _IMAGE_ _SRC_
+*rbstfs pack* [_options_] _IMAGE_ _SRC_++
+*rbstfs pack* [_options_] _IMAGE_ *--archive* _FILE_
 
 # DESCRIPTION
 
@@ -40,7 +41,42 @@ A store through a shared mapping need not change a file's times, and can then go
 unnoticed. Nor are different files copied at one instant. Pack a database from a
 snapshot or a dump.
 
+# ARCHIVES
+
+A tar may be plain, or compressed with gzip, bzip2, xz, zstd, lz4, lzip or
+compress. It gives the image that its directory would, whatever the order of its
+members, with owners by number, hard links, holes, extended attributes and ACLs.
+As with *tar*(1), a leading slash is dropped, and of two members with one name
+the later counts. A directory that has no member of its own, the top included,
+gets mode 755 and belongs to you. Attributes that Linux has no place for, such as
+NFSv4 ACLs, are left out.
+
+A zip has no owners: its files become yours, without setuid and setgid bits.
+Accents in the names that it marks as UTF-8 are composed (NFC). Its times have
+no zone, and are read as local.
+
+The whole archive is read and checked before _IMAGE_ is changed. Its data waits
+where a trial image would, in a nameless file encrypted under a key that is then
+forgotten. Memory holds about 300 bytes for each member and 100 for each chunk.
+These are refused with status 2:
+
+- a path with "..", or one that leads through a symlink or a file;
+- a hard link to what the archive lacks;
+- an archive that is cut short, fails a checksum, is encrypted or does not fit;
+- an ACL that gives only a name, which this machine does not know.
+
+A plain tar has no checksum of its data.
+
 # OPTIONS
+
+*--archive* _FILE_
+	Take a tar or zip in the place of _SRC_. With *-* it is standard input, and
+	the passphrase comes from an option or the terminal.
+
+*--charset* _NAME_
+	Convert names from this code page, such as CP437 or SHIFT_JIS, unless the
+	archive marks them as UTF-8. Without it, a tar's names are stored byte for
+	byte, and a zip with a name that is not UTF-8 is refused.
 
 *--exclude* _PATTERN_
 	Treat _SRC_ as lacking what matches, so that it is also deleted from
@@ -74,6 +110,7 @@ snapshot or a dump.
 ```
 rbstfs pack vault.img ~/documents --dry-run
 rbstfs pack vault.img site --exclude .git --owner 0:0 --max-delete 20
+ssh host tar -C /srv -c . | rbstfs pack vault.img --archive -
 ```
 
 # SEE ALSO

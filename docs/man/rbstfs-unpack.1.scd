@@ -2,11 +2,12 @@ rbstfs-unpack(1)
 
 # NAME
 
-rbstfs-unpack - copy the contents of an image to a directory
+rbstfs-unpack - copy the contents of an image to a directory or an archive
 
 # SYNOPSIS
 
-*rbstfs unpack* [_options_] _IMAGE_ _DEST_
+*rbstfs unpack* [_options_] _IMAGE_ _DEST_++
+*rbstfs unpack* [_options_] _IMAGE_ *--archive* _FILE_
 
 # DESCRIPTION
 
@@ -22,7 +23,24 @@ something that the host refused, such as a device node.
 An interruption leaves _DEST_ incomplete, with one file short and a directory
 named .rbstfs-links-... at its top. Remove _DEST_, and run *unpack* again.
 
+# ARCHIVES
+
+*--archive* writes a pax tar, with owners, hard links, holes, extended attributes
+and ACLs, whoever runs it. Equal contents give equal archives, and *pack* turns
+one back into the same image. A time that is not stored appears as 1970. To
+extract all of it with GNU tar, give *--xattrs --xattrs-include='\*' --acls*.
+
+A tar cannot hold a socket, which is named and left out. So is a file that is
+damaged in its first MiB. Later damage ends the work, since the file's start
+cannot be taken back; *--exclude* then gets the rest. After a failure or an
+interruption _FILE_ is removed, and a pipe gets no end marker.
+
 # OPTIONS
+
+*--archive* _FILE_
+	Write a tar in the place of _DEST_: to a new file, which only you can read,
+	or with *-* to standard output. A name that ends in .gz, .tgz, .bz2, .xz or
+	.zst compresses it.
 
 *--exclude* _PATTERN_
 	Leave out what matches, as in *rbstfs-pack*(1).
@@ -34,7 +52,8 @@ named .rbstfs-links-... at its top. Remove _DEST_, and run *unpack* again.
 # EXAMPLE
 
 ```
-rbstfs unpack vault.img restored
+rbstfs unpack vault.img restored --exclude '*.iso'
+rbstfs unpack vault.img --archive - | gpg -e -r alice > vault.tar.gpg
 ```
 
 # SEE ALSO

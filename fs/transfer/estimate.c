@@ -107,7 +107,7 @@ static int count_file(void *context, const char *name)
             linked_files_meet(&estimator->links, linked);
             return 0;
         }
-        TRY(linked_files_add(&estimator->links, &file->stat, NULL));
+        TRY(linked_files_add(&estimator->links, &file->stat, NULL, ""));
     }
     if (S_ISLNK(file->stat.st_mode))
         count_run(estimator, strlen(file->target), strlen(file->target));
@@ -125,8 +125,12 @@ static int count_depth(void *context, const char *name)
 /* A file that is gone, or being replaced, is reported when its turn comes to be copied. */
 static int pass_over(void *context, const char *name, int error)
 {
-    (void)context;
+    struct estimator *estimator = context;
     (void)name;
+    if (error == -ENOLINK && !estimator->tree->calls->restat)
+        return file_tree_blame(estimator->tree, error,
+                               "it is a hard link to an excluded member that was too large to keep",
+                               estimator->cause);
     return error == -ENOENT || error == -EAGAIN ? 0 : error;
 }
 

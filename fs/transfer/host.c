@@ -108,20 +108,25 @@ static int compare_names(const void *a, const void *b)
     return strcmp(*(const char *const *)a, *(const char *const *)b);
 }
 
+int names_sort(const struct buffer *found, size_t count, struct buffer *names)
+{
+    AUTO_FREE const char **order = calloc(count + 1, sizeof *order);
+    if (!order)
+        return -ENOMEM;
+    for (size_t i = 0, at = 0; i < count; at += strlen(order[i++]) + 1)
+        order[i] = (const char *)found->data + at;
+    qsort(order, count, sizeof *order, compare_names);
+    for (size_t i = 0; i < count; i++)
+        write_bytes(names, order[i], strlen(order[i]) + 1);
+    return write_end(names);
+}
+
 int host_list(int directory, struct buffer *names)
 {
     CLEANUP(buffer_free) struct buffer found = {0};
     size_t count = 0;
     TRY(read_names(directory, &found, &count));
-    AUTO_FREE const char **order = calloc(count + 1, sizeof *order);
-    if (!order)
-        return -ENOMEM;
-    for (size_t i = 0, at = 0; i < count; at += strlen(order[i++]) + 1)
-        order[i] = (const char *)found.data + at;
-    qsort(order, count, sizeof *order, compare_names);
-    for (size_t i = 0; i < count; i++)
-        write_bytes(names, order[i], strlen(order[i]) + 1);
-    return write_end(names);
+    return names_sort(&found, count, names);
 }
 
 static ssize_t list_xattrs(int fd, const char *path, char *list, size_t size)

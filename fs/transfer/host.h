@@ -29,6 +29,8 @@ struct host_path {
 
 struct host_path host_path(const struct host_cursor *cursor, const char *name);
 
+/* Appends the `count` names in `found`, each with its NUL, in byte order. */
+int names_sort(const struct buffer *found, size_t count, struct buffer *names);
 /* Appends every name in a directory, in byte order and each with its NUL. */
 int host_list(int directory, struct buffer *names);
 

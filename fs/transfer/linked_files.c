@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 static uint64_t hash_number(ino_t number)
 {
@@ -47,9 +48,10 @@ bool linked_file_is_unchanged(const struct linked_file *linked, const struct sta
            times_equal(linked->modified, file->st_mtim);
 }
 
-int linked_files_add(struct hash_table *links, const struct stat *file, struct inode *copy)
+int linked_files_add(struct hash_table *links, const struct stat *file, struct inode *copy,
+                     const char *path)
 {
-    struct linked_file *linked = malloc(sizeof *linked);
+    struct linked_file *linked = malloc(sizeof *linked + strlen(path) + 1);
     if (!linked)
         return -ENOMEM;
     *linked = (struct linked_file){.device = file->st_dev,
@@ -59,6 +61,7 @@ int linked_files_add(struct hash_table *links, const struct stat *file, struct i
                                    .modified = file->st_mtim,
                                    .unmet = file->st_nlink - 1,
                                    .copy = copy};
+    memcpy(linked->path, path, strlen(path) + 1);
     hash_insert(links, &linked->link);
     return 0;
 }

@@ -17,7 +17,8 @@ struct linked_file {
     off_t size;
     struct timespec modified;
     nlink_t unmet;      /* names still to come */
-    struct inode *copy; /* for the caller's use */
+    struct inode *copy; /* this and the next are for the caller's use */
+    char path[];
 };
 
 int linked_files_init(struct hash_table *links);
@@ -28,7 +29,8 @@ struct linked_file *linked_files_find(const struct hash_table *links, const stru
 /* Whether the file that now has its number still looks as it did when it was added. */
 bool linked_file_is_unchanged(const struct linked_file *linked, const struct stat *file);
 /* Records a file at its first name. */
-int linked_files_add(struct hash_table *links, const struct stat *file, struct inode *copy);
+int linked_files_add(struct hash_table *links, const struct stat *file, struct inode *copy,
+                     const char *path);
 /* Counts one more name, and frees the entry if that was the last. */
 void linked_files_meet(struct hash_table *links, struct linked_file *linked);
 

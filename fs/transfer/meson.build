@@ -1,7 +1,21 @@
+transfer_needs = [
+  image_dep,
+  volume_dep,
+  dependency('libarchive'),
+  dependency('libutf8proc'),
+  dependency('zlib'),
+]
 transfer_dep = declare_dependency(
-  dependencies: [image_dep, volume_dep],
+  dependencies: transfer_needs,
   link_with: static_library(
     'transfer',
+    'archive/attributes.c',
+    'archive/file_tree_archive.c',
+    'archive/input.c',
+    'archive/load.c',
+    'archive/members.c',
+    'archive/spool.c',
+    'archive/write.c',
     'clone.c',
     'estimate.c',
     'file_tree.c',
@@ -20,6 +34,6 @@ transfer_dep = declare_dependency(
     'unpack.c',
     'wipe.c',
     'xattrs.c',
-    dependencies: [image_dep, volume_dep],
+    dependencies: transfer_needs,
   ),
 )

@@ -156,7 +156,7 @@ static int claim(struct mirror *mirror, struct inode *inode)
             return 0;
     }
     if (!S_ISDIR(old.st_mode) && old.st_nlink > 1)
-        TRY(linked_files_add(&mirror->claimed, &old, NULL));
+        TRY(linked_files_add(&mirror->claimed, &old, NULL, ""));
     return 1;
 }
 
@@ -225,7 +225,7 @@ static int mirror_file(void *context, const char *name)
         error = mirror_attributes(mirror, inode);
     bool more_names = stat->st_nlink > 1 && !linked;
     if (!error && more_names)
-        error = linked_files_add(&mirror->copies, stat, inode);
+        error = linked_files_add(&mirror->copies, stat, inode, "");
     if (error || !more_names)
         volume_forget(mirror->volume, inode, 1);
     return error;

@@ -27,12 +27,13 @@ DEFINE_CLEANUP(struct volume, volume_close)
 #define AUTO_READER CLEANUP(volume_close_at)
 
 struct unpack_options {
-    const char *folder; /* made if it is missing; it must be empty */
+    const char *destination; /* a folder, new or empty; or the name of an archive */
     struct selection *selection;
     const struct progress *progress;
     /* Is told of each thing that cannot be restored, after which the work goes on. */
     void (*on_loss)(void *context, int error, const struct cause *cause);
     void *context;
+    bool stores_times; /* whether the volume's time policy is any but "none" */
 };
 
 /* Recreates the volume's contents in a folder, and writes nowhere else. A caller that may not give

@@ -259,9 +259,9 @@ int transfer_unpack(struct volume *volume, const struct unpack_options *options,
     unpacking->options = options;
     unpacking->cursor = (struct host_cursor){.fd = -1, .parent = -1};
     unpacking->anchors = -1;
-    TRY(file_tree_from_volume(volume, volume_root(volume), options->folder, &unpacking->tree));
+    TRY(file_tree_from_volume(volume, volume_root(volume), options->destination, &unpacking->tree));
     unpacking->tree->selection = options->selection;
-    int error = open_empty(&unpacking->cursor, options->folder);
+    int error = open_empty(&unpacking->cursor, options->destination);
     if (error < 0) {
         const char *text = error == -ENOTEMPTY ? "the destination must be empty or new" : NULL;
         return file_tree_blame(unpacking->tree, error, text, cause);

@@ -2,16 +2,20 @@
 #include "fs/cli/interruption.h"
 #include "fs/cli/options.h"
 #include "fs/cli/selection_options.h"
+#include "fs/transfer/archive/archive.h"
 #include "fs/transfer/preview.h"
 #include "fs/transfer/transfer.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
 #include <string.h>
 #include <strings.h>
 
 static const struct verb_option options[] = {
+    {"archive", "FILE", "take a tar or zip in the place of SRC; - is a pipe"},
+    {"charset", "NAME", "the code page of its names, such as CP437"},
     EXCLUDE_OPTION,
     OWNER_OPTION,
     {"dry-run", NULL, "list what would be lost, and change nothing", 'n'},
@@ -178,12 +182,68 @@ static int open_folder(struct cli *cli, struct file_tree **tree)
     cli->subject = cli->arguments[1];
     int error = file_tree_from_host(cli->arguments[1], tree);
     if (error == -ENOTDIR)
-        return cause_set(&cli->cause, error, "%s; pack takes IMAGE, then SRC", strerror(ENOTDIR));
+        return cause_set(&cli->cause, error, "%s; pack takes IMAGE, then SRC or --archive FILE",
+                         strerror(ENOTDIR));
     return error;
+}
+
+/* Before the user types anything. An archive on standard input moves to another descriptor, and
+ * the terminal, if there is one, takes its place for the passphrase. */
+static int open_archive(struct cli *cli, int *fd)
+{
+    const char *path = cli->subject = cli_option(cli, "archive");
+    if (strcmp(path, "-") != 0) {
+        *fd = open(path, O_RDONLY | O_CLOEXEC);
+        return *fd < 0 ? -errno : 0;
+    }
+    if (isatty(STDIN_FILENO))
+        return cli_misuse(cli, "--archive - needs a pipe or a file as standard input");
+    AUTO_CLOSE int input = open("/dev/tty", O_RDWR | O_CLOEXEC);
+    if (input < 0)
+        input = open("/dev/null", O_RDONLY | O_CLOEXEC);
+    *fd = input < 0 ? -1 : fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
+    return *fd < 0 || dup2(input, STDIN_FILENO) < 0 ? -errno : 0;
+}
+
+static int load_archive(struct packing *packing, int fd, struct selection *selection,
+                        struct file_tree **tree)
+{
+    struct cli *cli = packing->cli;
+    const char *path = cli_option(cli, "archive");
+    struct archive_source source = {
+        .fd = fd,
+        .label = strcmp(path, "-") == 0 ? "standard input" : path,
+        .charset = cli_option(cli, "charset"),
+        .geometry = &packing->pack.medium->geometry,
+        .scratch = packing->pack.scratch,
+        .selection = selection,
+        .progress = cli->progress,
+    };
+    struct cause cause = {0};
+    int error = file_tree_from_archive(&source, tree, &cause);
+    if (!error)
+        return 0;
+    cli->subject = source.label;
+    const char *advice = error == -EILSEQ      ? "; --charset names its code page, such as CP437"
+                         : error == -EOVERFLOW ? "; 'rbstfs resize' makes room"
+                                               : "";
+    return cause_set(&cli->cause, error, "%s%s", cause_text(&cause, error), advice);
+}
+
+static int check_usage(struct cli *cli)
+{
+    bool has_archive = cli_option(cli, "archive");
+    if (has_archive == (cli->arguments[1] != NULL))
+        return cli_misuse(cli, "%s",
+                          has_archive ? "give SRC or --archive, not both" : "SRC is missing");
+    if (!has_archive && cli_option(cli, "charset"))
+        return cli_misuse(cli, "--charset needs --archive");
+    return 0;
 }
 
 static int run(struct cli *cli)
 {
+    TRY(check_usage(cli));
     struct packing packing = {.cli = cli, .pack.progress = cli->progress};
     struct pack *pack = &packing.pack;
     pack->watch =
@@ -192,7 +252,8 @@ static int run(struct cli *cli)
     CLEANUP(selection_free) struct selection selection = {0};
     TRY(selection_options_read(cli, &selection));
     CLEANUP(file_tree_free_at) struct file_tree *source = NULL;
-    TRY(open_folder(cli, &source));
+    AUTO_CLOSE int archive = -1;
+    TRY(cli->arguments[1] ? open_folder(cli, &source) : open_archive(cli, &archive));
 
     bool dry_run = cli_option(cli, "dry-run");
     AUTO_IMAGE struct image *image = NULL;
@@ -203,6 +264,8 @@ static int run(struct cli *cli)
     AUTO_FREE char *real_path = realpath(cli->arguments[0], NULL);
     pack->scratch = choose_scratch(real_path, &pack->image);
 
+    if (!source)
+        TRY(load_archive(&packing, archive, &selection, &source));
     pack->source = source;
     source->selection = &selection;
     TRY(pack_survey(pack, &cli->cause));
@@ -213,15 +276,16 @@ static int run(struct cli *cli)
 
 const struct verb verb_pack = {
     .name = "pack",
-    .arguments = "IMAGE SRC",
-    .summary = "Replace the contents of an image with those of a directory",
+    .arguments = "IMAGE [SRC]",
+    .summary = "Replace an image's contents with a directory or an archive",
     .details = "Needs no mount. Whatever the image held, it ends with the bytes that\n"
                "'cp -a SRC/. MOUNTPOINT' by root gives an empty one. What SRC lacks, or\n"
                "--exclude leaves out, is deleted for good; if you typed the passphrase, pack\n"
                "asks first. Nothing is changed unless all of SRC can be opened and is known to\n"
                "fit. A file that is rewritten meanwhile is named, and the exit status is 1.\n",
     .example = "rbstfs pack vault.img ~/documents --dry-run\n"
-               "rbstfs pack vault.img site --exclude .git --owner 0:0 --max-delete 20",
+               "rbstfs pack vault.img site --exclude .git --owner 0:0 --max-delete 20\n"
+               "ssh host tar -C /srv -c . | rbstfs pack vault.img --archive -",
     .options = options,
     .secrets = TAKES_SECRET,
     .run = run,

@@ -1,8 +1,10 @@
 #include "fs/cli/interruption.h"
 #include "fs/cli/selection_options.h"
-#include "fs/transfer/transfer.h"
+#include "fs/transfer/archive/archive.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <string.h>
 
 struct losses {
     const struct cli *cli;
@@ -16,8 +18,71 @@ static void note_loss(void *context, int error, const struct cause *cause)
     losses->status = max_u64(losses->status, error == -EBADMSG ? STATUS_DIFFERENT : STATUS_TROUBLE);
 }
 
+/* Makes a new file, or takes a pipe or a tape as it is. Nothing that holds data is overwritten. */
+static int open_archive(struct cli *cli, const char *path, bool *created)
+{
+    cli->subject = path;
+    if (strcmp(path, "-") == 0)
+        return fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+    struct stat status;
+    if (stat(path, &status) == 0 && (S_ISFIFO(status.st_mode) || S_ISCHR(status.st_mode)))
+        return open(path, O_WRONLY | O_NOCTTY | O_CLOEXEC);
+    *created = true;
+    return open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+}
+
+static int to_archive(struct cli *cli, struct volume *volume, const struct unpack_options *options)
+{
+    const char *path = options->destination;
+    bool created = false;
+    AUTO_CLOSE int fd = open_archive(cli, path, &created);
+    if (fd < 0)
+        return -errno;
+    cli->subject = NULL;
+    CLEANUP(interruption_end)
+    struct interruption interruption = {cli, path, "the archive was not finished",
+                                        created ? path : NULL};
+    interruption_watch(&interruption);
+    int error = transfer_to_archive(volume, fd, options, &cli->cause);
+    if (!error && created && fsync(fd) < 0)
+        error = cause_set(&cli->cause, -errno, "%s: cannot write: %s", path, strerror(errno));
+    if (error < 0 && created)
+        unlink(path);
+    struct cause reason = cli->cause;
+    if (error == -EBADMSG)
+        cause_set(&cli->cause, error, "%s, or --exclude this file", reason.text);
+    return error;
+}
+
+static int to_folder(struct cli *cli, struct volume *volume, const struct unpack_options *options)
+{
+    cli->subject = NULL;
+    CLEANUP(interruption_end)
+    struct interruption interruption = {cli, options->destination,
+                                        "it is incomplete; remove it, and run unpack again"};
+    interruption_watch(&interruption);
+    return transfer_unpack(volume, options, &cli->cause);
+}
+
+static int check_usage(struct cli *cli, const char *archive)
+{
+    if ((archive != NULL) == (cli->arguments[1] != NULL))
+        return cli_misuse(cli, "%s",
+                          archive ? "give DEST or --archive, not both" : "DEST is missing");
+    const char *suffix = archive ? strrchr(archive, '.') : NULL;
+    if (suffix && strcasecmp(suffix, ".zip") == 0)
+        return cli_misuse(cli, "--archive writes a tar, not a zip");
+    if (archive && strcmp(archive, "-") == 0 && isatty(STDOUT_FILENO))
+        return cli_misuse(cli, "--archive - needs a pipe or a file as standard output");
+    if (archive && strcmp(archive, "-") == 0 && is_same_storage(cli->arguments[0], "/dev/stdout"))
+        return cli_misuse(cli, "standard output is the image");
+    return 0;
+}
+
 static int run(struct cli *cli)
 {
+    const char *archive = cli_option(cli, "archive");
+    TRY(check_usage(cli, archive));
     CLEANUP(selection_free) struct selection selection = {0};
     TRY(selection_options_read(cli, &selection));
     AUTO_IMAGE struct image *image = NULL;
@@ -26,31 +91,35 @@ static int run(struct cli *cli)
     TRY(volume_open(&image->medium, &READ_VOLUME_OPTIONS, &volume, &cli->cause));
 
     struct losses losses = {cli, STATUS_OK};
-    struct unpack_options options = {cli->arguments[1], &selection, cli->progress, note_loss,
-                                     &losses};
-    cli->subject = NULL;
-    CLEANUP(interruption_end)
-    struct interruption interruption = {cli, options.folder,
-                                        "it is incomplete; remove it, and run unpack again"};
-    interruption_watch(&interruption);
-    TRY(transfer_unpack(volume, &options, &cli->cause));
+    struct unpack_options options = {
+        .destination = archive ? archive : cli->arguments[1],
+        .selection = &selection,
+        .progress = cli->progress,
+        .on_loss = note_loss,
+        .context = &losses,
+        .stores_times = image->medium.geometry.times != TIMES_NONE,
+    };
+    TRY(archive ? to_archive(cli, volume, &options) : to_folder(cli, volume, &options));
     selection_options_warn_unused(cli, &selection);
     return losses.status;
 }
 
 static const struct verb_option options[] = {
+    {"archive", "FILE", "write a tar in the place of DEST; - is a pipe"},
     EXCLUDE_OPTION,
     {0},
 };
 
 const struct verb verb_unpack = {
     .name = "unpack",
-    .arguments = "IMAGE DEST",
-    .summary = "Copy the contents of an image to a new or empty directory",
-    .details = "Needs no mount, and writes nothing outside DEST. Owners are kept only for root.\n"
+    .arguments = "IMAGE [DEST]",
+    .summary = "Copy the contents of an image to a directory or an archive",
+    .details = "Needs no mount. DEST must be new or empty, and nothing is written outside it.\n"
+               "Owners are kept there only for root, but in an archive for anyone.\n"
                "Whatever cannot be restored is named, and the rest is still written: the exit\n"
                "status is then 1 for damage, and 2 for anything that the host refused.\n",
-    .example = "rbstfs unpack vault.img restored --exclude '*.iso'",
+    .example = "rbstfs unpack vault.img restored --exclude '*.iso'\n"
+               "rbstfs unpack vault.img --archive - | gpg -e -r alice > vault.tar.gpg",
     .options = options,
     .secrets = TAKES_SECRET,
     .run = run,
