@@ -3,12 +3,13 @@
 
 BUILD_PACKAGES=(
     gcc libc6-dev meson ninja-build pkg-config fuse3
-    libargon2-dev libfuse3-dev libjansson-dev libssl-dev liburing-dev libutf8proc-dev
+    libarchive-dev libargon2-dev libfuse3-dev libjansson-dev libssl-dev liburing-dev libutf8proc-dev
+    zlib1g-dev
 )
 
 TEST_PACKAGES=(
     "${BUILD_PACKAGES[@]}"
-    binutils libaio-dev libcmocka-dev liblmdb-dev scdoc
+    binutils libaio-dev libarchive-tools libcmocka-dev liblmdb-dev scdoc
     python3-argon2 python3-cryptography python3-hypothesis python3-pytest python3-pytest-xdist
     acl attr btrfs-progs e2fsprogs git gocryptfs libnbd-bin make mount nbdkit rsync sqlite3 time
 )

@@ -115,12 +115,14 @@ static int mirror_regular(struct mirror *mirror, struct inode *inode)
 static int mirror_attributes(struct mirror *mirror, struct inode *inode)
 {
     const struct tree_file *file = &mirror->source->file;
-    TRY(xattrs_store(mirror->volume, inode, &file->xattrs));
     struct stat now;
     volume_stat(mirror->volume, inode, &now);
-    unsigned which = 0;
+    /* The owner comes first, since changing it takes a file's capabilities away. */
     if (now.st_uid != file->stat.st_uid || now.st_gid != file->stat.st_gid)
-        which |= SET_UID | SET_GID;
+        TRY(volume_setattr(mirror->volume, inode, SET_UID | SET_GID, &file->stat));
+    TRY(xattrs_store(mirror->volume, inode, &file->xattrs));
+    volume_stat(mirror->volume, inode, &now);
+    unsigned which = 0;
     if (now.st_mode != file->stat.st_mode && !S_ISLNK(now.st_mode))
         which |= SET_MODE;
     struct stat wanted = file->stat;

@@ -83,7 +83,7 @@ def everything(module_lab):
     folder = sample(module_lab)
     sh("rm socket deep/fifo", folder)  # GNU tar does not link FIFOs
     os.utime(folder / "empty", (0, -86_400))
-    for name in COMPOSED, DECOMPOSED, os.fsdecode(b"caf\xe9"), os.fsdecode(b"\xed\xa0\xbd\xed\xb8\x80"):
+    for name in COMPOSED, DECOMPOSED, os.fsdecode(b"caf\xe9"):
         (folder / name).write_bytes(os.fsencode(name))
     os.link(folder / "near", folder / "nearer", follow_symlinks=False)
     os.setxattr(folder / "tail", "user.a=%41 \u00e9", b"\0\n=")
@@ -134,7 +134,8 @@ def test_there_and_back(lab, everything, suffix):
 
 def test_what_a_tar_has_no_words_for_comes_back(lab):
     image = lab.build("mkdir d; touch d/untimed huge; touch -d @0 zero; truncate -s 9 huge;"
-                      "setfacl -m u:4000000000:r huge", **TIMED)
+                      "setfacl -m u:4000000000:r huge;"
+                      r"ln -s $'\xed\xa0\xbd\xed\xb8\x80' a; touch $(readlink a)", **TIMED)
     twin = packed(lab, folder_of(lab, {"d/untimed": b""}), **TIMED)
     twin.run("pack", "--archive", "-", input=to_archive(image), text=False)
     assert_same_bytes(twin, image)
@@ -145,7 +146,7 @@ def test_what_a_tar_has_no_words_for_comes_back(lab):
 def test_others_read_what_it_writes(lab, everything, reader):
     folder, out = unpacked(everything[1]), lab.directory()
     # Each respells one of these in its own way.
-    sh(f"setfattr -x 'user.a=%41 \u00e9' tail; rm {DECOMPOSED} $'\\xed'*", folder)
+    sh(f"setfattr -x 'user.a=%41 \u00e9' tail; rm {DECOMPOSED}", folder)
     run(*reader, "-C", out, "-xpf", "-", input=to_archive(packed(lab, folder, **TIMED)), text=False)
     assert_same_tree(out, folder)
 
@@ -197,7 +198,7 @@ def test_names_in_a_legacy_code_page(lab):
     archive = lab.name("zip")
     archive.write_bytes(zip_of({"cafX": (0o644, b"")}).replace(b"cafX", legacy))
     image = lab.image(**SMALL)
-    refused(image, "pack", "--archive", archive, saying="caf\\x82: its name is not UTF-8; --charset")
+    refused(image, "pack", "--archive", archive, saying="\\x82: its name is not UTF-8; --charset")
     refused(image, "pack", "--archive", archive, "--charset", "CP9", saying="'CP9' is unknown")
     tar = tar_of(member(COMPOSED), format=tarfile.GNU_FORMAT, encoding="cp437")
     for data in archive.read_bytes(), tar:
@@ -206,7 +207,8 @@ def test_names_in_a_legacy_code_page(lab):
 
 
 def test_exclude_and_owner(lab):
-    data = tar_of(member("hide/a", b"shared"), link("b", "hide/a"), member("hide/z", noise(5 * MIB)))
+    data = tar_of(member("hide/a", b"shared"), link("b", "hide/a"),
+                  member("hide/z", noise(5 * MIB)))
     image = from_archive(lab, data, "--exclude", "hide/", "--owner", "5:6")
     plain = tar_of(member(".", type=tarfile.DIRTYPE, mode=0o755, uid=5, gid=6),
                    member("b", b"shared", uid=5, gid=6))

@@ -1,6 +1,7 @@
 """--exclude and --owner give the image that never had what they leave out."""
 
 import os
+import struct
 
 import pytest
 
@@ -87,3 +88,13 @@ def test_clone_strips_times(lab):
     images = [packed(lab, folder, times="explicit") for folder in (first, second)]
     assert document(images[1], "ls", "a.o")["entries"][0]["mtime"] == 5
     assert_same_bytes(*(cloned(image, "--times", "none") for image in images))
+
+
+@needs_root
+def test_a_new_owner_keeps_capabilities(lab):
+    folder = folder_of(lab, {"ping": b"program"})
+    capability = struct.pack("<5I", 0x02000001, 1 << 13, 0, 0, 0)
+    os.setxattr(folder / "ping", "security.capability", capability)
+    image = packed(lab, folder)
+    image.run("pack", folder, "--owner", "7:8")
+    assert os.getxattr(unpacked(image) / "ping", "security.capability") == capability

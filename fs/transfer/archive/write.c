@@ -60,9 +60,9 @@ static bool has_surrogate(const char *text)
     return false;
 }
 
-/* libarchive rewrites a pair of surrogates as the character that they stand for, unless some text of
- * the member is not UTF-8 at all: then it keeps every byte. No user has this name, so the owner is
- * still restored by number. */
+/* libarchive rewrites a pair of surrogates as the character that they stand for, unless some text
+ * of the member is not UTF-8 at all: then it keeps every byte. No user has this name, so the owner
+ * is still restored by number. */
 static void keep_bytes_of(struct archive_entry *entry, const char *text)
 {
     if (has_surrogate(text))
