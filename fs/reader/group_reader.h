@@ -1,4 +1,5 @@
-/* Consecutive groups and their tables, read in a few large requests while the caller works. */
+/* Consecutive groups and their tables, read in a few large requests while the caller works. This
+ * cannot be the cache of objects: it yields pages as they are stored, free ones included. */
 #ifndef FS_READER_GROUP_READER_H
 #define FS_READER_GROUP_READER_H
 

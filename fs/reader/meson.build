@@ -1,11 +1,10 @@
-reader_needs = [census_dep, image_dep, cc.find_library('m', required: false)]
+reader_needs = [volume_dep, image_dep, cc.find_library('m', required: false)]
 reader_sources = [
   'compare.c',
   'cursor.c',
   'descent.c',
   'group_reader.c',
   'link_map.c',
-  'lookahead.c',
   'parts.c',
   'randomness.c',
   'source.c',

@@ -5,7 +5,7 @@
 
 #include <errno.h>
 
-enum { TABLE_CACHE_BYTES = 32 << 20, LOOKAHEAD_OBJECTS_MIN = 256 };
+enum { TABLE_CACHE_BYTES = 32 << 20, CACHE_BYTES = 32 << 20, CACHE_OBJECTS_MIN = 256 };
 
 int source_open(struct source *source, const struct medium *medium, bool writable,
                 struct cause *cause)
@@ -22,14 +22,15 @@ int source_open(struct source *source, const struct medium *medium, bool writabl
     if (error)
         return cause_set(cause, error, "%s", cause_text(&why, error));
     store_state(source->store, &source->state);
-    if (!writable && source->state.objects >= LOOKAHEAD_OBJECTS_MIN)
-        source->lookahead = lookahead_new(source->store);
+    /* If the cache cannot be had, each object is just read when it is needed. */
+    if (!writable && source->state.objects >= CACHE_OBJECTS_MIN)
+        cache_create(source->store, source->geometry, CACHE_BYTES, true, &source->cache);
     return 0;
 }
 
 void source_close(struct source *source)
 {
-    lookahead_free(source->lookahead);
+    cache_free(source->cache);
     store_close(source->store);
     free(source->pages);
     buffer_free(&source->root_bytes);
@@ -44,16 +45,21 @@ bool source_admits(const struct source *source, const struct ref *ref, enum obje
     return ref->kind == kind && ref->length > 0 && ref->length <= longest;
 }
 
+/* Objects lie scattered, and read one at a time the small ones would take longer than all the rest
+ * of the image. So whatever a walk will need after this object is asked for now. */
 static void hint_below(struct source *source, enum object_kind kind, struct rbst_bytes block)
 {
     CLEANUP(buffer_free) struct buffer list = {0};
     if (object_refs(source->geometry, kind, block, &list) < 0)
         return;
-    const struct ref *refs = (const struct ref *)list.data;
-    for (size_t i = list.size / sizeof *refs; i-- > 0;) {
+    struct ref *refs = (struct ref *)list.data;
+    size_t count = 0;
+    for (size_t i = 0; i < list.size / sizeof *refs; i++) {
         if (refs[i].kind != OBJECT_DATA)
-            lookahead_hint(source->lookahead, &refs[i]);
+            refs[count++] = refs[i];
     }
+    if (count)
+        cache_prefetch(source->cache, refs, count);
 }
 
 int source_read(struct source *source, const struct ref *ref, enum object_kind kind,
@@ -62,10 +68,12 @@ int source_read(struct source *source, const struct ref *ref, enum object_kind k
     if (!source->store || !source_admits(source, ref, kind))
         return -EBADMSG;
     *bytes = (struct rbst_bytes){source->pages, ref->length};
-    if (!lookahead_take(source->lookahead, ref, source->pages))
-        TRY(store_get(source->store, ref, source->pages));
-    if (source->lookahead && ref_is_node(ref))
-        hint_below(source, kind, *bytes);
+    if (!source->cache)
+        return store_get(source->store, ref, source->pages);
+    CLEANUP(cached_release_at) struct cached *object = NULL;
+    TRY(cache_get(source->cache, ref, &object));
+    memcpy(source->pages, cached_bytes(object).data, ref->length);
+    hint_below(source, kind, *bytes);
     return 0;
 }
 

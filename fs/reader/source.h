@@ -3,15 +3,15 @@
 #define FS_READER_SOURCE_H
 
 #include "fs/format/record.h"
-#include "fs/reader/lookahead.h"
+#include "fs/volume/data/cache.h"
 
 struct source {
     const struct medium *medium;
     const struct geometry *geometry;
     struct store *store; /* NULL if neither superblock can be read; then no object can */
     struct store_state state;
-    uint64_t allowance;          /* see source_charge */
-    struct lookahead *lookahead; /* only for a large store that is not written */
+    uint64_t allowance;  /* see source_charge */
+    struct cache *cache; /* reads ahead; only for a large store that is not written */
     uint8_t *pages;
     struct buffer root_bytes;
 };
