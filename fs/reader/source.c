@@ -5,7 +5,12 @@
 
 #include <errno.h>
 
-enum { TABLE_CACHE_BYTES = 32 << 20, CACHE_BYTES = 32 << 20, CACHE_OBJECTS_MIN = 256 };
+enum {
+    TABLE_CACHE_BYTES = 32 << 20,
+    CACHE_BYTES = 32 << 20,
+    CACHE_OBJECTS_MIN = 256,
+    CACHE_OVERHEAD_BYTES = 256, /* more than the cache needs beside an object's bytes */
+};
 
 int source_open(struct source *source, const struct medium *medium, bool writable,
                 struct cause *cause)
@@ -75,6 +80,36 @@ int source_read(struct source *source, const struct ref *ref, enum object_kind k
     memcpy(source->pages, cached_bytes(object).data, ref->length);
     hint_below(source, kind, *bytes);
     return 0;
+}
+
+struct wish_list {
+    struct buffer refs;
+    size_t room; /* bytes of the cache */
+};
+
+static int add_wish(void *context, const struct ref *ref, uint64_t count)
+{
+    (void)count;
+    struct wish_list *list = context;
+    if (ref->kind == OBJECT_DATA)
+        return 0;
+    if (__builtin_sub_overflow(list->room, ref->length + CACHE_OVERHEAD_BYTES, &list->room))
+        return -E2BIG;
+    write_bytes(&list->refs, ref, sizeof *ref);
+    return write_end(&list->refs);
+}
+
+void source_expect_all(struct source *source)
+{
+    /* Tables that do not stay in memory would each be read again for the objects in them. */
+    if (!source->cache || source->state.objects > TABLE_CACHE_BYTES / 2 / sizeof(struct placed))
+        return;
+    struct wish_list list = {.room = cache_metadata_limit(source->cache)};
+    int error = store_scan(source->store, 0, source->geometry->groups, add_wish, &list);
+    if (!error && list.refs.size)
+        cache_prefetch(source->cache, (const struct ref *)list.refs.data,
+                       list.refs.size / sizeof(struct ref));
+    buffer_free(&list.refs);
 }
 
 int source_root(struct source *source, struct root_object *root)

@@ -36,6 +36,11 @@ bool source_admits(const struct source *source, const struct ref *ref, enum obje
 int source_read(struct source *source, const struct ref *ref, enum object_kind kind,
                 struct rbst_bytes *bytes);
 
+/* For a caller that will walk the whole volume. If all the objects other than data fit in the
+ * cache, asks for them in the order in which they lie, so that a slow disk sweeps across them once.
+ */
+void source_expect_all(struct source *source);
+
 /* Starts a walk: reads the root object, whose bytes last until the next call, and renews the
  * allowance that source_charge draws on. */
 int source_root(struct source *source, struct root_object *root);

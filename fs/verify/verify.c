@@ -103,6 +103,7 @@ static int name_problems(struct page_pass *pass)
 static int check_all(struct page_pass *pass)
 {
     progress_show(pass->options->progress, "checking contents", 0, 0);
+    source_expect_all(&pass->source);
     TRY(placer_start(&pass->placer));
     pass->verified->inventory = pass->placer.inventory;
     choose_checks(pass);

@@ -103,7 +103,7 @@ static void the_least_memory_finds_the_same(void **state)
     }
 }
 
-static void *audit_deep(void *image)
+static void *verify_deep(void *image)
 {
     struct verification verified;
     bool sound = verify_image(image, &(struct verify_options){0}, &verified, NULL) == 0 &&
@@ -121,10 +121,49 @@ static void deep_nesting_needs_little_stack(void **state)
     void *result;
     assert_ok(pthread_attr_init(&attributes));
     assert_ok(pthread_attr_setstacksize(&attributes, 192 << 10));
-    assert_ok(pthread_create(&thread, &attributes, audit_deep, image));
+    assert_ok(pthread_create(&thread, &attributes, verify_deep, image));
     assert_ok(pthread_join(thread, &result));
     assert_ok(pthread_attr_destroy(&attributes));
     assert_non_null(result);
+}
+
+/* Holds back each read of an object until some call has asked for several, in order. */
+struct slow_device {
+    struct device device;
+    struct medium below;
+    atomic_bool deep;
+    atomic_int patience; /* in milliseconds, so that a failure is no hang */
+};
+
+static int slow_read(struct device *device, const struct extent *extents, size_t count)
+{
+    struct slow_device *slow = (struct slow_device *)device;
+    size_t objects = 0;
+    while (objects < count && extents[objects].page >= GROUPS_START &&
+           extents[objects].page < slow->below.geometry.tables_start &&
+           (!objects || extents[objects - 1].page < extents[objects].page))
+        objects++;
+    if (objects >= 8 && slow->patience > 0)
+        slow->deep = true;
+    while (objects && !slow->deep && slow->patience-- > 0)
+        usleep(1000);
+    return slow->below.device->read(slow->below.device, extents, count);
+}
+
+/* Each directory leads to just one other, so a walk by itself would read one block at a time. */
+static void a_slow_disk_gets_deep_sorted_requests(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *image = specimen_new(geometry_tiny(64), "sound-deep");
+    struct slow_device slow = {*image->medium.device, image->medium, .patience = 20000};
+    slow.device.read = slow_read;
+    image->medium.device = &slow.device;
+    CLEANUP(verification_free) struct verification verified = {0};
+    int error = verify_image(image, &(struct verify_options){0}, &verified, NULL);
+    image->medium = slow.below;
+    assert_ok(error);
+    assert_int_equal(findings_total(&verified.findings), 0);
+    assert_true(slow.deep);
 }
 
 static bool names_path(const struct verification *verified, const char *path)
@@ -187,6 +226,7 @@ int main(void)
         cmocka_unit_test(full_images_pass_in_the_least_memory),
         cmocka_unit_test(the_least_memory_finds_the_same),
         cmocka_unit_test(deep_nesting_needs_little_stack),
+        cmocka_unit_test(a_slow_disk_gets_deep_sorted_requests),
         cmocka_unit_test(damaged_data_is_named_under_every_path),
         cmocka_unit_test(a_failed_read_is_never_a_verdict_of_damage),
     };
