@@ -1,22 +1,15 @@
 #include "fs/reader/compare.h"
 
+#include "fs/reader/body_stream.h"
 #include "fs/reader/descent.h"
 #include "fs/reader/group_reader.h"
 #include "fs/reader/link_map.h"
-#include "fs/reader/parts.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
 #include <sys/stat.h>
 
 enum { STRIDE_PAGES = 1024 };
-
-/* The stored bytes of a body that have not yet been compared. */
-struct body_stream {
-    struct parts parts;
-    uint64_t offset; /* of `bytes`, or UINT64_MAX after the last */
-    struct rbst_bytes bytes;
-};
 
 struct side {
     struct descent descent;
@@ -33,60 +26,23 @@ struct comparison {
     uint64_t linked_paths;
 };
 
-static void stream_free(struct body_stream *stream)
-{
-    parts_free(&stream->parts);
-}
-
-static int stream_refill(struct body_stream *stream)
-{
-    for (struct part part; !stream->bytes.size;) {
-        stream->offset = UINT64_MAX;
-        if (!parts_next(&stream->parts, &part))
-            break;
-        if (part.height) {
-            TRY(parts_expand(&stream->parts, &part));
-            continue;
-        }
-        TRY(source_read(stream->parts.source, &part.ref, OBJECT_DATA, &stream->bytes));
-        stream->offset = part.offset;
-        stream->bytes.size = min_u64(stream->bytes.size, stream->parts.size - part.offset);
-    }
-    return 0;
-}
-
-static int stream_start(struct body_stream *stream, struct source *source, const struct body *body)
-{
-    if (body->size <= source->geometry->inline_max)
-        stream->bytes = (struct rbst_bytes){body->bytes, body->size};
-    return parts_start(&stream->parts, source, body);
-}
-
-static const uint8_t *stream_take(struct body_stream *stream, size_t size)
-{
-    stream->offset += size;
-    stream->bytes.size -= size;
-    stream->bytes.data += size;
-    return stream->bytes.data - size;
-}
-
 /* 1 if they differ. Where only one side stores bytes, the other has zeros. */
 static int streams_differ(struct body_stream *a, struct body_stream *b)
 {
     for (;;) {
-        TRY(stream_refill(a));
-        TRY(stream_refill(b));
+        TRY(body_stream_refill(a));
+        TRY(body_stream_refill(b));
         if (!a->bytes.size && !b->bytes.size)
             return 0;
         if (a->offset == b->offset) {
             size_t size = min_u64(a->bytes.size, b->bytes.size);
-            if (memcmp(stream_take(a, size), stream_take(b, size), size) != 0)
+            if (memcmp(body_stream_take(a, size), body_stream_take(b, size), size) != 0)
                 return 1;
             continue;
         }
         struct body_stream *early = a->offset < b->offset ? a : b;
         size_t size = min_u64(early->bytes.size, max_u64(a->offset, b->offset) - early->offset);
-        if (bytes_trim(stream_take(early, size), size))
+        if (bytes_trim(body_stream_take(early, size), size))
             return 1;
     }
 }
@@ -99,10 +55,10 @@ static int compare_bodies(const struct comparison *comparison, const struct body
         return bit;
     if (comparison->kin && a->top.load && ref_equal(&a->top.ref, &b->top.ref))
         return 0;
-    CLEANUP(stream_free) struct body_stream first = {0};
-    CLEANUP(stream_free) struct body_stream second = {0};
-    TRY(stream_start(&first, comparison->sides[0].descent.source, a));
-    TRY(stream_start(&second, comparison->sides[1].descent.source, b));
+    CLEANUP(body_stream_free) struct body_stream first = {0};
+    CLEANUP(body_stream_free) struct body_stream second = {0};
+    TRY(body_stream_start(&first, comparison->sides[0].descent.source, a));
+    TRY(body_stream_start(&second, comparison->sides[1].descent.source, b));
     int result = streams_differ(&first, &second);
     return result == -EBADMSG ? DIFFERS_UNREADABLE : result > 0 ? bit : result;
 }

@@ -1,5 +1,6 @@
 reader_needs = [volume_dep, image_dep, cc.find_library('m', required: false)]
 reader_sources = [
+  'body_stream.c',
   'compare.c',
   'cursor.c',
   'descent.c',

@@ -59,8 +59,11 @@ static void hint_below(struct source *source, enum object_kind kind, struct rbst
         return;
     struct ref *refs = (struct ref *)list.data;
     size_t count = 0;
+    size_t data_bytes = 0;
+    bool with_data = source->wants_data && kind != OBJECT_INDEX; /* body streams see to those */
     for (size_t i = 0; i < list.size / sizeof *refs; i++) {
-        if (refs[i].kind != OBJECT_DATA)
+        data_bytes += refs[i].kind == OBJECT_DATA ? refs[i].length : 0;
+        if (refs[i].kind != OBJECT_DATA || (with_data && data_bytes <= SOURCE_DATA_AHEAD_BYTES / 2))
             refs[count++] = refs[i];
     }
     if (count)
@@ -78,6 +81,8 @@ int source_read(struct source *source, const struct ref *ref, enum object_kind k
     CLEANUP(cached_release_at) struct cached *object = NULL;
     TRY(cache_get(source->cache, ref, &object));
     memcpy(source->pages, cached_bytes(object).data, ref->length);
+    if (kind == OBJECT_DATA)
+        cache_evict(source->cache, ref); /* or it would outlast chunks that are yet to be read */
     hint_below(source, kind, *bytes);
     return 0;
 }

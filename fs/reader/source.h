@@ -5,6 +5,8 @@
 #include "fs/format/record.h"
 #include "fs/volume/data/cache.h"
 
+#define SOURCE_DATA_AHEAD_BYTES (3u << 20)
+
 struct source {
     const struct medium *medium;
     const struct geometry *geometry;
@@ -12,6 +14,7 @@ struct source {
     struct store_state state;
     uint64_t allowance;  /* see source_charge */
     struct cache *cache; /* reads ahead; only for a large store that is not written */
+    bool wants_data; /* set by a caller that will read every file, to have small ones read ahead */
     uint8_t *pages;
     struct buffer root_bytes;
 };
