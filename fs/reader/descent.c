@@ -72,6 +72,15 @@ int descent_next(struct descent *descent, struct descent_step *step)
     return 1;
 }
 
+void descent_rewind(struct descent *descent)
+{
+    struct level *level = descent_level(descent, 0);
+    cursor_free(&level->cursor);
+    level->cursor =
+        cursor_start(descent->source, OBJECT_NODE, &level->record.entries, &descent->observer);
+    path_cut(&descent->path, level->path_size);
+}
+
 int descent_find(struct descent *descent, struct rbst_bytes name, struct descent_step *step)
 {
     int found;

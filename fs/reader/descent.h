@@ -42,6 +42,8 @@ struct descent_step {
 int descent_enter(struct descent *descent, const struct descent_step *step);
 /* Returns 1 with the next entry of the innermost directory, or 0 at its end. */
 int descent_next(struct descent *descent, struct descent_step *step);
+/* Goes back to before the first entry of the innermost directory. */
+void descent_rewind(struct descent *descent);
 /* Steps on to the entry with this name. -ENOENT, or -EBADMSG if it may be in a damaged block. */
 int descent_find(struct descent *descent, struct rbst_bytes name, struct descent_step *step);
 /* Makes `step`, which is not stored anywhere, the latest entry. */

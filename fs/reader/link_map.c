@@ -1,6 +1,5 @@
 #include "fs/reader/link_map.h"
 
-#include "fs/reader/cursor.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
@@ -79,6 +78,19 @@ struct mapped_link *link_map_group(const struct link_map *map, const struct path
     if (!way)
         way = link_map_find(map, LINK_NAME, id);
     return way ? link_map_find(map, LINK_GROUP, &way->entry.leader) : NULL;
+}
+
+int link_map_resolve(const struct link_map *map, const struct descent *descent,
+                     const struct descent_step *step, struct link_entry *file)
+{
+    *file = (struct link_entry){.names = 1, .record = step->record};
+    if (!step->record.stub)
+        return 0;
+    struct path_id id = descent_id(descent, step->name);
+    const struct mapped_link *group = link_map_group(map, &id);
+    if (group)
+        *file = group->entry;
+    return group ? 0 : -EBADMSG;
 }
 
 struct mapped_link *link_map_next_group(const struct link_map *map, const struct mapped_link *group)

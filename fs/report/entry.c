@@ -1,6 +1,7 @@
 /* Describes one path: a directory by its blocks, and any other file by its objects. */
 #include "fs/report/inspection.h"
 
+#include "fs/format/path.h"
 #include "fs/reader/descent.h"
 #include "fs/reader/link_map.h"
 #include "fs/reader/parts.h"
@@ -161,38 +162,75 @@ static int describe(json_t *document, struct source *source, const char *path,
     return S_ISDIR(record->mode) ? add_tree(entry, source, &record->entries, sites) : 0;
 }
 
-/* Leaves `step` at the path's last name, or at the root. */
-static int resolve(struct descent *descent, const char *path, struct descent_step *step)
+/* A path is followed through the reader, and not a volume, since the image may be damaged. */
+struct lookup {
+    struct descent descent;
+    struct link_map links;
+    struct descent_step step; /* the name last looked up */
+    struct link_entry file;   /* and what it names */
+    struct buffer symlink;
+    bool lost_target; /* path_resolve was given one that it cannot follow */
+};
+
+static void lookup_free(struct lookup *lookup)
 {
-    for (size_t size; *(path += strspn(path, "/")); path += size) {
-        size = strcspn(path, "/");
-        if (!S_ISDIR(step->record.mode))
-            return -ENOTDIR;
-        if (size == 1 && *path == '.')
-            continue;
-        TRY(descent_enter(descent, step));
-        TRY(descent_find(descent, (struct rbst_bytes){(const uint8_t *)path, size}, step));
-    }
+    descent_free(&lookup->descent);
+    link_map_free(&lookup->links);
+    buffer_free(&lookup->symlink);
+}
+
+static int look_up(void *context, const char *name, struct path_target *found)
+{
+    struct lookup *lookup = context;
+    struct source *source = lookup->descent.source;
+    struct descent_step *step = &lookup->step;
+    /* A path may pass through one directory many times, and each is a walk of its own. */
+    source->allowance = source->geometry->capacity;
+    descent_rewind(&lookup->descent);
+    TRY(descent_find(&lookup->descent, (struct rbst_bytes){(const uint8_t *)name, strlen(name)},
+                     step));
+    TRY(link_map_resolve(&lookup->links, &lookup->descent, step, &lookup->file));
+    found->mode = lookup->file.record.mode;
+    if (!S_ISLNK(found->mode))
+        return 0;
+    /* A symlink whose target is damaged can still be described, though not followed. */
+    int error = body_load(source, &lookup->file.record.data, &lookup->symlink);
+    write_uint(&lookup->symlink, 0, 1);
+    TRY(write_end(&lookup->symlink));
+    found->symlink = error ? "/" : (const char *)lookup->symlink.data;
+    lookup->lost_target = error != 0;
+    return error == -EBADMSG ? 0 : error;
+}
+
+static int descend(void *context, const char *name)
+{
+    (void)name;
+    struct lookup *lookup = context;
+    return descent_enter(&lookup->descent, &lookup->step);
+}
+
+static int ascend(void *context)
+{
+    descent_leave(&((struct lookup *)context)->descent);
     return 0;
 }
 
 int inspect_entry(json_t *document, struct source *source, const char *path, json_t *sites)
 {
-    CLEANUP(link_map_free) struct link_map links = {0};
-    TRY(link_map_load(&links, source));
+    static const struct path_calls calls = {look_up, descend, ascend};
+    CLEANUP(lookup_free) struct lookup lookup = {{source}};
+    TRY(link_map_load(&lookup.links, source));
     struct root_object root;
     TRY(source_root(source, &root));
-    CLEANUP(descent_free) struct descent descent = {source};
-    struct descent_step step = {.record = root.directory};
-    TRY(resolve(&descent, path, &step));
-
-    struct link_entry file = {.names = 1, .record = step.record};
-    if (step.record.stub) {
-        struct path_id id = descent_id(&descent, step.name);
-        const struct mapped_link *group = link_map_group(&links, &id);
-        if (!group)
-            return -EBADMSG;
-        file = group->entry;
+    TRY(descent_enter(&lookup.descent, &(struct descent_step){.record = root.directory}));
+    char name[NAME_BYTES_MAX + 1];
+    int error = path_resolve(&calls, &lookup, path, false, name);
+    if (error)
+        return lookup.lost_target ? -EBADMSG : error;
+    if (!name[0]) {
+        descent_rewind(&lookup.descent);
+        lookup.file.record = descent_level(&lookup.descent, 0)->record;
     }
-    return describe(document, source, descent_path(&descent), &file, sites);
+    source->allowance = source->geometry->capacity;
+    return describe(document, source, descent_path(&lookup.descent), &lookup.file, sites);
 }

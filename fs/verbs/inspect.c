@@ -1,5 +1,6 @@
 #include "fs/report/inspection.h"
 
+#include "fs/format/path.h"
 #include "fs/reader/randomness.h"
 
 #include <errno.h>
@@ -169,9 +170,7 @@ static int add_entry(struct cli *cli, const struct image *image, json_t *documen
         cli_warn(cli, "%s: %s cannot be read", cli->subject, path);
         return document_set(document, "entry", json_null());
     }
-    if (error == -ENOENT || error == -ENOTDIR)
-        return cause_set(&cli->cause, error, "%s: %s", path, strerror(-error));
-    return error;
+    return error ? cause_set(&cli->cause, error, "%s: %s", path, path_error_text(error)) : 0;
 }
 
 static int examine(struct cli *cli, const struct image *image, json_t *document)

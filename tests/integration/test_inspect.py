@@ -196,3 +196,29 @@ def test_every_member_and_problem_is_documented(sample, damaged):
     terms |= set(forgeries().values()) - {"none"}
     documented = re.findall(r"`([\w-]+)`", (SOURCE / "docs" / "json.md").read_text())
     assert terms - set(documented) == set()
+
+
+def test_a_path_means_the_same_to_inspect_as_to_ls(lab):
+    image = lab.build("""
+        mkdir -p a/b a/z; echo text > a/b/file; touch a/z/1 a/z/2 a/z/3
+        ln -s a/b short; ln -s ../z a/b/over; ln short twin; ln -s loop loop; ln -s /etc out
+        ln -s $(printf './%.0s' {1..200})a long
+    """)
+    for path, leads_to in {
+        "a/b/../b": "/a/b",
+        "a/z/../b/..": "/a",
+        "short/file": "/a/b/file",
+        "twin/over/": "/a/z",
+        "short/..": "/a",
+        "long/z": "/a/z",
+        "a/..": "/",
+        "short": "/short",
+    }.items():
+        entry = document(image, "inspect", path)["entry"]
+        assert entry == document(image, "inspect", leads_to)["entry"]
+        assert entry["path"] == leads_to
+        listed = document(image, "ls", path)
+        assert listed["count"] == (entry["tree"]["entries"] if "tree" in entry else 1)
+    for path in "loop/x", "out/x", "..", "a/b/file/..", "a/missing/..", "x" * 256:
+        causes = {image.run(verb, path, status=2).stderr for verb in ("ls", "inspect")}
+        assert len({cause.rsplit(": ", 1)[1] for cause in causes}) == 1, causes
