@@ -6,6 +6,7 @@ crypto_dep = declare_dependency(
     'rbstfs-crypto',
     'crypto.c',
     'ctr.c',
+    'digest.c',
     'hmac.c',
     'lanes.c',
     'master.c',

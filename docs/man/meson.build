@@ -11,6 +11,7 @@ foreach page : [
   'rbstfs-init',
   'rbstfs-inspect',
   'rbstfs-ls',
+  'rbstfs-manifest',
   'rbstfs-mount',
   'rbstfs-pack',
   'rbstfs-passwd',

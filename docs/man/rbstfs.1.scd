@@ -62,6 +62,9 @@ Each has a page of its own, such as *rbstfs-mount*(1).
 
 # VERBS FOR SHARING AND SAFE KEEPING
 
+*manifest*
+	List every file with its SHA-256.
+
 # OPTIONS
 
 Every verb that opens an image takes one of the first four. With none, the

@@ -6,6 +6,7 @@ reader_sources = [
   'descent.c',
   'group_reader.c',
   'link_map.c',
+  'manifest.c',
   'parts.c',
   'randomness.c',
   'source.c',

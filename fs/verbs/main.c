@@ -15,6 +15,7 @@ static const struct verb *const verbs[] = {
 };
 
 static const struct verb *const safekeeping_verbs[] = {
+    &verb_manifest,
     NULL,
 };
 

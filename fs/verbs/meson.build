@@ -6,6 +6,7 @@ verbs_sources = files(
   'inspect.c',
   'ls.c',
   'main.c',
+  'manifest.c',
   'mount.c',
   'pack.c',
   'passwd.c',
