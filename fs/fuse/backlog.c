@@ -19,6 +19,7 @@ static enum share_kind share_of(uint32_t opcode)
     case FUSE_STATFS:
     case FUSE_FORGET:
     case FUSE_BATCH_FORGET:
+    case FUSE_FLUSH:
     case FUSE_RELEASE:
     case FUSE_RELEASEDIR:
     case FUSE_IOCTL:
@@ -34,7 +35,6 @@ static enum share_kind share_of(uint32_t opcode)
     case FUSE_READDIRPLUS:
     case FUSE_GETXATTR:
     case FUSE_LISTXATTR:
-    case FUSE_FLUSH:
         return SHARE_READING;
     default:
         return SHARE_CHANGING;

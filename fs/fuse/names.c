@@ -2,6 +2,7 @@
 #include "fs/fuse/request.h"
 
 #include <errno.h>
+#include <stdio.h>
 
 static int sync_names(fuse_req_t request, int result)
 {
@@ -22,12 +23,12 @@ static void reply_entry(fuse_req_t request, struct inode *inode, struct fuse_fil
     volume_forget(server->volume, inode, 1);
 }
 
-/* Replies to a request that has given a name to `inode`, and has a hold on it. */
-static void reply_named(fuse_req_t request, struct inode *inode, struct fuse_file_info *file)
+/* Replies to a request that has made `inode` or given it a name, and has a hold on it. */
+static void reply_made(fuse_req_t request, struct inode *inode, struct fuse_file_info *file)
 {
-    int result = sync_names(request, 0);
-    if (result == 0 && file)
-        result = file_open(request, inode, file);
+    int result = file ? file_open(request, inode, file) : 0;
+    if (result == 0 && (result = sync_names(request, 0)) < 0 && file)
+        file_close(server_of(request), inode, file);
     if (result == 0) {
         reply_entry(request, inode, file);
         return;
@@ -73,7 +74,7 @@ static void make(fuse_req_t request, fuse_ino_t parent, const char *name, struct
     if (result < 0)
         reply_status(request, result);
     else
-        reply_named(request, inode, file);
+        reply_made(request, inode, file);
 }
 
 static void on_create(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
@@ -81,6 +82,14 @@ static void on_create(fuse_req_t request, fuse_ino_t parent, const char *name, m
 {
     make(request, parent, name, (struct new_file){.mode = S_IFREG | (mode & ALLPERMS)}, file);
 }
+
+#if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 17)
+static void on_tmpfile(fuse_req_t request, fuse_ino_t parent, mode_t mode,
+                       struct fuse_file_info *file)
+{
+    on_create(request, parent, NULL, mode, file);
+}
+#endif
 
 static void on_mknod(fuse_req_t request, fuse_ino_t parent, const char *name, mode_t mode,
                      dev_t device)
@@ -107,7 +116,7 @@ static void on_link(fuse_req_t request, fuse_ino_t id, fuse_ino_t parent, const 
         return;
     }
     volume_hold(volume_of(request), inode);
-    reply_named(request, inode, NULL);
+    reply_made(request, inode, NULL);
 }
 
 static void on_unlink(fuse_req_t request, fuse_ino_t parent, const char *name)
@@ -125,8 +134,14 @@ static void on_rmdir(fuse_req_t request, fuse_ino_t parent, const char *name)
 static void on_rename(fuse_req_t request, fuse_ino_t from, const char *from_name, fuse_ino_t to,
                       const char *to_name, unsigned flags)
 {
-    int result = volume_rename(volume_of(request), inode_of(request, from), from_name,
-                               inode_of(request, to), to_name, flags);
+    struct server *server = server_of(request);
+    const struct fuse_ctx *caller = fuse_req_ctx(request);
+    struct inode *source = inode_of(request, from);
+    struct inode *target = inode_of(request, to);
+    int result = flags & RENAME_WHITEOUT
+                     ? volume_whiteout(server->volume, source, from_name, target, to_name,
+                                       flags & ~RENAME_WHITEOUT, caller->uid, caller->gid)
+                     : volume_rename(server->volume, source, from_name, target, to_name, flags);
     reply_status(request, sync_names(request, result));
 }
 
@@ -136,6 +151,9 @@ void names_register(struct fuse_lowlevel_ops *table)
     table->forget = on_forget;
     table->forget_multi = on_forget_multi;
     table->create = on_create;
+#if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 17)
+    table->tmpfile = on_tmpfile;
+#endif
     table->mknod = on_mknod;
     table->mkdir = on_mkdir;
     table->symlink = on_symlink;

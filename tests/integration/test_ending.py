@@ -175,6 +175,16 @@ def test_unmount_where_flock_locks_every_byte(lab, monkeypatch):
     image.verify()
 
 
+@pytest.mark.parametrize("saying", ["was deleted", "was replaced"])
+def test_unmount_says_what_became_of_the_image(lab, saying):
+    mount = lab.image().mount()
+    (mount.path / "file").touch()
+    os.unlink(mount.image) if "deleted" in saying else os.rename(lab.image(), mount.image)
+    refused("unmount", mount.path, saying=saying)
+    mount.wait(2)
+    assert saying in mount.stderr
+
+
 def test_remounting_is_refused_and_changes_nothing(lab, root):
     refused(lab.empty(), root, "-o", "remount,ro", saying="unmount, and mount again")
     (root / "file").touch()

@@ -284,3 +284,22 @@ def test_an_acl_takes_setgid_only_if_it_is_set(lab):
         set_as_owner(root / "free")
     with image.mounted() as root:
         assert sh("stat -c %a full free", root).split() == ["2755", "755"]
+
+
+@needs_root
+@pytest.mark.parametrize("options", ["allow_other", "allow_other,noxattr"])
+def test_a_change_to_a_program_takes_its_capabilities(lab, options):
+    changes = {"write": "echo x >> write", "cut": "truncate -s 1 cut", "copy": "cp kept copy",
+               "grow": "fallocate -l 99 grow"}
+
+    def prepare(root):
+        for name in *changes, "owner", "kept":
+            sh(f"echo program > {name}; chmod 777 {name}", root)
+            os.setxattr(root / name, "security.capability", struct.pack("<5I", 2 << 24, 1, 0, 0, 0))
+
+    image = lab.build(prepare)
+    with image.mounted(options) as root:
+        as_user(OTHER, "; ".join(changes.values()), root)
+        os.chown(root / "owner", OTHER, -1)
+    with image.mounted() as root:
+        assert [path.name for path in root.iterdir() if os.listxattr(path)] == ["kept"]

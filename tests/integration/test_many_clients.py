@@ -1,15 +1,20 @@
 """Several programs on one mount: none stalls the others, and their order leaves no trace."""
 
+import ctypes
 import mmap
 import os
 import random
 import shutil
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
-from harness import CHUNK, MIB, TINY, assert_same_bytes, fsync, scaled, sh
-from syscalls import extents, opened
+from harness import (CHUNK, KIB, MIB, PATIENCE, TINY, assert_same_bytes, fsync, scaled, sh,
+                     wait_until)
+from layer import Layer
+from syscalls import extents, noise, opened
 from trees import assert_same_tree, copy_tree
 
 CLIENTS = 8
@@ -99,4 +104,76 @@ def test_concurrent_histories_give_the_bytes_of_a_direct_copy(lab, geometry, see
         assert_same_tree(host, root)
     direct = lab.build(lambda root: copy_tree(host, root), size="64M", geometry=geometry)
     assert_same_bytes(image, direct)
+    image.verify()
+
+
+def read_directly(path, size):
+    with opened(path, os.O_RDONLY | os.O_DIRECT) as fd, mmap.mmap(-1, size) as aligned:
+        return aligned[:os.readv(fd, [aligned])]
+
+
+def size_from_the_daemon(path):
+    """Starts no process, whose fork would close copies of the files that wait."""
+    at_cwd, force_sync, wants_size = -100, 0x2000, 0x200
+    status = (ctypes.c_uint64 * 32)()
+    assert ctypes.CDLL(None).statx(at_cwd, bytes(path), force_sync, wants_size, status) == 0
+    return status[5]
+
+
+def start_waiting(pool, call, count):
+    """Returns the futures of `count` calls, once the kernel shows each waiting for a daemon."""
+    threads = []
+
+    def announced(number):
+        threads.append(threading.get_native_id())
+        return call(number)
+
+    def waits(thread):
+        return "request_wait_answer" in Path(f"/proc/self/task/{thread}/wchan").read_text()
+
+    calls = [pool.submit(announced, number) for number in range(count)]
+    wait_until(lambda: len(threads) == count and all(map(waits, threads)), "all calls wait")
+    return calls
+
+
+@pytest.mark.parametrize("held, count", [("read", 1), ("read", 100), ("flush", 1), ("flush", 100)])
+def test_a_stat_is_answered_while_the_device_is_held(lab, held, count):
+    def prepare(root):
+        for number in range(count):
+            (root / str(number)).write_bytes(noise(64 * KIB, number))
+
+    def read(number):
+        assert read_directly(mount.path / str(number), 64 * KIB) == noise(64 * KIB, number)
+
+    def change_and_sync(number):
+        os.chmod(mount.path / str(number), 0o600)
+        fsync(mount.path / str(number))
+
+    image = lab.build(prepare, size="32M")
+    with Layer(image) as layer, ThreadPoolExecutor(count + 1) as pool:
+        mount = layer.image.mount()
+        sh("for f in *; do stat $f; done; getfattr -d .", mount.path)
+        with layer.holding(held):
+            calls = start_waiting(pool, read if held == "read" else change_and_sync, count)
+            layer.await_held(held)
+            for _ in range(3):
+                asked = pool.submit(size_from_the_daemon, mount.path / "0")
+                assert asked.result(PATIENCE / 20) == 64 * KIB
+            assert not any(call.done() for call in calls)
+            assert mount.counter("status", "Threads") < 100
+        for call in calls:
+            call.result()
+        mount.unmount()
+    image.verify()
+
+
+def test_more_bulk_than_the_daemon_may_hold_is_served_in_the_end(lab):
+    def copy(number):
+        with opened(root / str(number), os.O_WRONLY | os.O_CREAT) as fd:
+            os.write(fd, noise(2 * MIB, number))
+        return read_directly(root / str(number), 2 * MIB) == noise(2 * MIB, number)
+
+    image = lab.image(size="64M")
+    with image.mounted("cache=8M") as root, ThreadPoolExecutor(12) as pool:
+        assert all(pool.map(copy, range(12)))
     image.verify()

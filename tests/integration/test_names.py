@@ -45,7 +45,7 @@ def test_the_longest_symlink_target(lab):
     ("empty", "file", 0, errno.ENOTDIR),
     ("file", "full/inner", RENAME_NOREPLACE, errno.EEXIST),
     ("file", "missing", RENAME_EXCHANGE, errno.ENOENT),
-    ("file", "missing", RENAME_WHITEOUT, errno.EINVAL),
+    ("file", "empty", RENAME_WHITEOUT | RENAME_EXCHANGE, errno.EINVAL),
 ])
 def test_a_refused_rename_loses_nothing(lab, old, new, flags, error):
     def attempt(root):
