@@ -18,7 +18,9 @@ lose their setuid and setgid bits.
 
 Whatever else cannot be restored is named, and the rest is still written. The
 exit status is then 1 for damage, whose partial file is removed, and 2 for
-something that the host refused, such as a device node.
+something that the host refused, such as a device node. A damaged block of a
+directory also hides the blocks below it; *rbstfs-repair*(1), run on a copy of
+_IMAGE_, finds those again.
 
 An interruption leaves _DEST_ incomplete, with one file short and a directory
 named .rbstfs-links-... at its top. Remove _DEST_, and run *unpack* again.
