@@ -2,6 +2,7 @@ device_needs = [format_dep, threads, dependency('liburing')]
 device_sources = [
   'device.c',
   'pool.c',
+  'rescue.c',
   'superblock_read.c',
   'writer.c',
 ]

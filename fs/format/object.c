@@ -58,7 +58,8 @@ static void list_candidates(const struct medium *medium, uint64_t group, const u
 int object_search(const struct medium *medium, uint64_t group, const uint8_t *pages,
                   const struct ref *ref, uint8_t *out, uint16_t slot[PIECES_MAX])
 {
-    /* Padding is bare keystream. That gives the second piece away, and saves trying every pair. */
+    /* The object's padding is encrypted zeros, which follow from the label alone. A slot that does
+     * not end in them cannot hold the second piece, so that few pairs of slots are left to try. */
     size_t padded = (size_t)object_pages(ref->length) * PAGE_BYTES;
     struct seal seal = {.keys = medium->keys, .purpose = SEAL_OBJECT};
     memset(out, 0, padded);

@@ -28,6 +28,7 @@ void placement_sort(struct placed *objects, size_t count)
 uint32_t piece_pages(const struct ref *ref, unsigned piece)
 {
     uint32_t pages = object_pages(ref->length);
+    /* Of the one or two bits that are set, pages & (pages - 1) clears the lower. */
     uint32_t larger = pages & (pages - 1) ? pages & (pages - 1) : pages;
     return piece == 0 ? larger : pages - larger;
 }
@@ -47,10 +48,13 @@ size_t place_groups(const struct geometry *geometry, struct window window,
     uint64_t ring = geometry->groups;
     size_t homeless = 0;
     memset(loads, 0, window.groups * sizeof *loads);
+    for (uint64_t at = 0; window.shut && at < window.groups; at++)
+        loads[at].pages = window.shut[at] ? geometry->group_pages : 0;
     for (size_t i = 0; i < count; i++) {
         uint32_t pages = object_pages(objects[i].ref.length);
         uint64_t home = object_home(geometry, &objects[i].ref);
         uint64_t at = home >= window.first ? home - window.first : home + ring - window.first;
+        /* An object from before the window has passed every group up to the window's first. */
         if (at >= window.groups)
             at = 0;
         uint64_t tries = window.groups == ring ? ring : window.groups - at;
@@ -68,7 +72,10 @@ size_t place_groups(const struct geometry *geometry, struct window window,
     return homeless;
 }
 
-/* Ends, because the step is odd and larger pieces leave only whole slots of this size. */
+/* Takes the first free slot of a piece's probe sequence. There is one: an odd step visits every
+ * slot of this size, and the group's objects fit. Testing one page is enough, because the pieces so
+ * far are at least as large and are aligned, so that each slot is either wholly taken or wholly
+ * free. */
 static uint16_t take_slot(const struct geometry *geometry, const struct ref *ref, uint32_t pages,
                           struct page_set *taken)
 {
@@ -89,6 +96,7 @@ void place_slots(const struct geometry *geometry, struct placed *objects, size_t
             uint32_t pages = object_pages(objects[i].ref.length);
             if (pages < size)
                 break;
+            /* Each bit of `pages` is a piece. It is the second piece if a higher bit is set too. */
             if (pages & size)
                 objects[i].slot[pages >= 2 * size] =
                     take_slot(geometry, &objects[i].ref, size, &taken);
@@ -96,7 +104,8 @@ void place_slots(const struct geometry *geometry, struct placed *objects, size_t
     }
 }
 
-/* The bits of a piece in each word that it touches. */
+/* A piece's bits in one word of a page_set. Being aligned, it lies within a word or covers whole
+ * ones. */
 static uint64_t piece_mask(uint32_t slot, uint32_t pages)
 {
     return pages >= 64 ? UINT64_MAX : ((UINT64_C(1) << pages) - 1) << (slot % 64);

@@ -1,4 +1,12 @@
-/* Where objects lie: the definition in docs/format.md, as pure functions. */
+/*
+ * Where objects lie: the definition in docs/format.md, as pure functions.
+ *
+ * The image's pages for objects are divided into equal groups. Objects choose in a fixed order, so
+ * the result depends only on which objects there are. Each goes to the first group, from its home
+ * on, that has room; it has "passed" those that had none. Within the group it is cut into one or
+ * two pieces, each a power of two of pages. A slot is the page of the group at which a piece
+ * starts.
+ */
 #ifndef FS_FORMAT_PLACEMENT_H
 #define FS_FORMAT_PLACEMENT_H
 
@@ -45,8 +53,11 @@ static inline uint64_t page_group(const struct geometry *geometry, uint64_t page
 struct window {
     uint64_t first;
     uint64_t groups;
+    /* NULL, or for each group whether it is shut: it takes no object, as if it were full. */
+    const bool *shut;
 };
 
+/* What place_groups gave one group, and how many objects found no room in it. */
 struct group_load {
     uint32_t objects;
     uint32_t pages;

@@ -58,6 +58,8 @@ struct ref read_ref(struct reader *reader);
 /* The pages that an object of this length takes: a number with at most two bits set. */
 static inline uint32_t object_pages(uint32_t length)
 {
+    /* Adding the lowest set bit rounds up. x & (x - 1) clears it, so doing that twice tests for
+     * two. */
     for (uint32_t pages = (uint32_t)divide_up(length, PAGE_BYTES);; pages += pages & -pages) {
         uint32_t upper = pages & (pages - 1);
         if ((upper & (upper - 1)) == 0)

@@ -38,6 +38,15 @@ const struct placed *table_find(const struct table *table, const struct ref *ref
     return bsearch(ref, table->entries, table->objects, sizeof *table->entries, compare_with_entry);
 }
 
+struct page_set table_used_pages(const struct table *table)
+{
+    struct page_set used = {0};
+    for (const struct placed *at = table->entries; at < table->entries + table->objects; at++)
+        for (unsigned i = 0; i < PIECES_MAX; i++)
+            page_set_add(&used, at->slot[i], piece_pages(&at->ref, i));
+    return used;
+}
+
 bool table_equal(const struct table *a, const struct table *b)
 {
     if (a->objects != b->objects || a->passed != b->passed)

@@ -25,6 +25,7 @@ void table_drop(struct table *table);
 DEFINE_CLEANUP(struct table, table_drop)
 
 const struct placed *table_find(const struct table *table, const struct ref *ref);
+struct page_set table_used_pages(const struct table *table);
 /* Compares what is stored, from which the slots follow. */
 bool table_equal(const struct table *a, const struct table *b);
 

@@ -23,6 +23,7 @@ struct table_cache {
     size_t budget;
     _Atomic(uint8_t *) spare; /* room for a long run, which is slow to fault in afresh */
     pthread_mutex_t lock;     /* for all below; never held across I/O */
+    uint64_t rewrites;        /* calls of table_cache_put so far */
     size_t bytes;
     struct hash_table groups;
     struct list by_use; /* the least recent first */
@@ -83,22 +84,29 @@ static void evict(struct table_cache *cache, struct entry *entry)
     entry_release(&entry->link);
 }
 
-void table_cache_put(struct table_cache *cache, uint64_t group, struct table *table)
+/* Without memory the table is simply not kept. */
+static void insert(struct table_cache *cache, uint64_t group, struct table *table)
 {
     struct entry *entry = malloc(sizeof *entry);
-    pthread_mutex_lock(&cache->lock);
+    if (!entry)
+        return;
+    *entry = (struct entry){.group = group, .table = table_hold(table)};
+    cache->bytes += entry_bytes(entry);
+    hash_insert(&cache->groups, &entry->link);
+    list_append(&cache->by_use, &entry->use);
+    while (cache->bytes > cache->budget)
+        evict(cache, CONTAINER_OF(cache->by_use.next, struct entry, use));
+}
+
+void table_cache_put(struct table_cache *cache, uint64_t group, struct table *table)
+{
+    GUARD(&cache->lock);
+    cache->rewrites++;
     struct entry *old = find(cache, group);
     if (old)
         evict(cache, old);
-    if (entry) {
-        *entry = (struct entry){.group = group, .table = table_hold(table)};
-        cache->bytes += entry_bytes(entry);
-        hash_insert(&cache->groups, &entry->link);
-        list_append(&cache->by_use, &entry->use);
-    }
-    while (cache->bytes > cache->budget)
-        evict(cache, CONTAINER_OF(cache->by_use.next, struct entry, use));
-    pthread_mutex_unlock(&cache->lock);
+    if (table)
+        insert(cache, group, table);
 }
 
 static struct table *lookup(struct table_cache *cache, uint64_t group)
@@ -120,6 +128,7 @@ static struct table *lookup(struct table_cache *cache, uint64_t group)
 struct run {
     uint64_t first;
     uint32_t groups;
+    uint64_t rewrites; /* the cache's count before the run was read */
     uint8_t *strips;
 };
 
@@ -137,7 +146,7 @@ static struct run run_around(struct table_cache *cache, uint64_t group)
     bool roomy = cached >= LONG_RUN_GROUPS && cache->bytes / cached <= cache->budget / all;
     uint32_t groups = roomy ? LONG_RUN_GROUPS : RUN_GROUPS;
     uint64_t first = group - group % groups;
-    return (struct run){first, (uint32_t)min_u64(groups, all - first)};
+    return (struct run){first, (uint32_t)min_u64(groups, all - first), cache->rewrites};
 }
 
 static int run_read(const struct medium *medium, const struct run *run)
@@ -164,7 +173,11 @@ static int run_unseal(struct table_cache *cache, const struct run *run, uint64_t
     for (uint32_t i = 0; pages > 1 && i < pages; i++)
         memcpy(joined[i], run_page(run, group, i), PAGE_BYTES);
     TRY(table_unseal(cache->medium, group, pages > 1 ? (uint8_t *)joined : first, table));
-    table_cache_put(cache, group, *table);
+
+    /* If a table was rewritten since the read began, this may be its older version. */
+    GUARD(&cache->lock);
+    if (cache->rewrites == run->rewrites && !find(cache, group))
+        insert(cache, group, *table);
     return 0;
 }
 
@@ -195,6 +208,12 @@ int table_cache_get(struct table_cache *cache, uint64_t group, struct table **ta
     if (!run.strips)
         return -ENOMEM;
     int result = run_load(cache, &run, group, table);
+    if (result == -EIO) {
+        /* The page that the device cannot read may be a neighbour's. */
+        run.first = group;
+        run.groups = 1;
+        result = run_load(cache, &run, group, table);
+    }
     free(atomic_exchange(&cache->spare, run.strips));
     return result;
 }

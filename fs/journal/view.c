@@ -1,11 +1,16 @@
 #include "fs/journal/view.h"
 
+#include "fs/device/rescue.h"
+#include "fs/format/filler.h"
 #include "fs/format/object.h"
 
 #include <errno.h>
 
-/* How far to look for an object where the tables cannot be trusted. */
-enum { SEARCH_GROUPS_MAX = 64 };
+enum {
+    SEARCH_GROUPS_MAX = 64, /* how far to look for an object where the tables cannot be trusted */
+    UNLOCKED_TRIES = 3,
+    DIRECT_SAMPLE_PAGES = 256,
+};
 
 int view_init(struct view *view, const struct medium *medium, const uint8_t *journal,
               size_t cache_bytes)
@@ -16,6 +21,7 @@ int view_init(struct view *view, const struct medium *medium, const uint8_t *jou
     /* A stream of readers must not hold a commit up for ever. */
     pthread_rwlockattr_setkind_np(&attributes, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
     pthread_rwlock_init(&view->lock, &attributes);
+    pthread_rwlock_init(&view->still, &attributes);
     pthread_rwlockattr_destroy(&attributes);
     view->cache = table_cache_new(medium, cache_bytes);
     return view->cache ? overlay_init(&view->overlay, medium, journal) : -ENOMEM;
@@ -26,35 +32,44 @@ void view_free(struct view *view)
     overlay_free(&view->overlay);
     table_cache_free(view->cache);
     pthread_rwlock_destroy(&view->lock);
+    pthread_rwlock_destroy(&view->still);
 }
 
 int view_table(struct view *view, uint64_t group, struct table **table)
 {
+    pthread_rwlock_rdlock(&view->lock);
     struct table *newer = overlay_table(&view->overlay, group);
-    if (!newer)
-        return table_cache_get(view->cache, group, table);
-    *table = table_hold(newer);
-    return 0;
+    *table = newer ? table_hold(newer) : NULL;
+    pthread_rwlock_unlock(&view->lock);
+    return newer ? 0 : table_cache_get(view->cache, group, table);
 }
 
-int view_locate(struct view *view, const struct ref *ref, uint64_t pages[PIECES_MAX])
+/* Whether the result of view_table says that the table is lost, so that a search must do instead.
+ */
+static bool table_is_lost(int result)
+{
+    return result == -EBADMSG || result == -EIO;
+}
+
+/* Finds an object's group and entry by the tables alone. */
+static int find_entry(struct view *view, const struct ref *ref, uint64_t *group,
+                      struct placed *entry)
 {
     const struct geometry *geometry = &view->medium->geometry;
     uint64_t home = object_home(geometry, ref);
-    unsigned damaged = 0;
-    for (uint64_t i = 0; i < geometry->groups && damaged < SEARCH_GROUPS_MAX; i++) {
-        uint64_t group = (home + i) % geometry->groups;
+    unsigned lost = 0;
+    for (uint64_t i = 0; i < geometry->groups && lost < SEARCH_GROUPS_MAX; i++) {
+        *group = (home + i) % geometry->groups;
         CLEANUP(table_drop_at) struct table *table = NULL;
-        int result = view_table(view, group, &table);
-        if (result == -EBADMSG) {
-            damaged++;
+        int result = view_table(view, *group, &table);
+        if (table_is_lost(result)) {
+            lost++;
             continue;
         }
         TRY(result);
-        const struct placed *entry = table_find(table, ref);
-        if (entry) {
-            for (unsigned piece = 0; piece < PIECES_MAX; piece++)
-                pages[piece] = group_page(geometry, group, entry->slot[piece]);
+        const struct placed *found = table_find(table, ref);
+        if (found) {
+            *entry = *found;
             return 0;
         }
         if (table->passed == 0)
@@ -63,16 +78,33 @@ int view_locate(struct view *view, const struct ref *ref, uint64_t pages[PIECES_
     return -EBADMSG;
 }
 
+int view_count(struct view *view, const struct ref *ref, uint64_t *count)
+{
+    uint64_t group;
+    struct placed entry = {0};
+    int result = find_entry(view, ref, &group, &entry);
+    *count = entry.count;
+    return result == -EBADMSG ? 0 : result;
+}
+
+void view_gather(struct view *view, uint64_t page, uint32_t pages, uint8_t *out,
+                 struct buffer *reads)
+{
+    pthread_rwlock_rdlock(&view->lock);
+    overlay_gather(&view->overlay, page, pages, out, reads);
+    pthread_rwlock_unlock(&view->lock);
+}
+
 static int gather_cipher(struct view *view, const struct ref *ref, uint8_t *out,
                          struct buffer *extents)
 {
-    uint64_t starts[PIECES_MAX];
-    TRY(view_locate(view, ref, starts));
-    for (unsigned piece = 0; piece < PIECES_MAX; piece++) {
-        uint32_t pages = piece_pages(ref, piece);
-        if (pages)
-            overlay_gather(&view->overlay, starts[piece], pages, out, extents);
-        out += (size_t)pages * PAGE_BYTES;
+    uint64_t group;
+    struct placed entry;
+    TRY(find_entry(view, ref, &group, &entry));
+    for (unsigned piece = 0; piece < PIECES_MAX && piece_pages(ref, piece); piece++) {
+        view_gather(view, group_page(&view->medium->geometry, group, entry.slot[piece]),
+                    piece_pages(ref, piece), out, extents);
+        out += (size_t)piece_pages(ref, piece) * PAGE_BYTES;
     }
     return 0;
 }
@@ -80,11 +112,9 @@ static int gather_cipher(struct view *view, const struct ref *ref, uint8_t *out,
 void view_read_ciphers(struct view *view, struct object_read *reads, size_t count)
 {
     CLEANUP(buffer_free) struct buffer extents = {0};
-    pthread_rwlock_rdlock(&view->lock);
     for (size_t i = 0; i < count; i++)
         reads[i].result = gather_cipher(view, &reads[i].ref, reads[i].out, &extents);
     int result = extents_read(view->medium->device, &extents);
-    pthread_rwlock_unlock(&view->lock);
     for (size_t i = 0; result && i < count; i++)
         reads[i].result = result;
 }
@@ -95,9 +125,29 @@ bool view_matches(struct view *view, uint64_t page, uint32_t pages, const uint8_
     if (!stored)
         return false;
     CLEANUP(buffer_free) struct buffer reads = {0};
-    overlay_gather(&view->overlay, page, pages, stored, &reads);
+    view_gather(view, page, pages, stored, &reads);
     return extents_read(view->medium->device, &reads) == 0 &&
            memcmp(stored, data, (size_t)pages * PAGE_BYTES) == 0;
+}
+
+int view_lacks_direct_pieces(struct view *view)
+{
+    uint64_t pages[DIRECT_SAMPLE_PAGES];
+    size_t count = overlay_list_direct(&view->overlay, pages, DIRECT_SAMPLE_PAGES);
+    if (count == 0)
+        return 0;
+    AUTO_FREE uint8_t *data = pages_alloc(count);
+    if (!data)
+        return -ENOMEM;
+    CLEANUP(buffer_free) struct buffer reads = {0};
+    for (size_t i = 0; i < count; i++)
+        extents_add(&reads, pages[i], 1, data + i * PAGE_BYTES);
+    TRY(extents_rescue(view->medium->device, &reads));
+    size_t missing = 0;
+    for (size_t i = 0; i < count; i++)
+        missing += filler_matches(view->medium, pages[i], data + i * PAGE_BYTES);
+    /* One among several is damage to that page, and must not cost the commits. */
+    return missing >= min_u64(count, 2);
 }
 
 static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)
@@ -107,12 +157,12 @@ static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)
     if (!pages)
         return -ENOMEM;
     CLEANUP(buffer_free) struct buffer reads = {0};
-    /* The first table to say that nothing passed it may be one that was rolled back. */
+    /* A table which says that no object passed its group ends the search. But one such table may
+     * have been put back from an earlier time, so the search goes on to a second. */
     unsigned ends = 0;
     for (uint64_t i = 0; i < min_u64(geometry->groups, SEARCH_GROUPS_MAX) && ends < 2; i++) {
         uint64_t group = (object_home(geometry, ref) + i) % geometry->groups;
-        overlay_gather(&view->overlay, group_page(geometry, group, 0), geometry->group_pages, pages,
-                       &reads);
+        view_gather(view, group_page(geometry, group, 0), geometry->group_pages, pages, &reads);
         TRY(extents_read(view->medium->device, &reads));
         uint16_t slots[PIECES_MAX];
         if (object_search(view->medium, group, pages, ref, out, slots) == 0)
@@ -120,28 +170,35 @@ static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)
 
         CLEANUP(table_drop_at) struct table *table = NULL;
         int result = view_table(view, group, &table);
-        if (result < 0 && result != -EBADMSG)
+        if (result < 0 && !table_is_lost(result))
             return result;
         ends += table && table->passed == 0;
     }
     return -EBADMSG;
 }
 
+static int get_listed(struct view *view, const struct ref *ref, uint8_t *out)
+{
+    struct object_read read = {.ref = *ref, .out = out};
+    view_read_ciphers(view, &read, 1);
+    return read.result ? read.result : object_unseal(view->medium->keys, ref, out, out);
+}
+
 int view_get(struct view *view, const struct ref *ref, uint8_t *out)
 {
     if (ref_is_null(ref) || object_pages(ref->length) > view->medium->geometry.object_pages_max)
         return -EBADMSG;
-    struct object_read read = {.ref = *ref, .out = out};
-    view_read_ciphers(view, &read, 1);
-    int result = read.result;
-    if (result == 0)
-        result = object_unseal(view->medium->keys, ref, out, out);
+    int result = -EBADMSG;
+    for (int i = 0; i < UNLOCKED_TRIES && result == -EBADMSG; i++)
+        result = get_listed(view, ref, out);
     if (result != -EBADMSG)
         return result;
 
-    pthread_rwlock_rdlock(&view->lock);
-    result = search_groups(view, ref, out);
-    pthread_rwlock_unlock(&view->lock);
+    pthread_rwlock_rdlock(&view->still);
+    result = get_listed(view, ref, out);
+    if (result == -EBADMSG)
+        result = search_groups(view, ref, out);
+    pthread_rwlock_unlock(&view->still);
     return result;
 }
 
@@ -162,17 +219,43 @@ static int gather_home(struct view *view, uint64_t home, struct buffer *objects)
 
 int view_gather_home(struct view *view, uint64_t home, struct buffer *objects)
 {
-    pthread_rwlock_rdlock(&view->lock);
+    pthread_rwlock_rdlock(&view->still);
     int result = gather_home(view, home, objects);
-    pthread_rwlock_unlock(&view->lock);
+    pthread_rwlock_unlock(&view->still);
     return result;
+}
+
+void view_begin_flux(struct view *view)
+{
+    pthread_rwlock_wrlock(&view->still);
+    view->in_flux = true;
+}
+
+void view_end_flux(struct view *view)
+{
+    view->in_flux = false;
+    pthread_rwlock_unlock(&view->still);
+}
+
+static void begin_change(struct view *view)
+{
+    if (!view->in_flux)
+        pthread_rwlock_wrlock(&view->still);
+    pthread_rwlock_wrlock(&view->lock);
+}
+
+static void end_change(struct view *view)
+{
+    pthread_rwlock_unlock(&view->lock);
+    if (!view->in_flux)
+        pthread_rwlock_unlock(&view->still);
 }
 
 int view_install(struct view *view, const struct transaction *transaction)
 {
-    pthread_rwlock_wrlock(&view->lock);
+    begin_change(view);
     int result = overlay_apply(&view->overlay, transaction);
-    pthread_rwlock_unlock(&view->lock);
+    end_change(view);
     if (result == 0)
         view->superblock = transaction->superblock;
     return result;
@@ -185,7 +268,7 @@ static void keep_table(void *cache, uint64_t group, struct table *table)
 
 void view_settle(struct view *view)
 {
-    pthread_rwlock_wrlock(&view->lock);
+    begin_change(view);
     overlay_clear(&view->overlay, keep_table, view->cache);
-    pthread_rwlock_unlock(&view->lock);
+    end_change(view);
 }

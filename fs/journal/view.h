@@ -1,9 +1,10 @@
 /*
  * The committed store as readers see it: the overlay, over what is in place.
  *
- * One thread, the committer, changes a view. Only view_get and view_gather_home may be called by
- * others meanwhile; they take the read lock. The committer takes the write lock only to change
- * memory, and writes only pages that no reader is directed to.
+ * One thread, the committer, changes a view, and others may read it meanwhile. Neither waits for
+ * the other's device calls: a reader notes where an object lies, and fetches it with no lock held.
+ * If a commit has moved the object in between, the bytes fail to authenticate, and the reader looks
+ * again. Only after several failures, which mean damage, does it hold the view still to search.
  */
 #ifndef FS_JOURNAL_VIEW_H
 #define FS_JOURNAL_VIEW_H
@@ -16,8 +17,10 @@
 
 struct view {
     const struct medium *medium;
-    struct superblock superblock;
-    pthread_rwlock_t lock;
+    struct superblock superblock; /* the committer's alone */
+    pthread_rwlock_t still;       /* a reader that holds it keeps every object where it is */
+    bool in_flux;          /* the committer holds `still`, between view_begin_flux and its end */
+    pthread_rwlock_t lock; /* for the overlay; never held across I/O */
     struct overlay overlay;
     struct table_cache *cache;
 };
@@ -34,18 +37,31 @@ int view_gather_home(struct view *view, uint64_t home, struct buffer *objects);
 
 /* Takes a hold on a group's table. */
 int view_table(struct view *view, uint64_t group, struct table **table);
-/* Finds the page of the image at which each piece of an object starts, by the tables alone. */
-int view_locate(struct view *view, const struct ref *ref, uint64_t pages[PIECES_MAX]);
+/* Sets an object's count, which is 0 if no table that can be read lists it. */
+int view_count(struct view *view, const struct ref *ref, uint64_t *count);
+/* Of some pages of one group, copies out those that the overlay has, and adds extents for the rest.
+ */
+void view_gather(struct view *view, uint64_t page, uint32_t pages, uint8_t *out,
+                 struct buffer *reads);
 
 /* Whether some pages of one group can be read, and have these bytes. */
 bool view_matches(struct view *view, uint64_t page, uint32_t pages, const uint8_t *data);
+
+/* Returns 1 if pieces that the replayed records say were written in place are not there. No crash
+ * leaves that: such records were put back from an earlier time. */
+int view_lacks_direct_pieces(struct view *view);
 
 /* Shows readers a transaction that is durable. */
 int view_install(struct view *view, const struct transaction *transaction);
 /* Drops the overlay, once all of it has been written in place. */
 void view_settle(struct view *view);
 
-/* Reads ciphertext from where the tables say that it is, and checks nothing. Takes the lock. */
+/* Brackets transactions between which the tables and the pages disagree. A reader that cannot find
+ * its object meanwhile waits for the end. */
+void view_begin_flux(struct view *view);
+void view_end_flux(struct view *view);
+
+/* Reads ciphertext from where the tables say that it is, and checks nothing. */
 void view_read_ciphers(struct view *view, struct object_read *reads, size_t count);
 
 #endif

@@ -1,10 +1,23 @@
 #include "fs/store/batch.h"
 
-#include <stdlib.h>
+#include <errno.h>
 
 static uint64_t change_hash(const struct hash_link *link)
 {
     return ref_hash(&CONTAINER_OF(link, const struct change, link)->ref);
+}
+
+int change_seal(struct keys *keys, struct pool *pool, enum object_kind kind, const uint8_t *data,
+                size_t length, struct change **change)
+{
+    AUTO_FREE struct change *made = calloc(1, sizeof *made);
+    if (!made)
+        return -ENOMEM;
+    TRY(pool_take(pool, object_pages(length), &made->cipher));
+    made->ref = object_seal(keys, kind, data, length, made->cipher.data);
+    made->net = 1;
+    *change = TAKE(made);
+    return 0;
 }
 
 void change_free(struct change *change)
@@ -31,7 +44,7 @@ void batch_free(struct batch *batch)
     *batch = (struct batch){0};
 }
 
-static struct change *batch_find(const struct batch *batch, const struct ref *ref)
+struct change *batch_find(const struct batch *batch, const struct ref *ref)
 {
     if (batch->changes.count == 0)
         return NULL;
@@ -41,6 +54,12 @@ static struct change *batch_find(const struct batch *batch, const struct ref *re
             return change;
     }
     return NULL;
+}
+
+const struct change *batch_next(const struct batch *batch, const struct change *change)
+{
+    const struct hash_link *next = hash_next(&batch->changes, change ? &change->link : NULL);
+    return next ? CONTAINER_OF(next, const struct change, link) : NULL;
 }
 
 const uint8_t *batch_cipher(const struct batch *batch, const struct ref *ref)
@@ -97,4 +116,15 @@ void batch_add(struct batch *batch, struct change *change)
     hash_insert(&batch->changes, &change->link);
     batch->pages += charged_pages(change);
     batch->bytes += change_bytes(change);
+}
+
+int batch_add_copy(struct batch *batch, const struct change *change)
+{
+    struct change *copy = malloc(sizeof *copy);
+    if (!copy)
+        return -ENOMEM;
+    *copy =
+        (struct change){.ref = change->ref, .net = change->net, .cipher = {change->cipher.data}};
+    batch_add(batch, copy);
+    return 0;
 }

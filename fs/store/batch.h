@@ -3,6 +3,7 @@
 #define FS_STORE_BATCH_H
 
 #include "fs/device/pool.h"
+#include "fs/format/object.h"
 #include "fs/util/hash.h"
 
 struct change {
@@ -27,12 +28,21 @@ void batch_free(struct batch *batch);
 
 /* Takes over a change from malloc, and nets it with any other for the same object. */
 void batch_add(struct batch *batch, struct change *change);
+/* Adds a copy of a change, which only borrows its ciphertext. */
+int batch_add_copy(struct batch *batch, const struct change *change);
+/* The object's change, or NULL. */
+struct change *batch_find(const struct batch *batch, const struct ref *ref);
+/* The change after `change` in no useful order, the first for NULL, or NULL after the last. */
+const struct change *batch_next(const struct batch *batch, const struct change *change);
 /* The object's ciphertext, or NULL if the batch does not have it. */
 const uint8_t *batch_cipher(const struct batch *batch, const struct ref *ref);
 
 /* Sets an object's predecessor, if the batch adds that object. */
 void batch_pair(struct batch *batch, const struct ref *ref, const struct ref *predecessor);
 
+/* Encrypts an object, and makes a change that adds 1 to its count. */
+int change_seal(struct keys *keys, struct pool *pool, enum object_kind kind, const uint8_t *data,
+                size_t length, struct change **change);
 /* Accepts NULL. */
 void change_free(struct change *change);
 

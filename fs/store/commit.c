@@ -1,15 +1,17 @@
 #include "fs/store/commit.h"
 
 #include "fs/store/plan.h"
+#include "fs/store/relocation.h"
 
 #include <errno.h>
 
 struct commit {
-    struct journal *journal;
+    struct committer *committer;
+    struct view *view;
     const struct batch *batch;
     struct step *steps;
     size_t count;
-    bool loose;       /* how it is to end: as asked, or because a change was skipped */
+    bool loose;       /* how it was asked to end */
     size_t slice_max; /* steps to try at once */
 };
 
@@ -29,41 +31,84 @@ static int compare_additions_first(const void *a, const void *b)
     return order ? order : compare_homes(a, b);
 }
 
+/* Plans a slice again and again, until no table that it rests on is in doubt. */
+static int plan_trusted(struct commit *commit, struct slice slice, struct transaction *transaction)
+{
+    struct committer *committer = commit->committer;
+    slice.shut = &committer->trust.shut;
+    for (;;) {
+        int result = plan_slice(commit->view, &slice, transaction);
+        if (result == 0)
+            result = trust_look(&committer->trust, commit->view, transaction, &slice.doubted);
+        if (result != -EUCLEAN) {
+            committer->inexact |= transaction->superblock.loose;
+            return result;
+        }
+        transaction_free(transaction);
+        *transaction = (struct transaction){0};
+        TRY(trust_settle(&committer->trust, &committer->journal, slice.doubted));
+    }
+}
+
 /* Commits the steps from `first` up to `end` as one transaction, or returns -E2BIG. */
 static int commit_slice(struct commit *commit, size_t first, size_t end, const struct ref *root)
 {
-    struct view *view = &commit->journal->view;
-    struct slice slice = {commit->batch, commit->steps + first, end - first};
     CLEANUP(transaction_free) struct transaction transaction = {0};
-    TRY(plan_slice(view, &slice, &transaction));
-    commit->loose |= transaction.superblock.loose;
+    TRY(plan_trusted(commit, (struct slice){commit->batch, commit->steps + first, end - first},
+                     &transaction));
     transaction.superblock.root = *root;
-    transaction.superblock.loose = commit->loose || end < commit->count;
+    transaction.superblock.loose =
+        commit->loose || commit->committer->inexact || end < commit->count;
     if (transaction.tables.size == 0 &&
-        superblock_equal(&transaction.superblock, &view->superblock))
+        superblock_equal(&transaction.superblock, &commit->view->superblock))
         return 0;
-    return journal_commit(commit->journal, &transaction);
+    return journal_commit(&commit->committer->journal, &transaction);
+}
+
+/* Commits one step whose displacements alone overrun the journal, and then switches to the root. */
+static int commit_oversized(struct commit *commit, size_t step, const struct ref *root)
+{
+    CLEANUP(transaction_free) struct transaction transaction = {0};
+    TRY(plan_trusted(commit, (struct slice){commit->batch, commit->steps + step, 1, true},
+                     &transaction));
+    transaction.superblock.loose = true;
+    TRY(relocation_commit(&commit->committer->journal, &transaction));
+    return commit_slice(commit, step + 1, step + 1, root);
 }
 
 /* Commits steps in as many slices as it takes. The last of them switches to the root. */
 static int commit_slices(struct commit *commit, size_t first, size_t end, const struct ref *root)
 {
-    const struct ref old_root = commit->journal->view.superblock.root;
+    const struct ref old_root = commit->view->superblock.root;
     while (first < end) {
         size_t size = min_u64(commit->slice_max, end - first);
-        int result =
-            commit_slice(commit, first, first + size, first + size == end ? root : &old_root);
-        if (result == -E2BIG && size == 1)
-            return -ENOSPC;
-        if (result == -E2BIG) {
+        const struct ref *next_root = first + size == end ? root : &old_root;
+        int result = commit_slice(commit, first, first + size, next_root);
+        if (result == -E2BIG && size > 1) {
             commit->slice_max = (size + 1) / 2;
             continue;
         }
-        TRY(result);
+        TRY(result == -E2BIG ? commit_oversized(commit, first, next_root) : result);
         first += size;
         commit->slice_max += commit->slice_max / 8 + 1;
     }
     return 0;
+}
+
+/* -EOVERFLOW unless the first steps, which are the additions, fit beside all that is stored. */
+static int check_additions_fit(const struct commit *commit, size_t additions)
+{
+    uint64_t pages = commit->view->superblock.pages;
+    uint64_t most = max_u64(commit->view->medium->geometry.capacity, pages);
+    if (pages + commit->batch->pages <= most)
+        return 0;
+    for (size_t i = 0; i < additions; i++) {
+        const struct change *change = commit->steps[i].change;
+        uint64_t count;
+        TRY(view_count(commit->view, &change->ref, &count));
+        pages += count || !change->cipher.data ? 0 : object_pages(change->ref.length);
+    }
+    return pages > most ? -EOVERFLOW : 0;
 }
 
 /* Every state on the way holds all that its root reaches: additions go in under the old root, and
@@ -74,6 +119,7 @@ static int commit_split(struct commit *commit, const struct ref *root)
     size_t additions = 0;
     while (additions < commit->count && commit->steps[additions].change->net > 0)
         additions++;
+    TRY(check_additions_fit(commit, additions));
     commit->slice_max = commit->count / 2 + 1;
     TRY(commit_slices(commit, 0, additions, root));
     if (additions == 0)
@@ -81,19 +127,16 @@ static int commit_split(struct commit *commit, const struct ref *root)
     return commit_slices(commit, additions, commit->count, root);
 }
 
-int commit_batch(struct journal *journal, const struct batch *batch, const struct ref *root,
+int commit_batch(struct committer *committer, const struct batch *batch, const struct ref *root,
                  bool loose)
 {
     AUTO_FREE struct step *steps = malloc((batch->changes.count + 1) * sizeof *steps);
     if (!steps)
         return -ENOMEM;
-    struct commit commit = {journal, batch, steps, .loose = loose};
-    for (struct hash_link *at = hash_next(&batch->changes, NULL); at;
-         at = hash_next(&batch->changes, at)) {
-        const struct change *change = CONTAINER_OF(at, struct change, link);
-        steps[commit.count++] =
-            (struct step){object_home(&journal->medium->geometry, &change->ref), change};
-    }
+    struct commit commit = {committer, &committer->journal.view, batch, steps, .loose = loose};
+    const struct geometry *geometry = &committer->journal.medium->geometry;
+    for (const struct change *at = batch_next(batch, NULL); at; at = batch_next(batch, at))
+        steps[commit.count++] = (struct step){object_home(geometry, &at->ref), at};
     qsort(steps, commit.count, sizeof *steps, compare_homes);
     int result = commit_slice(&commit, 0, commit.count, root);
     return result == -E2BIG ? commit_split(&commit, root) : result;

@@ -2,12 +2,23 @@
 #ifndef FS_STORE_COMMIT_H
 #define FS_STORE_COMMIT_H
 
-#include "fs/journal/journal.h"
 #include "fs/store/batch.h"
+#include "fs/store/trust.h"
 
-/* Makes a batch durable, with this root. After -ENOSPC the device is consistent, as it would be
- * after a crash. */
-int commit_batch(struct journal *journal, const struct batch *batch, const struct ref *root,
+/* What the committing thread keeps from one commit to the next. */
+struct committer {
+    struct journal journal;
+    struct trust trust;
+    struct pool *pool;
+    /* Some change was skipped, or went round a shut group. Commits end loose until this is cleared.
+     */
+    bool inexact;
+};
+
+/* Makes a batch durable, with this root. -EOVERFLOW, before any change, if it has to be split and
+ * its additions do not fit before its releases. After -ENOSPC the device is consistent, as after a
+ * crash. */
+int commit_batch(struct committer *committer, const struct batch *batch, const struct ref *root,
                  bool loose);
 
 #endif

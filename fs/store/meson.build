@@ -1,10 +1,19 @@
 store_needs = [journal_dep]
 store_sources = [
+  'agenda.c',
   'batch.c',
   'blank.c',
   'commit.c',
+  'derive.c',
+  'exchange.c',
+  'patch.c',
+  'pieces.c',
   'plan.c',
+  'relocation.c',
+  'script.c',
+  'shadow.c',
   'store.c',
+  'trust.c',
 ]
 
 store_dep = declare_dependency(

@@ -1,16 +1,21 @@
 /*
  * A change can move objects in its home group and in those after it, up to the first that nothing
  * passes either before or after the change. So the definition is run on that window alone. That
- * gives the new tables; the pieces to write and erase are their difference from the old ones.
+ * gives the new tables; pieces.c turns their difference from the old ones into writes and erasures.
  */
 #include "fs/store/plan.h"
 
+#include "fs/store/pieces.h"
+
 #include <errno.h>
+
+/* An object must stay within the reach of a search from its home. */
+enum { SHUT_GROUPS_MAX = 32 };
 
 struct planner {
     struct view *view;
     const struct geometry *geometry;
-    const struct slice *slice;
+    struct slice *slice;
     struct transaction *transaction;
     size_t steps_done;
     size_t table_bytes;
@@ -19,6 +24,8 @@ struct planner {
     struct buffer objects; /* struct placed: the window's, in placement order */
     struct buffer offsets; /* uint64_t for each object */
     struct buffer loads;   /* struct group_load for each group */
+    struct buffer shut;    /* bool for each group */
+    unsigned shut_count;
 };
 
 static void planner_free(struct planner *planner)
@@ -26,6 +33,7 @@ static void planner_free(struct planner *planner)
     buffer_free(&planner->objects);
     buffer_free(&planner->offsets);
     buffer_free(&planner->loads);
+    buffer_free(&planner->shut);
 }
 
 static struct placed *window_objects(const struct planner *planner, size_t *count)
@@ -81,23 +89,50 @@ static int merge_table(struct planner *planner, const struct table *table)
         int order =
             left ? placement_compare(&objects[left - 1].ref, &table->entries[right - 1].ref) : -1;
         if (order == 0)
-            return -EBADMSG;
+            return -EUCLEAN;
         struct placed *out = &objects[left + right - 1];
         *out = order > 0 ? objects[--left] : table->entries[--right];
     }
     return 0;
 }
 
+static bool is_shut(const struct slice *slice, uint64_t group)
+{
+    for (size_t i = 0; i < slice->shut->size / sizeof group; i++)
+        if (((const uint64_t *)slice->shut->data)[i] == group)
+            return true;
+    return false;
+}
+
+/* Adds the next group to the window, and returns 1 if some object may have passed it. */
+static int take_group(struct planner *planner)
+{
+    struct slice *slice = planner->slice;
+    slice->doubted = window_group(planner, planner->window.groups++);
+    bool shut = is_shut(slice, slice->doubted);
+    write_bytes(&planner->shut, &shut, sizeof shut);
+    TRY(write_end(&planner->shut));
+    planner->window.shut = (const bool *)planner->shut.data;
+    if (shut) {
+        planner->transaction->superblock.loose = true;
+        return ++planner->shut_count > SHUT_GROUPS_MAX ? -EBADMSG : 1;
+    }
+    CLEANUP(table_drop_at) struct table *table = NULL;
+    int result = current_table(planner, slice->doubted, &table);
+    if (result < 0)
+        return result == -EBADMSG || result == -EIO ? -EUCLEAN : result;
+    TRY(merge_table(planner, table));
+    return table->passed > 0;
+}
+
 /* Takes in groups up to the next one that nothing passed, or until the window is the ring. */
 static int extend_window(struct planner *planner)
 {
-    for (bool passed = true; passed && planner->window.groups < planner->geometry->groups;) {
-        if (planner->window.groups == JOURNAL_GROUPS_MAX)
+    for (int passed = 1; passed && planner->window.groups < planner->geometry->groups;) {
+        if (planner->window.groups == JOURNAL_GROUPS_MAX && !planner->slice->unbounded)
             return -E2BIG;
-        CLEANUP(table_drop_at) struct table *table = NULL;
-        TRY(current_table(planner, window_group(planner, planner->window.groups++), &table));
-        TRY(merge_table(planner, table));
-        passed = table->passed > 0;
+        passed = take_group(planner);
+        TRY(passed);
     }
     return 0;
 }
@@ -171,6 +206,9 @@ static int keep_table(struct planner *planner, uint64_t group, struct table *tab
 {
     CLEANUP(table_drop_at) struct table *current = NULL;
     TRY(current_table(planner, group, &current));
+    /* The objects of a shut group are unknown, and may have passed this one. */
+    if (planner->shut_count && current->passed && !table->passed)
+        table->passed = 1;
     if (table_equal(current, table))
         return 0;
     place_slots(planner->geometry, table->entries, table->objects);
@@ -191,7 +229,7 @@ static int keep_table(struct planner *planner, uint64_t group, struct table *tab
     planner->table_bytes += table_bytes(table->objects);
     bool fits = count <= JOURNAL_GROUPS_MAX &&
                 planner->table_bytes / PAGE_BYTES < planner->geometry->journal_pages;
-    return fits ? 0 : -E2BIG;
+    return fits || planner->slice->unbounded ? 0 : -E2BIG;
 }
 
 static int keep_tables(struct planner *planner)
@@ -201,6 +239,8 @@ static int keep_tables(struct planner *planner)
     const uint64_t *offsets = (const uint64_t *)planner->offsets.data;
     const struct group_load *loads = (const struct group_load *)planner->loads.data;
     for (uint64_t offset = 0; offset < planner->window.groups; offset++) {
+        if (planner->window.shut[offset])
+            continue;
         CLEANUP(table_drop_at)
         struct table *table = table_new(loads[offset].objects, loads[offset].passed);
         if (!table)
@@ -217,7 +257,7 @@ static int keep_tables(struct planner *planner)
 static int plan_window(struct planner *planner)
 {
     planner->window = (struct window){planner->slice->steps[planner->steps_done].home, 0};
-    planner->objects.size = 0;
+    planner->objects.size = planner->shut.size = planner->shut_count = 0;
     while (planner->window.groups < planner->geometry->groups) {
         TRY(extend_window(planner));
         TRY(apply_changes(planner));
@@ -225,100 +265,10 @@ static int plan_window(struct planner *planner)
         if (placed)
             return placed < 0 ? placed : keep_tables(planner);
     }
-    return -ENOSPC;
+    return planner->shut_count ? -EBADMSG : -ENOSPC;
 }
 
-/* The entry of `table` for a ref, or NULL. Successive refs are in order, and `at` follows them. */
-static const struct placed *seek_entry(const struct table *table, uint32_t *at,
-                                       const struct ref *ref)
-{
-    for (; *at < table->objects; ++*at) {
-        if (ref_equal(&table->entries[*at].ref, ref))
-            return &table->entries[(*at)++];
-        if (placement_compare(&table->entries[*at].ref, ref) > 0)
-            break;
-    }
-    return NULL;
-}
-
-/* Erases the pieces that leave their slots, and notes every page that was in use. */
-static void plan_departures(struct planner *planner, const struct new_table *entry,
-                            const struct table *old, struct page_set *used)
-{
-    uint32_t at = 0;
-    for (const struct placed *object = old->entries; object < old->entries + old->objects;
-         object++) {
-        const struct placed *now = seek_entry(entry->table, &at, &object->ref);
-        for (unsigned i = 0; i < PIECES_MAX && piece_pages(&object->ref, i); i++) {
-            struct piece piece = {group_page(planner->geometry, entry->group, object->slot[i]),
-                                  piece_pages(&object->ref, i), PIECE_ERASED};
-            page_set_add(used, object->slot[i], piece.pages);
-            if (!now || now->slot[i] != object->slot[i])
-                write_bytes(&planner->transaction->pieces, &piece, sizeof piece);
-        }
-    }
-}
-
-/* A piece of an object that was put, or NULL. */
-static const uint8_t *fresh_piece(const struct planner *planner, const struct ref *ref,
-                                  unsigned index)
-{
-    const uint8_t *cipher = batch_cipher(planner->slice->batch, ref);
-    return cipher ? cipher + (size_t)index * piece_pages(ref, 0) * PAGE_BYTES : NULL;
-}
-
-/* A new object comes from the batch. A displaced one moves as ciphertext. */
-static int plan_arrival(struct planner *planner, const struct ref *ref, unsigned index,
-                        struct piece piece)
-{
-    piece.data = fresh_piece(planner, ref, index);
-    if (!piece.data) {
-        uint64_t starts[PIECES_MAX];
-        TRY(view_locate(planner->view, ref, starts));
-        piece.source = starts[index];
-    }
-    write_bytes(&planner->transaction->pieces, &piece, sizeof piece);
-    return 0;
-}
-
-/* Whoever puts an object that is stored already must not inherit damage to it. */
-static void plan_healing(struct planner *planner, const struct ref *ref, unsigned index,
-                         struct piece piece)
-{
-    piece.data = fresh_piece(planner, ref, index);
-    if (!piece.data || view_matches(planner->view, piece.page, piece.pages, piece.data))
-        return;
-    struct piece erased = {piece.page, piece.pages, PIECE_ERASED};
-    write_bytes(&planner->transaction->pieces, &erased, sizeof erased);
-    write_bytes(&planner->transaction->pieces, &piece, sizeof piece);
-}
-
-static int plan_arrivals(struct planner *planner, const struct new_table *entry,
-                         const struct table *old, const struct page_set *used)
-{
-    const struct table *table = entry->table;
-    uint32_t at = 0;
-    for (const struct placed *object = table->entries; object < table->entries + table->objects;
-         object++) {
-        const struct placed *was = seek_entry(old, &at, &object->ref);
-        for (unsigned i = 0; i < PIECES_MAX && piece_pages(&object->ref, i); i++) {
-            bool stays = was && was->slot[i] == object->slot[i];
-            if (stays && object->count <= was->count)
-                continue;
-            struct piece piece = {group_page(planner->geometry, entry->group, object->slot[i]),
-                                  piece_pages(&object->ref, i), PIECE_DIRECT};
-            if (page_set_meets(used, object->slot[i], piece.pages))
-                piece.fate = PIECE_JOURNALED;
-            if (stays)
-                plan_healing(planner, &object->ref, i, piece);
-            else
-                TRY(plan_arrival(planner, &object->ref, i, piece));
-        }
-    }
-    return write_end(&planner->transaction->pieces);
-}
-
-int plan_slice(struct view *view, const struct slice *slice, struct transaction *transaction)
+int plan_slice(struct view *view, struct slice *slice, struct transaction *transaction)
 {
     CLEANUP(planner_free)
     struct planner planner = {view, &view->medium->geometry, slice, transaction};
@@ -328,15 +278,5 @@ int plan_slice(struct view *view, const struct slice *slice, struct transaction 
         TRY(plan_window(&planner));
     if (transaction->superblock.pages > max_u64(planner.geometry->capacity, view->superblock.pages))
         return -ENOSPC;
-
-    size_t count;
-    const struct new_table *tables = transaction_tables(transaction, &count);
-    for (size_t i = 0; i < count; i++) {
-        CLEANUP(table_drop_at) struct table *old = NULL;
-        TRY(view_table(view, tables[i].group, &old));
-        struct page_set used = {0};
-        plan_departures(&planner, &tables[i], old, &used);
-        TRY(plan_arrivals(&planner, &tables[i], old, &used));
-    }
-    return 0;
+    return pieces_plan(view, slice->batch, transaction);
 }

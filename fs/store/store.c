@@ -2,7 +2,9 @@
 
 #include "fs/format/object.h"
 #include "fs/journal/recovery.h"
-#include "fs/store/commit.h"
+#include "fs/store/exchange.h"
+#include "fs/store/relocation.h"
+#include "fs/store/shadow.h"
 #include "fs/util/thread.h"
 
 #include <assert.h>
@@ -18,9 +20,10 @@ struct store {
     struct medium medium;
     bool read_only;
     struct pool *pool;
+    struct device *shadow; /* the medium's device, if a crashed store was finished in memory */
 
     /* The committing thread's. */
-    struct journal journal;
+    struct committer committer;
     int failure;
     bool has_cut;
     bool has_frozen;
@@ -34,6 +37,46 @@ struct store {
     bool at_rest;
 };
 
+int store_geometry_works(const struct geometry *geometry, struct cause *cause)
+{
+    return relocation_check_geometry(geometry, cause);
+}
+
+/* Replays the journal, unless its records only look like those of a crash. */
+static int load_journal(struct journal *journal, struct cause *cause)
+{
+    TRY(recovery_load(journal, cause));
+    int stale = view_lacks_direct_pieces(&journal->view);
+    if (stale > 0) {
+        journal_disown(journal);
+        journal->view.superblock = journal->epoch.base;
+    }
+    return stale < 0 ? stale : 0;
+}
+
+/* Finishes a commit that a crash stopped after its point of no return. If what is left to do cannot
+ * be read, the store opens all the same, with no usable root, so that a repair can salvage its
+ * objects. */
+static int resume_commit(struct store *store)
+{
+    struct journal *journal = &store->committer.journal;
+    const struct superblock *superblock = &journal->view.superblock;
+    if (!relocation_is_pending(superblock) && !exchange_may_be_pending(superblock))
+        return 0;
+    if (store->read_only) {
+        store->shadow = shadow_new(store->medium.device);
+        if (!store->shadow)
+            return -ENOMEM;
+        store->medium.device = store->shadow;
+    }
+    int result = relocation_is_pending(superblock) ? relocation_resume(journal) : 0;
+    if (result == 0 && exchange_may_be_pending(superblock))
+        result = exchange_resume(&store->committer);
+    if (result < 0 && result != -EBADMSG)
+        return result;
+    return store->read_only ? 0 : journal_rest(journal);
+}
+
 int store_open(const struct medium *medium, const struct store_options *options,
                struct store **store, struct cause *cause)
 {
@@ -43,20 +86,24 @@ int store_open(const struct medium *medium, const struct store_options *options,
     opened->medium = *medium;
     opened->read_only = options->read_only;
     pthread_mutex_init(&opened->lock, NULL);
-    TRY(journal_init(&opened->journal, &opened->medium,
-                     options->table_cache ? options->table_cache : TABLE_CACHE_DEFAULT));
+    struct journal *journal = &opened->committer.journal;
+    size_t table_cache = options->table_cache ? options->table_cache : TABLE_CACHE_DEFAULT;
+    TRY(journal_init(journal, &opened->medium, table_cache));
     if (options->journal_cache)
-        opened->journal.limit = min_u64(opened->journal.limit, options->journal_cache / PAGE_BYTES);
+        journal->limit = min_u64(journal->limit, options->journal_cache / PAGE_BYTES);
     TRY(batch_init(&opened->open));
-    opened->pool = pool_new(&medium->geometry);
+    opened->committer.pool = opened->pool = pool_new(&medium->geometry);
     if (!opened->pool)
         return -ENOMEM;
 
-    TRY(recovery_load(&opened->journal, cause));
+    TRY(load_journal(journal, cause));
     if (!options->read_only)
-        TRY(recovery_finish(&opened->journal));
-    opened->committed = opened->journal.view.superblock;
-    opened->at_rest = !opened->journal.dirty;
+        TRY(recovery_finish(journal));
+    TRY(resume_commit(opened));
+    opened->committer.trust.references = options->references;
+    opened->committer.trust.memory = table_cache;
+    opened->committed = journal->view.superblock;
+    opened->at_rest = !journal->dirty;
     *store = TAKE(opened);
     return 0;
 }
@@ -68,7 +115,10 @@ void store_close(struct store *store)
     batch_free(&store->open);
     batch_free(&store->frozen);
     pool_free(store->pool);
-    journal_free(&store->journal);
+    journal_free(&store->committer.journal);
+    trust_free(&store->committer.trust);
+    if (store->shadow)
+        store->shadow->close(store->shadow);
     pthread_mutex_destroy(&store->lock);
     free(store);
 }
@@ -101,7 +151,7 @@ int store_get(struct store *store, const struct ref *ref, uint8_t *out)
         memcpy(out, cipher, ref->length);
     pthread_mutex_unlock(&store->lock);
     if (!cipher)
-        return view_get(&store->journal.view, ref, out);
+        return view_get(&store->committer.journal.view, ref, out);
     struct seal seal = {.keys = store->medium.keys, .purpose = SEAL_OBJECT};
     crypto_peek(&seal, ref->label, out, ref->length, out);
     return 0;
@@ -109,7 +159,7 @@ int store_get(struct store *store, const struct ref *ref, uint8_t *out)
 
 void store_get_many(struct store *store, struct object_read *reads, size_t count)
 {
-    view_read_ciphers(&store->journal.view, reads, count);
+    view_read_ciphers(&store->committer.journal.view, reads, count);
     for (struct object_read *read = reads; read < reads + count; read++) {
         if (read->result || object_unseal(store->medium.keys, &read->ref, read->out, read->out))
             read->result = store_get(store, &read->ref, read->out);
@@ -121,14 +171,9 @@ int store_seal(struct store *store, enum object_kind kind, const uint8_t *data, 
 {
     if (length == 0 || length > (size_t)store->medium.geometry.object_pages_max * PAGE_BYTES)
         return -EINVAL;
-    AUTO_FREE struct sealed *made = calloc(1, sizeof *made);
-    if (!made)
-        return -ENOMEM;
-    struct change *change = &made->change;
-    TRY(pool_take(store->pool, object_pages(length), &change->cipher));
-    change->ref = object_seal(store->medium.keys, kind, data, length, change->cipher.data);
-    change->net = 1;
-    *sealed = TAKE(made);
+    struct change *change;
+    TRY(change_seal(store->medium.keys, store->pool, kind, data, length, &change));
+    *sealed = CONTAINER_OF(change, struct sealed, change);
     return 0;
 }
 
@@ -219,18 +264,29 @@ int store_freeze(struct store *store, const struct ref *root, bool loose)
     return 0;
 }
 
+static int commit_frozen(struct store *store)
+{
+    struct committer *committer = &store->committer;
+    if (store->frozen.changes.count)
+        TRY(trust_establish(&committer->trust, &committer->journal));
+    committer->inexact = false;
+    int result = commit_batch(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
+    if (result == -EOVERFLOW)
+        return exchange_commit(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
+    return result;
+}
+
 int store_commit(struct store *store)
 {
     if (store->failure || !store->has_frozen)
         return store->failure;
-    store->failure =
-        commit_batch(&store->journal, &store->frozen, &store->frozen_root, store->frozen_loose);
+    store->failure = commit_frozen(store);
 
     struct batch done = {0};
     pthread_mutex_lock(&store->lock);
-    store->at_rest = !store->failure && !store->journal.dirty;
+    store->at_rest = !store->failure && !store->committer.journal.dirty;
     if (!store->failure) {
-        store->committed = store->journal.view.superblock;
+        store->committed = store->committer.journal.view.superblock;
         done = store->frozen;
         store->frozen = (struct batch){0};
         store->has_frozen = false;
@@ -240,12 +296,19 @@ int store_commit(struct store *store)
     return store->failure;
 }
 
+int store_check(struct store *store)
+{
+    if (!store->failure)
+        store->failure = device_check(store->medium.device);
+    return store->failure;
+}
+
 int store_rest(struct store *store)
 {
     if (store->read_only)
-        return store->journal.dirty ? -EROFS : 0;
+        return store->committer.journal.dirty ? -EROFS : 0;
     TRY(store->failure);
-    store->failure = journal_rest(&store->journal);
+    store->failure = journal_rest(&store->committer.journal);
     TRY(store->failure);
     pool_trim(store->pool);
     pthread_mutex_lock(&store->lock);
@@ -259,7 +322,7 @@ int store_scan(struct store *store, uint64_t first, uint64_t end, store_visit *v
     CLEANUP(buffer_free) struct buffer found = {0};
     for (uint64_t home = first; home < min_u64(end, store->medium.geometry.groups); home++) {
         found.size = 0;
-        TRY(view_gather_home(&store->journal.view, home, &found));
+        TRY(view_gather_home(&store->committer.journal.view, home, &found));
         const struct placed *objects = (const struct placed *)found.data;
         for (size_t i = 0; i < found.size / sizeof *objects; i++)
             TRY(visit(context, &objects[i].ref, objects[i].count));

@@ -16,11 +16,19 @@
 
 #include "fs/device/device.h"
 #include "fs/format/object.h"
+#include "rbst/rbst.h"
 
 struct store;
 
 /* Writes and flushes every page but the headers: a store with no objects and the null root. */
 int store_format(const struct medium *medium, const struct progress *progress);
+
+/* -EINVAL, with the cause, for a derived geometry whose journal is too small for a full store. */
+int store_geometry_works(const struct geometry *geometry, struct cause *cause);
+
+/* Appends a struct ref to `refs` for each ref in an object's plaintext, or returns -EBADMSG. */
+typedef int store_references(const struct geometry *geometry, enum object_kind kind,
+                             struct rbst_bytes bytes, struct buffer *refs);
 
 struct store_options {
     bool read_only;     /* a crashed store is then recovered in memory alone */
@@ -28,6 +36,9 @@ struct store_options {
     /* Bytes of records after which a checkpoint comes early, since they are held in memory. 0 for
      * as many as the journal takes. */
     size_t journal_cache;
+    /* Lets the store check its tables against what its root reaches, and mend them. If NULL, it
+     * believes any table that is authentic. */
+    store_references *references;
 };
 
 /* Opens a store without reading all its tables, and replays its journal. */
@@ -91,8 +102,19 @@ void store_amend_pair(struct store *store, const struct ref *added, const struct
 /* Closes the batch that was set aside, or else the open one, to be committed with this root. No
  * other batch may be frozen. */
 int store_freeze(struct store *store, const struct ref *root, bool loose);
-/* Makes the frozen batch durable. Writes nothing if it changes nothing. */
+/*
+ * Makes the frozen batch durable. Writes nothing if it changes nothing. It fails only with the
+ * host, if both of these are within geometry.capacity:
+ *
+ * - the pages that it leaves;
+ * - the charged pages so far, and 4 * node_pages_max, and the pages of its additions. An addition
+ * that is paired counts only for 1/32 of a page, and for the pages by which it outgrows its
+ * predecessor.
+ */
 int store_commit(struct store *store);
+/* Whether the image is still ours: see the device's `check`. For the committing thread, when it has
+ * nothing to commit. A failure is final, like that of a commit. */
+int store_check(struct store *store);
 /* Moves every commit into place and returns the journal to filler. */
 int store_rest(struct store *store);
 

@@ -1,9 +1,15 @@
 model_dep = declare_dependency(
   dependencies: support_dep,
-  link_with: static_library('model', 'model.c', dependencies: support_dep),
+  link_with: static_library(
+    'model',
+    'model.c',
+    'outage.c',
+    '../crash/power.c',
+    dependencies: support_dep,
+  ),
 )
 
-foreach name : ['damage', 'device', 'lease', 'placement', 'store', 'threads']
+foreach name : ['damage', 'device', 'lease', 'limits', 'placement', 'store', 'tables', 'threads']
   test(
     'image ' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: model_dep),

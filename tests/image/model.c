@@ -15,6 +15,8 @@ struct model *model_new(const struct geometry *geometry, uint64_t seed)
 void model_plaintext(const struct model_object *object, uint8_t *out)
 {
     rng_fill(&(struct rng){object->seed}, out, object->ref.length);
+    if (object->version)
+        rng_fill(&(struct rng){object->seed + object->version}, out + 100, REF_SIZE);
 }
 
 static int put_object(struct store *store, struct model_object *object)
@@ -24,15 +26,20 @@ static int put_object(struct store *store, struct model_object *object)
     return store_put(store, object->ref.kind, plain, object->ref.length, &object->ref);
 }
 
-int model_put(struct model *model, struct store *store, uint32_t length)
+int model_put_object(struct model *model, struct store *store, struct model_object object)
 {
     assert_true(model->count < MODEL_OBJECTS_MAX);
-    struct model_object *object = &model->objects[model->count++];
-    *object = (struct model_object){.seed = rng_next(&model->rng), .count = 1};
-    object->ref.length = length;
-    object->ref.kind = OBJECT_DATA + rng_below(&model->rng, OBJECT_ROOT);
-    model->pages += object_pages(length);
-    return put_object(store, object);
+    model->objects[model->count] = object;
+    model->pages += object_pages(object.ref.length);
+    return put_object(store, &model->objects[model->count++]);
+}
+
+int model_put(struct model *model, struct store *store, uint32_t length)
+{
+    struct model_object object = {.seed = rng_next(&model->rng), .count = 1};
+    object.ref.length = length;
+    object.ref.kind = OBJECT_DATA + rng_below(&model->rng, OBJECT_ROOT);
+    return model_put_object(model, store, object);
 }
 
 int model_adjust(struct model *model, struct store *store, size_t index, int64_t change)
@@ -70,7 +77,7 @@ int model_churn(struct model *model, struct store *store, unsigned changes, uint
         size_t index = model->count ? rng_below(&model->rng, model->count) : 0;
         if (choice >= 3 && model->pages + object_pages(length) <= target)
             TRY(model_put(model, store, length));
-        else if (model->count && choice == 0)
+        else if (model->count && choice == 0 && !model->single_uses)
             TRY(model_adjust(model, store, index, 1));
         else if (model->count)
             TRY(model_adjust(model, store, index, -1));

@@ -7,17 +7,19 @@
 
 enum { MODEL_OBJECTS_MAX = 2048 };
 
-/* Its plaintext follows from the seed. */
+/* Its plaintext follows from the seed, and a few of its bytes from the version. */
 struct model_object {
     struct ref ref;
     uint64_t seed;
     uint64_t count;
+    uint64_t version;
 };
 
 struct model {
     struct rng rng;
     uint32_t length_max;
-    struct ref root; /* the first object, if there is one */
+    bool single_uses; /* churning raises no count */
+    struct ref root;  /* the first object, if there is one */
     uint64_t pages;
     size_t count;
     struct model_object objects[MODEL_OBJECTS_MAX];
@@ -35,6 +37,7 @@ void model_plaintext(const struct model_object *object, uint8_t *out);
 
 /* These change the model and the store's open batch alike, and return the store's result. */
 int model_put(struct model *model, struct store *store, uint32_t length);
+int model_put_object(struct model *model, struct store *store, struct model_object object);
 int model_adjust(struct model *model, struct store *store, size_t index, int64_t change);
 /* Some random changes, which tend towards `target` pages and never go above it. */
 int model_churn(struct model *model, struct store *store, unsigned changes, uint64_t target);

@@ -138,12 +138,12 @@ static void test_losing_every_table_loses_no_object(void **state)
     assert_int_equal(count_lost(scene, true), 0);
 
     struct store *store = store_opened(&scene->work, false);
-    uint64_t written = medium_memory(&scene->work)->pages_written;
     assert_ok(store_adjust(store, &scene->model->root, 1));
     assert_ok(store_freeze(store, &scene->model->root, false));
-    assert_int_equal(store_commit(store), -EBADMSG);
-    assert_int_equal(medium_memory(&scene->work)->pages_written, written);
+    assert_ok(store_commit(store));
+    assert_ok(store_rest(store));
     store_close(store);
+    assert_int_equal(count_lost(scene, true), 0);
 }
 
 static void test_putting_a_damaged_object_again_heals_it(void **state)

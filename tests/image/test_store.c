@@ -243,29 +243,6 @@ static void test_going_over_capacity_is_refused(void **state)
     }
 }
 
-static void test_one_change_that_overruns_the_journal_is_refused(void **state)
-{
-    (void)state;
-    struct geometry geometry = geometry_tiny(12);
-    geometry.journal_pages = 16;
-    geometry.group_pages = 64;
-    geometry.chunk_size = 16 * PAGE_BYTES;
-    FIXTURE(geometry, 9);
-    /* The first to displace another has 16 pages to journal, and a record to go with them. */
-    for (;;) {
-        CLEANUP(medium_free) struct medium before = medium_copy(&f.medium);
-        assert_ok(model_put(f.model, f.store, geometry.chunk_size));
-        if (model_commit(f.model, f.store) == 0) {
-            settle(&f);
-            continue;
-        }
-        assert_true(f.model->pages <= f.medium.geometry.capacity);
-        assert_refused(&f, -ENOSPC);
-        assert_int_equal(medium_difference(&f.medium, &before), -1);
-        return;
-    }
-}
-
 static void test_a_failed_commit_stops_writes_but_not_reads(void **state)
 {
     (void)state;
@@ -345,7 +322,6 @@ int main(void)
         cmocka_unit_test(test_opening_reads_no_table_and_a_get_reads_one_extent),
         cmocka_unit_test(test_work_larger_than_the_journal),
         cmocka_unit_test(test_going_over_capacity_is_refused),
-        cmocka_unit_test(test_one_change_that_overruns_the_journal_is_refused),
         cmocka_unit_test(test_a_failed_commit_stops_writes_but_not_reads),
         cmocka_unit_test(test_an_impossible_change_marks_the_store_loose),
         cmocka_unit_test(test_a_read_only_store_recovers_in_memory),

@@ -86,6 +86,75 @@ static void test_device_io_blocks_no_one(void **state)
     model_assert_image(model, &medium, NULL);
 }
 
+/* A device on which a read of objects, once armed, lasts as long as another thread's work. */
+struct stalled {
+    struct device device;
+    struct device *inner;
+    struct store *store;
+    struct model *churned;
+    bool armed;
+    int result;
+};
+
+static void *commit_and_rest(void *context)
+{
+    struct stalled *test = context;
+    test->result = model_churn(test->churned, test->store, 30, 100);
+    test->result = test->result ? test->result : model_commit(test->churned, test->store);
+    test->result = test->result ? test->result : store_rest(test->store);
+    return NULL;
+}
+
+/* Hangs if the reader holds a lock that the committing thread needs. */
+static int read_late(struct device *device, const struct extent *extents, size_t count)
+{
+    struct stalled *test = (struct stalled *)device;
+    if (test->armed) {
+        test->armed = false;
+        pthread_t thread;
+        assert_ok(pthread_create(&thread, NULL, commit_and_rest, test));
+        assert_ok(pthread_join(thread, NULL));
+        assert_ok(test->result);
+    }
+    return test->inner->read(test->inner, extents, count);
+}
+
+static int write_through(struct device *device, const struct extent *extents, size_t count)
+{
+    struct device *inner = ((struct stalled *)device)->inner;
+    return inner->write(inner, extents, count);
+}
+
+static int flush_nothing(struct device *device)
+{
+    (void)device;
+    return 0;
+}
+
+static void test_a_slow_read_blocks_no_commit(void **state)
+{
+    (void)state;
+    CLEANUP(medium_free) struct medium medium = medium_formatted(geometry_tiny(24));
+    AUTO_FREE struct model *kept = model_new(&medium.geometry, 4);
+    AUTO_FREE struct model *churned = model_new(&medium.geometry, 5);
+    struct stalled test = {
+        {read_late, write_through, flush_nothing}, medium.device, .churned = churned};
+    struct medium through = {&test.device, medium.keys, medium.geometry};
+    for (size_t table_cache = 0; table_cache < 2; table_cache++) {
+        struct store_options options = {.table_cache = table_cache};
+        assert_ok(store_open(&through, &options, &test.store, NULL));
+        assert_ok(model_churn(kept, test.store, 30, 60));
+        commit_and_rest(&test);
+        assert_ok(test.result);
+        for (int i = 0; i < 30; i++) {
+            test.armed = true;
+            model_assert_readable(kept, test.store);
+            assert_false(test.armed);
+        }
+        store_close(test.store);
+    }
+}
+
 static void *keep_using_store(void *context)
 {
     struct interrupted *test = context;
@@ -125,6 +194,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_device_io_blocks_no_one),
+        cmocka_unit_test(test_a_slow_read_blocks_no_commit),
         cmocka_unit_test(test_objects_stay_readable_while_they_are_displaced),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,149 @@
+#include "fs/store/pieces.h"
+
+#include <errno.h>
+
+/* An object that leaves its group, for another or for good. */
+struct leaver {
+    struct placed object;
+    uint64_t group;
+};
+
+struct difference {
+    struct view *view;
+    const struct batch *batch;
+    struct buffer *pieces;
+    struct buffer leavers; /* struct leaver, in placement order once they are all there */
+};
+
+static void difference_free(struct difference *difference)
+{
+    buffer_free(&difference->leavers);
+}
+
+static int compare_leavers(const void *a, const void *b)
+{
+    return placement_compare(&((const struct leaver *)a)->object.ref,
+                             &((const struct leaver *)b)->object.ref);
+}
+
+/* The entry of `table` for a ref, or NULL. Successive refs are in order, and `at` follows them. */
+static const struct placed *seek_entry(const struct table *table, uint32_t *at,
+                                       const struct ref *ref)
+{
+    for (; *at < table->objects; ++*at) {
+        if (ref_equal(&table->entries[*at].ref, ref))
+            return &table->entries[(*at)++];
+        if (placement_compare(&table->entries[*at].ref, ref) > 0)
+            break;
+    }
+    return NULL;
+}
+
+static int list_leavers(struct difference *difference, const struct new_table *entry)
+{
+    CLEANUP(table_drop_at) struct table *old = NULL;
+    TRY(view_table(difference->view, entry->group, &old));
+    uint32_t at = 0;
+    for (uint32_t i = 0; i < old->objects; i++) {
+        struct leaver leaver = {old->entries[i], entry->group};
+        if (!seek_entry(entry->table, &at, &leaver.object.ref))
+            write_bytes(&difference->leavers, &leaver, sizeof leaver);
+    }
+    return write_end(&difference->leavers);
+}
+
+static const struct leaver *find_leaver(const struct difference *difference, const struct ref *ref)
+{
+    struct leaver key = {{*ref}};
+    size_t count = difference->leavers.size / sizeof key;
+    return count ? bsearch(&key, difference->leavers.data, count, sizeof key, compare_leavers)
+                 : NULL;
+}
+
+/* Erases the pieces that leave their slots, and notes every page that was in use. */
+static void plan_departures(struct difference *difference, const struct new_table *entry,
+                            const struct table *old, struct page_set *used)
+{
+    const struct geometry *geometry = &difference->view->medium->geometry;
+    uint32_t at = 0;
+    for (const struct placed *object = old->entries; object < old->entries + old->objects;
+         object++) {
+        const struct placed *now = seek_entry(entry->table, &at, &object->ref);
+        for (unsigned i = 0; i < PIECES_MAX && piece_pages(&object->ref, i); i++) {
+            struct piece piece = {group_page(geometry, entry->group, object->slot[i]),
+                                  piece_pages(&object->ref, i), PIECE_ERASED};
+            page_set_add(used, object->slot[i], piece.pages);
+            if (!now || now->slot[i] != object->slot[i])
+                write_bytes(difference->pieces, &piece, sizeof piece);
+        }
+    }
+}
+
+/* Whoever puts an object that is stored already must not inherit damage to it. */
+static void plan_healing(struct difference *difference, const struct piece *piece)
+{
+    if (!piece->data || view_matches(difference->view, piece->page, piece->pages, piece->data))
+        return;
+    struct piece erased = {piece->page, piece->pages, PIECE_ERASED};
+    write_bytes(difference->pieces, &erased, sizeof erased);
+    write_bytes(difference->pieces, piece, sizeof *piece);
+}
+
+/* A new object comes from the batch. A displaced one, which was at `from`, moves as ciphertext. */
+static void plan_arrival(struct difference *difference, const struct leaver *from, uint64_t group,
+                         const struct placed *object, const struct page_set *used)
+{
+    const struct geometry *geometry = &difference->view->medium->geometry;
+    const uint8_t *cipher = batch_cipher(difference->batch, &object->ref);
+    for (unsigned i = 0; i < PIECES_MAX && piece_pages(&object->ref, i); i++) {
+        struct piece piece = {group_page(geometry, group, object->slot[i]),
+                              piece_pages(&object->ref, i), PIECE_DIRECT};
+        if (page_set_meets(used, object->slot[i], piece.pages))
+            piece.fate = PIECE_JOURNALED;
+        if (cipher)
+            piece.data = cipher + (size_t)i * piece_pages(&object->ref, 0) * PAGE_BYTES;
+        if (from)
+            piece.source = group_page(geometry, from->group, from->object.slot[i]);
+        if (!from || piece.source != piece.page)
+            write_bytes(difference->pieces, &piece, sizeof piece);
+        else if (object->count > from->object.count)
+            plan_healing(difference, &piece);
+    }
+}
+
+static int plan_group(struct difference *difference, const struct new_table *entry)
+{
+    CLEANUP(table_drop_at) struct table *old = NULL;
+    TRY(view_table(difference->view, entry->group, &old));
+    struct page_set used = {0};
+    plan_departures(difference, entry, old, &used);
+
+    const struct table *table = entry->table;
+    uint32_t at = 0;
+    for (const struct placed *object = table->entries; object < table->entries + table->objects;
+         object++) {
+        const struct placed *was = seek_entry(old, &at, &object->ref);
+        if (!was)
+            plan_arrival(difference, find_leaver(difference, &object->ref), entry->group, object,
+                         &used);
+        else if (object->count > was->count || memcmp(was->slot, object->slot, sizeof was->slot))
+            plan_arrival(difference, &(struct leaver){*was, entry->group}, entry->group, object,
+                         &used);
+    }
+    return write_end(difference->pieces);
+}
+
+int pieces_plan(struct view *view, const struct batch *batch, struct transaction *transaction)
+{
+    CLEANUP(difference_free) struct difference difference = {view, batch, &transaction->pieces};
+    size_t count;
+    const struct new_table *tables = transaction_tables(transaction, &count);
+    for (size_t i = 0; i < count; i++)
+        TRY(list_leavers(&difference, &tables[i]));
+    if (difference.leavers.size)
+        qsort(difference.leavers.data, difference.leavers.size / sizeof(struct leaver),
+              sizeof(struct leaver), compare_leavers);
+    for (size_t i = 0; i < count; i++)
+        TRY(plan_group(&difference, &tables[i]));
+    return 0;
+}

@@ -1,0 +1,257 @@
+/* A table that is damaged, unreadable or put back from an earlier time neither fails a commit nor
+ * costs an object. Nor does a page that the device cannot read, or an old journal. */
+#include "fs/format/table.h"
+#include "tests/image/model.h"
+#include "tests/support/unit.h"
+
+#include <errno.h>
+
+/* A device with a bad sector, which a write cures. */
+struct worn {
+    struct device device;
+    struct device *inner;
+    uint64_t bad_page; /* or 0 */
+};
+
+static bool meets_bad_page(const struct worn *worn, const struct extent *extents, size_t count)
+{
+    for (size_t i = 0; worn->bad_page && i < count; i++)
+        if (worn->bad_page - extents[i].page < extents[i].pages)
+            return true;
+    return false;
+}
+
+static int worn_read(struct device *device, const struct extent *extents, size_t count)
+{
+    struct worn *worn = (struct worn *)device;
+    return meets_bad_page(worn, extents, count) ? -EIO
+                                                : worn->inner->read(worn->inner, extents, count);
+}
+
+static int worn_write(struct device *device, const struct extent *extents, size_t count)
+{
+    struct worn *worn = (struct worn *)device;
+    if (meets_bad_page(worn, extents, count))
+        worn->bad_page = 0;
+    return worn->inner->write(worn->inner, extents, count);
+}
+
+static int worn_flush(struct device *device)
+{
+    (void)device;
+    return 0;
+}
+
+/* The root lists each use of an object of the model, and those refer to nothing. */
+static int list_references(const struct geometry *geometry, enum object_kind kind,
+                           struct rbst_bytes bytes, struct buffer *refs)
+{
+    (void)geometry;
+    struct reader reader = {bytes.data, bytes.size};
+    if (kind != OBJECT_ROOT || bytes.size < REF_SIZE || bytes_trim(bytes.data, REF_SIZE))
+        return 0;
+    for (read_ref(&reader); reader.left;) {
+        struct ref ref = read_ref(&reader);
+        write_bytes(refs, &ref, sizeof ref);
+    }
+    return write_end(refs);
+}
+
+/* Stands for a store that is too large to walk. */
+static int refuse_references(const struct geometry *geometry, enum object_kind kind,
+                             struct rbst_bytes bytes, struct buffer *refs)
+{
+    (void)geometry, (void)kind, (void)bytes, (void)refs;
+    return -E2BIG;
+}
+
+static int commit_with_root(const struct model *model, struct store *store)
+{
+    CLEANUP(buffer_free) struct buffer list = {0};
+    write_ref(&list, &(struct ref){0});
+    for (size_t i = 0; i < model->count; i++)
+        for (uint64_t use = 0; use < model->objects[i].count; use++)
+            write_ref(&list, &model->objects[i].ref);
+    struct store_state state;
+    store_state(store, &state);
+    struct ref root;
+    TRY(store_put(store, OBJECT_ROOT, list.data, list.size, &root));
+    if (!ref_is_null(&state.root))
+        TRY(store_adjust(store, &state.root, -1));
+    TRY(store_freeze(store, &root, state.loose));
+    return store_commit(store);
+}
+
+static struct store *store_with(const struct medium *medium, store_references *references)
+{
+    struct store *store = NULL;
+    assert_ok(store_open(medium, &(struct store_options){.references = references}, &store, NULL));
+    return store;
+}
+
+static void work(const struct medium *medium, struct model *model, store_references *references)
+{
+    CLEANUP(store_close_at) struct store *store = store_with(medium, references);
+    for (int i = 0; i < 3; i++) {
+        assert_ok(model_churn(model, store, 25, medium->geometry.capacity * 2 / 3));
+        assert_ok(commit_with_root(model, store));
+    }
+    assert_ok(store_rest(store));
+}
+
+struct scene {
+    struct medium older;
+    struct medium now;
+    struct model *model;
+};
+
+static struct scene scene_new(uint64_t seed)
+{
+    struct scene scene = {.now = medium_formatted(geometry_tiny(10))};
+    scene.model = model_new(&scene.now.geometry, seed);
+    work(&scene.now, scene.model, NULL);
+    scene.older = medium_copy(&scene.now);
+    work(&scene.now, scene.model, NULL);
+    return scene;
+}
+
+static void scene_free(struct scene *scene)
+{
+    medium_free(&scene->older);
+    medium_free(&scene->now);
+    free(scene->model);
+}
+
+static uint8_t *table_of(const struct medium *medium, uint64_t group)
+{
+    return memory_page(medium_memory(medium), table_page(&medium->geometry, group, 0));
+}
+
+enum harm { ZEROED, ROLLED_BACK, UNREADABLE, HARMS };
+
+/* Works on a copy of the scene in which one table is harmed, for two mounts. Returns whether it
+ * ends with the bytes of a copy that was not. */
+static bool work_with_harm(const struct scene *scene, enum harm harm, uint64_t group,
+                           store_references *references)
+{
+    CLEANUP(medium_free) struct medium sound = medium_copy(&scene->now);
+    CLEANUP(medium_free) struct medium harmed = medium_copy(&scene->now);
+    struct worn worn = {{worn_read, worn_write, worn_flush}, harmed.device};
+    struct medium through = {&worn.device, harmed.keys, harmed.geometry};
+    if (harm == ZEROED)
+        memset(table_of(&harmed, group), 0, PAGE_BYTES);
+    else if (harm == ROLLED_BACK)
+        memcpy(table_of(&harmed, group), table_of(&scene->older, group), PAGE_BYTES);
+    else
+        worn.bad_page = table_page(&harmed.geometry, group, 0);
+
+    AUTO_FREE struct model *model = malloc(sizeof *model);
+    const struct medium *media[] = {&sound, &through};
+    for (int i = 0; i < 2; i++) {
+        *model = *scene->model;
+        work(media[i], model, references);
+        work(media[i], model, references);
+    }
+    CLEANUP(store_close_at) struct store *store = store_opened(&through, true);
+    model_assert_readable(model, store);
+    return medium_difference(&sound, &harmed) == -1;
+}
+
+static void test_a_harmed_table_is_mended(void **state)
+{
+    (void)state;
+    for (unsigned seed = 0; seed < test_scaled(1); seed++) {
+        CLEANUP(scene_free) struct scene scene = scene_new(seed);
+        for (enum harm harm = ZEROED; harm < HARMS; harm++)
+            for (uint64_t group = 0; group < scene.now.geometry.groups; group++)
+                assert_true(work_with_harm(&scene, harm, group, list_references));
+    }
+}
+
+static void test_a_wary_store_goes_round_a_harmed_table(void **state)
+{
+    (void)state;
+    for (unsigned seed = 0; seed < test_scaled(2); seed++) {
+        CLEANUP(scene_free) struct scene scene = scene_new(seed);
+        /* Only a walk can show a count that is too low, so no object here has a second use. */
+        scene.model->single_uses = true;
+        struct store *store = store_with(&scene.now, NULL);
+        for (size_t i = 0; i < scene.model->count; i++)
+            assert_ok(
+                model_adjust(scene.model, store, i, 1 - (int64_t)scene.model->objects[i].count));
+        assert_ok(commit_with_root(scene.model, store));
+        assert_ok(store_rest(store));
+        store_close(store);
+        for (enum harm harm = ZEROED; harm < HARMS; harm++)
+            for (uint64_t group = 0; group < scene.now.geometry.groups; group++)
+                work_with_harm(&scene, harm, group, refuse_references);
+    }
+}
+
+static void test_every_table_may_be_lost_or_old_at_once(void **state)
+{
+    (void)state;
+    CLEANUP(scene_free) struct scene scene = scene_new(7);
+    CLEANUP(medium_free) struct medium harmed = medium_copy(&scene.now);
+    for (uint64_t group = 0; group < harmed.geometry.groups; group++) {
+        memcpy(table_of(&harmed, group), table_of(&scene.older, group), PAGE_BYTES);
+        table_of(&harmed, group)[0] ^= group % 2;
+    }
+    AUTO_FREE struct model *model = malloc(sizeof *model);
+    *model = *scene.model;
+    work(&harmed, model, list_references);
+    work(&scene.now, scene.model, list_references);
+    assert_int_equal(medium_difference(&harmed, &scene.now), -1);
+}
+
+static void test_an_old_count_does_not_erase_a_shared_object(void **state)
+{
+    (void)state;
+    CLEANUP(scene_free) struct scene scene = scene_new(8);
+    CLEANUP(medium_free) struct medium before = medium_copy(&scene.now);
+    for (int change = 1; change >= -1; change -= 2) {
+        CLEANUP(store_close_at) struct store *store = store_with(&scene.now, list_references);
+        for (size_t i = 0; i < scene.model->count; i++)
+            assert_ok(model_adjust(scene.model, store, i, change));
+        assert_ok(commit_with_root(scene.model, store));
+        assert_ok(store_rest(store));
+        if (change > 0)
+            memcpy(table_of(&scene.now, 0), table_of(&before, 0),
+                   before.geometry.groups * PAGE_BYTES);
+    }
+    assert_int_equal(medium_difference(&before, &scene.now), -1);
+}
+
+static void test_an_old_journal_on_the_state_that_it_followed_is_erased(void **state)
+{
+    (void)state;
+    CLEANUP(scene_free) struct scene scene = scene_new(10);
+    CLEANUP(medium_free) struct medium sound = medium_copy(&scene.now);
+    CLEANUP(medium_free) struct medium later = medium_copy(&scene.now);
+    struct store *store = store_opened(&later, false);
+    assert_ok(model_adjust(scene.model, store, 0, -(int64_t)scene.model->objects[0].count));
+    for (int i = 0; i < 18; i++)
+        assert_ok(model_put(scene.model, store, 100));
+    assert_ok(commit_with_root(scene.model, store));
+    store_close(store);
+
+    const struct geometry *geometry = &sound.geometry;
+    memcpy(memory_page(medium_memory(&scene.now), geometry->journal_start),
+           memory_page(medium_memory(&later), geometry->journal_start),
+           (size_t)geometry->journal_pages * PAGE_BYTES);
+    assert_int_equal(medium_difference(&scene.now, &sound), geometry->journal_start);
+    store_close(store_opened(&scene.now, false));
+    assert_int_equal(medium_difference(&scene.now, &sound), -1);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(test_a_harmed_table_is_mended),
+        cmocka_unit_test(test_a_wary_store_goes_round_a_harmed_table),
+        cmocka_unit_test(test_every_table_may_be_lost_or_old_at_once),
+        cmocka_unit_test(test_an_old_count_does_not_erase_a_shared_object),
+        cmocka_unit_test(test_an_old_journal_on_the_state_that_it_followed_is_erased),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
