@@ -1,4 +1,4 @@
-"""A change that was accepted is committed, however much it displaces and however small the journal."""
+"""An accepted change is committed, however much it displaces and however small the journal."""
 
 import errno
 import os
