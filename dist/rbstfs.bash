@@ -38,7 +38,7 @@ _rbstfs() {
     if [[ $previous == --options ]]; then
         _rbstfs_mount_options "$word"
     elif [[ $previous == --times ]]; then
-        _rbstfs_offer -W 'none explicit' -- "$word"
+        _rbstfs_offer -W 'none explicit files' -- "$word"
     elif [[ $previous == --disk ]]; then
         _rbstfs_offer -W 'ssd hdd network' -- "$word"
     elif [[ $value == COMMAND ]]; then

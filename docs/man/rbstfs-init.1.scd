@@ -32,6 +32,11 @@ holds until a snapshot or a reflink shares the file.
 	With *none*, the default, the image stores no times, and each reads as the
 	moment of mounting until it changes. With *explicit* it stores a
 	modification time that a program set by value, as *cp -p* and *tar* do.
+	With *files* it also stores the modification time of every file but a
+	directory, however it was set, so that *make* and *rsync -u* work from one
+	mount to the next. That shows the order in which the remaining files were
+	last changed, but nothing of what was deleted or overwritten. On a terminal
+	*init* says what the policy means. *rbstfs-clone*(1) can change it.
 
 *--like* _OTHER_
 	Take the key and every setting from the image _OTHER_, whose passphrase is

@@ -13,7 +13,8 @@ rbstfs-verify - prove that an image holds its contents and nothing else
 Works out from the header and the contents what every byte of _IMAGE_ should be,
 free space and journal included, and compares. It prints the root digest, which
 stands for all of the contents, and names each path that damage affects. It
-never writes, and works on read-only media.
+never writes, and works on read-only media. Stored modification times are
+contents, and can show when things were done, so it says how many there are.
 
 The exit status is 0 for a canonical image, and 1 for one that is damaged, needs
 recovery after a crash, or is not canonical. A file that goes on past the end of

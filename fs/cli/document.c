@@ -128,6 +128,7 @@ static json_t *describe_inventory(const struct inventory *inventory)
         {"symlinks", inventory->symlinks},
         {"special_files", inventory->special_files},
         {"linked_names", inventory->linked_names},
+        {"stored_times", inventory->stored_times},
         {0},
     };
     AUTO_JSON json_t *object = document_numbers(numbers);
@@ -189,6 +190,10 @@ void print_problems(const json_t *document)
 
 void print_verdict(const json_t *document)
 {
+    json_int_t times = member_number(json_object_get(document, "contents"), "stored_times");
+    if (times)
+        printf("the contents include %lld stored %s, which can show when things were done\n", times,
+               times == 1 ? "time" : "times");
     print_words(member_text(document, "verdict"));
     printf(": %s\n", member_text(document, "description"));
     if (member_text(document, "root_digest"))

@@ -61,12 +61,26 @@ static int apply_disk(struct cli *cli, const char *name, struct geometry *geomet
     return cli_misuse(cli, "--disk is 'ssd', 'hdd' or 'network', not '%s'", name);
 }
 
-static int apply_times(struct cli *cli, const char *times, struct geometry *geometry)
+const struct time_policy_words time_policies[TIMES_FILES + 1] = {
+    [TIMES_NONE] =
+        {"none",
+         "no time is stored, so after a remount make and rsync -u cannot tell which file is newer"},
+    [TIMES_EXPLICIT] =
+        {"explicit",
+         "times that a program sets, as cp -p does, are stored; that of an edit is not"},
+    [TIMES_FILES] = {"files", "the time of each file's last change is stored, which shows the "
+                              "order of the files that remain"},
+};
+
+static int apply_times(struct cli *cli, const char *name, struct geometry *geometry)
 {
-    if (strcmp(times, "none") != 0 && strcmp(times, "explicit") != 0)
-        return cli_misuse(cli, "--times is 'none' or 'explicit', not '%s'", times);
-    geometry->times = strcmp(times, "none") == 0 ? TIMES_NONE : TIMES_EXPLICIT;
-    return 0;
+    for (uint32_t times = TIMES_NONE; times <= TIMES_FILES; times++) {
+        if (strcmp(name, time_policies[times].name) != 0)
+            continue;
+        geometry->times = times;
+        return 0;
+    }
+    return cli_misuse(cli, "--times is 'files', 'none' or 'explicit', not '%s'", name);
 }
 
 /* As cli_option, for a verb that may not have the option at all. */

@@ -74,6 +74,8 @@ function drawVerdict() {
     Fill: percent(report.fill.pages / report.fill.capacity),
     [report.contents.complete ? "Names" : "Readable names"]: number(report.contents.names),
     Objects: number(report.fill.objects),
+    ...(report.contents.stored_times > 0 && {"Stored times":
+      `${number(report.contents.stored_times)}, which can show when things were done`}),
     "Root digest": name(report.root_digest || "unknown"),
   });
 }

@@ -86,12 +86,16 @@ static int run(struct cli *cli)
     AUTO_IMAGE struct image *image = NULL;
     TRY(cli_create(cli, path, &header, master, force, &image));
     TRY(write_empty_volume(cli, image));
-    return image_write_header(image);
+    TRY(image_write_header(image));
+    const struct time_policy_words *policy = &time_policies[header.geometry.times];
+    if (isatty(STDERR_FILENO))
+        cli_warn(cli, "--times %s: %s", policy->name, policy->meaning);
+    return STATUS_OK;
 }
 
 static const struct verb_option options[] = {
     {"size", "SIZE", "at least 16M; a block device's default is all of it"},
-    {"times", "POLICY", "store no times (none), or those set (explicit)"},
+    {"times", "POLICY", "which to store: none (default), explicit or files"},
     {"like", "OTHER", "take the key and settings of the image OTHER"},
     KDF_OPTIONS,
     GEOMETRY_OPTIONS,
@@ -106,8 +110,11 @@ const struct verb verb_init = {
     .details = "IMAGE is a file or a block device. Every page of it is written.\n"
                "Two images can be equal only under one header: copy an empty one, or use --like.\n"
                "On a spinning or network disk, --disk makes large files many times faster.\n"
+               "--times explicit stores the modification times that a program sets, as cp -p\n"
+               "does. --times files stores that of every file, which make and rsync -u need.\n"
                "--geometry is for tests and experiments.\n",
     .example = "rbstfs init vault.img --size 4G\n"
+               "rbstfs init work.img --size 4G --times files\n"
                "rbstfs init /dev/sdb1 --disk hdd\n"
                "rbstfs init twin.img --like vault.img",
     .options = options,

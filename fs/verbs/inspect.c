@@ -1,5 +1,6 @@
 #include "fs/report/inspection.h"
 
+#include "fs/cli/geometry_options.h"
 #include "fs/format/path.h"
 #include "fs/reader/randomness.h"
 
@@ -77,7 +78,7 @@ static int add_header(json_t *document, const struct image *image)
     json_t *object = document_numbers(fields);
     TRY(document_set(document, "header", object));
     bool equal = memcmp(image->copies, image->copies + PAGE_BYTES, PAGE_BYTES) == 0;
-    return document_merge(object, json_pack("{ss so sb}", "times", g->times ? "explicit" : "none",
+    return document_merge(object, json_pack("{ss so sb}", "times", time_policies[g->times].name,
                                             "salt", document_hex(header->salt, sizeof header->salt),
                                             "copies_equal", equal));
 }

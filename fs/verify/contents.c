@@ -61,8 +61,10 @@ static int check_bodies(struct contents_walk *walk, const struct record *record)
     return check_body(walk, &record->data, S_ISLNK(record->mode) ? ROLE_TARGET : ROLE_DATA);
 }
 
-static void take_stock(struct inventory *inventory, uint32_t mode)
+static void take_stock(struct inventory *inventory, const struct record *record)
 {
+    uint32_t mode = record->mode;
+    inventory->stored_times += record->has_time;
     if (S_ISDIR(mode))
         inventory->directories++;
     else if (S_ISREG(mode))
@@ -120,7 +122,7 @@ static int check_entry(struct contents_walk *walk, const struct descent_step *st
     }
     if (step->record.stub)
         return check_stub(walk, step);
-    take_stock(walk->inventory, step->record.mode);
+    take_stock(walk->inventory, &step->record);
     TRY(check_bodies(walk, &step->record));
     if (!S_ISDIR(step->record.mode))
         return 0;
@@ -160,6 +162,7 @@ static void finish_directory(struct contents_walk *walk)
 static int check_directories(struct contents_walk *walk, const struct root_object *root)
 {
     TRY(descent_enter(&walk->descent, &(struct descent_step){.record = root->directory}));
+    walk->inventory->stored_times += root->directory.has_time;
     TRY(check_bodies(walk, &root->directory));
     while (descent_level(&walk->descent, 0)) {
         struct descent_step step;
@@ -189,7 +192,7 @@ static int check_link(struct contents_walk *walk, const struct cursor *cursor,
         report(walk, problem);
     if (entry.role != LINK_GROUP)
         return 0;
-    take_stock(walk->inventory, entry.record.mode);
+    take_stock(walk->inventory, &entry.record);
     /* With name_links, the group's bodies were checked under each of its names. */
     return walk->request->name_links ? 0 : check_bodies(walk, &entry.record);
 }

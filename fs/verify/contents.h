@@ -15,7 +15,8 @@ struct inventory {
     uint64_t symlinks;
     uint64_t special_files;
     uint64_t linked_names;
-    bool complete; /* every ref could be followed, so the census is whole */
+    uint64_t stored_times; /* here the root counts too */
+    bool complete;         /* every ref could be followed, so the census is whole */
 };
 
 struct contents_request {
