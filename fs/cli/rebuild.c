@@ -3,6 +3,7 @@
 #include "crypto/secret.h"
 #include "fs/cli/geometry_options.h"
 #include "fs/cli/interruption.h"
+#include "fs/image/lease.h"
 #include "fs/transfer/rebuild.h"
 #include "fs/transfer/replacement.h"
 
@@ -48,6 +49,14 @@ static int fill(struct cli *cli, const struct rebuild *rebuild, struct image *im
     return error;
 }
 
+/* A writer that no lock shows may have used the image that is about to be replaced. Its work must
+ * not go, and what it did to the copying, whose result is given, must not pass for damage. */
+static int check_sole_writer(struct cli *cli, struct device *device, int result)
+{
+    int error = result == 0 ? lease_take(device) : result == -EBADMSG ? device_check(device) : 0;
+    return error ? cause_set(&cli->cause, error, "%s", cause_text(NULL, error)) : result;
+}
+
 static int write_file(struct cli *cli, const struct rebuild *rebuild,
                       const struct replacement *replacement, const struct header *header,
                       const uint8_t *master)
@@ -61,6 +70,8 @@ static int write_file(struct cli *cli, const struct rebuild *rebuild,
                                         "it is left behind, and the same command wipes it"};
     interruption_watch(&interruption);
     result = fill(cli, rebuild, image);
+    if (rebuild->replaced == rebuild->from->fd)
+        result = check_sole_writer(cli, rebuild->from->medium.device, result);
     if (result == 0)
         return replacement_finish(replacement, rebuild->replaced, image->fd, &cli->cause);
     replacement_abandon(replacement, image->fd);

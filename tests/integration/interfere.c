@@ -1,7 +1,7 @@
 /*
  * Preloaded into rbstfs, to make things happen at exact moments.
  *
- * INTERFERE_COMMAND runs after each of the first INTERFERE_TIMES reads of the file INTERFERE_FILE.
+ * INTERFERE_COMMAND runs at the first INTERFERE_TIMES reads or flushes of INTERFERE_FILE.
  * With INTERFERE_ERRNO, every fdatasync fails with that number.
  */
 #define _GNU_SOURCE
@@ -21,20 +21,27 @@ static int is_watched(int fd)
            file.st_dev == watched.st_dev && file.st_ino == watched.st_ino;
 }
 
-ssize_t pread64(int fd, void *data, size_t size, off64_t offset)
+static void interfere(int fd)
 {
     static int times;
-    ssize_t result = preadv64(fd, &(struct iovec){data, size}, 1, offset);
-    if (result > 0 && is_watched(fd) && times++ < atoi(getenv("INTERFERE_TIMES"))) {
+    if (is_watched(fd) && times++ < atoi(getenv("INTERFERE_TIMES"))) {
         unsetenv("LD_PRELOAD");
         if (system(getenv("INTERFERE_COMMAND")) != 0)
             abort();
     }
+}
+
+ssize_t pread64(int fd, void *data, size_t size, off64_t offset)
+{
+    ssize_t result = preadv64(fd, &(struct iovec){data, size}, 1, offset);
+    if (result > 0)
+        interfere(fd);
     return result;
 }
 
 int fdatasync(int fd)
 {
+    interfere(fd);
     const char *number = getenv("INTERFERE_ERRNO");
     if (!number)
         return (int)syscall(SYS_fdatasync, fd);

@@ -1,4 +1,4 @@
-"""pack destroys nothing unasked, and garbles nothing in silence."""
+"""pack and resize destroy nothing unasked, and garble nothing in silence."""
 
 import errno
 import itertools
@@ -11,7 +11,8 @@ import pytest
 
 from commands import Terminal
 from folders import folder_of, packed, refused, unpacked
-from harness import MIB, PASSPHRASE, TINY, assert_same_bytes, run, sh
+from harness import MIB, PASSPHRASE, RBSTFS, TINY, assert_same_bytes, run, sh
+from layer import Layer
 from syscalls import noise
 from trees import assert_same_tree
 
@@ -144,6 +145,18 @@ def test_a_failed_flush_gives_its_own_cause(lab, preload, busy, number):
     env = {**preload, "INTERFERE_ERRNO": str(number)}
     said = lab.image().run("pack", busy, env=env, status=2).stderr
     assert os.strerror(number) in said and "does not fit" not in said and "Read-only" not in said
+
+
+@pytest.mark.parametrize("wait, times", [("false", "1"), ("! cmp -s -n 8 $INTERFERE_FILE {}", "99")],
+                         ids=["before the copy", "after it"])
+def test_resize_spares_the_work_of_a_writer_that_no_lock_shows(lab, preload, busy, wait, times):
+    image = lab.image()
+    with Layer(image) as layer:
+        command = f"{RBSTFS} pack {layer.image} {busy} --passfile {lab.passfile}"
+        env = {**preload, "INTERFERE_FILE": f"{image}.rbstfs-tmp", "INTERFERE_TIMES": times,
+               "INTERFERE_COMMAND": f"{wait.format(image)} || {command}"}
+        assert "another writer" in image.run("resize", "--size", "17M", env=env, status=2).stderr
+    assert_same_bytes(image, packed(lab, busy))
 
 
 def fill(root):
