@@ -1,10 +1,14 @@
 #include "fs/census/sweep.h"
+#include "fs/transfer/dense_reads.h"
 #include "fs/transfer/mirror.h"
 #include "fs/transfer/transfer.h"
 
 #include <errno.h>
 
 enum { BATCH_BYTES = 64 << 20, SWEEP_BYTES = 128 << 20 };
+
+/* What is read at once: many times the largest object. */
+enum { READ_PAGES = 4096 };
 
 struct counted {
     struct ref ref;
@@ -14,7 +18,7 @@ struct counted {
 struct crossing {
     struct store *from;
     struct store *to;
-    uint8_t *object;
+    uint8_t *pages; /* READ_PAGES of them */
 };
 
 static int open_readable(const struct medium *medium, struct store **store, struct cause *cause)
@@ -37,22 +41,45 @@ static int gather(void *context, const struct ref *ref, uint64_t count)
     return write_end(context);
 }
 
-static int copy_object(const struct crossing *crossing, const struct counted *counted)
+/* Copies as many of the objects as can be read at once, and returns how many that was. */
+static ssize_t copy_some(const struct crossing *crossing, const struct counted *objects,
+                         size_t count)
 {
-    struct ref ref;
-    TRY(store_get(crossing->from, &counted->ref, crossing->object));
-    TRY(store_put(crossing->to, counted->ref.kind, crossing->object, counted->ref.length, &ref));
-    return counted->count > 1 ? store_adjust(crossing->to, &ref, (int64_t)counted->count - 1) : 0;
+    AUTO_FREE struct object_read *reads = calloc(min_u64(count, READ_PAGES), sizeof *reads);
+    if (!reads)
+        return -ENOMEM;
+    size_t taken = 0;
+    for (size_t used = 0; taken < min_u64(count, READ_PAGES); taken++) {
+        size_t pages = object_pages(objects[taken].ref.length);
+        if (used + pages > READ_PAGES)
+            break;
+        reads[taken].ref = objects[taken].ref;
+        reads[taken].out = crossing->pages + used * PAGE_BYTES;
+        used += pages;
+    }
+    store_get_many(crossing->from, reads, taken);
+    for (size_t i = 0; i < taken; i++) {
+        struct ref ref;
+        TRY(reads[i].result);
+        TRY(store_put(crossing->to, reads[i].ref.kind, reads[i].out, reads[i].ref.length, &ref));
+        if (objects[i].count > 1)
+            TRY(store_adjust(crossing->to, &ref, (int64_t)objects[i].count - 1));
+    }
+    return taken ? (ssize_t)taken : -EBADMSG;
 }
 
-/* Copies the objects whose home is this group. Until the last, the new store has no root. */
-static int copy_group(const struct crossing *crossing, uint64_t group)
+/* Copies the objects whose home groups are from `first` up to `end`, which lie close together.
+ * Until the last of all, the new store has no root. */
+static int copy_groups(const struct crossing *crossing, uint64_t first, uint64_t end)
 {
     CLEANUP(buffer_free) struct buffer list = {0};
-    TRY(store_scan(crossing->from, group, group + 1, gather, &list));
+    TRY(store_scan(crossing->from, first, end, gather, &list));
     const struct counted *objects = (const struct counted *)(const void *)list.data;
-    for (size_t i = 0; i < list.size / sizeof *objects; i++)
-        TRY(copy_object(crossing, &objects[i]));
+    for (size_t done = 0, count = list.size / sizeof *objects; done < count;) {
+        ssize_t copied = copy_some(crossing, objects + done, count - done);
+        TRY(copied);
+        done += copied;
+    }
 
     struct store_state state;
     store_state(crossing->to, &state);
@@ -65,18 +92,24 @@ static int copy_group(const struct crossing *crossing, uint64_t group)
 int transfer_objects(const struct medium *from, const struct medium *to,
                      const struct progress *progress, struct cause *cause)
 {
+    struct dense_reads dense;
+    struct medium densely = *from;
+    densely.device = dense_reads_init(&dense, from->device);
     CLEANUP(store_close_at) struct store *old = NULL;
     CLEANUP(store_close_at) struct store *new = NULL;
-    TRY(open_readable(from, &old, cause));
+    TRY(open_readable(&densely, &old, cause));
     TRY(store_format(to, progress));
     TRY(store_open(to, &(struct store_options){0}, &new, cause));
-    AUTO_FREE uint8_t *object = pages_alloc(from->geometry.object_pages_max);
-    if (!object)
+    AUTO_FREE uint8_t *pages = pages_alloc(READ_PAGES);
+    if (!pages)
         return -ENOMEM;
 
-    for (uint64_t group = 0; group < from->geometry.groups; group++) {
-        TRY(copy_group(&(struct crossing){old, new, object}, group));
-        progress_show(progress, "copying", group + 1, from->geometry.groups);
+    uint64_t groups = from->geometry.groups;
+    uint64_t step = divide_up(READ_PAGES, from->geometry.group_pages);
+    for (uint64_t first = 0; first < groups; first += step) {
+        uint64_t end = min_u64(groups, first + step);
+        TRY(copy_groups(&(struct crossing){old, new, pages}, first, end));
+        progress_show(progress, "copying", end, groups);
     }
     struct store_state before;
     struct store_state after;

@@ -3,6 +3,7 @@
 #include "fs/transfer/file_tree.h"
 #include "fs/transfer/xattrs.h"
 #include "fs/util/hash.h"
+#include "fs/volume/data/walk_ahead.h"
 
 #include <errno.h>
 #include <string.h>
@@ -15,6 +16,7 @@ struct volume_tree {
     struct inode *top;
     struct buffer below; /* a held inode for each directory from there to the current one */
     struct inode *file;  /* held */
+    bool walking;        /* through all of it, so that it pays to read ahead */
 };
 
 struct gathering {
@@ -87,6 +89,8 @@ static int volume_tree_list(struct file_tree *tree, const char *after, struct bu
         *more = gather_past_damage(volume, directory, &gathering) == 0;
     else
         *more = !error && names->size >= LISTING_BYTES;
+    if (inside_of(tree)->walking)
+        volume_walk_ahead(volume, directory, after);
     return error;
 }
 
@@ -123,6 +127,8 @@ static int volume_tree_descend(struct file_tree *tree, const char *name)
 {
     struct volume_tree *inside = inside_of(tree);
     struct inode *child;
+    if (inside->walking)
+        volume_walk_ahead(inside->volume, file_tree_directory(tree), name);
     TRY(volume_lookup(inside->volume, file_tree_directory(tree), name, &child));
     write_bytes(&inside->below, &child, sizeof(struct inode *));
     if (inside->below.failed)
@@ -138,8 +144,10 @@ static int volume_tree_ascend(struct file_tree *tree)
     return 0;
 }
 
+/* A walk begins with this. */
 static int volume_tree_rewind(struct file_tree *tree)
 {
+    inside_of(tree)->walking = true;
     while (inside_of(tree)->below.size)
         volume_tree_ascend(tree);
     return 0;

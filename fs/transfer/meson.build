@@ -17,6 +17,7 @@ transfer_dep = declare_dependency(
     'archive/spool.c',
     'archive/write.c',
     'clone.c',
+    'dense_reads.c',
     'estimate.c',
     'file_tree.c',
     'file_tree_host.c',

@@ -17,6 +17,7 @@ volume_sources = [
   'data/file.c',
   'data/prefetch.c',
   'data/reservation.c',
+  'data/walk_ahead.c',
   'inode.c',
   'names/dentry.c',
   'names/link_tree.c',

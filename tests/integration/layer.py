@@ -66,5 +66,9 @@ class Layer:
         """How many such calls have arrived."""
         return self._counts(call)[0]
 
+    def waiting(self, call):
+        """How many such calls are being delayed or held."""
+        return self._counts(call)[1]
+
     def await_held(self, call, count=1):
         wait_until(lambda: self._counts(call)[1] >= count, f"a {call} was held")
