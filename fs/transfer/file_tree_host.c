@@ -103,7 +103,7 @@ static int read_target(int directory, const char *name, struct tree_file *file)
     ssize_t length = readlinkat(directory, name, file->target, sizeof file->target);
     if (length < 0)
         return errno == EINVAL ? -EAGAIN : -errno;
-    if (length > TARGET_BYTES_MAX)
+    if ((size_t)length > TARGET_BYTES_MAX)
         return -ENAMETOOLONG;
     file->target[length] = '\0';
     return 0;

@@ -15,6 +15,7 @@ transfer_dep = declare_dependency(
     'archive/load.c',
     'archive/members.c',
     'archive/spool.c',
+    'archive/times.c',
     'archive/write.c',
     'clone.c',
     'dense_reads.c',

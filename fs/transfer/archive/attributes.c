@@ -295,14 +295,3 @@ int attributes_to_entry(const struct buffer *xattrs, struct archive_entry *entry
     }
     return 0;
 }
-
-void entry_mark_timeless(struct archive_entry *entry)
-{
-    archive_entry_set_ctime(entry, 0, 1);
-}
-
-bool entry_has_time(struct archive_entry *entry)
-{
-    bool marked = archive_entry_ctime(entry) == 0 && archive_entry_ctime_nsec(entry) == 1;
-    return archive_entry_mtime_is_set(entry) && !marked;
-}

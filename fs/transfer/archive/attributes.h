@@ -15,9 +15,4 @@ int attributes_from_entry(struct archive_entry *entry, struct buffer *xattrs, mo
 /* The entry must have its mode already. */
 int attributes_to_entry(const struct buffer *xattrs, struct archive_entry *entry);
 
-/* Every member of a tar has a modification time. One that a volume does not store is written as 0,
- * and marked by a change time of one nanosecond, which no real file has. */
-void entry_mark_timeless(struct archive_entry *entry);
-bool entry_has_time(struct archive_entry *entry);
-
 #endif

@@ -2,6 +2,7 @@
 
 #include "fs/transfer/archive/attributes.h"
 #include "fs/transfer/archive/input.h"
+#include "fs/transfer/archive/times.h"
 
 #include <errno.h>
 #include <string.h>
@@ -145,7 +146,7 @@ static struct member_file describe(struct loading *loading, struct archive_entry
         .device = S_ISCHR(mode) || S_ISBLK(mode) ? archive_entry_rdev(entry) : 0,
         .size = S_ISREG(mode) ? archive_entry_size(entry) : 0,
         .number = ++loading->files,
-        .time = {archive_entry_mtime(entry), archive_entry_mtime_nsec(entry)},
+        .time = {entry_seconds(entry), archive_entry_mtime_nsec(entry)},
         .has_time = entry_has_time(entry),
         .data = {loading->loaded->spool, loading->source->geometry->chunk_size},
     };

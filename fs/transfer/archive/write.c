@@ -1,6 +1,7 @@
 /* A volume as a pax archive: each directory before what it holds, and names in byte order. */
 #include "fs/transfer/archive/archive.h"
 #include "fs/transfer/archive/attributes.h"
+#include "fs/transfer/archive/times.h"
 #include "fs/transfer/host.h"
 #include "fs/transfer/linked_files.h"
 
@@ -81,7 +82,7 @@ static int describe(struct archiving *archiving)
     archive_entry_set_rdev(entry, file->stat.st_rdev);
     archive_entry_set_size(entry, 0);
     if (file->has_time)
-        archive_entry_set_mtime(entry, file->stat.st_mtim.tv_sec, file->stat.st_mtim.tv_nsec);
+        TRY(entry_set_time(entry, file->stat.st_mtim.tv_sec, file->stat.st_mtim.tv_nsec));
     else if (archiving->options->stores_times)
         entry_mark_timeless(entry);
     if (S_ISLNK(file->stat.st_mode)) {
