@@ -53,7 +53,7 @@ static int fill(struct cli *cli, const struct rebuild *rebuild, struct image *im
  * not go, and what it did to the copying, whose result is given, must not pass for damage. */
 static int check_sole_writer(struct cli *cli, struct device *device, int result)
 {
-    int error = result == 0 ? lease_take(device) : result == -EBADMSG ? device_check(device) : 0;
+    int error = result == 0 || result == -EBADMSG ? lease_take(device) : 0;
     return error ? cause_set(&cli->cause, error, "%s", cause_text(NULL, error)) : result;
 }
 

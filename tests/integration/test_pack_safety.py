@@ -147,8 +147,9 @@ def test_a_failed_flush_gives_its_own_cause(lab, preload, busy, number):
     assert os.strerror(number) in said and "does not fit" not in said and "Read-only" not in said
 
 
-@pytest.mark.parametrize("wait, times", [("false", "1"), ("! cmp -s -n 8 $INTERFERE_FILE {}", "99")],
-                         ids=["before the copy", "after it"])
+@pytest.mark.parametrize("wait, times", [
+    ("false", "1"), ("! cmp -s -n 8 $INTERFERE_FILE {}", "99"),
+], ids=["before the copy", "once it has its header"])
 def test_resize_spares_the_work_of_a_writer_that_no_lock_shows(lab, preload, busy, wait, times):
     image = lab.image()
     with Layer(image) as layer:
