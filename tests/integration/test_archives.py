@@ -185,7 +185,7 @@ def test_a_zip_from_a_file_or_a_pipe(lab):
     (folder / "to").symlink_to("run")
     archive = lab.name("zip")
     archive.write_bytes(zip_of({
-        f"d/{COMPOSED}": (stat.S_IFREG | 0o644, noise(5 * CHUNK)),
+        f"d/{COMPOSED}": (stat.S_IFREG, noise(5 * CHUNK)),
         "run": (stat.S_IFREG | 0o4700, b"#!"), "to": (stat.S_IFLNK | 0o777, b"run")}))
     image = lab.image(**SMALL)
     image.run("pack", "--archive", archive)
@@ -294,6 +294,15 @@ def test_losses_on_the_way_out_are_named(lab):
     image = packed(lab, folder, **SMALL)
     refused(image, "unpack", "--archive", lab.name("tar"), saying="cannot hold a socket")
     refused(lab.empty(), "unpack", "--archive", "/dev/full", saying="No space left")
+
+
+def test_damage_deep_in_a_file_leaves_no_whole_archive(lab):
+    image = with_damaged_file(lab, {"a": noise(MIB), "m": noise(MIB) + noise(CHUNK, 1)}, "m")
+    refused(image, "unpack", "--archive", lab.path / "out", saying="--exclude", status=1)
+    assert not (lab.path / "out").exists()
+    part = image.run("unpack", "--archive", "-", text=False, status=1).stdout
+    run("tar", "-t", input=part, text=False, status=2)
+    assert tarfile.open(fileobj=io.BytesIO(to_archive(image, "--exclude=m"))).getnames()[1] == "./a"
 
 
 @pytest.mark.parametrize("arguments, saying", [

@@ -137,6 +137,8 @@ static struct member_file describe(struct loading *loading, struct archive_entry
     bool has_owner = !input_is_zip(loading->input);
     if (S_ISLNK(mode))
         mode = S_IFLNK | ACCESSPERMS;
+    if (!has_owner && !(mode & ALLPERMS)) /* some writers of zips leave them out */
+        mode |= S_ISDIR(mode) ? 0755 : 0644;
     if (!has_owner && !S_ISDIR(mode)) /* they would now run as whoever packs them */
         mode &= ~(S_ISUID | S_ISGID);
     return (struct member_file){
