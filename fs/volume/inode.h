@@ -48,7 +48,7 @@ struct directory {
     uint64_t dentries;     /* in memory */
     struct dentry *dirty;  /* the newest first */
     struct dentry *cursor; /* where a walk of the dirty directories has got to */
-    struct backlog backlog;
+    struct tree_backlog backlog;
     struct additions additions;
     uint32_t captured; /* dentries; not 0 while a snapshot rebuilds the tree */
     uint32_t rebuild;  /* then its index in that snapshot */

@@ -31,7 +31,7 @@ struct profile {
     bool fills;
 };
 
-struct tally {
+struct outcomes {
     unsigned states;
     unsigned in_recovery;
     unsigned loose;
@@ -46,7 +46,7 @@ struct trial {
     struct rng rng;
     struct buffer allowed;   /* struct digest, for each step since the last sync */
     struct buffer recovered; /* struct digest, for each cut during this step */
-    struct tally *tally;
+    struct outcomes *tally;
 };
 
 static void expect(struct trial *trial, bool condition, const char *otherwise)
@@ -184,7 +184,7 @@ static void run_workload(struct trial *trial, const struct profile *profile, uin
 }
 
 static void run_trial(const struct profile *profile, uint64_t seed, enum flush_kind ignored,
-                      struct tally *tally)
+                      struct outcomes *tally)
 {
     struct geometry geometry = geometry_tiny(profile->groups);
     geometry.pages = geometry.pages - geometry.journal_pages + profile->journal_pages;
@@ -207,9 +207,9 @@ static void run_trial(const struct profile *profile, uint64_t seed, enum flush_k
     buffer_free(&trial.recovered);
 }
 
-static struct tally run_until(const struct profile *profile, unsigned states)
+static struct outcomes run_until(const struct profile *profile, unsigned states)
 {
-    struct tally tally = {0};
+    struct outcomes tally = {0};
     for (uint64_t seed = 1; tally.states < test_scaled(states) / THINNING; seed++) {
         run_trial(profile, seed, FLUSH_NONE, &tally);
         if (tally.wrong)
@@ -259,7 +259,7 @@ static void test_every_flush_is_needed(void **state)
     struct profile profile = pressed;
     profile.steps = 40;
     for (enum flush_kind kind = FLUSH_NONE + 1; kind < FLUSH_KINDS; kind++) {
-        struct tally tally = {0};
+        struct outcomes tally = {0};
         for (uint64_t seed = 1; seed <= 8 && !tally.wrong; seed++)
             run_trial(&profile, seed, kind, &tally);
         if (!tally.wrong)

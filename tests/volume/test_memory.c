@@ -1,6 +1,7 @@
 /* What leaves memory comes back the same, and what is read ahead spares later reads. */
 #include "tests/volume/fixture.h"
 
+#include <malloc.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -106,6 +107,48 @@ static void committed_inodes_leave_memory(void **state)
     }
 }
 
+/* The heap that stays in use for each of many files that were changed and then forgotten. */
+static size_t bytes_kept(bool linked)
+{
+    enum { FILES = 3000 };
+    struct fixture fixture;
+    fixture_start(&fixture, geometry_tiny(800), 0);
+    char name[NAME_SIZE];
+    for (int i = 0; i < FILES; i++) {
+        snprintf(name, sizeof name, "%d", i);
+        struct inode *file = fixture_make(&fixture, NULL, name, S_IFREG);
+        snprintf(name, sizeof name, "link%d", i);
+        assert_ok(linked ? volume_link(fixture.volume, file, volume_root(fixture.volume), name)
+                         : 0);
+    }
+    fixture.options.memory = 64 << 10; /* so that the caches are full from the start */
+    fixture_reopen(&fixture);
+    size_t before = 0;
+    for (int i = 0; i < FILES; i++) {
+        snprintf(name, sizeof name, "%d", i);
+        struct inode *file = fixture_find(&fixture, name);
+        assert_ok(volume_setattr(fixture.volume, file, SET_ATIME, &(struct stat){.st_atim = {i}}));
+        volume_forget(fixture.volume, file, 1);
+        if (i == FILES / 3 || i == FILES - 1)
+            assert_ok(volume_rest(fixture.volume));
+        before = i == FILES / 3 ? mallinfo2().uordblks : before;
+    }
+    size_t kept = (mallinfo2().uordblks - before) / (FILES - FILES / 3);
+    assert_int_equal(fixture_stat(&fixture, linked ? "link7" : "7").st_atim.tv_sec, 7);
+    assert_ok(volume_close(fixture.volume));
+    medium_free(&fixture.medium);
+    return kept;
+}
+
+static void hard_links_cost_what_plain_files_do(void **state)
+{
+    (void)state;
+    size_t plain = bytes_kept(false);
+    size_t linked = bytes_kept(true);
+    print_message("bytes kept for each file: %zu plain, %zu with two names\n", plain, linked);
+    assert_in_range(linked, 0, plain + plain / 4);
+}
+
 static void look_up(struct fixture *fixture, int number)
 {
     char name[NAME_SIZE];
@@ -153,6 +196,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(times_outlive_their_inodes),
         cmocka_unit_test(committed_inodes_leave_memory),
+        cmocka_unit_test(hard_links_cost_what_plain_files_do),
         cmocka_unit_test(a_directory_that_is_searched_often_is_read_whole),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

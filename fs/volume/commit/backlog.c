@@ -70,7 +70,7 @@ static uint64_t blocks_likely(const struct geometry *geometry, uint64_t keys, ui
 static struct cost directory_cost(const struct geometry *geometry,
                                   const struct directory *directory, uint64_t keys)
 {
-    const struct backlog *backlog = &directory->backlog;
+    const struct tree_backlog *backlog = &directory->backlog;
     const struct stored_tree *stored = &directory->stored;
     uint64_t entry = entry_bytes_max(geometry);
     uint64_t own = backlog->changes - backlog->passing;
@@ -100,19 +100,32 @@ static void cost_add(struct cost *sum, const struct cost *cost, int sign)
     sum->memory += sign * cost->memory;
 }
 
+/* Deleting a key of a top block rebuilds up to three of its sections. Their sizes are random, and
+ * three of the largest come to about twelve of the mean. */
+static uint64_t deletion_max(const struct geometry *geometry, uint64_t keys, uint64_t pages)
+{
+    uint64_t sections = geometry->rho ? keys / geometry->rho : geometry->alpha;
+    return min_u64(pages, pages * 12 / (1 + min_u64(sections, geometry->alpha)));
+}
+
 void backlog_update(struct volume *volume, struct directory *directory, uint64_t keys)
 {
     struct cost *cost = &directory->backlog.cost;
     cost_add(&volume->backlogs.pending, cost, -1);
     *cost = directory_cost(&volume->geometry, directory, keys);
     cost_add(&volume->backlogs.pending, cost, 1);
+    if (keys > volume->geometry.alpha && directory->stored.health == TREE_SOUND) {
+        uint64_t pages = directory->stored.size.pages + cost->growth;
+        volume->backlogs.deletion_max =
+            max_u64(volume->backlogs.deletion_max, deletion_max(&volume->geometry, keys, pages));
+    }
 }
 
 void backlog_capture(struct volume *volume, struct directory *directory)
 {
     cost_add(&volume->backlogs.pending, &directory->backlog.cost, -1);
     cost_add(&volume->backlogs.captured, &directory->backlog.cost, 1);
-    directory->backlog = (struct backlog){0};
+    directory->backlog = (struct tree_backlog){0};
 }
 
 void backlogs_settle(struct volume *volume)
@@ -128,20 +141,31 @@ uint64_t link_tree_pages(const struct volume *volume)
     return tree_blocks(&volume->geometry, top->weight) * object_pages(ref_decode(top->ref).length);
 }
 
+uint64_t link_tree_pages_max(const struct volume *volume, uint64_t more)
+{
+    const struct geometry *geometry = &volume->geometry;
+    const struct links *links = &volume->links;
+    uint64_t added = links->new_keys + more;
+    uint64_t keys = links->stored.top.weight + links->dirty_count + added;
+    uint64_t bytes = keys * entry_bytes_max(geometry);
+    if (links->stored.health == TREE_SOUND)
+        bytes = links->stored.size.bytes + (added + links->dirty_count) * entry_bytes_max(geometry);
+    return pages_max(geometry, tree_blocks_max(geometry, keys), bytes);
+}
+
 struct cost link_tree_cost(const struct volume *volume, uint64_t more)
 {
     const struct geometry *geometry = &volume->geometry;
     const struct links *links = &volume->links;
     uint64_t keys = links->new_keys + more;
-    struct cost cost = {
+    if (!keys && !links->dirty_count)
+        return (struct cost){0};
+    bool replaces = commits_are_single(geometry) && links->stored.health == TREE_SOUND;
+    uint64_t written = link_tree_pages_max(volume, more);
+    return (struct cost){
+        .written = written - (replaces ? min_u64(written, links->stored.size.pages) : 0),
         .growth = pages_likely(geometry, keys, LINK_KEY_BYTES_MAX) +
                   pages_likely(geometry, links->dirty_count, entry_bytes_max(geometry)),
+        .memory = blocks_likely(geometry, links->stored.top.weight + keys, keys + 1),
     };
-    if (!keys && !links->dirty_count)
-        return cost;
-    /* Under new keys the same entries fall into other blocks, but into about as many. */
-    uint64_t pages = links->stored.health == TREE_SOUND ? links->stored.size.pages : 0;
-    cost.written = max_u64(link_tree_pages(volume), pages + pages / 8) + cost.growth;
-    cost.memory = blocks_likely(geometry, links->stored.top.weight + keys, keys + 1);
-    return cost;
 }

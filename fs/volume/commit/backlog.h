@@ -19,7 +19,7 @@ struct cost {
 };
 
 /* The changes that wait for one directory's tree. */
-struct backlog {
+struct tree_backlog {
     uint32_t changes;  /* dirty dentries */
     uint32_t passing;  /* those of them that only lead to a change further down */
     uint32_t arrivals; /* of names, as are the departures; either can reshape the tree */
@@ -28,8 +28,9 @@ struct backlog {
 };
 
 struct backlogs {
-    struct cost pending;  /* of all directories */
-    struct cost captured; /* of those that a snapshot has taken and not yet rebuilt */
+    struct cost pending;   /* of all directories */
+    struct cost captured;  /* of those that a snapshot has taken and not yet rebuilt */
+    uint64_t deletion_max; /* pages that one deletion may write, in any directory changed so far */
 };
 
 /* The most that one entry adds to a block. */
@@ -46,6 +47,9 @@ void backlogs_settle(struct volume *volume);
 
 /* The pages that the link tree takes, judged by its top block. */
 uint64_t link_tree_pages(const struct volume *volume);
+/* The most that it will take, with its pending changes and `more` new keys. Until it has been
+ * surveyed, this is many times too much. */
+uint64_t link_tree_pages_max(const struct volume *volume, uint64_t more);
 /* The cost of the changes to the link tree, with `more` new keys. A rename can give every link a
  * new key, so it is that of a whole new tree. */
 struct cost link_tree_cost(const struct volume *volume, uint64_t more);

@@ -178,7 +178,7 @@ int volume_sync(struct volume *volume)
     const struct commits *commits = &volume->commits;
     uint64_t needed = commits->begun + commits->dirty;
     if (commits->durable == needed && !commits->turn_taken && !commits->failure)
-        return volume->options.read_only ? 0 : 0;
+        return volume->options.read_only ? 0 : run_unlocked(&call, store_check);
     while (commits->durable < needed && !commits->failure && !commits->stills) {
         if (commits->turn_taken)
             call_await(&call);

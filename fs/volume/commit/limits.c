@@ -18,15 +18,22 @@ static uint64_t rebuild_reserve(const struct geometry *geometry, uint64_t tree_p
     return min_u64(geometry->capacity, tree_pages * 5 / (2 * (geometry->alpha + 1)));
 }
 
-static uint64_t commit_reserve(const struct geometry *geometry, uint64_t tree_pages)
+static uint64_t commit_reserve(const struct geometry *geometry, uint64_t for_trees)
 {
     uint64_t least = max_u64(geometry->capacity / COMMIT_RESERVE_SHARE,
                              (uint64_t)COMMIT_RESERVE_BLOCKS_MIN * geometry->node_pages_max);
-    return max_u64(min_u64(least, geometry->capacity / 2), rebuild_reserve(geometry, tree_pages));
+    return max_u64(min_u64(least, geometry->capacity / 2), for_trees);
+}
+
+bool commits_are_single(const struct geometry *geometry)
+{
+    /* Besides every page and table, the records name each piece, in far less than this. */
+    uint64_t pages = geometry->groups * (geometry->group_pages + geometry->table_pages);
+    return pages + pages / 32 + 8 <= geometry->journal_pages;
 }
 
 static uint64_t limit_for(const struct geometry *geometry, enum change_kind kind,
-                          uint64_t tree_pages, uint64_t link_reserve)
+                          uint64_t for_trees, uint64_t link_reserve)
 {
     /* How far each kind may go into the commit reserve, in eighths of it. */
     static const uint8_t eighths[] = {[CHANGE_GROWS] = 1,
@@ -36,7 +43,7 @@ static uint64_t limit_for(const struct geometry *geometry, enum change_kind kind
                                       [CHANGE_DELETES] = 8};
     uint64_t top = geometry->capacity - min_u64(geometry->capacity, link_reserve);
     uint64_t bottom = min_u64(geometry->groups * geometry->group_pages * FILL_PERCENT / 100,
-                              top - min_u64(top, commit_reserve(geometry, tree_pages)));
+                              top - min_u64(top, commit_reserve(geometry, for_trees)));
     uint64_t limit = bottom + (top - bottom) * eighths[kind] / 8;
     if (kind != CHANGE_GROWS)
         return limit;
@@ -47,19 +54,27 @@ static uint64_t limit_for(const struct geometry *geometry, enum change_kind kind
 
 static uint64_t link_reserve(const struct volume *volume)
 {
-    return link_tree_pages(volume) + link_tree_cost(volume, 0).growth;
+    uint64_t likely = link_tree_pages(volume) + link_tree_cost(volume, 0).growth;
+    if (volume->links.stored.health != TREE_SOUND || volume->options.packs_tightly ||
+        commits_are_single(&volume->geometry))
+        return likely;
+    return max_u64(likely, link_tree_pages_max(volume, 0));
 }
 
 uint64_t fill_limit(const struct volume *volume, const struct store_state *state,
                     enum change_kind kind)
 {
     const struct geometry *geometry = &volume->geometry;
-    uint64_t keys = volume->dentries.names + volume->links.stored.top.weight;
+    uint64_t keys =
+        volume->dentries.names + volume->links.stored.top.weight + volume->links.new_keys;
     uint64_t tree_pages =
-        min_u64(tree_blocks(geometry, keys) * geometry->node_pages_max, state->charged_pages);
-    if (volume->options.packs_tightly && kind < CHANGE_RESERVED)
+        min_u64(tree_blocks(geometry, keys) * geometry->node_pages_max, pages_taken(volume, state));
+    uint64_t for_trees = rebuild_reserve(geometry, tree_pages);
+    if (volume->options.packs_tightly)
         kind = CHANGE_RESERVED;
-    return limit_for(geometry, kind, tree_pages, link_reserve(volume));
+    else if (!commits_are_single(geometry))
+        for_trees = max_u64(for_trees, min_u64(tree_pages, volume->backlogs.deletion_max));
+    return limit_for(geometry, kind, for_trees, link_reserve(volume));
 }
 
 uint64_t pages_stored(const struct volume *volume, const struct store_state *state)

@@ -29,6 +29,10 @@ enum change_kind {
 uint64_t fill_limit(const struct volume *volume, const struct store_state *state,
                     enum change_kind kind);
 
+/* Whether the journal could hold the whole store. Then no commit is split, so none needs room for
+ * the old objects beside the new. */
+bool commits_are_single(const struct geometry *geometry);
+
 /* The pages of the objects that are stored, or that are in memory and will be. */
 uint64_t pages_stored(const struct volume *volume, const struct store_state *state);
 /* Those, what the trees are likely to grow by, and what fallocate has set aside. */

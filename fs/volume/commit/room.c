@@ -81,6 +81,24 @@ static int survey_link_tree(struct call *call)
     return tree_survey(call, OBJECT_LINK_NODE, &call->volume->links.stored);
 }
 
+static int measure_link_tree(struct call *call)
+{
+    call->has_surveyed = true;
+    return survey_link_tree(call) == -ENOMEM ? -ENOMEM : 0;
+}
+
+/* The link reserve starts as a guess from the top block. It is measured once a bad guess could
+ * matter. */
+static int check_link_reserve(struct volume *volume, const struct store_state *state,
+                              const struct admission *change)
+{
+    if (volume->links.stored.health != TREE_UNKNOWN || volume->calls.current->has_surveyed ||
+        pages_taken(volume, state) + change->pages + link_tree_pages_max(volume, 0) <=
+            volume_capacity(&volume->geometry))
+        return 0;
+    return call_restart(volume, measure_link_tree, NULL);
+}
+
 /* Which keys of the link tree change is decided only in the snapshot, so any block may be needed.
  */
 static int check_link_tree(struct volume *volume)
@@ -151,15 +169,21 @@ static int measure_marks(struct volume *volume, struct cost *cost)
     return 0;
 }
 
-static int check_measured(struct volume *volume, const struct admission *change)
+/* `replaced` is the pages of the blocks that the change of keys has made needless. */
+static int check_measured(struct volume *volume, const struct admission *change, uint64_t replaced)
 {
     struct cost trees;
     TRY(measure_marks(volume, &trees));
     uint64_t link_pages = link_tree_cost(volume, change->link_keys).written;
-    if (change->kind == CHANGE_DELETES && volume->links.stored.health == TREE_SOUND)
-        link_pages = min_u64(link_pages, volume->links.stored.size.pages + 1);
+    /* An earlier release may have kept less room for the link tree than its bound. Without some of
+     * its keys it will hardly be larger than it is. */
+    const struct stored_tree *links = &volume->links.stored;
+    if (change->kind == CHANGE_DELETES && links->health == TREE_SOUND)
+        link_pages = min_u64(link_pages, links->size.pages + links->size.pages / 8 + 1);
     struct store_state state;
     store_state(volume->store, &state);
+    if (change->kind == CHANGE_DELETES && commits_are_single(&volume->geometry))
+        state.charged_pages -= min_u64(state.charged_pages, replaced);
     return commit_fits(volume, &state, change, trees, link_pages) ? 0 : -ENOSPC;
 }
 
@@ -217,7 +241,7 @@ static int change_keys(struct volume *volume, const struct admission *change, bo
                      : trial_run(volume, names[i], &trials[i]);
     }
     if (result == 0 && measure)
-        result = check_measured(volume, change);
+        result = check_measured(volume, change, tree_edit_replaced_pages(&trials[0].edit));
     for (int i = 2; i-- > 0;)
         trial_end(volume, &trials[i], result == 0);
     return result;
@@ -298,6 +322,7 @@ int room_admit(struct volume *volume, const struct admission *change)
 
     struct store_state state;
     store_state(volume->store, &state);
+    TRY(check_link_reserve(volume, &state, change));
     bool allowed = is_within_limit(volume, &state, change);
     if (allowed && commit_fits(volume, &state, change, volume->backlogs.pending,
                                link_tree_cost(volume, change->link_keys).written)) {

@@ -14,23 +14,23 @@ struct captured {
     bool was_stored;
 };
 
-struct rebuild {
+struct tree_rebuild {
     struct inode *directory;
     struct tree_edit edit;
     size_t first; /* in the snapshot's `entries` */
     size_t count;
-    bool paired;
     size_t record_start; /* of the directory's own record, which awaits the new tree */
     size_t record_size;  /* 0 if the directory has no name */
 };
 
-static struct rebuild *rebuilds_of(const struct snapshot *snapshot, size_t *count)
+static struct tree_rebuild *rebuilds_of(const struct snapshot *snapshot, size_t *count)
 {
-    *count = snapshot->rebuilds.size / sizeof(struct rebuild);
-    return (struct rebuild *)snapshot->rebuilds.data;
+    *count = snapshot->rebuilds.size / sizeof(struct tree_rebuild);
+    return (struct tree_rebuild *)snapshot->rebuilds.data;
 }
 
-static struct captured *entries_of(const struct snapshot *snapshot, const struct rebuild *rebuild)
+static struct captured *entries_of(const struct snapshot *snapshot,
+                                   const struct tree_rebuild *rebuild)
 {
     return (struct captured *)snapshot->entries.data + rebuild->first;
 }
@@ -77,8 +77,8 @@ static int capture_record(struct volume *volume, struct snapshot *snapshot, stru
     size_t start = snapshot->values.size;
     record_write(&volume->geometry, record, &snapshot->values);
     if (awaits_tree) {
-        struct rebuild *rebuild =
-            (struct rebuild *)snapshot->rebuilds.data + inode->directory->rebuild;
+        struct tree_rebuild *rebuild =
+            (struct tree_rebuild *)snapshot->rebuilds.data + inode->directory->rebuild;
         rebuild->record_start = start;
         rebuild->record_size = snapshot->values.size - start;
     }
@@ -88,12 +88,11 @@ static int capture_record(struct volume *volume, struct snapshot *snapshot, stru
 static int capture_directory(struct volume *volume, struct snapshot *snapshot, struct inode *inode)
 {
     struct directory *directory = inode->directory;
-    struct rebuild rebuild = {
+    struct tree_rebuild rebuild = {
         .directory = inode,
         .edit = {volume, OBJECT_NODE, EDIT_IN_REBUILD, directory->stored.top},
         .first = snapshot->entries.size / sizeof(struct captured),
         .count = directory->backlog.changes,
-        .paired = directory->backlog.cost.paired != 0,
     };
     for (struct dentry *dentry = directory->dirty; dentry; dentry = dentry->next_dirty) {
         struct captured entry = {dentry, dentry_name(dentry), snapshot->values.size,
@@ -177,28 +176,30 @@ static int change_compare(const void *a, const void *b)
 }
 
 /* Applies a directory's changes to its tree as one sorted batch. */
-static int rebuild_tree(const struct snapshot *snapshot, struct rebuild *rebuild)
+static int rebuild_tree(const struct snapshot *snapshot, struct tree_rebuild *rebuild)
 {
     AUTO_FREE struct rbst_change *changes = calloc(rebuild->count, sizeof *changes);
     if (!changes)
         return -ENOMEM;
     size_t count = 0;
+    bool same_keys = true;
     const struct captured *entries = entries_of(snapshot, rebuild);
     for (const struct captured *entry = entries; entry < entries + rebuild->count; entry++) {
         struct rbst_bytes value = {snapshot->values.data + entry->start, entry->size};
+        same_keys &= entry->was_stored == (entry->size != 0);
         if (entry->size || entry->was_stored)
             changes[count++] = (struct rbst_change){{entry->name, value}, .remove = !entry->size};
     }
     qsort(changes, count, sizeof *changes, change_compare);
     TRY(tree_edit_run(&rebuild->edit, changes, count));
-    if (rebuild->paired)
+    if (same_keys)
         tree_edit_pair(&rebuild->edit);
     return 0;
 }
 
 /* Puts a new tree in its directory's record, whose length stays the same. */
 static int complete_record(const struct geometry *geometry, struct snapshot *snapshot,
-                           const struct rebuild *rebuild)
+                           const struct tree_rebuild *rebuild)
 {
     uint8_t *bytes = snapshot->values.data + rebuild->record_start;
     struct record record;
@@ -216,8 +217,8 @@ static int complete_record(const struct geometry *geometry, struct snapshot *sna
 int snapshot_rebuild(struct volume *volume, struct snapshot *snapshot)
 {
     size_t count;
-    struct rebuild *rebuilds = rebuilds_of(snapshot, &count);
-    for (struct rebuild *rebuild = rebuilds; rebuild < rebuilds + count; rebuild++) {
+    struct tree_rebuild *rebuilds = rebuilds_of(snapshot, &count);
+    for (struct tree_rebuild *rebuild = rebuilds; rebuild < rebuilds + count; rebuild++) {
         TRY(rebuild_tree(snapshot, rebuild));
         if (rebuild->record_size)
             TRY(complete_record(&volume->geometry, snapshot, rebuild));
@@ -232,8 +233,8 @@ int snapshot_rebuild(struct volume *volume, struct snapshot *snapshot)
 void snapshot_install(struct volume *volume, struct snapshot *snapshot)
 {
     size_t count;
-    const struct rebuild *rebuilds = rebuilds_of(snapshot, &count);
-    for (const struct rebuild *rebuild = rebuilds; rebuild < rebuilds + count; rebuild++) {
+    const struct tree_rebuild *rebuilds = rebuilds_of(snapshot, &count);
+    for (const struct tree_rebuild *rebuild = rebuilds; rebuild < rebuilds + count; rebuild++) {
         struct directory *directory = rebuild->directory->directory;
         tree_edit_install(&rebuild->edit, &directory->stored);
         directory->captured = 0;
@@ -252,7 +253,7 @@ bool snapshot_release_replaced(struct volume *volume, struct snapshot *snapshot,
 {
     bool whole = store_amend_adjust(volume->store, old_root, -1) == 0;
     size_t count;
-    struct rebuild *rebuilds = rebuilds_of(snapshot, &count);
+    struct tree_rebuild *rebuilds = rebuilds_of(snapshot, &count);
     for (size_t i = 0; i < count; i++)
         whole &= tree_edit_keep(&rebuilds[i].edit);
     return whole;
@@ -261,7 +262,7 @@ bool snapshot_release_replaced(struct volume *volume, struct snapshot *snapshot,
 void snapshot_free(struct snapshot *snapshot)
 {
     size_t count;
-    struct rebuild *rebuilds = rebuilds_of(snapshot, &count);
+    struct tree_rebuild *rebuilds = rebuilds_of(snapshot, &count);
     for (size_t i = 0; i < count; i++)
         tree_edit_free(&rebuilds[i].edit);
     buffer_free(&snapshot->rebuilds);

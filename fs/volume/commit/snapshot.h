@@ -10,12 +10,13 @@
 
 /* All zero before the first step. */
 struct snapshot {
-    struct buffer rebuilds; /* struct rebuild: one for each changed directory, children first */
-    struct buffer entries;  /* struct captured: the changes of each rebuild in turn */
-    struct buffer values;   /* the records of those entries, and the root object */
-    size_t root_start;      /* of the root object, which comes last */
-    bool has_orphans;       /* the store holds objects that the root does not reach */
-    struct ref root;        /* set by snapshot_rebuild */
+    struct buffer
+        rebuilds;          /* struct tree_rebuild: one for each changed directory, children first */
+    struct buffer entries; /* struct captured: the changes of each rebuild in turn */
+    struct buffer values;  /* the records of those entries, and the root object */
+    size_t root_start;     /* of the root object, which comes last */
+    bool has_orphans;      /* the store holds objects that the root does not reach */
+    struct ref root;       /* set by snapshot_rebuild */
 };
 
 /* With the lock: stores changed bodies and the link tree in the open batch, and copies out the

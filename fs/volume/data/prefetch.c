@@ -31,16 +31,17 @@ static uint64_t ask(struct volume *volume, const struct content *content, uint64
     return first;
 }
 
-static struct stream *stream_of(struct volume *volume, const struct inode *inode, uint64_t offset)
+static struct read_stream *stream_of(struct volume *volume, const struct inode *inode,
+                                     uint64_t offset)
 {
-    for (struct stream *stream = volume->prefetch.streams;
+    for (struct read_stream *stream = volume->prefetch.streams;
          stream < volume->prefetch.streams + READ_STREAMS; stream++) {
         if (stream->number == inode->number.value && stream->offset == offset)
             return stream;
     }
-    struct stream *stream =
+    struct read_stream *stream =
         &volume->prefetch.streams[volume->prefetch.next_stream++ % READ_STREAMS];
-    *stream = (struct stream){.number = inode->number.value, .start = offset};
+    *stream = (struct read_stream){.number = inode->number.value, .start = offset};
     return stream;
 }
 
@@ -48,7 +49,7 @@ static void follow_stream(struct volume *volume, const struct inode *inode, uint
                           size_t size)
 {
     uint32_t chunk_size = volume->geometry.chunk_size;
-    struct stream *stream = stream_of(volume, inode, offset);
+    struct read_stream *stream = stream_of(volume, inode, offset);
     stream->offset = offset + size;
     stream->ahead = max_u64(stream->ahead, offset / chunk_size + 1);
 

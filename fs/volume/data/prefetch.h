@@ -7,7 +7,7 @@
 enum { READ_STREAMS = 16 };
 
 /* A reader that is going through a file in order. */
-struct stream {
+struct read_stream {
     uint64_t number; /* of the inode */
     uint64_t start;
     uint64_t offset; /* where the next read would start */
@@ -23,7 +23,7 @@ struct warming {
 };
 
 struct prefetch {
-    struct stream streams[READ_STREAMS];
+    struct read_stream streams[READ_STREAMS];
     unsigned next_stream;
     struct warming warming;
 };

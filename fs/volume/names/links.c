@@ -92,14 +92,14 @@ void link_set_dirty(struct volume *volume, struct link_set *set)
     volume->links.dirty_count++;
 }
 
-struct loading {
+struct set_search {
     struct volume *volume;
     struct inode **inode;
 };
 
 static int load_set(void *context, const struct link_entry *entry)
 {
-    const struct loading *loading = context;
+    const struct set_search *loading = context;
     TRY(inode_load(loading->volume, &entry->record, number_of_id(&entry->leader), loading->inode));
     struct inode *inode = *loading->inode;
     TRY(link_set_need(inode));
@@ -113,7 +113,7 @@ static int load_set(void *context, const struct link_entry *entry)
 
 static int follow_leader(void *context, const struct link_entry *entry)
 {
-    const struct loading *loading = context;
+    const struct set_search *loading = context;
     struct hash_link *at = hash_chain(&loading->volume->links.sets, leader_hash(&entry->leader));
     for (; at; at = at->next) {
         const struct link_set *set = CONTAINER_OF(at, struct link_set, link);
@@ -130,7 +130,7 @@ int links_load(struct volume *volume, struct inode *parent, struct rbst_bytes na
                struct inode **inode)
 {
     struct link_entry wanted = {.role = LINK_NAME, .id = path_id_of_name(volume, parent, name)};
-    return link_tree_get(volume, &wanted, follow_leader, &(struct loading){volume, inode});
+    return link_tree_get(volume, &wanted, follow_leader, &(struct set_search){volume, inode});
 }
 
 /* A path, found from its last name upwards. Each name is followed by its length. */

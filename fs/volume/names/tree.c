@@ -146,6 +146,14 @@ void tree_edit_pair(const struct tree_edit *edit)
         store_amend_pair(edit->volume->store, &saved[i], &dropped[i]);
 }
 
+uint64_t tree_edit_replaced_pages(const struct tree_edit *edit)
+{
+    uint64_t pages = 0;
+    for (size_t at = 0; at < edit->dropped.size; at += sizeof(struct ref))
+        pages += object_pages(((const struct ref *)(edit->dropped.data + at))->length);
+    return pages;
+}
+
 void tree_edit_install(const struct tree_edit *edit, struct stored_tree *tree)
 {
     tree->top = edit->top;

@@ -69,8 +69,9 @@ struct tree_edit {
 
 /* As rbst_update. After a failure there is nothing to keep or undo. */
 int tree_edit_run(struct tree_edit *edit, const struct rbst_change *changes, size_t count);
-/* Tells the store which old block each new one succeeds, for an edit of one value. */
+/* Tells the store which old block each new one succeeds, for an edit that changed only values. */
 void tree_edit_pair(const struct tree_edit *edit);
+uint64_t tree_edit_replaced_pages(const struct tree_edit *edit);
 /* Makes the new tree the stored one. Needs the lock. */
 void tree_edit_install(const struct tree_edit *edit, struct stored_tree *tree);
 /* These end an edit, by releasing the old blocks or the new. False if a release was lost. */
