@@ -112,7 +112,7 @@ static size_t bytes_kept(bool linked)
 {
     enum { FILES = 3000 };
     struct fixture fixture;
-    fixture_start(&fixture, geometry_tiny(800), 0);
+    fixture_start(&fixture, geometry_default(8192), 0);
     char name[NAME_SIZE];
     for (int i = 0; i < FILES; i++) {
         snprintf(name, sizeof name, "%d", i);
