@@ -6,7 +6,7 @@
 /* Small enough to stay in the first-level cache. */
 static const uint8_t zeros[8192];
 
-static void *context_make(const void *key)
+static void *state_make(const void *key)
 {
     EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
     if (context && EVP_EncryptInit_ex2(context, EVP_aes_256_ctr(), key, NULL, NULL))
@@ -15,19 +15,19 @@ static void *context_make(const void *key)
     return NULL;
 }
 
-static void context_release(void *context)
+static void state_release(void *context)
 {
     EVP_CIPHER_CTX_free(context);
 }
 
 int ctr_init(struct ctr *ctr, const uint8_t key[CRYPTO_KEY_SIZE])
 {
-    return lanes_init(&ctr->lanes, context_make, key);
+    return contexts_init(&ctr->contexts, state_make, key);
 }
 
 void ctr_free(struct ctr *ctr)
 {
-    lanes_free(&ctr->lanes, context_release);
+    contexts_free(&ctr->contexts, state_release);
 }
 
 /* A keyed context cannot fail. If it did, going on would put plaintext in the image. */
@@ -38,22 +38,22 @@ static void require(int success)
 }
 
 /* Encrypts `in`, or zeros if it is NULL. */
-static void lane_encrypt(struct lane *lane, const uint8_t *in, uint8_t *out, size_t size)
+static void context_encrypt(struct context *context, const uint8_t *in, uint8_t *out, size_t size)
 {
     size_t most = in ? (size_t)1 << 30 : sizeof zeros;
     for (size_t done = 0; done < size; done += most) {
         int step = (int)(size - done < most ? size - done : most);
-        require(EVP_EncryptUpdate(lane->context, out + done, &step, in ? in + done : zeros, step));
+        require(EVP_EncryptUpdate(context->state, out + done, &step, in ? in + done : zeros, step));
     }
 }
 
 void ctr_apply(struct ctr *ctr, const uint8_t iv[CTR_IV_SIZE], const uint8_t *in, size_t size,
                uint8_t *out, size_t padded)
 {
-    struct lane *lane = lane_take(&ctr->lanes);
-    require(EVP_EncryptInit_ex2(lane->context, NULL, NULL, iv, NULL));
-    lane_encrypt(lane, in, out, size);
+    struct context *context = contexts_take(&ctr->contexts);
+    require(EVP_EncryptInit_ex2(context->state, NULL, NULL, iv, NULL));
+    context_encrypt(context, in, out, size);
     if (padded > size)
-        lane_encrypt(lane, NULL, out + size, padded - size);
-    lane_give(lane);
+        context_encrypt(context, NULL, out + size, padded - size);
+    context_give(context);
 }

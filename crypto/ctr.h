@@ -2,14 +2,14 @@
 #ifndef CRYPTO_CTR_H
 #define CRYPTO_CTR_H
 
+#include "crypto/contexts.h"
 #include "crypto/crypto.h"
-#include "crypto/lanes.h"
 
 #define CTR_IV_SIZE 16
 
 /* All zero is fit for ctr_free. */
 struct ctr {
-    struct lanes lanes;
+    struct contexts contexts;
 };
 
 int ctr_init(struct ctr *ctr, const uint8_t key[CRYPTO_KEY_SIZE]);

@@ -17,7 +17,7 @@ struct hmac_key {
     size_t size;
 };
 
-static void *context_make(const void *given)
+static void *state_make(const void *given)
 {
     const struct hmac_key *key = given;
     const OSSL_PARAM parameters[] = {
@@ -33,19 +33,19 @@ static void *context_make(const void *given)
     return NULL;
 }
 
-static void context_release(void *context)
+static void state_release(void *context)
 {
     EVP_MAC_CTX_free(context);
 }
 
 int hmac_init(struct hmac *hmac, const uint8_t *key, size_t size)
 {
-    return lanes_init(&hmac->lanes, context_make, &(struct hmac_key){key, size});
+    return contexts_init(&hmac->contexts, state_make, &(struct hmac_key){key, size});
 }
 
 void hmac_free(struct hmac *hmac)
 {
-    lanes_free(&hmac->lanes, context_release);
+    contexts_free(&hmac->contexts, state_release);
 }
 
 /* OpenSSL frees and allocates a hash state for each message, so this can fail for want of a hundred
@@ -53,19 +53,19 @@ void hmac_free(struct hmac *hmac)
 void hmac_compute(struct hmac *hmac, const uint8_t *head, size_t head_size, const uint8_t *body,
                   size_t body_size, uint8_t mac[CRYPTO_HASH_SIZE])
 {
-    struct lane *lane = lane_take(&hmac->lanes);
+    struct context *context = contexts_take(&hmac->contexts);
     size_t size;
-    for (int tries = 1; !EVP_MAC_init(lane->context, NULL, 0, NULL) ||
-                        !EVP_MAC_update(lane->context, head, head_size) ||
-                        !EVP_MAC_update(lane->context, body, body_size) ||
-                        !EVP_MAC_final(lane->context, mac, &size, CRYPTO_HASH_SIZE);
+    for (int tries = 1; !EVP_MAC_init(context->state, NULL, 0, NULL) ||
+                        !EVP_MAC_update(context->state, head, head_size) ||
+                        !EVP_MAC_update(context->state, body, body_size) ||
+                        !EVP_MAC_final(context->state, mac, &size, CRYPTO_HASH_SIZE);
          tries++) {
         if (tries == TRIES_MAX)
             abort();
         ERR_clear_error();
         sleep(1);
     }
-    lane_give(lane);
+    context_give(context);
 }
 
 int hkdf(const uint8_t *input, size_t size, const char *info, uint8_t key[CRYPTO_KEY_SIZE])

@@ -2,12 +2,12 @@
 #ifndef CRYPTO_HMAC_H
 #define CRYPTO_HMAC_H
 
-#include "crypto/lanes.h"
+#include "crypto/contexts.h"
 #include "crypto/master.h"
 
 /* All zero is fit for hmac_free. */
 struct hmac {
-    struct lanes lanes;
+    struct contexts contexts;
 };
 
 int hmac_init(struct hmac *hmac, const uint8_t *key, size_t size);

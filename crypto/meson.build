@@ -4,11 +4,11 @@ crypto_dep = declare_dependency(
   dependencies: crypto_needs,
   link_with: static_library(
     'rbstfs-crypto',
+    'contexts.c',
     'crypto.c',
     'ctr.c',
     'digest.c',
     'hmac.c',
-    'lanes.c',
     'master.c',
     'secret.c',
     'stretch.c',
