@@ -10,6 +10,11 @@
 #include <string.h>
 #include <unistd.h>
 
+/* hmac_compute starts each message with EVP_MAC_init and no key, which earlier versions ignore. */
+#if OPENSSL_VERSION_NUMBER < 0x30000030L
+#error "rbstfs needs OpenSSL 3.0.3 or later"
+#endif
+
 enum { TRIES_MAX = 10 };
 
 struct hmac_key {

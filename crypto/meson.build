@@ -1,4 +1,5 @@
-crypto_needs = [dependency('libcrypto', version: '>= 3.0'), dependency('libargon2'), threads]
+# hmac.c says why 3.0.2 will not do.
+crypto_needs = [dependency('libcrypto', version: '>= 3.0.3'), dependency('libargon2'), threads]
 crypto_dep = declare_dependency(
   include_directories: top,
   dependencies: crypto_needs,
@@ -11,6 +12,7 @@ crypto_dep = declare_dependency(
     'hmac.c',
     'master.c',
     'secret.c',
+    'selftest.c',
     'stretch.c',
     c_args: '-DOPENSSL_API_COMPAT=10101', # for the plain SHA-256 state: it cannot fail
     include_directories: top,

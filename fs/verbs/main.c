@@ -1,4 +1,5 @@
 #include "crypto/secret.h"
+#include "crypto/selftest.h"
 #include "fs/cli/keyring.h"
 #include "fs/cli/options.h"
 #include "fs/cli/output.h"
@@ -43,14 +44,34 @@ static bool is_mount_helper(int argc, char **argv)
     return argc > 2 && argv[1][0] != '-' && (strchr(argv[1], '/') || has_options);
 }
 
+static int check_libraries(struct cli *cli)
+{
+    const char *primitive;
+    int result = crypto_selftest(&primitive);
+    if (result == -ENOPKG)
+        return cause_set(&cli->cause, result,
+                         "OpenSSL offers no %s: its default provider is not loaded; see the "
+                         "providers and properties in openssl.cnf, or in $OPENSSL_CONF",
+                         primitive);
+    if (result == -ELIBBAD)
+        return cause_set(&cli->cause, result,
+                         "this system's %s gives wrong answers, so no image was touched; rbstfs "
+                         "needs a sound libargon2, and OpenSSL 3.0.3 or later",
+                         primitive);
+    return result;
+}
+
 static int run_verb(struct cli *cli, const struct verb *verb, int argc, char **argv)
 {
     cli->verb = verb;
     TRY(options_parse(cli, argc, argv));
-    if (!cli_option(cli, "help"))
-        return verb->run(cli);
-    help_print_verb(verb);
-    return STATUS_OK;
+    if (cli_option(cli, "help")) {
+        help_print_verb(verb);
+        return STATUS_OK;
+    }
+    if (verb->secrets)
+        TRY(check_libraries(cli));
+    return verb->run(cli);
 }
 
 static int refuse_verb(struct cli *cli, const char *word)
