@@ -19,6 +19,7 @@ cli_sources = [
   'rebuild.c',
   'secret_source.c',
   'selection_options.c',
+  'text_input.c',
 ]
 
 cli_dep = declare_dependency(

@@ -5,20 +5,11 @@
 #ifndef FS_CLI_PASSPHRASE_H
 #define FS_CLI_PASSPHRASE_H
 
+#include "fs/cli/text_input.h"
 #include "fs/format/header.h"
 
 #define PASSPHRASE_BYTES_MAX 4096u
 #define KEYFILE_BYTES_MAX (8u << 20)
-
-/* A stream of text. It is read a byte at a time, so a later line is left for the next reader. */
-struct text_input {
-    int fd;
-    enum { TEXT_UNKNOWN, TEXT_UTF8, TEXT_UTF16_LE, TEXT_UTF16_BE } encoding;
-    bool ended;         /* a terminal would be read on after its end */
-    bool after_return;  /* a line feed that comes next belongs to the last line */
-    uint8_t pending[2]; /* read in search of a byte-order mark */
-    unsigned pending_count;
-};
 
 /* The next line without byte-order mark or line end, in UTF-8 and NFC. -ENODATA if it is empty, and
  * -EILSEQ if it is not Unicode text. */
