@@ -26,6 +26,7 @@ static const struct {
     [SEAL_TABLE] = {KEY_INFO("table tag"), KEY_INFO("table cipher")},
     [SEAL_SUPERBLOCK] = {KEY_INFO("superblock tag"), KEY_INFO("superblock cipher")},
     [SEAL_JOURNAL] = {KEY_INFO("journal tag"), KEY_INFO("journal cipher")},
+    [SEAL_ROSTER] = {KEY_INFO("roster tag"), KEY_INFO("roster cipher")},
 };
 
 static bool derive_hmac(struct keys *keys, const uint8_t *master, const char *info,

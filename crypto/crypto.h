@@ -1,6 +1,6 @@
 /*
  * Keys, sealing, keyed hashes and filler, as docs/format.md defines them. The only layer that
- * sees OpenSSL or Argon2.
+ * sees OpenSSL, Argon2 or libgfshare.
  *
  * Any number of threads may use one struct keys at once. Calls that take keys do not fail: the
  * library contexts that they need are made with the keys, and reused.
@@ -23,7 +23,14 @@ int keys_derive(const uint8_t master[CRYPTO_KEY_SIZE], struct keys **keys);
 /* Wipes and frees. Accepts NULL. */
 void keys_free(struct keys *keys);
 
-enum seal_purpose { SEAL_OBJECT, SEAL_TABLE, SEAL_SUPERBLOCK, SEAL_JOURNAL, SEAL_PURPOSES };
+enum seal_purpose {
+    SEAL_OBJECT,
+    SEAL_TABLE,
+    SEAL_SUPERBLOCK,
+    SEAL_JOURNAL,
+    SEAL_ROSTER,
+    SEAL_PURPOSES,
+};
 
 /* What a plaintext is bound to, beside its own bytes. */
 struct seal {

@@ -25,6 +25,14 @@ int crypto_wrap(const uint8_t key[CRYPTO_KEY_SIZE], const uint8_t master[CRYPTO_
 int crypto_unwrap(const uint8_t key[CRYPTO_KEY_SIZE], const uint8_t wrapped[CRYPTO_WRAPPED_SIZE],
                   uint8_t master[CRYPTO_KEY_SIZE]);
 
+/* The salt that goes with a master key. It is public, and as good as random to anyone else. */
+int crypto_salt(const uint8_t master[CRYPTO_KEY_SIZE], uint8_t salt[CRYPTO_SALT_SIZE]);
+
+/* The inverse of crypto_filler: the arguments for which it would begin with these 16 bytes. Bytes
+ * that are not filler give random ones. */
+int crypto_filler_origin(const uint8_t master[CRYPTO_KEY_SIZE], const uint8_t *filler,
+                         uint64_t *pages, uint64_t *offset);
+
 int crypto_header_mac(const uint8_t master[CRYPTO_KEY_SIZE], const uint8_t *data, size_t size,
                       uint8_t mac[CRYPTO_HASH_SIZE]);
 

@@ -1,5 +1,10 @@
 # hmac.c says why 3.0.2 will not do.
-crypto_needs = [dependency('libcrypto', version: '>= 3.0.3'), dependency('libargon2'), threads]
+crypto_needs = [
+  dependency('libcrypto', version: '>= 3.0.3'),
+  dependency('libargon2'),
+  dependency('libgfshare'),
+  threads,
+]
 crypto_dep = declare_dependency(
   include_directories: top,
   dependencies: crypto_needs,
@@ -13,6 +18,7 @@ crypto_dep = declare_dependency(
     'master.c',
     'secret.c',
     'selftest.c',
+    'shamir.c',
     'stretch.c',
     c_args: '-DOPENSSL_API_COMPAT=10101', # for the plain SHA-256 state: it cannot fail
     include_directories: top,

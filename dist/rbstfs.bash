@@ -47,6 +47,8 @@ _rbstfs() {
         return
     elif [[ ! $value && $word == -* ]]; then
         _rbstfs_offer -W "$(cut -d ' ' -f 1 <<<"$help")" -- "$word"
+    elif [[ $verb == key ]] && ((COMP_CWORD == 2)); then
+        _rbstfs_offer -W 'add list remove rename' -- "$word"
     elif [[ $verb == unmount ]]; then
         _rbstfs_paths -d "$word"
     else

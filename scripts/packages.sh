@@ -3,14 +3,15 @@
 
 BUILD_PACKAGES=(
     gcc libc6-dev meson ninja-build pkg-config fuse3
-    libarchive-dev libargon2-dev libfuse3-dev libjansson-dev libssl-dev liburing-dev libutf8proc-dev
-    zlib1g-dev
+    libarchive-dev libargon2-dev libfuse3-dev libgfshare-dev libjansson-dev libssl-dev liburing-dev
+    libutf8proc-dev zlib1g-dev
 )
 
 TEST_PACKAGES=(
     "${BUILD_PACKAGES[@]}"
     binutils libaio-dev libarchive-tools libcmocka-dev liblmdb-dev scdoc
     python3-argon2 python3-cryptography python3-hypothesis python3-pytest python3-pytest-xdist
+    gpg gpg-agent libtss2-tcti-swtpm0 strace swtpm tpm2-tools
     acl attr btrfs-progs e2fsprogs git gocryptfs libnbd-bin make mount nbdkit rsync sqlite3 time
 )
 # Ubuntu has Chromium only as a snap. Without it, the browser test is skipped.

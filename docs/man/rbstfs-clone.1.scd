@@ -50,7 +50,7 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 	Replace an existing file, or overwrite a block device that is not blank.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
-*--recovery-keyfile* _FILE_, *-h*, *--help*
+*--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).
 
 # EXAMPLE

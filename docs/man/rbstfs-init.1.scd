@@ -69,7 +69,7 @@ holds until a snapshot or a reflink shares the file.
 	not all zero. An image or device that is in use is still refused.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
-*--recovery-keyfile* _FILE_, *-h*, *--help*
+*--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1). A recovery key serves only to open _OTHER_.
 
 # EXAMPLE

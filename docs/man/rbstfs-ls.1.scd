@@ -46,7 +46,7 @@ character or of what is not UTF-8.
 	Print one JSON document instead of text. json.md defines its fields.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
-*--recovery-keyfile* _FILE_, *-h*, *--help*
+*--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).
 
 # EXAMPLE

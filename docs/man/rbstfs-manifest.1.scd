@@ -40,7 +40,7 @@ guess at any file's bytes, even after the file has been deleted from the volume.
 	Print the same as one JSON document. json.md defines its fields.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
-*--recovery-keyfile* _FILE_, *-h*, *--help*
+*--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).
 
 # EXAMPLE

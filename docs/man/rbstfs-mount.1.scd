@@ -39,7 +39,7 @@ that root makes.
 	*rbstfs-verify*(1) printed it. This refuses an image that was rolled back.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
-*--recovery-keyfile* _FILE_, *-h*, *--help*
+*--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).
 
 # MOUNT OPTIONS

@@ -12,7 +12,8 @@ rbstfs-passwd - change the passphrase of an image
 
 Puts the master key under a new passphrase or key file. Only the two header
 pages change, and changing back gives the first bytes again. On standard input,
-the old passphrase is the first line and the new one the second.
+the old passphrase is the first line and the new one the second. Of several
+holders, only the caller's own secret changes; see *rbstfs-key*(1).
 
 After a power cut in the middle, the old passphrase, the new one or both open
 the image. If both do, the first to open it for writing is the one that stays.
@@ -25,12 +26,17 @@ image still yield it. If they may have leaked, use *rbstfs clone --new-key*.
 *--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_
 	Where the new secret comes from, by the rules of the plain options.
 
+*--label* _TEXT_
+	Change the secret of that holder. The recovery key needs this if there are
+	several. If there is none, the new secret becomes one with this label.
+
 *--kdf-memory* _SIZE_, *--kdf-passes* _N_
 	Also change the cost of key derivation, as in *rbstfs-init*(1). By default
-	it stays. To keep the passphrase, give it again as the new one.
+	it stays. To keep the passphrase, give it again as the new one. All holders
+	share one cost, so it can change only while there is at most one.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
-*--recovery-keyfile* _FILE_, *-h*, *--help*
+*--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).
 
 # EXAMPLE
@@ -43,4 +49,4 @@ rbstfs passwd vault.img --recovery-keyfile vault.key
 
 # SEE ALSO
 
-*rbstfs*(1), *rbstfs-recovery-key*(1), *rbstfs-clone*(1)
+*rbstfs*(1), *rbstfs-key*(1), *rbstfs-recovery-key*(1), *rbstfs-clone*(1)

@@ -17,16 +17,25 @@ back. It cannot be revoked: keep it as you would the contents.
 
 # OPTIONS
 
+*--split* _K_/_N_
+	Print _N_ shares instead, one a line, with 2 <= _K_ <= _N_ <= 255. Any _K_ of
+	them serve as the key, through *--share* given _K_ times; fewer say nothing of
+	it. Each run makes a new split, whose shares do not fit with earlier ones,
+	and leaves those as good as they were. A share has a checksum, so a typing
+	mistake is named.
+
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
-*--recovery-keyfile* _FILE_, *-h*, *--help*
+*--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).
 
 # EXAMPLE
 
 ```
 (umask 077; rbstfs recovery-key vault.img > vault.key)
+rbstfs recovery-key vault.img --split 3/5
+rbstfs mount vault.img vault --share a.txt --share c.txt --share d.txt
 ```
 
 # SEE ALSO
 
-*rbstfs*(1), *rbstfs-passwd*(1)
+*rbstfs*(1), *rbstfs-passwd*(1), *rbstfs-key*(1), *rbstfs-repair*(1)

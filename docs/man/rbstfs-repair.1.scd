@@ -15,6 +15,11 @@ counts, filler, and either copy of the header or the superblock. It names the
 files that cannot be read, and removes none unless told to. It exits with status
 0 once the image is canonical, and is safe to interrupt and to run again.
 
+If both copies of the header are lost, give *--header*. Failing that, give the
+recovery key or its shares: *repair* then finds the image's size and layout,
+asks for a new passphrase, and writes a new header with that as its only holder.
+It writes no header that the rest of the image does not bear out.
+
 # OPTIONS
 
 *--drop-unreadable*
@@ -22,8 +27,24 @@ files that cannot be read, and removes none unless told to. It exits with status
 	those files first. What is readable but has lost its name goes to
 	/lost+found.
 
+*--header* _FILE_
+	First put back the header that *rbstfs-header-backup*(1) saved. The secret
+	must be one that opened the image at that time, and the holders become those
+	of that time. A backup from another volume is refused before any write.
+
+*--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_,
+*--kdf-memory* _SIZE_, *--kdf-passes* _N_
+	For a new header: its secret, and the cost of key derivation, as in
+	*rbstfs-passwd*(1). The default cost is that of *rbstfs-init*(1).
+
+*--disk* _KIND_, *--geometry* _LIST_, *--times* _POLICY_
+	For a new header: the settings that the image was made with. By default
+	every _KIND_ is tried, and the time policy is *none* if the contents hold no
+	time, and otherwise *explicit*. If other damage leaves the layout in doubt,
+	one of the first two is needed.
+
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
-*--recovery-keyfile* _FILE_, *-h*, *--help*
+*--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).
 
 # EXAMPLE
@@ -31,8 +52,9 @@ files that cannot be read, and removes none unless told to. It exits with status
 ```
 rbstfs repair vault.img
 rbstfs repair vault.img --drop-unreadable
+rbstfs repair /dev/sdb --recovery-keyfile vault.key
 ```
 
 # SEE ALSO
 
-*rbstfs*(1), *rbstfs-verify*(1), *rbstfs-unpack*(1)
+*rbstfs*(1), *rbstfs-verify*(1), *rbstfs-unpack*(1), *rbstfs-header-backup*(1)

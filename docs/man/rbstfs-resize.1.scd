@@ -37,7 +37,7 @@ passphrase. *resize* warns of that, and *--new-key* prevents it.
 	With *--new-key*, where a new secret comes from. By default it stays.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
-*--recovery-keyfile* _FILE_, *-h*, *--help*
+*--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).
 
 # EXAMPLE

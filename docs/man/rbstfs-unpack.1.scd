@@ -48,7 +48,7 @@ interruption _FILE_ is removed, and a pipe gets no end marker.
 	Leave out what matches, as in *rbstfs-pack*(1).
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
-*--recovery-keyfile* _FILE_, *-h*, *--help*
+*--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).
 
 # EXAMPLE

@@ -55,19 +55,25 @@ Each has a page of its own, such as *rbstfs-mount*(1).
 	List a directory or print a file, with no mount.
 
 *passwd*, *recovery-key*
-	Change the passphrase; print the master key.
+	Change the passphrase; print the master key, whole or as shares.
 
 *clone*, *resize*
 	Rebuild an image in another size or under another key.
 
 # VERBS FOR SHARING AND SAFE KEEPING
 
+*key*
+	Add, list, remove or rename the holders of an image.
+
+*header-backup*
+	Save the header, in case both copies are lost.
+
 *manifest*
 	List every file with its SHA-256.
 
 # OPTIONS
 
-Every verb that opens an image takes one of the first four. With none, the
+Every verb that opens an image takes one of the first five. With none, the
 passphrase is asked for if standard input is a terminal, and is otherwise the
 next line of standard input. A _FILE_ of *-* is standard input.
 
@@ -84,6 +90,12 @@ next line of standard input. A _FILE_ of *-* is standard input.
 *--recovery-keyfile* _FILE_
 	Use the key that *rbstfs-recovery-key*(1) printed in place of a passphrase.
 
+*--share* _FILE_
+	Use the shares that *rbstfs recovery-key --split* printed in place of a
+	passphrase. Give it once for each share. With *-* they are read from
+	standard input one after another, and a terminal shows them as they are
+	typed.
+
 *-h*, *--help*
 	List the verbs or, after a verb, its options and an example.
 
@@ -96,8 +108,10 @@ Typed, piped or saved, a passphrase is the first line of the text, without a
 byte-order mark or the LF, CRLF or CR that ends it. Spaces count. The text may
 be UTF-8 or UTF-16, and is normalised to NFC, so composed and decomposed accents
 are the same passphrase. A line that is empty, longer than 4096 bytes of UTF-8,
-or not Unicode text is refused, as is a new passphrase with a control character
-other than a tab.
+or not Unicode text is refused. So is a new passphrase with a control character
+other than a tab, an unassigned code point, or one of the rare sequences that
+versions of Unicode normalise differently. An image that already has such a
+passphrase still opens.
 
 # LOCKING
 
@@ -120,7 +134,7 @@ no files of its own outside the image.
 	Wrong usage, or any other trouble.
 
 *3*
-	Wrong passphrase, key file or recovery key.
+	Wrong passphrase, key file, recovery key or shares.
 
 # EXAMPLE
 

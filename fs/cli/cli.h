@@ -29,7 +29,7 @@ struct verb_option {
 
 /* Which of the common options for secrets a verb takes. */
 enum {
-    TAKES_SECRET = 1 << 0,        /* --passfile, --keyfile, --passcmd, --recovery-keyfile */
+    TAKES_SECRET = 1 << 0, /* --passfile, --keyfile, --passcmd, --recovery-keyfile, --share */
     TAKES_SECOND_SECRET = 1 << 1, /* one of those again, for a second image */
     TAKES_NEW_SECRET = 1 << 2,    /* --new-passfile, --new-keyfile, --new-passcmd */
 };
@@ -49,7 +49,7 @@ struct verb {
 
 extern const struct verb verb_init, verb_mount, verb_unmount, verb_verify, verb_inspect, verb_diff,
     verb_repair, verb_pack, verb_unpack, verb_ls, verb_cat, verb_passwd, verb_recovery_key,
-    verb_clone, verb_resize, verb_manifest;
+    verb_clone, verb_resize, verb_manifest, verb_key, verb_header_backup;
 
 #define CLI_ARGUMENTS_MAX 2
 

@@ -15,6 +15,7 @@ static const struct {
     {TAKES_SECRET, {"passcmd", "COMMAND", "read it from a shell command's output"}},
     {TAKES_SECRET, {"keyfile", "FILE", "use all of FILE's bytes in its place"}},
     {TAKES_SECRET, {"recovery-keyfile", "FILE", "use the recovery key in FILE in its place"}},
+    {TAKES_SECRET, {"share", "FILE", "use shares in its place; give this once for each"}},
     {TAKES_NEW_SECRET, {"new-passfile", "FILE", "as --passfile, for the new passphrase"}},
     {TAKES_NEW_SECRET, {"new-passcmd", "COMMAND", "as --passcmd, for the new passphrase"}},
     {TAKES_NEW_SECRET, {"new-keyfile", "FILE", "as --keyfile, for the new passphrase"}},

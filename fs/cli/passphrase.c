@@ -3,15 +3,11 @@
 #include "crypto/secret.h"
 #include "fs/util/cleanup.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <string.h>
 #include <utf8proc.h>
 
-enum {
-    LINE_BYTES = PASSPHRASE_BYTES_MAX + 4,
-    DECOMPOSED_POINTS = 4 * LINE_BYTES,
-};
+enum { LINE_BYTES = PASSPHRASE_BYTES_MAX + 4 };
 
 static int read_line(struct text_input *input, uint8_t line[LINE_BYTES])
 {
@@ -25,12 +21,26 @@ static int read_line(struct text_input *input, uint8_t line[LINE_BYTES])
     return -E2BIG;
 }
 
+/* Makes a secret of one form of a text, and keeps the text behind it. */
+static int normalize(const uint8_t *text, size_t size, unsigned form, struct secret *secret)
+{
+    uint8_t *room = secret_alloc(nfc_room(size) + size);
+    *secret = (struct secret){.bytes = room};
+    if (!room)
+        return -ENOMEM;
+    int length = nfc_normalize(text, size, form, room);
+    TRY(length);
+    secret->size = (size_t)length;
+    secret->typed = memcpy(room + nfc_room(size), text, size);
+    secret->typed_size = size;
+    return 0;
+}
+
 int passphrase_read(struct text_input *input, struct secret *secret, struct cause *cause)
 {
+    *secret = (struct secret){0};
     CLEANUP(secret_free_at) uint8_t *line = secret_alloc(LINE_BYTES);
-    utf8proc_int32_t *points = secret_alloc((DECOMPOSED_POINTS + 1) * sizeof *points);
-    *secret = (struct secret){.bytes = (uint8_t *)points};
-    if (!line || !points)
+    if (!line)
         return -ENOMEM;
 
     int size = read_line(input, line);
@@ -44,61 +54,74 @@ int passphrase_read(struct text_input *input, struct secret *secret, struct caus
                          "the passphrase is not valid UTF-8 or UTF-16 text; convert it from its "
                          "legacy code page, or use --keyfile for raw bytes");
     TRY(size);
-
-    const utf8proc_option_t nfc = UTF8PROC_STABLE | UTF8PROC_COMPOSE;
-    utf8proc_ssize_t count = utf8proc_decompose(line, size, points, DECOMPOSED_POINTS, nfc);
-    if (count < 0 || count > DECOMPOSED_POINTS)
-        return -EILSEQ;
-    count = utf8proc_reencode(points, count, nfc);
-    secret->size = (size_t)count;
-    return count < 0 ? -EILSEQ : 0;
+    return normalize(line, (size_t)size, 0, secret);
 }
 
-/* Control characters come from stray cursor keys, or from UTF-16 that could not be recognised. */
-int passphrase_check_typable(const struct secret *secret, struct cause *cause)
+void secret_forget(struct secret *secret)
 {
-    for (size_t i = 0; i < secret->size; i++) {
-        uint8_t byte = secret->bytes[i];
-        if ((byte < ' ' && byte != '\t') || byte == 0x7f)
-            return cause_set(cause, -EILSEQ,
-                             "the new passphrase has a control character; save it as UTF-8 text, "
-                             "or use a key file for raw bytes");
+    secret_free(secret->bytes);
+    *secret = (struct secret){0};
+}
+
+bool secret_equal(const struct secret *a, const struct secret *b)
+{
+    return a->size == b->size && crypto_equal(a->bytes, b->bytes, a->size);
+}
+
+void passphrase_forms_forget(struct passphrase_forms *forms)
+{
+    for (size_t i = 0; i < NFC_FORMS; i++)
+        secret_forget(&forms->all[i]);
+}
+
+int passphrase_forms_make(const struct secret *secret, struct passphrase_forms *forms)
+{
+    *forms = (struct passphrase_forms){0};
+    for (unsigned form = 0; secret->typed && form < NFC_FORMS; form++) {
+        struct secret *next = &forms->all[forms->count];
+        TRY(normalize(secret->typed, secret->typed_size, form, next));
+        const struct secret *same = forms->all;
+        while (!secret_equal(same, next))
+            same++;
+        if (same == next)
+            forms->count++;
+        else
+            secret_forget(next);
     }
     return 0;
 }
 
-/* Word processors turn hyphens into dashes, and spaces into other spaces. */
-static bool is_separator(int point)
+static int check_point(int32_t point, struct cause *cause)
 {
-    utf8proc_category_t category = utf8proc_category(point);
-    return category == UTF8PROC_CATEGORY_PD || category == UTF8PROC_CATEGORY_ZS ||
-           (point < 0x80 && isspace(point));
+    /* These come from stray cursor keys, or from UTF-16 that could not be recognised. */
+    if ((point < ' ' && point != '\t') || point == 0x7f)
+        return cause_set(cause, -EILSEQ,
+                         "the new passphrase has a control character; save it as UTF-8 text, "
+                         "or use a key file for raw bytes");
+    if (utf8proc_category(point) == UTF8PROC_CATEGORY_CN)
+        return cause_set(cause, -EILSEQ,
+                         "the new passphrase has a character that is unassigned in Unicode %s, so "
+                         "another system might read it differently; leave it out, or use a key "
+                         "file",
+                         utf8proc_unicode_version());
+    return 0;
 }
 
-int recovery_key_read(struct text_input *input, struct secret *secret, struct cause *cause)
+int passphrase_check_new(const struct secret *secret, struct cause *cause)
 {
-    *secret = (struct secret){secret_alloc(CRYPTO_KEY_SIZE), CRYPTO_KEY_SIZE, .is_master = true};
-    if (!secret->bytes)
-        return -ENOMEM;
-    unsigned digits = 0;
-    for (unsigned points = 0; points <= PASSPHRASE_BYTES_MAX; points++) {
-        int point = text_read_point(input);
-        if (point == TEXT_END && digits == 2 * CRYPTO_KEY_SIZE)
-            return 0;
-        if (point < 0 && point != -EILSEQ)
-            return point;
-        if (point < 0 || point == TEXT_END)
-            break;
-        if (is_separator(point))
-            continue;
-        if (point >= 0x80 || !isxdigit(point) || digits == 2 * CRYPTO_KEY_SIZE)
-            break;
-        uint8_t *byte = &secret->bytes[digits++ / 2];
-        *byte = (uint8_t)(*byte << 4 | (isdigit(point) ? point - '0' : tolower(point) - 'a' + 10));
+    for (size_t at = 0; at < secret->typed_size;) {
+        int32_t point;
+        at += (size_t)utf8proc_iterate(secret->typed + at,
+                                       (utf8proc_ssize_t)(secret->typed_size - at), &point);
+        TRY(check_point(point, cause));
     }
-    return cause_set(cause, -EINVAL,
-                     "not a recovery key, which is 64 hexadecimal digits with nothing but hyphens "
-                     "and white space between them");
+    CLEANUP(passphrase_forms_forget) struct passphrase_forms forms = {0};
+    TRY(passphrase_forms_make(secret, &forms));
+    if (forms.count > 1)
+        return cause_set(cause, -EILSEQ,
+                         "the new passphrase has rare characters that systems normalise in "
+                         "different ways; leave them out, or use a key file");
+    return 0;
 }
 
 int keyfile_read(int fd, struct secret *secret, struct cause *cause)

@@ -1,10 +1,11 @@
 /*
  * Turning what a user supplies into a secret, by one rule whether it was typed, piped or saved.
- * Secrets are read straight into locked memory; give secret->bytes to secret_free, even on failure.
+ * Secrets are read straight into locked memory; give each to secret_forget, even on failure.
  */
 #ifndef FS_CLI_PASSPHRASE_H
 #define FS_CLI_PASSPHRASE_H
 
+#include "fs/cli/nfc.h"
 #include "fs/cli/text_input.h"
 #include "fs/format/header.h"
 
@@ -15,12 +16,26 @@
  * -EILSEQ if it is not Unicode text. */
 int passphrase_read(struct text_input *input, struct secret *secret, struct cause *cause);
 
-/* Refuses, with -EILSEQ, to make a new passphrase of text that nobody could type again. */
-int passphrase_check_typable(const struct secret *secret, struct cause *cause);
-/* 64 hexadecimal digits, with any hyphens and white space. */
-int recovery_key_read(struct text_input *input, struct secret *secret, struct cause *cause);
+/* Refuses, with -EILSEQ, to make a new passphrase of text that nobody could type again, or that
+ * another system might normalise differently. Accepts any secret that is not a passphrase. */
+int passphrase_check_new(const struct secret *secret, struct cause *cause);
+
+/* The distinct secrets that a passphrase may have become when it was set; see nfc.h. The first is
+ * what passphrase_read gives. Other kinds of secret have none. */
+struct passphrase_forms {
+    size_t count;
+    struct secret all[NFC_FORMS];
+};
+
+/* Call passphrase_forms_forget even on failure. */
+int passphrase_forms_make(const struct secret *secret, struct passphrase_forms *forms);
+void passphrase_forms_forget(struct passphrase_forms *forms);
 
 /* Every byte. */
 int keyfile_read(int fd, struct secret *secret, struct cause *cause);
+
+/* Wipes and frees, and leaves all zero. */
+void secret_forget(struct secret *secret);
+bool secret_equal(const struct secret *a, const struct secret *b);
 
 #endif

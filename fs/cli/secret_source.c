@@ -35,6 +35,12 @@ int secret_from_recovery_keyfile(const char *where, struct secret *secret, struc
     return fd < 0 ? -errno : recovery_key_read(&(struct text_input){.fd = fd}, secret, cause);
 }
 
+int share_from_file(const char *path, struct share_set *set, struct cause *cause)
+{
+    AUTO_CLOSE int fd = open_input(path);
+    return fd < 0 ? -errno : share_read(&(struct text_input){.fd = fd}, false, set, cause);
+}
+
 /* Password managers print more lines, and must not be cut off by a closed pipe. */
 static void drain(int fd)
 {

@@ -1,13 +1,17 @@
-/* The places that a secret comes from. Give secret->bytes to secret_free, even on failure. */
+/* The places that a secret comes from. Give it to secret_forget, even on failure. */
 #ifndef FS_CLI_SECRET_SOURCE_H
 #define FS_CLI_SECRET_SOURCE_H
 
 #include "fs/cli/passphrase.h"
+#include "fs/cli/printed_key.h"
 
 typedef int secret_source(const char *where, struct secret *secret, struct cause *cause);
 
 /* `where` is a path, or "-" for standard input. */
 secret_source secret_from_passfile, secret_from_keyfile, secret_from_recovery_keyfile;
+
+/* Adds the share in a file to the set. */
+int share_from_file(const char *path, struct share_set *set, struct cause *cause);
 
 /* Runs a shell command, which must succeed, and reads its output as a passphrase file. */
 secret_source secret_from_passcmd;

@@ -1,7 +1,7 @@
 #include "fs/format/header.h"
 
 #include "crypto/secret.h"
-#include "fs/util/cleanup.h"
+#include "fs/format/medium.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -9,6 +9,9 @@
 
 enum {
     MAGIC_BYTES = 8,
+    FEATURES_OFFSET = 12,
+    PAGES_OFFSET = 16,
+    WRAPPED_OFFSET = 104,
     MAC_OFFSET = 144,
     CHECKSUM_OFFSET = MAC_OFFSET + CRYPTO_HASH_SIZE,
     KDF_PASSES_MAX = 64,
@@ -16,6 +19,9 @@ enum {
     KDF_LANE_KIB_MIN = 8,
 };
 
+enum { FEATURE_ROSTER = 0x2 };
+
+_Static_assert(HEADER_BYTES + HOLDERS_BYTES == PAGE_BYTES, "the holders fill the page");
 _Static_assert(CHECKSUM_OFFSET + CRYPTO_HASH_SIZE == HEADER_BYTES, "the checksum ends the header");
 
 static const char magic[] = "RBSTFS\r\n";
@@ -23,10 +29,9 @@ static const char magic[] = "RBSTFS\r\n";
 void header_encode(const struct header *header, uint8_t page[PAGE_BYTES])
 {
     const struct geometry *geometry = &header->geometry;
-    memset(page, 0, PAGE_BYTES);
     uint8_t *out = mempcpy(page, magic, MAGIC_BYTES);
     out = put_uint(out, FORMAT_VERSION, 4);
-    out = put_uint(out, 0, 4); /* features */
+    out = put_uint(out, header->has_roster ? FEATURE_ROSTER : 0, 4);
     out = put_uint(out, geometry->pages, 8);
     out = put_uint(out, geometry->journal_pages, 4);
     out = put_uint(out, geometry->group_pages, 4);
@@ -44,13 +49,31 @@ void header_encode(const struct header *header, uint8_t page[PAGE_BYTES])
     out = mempcpy(out, header->wrapped, sizeof header->wrapped);
     out = mempcpy(out, header->mac, sizeof header->mac);
     crypto_sha256(page, CHECKSUM_OFFSET, out);
+    memcpy(page + HEADER_BYTES, header->holders, HOLDERS_BYTES);
+}
+
+static bool hash_matches(const uint8_t *data, size_t size, const uint8_t *stored)
+{
+    uint8_t hash[CRYPTO_HASH_SIZE];
+    crypto_sha256(data, size, hash);
+    return memcmp(hash, stored, sizeof hash) == 0;
+}
+
+static bool has_roster(const uint8_t *page)
+{
+    return load_uint(page + FEATURES_OFFSET, 4) == FEATURE_ROSTER;
 }
 
 bool header_checksum_holds(const uint8_t page[PAGE_BYTES])
 {
-    uint8_t checksum[CRYPTO_HASH_SIZE];
-    crypto_sha256(page, CHECKSUM_OFFSET, checksum);
-    return memcmp(checksum, page + CHECKSUM_OFFSET, sizeof checksum) == 0;
+    return hash_matches(page, CHECKSUM_OFFSET, page + CHECKSUM_OFFSET) &&
+           (!has_roster(page) ||
+            hash_matches(page + HEADER_BYTES, HOLDERS_BYTES, page + WRAPPED_OFFSET));
+}
+
+uint64_t header_claimed_pages(const uint8_t page[PAGE_BYTES])
+{
+    return load_uint(page + PAGES_OFFSET, 8);
 }
 
 /* These come before the checksum, which another version may keep elsewhere. */
@@ -63,7 +86,7 @@ static int read_identity(struct reader *reader, struct cause *cause)
         return cause_set(cause, -ENOTSUP,
                          "unknown format version %" PRIu64 ": this rbstfs reads version %u",
                          version, FORMAT_VERSION);
-    uint64_t features = read_uint(reader, 4);
+    uint64_t features = read_uint(reader, 4) & ~(uint64_t)FEATURE_ROSTER;
     if (features)
         return cause_set(cause, -ENOTSUP,
                          "unknown features %#" PRIx64 ": the image needs a newer rbstfs", features);
@@ -77,7 +100,9 @@ int header_decode(const uint8_t page[PAGE_BYTES], struct header *header, struct 
     if (!header_checksum_holds(page))
         return cause_set(cause, -EBADMSG, "the header is damaged: its checksum is wrong");
 
-    *header = (struct header){0};
+    *header = (struct header){.has_roster = has_roster(page)};
+    if (header->has_roster)
+        memcpy(header->holders, page + HEADER_BYTES, HOLDERS_BYTES);
     struct geometry *geometry = &header->geometry;
     geometry->pages = read_uint(&reader, 8);
     geometry->journal_pages = read_uint(&reader, 4);
@@ -95,6 +120,8 @@ int header_decode(const uint8_t page[PAGE_BYTES], struct header *header, struct 
     read_copy(&reader, header->salt, sizeof header->salt);
     read_copy(&reader, header->wrapped, sizeof header->wrapped);
     read_copy(&reader, header->mac, sizeof header->mac);
+    if (header->has_roster)
+        reserved |= load_uint(header->wrapped + CRYPTO_HASH_SIZE, 8);
 
     struct cause limit = {"its reserved field is not 0"};
     if (reserved || header_check(header, &limit) < 0)
@@ -145,50 +172,109 @@ static int stretch(const struct header *header, const struct secret *secret, uin
     return result;
 }
 
-int header_wrap(struct header *header, const struct secret *secret,
-                const uint8_t master[CRYPTO_KEY_SIZE], struct cause *cause)
+static bool needs_roster(const struct holders *holders)
+{
+    return holders->count != 1 || holders->all[0].label[0];
+}
+
+int header_get_holders(const struct header *header, const uint8_t master[CRYPTO_KEY_SIZE],
+                       struct holders *holders)
+{
+    if (!header->has_roster) {
+        *holders = (struct holders){.count = 1};
+        memcpy(holders->all[0].wrapped, header->wrapped, sizeof header->wrapped);
+        return 0;
+    }
+    CLEANUP(keys_free_at) struct keys *keys = NULL;
+    TRY(keys_derive(master, &keys));
+    TRY(holders_decode(keys, header->holders, holders));
+    return needs_roster(holders) ? 0 : -EBADMSG;
+}
+
+int header_set_holders(struct header *header, const uint8_t master[CRYPTO_KEY_SIZE],
+                       const struct holders *holders)
+{
+    header->has_roster = needs_roster(holders);
+    if (header->has_roster) {
+        CLEANUP(keys_free_at) struct keys *keys = NULL;
+        TRY(keys_derive(master, &keys));
+        holders_encode(keys, holders, header->holders);
+        memset(header->wrapped, 0, sizeof header->wrapped);
+        crypto_sha256(header->holders, HOLDERS_BYTES, header->wrapped);
+    } else {
+        memset(header->holders, 0, HOLDERS_BYTES);
+        memcpy(header->wrapped, holders->all[0].wrapped, sizeof header->wrapped);
+    }
+    return header_sign(header, master);
+}
+
+int header_wrap_holder(const struct header *header, const struct secret *secret,
+                       const uint8_t master[CRYPTO_KEY_SIZE], struct holder *holder,
+                       struct cause *cause)
 {
     if (secret->is_master)
         return cause_set(cause, -EINVAL, "a recovery key cannot serve as a new passphrase");
-    TRY(header_check(header, cause));
     CLEANUP(secret_free_at) uint8_t *key = NULL;
     TRY(stretch(header, secret, &key, cause));
-    TRY(crypto_wrap(key, master, header->wrapped));
-    return header_sign(header, master);
+    return crypto_wrap(key, master, holder->wrapped);
+}
+
+int header_wrap(struct header *header, const struct secret *secret,
+                const uint8_t master[CRYPTO_KEY_SIZE], struct cause *cause)
+{
+    struct holders holders = {.count = 1};
+    TRY(header_check(header, cause));
+    TRY(header_wrap_holder(header, secret, master, &holders.all[0], cause));
+    return header_set_holders(header, master, &holders);
 }
 
 int header_generate(struct header *header, const struct secret *secret,
                     uint8_t master[CRYPTO_KEY_SIZE], struct cause *cause)
 {
-    TRY(crypto_random(header->salt, sizeof header->salt));
     TRY(crypto_random(master, CRYPTO_KEY_SIZE));
+    TRY(crypto_salt(master, header->salt));
     return header_wrap(header, secret, master, cause);
 }
 
 static int unwrap(const struct header *header, const struct secret *secret, uint8_t *master,
-                  struct cause *cause)
+                  uint8_t *opener, struct cause *cause)
 {
     CLEANUP(secret_free_at) uint8_t *key = NULL;
     TRY(stretch(header, secret, &key, cause));
-    int result = crypto_unwrap(key, header->wrapped, master);
-    if (result == -EKEYREJECTED)
-        return cause_set(cause, result, "wrong passphrase or key file");
-    return result;
+    const uint8_t *list = header->has_roster ? header->holders : header->wrapped;
+    size_t size = header->has_roster ? KEY_LIST_BYTES : CRYPTO_WRAPPED_SIZE;
+    for (size_t at = 0; at < size; at += CRYPTO_WRAPPED_SIZE) {
+        memcpy(opener, list + at, CRYPTO_WRAPPED_SIZE);
+        int result = crypto_unwrap(key, opener, master);
+        if (result != -EKEYREJECTED)
+            return result;
+    }
+    return cause_set(cause, -EKEYREJECTED, "wrong passphrase or key file");
 }
 
 int header_unlock(const struct header *header, const struct secret *secret,
-                  uint8_t master[CRYPTO_KEY_SIZE], struct cause *cause)
+                  uint8_t master[CRYPTO_KEY_SIZE], uint8_t opener[CRYPTO_WRAPPED_SIZE],
+                  struct cause *cause)
 {
+    memset(opener, 0, CRYPTO_WRAPPED_SIZE);
     if (secret->is_master)
         memcpy(master, secret->bytes, CRYPTO_KEY_SIZE);
     else
-        TRY(unwrap(header, secret, master, cause));
+        TRY(unwrap(header, secret, master, opener, cause));
 
     uint8_t mac[CRYPTO_HASH_SIZE];
     TRY(compute_mac(header, master, mac));
-    if (crypto_equal(mac, header->mac, sizeof mac))
-        return 0;
-    if (secret->is_master)
+    bool authentic = crypto_equal(mac, header->mac, sizeof mac);
+    if (!authentic && secret->is_master)
         return cause_set(cause, -EKEYREJECTED, "wrong recovery key");
-    return cause_set(cause, -EBADMSG, "the header was altered by someone without the key");
+    if (!authentic)
+        return cause_set(cause, -EBADMSG, "the header was altered by someone without the key");
+
+    struct holders holders;
+    int result = header_get_holders(header, master, &holders);
+    if (result == -EBADMSG)
+        return cause_set(cause, result,
+                         "the header was altered by someone with the key: it holds more than its "
+                         "list of holders shows");
+    return result;
 }

@@ -2,6 +2,7 @@ format_needs = [util_dep, crypto_dep, rbst_dep]
 format_sources = [
   'geometry.c',
   'header.c',
+  'holders.c',
   'object.c',
   'path.c',
   'placement.c',
@@ -9,6 +10,7 @@ format_sources = [
   'record_index.c',
   'record_link.c',
   'ref.c',
+  'share.c',
   'superblock.c',
   'table.c',
 ]

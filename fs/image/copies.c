@@ -34,8 +34,7 @@ static int copy_read(struct image *image, unsigned copy, uint64_t page)
     return result;
 }
 
-/* If the page before `pages` is the last copy of an image that long, makes it image->header. */
-static bool last_copy_ends_at(struct image *image, uint64_t pages)
+bool copies_read_last(struct image *image, uint64_t pages)
 {
     struct header last;
     if (copy_read(image, 1, pages - 1) < 0 || header_decode(copy_at(image, 1), &last, NULL) < 0 ||
@@ -53,13 +52,15 @@ static uint64_t next_round_size(uint64_t pages)
 }
 
 /* Without the first copy, nothing says where an image ends on a longer block device, or in a raw
- * copy of one. Try the sizes that people choose. */
+ * copy of one. Try what is left of the first copy, which a power cut may have torn, and then the
+ * sizes that people choose. */
 static bool find_last_copy(struct image *image)
 {
-    if (last_copy_ends_at(image, device_pages(image)))
+    uint64_t claimed = header_claimed_pages(copy_at(image, 0));
+    if (copies_read_last(image, device_pages(image)) || copies_read_last(image, claimed))
         return true;
     for (uint64_t pages = MIB_PAGES; pages < device_pages(image); pages = next_round_size(pages)) {
-        if (last_copy_ends_at(image, pages))
+        if (copies_read_last(image, pages))
             return true;
     }
     return false;
@@ -74,7 +75,7 @@ static int follow_first_copy(struct image *image)
         return -ENOMEM;
     bool in_doubt = pages != device_pages(image) && !image->medium.device->fixed_size &&
                     !header_checksum_holds(copy_at(image, 1));
-    if (in_doubt && !last_copy_ends_at(image, device_pages(image)))
+    if (in_doubt && !copies_read_last(image, device_pages(image)))
         memset(copy_at(image, 1), 0, PAGE_BYTES);
     return 0;
 }
@@ -156,7 +157,7 @@ static int unlock_with(struct image *image, const struct header *header,
     CLEANUP(secret_free_at) uint8_t *master = secret_alloc(CRYPTO_KEY_SIZE);
     if (!master)
         return -ENOMEM;
-    TRY(header_unlock(header, secret, master, cause));
+    TRY(header_unlock(header, secret, master, image->opener, cause));
     TRY(check_belongs(image, header, master, cause));
     return copies_adopt(image, header, master);
 }
@@ -209,6 +210,21 @@ int image_write_header(struct image *image)
         TRY(host_sync_name(image->unfinished));
     free(TAKE(image->unfinished));
     return 0;
+}
+
+int image_replace_header(struct image *image, const struct header *header)
+{
+    /* Otherwise the first write could tear the only copy that the caller's secret opens. */
+    TRY(image_write_header(image));
+    image->header = *header;
+    return image_write_header(image);
+}
+
+int image_restore_header(struct image *image, const struct header *header, const uint8_t *master)
+{
+    TRY(copies_adopt(image, header, master));
+    copy_read(image, 1, header->geometry.pages - 1); /* if that fails, it is written all the same */
+    return image_write_header(image);
 }
 
 int image_settle_header(struct image *image)

@@ -18,11 +18,18 @@ int image_write_header(struct image *image);
 /* Does that only if an interrupted change of passphrase has left two different, sound copies. The
  * passphrase that unlocked the image is the one that stays. */
 int image_settle_header(struct image *image);
+/* Changes the holders or the cost. After a power cut, the header that unlocked the image is whole,
+ * or the new one is. */
+int image_replace_header(struct image *image, const struct header *header);
+/* Unlocks an image from image_open_headerless with this header, and writes it. */
+int image_restore_header(struct image *image, const struct header *header, const uint8_t *master);
 
 /* Steps of image_open and image_create. */
 
 /* Sets image->copies and image->header. Either copy is enough. Fails as header_decode does. */
 int copies_read(struct image *image, struct cause *cause);
+/* If the page before `pages` is the last copy of an image that long, makes it image->header. */
+bool copies_read_last(struct image *image, uint64_t pages);
 /* Makes this the image's header and master key, in memory. */
 int copies_adopt(struct image *image, const struct header *header, const uint8_t *master);
 /* Zeroes the headers of any image that the device holds, durably. */

@@ -86,6 +86,16 @@ int image_open(const char *path, enum image_access access, struct image **image,
     return 0;
 }
 
+int image_open_headerless(const char *path, struct image **image, struct cause *cause)
+{
+    AUTO_IMAGE struct image *opened = image_new();
+    if (!opened)
+        return -ENOMEM;
+    TRY(host_open(opened, path, IMAGE_WRITE, cause));
+    *image = TAKE(opened);
+    return 0;
+}
+
 int image_open_device(struct device *device, struct image **image, struct cause *cause)
 {
     AUTO_IMAGE struct image *opened = image_new();

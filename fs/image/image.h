@@ -17,8 +17,9 @@ struct image {
     struct medium medium; /* its keys are NULL until the image is unlocked */
     struct header header; /* the copy that fits the file, and then the one that unlocked */
     uint8_t *master;      /* CRYPTO_KEY_SIZE bytes of locked memory, or NULL until unlocked */
-    int fd;               /* holds the lock; -1 for an image on a bare device */
-    bool copy_on_write;   /* set by image_create: the host will keep overwritten pages */
+    uint8_t opener[CRYPTO_WRAPPED_SIZE]; /* as header_unlock gives it */
+    int fd;                              /* holds the lock; -1 for an image on a bare device */
+    bool copy_on_write; /* set by image_create: the host will keep overwritten pages */
 
     struct route route;
     uint8_t *copies;  /* the two header pages, as they are stored */
@@ -32,6 +33,9 @@ int image_open(const char *path, enum image_access access, struct image **image,
                struct cause *cause);
 /* The same, with no lock. Owns `device` from here on, even if this fails. */
 int image_open_device(struct device *device, struct image **image, struct cause *cause);
+
+/* Opens and locks, for writing, what may have no header. Reads nothing. */
+int image_open_headerless(const char *path, struct image **image, struct cause *cause);
 
 /* The bytes that a regular file has after the end of its image. */
 uint64_t image_excess_bytes(const struct image *image);

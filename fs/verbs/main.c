@@ -16,6 +16,8 @@ static const struct verb *const verbs[] = {
 };
 
 static const struct verb *const safekeeping_verbs[] = {
+    &verb_key,
+    &verb_header_backup,
     &verb_manifest,
     NULL,
 };

@@ -1,5 +1,7 @@
 #include "fs/repair/repair.h"
 #include "fs/cli/document.h"
+#include "fs/cli/geometry_options.h"
+#include "fs/verbs/repair_header.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -44,7 +46,7 @@ static void show_change(void *cli, enum repair_change change, const char *path, 
 static int run(struct cli *cli)
 {
     AUTO_IMAGE struct image *image = NULL;
-    TRY(cli_open(cli, cli->arguments[0], IMAGE_WRITE, &image));
+    TRY(repair_open(cli, cli->arguments[0], &image));
     struct repair_options options = {
         .drop_unreadable = cli_option(cli, "drop-unreadable"),
         .examined = show_problems,
@@ -63,6 +65,10 @@ static int run(struct cli *cli)
 
 static const struct verb_option options[] = {
     {"drop-unreadable", NULL, "remove what cannot be read, naming each path"},
+    {"header", "FILE", "first put back the header saved in FILE"},
+    {"times", "POLICY", "for a new header: the image's time policy"},
+    GEOMETRY_OPTIONS,
+    KDF_OPTIONS,
     {0},
 };
 
@@ -74,9 +80,13 @@ const struct verb verb_repair = {
                "header or superblock. Files that cannot be read are named, and are removed only\n"
                "with --drop-unreadable; copy out their readable parts first. What is readable\n"
                "but has lost its name then goes to /lost+found. Exits 0 once the image is\n"
-               "canonical. It is safe to interrupt, and to run again.\n",
-    .example = "rbstfs repair vault.img\nrbstfs repair vault.img --drop-unreadable",
+               "canonical. It is safe to interrupt, and to run again.\n"
+               "\n"
+               "If both headers are lost, give --header; or give the recovery key or its shares,\n"
+               "and a new passphrase. The layout of any --disk is then found without help.\n",
+    .example = "rbstfs repair vault.img\nrbstfs repair vault.img --drop-unreadable\n"
+               "rbstfs repair /dev/sdb --recovery-keyfile vault.key",
     .options = options,
-    .secrets = TAKES_SECRET,
+    .secrets = TAKES_SECRET | TAKES_NEW_SECRET,
     .run = run,
 };

@@ -1,7 +1,7 @@
-foreach name : ['header', 'text', 'walk']
+foreach name : ['header', 'holders', 'text', 'walk']
   test(
     name,
-    executable('test_' + name, 'test_' + name + '.c', dependencies: [cli_dep, cmocka]),
+    executable('test_' + name, 'test_' + name + '.c', dependencies: [cli_dep, support_dep, cmocka]),
     suite: 'cli',
   )
 endforeach

@@ -159,8 +159,9 @@ static void every_field_is_authenticated(void **state)
         crypto_sha256(ends.pages[0], checksum, ends.pages[0] + checksum);
         struct header header;
         uint8_t master[CRYPTO_KEY_SIZE];
+        uint8_t opener[CRYPTO_WRAPPED_SIZE];
         if (header_decode(ends.pages[0], &header, NULL) == 0)
-            assert_true(header_unlock(&header, SECRET("old"), master, NULL) < 0);
+            assert_true(header_unlock(&header, SECRET("old"), master, opener, NULL) < 0);
     }
 }
 

@@ -26,6 +26,7 @@ static void each_purpose_has_its_own_keys(void **state)
         {"101f6d5e155c90c55aa076590dc57da0", "f072ba0fef9ecbefe915cfa042ec65a2c6b78975"},
         {"48aa6cd526020f3ac47a3c8a802431cc", "32139da5649e8cb10d4de51fae8e3b2ff8a5c3de"},
         {"3622706853eef942b6a31d62ec897dc8", "ec71fda266f24ca6b0168d3b3f9c51ce345be690"},
+        {"95d13ba5cb3b8000a48d79b5120b652c", "9be4de7bcf7ca5416d59c9f263cfff301ac7b1a5"},
     };
     for (enum seal_purpose purpose = 0; purpose < SEAL_PURPOSES; purpose++) {
         const struct seal seal = {*state, purpose, (const uint8_t *)"context", 7};
@@ -65,6 +66,10 @@ static void filler_follows_from_position(void **state)
         crypto_filler(*state, 4096, offset, part, sizeof part);
         assert_memory_equal(part, whole + offset, sizeof part);
     }
+    uint64_t pages, offset;
+    assert_int_equal(
+        crypto_filler_origin(hex(COUNTING_KEY).bytes, whole + 7 * 4096, &pages, &offset), 0);
+    assert_true(pages == 4096 && offset == 7 * 4096);
 }
 
 static void keyed_hashes(void **state)
@@ -78,6 +83,9 @@ static void keyed_hashes(void **state)
     assert_int_equal(crypto_header_mac(hex(COUNTING_KEY).bytes, (const uint8_t *)"header", 6, mac),
                      0);
     assert_hex(mac, "5fc947183f0d0524eaa0bf786d7df2594d1dd631fd17a5b8b8808b9c86f9873b");
+    uint8_t salt[CRYPTO_SALT_SIZE];
+    assert_int_equal(crypto_salt(hex(COUNTING_KEY).bytes, salt), 0);
+    assert_hex(salt, "eb19b42b5523e1e8b79adfc33f2170cc1f32cfd93bbd7195f41195ef696767c2");
 }
 
 struct worker {

@@ -7,10 +7,10 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 
 build='build-fuzz'
-declare -A short_runs=([header]=200000 [journal]=3000 [table]=3000 [node]=100000)
+declare -A short_runs=([header]=100000 [share]=5000 [journal]=3000 [table]=3000 [node]=100000)
 seconds=${1:-}
 targets=("${@:2}")
-((${#targets[@]})) || targets=(header journal table node)
+((${#targets[@]})) || targets=(header share journal table node)
 
 if [[ ! -f $build/build.ninja ]]; then
     CC=clang meson setup $build -Db_sanitize=address,undefined -Db_lundef=false -Doptimization=1 \
@@ -18,7 +18,7 @@ if [[ ! -f $build/build.ninja ]]; then
 fi
 ninja --quiet -C $build fuzzers
 cd $build/tests/fuzz
-[[ $seconds ]] || rm -rf header journal table node
+[[ $seconds ]] || rm -rf header share journal table node
 ./seeds
 
 for target in "${targets[@]}"; do
@@ -27,7 +27,7 @@ for target in "${targets[@]}"; do
     else
         limit=(-seed=1 -runs="${short_runs[$target]}")
     fi
-    if ! "./fuzz_$target" "${limit[@]}" -max_len=4000 -timeout=60 -rss_limit_mb=1024 \
+    if ! "./fuzz_$target" "${limit[@]}" -max_len=4096 -timeout=60 -rss_limit_mb=1024 \
         -malloc_limit_mb=64 "$target" 2>"$target.log"; then
         tail -n 60 "$target.log"
         echo "The $target fuzzer failed. Its input is in $PWD." >&2

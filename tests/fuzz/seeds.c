@@ -1,4 +1,5 @@
-/* Writes valid inputs for each fuzzer into the directories header, journal, table and node. */
+/* Writes valid inputs for each fuzzer into a directory of its name. */
+#include "fs/cli/printed_key.h"
 #include "fs/format/header.h"
 #include "fs/format/record.h"
 #include "fs/journal/journal.h"
@@ -30,6 +31,30 @@ static void seed_header(void)
     header_encode(&header, buffer_extend(&input, PAGE_BYTES));
     input.size = HEADER_BYTES;
     save("header", 0, &input);
+
+    struct keys *keys = fuzz_medium()->keys;
+    struct holders holders = {2, {{{1}, ""}, {{2}, "label"}}};
+    uint8_t *roster = header.holders + HOLDERS_BYTES - ROSTER_BYTES;
+    header.has_roster = true;
+    holders_encode(keys, &holders, header.holders);
+    crypto_peek(&(struct seal){keys, SEAL_ROSTER}, header.holders + KEY_LIST_BYTES, roster,
+                ROSTER_BYTES, roster);
+    header_encode(&header, buffer_extend(&input, PAGE_BYTES));
+    save("header", 1, &input);
+}
+
+static void seed_shares(void)
+{
+    const uint8_t master[CRYPTO_KEY_SIZE] = {1};
+    for (unsigned count = 1; count <= 3; count++) {
+        struct buffer input = {0};
+        FILE *text = open_memstream((char **)&input.data, &input.size);
+        CHECK(text);
+        CHECK((count == 1 ? recovery_key_print(text, master)
+                          : shares_print(text, master, 2, count)) == 0);
+        CHECK(fclose(text) == 0);
+        save("share", count, &input);
+    }
 }
 
 static void seed_tables(void)
@@ -121,6 +146,7 @@ static void seed_node(const struct geometry *geometry, unsigned number, const st
 int main(void)
 {
     seed_header();
+    seed_shares();
     seed_tables();
     seed_journal();
     struct geometry geometry = fuzz_geometry();

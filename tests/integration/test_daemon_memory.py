@@ -8,6 +8,7 @@ from argon2.low_level import Type, hash_secret_raw
 
 from commands import header_of, is_sanitized
 from harness import PAGE, PASSPHRASE, fsync, needs_root
+from keyholders import master_of, sharing, split
 
 pytestmark = [
     needs_root,
@@ -44,21 +45,21 @@ def found_in(memory, keys):
     return {name for name, key in keys.items() if key[:16] in memory or key[-16:] in memory}
 
 
-@pytest.mark.parametrize("opener", ["passphrase", "recovery key"])
+@pytest.mark.parametrize("opener", ["passphrase", "shares"])
 def test_keys_are_only_in_locked_pages(lab, opener):
     image = lab.image()
-    text = image.run("recovery-key").stdout
-    keys = keys_of(bytes.fromhex(text.replace("-", "")))
+    shares = split(image, "2/2")
+    keys = keys_of(master_of(image))
     secrets = {
         "passphrase": PASSPHRASE.encode(),
         "passphrase as code points": PASSPHRASE.encode("utf-32-le"),
-        "recovery key": text.strip().encode(),
+        "share": shares[1].replace("-", "").encode(),
+        "share's value": bytes.fromhex(shares[1][21:-9].replace("-", "")),
         "wrapping key": hash_secret_raw(PASSPHRASE.encode(), header_of(image)[72:104], 1, 1024, 4,
                                         32, Type.ID),
     }
-    if opener == "recovery key":
-        image.secret = ("--recovery-keyfile", lab.name("key"))
-        image.secret[1].write_text(text)
+    if opener == "shares":
+        image.secret = sharing(lab, shares)
 
     mount = image.mount()
     for worked in False, True:
