@@ -169,8 +169,14 @@ class Mount:
         return self._log.read_text(errors="replace")
 
     def counter(self, file, name):
-        """A figure from one of the daemon's /proc files, such as ("io", "write_bytes")."""
-        lines = Path(f"/proc/{self.daemon.pid}/{file}").read_text().splitlines()
+        """A figure from one of the daemon's /proc files, such as ("io", "write_bytes").
+
+        The daemon forbids tracing, which leaves some of them to root. Others then skip the test.
+        """
+        try:
+            lines = Path(f"/proc/{self.daemon.pid}/{file}").read_text().splitlines()
+        except PermissionError:
+            pytest.skip(f"needs root, to read the daemon's {file} file")
         return next(int(line.split()[1]) for line in lines if line.startswith(f"{name}:"))
 
     def unmount(self):
