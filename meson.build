@@ -4,7 +4,7 @@ project(
   version: '1.0.0',
   license: 'MIT',
   meson_version: '>= 0.61',
-  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=debugoptimized', 'b_pie=true'],
+  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=debugoptimized'],
 )
 
 cc = meson.get_compiler('c')
@@ -34,7 +34,8 @@ hardening += '-Werror=format-security'
 # Fortified calls need the optimiser, and hide from the sanitizers. A level already chosen stands.
 fortified = not cc.compiles('#ifdef _FORTIFY_SOURCE\n#error\n#endif\nint x;', args: '-O2')
 optimized = get_option('optimization') not in ['0', 'plain']
-if optimized and get_option('b_sanitize') == 'none' and not fortified
+sanitized = get_option('b_sanitize') != 'none'
+if optimized and not sanitized and not fortified
   hardening += '-D_FORTIFY_SOURCE=2'
 endif
 add_project_arguments(hardening, language: 'c')
@@ -46,7 +47,21 @@ threads = dependency('threads')
 subdir('rbst')
 subdir('crypto')
 subdir('fs')
-executable('rbstfs', dependencies: verbs_dep, install: true)
+
+# The tests start the program thousands of times. Under the sanitizers, most of a start goes on
+# loading their runtimes and relocating their tables, and this halves it.
+quick_start = []
+if sanitized and cc.get_id() == 'gcc'
+  quick_start = cc.get_supported_link_arguments('-static-libasan', '-static-libubsan', '-no-pie')
+endif
+executable(
+  'rbstfs',
+  dependencies: verbs_dep,
+  link_args: quick_start,
+  pie: quick_start.length() == 0,
+  install: true,
+)
+
 subdir('docs/man')
 subdir('dist')
 

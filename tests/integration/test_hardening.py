@@ -2,9 +2,13 @@
 
 import json
 
+import pytest
+
+from commands import is_sanitized
 from harness import BUILD, RBSTFS, run
 
 
+@pytest.mark.skipif(is_sanitized(), reason="a sanitized build is for the tests alone")
 def test_the_program_is_hardened():
     elf = run("readelf", "--wide", "--dynamic", "--segments", "--dyn-syms", RBSTFS).stdout
     flags = next(line for line in elf.splitlines() if "(FLAGS_1)" in line).split()
@@ -13,5 +17,5 @@ def test_the_program_is_hardened():
 
     listed = json.loads((BUILD / "meson-info/intro-buildoptions.json").read_text())
     options = {option["name"]: option["value"] for option in listed}
-    if options["optimization"] != "0" and "__asan_init" not in elf and "__tsan_init" not in elf:
+    if options["optimization"] != "0" and "__tsan_init" not in elf:
         assert "printf_chk" in elf
