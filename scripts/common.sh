@@ -4,6 +4,9 @@
 # shellcheck source=scripts/packages.sh
 source scripts/packages.sh
 
+# Debian's modules belong to Debian's Python. The extra worker runs while another waits.
+PYTEST=(/usr/bin/python3 -m pytest -q -n $(($(nproc) + 1)))
+
 heading() {
     printf '\n== %s\n' "$*"
 }
@@ -73,12 +76,12 @@ compile() {
 }
 
 # run_tests DIRECTORY [PYTEST OPTION...]
-# Runs both suites, even if the first fails. Debian's modules belong to Debian's Python.
+# Runs both suites, even if the first fails.
 run_tests() {
     local directory=$1 status=0
     shift
     meson test -C "$directory" --no-rebuild --print-errorlogs --timeout-multiplier 5 || status=1
-    RBSTFS_BUILD=$directory /usr/bin/python3 -m pytest -q -n auto "$@" || status=1
+    RBSTFS_BUILD=$directory "${PYTEST[@]}" "$@" || status=1
     return $status
 }
 

@@ -3,23 +3,11 @@
 import os
 import shutil
 import tempfile
-from collections import defaultdict
 from pathlib import Path
 
 import pytest
 
 import harness
-
-
-def pytest_collection_modifyitems(config, items):
-    if not os.environ.get("RBSTFS_TWO_CASES"):
-        return
-    cases = defaultdict(list)
-    for item in items:
-        cases[item.path, item.originalname].append(item)
-    left_out = {item for listed in cases.values() for item in listed[1:-1]}
-    config.hook.pytest_deselected(items=list(left_out))
-    items[:] = [item for item in items if item not in left_out]
 
 
 def pytest_configure():
