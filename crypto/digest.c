@@ -4,43 +4,43 @@
 #include <openssl/evp.h>
 #include <stdlib.h>
 
-struct digest {
+struct hasher {
     EVP_MD *sha256;
     EVP_MD_CTX *context;
 };
 
-struct digest *digest_new(void)
+struct hasher *hasher_new(void)
 {
-    struct digest *digest = malloc(sizeof *digest);
-    if (!digest)
+    struct hasher *hasher = malloc(sizeof *hasher);
+    if (!hasher)
         return NULL;
-    *digest = (struct digest){EVP_MD_fetch(NULL, "SHA256", NULL), EVP_MD_CTX_new()};
-    if (digest->sha256 && digest->context)
-        return digest;
-    digest_free(digest);
+    *hasher = (struct hasher){EVP_MD_fetch(NULL, "SHA256", NULL), EVP_MD_CTX_new()};
+    if (hasher->sha256 && hasher->context)
+        return hasher;
+    hasher_free(hasher);
     return NULL;
 }
 
-void digest_free(struct digest *digest)
+void hasher_free(struct hasher *hasher)
 {
-    if (!digest)
+    if (!hasher)
         return;
-    EVP_MD_CTX_free(digest->context);
-    EVP_MD_free(digest->sha256);
-    free(digest);
+    EVP_MD_CTX_free(hasher->context);
+    EVP_MD_free(hasher->sha256);
+    free(hasher);
 }
 
-int digest_start(struct digest *digest)
+int hasher_start(struct hasher *hasher)
 {
-    return EVP_DigestInit_ex2(digest->context, digest->sha256, NULL) ? 0 : -EIO;
+    return EVP_DigestInit_ex2(hasher->context, hasher->sha256, NULL) ? 0 : -EIO;
 }
 
-int digest_add(struct digest *digest, const uint8_t *data, size_t size)
+int hasher_add(struct hasher *hasher, const uint8_t *data, size_t size)
 {
-    return EVP_DigestUpdate(digest->context, data, size) ? 0 : -EIO;
+    return EVP_DigestUpdate(hasher->context, data, size) ? 0 : -EIO;
 }
 
-int digest_finish(struct digest *digest, uint8_t out[DIGEST_SIZE])
+int hasher_finish(struct hasher *hasher, uint8_t out[DIGEST_SIZE])
 {
-    return EVP_DigestFinal_ex(digest->context, out, NULL) ? 0 : -EIO;
+    return EVP_DigestFinal_ex(hasher->context, out, NULL) ? 0 : -EIO;
 }

@@ -7,16 +7,16 @@
 
 #define DIGEST_SIZE 32
 
-struct digest;
+struct hasher;
 
 /* NULL if the library cannot provide it. */
-struct digest *digest_new(void);
+struct hasher *hasher_new(void);
 /* Accepts NULL. */
-void digest_free(struct digest *digest);
+void hasher_free(struct hasher *hasher);
 
-/* Each returns 0 or -EIO. One digest can serve many streams in turn. */
-int digest_start(struct digest *digest);
-int digest_add(struct digest *digest, const uint8_t *data, size_t size);
-int digest_finish(struct digest *digest, uint8_t out[DIGEST_SIZE]);
+/* Each returns 0 or -EIO. One hasher can serve many streams in turn. */
+int hasher_start(struct hasher *hasher);
+int hasher_add(struct hasher *hasher, const uint8_t *data, size_t size);
+int hasher_finish(struct hasher *hasher, uint8_t out[DIGEST_SIZE]);
 
 #endif

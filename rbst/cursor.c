@@ -10,7 +10,7 @@
 #include <stdlib.h>
 
 /* A loaded block. Positions count in the cursor's direction. */
-struct run {
+struct block_run {
     struct rbst_block block;
     void *loan;
     struct subtree subtree;
@@ -29,11 +29,11 @@ struct rbst_cursor {
     struct rbst rbst;
     bool descending;
     struct limit start, stop;
-    struct run **heap; /* by head */
+    struct block_run **heap; /* by head */
     size_t runs, capacity;
-    struct subtree pending; /* of weight 0 if there is none */
-    bool seeking;           /* the pending subtree may hold keys before the start */
-    struct run *spent;      /* out of entries, but the caller or `pending` may point into it */
+    struct subtree pending;  /* of weight 0 if there is none */
+    bool seeking;            /* the pending subtree may hold keys before the start */
+    struct block_run *spent; /* out of entries, but the caller or `pending` may point into it */
     bool finished;
     int error;
     uint8_t keys[]; /* of the limits */
@@ -65,7 +65,7 @@ static const struct rbst_bytes *far_bound(const struct rbst_cursor *cursor,
     return cursor->descending ? subtree->low : subtree->high;
 }
 
-static void run_free(struct rbst_cursor *cursor, struct run *run)
+static void run_free(struct rbst_cursor *cursor, struct block_run *run)
 {
     if (!run)
         return;
@@ -75,7 +75,7 @@ static void run_free(struct rbst_cursor *cursor, struct run *run)
 }
 
 /* Makes the section that the run has reached pending. `near` is the separator just passed. */
-static void run_enter_section(struct rbst_cursor *cursor, const struct run *run,
+static void run_enter_section(struct rbst_cursor *cursor, const struct block_run *run,
                               const struct rbst_bytes *near)
 {
     const struct rbst_block *block = &run->block;
@@ -97,12 +97,13 @@ static void run_enter_section(struct rbst_cursor *cursor, const struct run *run,
     };
 }
 
-static bool run_before(const struct rbst_cursor *cursor, const struct run *a, const struct run *b)
+static bool run_before(const struct rbst_cursor *cursor, const struct block_run *a,
+                       const struct block_run *b)
 {
     return order(cursor, a->head->key, b->head->key) < 0;
 }
 
-static void heap_push(struct rbst_cursor *cursor, struct run *run)
+static void heap_push(struct rbst_cursor *cursor, struct block_run *run)
 {
     size_t at = cursor->runs++;
 
@@ -111,9 +112,9 @@ static void heap_push(struct rbst_cursor *cursor, struct run *run)
     cursor->heap[at] = run;
 }
 
-static void heap_replace_top(struct rbst_cursor *cursor, struct run *run)
+static void heap_replace_top(struct rbst_cursor *cursor, struct block_run *run)
 {
-    struct run **heap = cursor->heap;
+    struct block_run **heap = cursor->heap;
     size_t at = 0;
 
     for (size_t child = 1; child < cursor->runs; at = child, child = 2 * at + 1) {
@@ -131,7 +132,7 @@ static int heap_reserve(struct rbst_cursor *cursor)
         return 0;
 
     size_t capacity = cursor->capacity ? 2 * cursor->capacity : 16;
-    struct run **heap = realloc(cursor->heap, capacity * sizeof(struct run *));
+    struct block_run **heap = realloc(cursor->heap, capacity * sizeof(struct block_run *));
     if (!heap)
         return -ENOMEM;
     cursor->heap = heap;
@@ -139,15 +140,15 @@ static int heap_reserve(struct rbst_cursor *cursor)
     return 0;
 }
 
-static int run_load(struct rbst_cursor *cursor, struct run **loaded)
+static int run_load(struct rbst_cursor *cursor, struct block_run **loaded)
 {
     const struct rbst *rbst = &cursor->rbst;
     struct rbst_bytes bytes;
-    struct run *run = malloc(sizeof *run);
+    struct block_run *run = malloc(sizeof *run);
 
     if (!run)
         return -ENOMEM;
-    *run = (struct run){.subtree = cursor->pending};
+    *run = (struct block_run){.subtree = cursor->pending};
 
     int error = rbst->store->load(rbst->context, run->subtree.tree.ref, &bytes, &run->loan);
     if (error) {
@@ -164,7 +165,7 @@ static int run_load(struct rbst_cursor *cursor, struct run **loaded)
 }
 
 /* Moves a new run up to the start. Returns whether its head is a separator at the very start. */
-static bool run_seek(const struct rbst_cursor *cursor, struct run *run)
+static bool run_seek(const struct rbst_cursor *cursor, struct block_run *run)
 {
     const struct rbst_block *block = &run->block;
 
@@ -181,7 +182,7 @@ static bool run_seek(const struct rbst_cursor *cursor, struct run *run)
 /* Loads the top block of the pending subtree, whose first section in range is pending in turn. */
 static int descend(struct rbst_cursor *cursor)
 {
-    struct run *run = NULL;
+    struct block_run *run = NULL;
     int error = heap_reserve(cursor);
 
     if (!error)
@@ -205,7 +206,7 @@ static int descend(struct rbst_cursor *cursor)
 /* Takes the least head. Returns NULL, and finishes the cursor, if that is out of range. */
 static const struct rbst_entry *advance(struct rbst_cursor *cursor)
 {
-    struct run *run = cursor->runs ? cursor->heap[0] : NULL;
+    struct block_run *run = cursor->runs ? cursor->heap[0] : NULL;
 
     if (!run || (cursor->stop.set &&
                  order(cursor, run->head->key, cursor->stop.key) >= (int)cursor->stop.inclusive)) {
@@ -271,7 +272,7 @@ static bool can_leap(const struct rbst_cursor *cursor, uint64_t count)
 
     uint64_t among = 0;
     for (size_t i = 0; i < cursor->runs; i++) {
-        const struct run *run = cursor->heap[i];
+        const struct block_run *run = cursor->heap[i];
 
         among += far ? position_of(cursor, &run->block, *far, false) : run->block.count;
         among -= run->passed;

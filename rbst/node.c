@@ -223,9 +223,9 @@ struct standing rbst_node_last(const struct update *update, struct node *node)
     return node_standing(node, node->last);
 }
 
-struct positions rbst_node_entries(const struct node *node, const struct window *window)
+struct subrange rbst_node_entries(const struct node *node, const struct key_window *window)
 {
-    return (struct positions){
+    return (struct subrange){
         window->low ? rbst_block_rank(&node->block, *window->low, true) : 0,
         window->high ? rbst_block_rank(&node->block, *window->high, false) : node->block.count,
     };
@@ -234,7 +234,7 @@ struct positions rbst_node_entries(const struct node *node, const struct window 
 /* Counts the separators that are below `key`, or with `inclusive` not above it. */
 static uint32_t separator_rank(const struct node *node, struct rbst_bytes key, bool inclusive)
 {
-    struct positions span = {0, node->block.fanout - 1};
+    struct subrange span = {0, node->block.fanout - 1};
 
     while (span.first < span.end) {
         uint32_t middle = span.first + (span.end - span.first) / 2;
@@ -247,16 +247,16 @@ static uint32_t separator_rank(const struct node *node, struct rbst_bytes key, b
     return span.first;
 }
 
-struct positions rbst_node_sections(const struct node *node, const struct window *window)
+struct subrange rbst_node_sections(const struct node *node, const struct key_window *window)
 {
-    return (struct positions){
+    return (struct subrange){
         window->low ? separator_rank(node, *window->low, true) : 0,
         window->high ? separator_rank(node, *window->high, false) + 1 : node->block.fanout,
     };
 }
 
 bool rbst_node_shows(const struct update *update, struct node *node, uint32_t entry,
-                     const struct window *window)
+                     const struct key_window *window)
 {
     if (node->removed[entry] || !window->floor)
         return !node->removed[entry];
@@ -264,11 +264,11 @@ bool rbst_node_shows(const struct update *update, struct node *node, uint32_t en
     return standing_before(*window->floor, node_standing(node, entry));
 }
 
-struct window rbst_node_window(const struct update *update, struct node *node, uint32_t section,
-                               const struct window *window)
+struct key_window rbst_node_window(const struct update *update, struct node *node, uint32_t section,
+                                   const struct key_window *window)
 {
     const struct subtree *subtree = &node->links[section].subtree;
-    struct window inner = *window;
+    struct key_window inner = *window;
 
     if (inner.low && subtree->low && key_compare(*inner.low, *subtree->low) <= 0)
         inner.low = NULL;
@@ -280,13 +280,13 @@ struct window rbst_node_window(const struct update *update, struct node *node, u
 }
 
 /* Walks from a node, and releases it. As in rbst_node_release, the last section takes no stack. */
-static int walk_and_release(struct node_walk *walk, struct node *node, struct window window,
+static int walk_and_release(struct node_walk *walk, struct node *node, struct key_window window,
                             bool lasting)
 {
     int error = 0;
 
     while (node) {
-        struct positions span = rbst_node_sections(node, &window);
+        struct subrange span = rbst_node_sections(node, &window);
         struct node *parent = node;
 
         node = NULL;
@@ -297,7 +297,7 @@ static int walk_and_release(struct node_walk *walk, struct node *node, struct wi
 
             if (!link->subtree.tree.weight)
                 continue;
-            struct window inner = rbst_node_window(walk->update, parent, i, &window);
+            struct key_window inner = rbst_node_window(walk->update, parent, i, &window);
             if (walk->enter && !walk->enter(walk, parent, link, &inner))
                 continue;
             error = rbst_node_open(walk->update, link, lasting, &child);
@@ -314,7 +314,7 @@ static int walk_and_release(struct node_walk *walk, struct node *node, struct wi
     return error;
 }
 
-int rbst_node_walk(struct node_walk *walk, struct node *node, struct window window)
+int rbst_node_walk(struct node_walk *walk, struct node *node, struct key_window window)
 {
     node->holders++;
     return walk_and_release(walk, node, window, true);

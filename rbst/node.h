@@ -40,7 +40,7 @@ struct node {
 
 /* The keys strictly between two bounds that come after a floor in priority order. Each section of
  * the new tree is such a set. NULL stands for a limit that excludes nothing. */
-struct window {
+struct key_window {
     const struct rbst_bytes *low, *high;
     const struct standing *floor;
 };
@@ -50,7 +50,7 @@ static inline bool link_is_edited(const struct link *link)
     return link->first < link->end;
 }
 
-static inline bool window_is_open(const struct window *window)
+static inline bool window_is_open(const struct key_window *window)
 {
     return !window->low && !window->high && !window->floor;
 }
@@ -75,32 +75,32 @@ void rbst_node_rank(const struct update *update, struct node *node, uint32_t cou
 struct standing rbst_node_last(const struct update *update, struct node *node);
 
 /* The entries, and the sections, that a window's bounds reach. */
-struct positions {
+struct subrange {
     uint32_t first, end;
 };
-struct positions rbst_node_entries(const struct node *node, const struct window *window);
-struct positions rbst_node_sections(const struct node *node, const struct window *window);
+struct subrange rbst_node_entries(const struct node *node, const struct key_window *window);
+struct subrange rbst_node_sections(const struct node *node, const struct key_window *window);
 
 /* Whether an entry within the window's bounds is still there, and after its floor. */
 bool rbst_node_shows(const struct update *update, struct node *node, uint32_t entry,
-                     const struct window *window);
+                     const struct key_window *window);
 
 /* The same window for one section, without the limits that exclude nothing there. */
-struct window rbst_node_window(const struct update *update, struct node *node, uint32_t section,
-                               const struct window *window);
+struct key_window rbst_node_window(const struct update *update, struct node *node, uint32_t section,
+                                   const struct key_window *window);
 
 /* A depth-first walk of the nodes that a window reaches. Embed it first in its own state.
  * Either callback may be NULL. */
 struct node_walk {
     struct update *update;
     /* `lasting` says that the node stays in memory at least until the walk has returned. */
-    int (*visit)(struct node_walk *walk, struct node *node, const struct window *window,
+    int (*visit)(struct node_walk *walk, struct node *node, const struct key_window *window,
                  bool lasting);
     /* Decides whether to enter a section that is not empty. */
     bool (*enter)(struct node_walk *walk, struct node *parent, const struct link *link,
-                  const struct window *window);
+                  const struct key_window *window);
 };
 
-int rbst_node_walk(struct node_walk *walk, struct node *node, struct window window);
+int rbst_node_walk(struct node_walk *walk, struct node *node, struct key_window window);
 
 #endif

@@ -9,8 +9,8 @@
 
 #include <stdlib.h>
 
-struct draft {
-    struct draft *parent;
+struct block_draft {
+    struct block_draft *parent;
     struct section section; /* its insertions are those that no block has taken yet */
     bool same_top;          /* it has its anchor's keys and separators */
     bool replaces_anchor;   /* it has its anchor's first entry */
@@ -23,17 +23,17 @@ struct draft {
     struct rbst_bytes separators[];
 };
 
-static struct draft *draft_create(const struct rbst *rbst, const struct section *section,
-                                  size_t payload)
+static struct block_draft *draft_create(const struct rbst *rbst, const struct section *section,
+                                        size_t payload)
 {
     uint32_t count = shape_count(rbst, section->weight);
     uint32_t fanout = shape_fanout(rbst, section->weight);
-    struct draft *draft = malloc(sizeof *draft + fanout * sizeof *draft->separators +
-                                 rbst_block_room(rbst, count, fanout, payload));
+    struct block_draft *draft = malloc(sizeof *draft + fanout * sizeof *draft->separators +
+                                       rbst_block_room(rbst, count, fanout, payload));
 
     if (!draft)
         return NULL;
-    *draft = (struct draft){.section = *section, .fanout = fanout, .weight = count};
+    *draft = (struct block_draft){.section = *section, .fanout = fanout, .weight = count};
     draft->start = (uint8_t *)(draft->separators + fanout);
     draft->end = rbst_block_write_head(draft->start, count, fanout);
     if (section->anchor)
@@ -42,9 +42,9 @@ static struct draft *draft_create(const struct rbst *rbst, const struct section 
 }
 
 /* Frees a draft and returns its parent. */
-static struct draft *draft_free(struct update *update, struct draft *draft)
+static struct block_draft *draft_free(struct update *update, struct block_draft *draft)
 {
-    struct draft *parent = draft->parent;
+    struct block_draft *parent = draft->parent;
 
     rbst_node_release(update, draft->section.anchor);
     free(draft);
@@ -52,7 +52,7 @@ static struct draft *draft_free(struct update *update, struct draft *draft)
 }
 
 static int draft_from_anchor(struct update *update, const struct section *section,
-                             struct draft **created)
+                             struct block_draft **created)
 {
     const struct rbst_block *block = &section->anchor->block;
     size_t payload = 0;
@@ -60,7 +60,7 @@ static int draft_from_anchor(struct update *update, const struct section *sectio
     for (uint32_t i = 0; i < block->count; i++)
         payload += block->entries[i].key.size + block->entries[i].value.size;
 
-    struct draft *draft = *created = draft_create(update->rbst, section, payload);
+    struct block_draft *draft = *created = draft_create(update->rbst, section, payload);
     if (!draft)
         return -ENOMEM;
     draft->same_top = draft->replaces_anchor = true;
@@ -71,7 +71,7 @@ static int draft_from_anchor(struct update *update, const struct section *sectio
 }
 
 /* Takes note that a pick has left its old place. */
-static int draft_claim(struct update *update, struct draft *draft, const struct pick *pick)
+static int draft_claim(struct update *update, struct block_draft *draft, const struct pick *pick)
 {
     if (pick->insertion)
         pick->insertion->entry = NULL;
@@ -83,7 +83,8 @@ static int draft_claim(struct update *update, struct draft *draft, const struct 
     return 0;
 }
 
-static int draft_write_picks(struct update *update, struct draft *draft, const struct top *top)
+static int draft_write_picks(struct update *update, struct block_draft *draft,
+                             const struct top *top)
 {
     struct insertions *insertions = &draft->section.insertions;
     struct rbst_bytes *key = draft->separators;
@@ -111,7 +112,7 @@ static int draft_write_picks(struct update *update, struct draft *draft, const s
 /* The definition: a block holds the first alpha keys of its section in priority order, and the
  * first fan-out - 1 of them are its separators. */
 static int draft_from_scan(struct update *update, const struct section *section,
-                           struct draft **created)
+                           struct block_draft **created)
 {
     const struct rbst *rbst = update->rbst;
     __attribute__((cleanup(rbst_top_free))) struct top top = {0};
@@ -129,9 +130,10 @@ static int draft_from_scan(struct update *update, const struct section *section,
 }
 
 /* Starts the top block of a section, below *chain. */
-static int draft_push(struct update *update, const struct section *section, struct draft **chain)
+static int draft_push(struct update *update, const struct section *section,
+                      struct block_draft **chain)
 {
-    struct draft *parent = *chain, *draft = NULL;
+    struct block_draft *parent = *chain, *draft = NULL;
 
     /* Only old blocks that are out of priority order can make a list fail to shrink. */
     if (parent && parent->fanout == 1 && section->weight != parent->section.weight - parent->weight)
@@ -148,7 +150,7 @@ static int draft_push(struct update *update, const struct section *section, stru
 }
 
 /* The separator that ends the draft's next section, if that is not the last. */
-static const struct rbst_bytes *draft_next_separator(const struct draft *draft)
+static const struct rbst_bytes *draft_next_separator(const struct block_draft *draft)
 {
     return draft->done + 1 < draft->fanout ? &draft->separators[draft->done] : NULL;
 }
@@ -166,7 +168,7 @@ static struct insertions take_below(struct insertions *insertions, const struct 
     return taken;
 }
 
-static int draft_locate_next(struct update *update, struct draft *draft, struct section *next)
+static int draft_locate_next(struct update *update, struct block_draft *draft, struct section *next)
 {
     const struct rbst_bytes *high = draft_next_separator(draft);
     struct section *own = &draft->section;
@@ -178,7 +180,7 @@ static int draft_locate_next(struct update *update, struct draft *draft, struct 
         next->kept = true;
         return 0;
     }
-    next->window = (struct window){
+    next->window = (struct key_window){
         .low = draft->done ? &draft->separators[draft->done - 1] : own->window.low,
         .high = high ? high : own->window.high,
         .floor = &draft->last,
@@ -186,7 +188,7 @@ static int draft_locate_next(struct update *update, struct draft *draft, struct 
     return rbst_section_locate_below(update, next, own->anchor);
 }
 
-static void draft_add_section(struct update *update, struct draft *draft,
+static void draft_add_section(struct update *update, struct block_draft *draft,
                               const struct rbst_tree *tree)
 {
     const struct rbst_bytes *separator = draft_next_separator(draft);
@@ -198,7 +200,7 @@ static void draft_add_section(struct update *update, struct draft *draft,
     draft->done++;
 }
 
-static struct rbst_bytes draft_least(const struct update *update, const struct draft *draft)
+static struct rbst_bytes draft_least(const struct update *update, const struct block_draft *draft)
 {
     struct node *node = draft->section.anchor;
     uint32_t least = 0;
@@ -216,7 +218,8 @@ static struct rbst_bytes draft_least(const struct update *update, const struct d
 
 /* Saves a complete draft, unless it has come out the same as the old block. That is what ends an
  * update's writes on the way up, when neither names nor weights change. */
-static int draft_save(struct update *update, const struct draft *draft, struct rbst_tree *tree)
+static int draft_save(struct update *update, const struct block_draft *draft,
+                      struct rbst_tree *tree)
 {
     const struct rbst *rbst = update->rbst;
     struct rbst_bytes bytes = {draft->start, (size_t)(draft->end - draft->start)};
@@ -240,7 +243,7 @@ static int draft_save(struct update *update, const struct draft *draft, struct r
 }
 
 /* Hands a finished subtree to the lowest draft, and saves every draft which that completes. */
-static int deliver(struct update *update, struct draft **chain, struct rbst_tree *tree)
+static int deliver(struct update *update, struct block_draft **chain, struct rbst_tree *tree)
 {
     while (*chain) {
         draft_add_section(update, *chain, tree);
@@ -259,7 +262,7 @@ int rbst_rebuild(struct update *update, struct link *root, struct insertions ins
                  struct rbst_tree *tree)
 {
     struct section section = {.insertions = insertions};
-    struct draft *chain = NULL;
+    struct block_draft *chain = NULL;
     int error = rbst_section_locate(update, &section, root);
 
     for (;;) {

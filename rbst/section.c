@@ -25,7 +25,7 @@ static int follow(struct update *update, struct section *section, struct link *l
 
 static bool anchor_shows_a_key(const struct update *update, const struct section *section)
 {
-    struct positions span = rbst_node_entries(section->anchor, &section->window);
+    struct subrange span = rbst_node_entries(section->anchor, &section->window);
 
     for (uint32_t i = span.first; i < span.end; i++)
         if (rbst_node_shows(update, section->anchor, i, &section->window))
@@ -34,14 +34,14 @@ static bool anchor_shows_a_key(const struct update *update, const struct section
 }
 
 /* Trims a span of the anchor's sections to one, if the others have no key in the window. */
-static int trim_span(struct update *update, const struct section *section, struct positions *span)
+static int trim_span(struct update *update, const struct section *section, struct subrange *span)
 {
     struct node *node = section->anchor;
     bool from_front = true;
 
     while (span->end - span->first > 1) {
         uint32_t i = from_front ? span->first : span->end - 1;
-        struct window window = rbst_node_window(update, node, i, &section->window);
+        struct key_window window = rbst_node_window(update, node, i, &section->window);
         struct key_count tally;
         int error = rbst_count_keys_link(update, &node->links[i], window, &tally);
 
@@ -64,7 +64,7 @@ static int lower_anchor(struct update *update, struct section *section)
 
     while (!error && section->anchor && !anchor_shows_a_key(update, section)) {
         struct node *node = section->anchor;
-        struct positions span = rbst_node_sections(node, &section->window);
+        struct subrange span = rbst_node_sections(node, &section->window);
 
         error = trim_span(update, section, &span);
         if (error || span.end - span.first != 1)
@@ -87,7 +87,7 @@ static int weigh(struct update *update, struct section *section)
         return error;
 
     if (tally.whole)
-        section->window = (struct window){0};
+        section->window = (struct key_window){0};
     section->weight = shape_recorded_weight(update->rbst, tally.keys + section->insertions.count);
     if (anchor && tally.whole && !link_is_edited(&anchor->link) && !section->insertions.count)
         section->tree = anchor->link.subtree.tree;

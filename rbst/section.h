@@ -6,10 +6,10 @@
 
 struct section {
     struct insertions insertions;
-    struct window window; /* on the anchor, which picks out the section's old keys */
-    struct node *anchor;  /* the lowest old node above all of those; held, or NULL if none */
-    uint64_t weight;      /* as a block records it */
-    bool kept;            /* it is exactly the old subtree `tree`, or empty */
+    struct key_window window; /* on the anchor, which picks out the section's old keys */
+    struct node *anchor;      /* the lowest old node above all of those; held, or NULL if none */
+    uint64_t weight;          /* as a block records it */
+    bool kept;                /* it is exactly the old subtree `tree`, or empty */
     struct rbst_tree tree;
 };
 

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-struct counting {
+struct count_walk {
     struct node_walk walk;
     struct key_count tally;
 };
@@ -10,7 +10,7 @@ struct counting {
 /* Counts a subtree from its weight alone, if that is enough. A capped weight less some removals
  * could be anything. */
 static bool tally_unread(const struct update *update, const struct link *link,
-                         const struct window *window, struct key_count *tally)
+                         const struct key_window *window, struct key_count *tally)
 {
     uint64_t weight = link->subtree.tree.weight;
 
@@ -23,18 +23,18 @@ static bool tally_unread(const struct update *update, const struct link *link,
 }
 
 static bool count_enter(struct node_walk *walk, struct node *parent, const struct link *link,
-                        const struct window *window)
+                        const struct key_window *window)
 {
     (void)parent;
-    return !tally_unread(walk->update, link, window, &((struct counting *)walk)->tally);
+    return !tally_unread(walk->update, link, window, &((struct count_walk *)walk)->tally);
 }
 
-static int count_visit(struct node_walk *walk, struct node *node, const struct window *window,
+static int count_visit(struct node_walk *walk, struct node *node, const struct key_window *window,
                        bool lasting)
 {
-    struct key_count *tally = &((struct counting *)walk)->tally;
-    struct positions entries = rbst_node_entries(node, window);
-    struct positions sections = rbst_node_sections(node, window);
+    struct key_count *tally = &((struct count_walk *)walk)->tally;
+    struct subrange entries = rbst_node_entries(node, window);
+    struct subrange sections = rbst_node_sections(node, window);
 
     (void)lasting;
     for (uint32_t i = entries.first; i < entries.end; i++) {
@@ -50,10 +50,10 @@ static int count_visit(struct node_walk *walk, struct node *node, const struct w
     return 0;
 }
 
-int rbst_count_keys_node(struct update *update, struct node *node, struct window window,
+int rbst_count_keys_node(struct update *update, struct node *node, struct key_window window,
                          struct key_count *tally)
 {
-    struct counting counting = {{update, count_visit, count_enter}, {.whole = true}};
+    struct count_walk counting = {{update, count_visit, count_enter}, {.whole = true}};
     int error = 0;
 
     if (!tally_unread(update, &node->link, &window, &counting.tally))
@@ -62,7 +62,7 @@ int rbst_count_keys_node(struct update *update, struct node *node, struct window
     return error;
 }
 
-int rbst_count_keys_link(struct update *update, struct link *link, struct window window,
+int rbst_count_keys_link(struct update *update, struct link *link, struct key_window window,
                          struct key_count *tally)
 {
     struct node *node;
@@ -147,11 +147,11 @@ static int pick_detach(struct pick *pick)
     return 0;
 }
 
-static int scan_visit(struct node_walk *walk, struct node *node, const struct window *window,
+static int scan_visit(struct node_walk *walk, struct node *node, const struct key_window *window,
                       bool lasting)
 {
     struct scan *scan = (struct scan *)walk;
-    struct positions span = rbst_node_entries(node, window);
+    struct subrange span = rbst_node_entries(node, window);
 
     rbst_node_rank(walk->update, node, span.end);
     for (uint32_t i = span.first; i < span.end; i++) {
@@ -173,7 +173,7 @@ static int scan_visit(struct node_walk *walk, struct node *node, const struct wi
 
 /* The paper's scan visits every block in range. This one leaves out those that come too late. */
 static bool scan_enter(struct node_walk *walk, struct node *parent, const struct link *link,
-                       const struct window *window)
+                       const struct key_window *window)
 {
     (void)link;
     (void)window;
@@ -212,7 +212,7 @@ static int top_arrange(struct top *top, uint32_t separators)
     return 0;
 }
 
-int rbst_top_scan(struct update *update, struct node *node, struct window window,
+int rbst_top_scan(struct update *update, struct node *node, struct key_window window,
                   struct insertions insertions, uint32_t count, uint32_t separators,
                   struct top *top)
 {

@@ -10,9 +10,9 @@ struct key_count {
 };
 
 /* Counts the old keys in a window, reading only the subtrees that the window cuts. */
-int rbst_count_keys_node(struct update *update, struct node *node, struct window window,
+int rbst_count_keys_node(struct update *update, struct node *node, struct key_window window,
                          struct key_count *tally);
-int rbst_count_keys_link(struct update *update, struct link *link, struct window window,
+int rbst_count_keys_link(struct update *update, struct link *link, struct key_window window,
                          struct key_count *tally);
 
 /* A key chosen for a new block. */
@@ -34,7 +34,7 @@ struct top {
 /* Picks the first `count` keys in priority order from the insertions and from the window on
  * `node`, which may be NULL, and marks the first `separators` of them. The picks are valid until
  * a node is next released or forgotten. Free `top` whatever the result. */
-int rbst_top_scan(struct update *update, struct node *node, struct window window,
+int rbst_top_scan(struct update *update, struct node *node, struct key_window window,
                   struct insertions insertions, uint32_t count, uint32_t separators,
                   struct top *top);
 void rbst_top_free(struct top *top);

@@ -33,13 +33,13 @@ static int walk_from(struct node_walk *walk, struct link *root)
     int error = rbst_node_open(walk->update, root, true, &node);
     if (error)
         return error;
-    error = rbst_node_walk(walk, node, (struct window){0});
+    error = rbst_node_walk(walk, node, (struct key_window){0});
     rbst_node_release(walk->update, node);
     return error;
 }
 
 static bool enter_if_sought(struct node_walk *walk, struct node *parent, const struct link *link,
-                            const struct window *window)
+                            const struct key_window *window)
 {
     (void)walk;
     (void)parent;
@@ -158,7 +158,7 @@ int rbst_build(const struct rbst *rbst, struct rbst_tree *tree, const struct rbs
     return update_finish(&update, &root, error);
 }
 
-static int retire_node(struct node_walk *walk, struct node *node, const struct window *window,
+static int retire_node(struct node_walk *walk, struct node *node, const struct key_window *window,
                        bool lasting)
 {
     (void)window;

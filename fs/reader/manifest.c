@@ -15,7 +15,7 @@ struct manifest {
     uint64_t names_done;
     uint64_t names;
 
-    struct digest *digest;
+    struct hasher *hasher;
     struct link_map links; /* a group's note is its place in `linked_sums`, from 1, once hashed */
     struct buffer linked_sums;
     struct buffer target;
@@ -24,7 +24,7 @@ struct manifest {
 static void manifest_free(struct manifest *manifest)
 {
     descent_free(&manifest->descent);
-    digest_free(manifest->digest);
+    hasher_free(manifest->hasher);
     link_map_free(&manifest->links);
     buffer_free(&manifest->linked_sums);
     buffer_free(&manifest->target);
@@ -33,7 +33,7 @@ static void manifest_free(struct manifest *manifest)
 static int hash_run(struct manifest *manifest, const uint8_t *data, size_t size)
 {
     progress_show(manifest->progress, "hashing files", manifest->names_done, manifest->names);
-    return digest_add(manifest->digest, data, size);
+    return hasher_add(manifest->hasher, data, size);
 }
 
 static int hash_zeros(struct manifest *manifest, uint64_t size)
@@ -48,7 +48,7 @@ static int hash_body(struct manifest *manifest, const struct body *body, uint8_t
 {
     CLEANUP(body_stream_free) struct body_stream stream = {0};
     TRY(body_stream_start(&stream, manifest->descent.source, body));
-    TRY(digest_start(manifest->digest));
+    TRY(hasher_start(manifest->hasher));
     for (uint64_t done = 0; done < body->size; done = stream.offset) {
         TRY(body_stream_refill(&stream));
         TRY(hash_zeros(manifest, min_u64(stream.offset, body->size) - done));
@@ -56,7 +56,7 @@ static int hash_body(struct manifest *manifest, const struct body *body, uint8_t
         if (size)
             TRY(hash_run(manifest, body_stream_take(&stream, size), size));
     }
-    return digest_finish(manifest->digest, sum);
+    return hasher_finish(manifest->hasher, sum);
 }
 
 /* Reads a file once, however many names it has. */
@@ -141,8 +141,8 @@ int manifest_walk(struct source *source, manifest_visit *visit, void *context,
                   const struct progress *progress)
 {
     CLEANUP(manifest_free)
-    struct manifest manifest = {{source}, visit, context, progress, .digest = digest_new()};
-    if (!manifest.digest)
+    struct manifest manifest = {{source}, visit, context, progress, .hasher = hasher_new()};
+    if (!manifest.hasher)
         return -ENOMEM;
     source->wants_data = true;
     source_expect_all(source);

@@ -25,7 +25,7 @@ static const int use_order[PAGE_USES] = {
 
 /* What inspect gathers while the image is verified: where the objects of the entry lie, and the map
  * of pages by use. */
-struct watch {
+struct inspection {
     const struct geometry *geometry;
     json_t *sites;
     uint64_t cell_pages;
@@ -34,7 +34,7 @@ struct watch {
 
 static void watch_pages(void *context, enum page_use use, uint64_t page, uint64_t pages)
 {
-    struct watch *watch = context;
+    struct inspection *watch = context;
     while (pages--)
         watch->cells[use][page++ / watch->cell_pages]++;
 }
@@ -42,14 +42,14 @@ static void watch_pages(void *context, enum page_use use, uint64_t page, uint64_
 static int watch_object(void *context, uint64_t group, const struct placed *object, uint64_t uses)
 {
     (void)uses;
-    const struct watch *watch = context;
+    const struct inspection *watch = context;
     return inspect_locate(watch->sites, watch->geometry, group, object);
 }
 
 static int watch_wrong(void *context, enum problem problem, uint64_t page, const uint8_t *right)
 {
     (void)problem, (void)right;
-    struct watch *watch = context;
+    struct inspection *watch = context;
     watch->cells[WRONG][page / watch->cell_pages]++;
     return 0;
 }
@@ -147,7 +147,7 @@ static int add_account(json_t *document, const struct verification *verified,
     return document_set(document, "account", document_numbers(account));
 }
 
-static int add_map(json_t *document, const struct watch *watch)
+static int add_map(json_t *document, const struct inspection *watch)
 {
     json_t *map = json_pack("{sI s{}}", "cell_pages", document_number(watch->cell_pages), "cells");
     TRY(document_set(document, "map", map));
@@ -178,7 +178,7 @@ static int examine(struct cli *cli, const struct image *image, json_t *document)
 {
     const struct geometry *geometry = &image->medium.geometry;
     AUTO_JSON json_t *sites = json_object();
-    AUTO_FREE struct watch *watch = calloc(1, sizeof *watch);
+    AUTO_FREE struct inspection *watch = calloc(1, sizeof *watch);
     if (!watch || !sites)
         return -ENOMEM;
     watch->geometry = geometry;

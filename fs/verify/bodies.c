@@ -16,14 +16,14 @@ struct summary {
 };
 
 /* What is known of an index at some height, or of a target or attribute list of some size. */
-struct memo {
+struct body_memo {
     struct hash_link link;
     struct ref ref;
     enum body_role role;
     uint64_t shape; /* the height, or the size */
     struct summary summary;
     uint64_t reuses; /* further uses, which the census has yet to count for what lies below */
-    struct memo *next_reused;
+    struct body_memo *next_reused;
 };
 
 static int compare_faults(const void *a, const void *b)
@@ -50,32 +50,32 @@ static enum body_state chunk_state(const struct buffer *faults, const struct ref
 
 static uint64_t memo_hash(const struct hash_link *link)
 {
-    return ref_hash(&CONTAINER_OF(link, struct memo, link)->ref);
+    return ref_hash(&CONTAINER_OF(link, struct body_memo, link)->ref);
 }
 
 static void memo_free(struct hash_link *link)
 {
-    free(CONTAINER_OF(link, struct memo, link));
+    free(CONTAINER_OF(link, struct body_memo, link));
 }
 
-static struct memo *memo_find(const struct bodies *bodies, const struct ref *ref,
-                              enum body_role role, uint64_t shape)
+static struct body_memo *memo_find(const struct bodies *bodies, const struct ref *ref,
+                                   enum body_role role, uint64_t shape)
 {
     if (!bodies->memos.buckets)
         return NULL;
     for (struct hash_link *at = hash_chain(&bodies->memos, ref_hash(ref)); at; at = at->next) {
-        struct memo *memo = CONTAINER_OF(at, struct memo, link);
+        struct body_memo *memo = CONTAINER_OF(at, struct body_memo, link);
         if (memo->role == role && memo->shape == shape && ref_equal(&memo->ref, ref))
             return memo;
     }
     return NULL;
 }
 
-static int memo_add(struct bodies *bodies, struct memo memo)
+static int memo_add(struct bodies *bodies, struct body_memo memo)
 {
     if (!bodies->memos.buckets)
         TRY(hash_init(&bodies->memos, memo_hash));
-    struct memo *kept = malloc(sizeof *kept);
+    struct body_memo *kept = malloc(sizeof *kept);
     if (!kept)
         return -ENOMEM;
     *kept = memo;
@@ -83,7 +83,7 @@ static int memo_add(struct bodies *bodies, struct memo memo)
     return 0;
 }
 
-static void memo_reuse(struct bodies *bodies, struct memo *memo, uint64_t uses)
+static void memo_reuse(struct bodies *bodies, struct body_memo *memo, uint64_t uses)
 {
     if (!memo->next_reused) {
         /* Joins the list for its height. The last of a list points to itself, so that NULL can mean
@@ -144,14 +144,14 @@ static int use_slot(struct bodies *bodies, const struct slot *slot, unsigned hei
         return 0;
     }
     TRY(census_add(bodies->census, &slot->ref, 1, 0));
-    struct memo *memo = height ? memo_find(bodies, &slot->ref, ROLE_DATA, height) : NULL;
+    struct body_memo *memo = height ? memo_find(bodies, &slot->ref, ROLE_DATA, height) : NULL;
     if (memo) {
         *summary = memo->summary;
         memo_reuse(bodies, memo, 1);
     } else if (height) {
         TRY(summarise_index(bodies, &slot->ref, height, summary));
         TRY(memo_add(bodies,
-                     (struct memo){.ref = slot->ref, .shape = height, .summary = *summary}));
+                     (struct body_memo){.ref = slot->ref, .shape = height, .summary = *summary}));
     } else {
         *summary = (struct summary){chunk_state(bodies->faults, &slot->ref),
                                     divide_up(slot->ref.length, PAGE_BYTES), slot->ref.length};
@@ -161,7 +161,7 @@ static int use_slot(struct bodies *bodies, const struct slot *slot, unsigned hei
     return 0;
 }
 
-static int count_reuses(struct bodies *bodies, const struct memo *memo)
+static int count_reuses(struct bodies *bodies, const struct body_memo *memo)
 {
     struct slot slots[INDEX_SLOTS_MAX];
     int error = index_read(bodies->source, &memo->ref, slots);
@@ -172,7 +172,8 @@ static int count_reuses(struct bodies *bodies, const struct memo *memo)
         if (!admitted(bodies, &slots[i], height))
             continue;
         TRY(census_add(bodies->census, &slots[i].ref, memo->reuses, 0));
-        struct memo *below = height ? memo_find(bodies, &slots[i].ref, ROLE_DATA, height) : NULL;
+        struct body_memo *below =
+            height ? memo_find(bodies, &slots[i].ref, ROLE_DATA, height) : NULL;
         if (below)
             memo_reuse(bodies, below, memo->reuses);
     }
@@ -182,7 +183,7 @@ static int count_reuses(struct bodies *bodies, const struct memo *memo)
 int bodies_settle(struct bodies *bodies)
 {
     for (unsigned height = BODY_HEIGHT_MAX; bodies->census && height > 0; height--) {
-        for (const struct memo *memo = bodies->reused[height]; memo;
+        for (const struct body_memo *memo = bodies->reused[height]; memo;
              memo = memo->next_reused == memo ? NULL : memo->next_reused)
             TRY(count_reuses(bodies, memo));
     }
@@ -199,14 +200,14 @@ static enum body_state text_state(struct rbst_bytes text, enum body_role role)
 
 static int check_text(struct bodies *bodies, const struct body *body, enum body_role role)
 {
-    const struct memo *memo = memo_find(bodies, &body->top.ref, role, body->size);
+    const struct body_memo *memo = memo_find(bodies, &body->top.ref, role, body->size);
     if (memo)
         return memo->summary.state;
     int error = body_load(bodies->source, body, &bodies->text);
     if (error && error != -EBADMSG)
         return error;
     enum body_state state = error ? BODY_LOST : text_state(buffer_bytes(&bodies->text), role);
-    TRY(memo_add(bodies, (struct memo){
+    TRY(memo_add(bodies, (struct body_memo){
                              .ref = body->top.ref,
                              .role = role,
                              .shape = body->size,

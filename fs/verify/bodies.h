@@ -40,7 +40,7 @@ struct bodies {
 
     bool incomplete; /* an index could not be read, so some objects were not counted */
     struct hash_table memos;
-    struct memo *reused[BODY_HEIGHT_MAX + 1];
+    struct body_memo *reused[BODY_HEIGHT_MAX + 1];
     struct buffer text;
 };
 
