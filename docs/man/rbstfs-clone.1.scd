@@ -41,7 +41,7 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 *--new-key*
 	Use a new random master key and salt, which the old recovery key does not
 	open. The passphrase stays the same, unless one of the next options gives
-	another or _SRC_ was opened with its recovery key.
+	another or _SRC_ was opened with its recovery key. _DST_ has no other holder.
 
 *--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_
 	With *--new-key*, where the new secret comes from.

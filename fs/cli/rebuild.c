@@ -111,6 +111,11 @@ int rebuild_run(struct cli *cli, const struct rebuild *rebuild)
         TRY(write_device(cli, rebuild, &header, master));
     else
         TRY(write_file(cli, rebuild, &replacement, &header, master));
+    if (cli_option(cli, "new-key") && rebuild->from->header.has_roster)
+        cli_warn(cli,
+                 "warning: %s opens only with this one secret; 'rbstfs key add' adds the other "
+                 "holders again",
+                 rebuild->path);
     /* One key encrypts equal objects to equal pages, but the filler differs with the size and the
      * places with the layout. So the pages that the two images share are the ones in use. */
     if (!same_header && !cli_option(cli, "new-key"))

@@ -7,7 +7,7 @@ import pytest
 
 from examining import document
 from folders import folder_of, packed, refused, unpacked
-from harness import MIB, Image, assert_same_bytes, needs_root, run, sh
+from harness import MIB, Image, assert_same_bytes, needs_root, rbstfs, run, sh
 from syscalls import noise
 from trees import assert_same_tree
 
@@ -98,3 +98,10 @@ def test_a_new_owner_keeps_capabilities(lab):
     image = packed(lab, folder)
     image.run("pack", folder, "--owner", "7:8")
     assert os.getxattr(unpacked(image) / "ping", "security.capability") == capability
+
+
+def test_a_new_key_says_that_other_holders_are_left_behind(lab, whole):
+    image = whole[1].copy()
+    rbstfs("key", "rename", image, "--new-label", "alice", *image.secret)
+    assert "only with this one secret" in image.run("clone", lab.name("new"), "--new-key").stderr
+    assert not image.run("clone", lab.name("same")).stderr
