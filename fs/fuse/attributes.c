@@ -1,5 +1,7 @@
 /* Requests about attributes, extended attributes and free space. */
+#include "fs/fuse/crew.h"
 #include "fs/fuse/mappings.h"
+#include "fs/fuse/wire.h"
 
 #include <errno.h>
 #include <string.h>
@@ -7,7 +9,7 @@
 static void reply_attributes(fuse_req_t request, struct inode *inode, const struct stat *stat)
 {
     struct fuse_entry_param entry = entry_of(server_of(request), inode, stat);
-    fuse_reply_attr(request, &entry.attr, entry.attr_timeout);
+    wire_reply_attributes(request, &entry);
 }
 
 static void on_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
@@ -78,7 +80,7 @@ static int set_attributes(fuse_req_t request, struct inode *inode, unsigned whic
     return volume_setattr(volume_of(request), inode, which, values);
 }
 
-static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *values, int given,
+static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *libfuse_values, int given,
                        struct fuse_file_info *file)
 {
     static const struct {
@@ -89,18 +91,20 @@ static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *values, i
         {FUSE_SET_ATTR_GID, SET_GID},     {FUSE_SET_ATTR_SIZE, SET_SIZE},
         {FUSE_SET_ATTR_ATIME, SET_ATIME}, {FUSE_SET_ATTR_MTIME, SET_MTIME},
     };
+    (void)libfuse_values;
+    struct stat values = wire_values_to_set(crew_message(server_of(request)->crew));
     unsigned which = 0;
     for (size_t i = 0; i < sizeof bits / sizeof *bits; i++)
         which |= given & bits[i].kernel ? bits[i].volume : 0;
     if (given & FUSE_SET_ATTR_ATIME_NOW)
-        values->st_atim.tv_nsec = UTIME_NOW;
+        values.st_atim.tv_nsec = UTIME_NOW;
     if (given & FUSE_SET_ATTR_MTIME_NOW)
-        values->st_mtim.tv_nsec = UTIME_NOW;
+        values.st_mtim.tv_nsec = UTIME_NOW;
 
     struct inode *inode = inode_of(request, id);
     /* For a directory, `fh` holds no flags. */
     bool synchronous = file_is_synchronous(request, which & SET_SIZE ? file : NULL);
-    int64_t result = sync_if(request, synchronous, set_attributes(request, inode, which, values));
+    int64_t result = sync_if(request, synchronous, set_attributes(request, inode, which, &values));
     if (result < 0) {
         reply_status(request, result);
         return;

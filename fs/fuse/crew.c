@@ -21,6 +21,7 @@ struct member {
     uint8_t *buffers; /* for a request and then for a reply, of MESSAGE_BYTES each */
     size_t warm;      /* the largest bulk that they have held since they were last given back */
     bool has_turn;
+    const void *message; /* that it is handling */
 };
 
 struct crew {
@@ -188,6 +189,12 @@ void crew_await_quiet(struct crew *crew, uint64_t patience)
     end_dependence(crew);
 }
 
+const void *crew_message(struct crew *crew)
+{
+    const struct member *member = pthread_getspecific(crew->self);
+    return member->message;
+}
+
 void *crew_reply_space(struct crew *crew, size_t size)
 {
     struct member *member = pthread_getspecific(crew->self);
@@ -220,6 +227,7 @@ static struct job *handle(struct member *member, const struct job *job)
     struct crew *crew = member->crew;
     const struct server *server = crew->server;
     member->warm = max_u64(member->warm, job->bulk);
+    member->message = job->message;
     fuse_session_process_buf(server->session,
                              &(struct fuse_buf){.size = job->size, .mem = job->message});
     bool refused = job->opcode == FUSE_INIT && fuse_session_exited(server->session);

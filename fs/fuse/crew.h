@@ -26,6 +26,9 @@ uint64_t crew_last_use(const struct crew *crew);
 
 /* The rest is for handlers. */
 
+/* The request that the calling thread is handling, as the kernel sent it. */
+const void *crew_message(struct crew *crew);
+
 /* The calling thread's room for a reply, or NULL if no reply may be that large. */
 void *crew_reply_space(struct crew *crew, size_t size);
 

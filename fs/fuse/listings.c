@@ -1,5 +1,5 @@
 /* Requests that read directories. */
-#include "fs/fuse/request.h"
+#include "fs/fuse/wire.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -71,24 +71,16 @@ static void on_releasedir(fuse_req_t request, fuse_ino_t id, struct fuse_file_in
     reply_status(request, 0);
 }
 
-/* Returns the size of the entry, and writes it if that is no more than `room`. */
-static size_t encode(const struct reply *reply, size_t room, const char *name,
-                     const struct fuse_entry_param *entry, off_t offset)
-{
-    char *at = reply->data + reply->used;
-    return reply->plus ? fuse_add_direntry_plus(reply->request, at, room, name, entry, offset)
-                       : fuse_add_direntry(reply->request, at, room, name, &entry->attr, offset);
-}
-
 static bool fits(const struct reply *reply, const char *name)
 {
-    return encode(reply, 0, name, &(struct fuse_entry_param){0}, 0) <= reply->size - reply->used;
+    return wire_listed_size(name, reply->plus) <= reply->size - reply->used;
 }
 
 static void add(struct reply *reply, const char *name, const struct fuse_entry_param *entry,
                 off_t offset)
 {
-    reply->used += encode(reply, reply->size - reply->used, name, entry, offset);
+    wire_listed_write(reply->data + reply->used, name, reply->plus, entry, offset);
+    reply->used += wire_listed_size(name, reply->plus);
 }
 
 static int add_listed(void *context, const struct listed *listed)

@@ -14,6 +14,7 @@ server_dep = declare_dependency(
     'request.c',
     'server.c',
     'short_numbers.c',
+    'wire.c',
     dependencies: server_needs,
   ),
 )
