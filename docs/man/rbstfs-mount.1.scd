@@ -86,7 +86,8 @@ that root makes.
 	Do not warn that _DIR_ holds files, which are not encrypted and are hidden
 	while it is mounted on.
 
-*passfile=*, *passcmd=*, *keyfile=*, *recovery-keyfile=*, *expect-root=*
+*passfile=*, *passcmd=*, *keyfile=*, *recovery-keyfile=*, *share=*,
+*expect-root=*
 	The options of the same names, for *fstab*(5).
 
 *suid*, *nosuid*, *dev*, *nodev*, *exec*, *noexec*, *sync*, *async*, *dirsync*,

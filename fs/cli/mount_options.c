@@ -13,8 +13,8 @@
 
 /* Lists of patterns, each ending with NULL. */
 
-static const char *const for_verb[] = {"passfile",         "passcmd",     "keyfile",
-                                       "recovery-keyfile", "expect-root", NULL};
+static const char *const for_verb[] = {"passfile", "passcmd",     "keyfile", "recovery-keyfile",
+                                       "share",    "expect-root", NULL};
 
 static const char *const own_settings[] = {"cache", "idle", "uid", "gid", NULL};
 

@@ -214,7 +214,7 @@ const struct verb verb_mount = {
                "  ino32                    give inode numbers that 32-bit programs can take\n"
                "  noindex                  keep updatedb and desktop indexers out\n"
                "Also the generic ones, such as noexec and nofail, and for fstab passfile=,\n"
-               "passcmd=, keyfile=, recovery-keyfile= and expect-root=.\n",
+               "passcmd=, keyfile=, recovery-keyfile=, share= and expect-root=.\n",
     .example = "rbstfs mount vault.img ~/vault -o idle=15m",
     .options = options,
     .secrets = TAKES_SECRET,

@@ -8,6 +8,7 @@ import pytest
 
 from commands import refused
 from harness import assert_same_bytes, needs_root, run, sh
+from keyholders import saved, split
 from syscalls import Listing, create_empty, fails_with, forget_inodes
 from trees import paths
 
@@ -74,3 +75,11 @@ def test_noindex_keeps_an_indexer_out(lab, indexer):
     with image.mounted("noindex") as root:
         assert os.listdir(root) == ["secret"]
         assert "secret" not in run(program, root, status=1).stdout
+
+
+def test_shares_can_be_given_as_mount_options(lab):
+    image = lab.build("touch file")
+    options = ",".join(f"share={saved(lab, share)}" for share in split(image, "2/3")[1:])
+    image.secret = ()
+    with image.mounted(options) as root:
+        assert os.listdir(root) == ["file"]
