@@ -20,6 +20,7 @@ void journal_free(struct journal *journal)
 {
     view_free(&journal->view);
     writer_free(&journal->writer);
+    buffer_free(&journal->direct_pages);
     free(journal->records);
 }
 
@@ -58,6 +59,17 @@ static void rewind_journal(struct journal *journal)
     journal->used = 0;
 }
 
+static int note_direct_pieces(struct journal *journal, const struct transaction *transaction)
+{
+    size_t count;
+    const struct piece *pieces = transaction_pieces(transaction, &count);
+    for (size_t i = 0; i < count; i++) {
+        if (pieces[i].fate == PIECE_DIRECT)
+            write_bytes(&journal->direct_pages, &pieces[i].page, sizeof pieces[i].page);
+    }
+    return write_end(&journal->direct_pages);
+}
+
 /* Returns 1 after installing a record, or 0 at the end of the chain. */
 static int replay_record(struct journal *journal)
 {
@@ -83,6 +95,7 @@ static int replay_record(struct journal *journal)
     TRY(transaction_decode(&medium->geometry, record.data, record.pages, &journal->epoch,
                            &transaction));
     TRY(view_install(&journal->view, &transaction));
+    TRY(note_direct_pieces(journal, &transaction));
     advance(journal, &record);
     return 1;
 }

@@ -11,10 +11,11 @@ struct journal {
     const struct medium *medium;
     struct view view;
     struct writer writer;
-    uint8_t *records; /* the plaintext of the pages that are in use */
-    uint32_t limit;   /* pages that a chain may take, unless it is a single commit */
-    uint32_t used;    /* pages of records */
-    uint32_t dirty;   /* pages, from the first, that may not be filler */
+    uint8_t *records;           /* the plaintext of the pages that are in use */
+    uint32_t limit;             /* pages that a chain may take, unless it is a single commit */
+    uint32_t used;              /* pages of records */
+    uint32_t dirty;             /* pages, from the first, that may not be filler */
+    struct buffer direct_pages; /* uint64_t: where each direct piece that was replayed starts */
     struct epoch epoch;
     uint8_t last_tag[CRYPTO_TAG_SIZE];
 };

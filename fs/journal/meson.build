@@ -3,6 +3,7 @@ journal_sources = [
   'journal.c',
   'overlay.c',
   'recovery.c',
+  'rollback.c',
   'table_cache.c',
   'transaction.c',
   'view.c',

@@ -1,5 +1,7 @@
 #include "fs/journal/recovery.h"
+
 #include "fs/device/superblock_read.h"
+#include "fs/journal/rollback.h"
 
 #include <errno.h>
 
@@ -55,7 +57,11 @@ int recovery_load(struct journal *journal, struct cause *cause)
     if (result == -EBADMSG)
         return cause_set(cause, result, "a record in the journal is malformed");
     TRY(result);
-    if (journal->used && records_belong(journal, &copies))
+    bool stale = !journal->used || !records_belong(journal, &copies);
+    if (!stale)
+        TRY(rollback_detect(journal, &stale));
+    buffer_free(&journal->direct_pages);
+    if (!stale)
         return 0;
 
     journal_disown(journal);

@@ -9,7 +9,7 @@ model_dep = declare_dependency(
   ),
 )
 
-foreach name : ['damage', 'device', 'lease', 'limits', 'placement', 'store', 'tables', 'threads']
+foreach name : ['damage', 'device', 'lease', 'limits', 'old_journal', 'placement', 'store', 'tables', 'threads']
   test(
     'image ' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: model_dep),
