@@ -82,11 +82,19 @@ __attribute__((format(printf, 2, 3))) int cli_misuse(struct cli *cli, const char
 
 /* Images and secrets */
 
-/* What a rebuilt image is called, after its real path, until it is whole. */
-#define REBUILD_SUFFIX ".rbstfs-tmp"
-
 /* Whether two paths lead to one file or block device. */
 bool is_same_storage(const char *first, const char *second);
+
+/* For the options of a verb that can read an image inside a larger file. cli_open_header applies
+ * them to the first argument and to the second. */
+#define OFFSET_OPTION                                                                              \
+    {                                                                                              \
+        "offset", "SIZE", "read the image that starts this far into the file"                      \
+    }
+#define SECOND_OFFSET_OPTION                                                                       \
+    {                                                                                              \
+        "second-offset", "SIZE", "the same, for the second image"                                  \
+    }
 
 /* image_open, with a warning if the file goes on past the image, or if an interrupted resize left a
  * copy beside it. */
@@ -104,8 +112,6 @@ bool cli_names_new_secret(const struct cli *cli);
  * no such options), the next line of standard input, or the terminal twice. `cli` owns it. */
 int cli_new_secret(struct cli *cli, const struct secret **secret);
 
-/* Gives `geometry` the number of pages in `bytes`, and a journal to suit. Checks and derives it. */
-int cli_size_geometry(struct cli *cli, uint64_t bytes, struct geometry *geometry);
 /* Applies the options in KDF_OPTIONS. */
 int cli_kdf_cost(struct cli *cli, struct kdf_cost *cost);
 #define KDF_OPTIONS                                                                                \
@@ -113,7 +119,15 @@ int cli_kdf_cost(struct cli *cli, struct kdf_cost *cost);
     {                                                                                              \
         "kdf-passes", "N", "passes of key derivation (init's default: 3)"                          \
     }
-/* image_create, with a warning if the host is copy-on-write. */
+/* Adds to the cause of -EEXIST, from image_check_absent or image_check_blank, that --force would
+ * go ahead. Returns `result`. */
+int cli_offer_force(struct cli *cli, int result);
+/* The text for a verb's error line: the cause, and for damage what to do about it. */
+const char *cli_advise(struct cli *cli, int error);
+
+/* Warns if the host of an open image keeps pages that were overwritten. */
+void cli_warn_of_host(const struct cli *cli, const char *path, const struct image *image);
+/* image_create, and that warning. */
 int cli_create(struct cli *cli, const char *path, const struct header *header,
                const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image);
 

@@ -1,15 +1,16 @@
 /* Opening and making images on a user's behalf. */
 #include "fs/cli/cli.h"
 #include "fs/cli/mount_table.h"
+#include "fs/cli/options.h"
+#include "fs/cli/recognise.h"
+#include "fs/image/host.h"
+#include "fs/transfer/replacement.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <limits.h>
 #include <string.h>
 #include <sys/stat.h>
-
-#define USUAL_BYTES_MIN (UINT64_C(16) << 20)
-#define BYTES_MAX (UINT64_C(1) << 48)
 
 bool is_same_storage(const char *first, const char *second)
 {
@@ -22,8 +23,28 @@ bool is_same_storage(const char *first, const char *second)
     return a.st_dev == b.st_dev && a.st_ino == b.st_ino;
 }
 
-static int explain_refusal(struct cli *cli, const char *path, int error)
+/* The name of the option that says where the image at `path` starts, or NULL if there is none. */
+static const char *offset_option(const struct cli *cli, const char *path)
 {
+    const char *name = path == cli->arguments[0]   ? "offset"
+                       : path == cli->arguments[1] ? "second-offset"
+                                                   : NULL;
+    const struct verb_option *option;
+    for (size_t i = 0; name && (option = verb_option_at(cli->verb, i)); i++) {
+        if (strcmp(option->name, name) == 0)
+            return name;
+    }
+    return NULL;
+}
+
+static int explain_refusal(struct cli *cli, const struct refused *file, int error)
+{
+    const char *path = file->path;
+    if (error == -EMEDIUMTYPE)
+        recognise_other_kind(file, &cli->cause);
+    if (error == -EMSGSIZE && !recognise_first_part(file, &cli->cause))
+        cause_append(&cli->cause, "; if it is one part of a split copy, join the parts; failing a "
+                                  "whole copy, extend it with 'truncate' and run 'rbstfs repair'");
     struct mount_entry entry;
     if (error == -EBUSY && mount_table_find_image(path, &entry) == 0 && entry.is_rbstfs)
         return cause_set(&cli->cause, error, "the image is in use: it is mounted on %s",
@@ -37,9 +58,16 @@ int cli_open_header(struct cli *cli, const char *path, enum image_access access,
                     struct image **image)
 {
     cli->subject = path;
-    int result = image_open(path, access, image, &cli->cause);
+    struct refused file = {path, .option = offset_option(cli, path)};
+    if (file.option)
+        TRY(cli_size(cli, file.option, &file.start));
+    if (file.start && access == IMAGE_WRITE)
+        return cli_misuse(cli,
+                          "--offset only reads: add -o ro, or write through 'losetup --offset'");
+    int result = file.start ? image_open_at(path, file.start, image, &cli->cause)
+                            : image_open(path, access, image, &cli->cause);
     if (result < 0)
-        return explain_refusal(cli, path, result);
+        return explain_refusal(cli, &file, result);
     uint64_t excess = image_excess_bytes(*image);
     if (excess)
         cli_warn(cli, "warning: %s goes on for %" PRIu64 " %s past the end of its image", path,
@@ -67,31 +95,6 @@ int cli_open(struct cli *cli, const char *path, enum image_access access, struct
     return 0;
 }
 
-/* A journal in the range of the defaults keeps its distance from the default, wrapping round within
- * that range, so that any chain of sizes that returns to the first returns to its journal. */
-static uint32_t journal_for_size(const struct geometry *old, uint64_t pages)
-{
-    uint32_t least = geometry_default(0).journal_pages;
-    uint32_t span = geometry_default(UINT64_MAX).journal_pages - least + 1;
-    if (old->journal_pages < least || old->journal_pages - least >= span)
-        return old->journal_pages;
-    uint32_t shift =
-        span + geometry_default(pages).journal_pages - geometry_default(old->pages).journal_pages;
-    return least + (old->journal_pages - least + shift) % span;
-}
-
-int cli_size_geometry(struct cli *cli, uint64_t bytes, struct geometry *geometry)
-{
-    bool usual = geometry->journal_pages == geometry_default(geometry->pages).journal_pages;
-    if (usual && bytes < USUAL_BYTES_MIN)
-        return cause_set(&cli->cause, -EINVAL, "the size is too small: the least is 16M");
-    if (bytes > BYTES_MAX)
-        return cause_set(&cli->cause, -EINVAL, "the size is too large: the most is 256T");
-    geometry->journal_pages = journal_for_size(geometry, bytes / PAGE_BYTES);
-    geometry->pages = bytes / PAGE_BYTES;
-    return geometry_derive(geometry, &cli->cause);
-}
-
 int cli_kdf_cost(struct cli *cli, struct kdf_cost *cost)
 {
     uint64_t memory = (uint64_t)cost->memory_kib << 10;
@@ -103,15 +106,44 @@ int cli_kdf_cost(struct cli *cli, struct kdf_cost *cost)
     return 0;
 }
 
+int cli_offer_force(struct cli *cli, int result)
+{
+    if (result == -EEXIST)
+        cause_append(&cli->cause, "; --force overwrites it");
+    return result;
+}
+
+const char *cli_advise(struct cli *cli, int error)
+{
+    if (!cli->cause.text[0])
+        cause_append(&cli->cause, "%s", cause_text(NULL, error));
+    const char *damage =
+        error == -EBADMSG ? strstr(cli->cause.text, cause_text(NULL, error)) : NULL;
+    if (damage && strcmp(damage, cause_text(NULL, error)) == 0)
+        cause_append(&cli->cause, "; run 'rbstfs repair'");
+    return cli->cause.text;
+}
+
+void cli_warn_of_host(const struct cli *cli, const char *path, const struct image *image)
+{
+    enum host_habit habit = host_habit(image);
+    if (habit == HOST_COPIES_ON_WRITE)
+        cli_warn(cli,
+                 "warning: %s is on a copy-on-write filesystem, whose snapshots and free space "
+                 "can keep earlier states of the image; a partition or ext4 does not",
+                 path);
+    if (habit == HOST_JOURNALS_DATA)
+        cli_warn(cli,
+                 "warning: the host journals the data of %s (data=journal, or chattr +j), and so "
+                 "keeps earlier states of the image; a partition or data=ordered does not",
+                 path);
+}
+
 int cli_create(struct cli *cli, const char *path, const struct header *header,
                const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image)
 {
     cli->subject = path;
     TRY(image_create(path, header, master, overwrite, image, &cli->cause));
-    if ((*image)->copy_on_write)
-        cli_warn(cli,
-                 "warning: %s is on a copy-on-write filesystem, whose snapshots and free space "
-                 "can keep earlier states of the image; a partition or ext4 does not",
-                 path);
+    cli_warn_of_host(cli, path, *image);
     return 0;
 }

@@ -1,4 +1,5 @@
 cli_needs = [image_dep, server_dep, transfer_dep, verify_dep, dependency('jansson'), dependency('libutf8proc')]
+cli_needs += [dependency('blkid'), dependency('libmagic')]
 cli_sources = [
   'child.c',
   'daemon.c',
@@ -20,6 +21,7 @@ cli_sources = [
   'printed_key.c',
   'quantity.c',
   'rebuild.c',
+  'recognise.c',
   'secret_source.c',
   'selection_options.c',
   'text_input.c',

@@ -39,12 +39,14 @@ struct channel {
 struct file_device {
     struct device device;
     int fd;
+    uint64_t start; /* the byte of the file that is the first of page 0 */
     struct channel channels[CHANNELS];
 };
 
 /* The part of a call that has not been started. */
 struct work {
     bool write;
+    uint64_t start;
     const struct extent *next;
     const struct extent *end;
 };
@@ -62,7 +64,7 @@ uint8_t *pages_alloc(size_t pages)
 
 static void request_take(struct request *request, struct work *work)
 {
-    request->offset = (off_t)(work->next->page * PAGE_BYTES);
+    request->offset = (off_t)(work->start + work->next->page * PAGE_BYTES);
     request->bytes = 0;
     request->count = 0;
     do {
@@ -71,7 +73,7 @@ static void request_take(struct request *request, struct work *work)
         request->bytes += bytes;
         work->next++;
     } while (work->next < work->end && request->count < REQUEST_VECTORS &&
-             work->next->page * PAGE_BYTES == request->offset + request->bytes);
+             work->start + work->next->page * PAGE_BYTES == request->offset + request->bytes);
 }
 
 static void request_advance(struct request *request, size_t bytes)
@@ -198,7 +200,7 @@ static int transfer(struct device *device, bool write, const struct extent *exte
     if (count == 0)
         return 0;
     struct file_device *file = (struct file_device *)device;
-    struct work work = {write, extents, extents + count};
+    struct work work = {write, file->start, extents, extents + count};
     for (size_t i = 0; count >= RING_EXTENTS_MIN && i < CHANNELS; i++) {
         if (pthread_mutex_trylock(&file->channels[i].lock) == 0) {
             int result = transfer_on(&file->channels[i], work);
@@ -259,4 +261,14 @@ int device_from_fd(int fd, struct device **device)
     set_direct(fd, true);
     *device = &file->device;
     return 0;
+}
+
+void device_skip(struct device *device, uint64_t bytes)
+{
+    struct file_device *file = (struct file_device *)device;
+    file->start = min_u64(bytes, device->bytes);
+    device->bytes -= file->start;
+    device->fixed_size = true;
+    if (bytes % PAGE_BYTES)
+        set_direct(file->fd, false);
 }

@@ -49,6 +49,8 @@ static inline int device_release(struct device *device)
 
 /* A device on an open file or block device. It owns `fd` from here on, even if this fails. */
 int device_from_fd(int fd, struct device **device);
+/* Makes such a device, while it is new, start this far in. What is left is like a block device. */
+void device_skip(struct device *device, uint64_t bytes);
 
 /* The pages in a huge page of memory. A transfer with one is quicker, as it is one segment. */
 #define HUGE_PAGES 512u

@@ -6,10 +6,13 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
+#include <limits.h>
 #include <linux/fs.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 
 enum { PRIVATE_MODE = 0600 };
@@ -53,14 +56,17 @@ static int open_locked(struct image *image, const char *path, enum image_access 
 static int attach_file(struct image *image)
 {
     int fd = fcntl(image->fd, F_DUPFD_CLOEXEC, 0);
-    return fd < 0 ? -errno : device_from_fd(fd, &image->medium.device);
+    TRY(fd < 0 ? -errno : device_from_fd(fd, &image->medium.device));
+    if (image->start)
+        device_skip(image->medium.device, image->start);
+    return 0;
 }
 
 int host_open(struct image *image, const char *path, enum image_access access, struct cause *cause)
 {
     struct stat status;
     TRY(open_locked(image, path, access, &status, cause));
-    TRY(route_open(&image->route, image->fd, 0, access == IMAGE_WRITE, cause));
+    TRY(route_open(&image->route, image->fd, image->start, access == IMAGE_WRITE, cause));
     if (access == IMAGE_READ || !S_ISBLK(status.st_mode))
         return attach_file(image);
 
@@ -91,6 +97,34 @@ static bool copies_on_write(int fd)
     uint32_t type = fstatfs(fd, &host) == 0 ? (uint32_t)host.f_type : 0;
     return type == TYPE_BTRFS || type == TYPE_ZFS || type == TYPE_BCACHEFS || type == TYPE_F2FS ||
            type == TYPE_NILFS;
+}
+
+/* This list has the options in force, which mountinfo does not if they are the volume's default. */
+static bool mount_journals_data(dev_t device)
+{
+    char path[PATH_MAX];
+    char target[NAME_MAX * 4] = "";
+    snprintf(path, sizeof path, "/sys/dev/block/%u:%u", major(device), minor(device));
+    if (readlink(path, target, sizeof target - 1) < 0)
+        return false;
+    snprintf(path, sizeof path, "/proc/fs/ext4/%s/options", basename(target));
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
+    char options[PAGE_BYTES] = "";
+    return fd >= 0 && read(fd, options, sizeof options - 1) > 0 &&
+           strstr(options, "\ndata=journal\n");
+}
+
+enum host_habit host_habit(const struct image *image)
+{
+    int fd = image->route.layers[image->route.count - 1].fd;
+    struct stat status;
+    if (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode))
+        return HOST_OVERWRITES;
+    if (copies_on_write(fd))
+        return HOST_COPIES_ON_WRITE;
+    int flags;
+    bool flagged = ioctl(fd, FS_IOC_GETFLAGS, &flags) == 0 && flags & FS_JOURNAL_DATA_FL;
+    return flagged || mount_journals_data(status.st_dev) ? HOST_JOURNALS_DATA : HOST_OVERWRITES;
 }
 
 /* btrfs listens only while the file is empty. Elsewhere old pages are better overwritten than
@@ -132,8 +166,7 @@ int host_resize(struct image *image, uint64_t bytes)
     image->medium.device->close(image->medium.device);
     image->medium.device = NULL;
     fchmod(image->fd, PRIVATE_MODE); /* FAT and others have no modes */
-    image->copy_on_write = copies_on_write(image->fd);
-    if (image->copy_on_write)
+    if (copies_on_write(image->fd))
         TRY(discourage_copying(image->fd));
 
     /* A file that stands for a network disk has one length, and refuses even to be given it. */

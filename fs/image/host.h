@@ -4,7 +4,7 @@
 
 #include "fs/image/image.h"
 
-/* Sets image->fd, locked, and image->medium.device. */
+/* Sets image->fd and image->route, locked, and image->medium.device, from image->start on. */
 int host_open(struct image *image, const char *path, enum image_access access, struct cause *cause);
 
 /* Makes an empty file, or returns -EEXIST. Sets image->unfinished. */
@@ -14,8 +14,13 @@ int host_make(struct image *image, const char *path);
 int host_check_room(const struct image *image, uint64_t bytes, struct cause *cause);
 
 /* Gives a file this length, and undefined contents; a block device stays as it is. Replaces
- * image->medium.device, and sets image->copy_on_write. */
+ * image->medium.device. */
 int host_resize(struct image *image, uint64_t bytes);
+
+/* What the filesystem under an open image, or under its loop device, does with a page that is
+ * written. All but the first keep old pages for some time. */
+enum host_habit { HOST_OVERWRITES, HOST_COPIES_ON_WRITE, HOST_JOURNALS_DATA };
+enum host_habit host_habit(const struct image *image);
 
 /* Makes the name of a new file durable. */
 int host_sync_name(const char *path);

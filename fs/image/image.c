@@ -11,7 +11,7 @@
 
 enum { MIB_PAGES = 256 };
 
-static struct image *image_new(void)
+struct image *image_new(void)
 {
     struct image *image = malloc(sizeof *image);
     uint8_t *copies = pages_alloc(HEADER_COPIES);
@@ -47,22 +47,25 @@ uint64_t image_excess_bytes(const struct image *image)
     return device->fixed_size ? 0 : device->bytes - image->header.geometry.pages * PAGE_BYTES;
 }
 
+int image_check_end(const struct image *image, struct cause *cause)
+{
+    if (!image_excess_bytes(image))
+        return 0;
+    return cause_set(cause, -EBADMSG,
+                     "the file goes on past the end of the image; 'truncate -s %" PRIu64
+                     "' cuts that off",
+                     image->header.geometry.pages * PAGE_BYTES);
+}
+
 static int check_length(const struct image *image, enum image_access access, struct cause *cause)
 {
     const struct device *device = image->medium.device;
     uint64_t bytes = image->header.geometry.pages * PAGE_BYTES;
     if (device->bytes < bytes)
-        return cause_set(
-            cause, -EINVAL,
-            "the image is truncated: it has %" PRIu64 " of its %" PRIu64
-            " bytes; failing a whole copy, extend it with 'truncate' and run 'rbstfs repair'",
-            device->bytes, bytes);
-    if (access == IMAGE_WRITE && image_excess_bytes(image))
-        return cause_set(cause, -EBADMSG,
-                         "the file goes on past the end of the image; 'truncate -s %" PRIu64
-                         "' cuts that off",
-                         bytes);
-    return 0;
+        return cause_set(cause, -EMSGSIZE,
+                         "the image is truncated: it has %" PRIu64 " of its %" PRIu64 " bytes",
+                         device->bytes, bytes);
+    return access == IMAGE_WRITE ? image_check_end(image, cause) : 0;
 }
 
 static int load(struct image *image, enum image_access access, struct cause *cause)
@@ -72,18 +75,33 @@ static int load(struct image *image, enum image_access access, struct cause *cau
     return check_length(image, access, cause);
 }
 
-int image_open(const char *path, enum image_access access, struct image **image,
-               struct cause *cause)
+static int open_path(const char *path, uint64_t start, enum image_access access,
+                     struct image **image, struct cause *cause)
 {
     AUTO_IMAGE struct image *opened = image_new();
     if (!opened)
         return -ENOMEM;
+    opened->start = start;
     TRY(host_open(opened, path, access, cause));
+    if (start && opened->medium.device->bytes == 0)
+        return cause_set(cause, -EINVAL, "the offset is not within the file");
     TRY(load(opened, access, cause));
     if (access == IMAGE_WRITE)
         TRY(lease_attach(&opened->medium, &opened->route, LEASE_TERMS));
     *image = TAKE(opened);
     return 0;
+}
+
+int image_open(const char *path, enum image_access access, struct image **image,
+               struct cause *cause)
+{
+    return open_path(path, 0, access, image, cause);
+}
+
+int image_open_at(const char *path, uint64_t start, struct image **image, struct cause *cause)
+{
+    /* No file is longer, and the locks of route.c lie beyond. */
+    return open_path(path, min_u64(start, UINT64_C(1) << 59), IMAGE_READ, image, cause);
 }
 
 int image_open_headerless(const char *path, struct image **image, struct cause *cause)
@@ -112,7 +130,7 @@ int image_open_device(struct device *device, struct image **image, struct cause 
 /* Creating */
 
 /* Partition tables and filesystems put their signatures near one end or the other. */
-static int check_blank(const struct image *image, struct cause *cause)
+int image_check_blank(const struct image *image, struct cause *cause)
 {
     struct device *device = image->medium.device;
     uint64_t end = device->bytes / PAGE_BYTES;
@@ -150,7 +168,7 @@ static int open_target(struct image *image, const char *path, bool overwrite, st
     if (guarded)
         TRY(image_check_absent(path, cause));
     TRY(host_open(image, path, IMAGE_WRITE, cause));
-    return guarded ? check_blank(image, cause) : 0;
+    return guarded ? image_check_blank(image, cause) : 0;
 }
 
 int image_create(const char *path, const struct header *header,

@@ -19,7 +19,7 @@ struct image {
     uint8_t *master;      /* CRYPTO_KEY_SIZE bytes of locked memory, or NULL until unlocked */
     uint8_t opener[CRYPTO_WRAPPED_SIZE]; /* as header_unlock gives it */
     int fd;                              /* holds the lock; -1 for an image on a bare device */
-    bool copy_on_write; /* set by image_create: the host will keep overwritten pages */
+    uint64_t start;                      /* the bytes of the file that come before the image */
 
     struct route route;
     uint8_t *copies;  /* the two header pages, as they are stored */
@@ -27,10 +27,13 @@ struct image {
 };
 
 /* Readers share an image and a writer has it alone; otherwise -EBUSY. A mount that is ending is
- * waited for. Either header copy is enough. Fails as header_decode does, for a file that is too
- * short, and for a writer if it is too long. A writer's device is that of lease.h. */
+ * waited for. Either header copy is enough. Fails as header_decode does, with -EMSGSIZE for a file
+ * that is too short, and for a writer as image_check_end does. A writer's device is that of
+ * lease.h. */
 int image_open(const char *path, enum image_access access, struct image **image,
                struct cause *cause);
+/* The same, to read an image that starts this many bytes into the file, such as a whole disk. */
+int image_open_at(const char *path, uint64_t start, struct image **image, struct cause *cause);
 /* The same, with no lock. Owns `device` from here on, even if this fails. */
 int image_open_device(struct device *device, struct image **image, struct cause *cause);
 
@@ -39,6 +42,8 @@ int image_open_headerless(const char *path, struct image **image, struct cause *
 
 /* The bytes that a regular file has after the end of its image. */
 uint64_t image_excess_bytes(const struct image *image);
+/* -EBADMSG if there are any, with a cause that says how to cut them off. */
+int image_check_end(const struct image *image, struct cause *cause);
 
 /* Makes an unlocked image of the header's size and key, private to the user, with undefined pages
  * and no header: fill image->medium, then call image_write_header. If it is closed before that, a
@@ -50,6 +55,12 @@ int image_create(const char *path, const struct header *header,
 
 /* -EEXIST if anything but a block device has this path: the first check of image_create. */
 int image_check_absent(const char *path, struct cause *cause);
+
+/* -EEXIST unless the first and the last MiB of an open device are zero: the second check. */
+int image_check_blank(const struct image *image, struct cause *cause);
+
+/* An image with nothing open, for host_open to start on. NULL without memory. */
+struct image *image_new(void);
 
 /* Wipes the keys and lets go of the lock. Accepts NULL. */
 void image_close(struct image *image);

@@ -16,6 +16,15 @@ int cause_set(struct cause *cause, int error, const char *format, ...)
     return error;
 }
 
+void cause_append(struct cause *cause, const char *format, ...)
+{
+    size_t used = strlen(cause->text);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause->text + used, sizeof cause->text - used, format, arguments);
+    va_end(arguments);
+}
+
 const char *cause_text(const struct cause *cause, int error)
 {
     if (cause && cause->text[0])

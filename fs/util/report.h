@@ -13,6 +13,10 @@ struct cause {
 __attribute__((format(printf, 3, 4))) int cause_set(struct cause *cause, int error,
                                                     const char *format, ...);
 
+/* Adds to the text, as far as there is room. */
+__attribute__((format(printf, 2, 3))) void cause_append(struct cause *cause, const char *format,
+                                                        ...);
+
 /* The text if one was set, or else a description of the negative errno. */
 const char *cause_text(const struct cause *cause, int error);
 

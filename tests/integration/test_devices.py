@@ -10,8 +10,8 @@ import pytest
 
 from commands import assert_one_line, loop_device, patch, refused
 from harness import (
-    CHEAP_KDF, MIB, PAGE, Image, assert_same_bytes, detach, needs_root, require_fuse, run, sh,
-    wait_until,
+    CHEAP_KDF, MIB, PAGE, TINY, Image, assert_same_bytes, detach, needs_root, require_fuse, run,
+    sh, wait_until,
 )
 
 WORK = "mkdir directory && seq 200000 > directory/file && ln -s directory link"
@@ -42,12 +42,15 @@ def use_like_a_file(lab, path, *options):
 
 
 @contextlib.contextmanager
-def host_filesystem(lab, kind, size):
+def host_filesystem(lab, kind, size, options="rw", prepare=None):
     require(f"mkfs.{kind}")
     disk, path = blank(lab, size), lab.directory("host")
     run(f"mkfs.{kind}", "-q", disk)
+    if prepare:
+        run(*prepare, disk)
     with loop_device(disk) as device:
-        if run("mount", "--no-mtab", "-t", kind, device, path, status=None).returncode:
+        mount = ["mount", "--no-mtab", "-t", kind, "-o", options, device, path]
+        if run(*mount, status=None).returncode:
             pytest.skip(f"needs {kind} in the kernel")
         try:
             yield path
@@ -156,3 +159,19 @@ def test_init_warns_on_btrfs_and_asks_it_not_to_copy(lab):
         assert_one_line(image.run("init", "--size", "16M", *CHEAP_KDF), "copy-on-write")
         assert "C" in run("lsattr", image).stdout.split()[0]
         image.verify()
+
+
+@needs_root
+@pytest.mark.parametrize("way", ["mount option", "default option", "flag", "not at all"])
+def test_init_and_clone_warn_on_a_host_that_journals_data(lab, way):
+    options = "data=journal" if way == "mount option" else "rw"
+    prepare = {
+        "default option": ["tune2fs", "-o", "journal_data"],
+        # As chattr +j on the directory would, with no need for CAP_SYS_RESOURCE.
+        "flag": ["debugfs", "-w", "-R", "set_inode_field / flags 0x84000"],
+    }.get(way)
+    with host_filesystem(lab, "ext4", 32 * MIB, options, prepare) as host:
+        source = lab.empty(size="2M", geometry=TINY)
+        made = Image(lab, host / "image").run("init", "--like", source)
+        for done in made, source.run("clone", host / "clone"):
+            assert ("journals the data" in done.stderr) == (way != "not at all")

@@ -7,6 +7,7 @@ import threading
 import pytest
 
 from commands import assert_one_line, loop_device, refused
+from disks import partitioned
 from harness import CHEAP_KDF, MIB, Image, assert_same_bytes, fsync, needs_root, run, scaled, sh
 from layer import Layer
 
@@ -21,21 +22,6 @@ def save(path, text="text"):
 
 def names(image):
     return image.run("ls").stdout.split()
-
-
-def partitioned(lab, *images):
-    """A disk with an MBR, and each image in a partition. The first starts at 1 MiB."""
-    table, start, contents = b"", MIB, b""
-    for image in images:
-        data = image.path.read_bytes()
-        table += bytes([0, 0, 0, 0, 0x83, 0, 0, 0])
-        table += (start // 512).to_bytes(4, "little") + (len(data) // 512).to_bytes(4, "little")
-        start += len(data)
-        contents += data
-    disk = lab.name("disk")
-    boot_sector = bytes(446) + table.ljust(64, b"\0") + b"\x55\xaa"
-    disk.write_bytes(boot_sector.ljust(MIB, b"\0") + contents)
-    return disk
 
 
 @contextlib.contextmanager
