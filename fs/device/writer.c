@@ -1,5 +1,6 @@
 #include "fs/device/writer.h"
 
+#include "fs/device/rescue.h"
 #include "fs/format/filler.h"
 #include "fs/util/cleanup.h"
 
@@ -63,7 +64,7 @@ void writer_free(struct writer *writer)
 int writer_drain(struct writer *writer)
 {
     writer->scratch_used = 0;
-    TRY(extents_read(writer->medium->device, &writer->reads));
+    TRY(extents_rescue(writer->medium->device, &writer->reads));
     return extents_transfer(writer->medium->device, true, &writer->writes);
 }
 

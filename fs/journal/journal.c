@@ -1,5 +1,6 @@
 #include "fs/journal/journal.h"
 
+#include "fs/device/rescue.h"
 #include "fs/format/filler.h"
 
 #include <errno.h>
@@ -193,7 +194,7 @@ static int gather_journaled(struct journal *journal, struct transaction *transac
         piece->data = out;
         out += (size_t)piece->pages * PAGE_BYTES;
     }
-    return extents_read(journal->medium->device, reads);
+    return extents_rescue(journal->medium->device, reads);
 }
 
 static int write_record(struct journal *journal, struct transaction *transaction)
