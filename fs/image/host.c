@@ -24,6 +24,8 @@ enum { PRIVATE_MODE = 0600 };
 #define TYPE_F2FS 0xf2f52010u
 #define TYPE_NILFS 0x3434u
 
+#define TYPE_FUSE 0x65735546u
+
 static int open_storage(struct image *image, const char *path, enum image_access access,
                         struct stat *status, struct cause *cause)
 {
@@ -148,6 +150,9 @@ int host_check_room(const struct image *image, uint64_t bytes, struct cause *cau
         struct statfs host;
         struct stat status;
         if (fstatfs(image->fd, &host) < 0 || fstat(image->fd, &status) < 0 || !host.f_blocks)
+            return 0;
+        /* A file that stands for a network disk has its length, whatever its host says of space. */
+        if ((uint32_t)host.f_type == TYPE_FUSE && (uint64_t)status.st_size == bytes)
             return 0;
         uint64_t blocks = geteuid() == 0 ? host.f_bfree : host.f_bavail;
         room = blocks * host.f_frsize + (uint64_t)status.st_blocks * 512;
