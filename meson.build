@@ -22,6 +22,11 @@ add_project_arguments(
   language: 'c',
 )
 
+# An image holds times beyond 2038, also where the system's time_t, and so its libraries', does not.
+if cc.sizeof('time_t', prefix: '#include <time.h>') < 8
+  add_project_arguments('-D_TIME_BITS=64', '-DTIME_WIDER_THAN_LIBRARIES', language: 'c')
+endif
+
 # What Debian's hardening=+all gives a package, so that a build from source is no weaker. Binding
 # every symbol at the start also keeps the lazy resolver from spilling keys onto the stack.
 hardening = cc.get_supported_arguments(

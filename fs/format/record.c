@@ -6,6 +6,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+_Static_assert(sizeof(time_t) == sizeof(int64_t), "a stored time has 64 bits of seconds");
+
 enum { FLAG_STUB = 1, FLAG_TIME = 2, FLAG_XATTRS = 4 };
 
 #define COUNT_MAX (UINT64_C(1) << 60)
