@@ -30,9 +30,16 @@ check '*.py :!tests' /usr/bin/python3 -m mypy --strict
 heading shellcheck
 check '*.sh *.bash .ci/run' shellcheck --external-sources
 
+# The analyser follows the paths of a function until it has made so many nodes, and most of its time
+# goes on further turns of loops that it has been through. RBSTFS_LONG=1 gives it its usual budget.
+nodes=40000
+[[ ${RBSTFS_LONG:-0} == 0 ]] || nodes=225000
+budget=(-Xclang -analyzer-config -Xclang "max-nodes=$nodes")
+
 # Its stderr only counts the warnings that it hid in system headers.
 heading clang-tidy
-check '*.c' -n 4 -P "$(nproc)" clang-tidy --quiet -p "$build" \
+export GLIBC_TUNABLES=glibc.malloc.hugetlb=1 # a tenth of the page faults
+check '*.c' -n 4 -P "$(nproc)" clang-tidy --quiet -p "$build" "${budget[@]/#/--extra-arg=}" \
     2> >(grep -v 'warnings\? generated\.$' >&2)
 
 exit $status
