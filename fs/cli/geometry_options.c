@@ -2,6 +2,7 @@
 
 #include "fs/cli/options.h"
 #include "fs/cli/quantity.h"
+#include "fs/store/store.h"
 
 #include <errno.h>
 #include <string.h>
@@ -109,5 +110,6 @@ int geometry_options_apply(struct cli *cli, uint64_t bytes, struct geometry *geo
         return cause_set(&cli->cause, -EINVAL, "the size is too small: the least is 16M");
     if (bytes > BYTES_MAX)
         return cause_set(&cli->cause, -EINVAL, "the size is too large: the most is 256T");
-    return geometry_derive(geometry, &cli->cause);
+    TRY(geometry_derive(geometry, &cli->cause));
+    return store_geometry_works(geometry, &cli->cause);
 }

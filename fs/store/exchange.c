@@ -52,10 +52,9 @@ static int make_added(struct exchange *exchange, const struct agenda_item *item)
     const struct medium *medium = exchange->view->medium;
     uint64_t count;
     TRY(view_count(exchange->view, &item->added, &count));
-    int result = count ? view_get(exchange->view, &item->added, exchange->new) : -EBADMSG;
-    if (result != -EBADMSG)
-        return result;
-    result = view_get(exchange->view, &item->old, exchange->old);
+    if (count)
+        return 0;
+    int result = view_get(exchange->view, &item->old, exchange->old);
     if (result < 0)
         return result == -EBADMSG ? 0 : result;
     if (object_pages(item->added.length) > medium->geometry.object_pages_max)

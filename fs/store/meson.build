@@ -11,6 +11,7 @@ store_sources = [
   'plan.c',
   'relocation.c',
   'script.c',
+  'script_draft.c',
   'shadow.c',
   'store.c',
   'trust.c',

@@ -2,6 +2,7 @@
 
 #include "fs/device/rescue.h"
 #include "fs/store/script.h"
+#include "fs/store/script_draft.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -11,12 +12,14 @@ enum {
     TEXT_AT = CRYPTO_TAG_SIZE + 8 + 2 * SUPERBLOCK_BYTES,
     TEXT_BYTES = PAGE_BYTES - TEXT_AT,
     STEP_EDITS_MAX = 128, /* so that a record's description takes one page */
-    FREE_PAGES_MIN = 16,
+    FREE_PAGES_MIN = 8,
 };
 
-/* What the superblock's three totals hold meanwhile: a page of the script, a stage, and the mark. A
- * stage between these two is one more than the number of edits that have been made. */
+/* What the superblock's three totals hold meanwhile: a page of the script, a stage, and the mark.
+ */
 #define STAGE_WRITING UINT64_C(0)
+#define STAGE_PARKING UINT64_C(1)
+#define STAGE_EDITING UINT64_C(2) /* plus the number of edits that have been made */
 #define STAGE_ERASING UINT64_MAX
 #define RELOCATION_MARK UINT64_MAX
 
@@ -110,7 +113,8 @@ static int write_script(struct relocation *relocation)
 
         CLEANUP(transaction_free) struct transaction step = {0};
         set_page(&step, pages[i], page);
-        TRY(commit_step(relocation->journal, &step, marker(pages[i], i ? STAGE_WRITING : 1)));
+        TRY(commit_step(relocation->journal, &step,
+                        marker(pages[i], i ? STAGE_WRITING : STAGE_PARKING)));
     }
     return 0;
 }
@@ -165,7 +169,7 @@ static int commit_edits(struct relocation *relocation, struct page_step *step, u
     step->edits = 0;
     TRY(extents_rescue(relocation->medium->device, &step->reads));
     return commit_step(relocation->journal, &step->transaction,
-                       marker(view->superblock.objects, 1 + done));
+                       marker(view->superblock.objects, STAGE_EDITING + done));
 }
 
 /* Makes the script's edits of pages, but for the first `skip`, and sets how many it has. */
@@ -196,11 +200,10 @@ static int edit_pages(struct relocation *relocation, struct reader *script, uint
     return commit_edits(relocation, &step, *count);
 }
 
-static int run_script(struct relocation *relocation)
+static int run_script(struct relocation *relocation, struct reader script)
 {
     struct view *view = &relocation->journal->view;
-    uint64_t done = view->superblock.pages - 1;
-    struct reader script = {relocation->script.data, relocation->script.size};
+    uint64_t done = view->superblock.pages - STAGE_EDITING;
     uint64_t edit;
     TRY(edit_pages(relocation, &script, done, &edit));
     for (uint64_t tables = read_varint(&script, script.left); tables; tables--, edit++) {
@@ -211,18 +214,43 @@ static int run_script(struct relocation *relocation)
         TRY(script_read_table(&script, view, edit >= done, entry));
         if (entry->table)
             TRY(commit_step(relocation->journal, &step,
-                            marker(view->superblock.objects, 1 + edit + 1)));
+                            marker(view->superblock.objects, STAGE_EDITING + edit + 1)));
     }
     return script.failed ? -EBADMSG : 0;
+}
+
+/* Commits new contents for single pages, or filler for those that have none, a few at a time. */
+static int set_pages(struct journal *journal, const struct buffer *list, struct superblock last)
+{
+    const struct piece *pages = (const struct piece *)list->data;
+    size_t count = list->size / sizeof *pages;
+    CLEANUP(transaction_free) struct transaction step = {0};
+    TRY(write_end(list));
+    for (size_t i = 0; i < count; i++) {
+        if (i && i % step_edits(&journal->medium->geometry) == 0)
+            TRY(commit_step(journal, &step, journal->view.superblock));
+        set_page(&step, pages[i].page, pages[i].data);
+    }
+    return commit_step(journal, &step, last);
 }
 
 /* Goes on from the stage that the view's superblock names, and ends by erasing the script. */
 static int finish(struct relocation *relocation)
 {
-    uint64_t stage = relocation->journal->view.superblock.pages;
+    struct journal *journal = relocation->journal;
+    uint64_t stage = journal->view.superblock.pages;
     if (stage != STAGE_WRITING && stage != STAGE_ERASING) {
-        TRY(run_script(relocation));
-        stage = STAGE_ERASING;
+        struct reader script = {relocation->script.data, relocation->script.size};
+        CLEANUP(buffer_free) struct buffer parked = {0};
+        for (uint64_t count = read_varint(&script, script.left); count; count--) {
+            struct piece page = {read_varint(&script, UINT64_MAX)};
+            if (!is_group_page(&relocation->medium->geometry, page.page))
+                return -EBADMSG;
+            write_bytes(&parked, &page, sizeof page);
+        }
+        TRY(stage == STAGE_PARKING ? set_pages(journal, &parked, journal->view.superblock)
+                                   : run_script(relocation, script));
+        stage = stage == STAGE_PARKING ? STAGE_WRITING : STAGE_ERASING;
     }
     struct superblock last = stage == STAGE_WRITING ? relocation->before : relocation->after;
     size_t count;
@@ -243,100 +271,20 @@ int relocation_resume(struct journal *journal)
     return finish(&relocation);
 }
 
-/* Takes the pages of a group that hold nothing now, and that nothing is moved to. */
-static int take_free_pages(struct relocation *relocation, const struct transaction *transaction,
-                           uint64_t group)
-{
-    const struct geometry *geometry = &relocation->medium->geometry;
-    CLEANUP(table_drop_at) struct table *table = NULL;
-    int result = view_table(&relocation->journal->view, group, &table);
-    if (result < 0)
-        return result == -EBADMSG || result == -EIO ? 0 : result;
-    struct page_set used = table_used_pages(table);
-    uint64_t first = group_page(geometry, group, 0);
-    size_t count;
-    const struct piece *pieces = transaction_pieces(transaction, &count);
-    for (size_t i = 0; i < count; i++)
-        if (pieces[i].source && page_group(geometry, pieces[i].page) == group)
-            page_set_add(&used, pieces[i].page - first, pieces[i].pages);
-    for (uint32_t slot = 0; slot < geometry->group_pages; slot++)
-        if (!page_set_has(&used, slot))
-            write_bytes(&relocation->pages, &(uint64_t){first + slot}, sizeof(uint64_t));
-    return write_end(&relocation->pages);
-}
-
-/* Makes the text, with this spare page. */
-static int compose_script(struct relocation *relocation, const struct transaction *transaction,
-                          const struct buffer *edits, uint64_t spare)
-{
-    struct buffer *script = &relocation->script;
-    const struct page_edit *edit = (const struct page_edit *)edits->data;
-    size_t count = edits->size / sizeof *edit;
-    script->size = 0;
-    write_varint(script, spare);
-    write_varint(script, count);
-    for (size_t i = 0; i < count; i++) {
-        write_varint(script, edit[i].to == SCRIPT_SPARE ? spare : edit[i].to);
-        write_varint(script, edit[i].from == SCRIPT_SPARE ? spare : edit[i].from);
-    }
-    const struct new_table *tables = transaction_tables(transaction, &count);
-    write_varint(script, count);
-    for (size_t i = 0; i < count; i++) {
-        CLEANUP(table_drop_at) struct table *old = NULL;
-        TRY(view_table(&relocation->journal->view, tables[i].group, &old));
-        script_write_table(script, tables[i].group, old, tables[i].table);
-    }
-    return write_end(script);
-}
-
-/* Makes the script, and chooses its pages. */
-static int prepare(struct relocation *relocation, const struct transaction *transaction)
-{
-    const struct geometry *geometry = &relocation->medium->geometry;
-    CLEANUP(buffer_free) struct buffer edits = {0};
-    TRY(script_order(transaction, &edits));
-    /* No page has a longer number than this, so the real text is no longer than this draft. */
-    TRY(compose_script(relocation, transaction, &edits, geometry->pages));
-    size_t needed = divide_up(relocation->script.size, TEXT_BYTES);
-    for (uint64_t group = 0; relocation->pages.size / sizeof(uint64_t) <= needed; group++) {
-        if (group == geometry->groups)
-            return -ENOSPC;
-        TRY(take_free_pages(relocation, transaction, group));
-    }
-    size_t count;
-    uint64_t spare = script_pages(relocation, &count)[needed];
-    relocation->pages.size = needed * sizeof(uint64_t);
-    return compose_script(relocation, transaction, &edits, spare);
-}
-
-static int write_new_pieces(struct journal *journal, const struct transaction *transaction)
-{
-    CLEANUP(transaction_free) struct transaction step = {0};
-    uint32_t edits = 0;
-    size_t count;
-    const struct piece *pieces = transaction_pieces(transaction, &count);
-    for (const struct piece *piece = pieces; piece < pieces + count; piece++) {
-        for (uint32_t i = 0; piece->data && i < piece->pages; i++) {
-            set_page(&step, piece->page + i, piece->data + (size_t)i * PAGE_BYTES);
-            if (++edits % step_edits(&journal->medium->geometry) == 0)
-                TRY(commit_step(journal, &step, transaction->superblock));
-        }
-    }
-    TRY(write_end(&step.pieces));
-    return step.pieces.size ? commit_step(journal, &step, transaction->superblock) : 0;
-}
-
 int relocation_commit(struct journal *journal, const struct transaction *transaction)
 {
-    CLEANUP(relocation_free)
-    struct relocation relocation = {journal, journal->medium, journal->view.superblock,
-                                    transaction->superblock};
-    TRY(prepare(&relocation, transaction));
+    CLEANUP(script_draft_free) struct script_draft draft = {0};
+    TRY(script_draft_make(&journal->view, transaction, TEXT_BYTES, &draft));
+    struct relocation relocation = {
+        journal,     journal->medium, journal->view.superblock, transaction->superblock,
+        draft.pages, draft.text};
     TRY(write_script(&relocation));
+    TRY(set_pages(journal, &draft.parked, marker(journal->view.superblock.objects, STAGE_EDITING)));
     view_begin_flux(&journal->view);
     int result = finish(&relocation);
     view_end_flux(&journal->view);
-    return result < 0 ? result : write_new_pieces(journal, transaction);
+    TRY(result);
+    return draft.healed.size ? set_pages(journal, &draft.healed, transaction->superblock) : 0;
 }
 
 int relocation_check_geometry(const struct geometry *geometry, struct cause *cause)

@@ -10,9 +10,8 @@
 
 #include "fs/journal/journal.h"
 
-/* Applies a transaction from plan_slice, of any size. It must keep the root and be loose: a crash
- * may leave its new objects listed, but without their bytes. -ENOSPC, before any write, if there
- * are too few free pages for the script. */
+/* Applies a transaction from plan_slice, of any size, which keeps the root and is loose. -ENOSPC,
+ * before any write, if there are too few free pages for the script. */
 int relocation_commit(struct journal *journal, const struct transaction *transaction);
 
 /* Whether a superblock is that of a relocation in progress. */

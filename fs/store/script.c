@@ -63,7 +63,7 @@ static void link_moves(struct ordering *ordering, const struct piece *piece)
         struct departure *source = departure_at(ordering, piece->source + i);
         struct departure *target = departure_at(ordering, piece->page + i);
         source->to = piece->page + i;
-        source->done = source == target; /* a piece that is only being healed stays */
+        source->done = source == target; /* it is where it belongs already */
         if (target)
             target->from = source->page;
     }

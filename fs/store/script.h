@@ -16,8 +16,8 @@ struct page_edit {
 /* Stands, in the edits of script_order, for a free page that the caller has yet to choose. */
 #define SCRIPT_SPARE UINT64_MAX
 
-/* Lists the struct page_edit that move and erase a planned transaction's pieces. No edit overwrites
- * a page whose contents are still needed. The pages of new objects are left as filler. */
+/* Lists the struct page_edit that erase a transaction's pieces, and move those that have a source.
+ * No edit overwrites a page whose contents are still needed. */
 int script_order(const struct transaction *transaction, struct buffer *edits);
 
 /* Appends the difference between two tables of a group. */

@@ -24,6 +24,9 @@ struct surplus {
 static int release_surplus(void *context, const struct ref *ref, uint64_t count)
 {
     const struct surplus *surplus = context;
+    /* Even the surplus must be whole, or a repair would not know where the rest belongs. */
+    AUTO_FREE uint8_t *bytes = pages_alloc(object_pages(ref->length));
+    assert_ok(store_get(surplus->store, ref, bytes));
     uint64_t needed = 0;
     for (size_t i = 0; i < surplus->model->count; i++)
         if (ref_equal(&surplus->model->objects[i].ref, ref))

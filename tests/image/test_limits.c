@@ -57,6 +57,16 @@ static void test_any_geometry_can_be_filled_to_capacity(void **state)
     }
 }
 
+static void test_the_fewest_free_pages_that_are_accepted_are_enough(void **state)
+{
+    (void)state;
+    for (unsigned seed = 0; seed < test_scaled(8); seed++) {
+        struct geometry geometry = geometry_of(8 >> seed % 4, 128, 1U << seed % 4, 16);
+        assert_ok(store_geometry_works(&geometry, NULL));
+        churn_at_capacity(geometry, seed);
+    }
+}
+
 static void test_a_geometry_that_cannot_work_names_the_least_journal(void **state)
 {
     (void)state;
@@ -201,6 +211,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_any_geometry_can_be_filled_to_capacity),
+        cmocka_unit_test(test_the_fewest_free_pages_that_are_accepted_are_enough),
         cmocka_unit_test(test_a_geometry_that_cannot_work_names_the_least_journal),
         cmocka_unit_test(test_a_relocation_survives_a_cut_at_every_write),
         cmocka_unit_test(test_an_exchange_survives_a_cut_at_every_write),

@@ -2,14 +2,15 @@
 
 import errno
 import os
+import re
 
 import pytest
 
 from examining import noise
-from harness import assert_same_bytes, scaled
+from harness import CHEAP_KDF, Image, assert_same_bytes, scaled
 
 
-@pytest.mark.parametrize("journal", [16, 64])
+@pytest.mark.parametrize("journal", [16, 32])
 def test_a_volume_with_a_small_journal_can_be_filled_and_emptied(lab, journal):
     settings = {"size": scaled("6M", "64M"), "geometry": f"journal={journal}"}
     image = lab.image(**settings)
@@ -25,3 +26,17 @@ def test_a_volume_with_a_small_journal_can_be_filled_and_emptied(lab, journal):
         for name in os.listdir(root):
             (root / name).unlink()
     assert_same_bytes(image, lab.empty(**settings))
+
+
+def test_init_names_the_least_journal_that_works(lab):
+    image = Image(lab, lab.name("image"))
+
+    def init(journal, status):
+        return image.run("init", "--size", f"{4 * (276 + journal)}K", *CHEAP_KDF, "--geometry",
+                         f"chunk=4096,alpha=3,journal={journal}", status=status)
+
+    least = int(re.search(r"journal is too small.* (\d+) pages", init(16, 2).stderr)[1])
+    init(least - 1, 2)
+    assert not image.path.exists()
+    init(least, 0)
+    image.verify()
