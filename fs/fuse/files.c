@@ -8,6 +8,10 @@
 /* The requests, beyond a close of each open file, that a sync of the root lets pass. */
 enum { REST_PATIENCE = 16384 };
 
+/* Small reads go to the device together, unless it is so slow that each should start at once. */
+#define SMALL_READ_BYTES ((size_t)32 << 10)
+#define READ_PATIENCE MILLISECOND
+
 int file_open(fuse_req_t request, struct inode *inode, struct fuse_file_info *file)
 {
     struct server *server = server_of(request);
@@ -55,19 +59,41 @@ static void on_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
     reply_status(request, 0);
 }
 
+static void answer_read(const struct rider *read)
+{
+    char *data = reply_space(read->request, read->size);
+    if (!data)
+        return;
+    ssize_t result =
+        volume_read(volume_of(read->request), read->inode, data, read->size, read->offset);
+    if (result < 0)
+        reply_status(read->request, result);
+    else
+        fuse_reply_buf(read->request, data, (size_t)result);
+}
+
+static void answer_reads(const struct rider *reads, size_t count)
+{
+    struct ref missing[RIDERS_MAX];
+    for (size_t i = 0; i < count; i++)
+        missing[i] = reads[i].missing;
+    if (count > 1)
+        volume_fetch(volume_of(reads->request), missing, count);
+    for (size_t i = 0; i < count; i++)
+        answer_read(&reads[i]);
+}
+
 static void on_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                     struct fuse_file_info *file)
 {
     (void)file;
-    char *data = reply_space(request, size);
-    if (!data)
-        return;
-    ssize_t result =
-        volume_read(volume_of(request), inode_of(request, id), data, size, (uint64_t)offset);
-    if (result < 0)
-        reply_status(request, result);
+    struct server *server = server_of(request);
+    struct rider read = {request, inode_of(request, id), size, (uint64_t)offset};
+    if (size <= SMALL_READ_BYTES &&
+        volume_misses(server->volume, read.inode, read.offset, &read.missing))
+        convoy_join(&server->reads, &read, answer_reads, READ_PATIENCE);
     else
-        fuse_reply_buf(request, data, (size_t)result);
+        answer_read(&read);
 }
 
 static void on_readlink(fuse_req_t request, fuse_ino_t id)
@@ -133,13 +159,22 @@ static void on_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence
         fuse_reply_lseek(request, found);
 }
 
+static void answer_syncs(const struct rider *syncs, size_t count)
+{
+    struct volume *volume = volume_of(syncs->request);
+    int result = volume_sync(volume);
+    for (size_t i = 0; i < count; i++)
+        reply_status(syncs[i].request, result ? result : volume_take_error(volume, syncs[i].inode));
+}
+
 static void on_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fuse_file_info *file)
 {
     (void)data_only;
     (void)file;
     struct server *server = server_of(request);
     if (id != FUSE_ROOT_ID) {
-        reply_status(request, volume_sync(server->volume));
+        convoy_join(&server->syncs, &(struct rider){request, inode_of(request, id)}, answer_syncs,
+                    UINT64_MAX);
         return;
     }
     /* Syncing the mount point itself is how a user asks for a canonical image. The kernel queues a

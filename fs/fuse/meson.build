@@ -5,6 +5,7 @@ server_dep = declare_dependency(
     'server',
     'attributes.c',
     'backlog.c',
+    'convoy.c',
     'crew.c',
     'files.c',
     'listings.c',

@@ -9,6 +9,7 @@
 
 #define FUSE_USE_VERSION 312
 
+#include "fs/fuse/convoy.h"
 #include "fs/fuse/positions.h"
 #include "fs/fuse/server.h"
 #include "fs/util/bytes.h"
@@ -30,6 +31,8 @@ struct server {
     uint32_t first_generation; /* differs between mounts, so that no file handle outlives one */
     atomic_size_t open_files;
     struct positions positions;
+    struct convoy reads;
+    struct convoy syncs;
 
     pthread_mutex_t lock;       /* of the rest; may be taken under the volume's */
     struct hash_table mappable; /* see mappings.h */

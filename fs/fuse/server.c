@@ -170,6 +170,7 @@ int server_run(struct volume *volume, const struct server_options *options, stru
         .first_generation = (uint32_t)clock_now(),
     };
     pthread_mutex_init(&server.lock, NULL);
+    server.reads = server.syncs = CONVOY_INITIALIZER;
     positions_init(&server.positions, options->memory / 2);
     TRY(mappings_init(&server));
     TRY(short_numbers_init(&server.short_numbers));

@@ -1,6 +1,8 @@
 #include "fs/util/thread.h"
 
 #include <signal.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
 #include <time.h>
 
 int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context), void *context)
@@ -14,6 +16,22 @@ int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context
     if (!error)
         pthread_setname_np(*thread, name);
     return -error;
+}
+
+/* A thread that asks for long turns on the processor yields it to one that has just been woken, and
+ * loses none of its share. Kernels before 6.12 ignore the request. */
+void thread_prefer_long_turns(void)
+{
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t runtime, deadline, period;
+    } attributes = {sizeof attributes, SCHED_OTHER, .nice = getpriority(PRIO_PROCESS, 0),
+                    .runtime = 20 * MILLISECOND};
+    if (sched_getscheduler(0) == SCHED_OTHER)
+        syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
 int worker_start(struct worker *worker, const char *name, void *(*run)(void *context),

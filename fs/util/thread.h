@@ -21,6 +21,9 @@ DEFINE_CLEANUP(pthread_mutex_t, pthread_mutex_unlock)
 /* Starts a thread that takes no signals. */
 int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context), void *context);
 
+/* For a thread that does bulk work beside others that answer callers. */
+void thread_prefer_long_turns(void);
+
 /* A thread that sleeps until it has work, under a lock of its owner's. All zero has not started. */
 struct worker {
     pthread_t thread;

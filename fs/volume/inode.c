@@ -163,7 +163,7 @@ int inode_flush(struct volume *volume, struct inode *inode, struct record *recor
 static bool is_settled(const struct inode *inode)
 {
     const struct link_set *set = inode->extras ? inode->extras->set : NULL;
-    if (!inode->links || (set && set->dirty) || reservation_of(inode)->pages)
+    if (!inode->links || (set && set->dirty) || reservation_of(inode)->pages || inode->write_failed)
         return false;
     for (const struct dentry *name = inode->names; name; name = name->next_name) {
         if (name->dirty || name->captured)
@@ -264,6 +264,7 @@ void inodes_collect_orphans(struct volume *volume)
 void inode_erase(struct volume *volume, struct inode *inode)
 {
     reservation_cut(volume, inode, 0, UINT64_MAX);
+    patch_take_error(volume, inode);
     if (inode->extras)
         content_discard(volume, &inode->extras->xattrs);
     if (inode_has_data(inode))

@@ -15,6 +15,7 @@ volume_sources = [
   'data/content_read.c',
   'data/copy.c',
   'data/file.c',
+  'data/patch.c',
   'data/prefetch.c',
   'data/reservation.c',
   'data/walk_ahead.c',

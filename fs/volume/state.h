@@ -18,6 +18,7 @@
 #include "fs/volume/commit/release.h"
 #include "fs/volume/commit/room.h"
 #include "fs/volume/data/chunk.h"
+#include "fs/volume/data/patch.h"
 #include "fs/volume/data/prefetch.h"
 #include "fs/volume/data/reservation.h"
 #include "fs/volume/inode.h"
@@ -42,6 +43,7 @@ struct volume {
     struct links links;
     struct branches branches;
     struct chunks chunks;
+    struct patches patches;
     struct reservations reservations;
     struct prefetch prefetch;
     struct backlogs backlogs;

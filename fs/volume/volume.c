@@ -76,6 +76,7 @@ static void volume_free(struct volume *volume)
 {
     stop_threads(volume);
     inodes_free(volume);
+    chunks_trim(volume);
     numbers_free(volume);
     links_free(volume);
     releases_free(volume);
@@ -104,6 +105,7 @@ static struct volume *volume_new(const struct medium *medium, const struct volum
     if (!options->memory)
         volume->options.memory = VOLUME_MEMORY_DEFAULT;
     chunks_init(volume);
+    patches_init(volume);
     return volume;
 }
 
@@ -159,6 +161,8 @@ int volume_close(struct volume *volume)
     while (volume->commits.stills)
         volume_resume(volume);
     int result = volume_rest(volume);
+    if (result == 0 && volume->patches.untold)
+        result = -EBADMSG;
     volume_free(volume);
     return result;
 }

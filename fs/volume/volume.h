@@ -195,11 +195,22 @@ void volume_file_release(struct volume *volume, struct inode *inode);
 /* Reads a regular file, or the target of a symlink. Short only at the end. */
 ssize_t volume_read(struct volume *volume, struct inode *inode, void *data, size_t size,
                     uint64_t offset);
+/* Whether a read at this offset would wait for the device, and for which object. */
+bool volume_misses(struct volume *volume, struct inode *inode, uint64_t offset,
+                   struct ref *missing);
+/* Reads up to VOLUME_FETCH_MAX such objects into the cache together. Errors are left to the reads.
+ */
+#define VOLUME_FETCH_MAX 16
+void volume_fetch(struct volume *volume, const struct ref *missing, size_t count);
 /* May be short when the volume fills. A crash keeps or loses each MiB whole or, on a nearly full
  * volume, each chunk. `keep_time` is for a late write from a mapping: it leaves a modification time
  * that was set while the file was open. */
 ssize_t volume_write(struct volume *volume, struct inode *inode, const void *data, size_t size,
                      uint64_t offset, bool keep_time);
+/* In a run of small writes all over a file, each is accepted before the rest of its chunk has been
+ * read. If that proves unreadable, the chunk stays so, and the write is not made. This then returns
+ * the error, once; so does the file's next write, or else volume_close. */
+int volume_take_error(struct volume *volume, struct inode *inode);
 /* `mode` as for fallocate. Allocating sets room aside until the volume is closed. */
 int volume_fallocate(struct volume *volume, struct inode *inode, int mode, uint64_t offset,
                      uint64_t size);

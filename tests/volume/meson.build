@@ -1,4 +1,4 @@
-foreach name : ['data', 'memory', 'names', 'record']
+foreach name : ['data', 'memory', 'names', 'patches', 'record']
   program = executable(
     'test_' + name,
     'test_' + name + '.c',

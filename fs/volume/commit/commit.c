@@ -109,7 +109,7 @@ static int write_snapshot(struct volume *volume, struct snapshot *snapshot, stru
 static int commit_snapshot(struct call *call, struct snapshot *snapshot, struct releases *taken)
 {
     struct volume *volume = call->volume;
-    chunks_seal_ahead(call);
+    TRY(chunks_seal_ahead(call));
     TRY(take_snapshot(volume, snapshot));
     *taken = releases_take(volume);
     volume->commits.releasing_pages = taken->pages;
@@ -203,6 +203,7 @@ static int rest(struct call *call)
     if (volume->commits.stills)
         return 0;
     volume->commits.unrested = has_work(volume);
+    chunks_trim(volume);
     return run_unlocked(call, store_rest);
 }
 
@@ -278,6 +279,7 @@ static void *committer_run(void *context)
 {
     struct volume *volume = context;
     struct commits *commits = &volume->commits;
+    thread_prefer_long_turns();
     CLEANUP(call_end) struct call call;
     call_begin(&call, volume, true);
     while (commits->committer.running) {

@@ -258,9 +258,30 @@ static int admit_alone(struct volume *volume, const struct admission *change)
 
 /* Room in memory */
 
-static uint32_t *written_to(struct volume *volume, const struct inode *file)
+static struct file_share *share_for(struct volume *volume, const struct inode *file)
 {
-    return &volume->room.written[(file->number.value >> 2) % WRITERS];
+    return &volume->room.shares[(file->number.value >> 2) % FILE_SHARES];
+}
+
+static bool is_large(const struct volume *volume, const struct file_share *share)
+{
+    return share->pages > volume->options.memory / 256 / PAGE_BYTES;
+}
+
+static bool is_heavily_written(struct volume *volume, const struct inode *file)
+{
+    const struct file_share *share = share_for(volume, file);
+    return share->number == file->number.value && is_large(volume, share);
+}
+
+/* Of two files with one hash, the first to be written heavily keeps the count. */
+static void count_written(struct volume *volume, const struct inode *file, uint64_t pages)
+{
+    struct file_share *share = share_for(volume, file);
+    if (share->number == file->number.value)
+        share->pages += pages;
+    else if (!is_large(volume, share))
+        *share = (struct file_share){file->number.value, pages};
 }
 
 static uint64_t changes_beside(const struct dentry *dentry)
@@ -291,8 +312,7 @@ static int check_memory(struct volume *volume, const struct store_state *state,
     size_t memory = volume->options.memory;
     size_t batch = state->open_bytes + volume->chunks.bytes + volume->branches.bytes +
                    volume->links.changes.size + volume->links.values.size;
-    TRY(weigh(volume, batch, memory / 5,
-              change->file && *written_to(volume, change->file) > memory / 256 / PAGE_BYTES));
+    TRY(weigh(volume, batch, memory / 5, change->file && is_heavily_written(volume, change->file)));
     if (volume->room.admitted < CALLS_PER_COMMIT_MIN)
         return 0;
     uint64_t blocks = volume->backlogs.pending.memory + link_tree_cost(volume, 0).memory;
@@ -335,7 +355,7 @@ int room_admit(struct volume *volume, const struct admission *change)
     }
     volume->room.admitted++;
     if (change->file)
-        *written_to(volume, change->file) += (uint32_t)change->pages;
+        count_written(volume, change->file, change->pages);
     return 0;
 }
 

@@ -16,12 +16,16 @@
 
 #include "fs/volume/commit/limits.h"
 
-enum { WRITERS = 64 };
+enum { FILE_SHARES = 64 };
 
 struct room {
-    unsigned pauses;           /* while there are any, no change begins */
-    uint64_t admitted;         /* changes since the last snapshot */
-    uint32_t written[WRITERS]; /* pages since then, by a hash of the file that they went to */
+    unsigned pauses;   /* while there are any, no change begins */
+    uint64_t admitted; /* changes since the last snapshot */
+    /* The pages that have gone to some files since then, each file at a hash of its number. */
+    struct file_share {
+        uint64_t number;
+        uint64_t pages;
+    } shares[FILE_SHARES];
 };
 
 struct admission {

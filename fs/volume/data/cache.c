@@ -138,13 +138,27 @@ static void shelf_age(struct cache *cache, struct shelf *shelf)
     list_append(&shelf->objects, &oldest->age);
 }
 
+/* Makes room for `size` more bytes, and returns whether any object had to age for that. */
+static bool shelf_shrink(struct cache *cache, struct shelf *shelf, size_t size, size_t limit)
+{
+    bool aged = false;
+    for (; shelf->bytes + size > limit && !list_is_empty(&shelf->objects); aged = true)
+        shelf_age(cache, shelf);
+    return aged;
+}
+
 /* Lists a new object that has yet to be loaded. */
 static struct cached *enlist(struct cache *cache, const struct ref *ref)
 {
     struct shelf *shelf = shelf_of(cache, ref);
     size_t size = cached_size(ref);
-    while (shelf->bytes + size > shelf->limit && !list_is_empty(&shelf->objects))
-        shelf_age(cache, shelf);
+    if (shelf == &cache->metadata)
+        shelf_shrink(cache, shelf, size, shelf->limit);
+    /* Data may borrow the part of the other shelf that is not in use. */
+    size_t borrowed = cache->metadata.limit - min_u64(cache->metadata.limit, cache->metadata.bytes);
+    bool gave_back = shelf_shrink(cache, &cache->data, size, cache->data.limit + borrowed);
+    if (gave_back && shelf == &cache->metadata)
+        pool_trim(cache->pool);
 
     struct cached *object = cached_new(cache, ref);
     if (!object)
@@ -168,7 +182,7 @@ static void read_objects(struct store *store, struct cached *const *objects, siz
     else
         store_get_many(store, reads, count);
     for (size_t i = 0; i < count; i++) {
-        if (reads[i].result == 0 && reads[i].out == small[i])
+        if (reads[i].result == 0 && is_small(&reads[i].ref))
             memcpy(objects[i]->space, small[i], reads[i].ref.length);
     }
 }
@@ -323,6 +337,11 @@ size_t cache_metadata_limit(const struct cache *cache)
     return cache->metadata.limit;
 }
 
+static bool is_missing(const struct cache *cache, const struct ref *ref)
+{
+    return !ref_is_null(ref) && object_pages(ref->length) <= cache->pages_max && !find(cache, ref);
+}
+
 void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count)
 {
     if (!cache->reader_count)
@@ -330,9 +349,7 @@ void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count)
     size_t added = 0;
     pthread_mutex_lock(&cache->lock);
     for (const struct ref *ref = refs; ref < refs + count; ref++) {
-        if (ref_is_null(ref) || object_pages(ref->length) > cache->pages_max || find(cache, ref))
-            continue;
-        struct cached *object = enlist(cache, ref);
+        struct cached *object = is_missing(cache, ref) ? enlist(cache, ref) : NULL;
         if (object) {
             list_append(&cache->queue, &object->queue);
             added++;
@@ -341,6 +358,28 @@ void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count)
     pthread_mutex_unlock(&cache->lock);
     for (size_t i = 0; i < min_u64(divide_up(added, READ_BATCH), cache->reader_count); i++)
         pthread_cond_signal(&cache->queued);
+}
+
+void cache_fetch(struct cache *cache, const struct ref *refs, size_t count)
+{
+    bool any_small = false;
+    for (size_t i = 0; i < count; i++)
+        any_small |= is_small(&refs[i]);
+    AUTO_FREE void *small = any_small ? pages_alloc(count * SMALL_BYTES / PAGE_BYTES) : NULL;
+    if (any_small && !small)
+        return;
+    struct cached *objects[READ_BATCH];
+    size_t taken = 0;
+    GUARD(&cache->lock);
+    for (size_t i = 0; i < min_u64(count, READ_BATCH); i++) {
+        objects[taken] = is_missing(cache, &refs[i]) ? enlist(cache, &refs[i]) : NULL;
+        if (objects[taken])
+            objects[taken++]->users++;
+    }
+    if (taken)
+        load(cache, objects, taken, small);
+    while (taken)
+        unuse(objects[--taken]);
 }
 
 DEFINE_CLEANUP(struct cache, cache_free)

@@ -32,6 +32,8 @@ DEFINE_CLEANUP(struct cached, cached_release)
 void cache_insert(struct cache *cache, const struct ref *ref, const uint8_t *data);
 void cache_evict(struct cache *cache, const struct ref *ref);
 void cache_prefetch(struct cache *cache, const struct ref *refs, size_t count);
+/* Reads up to 16 objects now, together, unless they are there or on the way. */
+void cache_fetch(struct cache *cache, const struct ref *refs, size_t count);
 /* Whether cache_get would wait for an object that has been asked for ahead. */
 bool cache_is_loading(struct cache *cache, const struct ref *ref);
 

@@ -10,6 +10,7 @@ enum { SEAL_BATCH = 8, SEALED_IN_SNAPSHOT_BYTES = 128 << 10 };
 void chunks_init(struct volume *volume)
 {
     list_init(&volume->chunks.queue);
+    list_init(&volume->chunks.spares);
 }
 
 /* The sealer leaves this much unsealed, in case it is written again. */
@@ -18,7 +19,37 @@ static size_t unsealed_target(const struct volume *volume)
     return volume->options.memory / 128;
 }
 
-static void set_length(struct chunk *chunk, uint32_t length)
+static struct chunk *allocate(struct volume *volume, uint32_t capacity)
+{
+    struct chunks *chunks = &volume->chunks;
+    if (capacity < volume->geometry.chunk_size || !chunks->spare_count)
+        return malloc(sizeof(struct chunk) + capacity);
+    struct chunk *chunk = CONTAINER_OF(chunks->spares.previous, struct chunk, age);
+    list_remove(&chunk->age);
+    chunks->spare_count--;
+    return chunk;
+}
+
+/* The spares and the queue together stay near the most that the queue can hold. */
+static void deallocate(struct volume *volume, struct chunk *chunk)
+{
+    struct chunks *chunks = &volume->chunks;
+    if (chunk->capacity < volume->geometry.chunk_size ||
+        chunks->bytes + (chunks->spare_count + 1) * chunk->capacity > 5 * unsealed_target(volume)) {
+        free(chunk);
+        return;
+    }
+    list_append(&chunks->spares, &chunk->age);
+    chunks->spare_count++;
+}
+
+void chunks_trim(struct volume *volume)
+{
+    while (volume->chunks.spare_count)
+        free(allocate(volume, volume->geometry.chunk_size));
+}
+
+void chunk_set_length(struct chunk *chunk, uint32_t length)
 {
     uint64_t load = divide_up(length, PAGE_BYTES);
     chunk->content->load += load - chunk->cell->slot.load;
@@ -44,12 +75,13 @@ void chunk_settle(struct volume *volume, struct chunk *chunk)
 
 void chunk_free(struct volume *volume, struct chunk *chunk)
 {
+    patch_end(volume, chunk);
     chunk_settle(volume, chunk);
     chunk->content->load -= chunk->cell->slot.load;
     *chunk->cell = (struct cell){0};
     chunk->cell = NULL;
     if (!chunk->busy)
-        free(chunk);
+        deallocate(volume, chunk);
 }
 
 /* Puts a new chunk, with the old bytes if `keep`, in the stead of whatever the cell has. */
@@ -67,11 +99,11 @@ static int replace(struct volume *volume, struct content *content, struct cell *
     uint32_t most = volume->geometry.chunk_size;
     uint64_t wanted = length > old.size ? max_u64(length, 2 * old.size) : old.size;
     uint32_t capacity = content->size > most ? most : (uint32_t)min_u64(wanted, most);
-    struct chunk *chunk = malloc(sizeof *chunk + capacity);
+    struct chunk *chunk = allocate(volume, capacity);
     if (!chunk)
         return -ENOMEM;
-    *chunk =
-        (struct chunk){.content = content, .cell = cell, .capacity = capacity, .patched = object};
+    *chunk = (struct chunk){
+        .content = content, .cell = cell, .capacity = capacity, .likely_again = object};
     if (old.size)
         memcpy(chunk->data, old.data, old.size);
 
@@ -80,14 +112,29 @@ static int replace(struct volume *volume, struct content *content, struct cell *
     release_object(volume, &cell->slot.ref);
     cell->slot.ref = (struct ref){0};
     cell->chunk = chunk;
-    set_length(chunk, (uint32_t)old.size);
+    chunk_set_length(chunk, (uint32_t)old.size);
     return 0;
+}
+
+int chunk_take_over(struct volume *volume, struct content *content, struct cell *cell)
+{
+    struct ref stored = cell->slot.ref;
+    cell->slot.ref = (struct ref){0};
+    int result = replace(volume, content, cell, 0, false);
+    if (result < 0)
+        cell->slot.ref = stored;
+    else
+        enqueue(volume, cell->chunk);
+    return result;
 }
 
 int chunk_edit(struct volume *volume, struct content *content, struct cell *cell, uint32_t length,
                uint32_t replaced)
 {
     struct chunk *chunk = cell->chunk;
+    if (chunk && replaced >= chunk->length)
+        patch_end(volume, chunk);
+    TRY(patch_complete(volume, chunk));
     if (!chunk || chunk->busy || chunk->capacity < length) {
         uint32_t stored = chunk ? chunk->length : cell->slot.ref.length;
         TRY(replace(volume, content, cell, length, replaced < stored));
@@ -96,7 +143,7 @@ int chunk_edit(struct volume *volume, struct content *content, struct cell *cell
     if (chunk->length < length) {
         uint32_t from = (uint32_t)max_u64(chunk->length, replaced);
         memset(chunk->data + from, 0, length - from);
-        set_length(chunk, length);
+        chunk_set_length(chunk, length);
     }
     chunk_settle(volume, chunk);
     enqueue(volume, chunk);
@@ -106,7 +153,7 @@ int chunk_edit(struct volume *volume, struct content *content, struct cell *cell
 void chunk_cut(struct chunk *chunk, uint32_t length)
 {
     if (length < chunk->length)
-        set_length(chunk, length);
+        chunk_set_length(chunk, length);
 }
 
 /* Needs no lock. Yields NULL for a chunk of zeros. */
@@ -124,7 +171,7 @@ static void install(struct volume *volume, struct chunk *chunk, struct sealed *s
     struct ref ref = {0};
     if (sealed)
         store_add(volume->store, sealed, &ref);
-    if (sealed && chunk->patched)
+    if (sealed && chunk->likely_again)
         cache_insert(volume->cache, &ref, chunk->data);
     chunk_free(volume, chunk);
     *slot = (struct slot){ref, divide_up(ref.length, PAGE_BYTES)};
@@ -134,6 +181,7 @@ static void install(struct volume *volume, struct chunk *chunk, struct sealed *s
 int chunk_seal(struct volume *volume, struct chunk *chunk)
 {
     struct sealed *sealed;
+    TRY(patch_complete(volume, chunk));
     TRY(encrypt(volume->store, chunk, &sealed));
     install(volume, chunk, sealed);
     return 0;
@@ -149,7 +197,7 @@ static size_t take_oldest(struct volume *volume, struct chunk **chunks, size_t m
         at = at->next;
         if (chunk->content->size <= volume->geometry.inline_max)
             chunk_settle(volume, chunk);
-        else if (!chunk->busy)
+        else if (!chunk->busy && !list_holds(&chunk->patch.link))
             chunks[count++] = chunk;
     }
     return count;
@@ -181,7 +229,7 @@ static size_t seal_some(struct call *call, size_t most)
         if (i < done && sealed[i])
             sealed_free(sealed[i]);
         if (!chunk->cell)
-            free(chunk);
+            deallocate(volume, chunk);
     }
     return done;
 }
@@ -197,26 +245,34 @@ void chunks_pace(struct call *call, size_t written)
 {
     struct volume *volume = call->volume;
     size_t target = unsealed_target(volume);
-    if (volume->chunks.bytes > 2 * target)
+    if (volume->chunks.bytes > 2 * target || volume->patches.count >= 2 * PATCH_BATCH)
         worker_wake(&volume->chunks.sealer);
+    if (volume->chunks.bytes > 4 * target && volume->patches.count >= PATCH_BATCH)
+        patches_complete_some(call);
     seal_down_to(call, 4 * target, divide_up(written, volume->geometry.chunk_size) + 1);
 }
 
-void chunks_seal_ahead(struct call *call)
+int chunks_seal_ahead(struct call *call)
 {
+    struct volume *volume = call->volume;
+    TRY(patches_complete_all(call));
     /* Writers may be adding more, so it stops after as many as there can be now. */
-    seal_down_to(call, SEALED_IN_SNAPSHOT_BYTES, call->volume->chunks.pages);
+    seal_down_to(call, SEALED_IN_SNAPSHOT_BYTES, volume->chunks.pages);
+    return patches_complete_all(call);
 }
 
 static void *sealer_run(void *context)
 {
     struct volume *volume = context;
     struct worker *sealer = &volume->chunks.sealer;
+    thread_prefer_long_turns();
     CLEANUP(call_end) struct call call;
     call_begin(&call, volume, true);
     while (sealer->running) {
         bool worked =
             volume->chunks.bytes > unsealed_target(volume) && seal_some(&call, SEAL_BATCH);
+        if (!worked && volume->patches.count >= PATCH_BATCH)
+            worked = patches_complete_some(&call) > 0;
         if (!worked && sealer->running)
             call_sleep(&call, &sealer->wake, 0);
     }

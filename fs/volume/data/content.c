@@ -266,7 +266,8 @@ static int write_piece(struct volume *volume, struct content *content, const uin
     uint32_t start = offset % volume->geometry.chunk_size;
     struct cell *cell;
     TRY(cell_open(volume, content, offset / volume->geometry.chunk_size, &cell));
-    TRY(chunk_edit(volume, content, cell, start + size, start ? 0 : size));
+    int is_patch = patch_begin(volume, content, cell, start, start + size);
+    TRY(is_patch ? is_patch : chunk_edit(volume, content, cell, start + size, start ? 0 : size));
     memcpy(cell->chunk->data + start, data, size);
     return 0;
 }
@@ -280,7 +281,8 @@ static int prepare_write(struct volume *volume, struct content *content, uint64_
          at += chunk_size) {
         struct cell *cell;
         TRY(cell_open(volume, content, at / chunk_size, &cell));
-        if (!ref_is_null(&cell->slot.ref) && (at < offset || at + cell->slot.ref.length > end))
+        uint32_t length = cell->chunk ? cell->chunk->length : cell->slot.ref.length;
+        if (length && (at < offset || at + length > end))
             TRY(chunk_edit(volume, content, cell, 0, 0));
     }
     return 0;
@@ -291,7 +293,8 @@ ssize_t content_write(struct volume *volume, struct content *content, const uint
 {
     uint32_t chunk_size = volume->geometry.chunk_size;
     uint64_t old_size = content->size;
-    TRY(prepare_write(volume, content, offset, offset + size));
+    if (offset % chunk_size + size > chunk_size)
+        TRY(prepare_write(volume, content, offset, offset + size));
     if (offset + size > old_size)
         TRY(grow(volume, content, offset + size));
     for (size_t done = 0; done < size;) {

@@ -39,6 +39,7 @@ static int read_piece(struct volume *volume, const struct content *content, uint
     CLEANUP(cached_release_at) struct cached *object = NULL;
     struct rbst_bytes bytes = {0};
     if (found.cell.chunk) {
+        TRY(patch_complete(volume, found.cell.chunk));
         bytes = (struct rbst_bytes){found.cell.chunk->data, found.cell.chunk->length};
     } else if (!cell_is_hole(&found.cell)) {
         TRY(call_get(volume, &found.cell.slot.ref, &object));

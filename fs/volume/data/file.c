@@ -78,6 +78,30 @@ ssize_t volume_read(struct volume *volume, struct inode *inode, void *data, size
     return file_read(&call, inode, data, size, offset);
 }
 
+bool volume_misses(struct volume *volume, struct inode *inode, uint64_t offset, struct ref *missing)
+{
+    ENTER(volume);
+    uint8_t byte;
+    if (file_check(inode, 0, 0) < 0 || read_piece(volume, inode, &byte, 1, offset) != -ERESTART)
+        return false;
+    *missing = call.wanted;
+    return true;
+}
+
+void volume_fetch(struct volume *volume, const struct ref *missing, size_t count)
+{
+    ENTER(volume);
+    call_unlock(&call);
+    cache_fetch(volume->cache, missing, count);
+    call_lock(&call);
+}
+
+int volume_take_error(struct volume *volume, struct inode *inode)
+{
+    ENTER(volume);
+    return patch_take_error(volume, inode);
+}
+
 static int admit(struct volume *volume, struct inode *inode, struct admission change)
 {
     if (inode->erased)
@@ -148,6 +172,7 @@ ssize_t volume_write(struct volume *volume, struct inode *inode, const void *dat
 {
     ENTER(volume);
     TRY(file_check(inode, offset, size));
+    TRY(patch_take_error(volume, inode));
     return file_write(&call, inode, data, size, offset, keep_time);
 }
 
