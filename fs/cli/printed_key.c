@@ -148,6 +148,8 @@ static size_t group_of(size_t digit)
 
 static int check_spelling(const struct typed *typed, struct cause *cause)
 {
+    if (typed->size == 0)
+        return cause_set(cause, -EINVAL, "the share is empty");
     if (is_recovery_key(typed))
         return cause_set(cause, -EINVAL,
                          "not a share, but a recovery key, which needs --recovery-keyfile");

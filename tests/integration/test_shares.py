@@ -91,7 +91,7 @@ def test_each_mistake_is_named_with_its_file(lab, image, shares):
         (share[:-1], "typing mistake: the share has 83 digits"),
         (share + "0", "typing mistake: the share has 85 digits"),
         (share + "\nkept by Zoe", "other text"),
-        ("", "not a share"),
+        ("\n", "the share is empty"),
         (b"\xff" * 10000, "not a share"),
         ("\n".join(shares), "more than one share"),
         (shares[0].upper(), "share 01 is repeated"),
