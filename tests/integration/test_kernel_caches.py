@@ -15,8 +15,9 @@ import tarfile
 
 import pytest
 
-from harness import CHUNK, MIB, PAGE, fsync, needs_root, run, sh
-from syscalls import PUNCH_HOLE, extents, fails_with, fallocate, opened
+from commands import patch
+from harness import CHUNK, MIB, PAGE, differing_pages, fsync, needs_root, run, sh
+from syscalls import PUNCH_HOLE, extents, fails_with, fallocate, noise, opened
 
 OWNER, OTHER, TEAM = 60001, 60002, 60003
 libc = ctypes.CDLL(None, use_errno=True)
@@ -303,3 +304,23 @@ def test_a_change_to_a_program_takes_its_capabilities(lab, options):
         os.chown(root / "owner", OTHER, -1)
     with image.mounted() as root:
         assert [path.name for path in root.iterdir() if os.listxattr(path)] == ["kept"]
+
+
+@needs_root
+def test_a_truncation_whose_change_of_mode_fails_keeps_the_data(lab):
+    """A truncation also clears setuid, in the same request, and a new mode needs the ACL."""
+    def add_attribute(root):
+        os.setxattr(root / "f", "user.large", noise(60000))
+
+    plain = f"echo words > f; chown {OWNER} f; chmod 4644 f"
+    image = lab.build(plain, add_attribute)
+    # Only the attribute has a piece as long as a chunk.
+    pages = set(differing_pages(lab.build(plain), image))
+    start = max(page for page in pages if pages >= set(range(page, page + CHUNK // PAGE)))
+    patch(image, (start + 4) * PAGE, b"damage")
+    with image.mounted("allow_other") as root:
+        with fails_with(errno.EIO):
+            os.getxattr(root / "f", "user.large")
+        assert "Input/output error" in as_user(OWNER, "truncate -s 2 f", root, status=1).stderr
+        seen = as_user(OWNER, "stat --cached=never -c '%s %a' f; cat f", root).stdout
+        assert seen == "6 4644\nwords\n"
