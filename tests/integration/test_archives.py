@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from folders import (as_nobody, folder_of, packed, refused, sample, unpacked, with_damaged_file)
-from harness import (CHUNK, GIB, KIB, LONG, MIB, RBSTFS, TINY, assert_same_bytes, needs_root, run,
-                     scaled, sh)
+from folders import as_nobody, flip, folder_of, packed, refused, sample, unpacked, with_damaged_file
+from harness import (CHUNK, GIB, KIB, LONG, MIB, PAGE, RBSTFS, TINY, assert_same_bytes, needs_root,
+                     run, scaled, sh)
 from syscalls import noise
 from trees import assert_same_tree, paths
 
@@ -296,8 +296,18 @@ def test_losses_on_the_way_out_are_named(lab):
     refused(lab.empty(), "unpack", "--archive", "/dev/full", saying="No space left")
 
 
+def pages_in(image):
+    data = image.path.read_bytes()
+    return [data[at:at + PAGE] for at in range(0, len(data), PAGE)]
+
+
 def test_damage_deep_in_a_file_leaves_no_whole_archive(lab):
-    image = with_damaged_file(lab, {"a": noise(MIB), "m": noise(MIB) + noise(CHUNK, 1)}, "m")
+    image = packed(lab, folder_of(lab, {"a": b"first", "m": noise(MIB) + noise(CHUNK, 1)}))
+    without = packed(lab, folder_of(lab, {"a": b"first", "m": noise(MIB)}))
+    # Chunks that the last one displaced have the same bytes elsewhere, and so has filler.
+    known = {*pages_in(without), *pages_in(lab.empty())}
+    new = {number for number, page in enumerate(pages_in(image)) if page not in known}
+    flip(image, next(page for page in sorted(new) if new >= set(range(page, page + 8))) + 4)
     refused(image, "unpack", "--archive", lab.path / "out", saying="--exclude", status=1)
     assert not (lab.path / "out").exists()
     part = image.run("unpack", "--archive", "-", text=False, status=1).stdout
