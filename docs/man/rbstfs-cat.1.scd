@@ -15,6 +15,10 @@ followed for as long as they stay in the volume; an absolute one is an error.
 
 # OPTIONS
 
+*--offset* _SIZE_
+	Read _IMAGE_ from this many bytes into its file, such as a dump of
+	a whole disk.
+
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).

@@ -24,6 +24,10 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 
 # OPTIONS
 
+*--offset* _SIZE_
+	Read _SRC_ from this many bytes into its file, such as a dump of
+	a whole disk.
+
 *--size* _SIZE_
 	The size of _DST_. By default, that of _SRC_.
 

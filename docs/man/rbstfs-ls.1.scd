@@ -20,6 +20,10 @@ character or of what is not UTF-8.
 
 # OPTIONS
 
+*--offset* _SIZE_
+	Read _IMAGE_ from this many bytes into its file, such as a dump of
+	a whole disk.
+
 *--from* _NAME_
 	Only names from _NAME_ on, _NAME_ included.
 

@@ -39,6 +39,10 @@ interruption _FILE_ is removed, and a pipe gets no end marker.
 
 # OPTIONS
 
+*--offset* _SIZE_
+	Read _IMAGE_ from this many bytes into its file, such as a dump of
+	a whole disk.
+
 *--archive* _FILE_
 	Write a tar in the place of _DEST_: to a new file, which only you can read,
 	or with *-* to standard output. A name that ends in .gz, .tgz, .bz2, .xz or

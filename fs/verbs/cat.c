@@ -37,12 +37,15 @@ static int run(struct cli *cli)
     return error < 0 ? file_tree_blame(tree, error, NULL, &cli->cause) : STATUS_OK;
 }
 
+static const struct verb_option options[] = {OFFSET_OPTION, {0}};
+
 const struct verb verb_cat = {
     .name = "cat",
     .arguments = "IMAGE PATH",
     .summary = "Write a file of an image to standard output",
     .details = "Needs no mount. Symlinks are followed for as long as they stay in the volume.\n",
     .example = "rbstfs cat vault.img notes/today.txt",
+    .options = options,
     .secrets = TAKES_SECRET,
     .run = run,
 };

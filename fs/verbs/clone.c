@@ -57,6 +57,7 @@ static const struct verb_option options[] = {
     OWNER_OPTION,
     NEW_KEY_OPTION,
     {"force", NULL, "replace an existing file or a device with data"},
+    OFFSET_OPTION,
     {0},
 };
 

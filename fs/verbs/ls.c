@@ -238,6 +238,7 @@ static const struct verb_option options[] = {
     {"long", NULL, "add mode, links, owner, group, size and target", 'l'},
     {"zero", NULL, "print each name unescaped, and end it with NUL"},
     JSON_OPTION,
+    OFFSET_OPTION,
     {0},
 };
 

@@ -107,6 +107,7 @@ static int run(struct cli *cli)
 static const struct verb_option options[] = {
     {"archive", "FILE", "write a tar in the place of DEST; - is a pipe"},
     EXCLUDE_OPTION,
+    OFFSET_OPTION,
     {0},
 };
 
