@@ -222,6 +222,26 @@ static void test_an_old_count_does_not_erase_a_shared_object(void **state)
     assert_int_equal(medium_difference(&before, &scene.now), -1);
 }
 
+static void test_a_bad_sector_costs_only_its_object(void **state)
+{
+    (void)state;
+    CLEANUP(scene_free) struct scene scene = scene_new(9);
+    AUTO_FREE struct model *model = malloc(sizeof *model);
+    AUTO_FREE uint8_t *out = pages_alloc(scene.now.geometry.object_pages_max);
+    for (uint64_t page = GROUPS_START; page < scene.now.geometry.tables_start; page += 3) {
+        CLEANUP(medium_free) struct medium harmed = medium_copy(&scene.now);
+        struct worn worn = {{worn_read, worn_write, worn_flush}, harmed.device, page};
+        struct medium through = {&worn.device, harmed.keys, harmed.geometry};
+        *model = *scene.model;
+        work(&through, model, list_references);
+        CLEANUP(store_close_at) struct store *store = store_opened(&through, true);
+        unsigned lost = 0;
+        for (size_t i = 0; i < model->count; i++)
+            lost += store_get(store, &model->objects[i].ref, out) != 0;
+        assert_in_range(lost, 0, 1);
+    }
+}
+
 static void test_an_old_journal_on_the_state_that_it_followed_is_erased(void **state)
 {
     (void)state;
@@ -251,6 +271,7 @@ int main(void)
         cmocka_unit_test(test_a_wary_store_goes_round_a_harmed_table),
         cmocka_unit_test(test_every_table_may_be_lost_or_old_at_once),
         cmocka_unit_test(test_an_old_count_does_not_erase_a_shared_object),
+        cmocka_unit_test(test_a_bad_sector_costs_only_its_object),
         cmocka_unit_test(test_an_old_journal_on_the_state_that_it_followed_is_erased),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
