@@ -8,10 +8,9 @@ struct overlay_group {
     struct hash_link link;
     uint64_t number;
     struct table *table;
-    uint32_t table_pages;   /* to write: enough to cover the table that is in place */
-    struct page_set stale;  /* pages whose bytes in place are neither current nor filler */
-    struct page_set direct; /* the first page of each piece that was written in place, and stays */
-    uint16_t journaled[];   /* for each page, the page of the journal that has it, or 0 */
+    uint32_t table_pages;  /* to write: enough to cover the table that is in place */
+    struct page_set stale; /* pages whose bytes in place are neither current nor filler */
+    uint16_t journaled[];  /* for each page, the page of the journal that has it, or 0 */
 };
 
 static uint64_t group_hash(const struct hash_link *link)
@@ -80,11 +79,8 @@ static void apply_piece(struct overlay *overlay, const struct piece *piece)
     struct overlay_group *group =
         group_find(overlay, page_group(&overlay->medium->geometry, piece->page));
     uint32_t slot = page_slot(overlay, piece->page);
-    page_set_remove(&group->direct, slot, piece->pages);
-    if (piece->fate == PIECE_DIRECT) {
+    if (piece->fate == PIECE_DIRECT)
         page_set_remove(&group->stale, slot, piece->pages);
-        page_set_add(&group->direct, slot, 1);
-    }
     for (uint32_t i = 0; i < piece->pages; i++) {
         /* A page that lived and died in the journal has left no trace in place. */
         if (piece->fate == PIECE_ERASED && !group->journaled[slot + i])
@@ -116,20 +112,6 @@ struct table *overlay_table(const struct overlay *overlay, uint64_t group)
 {
     const struct overlay_group *found = group_find(overlay, group);
     return found ? found->table : NULL;
-}
-
-size_t overlay_list_direct(const struct overlay *overlay, uint64_t *pages, size_t most)
-{
-    const struct geometry *geometry = &overlay->medium->geometry;
-    size_t count = 0;
-    for (struct hash_link *at = hash_next(&overlay->groups, NULL); at && count < most;
-         at = hash_next(&overlay->groups, at)) {
-        const struct overlay_group *group = CONTAINER_OF(at, struct overlay_group, link);
-        for (uint32_t slot = 0; slot < geometry->group_pages && count < most; slot++)
-            if (page_set_has(&group->direct, slot))
-                pages[count++] = group_page(geometry, group->number, slot);
-    }
-    return count;
 }
 
 static const uint8_t *journaled_page(const struct overlay *overlay,

@@ -20,8 +20,6 @@ int overlay_apply(struct overlay *overlay, const struct transaction *transaction
 
 /* The group's table, with no new hold, or NULL if the one in place is current. */
 struct table *overlay_table(const struct overlay *overlay, uint64_t group);
-/* Lists the first pages of up to `most` direct pieces that no later piece has erased. */
-size_t overlay_list_direct(const struct overlay *overlay, uint64_t *pages, size_t most);
 /* Of some pages of one group, copies out those that it has, and adds extents for the others. */
 void overlay_gather(const struct overlay *overlay, uint64_t page, uint32_t pages, uint8_t *out,
                     struct buffer *reads);

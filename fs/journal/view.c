@@ -1,7 +1,5 @@
 #include "fs/journal/view.h"
 
-#include "fs/device/rescue.h"
-#include "fs/format/filler.h"
 #include "fs/format/object.h"
 
 #include <errno.h>
@@ -9,7 +7,6 @@
 enum {
     SEARCH_GROUPS_MAX = 64, /* how far to look for an object where the tables cannot be trusted */
     UNLOCKED_TRIES = 3,
-    DIRECT_SAMPLE_PAGES = 256,
 };
 
 int view_init(struct view *view, const struct medium *medium, const uint8_t *journal,
@@ -128,26 +125,6 @@ bool view_matches(struct view *view, uint64_t page, uint32_t pages, const uint8_
     view_gather(view, page, pages, stored, &reads);
     return extents_read(view->medium->device, &reads) == 0 &&
            memcmp(stored, data, (size_t)pages * PAGE_BYTES) == 0;
-}
-
-int view_lacks_direct_pieces(struct view *view)
-{
-    uint64_t pages[DIRECT_SAMPLE_PAGES];
-    size_t count = overlay_list_direct(&view->overlay, pages, DIRECT_SAMPLE_PAGES);
-    if (count == 0)
-        return 0;
-    AUTO_FREE uint8_t *data = pages_alloc(count);
-    if (!data)
-        return -ENOMEM;
-    CLEANUP(buffer_free) struct buffer reads = {0};
-    for (size_t i = 0; i < count; i++)
-        extents_add(&reads, pages[i], 1, data + i * PAGE_BYTES);
-    TRY(extents_rescue(view->medium->device, &reads));
-    size_t missing = 0;
-    for (size_t i = 0; i < count; i++)
-        missing += filler_matches(view->medium, pages[i], data + i * PAGE_BYTES);
-    /* One among several is damage to that page, and must not cost the commits. */
-    return missing >= min_u64(count, 2);
 }
 
 static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)

@@ -47,10 +47,6 @@ void view_gather(struct view *view, uint64_t page, uint32_t pages, uint8_t *out,
 /* Whether some pages of one group can be read, and have these bytes. */
 bool view_matches(struct view *view, uint64_t page, uint32_t pages, const uint8_t *data);
 
-/* Returns 1 if pieces that the replayed records say were written in place are not there. No crash
- * leaves that: such records were put back from an earlier time. */
-int view_lacks_direct_pieces(struct view *view);
-
 /* Shows readers a transaction that is durable. */
 int view_install(struct view *view, const struct transaction *transaction);
 /* Drops the overlay, once all of it has been written in place. */

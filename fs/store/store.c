@@ -42,18 +42,6 @@ int store_geometry_works(const struct geometry *geometry, struct cause *cause)
     return relocation_check_geometry(geometry, cause);
 }
 
-/* Replays the journal, unless its records only look like those of a crash. */
-static int load_journal(struct journal *journal, struct cause *cause)
-{
-    TRY(recovery_load(journal, cause));
-    int stale = view_lacks_direct_pieces(&journal->view);
-    if (stale > 0) {
-        journal_disown(journal);
-        journal->view.superblock = journal->epoch.base;
-    }
-    return stale < 0 ? stale : 0;
-}
-
 /* Finishes a commit that a crash stopped after its point of no return. If what is left to do cannot
  * be read, the store opens all the same, with no usable root, so that a repair can salvage its
  * objects. */
@@ -96,7 +84,7 @@ int store_open(const struct medium *medium, const struct store_options *options,
     if (!opened->pool)
         return -ENOMEM;
 
-    TRY(load_journal(journal, cause));
+    TRY(recovery_load(journal, cause));
     if (!options->read_only)
         TRY(recovery_finish(journal));
     TRY(resume_commit(opened));
