@@ -12,6 +12,7 @@ layers = [
   'verify',
   'repair',
   'transfer',
+  'replica',
   'fuse',
   'cli',
   'report',

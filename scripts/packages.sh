@@ -13,6 +13,7 @@ TEST_PACKAGES=(
     python3-argon2 python3-cryptography python3-hypothesis python3-pytest python3-pytest-xdist
     gpg gpg-agent libtss2-tcti-swtpm0 strace swtpm tpm2-tools
     acl attr btrfs-progs e2fsprogs git gocryptfs libnbd-bin make mount nbdkit rsync sqlite3 time
+    openssh-client openssh-server strace
 )
 # Ubuntu has Chromium only as a snap. Without it, the browser test is skipped.
 if ! grep -Eqs '^ID(_LIKE)?=.*ubuntu' /etc/os-release; then

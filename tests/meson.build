@@ -1,3 +1,3 @@
-foreach part : ['support', 'rbst', 'crypto', 'image', 'volume', 'crash', 'fuzz', 'audit', 'cli', 'bench', 'layer']
+foreach part : ['support', 'rbst', 'crypto', 'image', 'volume', 'crash', 'fuzz', 'audit', 'cli', 'replica', 'bench', 'layer']
   subdir(part)
 endforeach

@@ -19,6 +19,7 @@ foreach page : [
   'rbstfs-passwd',
   'rbstfs-recovery-key',
   'rbstfs-repair',
+  'rbstfs-replicate',
   'rbstfs-resize',
   'rbstfs-unmount',
   'rbstfs-unpack',

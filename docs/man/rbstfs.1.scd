@@ -71,6 +71,9 @@ Each has a page of its own, such as *rbstfs-mount*(1).
 *manifest*
 	List every file with its SHA-256.
 
+*replicate*
+	Make a copy equal to an image, here or over ssh, sending only what differs.
+
 # OPTIONS
 
 Every verb that opens an image takes one of the first five. With none, the

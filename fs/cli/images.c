@@ -3,6 +3,7 @@
 #include "fs/cli/mount_table.h"
 #include "fs/cli/options.h"
 #include "fs/cli/recognise.h"
+#include "fs/cli/replica_side.h"
 #include "fs/image/host.h"
 #include "fs/transfer/replacement.h"
 
@@ -66,6 +67,8 @@ int cli_open_header(struct cli *cli, const char *path, enum image_access access,
                           "--offset only reads: add -o ro, or write through 'losetup --offset'");
     int result = file.start ? image_open_at(path, file.start, image, &cli->cause)
                             : image_open(path, access, image, &cli->cause);
+    if (result == -ENOTSUP && !file.start && (result = replica_complete(cli, path, access)) == 0)
+        result = image_open(path, access, image, &cli->cause);
     if (result < 0)
         return explain_refusal(cli, &file, result);
     uint64_t excess = image_excess_bytes(*image);

@@ -1,8 +1,9 @@
-cli_needs = [image_dep, server_dep, transfer_dep, verify_dep, dependency('jansson'), dependency('libutf8proc')]
+cli_needs = [image_dep, replica_dep, server_dep, transfer_dep, verify_dep, dependency('jansson'), dependency('libutf8proc')]
 cli_needs += [dependency('blkid'), dependency('libmagic')]
 cli_sources = [
   'child.c',
   'daemon.c',
+  'daemon_socket.c',
   'detach.c',
   'document.c',
   'farewell.c',
@@ -18,10 +19,13 @@ cli_sources = [
   'options.c',
   'output.c',
   'passphrase.c',
+  'pause.c',
   'printed_key.c',
   'quantity.c',
   'rebuild.c',
   'recognise.c',
+  'remote.c',
+  'replica_side.c',
   'secret_source.c',
   'selection_options.c',
   'text_input.c',

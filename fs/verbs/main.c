@@ -16,10 +16,7 @@ static const struct verb *const verbs[] = {
 };
 
 static const struct verb *const safekeeping_verbs[] = {
-    &verb_key,
-    &verb_header_backup,
-    &verb_manifest,
-    NULL,
+    &verb_key, &verb_header_backup, &verb_manifest, &verb_replicate, NULL,
 };
 
 static const struct verb_list verb_lists[] = {

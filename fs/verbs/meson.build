@@ -15,6 +15,7 @@ verbs_sources = files(
   'recovery_key.c',
   'repair.c',
   'repair_header.c',
+  'replicate.c',
   'resize.c',
   'unmount.c',
   'unpack.c',

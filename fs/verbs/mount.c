@@ -3,6 +3,7 @@
 #include "fs/cli/farewell.h"
 #include "fs/cli/keyring.h"
 #include "fs/cli/mount_options.h"
+#include "fs/cli/pause.h"
 #include "fs/image/lock.h"
 
 #include <dirent.h>
@@ -16,8 +17,10 @@ struct mounting {
     struct daemon daemon;
     struct mount_entry place;
     struct farewell farewell;
+    struct pause_service pauses;
     struct cause failure; /* why the volume turned read-only, if it did */
     struct image *image;
+    struct volume *volume;
     uint8_t expected_root[LABEL_SIZE];
 };
 
@@ -111,6 +114,7 @@ static int on_mounted(void *context)
         return cause_set(&mounting->cli->cause, -EBUSY, "the mount was removed or covered at once");
     mounting->place.device = mount.device;
     farewell_listen(&mounting->farewell, mount.device);
+    pause_service_start(&mounting->pauses, mount.device, mounting->volume, mounting->image->fd);
     return 0;
 }
 
@@ -125,6 +129,7 @@ static void on_stop(void *context)
     struct mounting *mounting = context;
     lock_mark(mounting->image->fd, MARK_CLOSING);
     farewell_begin(&mounting->farewell);
+    pause_service_stop(&mounting->pauses);
 }
 
 static void unmount(void *context, enum unmount_reason reason)
@@ -148,6 +153,7 @@ static int serve(struct mounting *mounting, struct volume *volume)
     options.on_stop = on_stop;
     options.unmount = unmount;
     options.context = mounting;
+    mounting->volume = volume;
     if (!mounting->options.read_only)
         TRY(image_settle_header(mounting->image));
     lock_mark(mounting->image->fd, MARK_MOUNTED);

@@ -1,0 +1,89 @@
+rbstfs-replicate(1)
+
+# NAME
+
+rbstfs-replicate - make a copy equal to an image, sending only what differs
+
+# SYNOPSIS
+
+*rbstfs replicate* [_options_] _SRC_ _DST_++
+*rbstfs replicate* [_options_] *--finish* _DST_
+
+# DESCRIPTION
+
+Makes _DST_ equal to _SRC_, byte for byte, with no passphrase. It reads little
+more than what differs, keeps nothing of the old _DST_, and says how much it
+read and sent.
+
+Each of the two is a file, a block device or [_USER_@]_HOST_:_PATH_. As for
+*rsync*(1), a colon before any slash names a host, which is reached through
+*ssh*(1) and must have rbstfs. The far shell does not expand _PATH_. A relative
+one, or one that starts with ~/, is in the home directory.
+
+_SRC_ may be a mount point. The volume comes to rest, and until it has been read
+its readers go on and its writers wait. They are let go if *replicate* is
+killed, or reads nothing for two minutes. Only root and the user who mounted the
+volume may do this.
+
+A missing or empty _DST_, or a blank device, is written whole. One that is in
+use is refused. So is one that holds another volume or anything else, unless
+*--force* is given. A changed passphrase, size or layout is the same volume;
+*--new-key* makes another.
+
+# INTERRUPTIONS
+
+The changes are first gathered in a file, _DST_.rbstfs-update, or one in
+/var/tmp for a block device. Until all have arrived, _DST_ is the old image.
+Then it is marked, and written in place. A marked image does not open for
+reading. *--finish*, or any verb that writes to it, such as *mount* and
+*repair*, makes it the new image without _SRC_. If the file has been lost, only
+another *replicate* can.
+
+A file that is missing, or has another length, is built as _DST_.rbstfs-tmp and
+takes its place when it is whole, as in *rbstfs-resize*(1).
+
+# OPTIONS
+
+*--full*
+	Compare every page, which reads both images whole. This mends decay in
+	_DST_. It also copies decay in _SRC_, so run *rbstfs-verify*(1) on that
+	first. Every page is compared in any case if one of the images has crashed.
+
+*--force*
+	Overwrite another volume, or any other data.
+
+*--finish*
+	Only complete an interrupted update of _DST_, if there is one.
+
+*--stage* _DIR_
+	Gather the changes in _DIR_, on _DST_'s machine. It needs room for all of
+	them, and must outlast a restart.
+
+*-e*, *--rsh* _COMMAND_
+	The remote shell, with any options; by default *ssh*.
+
+*--rbstfs-path* _COMMAND_
+	How the far shell is to run rbstfs, such as */opt/bin/rbstfs* or
+	*sudo rbstfs*.
+
+*--json*
+	Print one JSON document instead of text; replicate.md lists its keys.
+
+*--serve* _ROLE_
+	Be the far side, *source* or *target*, for the one path given, on standard
+	input and output. *replicate* passes this itself. As the forced command of
+	an ssh key, it holds that key to one image.
+
+*-h*, *--help*
+	As in *rbstfs*(1).
+
+# EXAMPLE
+
+```
+rbstfs replicate vault.img /media/backup/vault.img
+rbstfs replicate ~/vault backup.example:vault.img --rsh 'ssh -p 2222'
+```
+
+# SEE ALSO
+
+*rbstfs*(1), *rbstfs-clone*(1), *rbstfs-verify*(1)

@@ -1,0 +1,113 @@
+#include "fs/replica/marker.h"
+
+#include "fs/util/bytes.h"
+#include "fs/util/cleanup.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum { SECTOR_BYTES = 512, SALT_OFFSET = 72, CHECKSUM_OFFSET = 176, ERASE_PAGES = 2048 };
+
+_Static_assert(CHECKSUM_OFFSET + CRYPTO_HASH_SIZE + MARKER_PATH_BYTES == SECTOR_BYTES,
+               "a marker is one sector");
+
+/* A header's magic, version 1, and the feature 0x80000000. */
+static const uint8_t identity[16] = "RBSTFS\r\n\1\0\0\0\0\0\0\x80";
+
+/* The checksum is a header's. Without it, a reader would take the marker for damage, and go on to
+ * the other copy. */
+static void marker_encode(const struct marker *marker, uint8_t sector[SECTOR_BYTES])
+{
+    memset(sector, 0, SECTOR_BYTES);
+    uint8_t *out = mempcpy(sector, identity, sizeof identity);
+    out = put_uint(out, marker->pages, 8);
+    out = put_uint(out, marker->old_pages, 8);
+    memcpy(out, marker->key, sizeof marker->key);
+    memcpy(sector + SALT_OFFSET, marker->salt, sizeof marker->salt);
+    crypto_sha256(sector, CHECKSUM_OFFSET, sector + CHECKSUM_OFFSET);
+    memcpy(sector + SECTOR_BYTES - MARKER_PATH_BYTES, marker->path, strlen(marker->path));
+}
+
+bool marker_decode(const uint8_t page[PAGE_BYTES], struct marker *marker)
+{
+    uint8_t checksum[CRYPTO_HASH_SIZE];
+    crypto_sha256(page, CHECKSUM_OFFSET, checksum);
+    if (memcmp(page, identity, sizeof identity) != 0 ||
+        memcmp(page + CHECKSUM_OFFSET, checksum, sizeof checksum) != 0)
+        return false;
+    struct reader reader = {.data = page + sizeof identity, .left = SALT_OFFSET - sizeof identity};
+    *marker = (struct marker){.pages = read_uint(&reader, 8)};
+    marker->old_pages = read_uint(&reader, 8);
+    read_copy(&reader, marker->key, sizeof marker->key);
+    memcpy(marker->salt, page + SALT_OFFSET, sizeof marker->salt);
+    memcpy(marker->path, page + SECTOR_BYTES - MARKER_PATH_BYTES, MARKER_PATH_BYTES - 1);
+    return true;
+}
+
+int marker_find(struct device *device, struct marker *marker)
+{
+    uint64_t pages = device->bytes / PAGE_BYTES;
+    AUTO_FREE uint8_t *page = pages_alloc(1);
+    if (!page)
+        return -ENOMEM;
+    /* A page that cannot be read is a damaged header, which is for the caller to deal with. */
+    return pages && device->read(device, &(struct extent){0, 1, page}, 1) == 0 &&
+           marker_decode(page, marker) && marker->pages > GROUPS_START && marker->pages <= pages &&
+           marker->old_pages <= pages;
+}
+
+static int write_durably(struct device *device, const struct extent *extent)
+{
+    TRY(device->write(device, extent, 1));
+    return device->flush(device);
+}
+
+/* The rest of each page stays, so that a write which is torn leaves the old header whole. */
+int marker_set(struct device *device, const struct marker *marker)
+{
+    AUTO_FREE uint8_t *page = pages_alloc(1);
+    if (!page)
+        return -ENOMEM;
+    for (unsigned end = 0; end < 2; end++) {
+        struct extent extent = {end ? marker->pages - 1 : 0, 1, page};
+        if (device->read(device, &extent, 1) < 0)
+            memset(page, 0, PAGE_BYTES);
+        marker_encode(marker, page);
+        TRY(write_durably(device, &extent));
+    }
+    return 0;
+}
+
+static int erase(struct device *device, uint64_t page, uint64_t end)
+{
+    if (page >= end)
+        return 0;
+    AUTO_FREE uint8_t *zeros = pages_alloc(ERASE_PAGES);
+    if (!zeros)
+        return -ENOMEM;
+    memset(zeros, 0, (size_t)ERASE_PAGES * PAGE_BYTES);
+    for (; page < end; page += ERASE_PAGES) {
+        struct extent extent = {page, (uint32_t)min_u64(ERASE_PAGES, end - page), zeros};
+        TRY(device->write(device, &extent, 1));
+    }
+    return 0;
+}
+
+int marker_lift(struct device *device, const struct marker *marker, const uint8_t *ends)
+{
+    AUTO_FREE uint8_t *page = pages_alloc(1);
+    if (!page)
+        return -ENOMEM;
+    TRY(erase(device, marker->pages, marker->old_pages));
+    TRY(device->flush(device));
+
+    memcpy(page, ends + PAGE_BYTES, PAGE_BYTES);
+    TRY(device->write(device, &(struct extent){marker->pages - 1, 1, page}, 1));
+    /* The first page goes in two steps, so that the last changes only the sector with the marker.
+     */
+    struct extent first = {0, 1, memcpy(page, ends, PAGE_BYTES)};
+    marker_encode(marker, page);
+    TRY(write_durably(device, &first));
+    memcpy(page, ends, SECTOR_BYTES);
+    return write_durably(device, &first);
+}

@@ -1,0 +1,37 @@
+/*
+ * The marker that stands in place of an image's headers while it is partly old and partly new.
+ *
+ * It is a header with a feature that no reader accepts, so every release refuses the image. It
+ * takes only the first sector of the page, so that a power cut keeps or loses it whole.
+ */
+#ifndef FS_REPLICA_MARKER_H
+#define FS_REPLICA_MARKER_H
+
+#include "fs/device/device.h"
+#include "fs/format/header.h"
+
+enum { MARKER_PATH_BYTES = 304 };
+
+struct marker {
+    uint64_t pages;     /* of the new image */
+    uint64_t old_pages; /* of what was there before; those past the new image are to be erased */
+    uint8_t salt[CRYPTO_SALT_SIZE]; /* which volume the new image is of */
+    /* Opens the update that completes the image. All zero if there is none. */
+    uint8_t key[CRYPTO_KEY_SIZE];
+    char path[MARKER_PATH_BYTES]; /* where the update was put; may be empty */
+};
+
+/* Whether a page holds a marker. */
+bool marker_decode(const uint8_t page[PAGE_BYTES], struct marker *marker);
+
+/* Returns 1 if the device has a marker that fits it, and 0 if not. */
+int marker_find(struct device *device, struct marker *marker);
+
+/* Durably marks both ends. After a failure the device may or may not be marked. */
+int marker_set(struct device *device, const struct marker *marker);
+
+/* For when every other page is written: erases what is left of the old image, makes all durable,
+ * and then gives the image its first and last page, which are consecutive at `ends`. */
+int marker_lift(struct device *device, const struct marker *marker, const uint8_t *ends);
+
+#endif

@@ -1,0 +1,16 @@
+replica_needs = [transfer_dep]
+replica_sources = [
+  'marker.c',
+  'message.c',
+  'peer.c',
+  'replicate.c',
+  'serve.c',
+  'target.c',
+  'update.c',
+  'wire.c',
+]
+
+replica_dep = declare_dependency(
+  dependencies: replica_needs,
+  link_with: static_library('replica', replica_sources, dependencies: replica_needs),
+)

@@ -1,0 +1,78 @@
+/* What the messages of a replication hold. No I/O. Every decoder fails with -EPROTO. */
+#ifndef FS_REPLICA_MESSAGE_H
+#define FS_REPLICA_MESSAGE_H
+
+#include "fs/device/device.h"
+#include "fs/format/header.h"
+#include "fs/util/bytes.h"
+
+enum message_type {
+    /* Requests to a side. */
+    ASK_DIGESTS = 'd', /* a parcel; the answer has a digest for each page */
+    ASK_SUMMARY = 's', /* a parcel; one digest of them all */
+    ASK_READ = 'r',    /* a parcel; the same with its contents */
+    ASK_BEGIN = 'b',   /* the source's outline; a comparison */
+    ASK_WRITE = 'w',   /* a parcel with its contents; no answer */
+    ASK_END = 'e',     /* nothing; the number of bytes that the side has read */
+    /* From a side. */
+    TELL_ANSWER = 'A',
+    TELL_PROGRESS = 'P', /* a percentage, before the answer to ASK_END */
+    TELL_FAILURE = 'F',  /* its last message */
+};
+
+/* How the pages to send are to be found. */
+enum comparison {
+    COMPARE_TABLES,  /* the target has this volume and layout, so its tables may tell */
+    COMPARE_PAGES,   /* it has some of the pages */
+    COMPARE_NOTHING, /* it has none */
+};
+
+enum {
+    DIGEST_BYTES = 16,
+    PARCEL_PAGES = 2048,
+    SPAN_BYTES = 12,
+    MESSAGE_BYTES_MAX = PARCEL_PAGES * (PAGE_BYTES + SPAN_BYTES) + 4,
+};
+
+/* Room for any message, aligned to a page, to be given to free. NULL if there is none. */
+uint8_t *message_alloc(void);
+
+/* Up to PARCEL_PAGES pages, as ascending spans. All zero is empty. */
+struct parcel {
+    uint32_t pages;
+    uint32_t count;
+    struct extent spans[PARCEL_PAGES];
+};
+
+static inline void parcel_clear(struct parcel *parcel)
+{
+    parcel->pages = parcel->count = 0;
+}
+
+/* Adds a page above all that it has. The parcel must not be full. */
+void parcel_add(struct parcel *parcel, uint64_t page);
+/* Points the spans at consecutive parts of `contents`. */
+void parcel_place(struct parcel *parcel, uint8_t *contents);
+
+/* A parcel is encoded after its contents, if it has them, so that those stay aligned. This writes
+ * the part after the contents, and returns its size. */
+size_t parcel_encode(const struct parcel *parcel, uint8_t *out);
+/* Accepts only pages from `first` to before `end`. With contents, the spans point into `data`. */
+int parcel_decode(struct parcel *parcel, uint8_t *data, size_t size, bool has_contents,
+                  uint64_t first, uint64_t end);
+
+/* What a target must know of the source before any other page. */
+struct outline {
+    struct header header;
+    uint8_t ends[2][PAGE_BYTES]; /* the first and the last page, of which one may be damaged */
+};
+
+void outline_encode(const struct outline *outline, struct buffer *out);
+int outline_decode(struct outline *outline, const uint8_t *data, size_t size);
+
+/* A failure is one of a few kinds, whose numbers are the same on any machine, and a cause. */
+void failure_encode(int error, const struct cause *cause, struct buffer *out);
+/* Returns the error. */
+int failure_decode(const uint8_t *data, size_t size, struct cause *cause);
+
+#endif

@@ -1,0 +1,75 @@
+#include "fs/replica/peer.h"
+
+#include "fs/util/cleanup.h"
+
+#include <errno.h>
+
+static int fail(struct peer *peer, int error)
+{
+    peer->failed = true;
+    if (error == -EPIPE)
+        return cause_set(&peer->cause, error, "the connection was lost");
+    if (error == -EPROTO)
+        return cause_set(&peer->cause, error, "the other side broke the protocol");
+    return error;
+}
+
+int peer_reject(struct peer *peer)
+{
+    return fail(peer, -EPROTO);
+}
+
+/* The percentages must rise, which bounds their number. */
+static int receive_answer(struct peer *peer, const struct progress *progress)
+{
+    struct wire *wire = &peer->wire;
+    for (unsigned percent = 0;;) {
+        int type = wire_receive(wire);
+        if (type == TELL_ANSWER)
+            return 0;
+        if (type == TELL_FAILURE)
+            return fail(peer, failure_decode(wire->data, wire->size, &peer->cause));
+        if (type != TELL_PROGRESS || wire->size != 1 || wire->data[0] <= percent)
+            return fail(peer, type < 0 ? type : -EPROTO);
+        percent = wire->data[0];
+        progress_show(progress, "finishing", percent, 100);
+    }
+}
+
+int peer_meet(struct peer *peer)
+{
+    int result = wire_await_greeting(&peer->wire);
+    if (result == 0)
+        return receive_answer(peer, NULL);
+    peer->failed = true;
+    if (result == -EPROTO)
+        return cause_set(&peer->cause, result,
+                         "the other side is not this version of rbstfs, or its shell prints "
+                         "something at login");
+    return cause_set(&peer->cause, -ECONNREFUSED, "rbstfs did not start on the other side");
+}
+
+int peer_ask(struct peer *peer, enum message_type type, const void *data, size_t size)
+{
+    int result = wire_send(&peer->wire, type, data, size);
+    if (result == 0)
+        return 0;
+    /* A side that hangs up has usually said why. */
+    if (result == -EPIPE)
+        TRY(receive_answer(peer, NULL));
+    return fail(peer, result);
+}
+
+int peer_await(struct peer *peer, size_t size, const struct progress *progress)
+{
+    TRY(receive_answer(peer, progress));
+    return peer->wire.size == size ? 0 : peer_reject(peer);
+}
+
+int peer_end(struct peer *peer, const struct progress *progress, uint64_t *bytes_read)
+{
+    TRY(peer_ask(peer, ASK_END, NULL, 0));
+    TRY(peer_await(peer, 8, progress));
+    *bytes_read = load_uint(peer->wire.data, 8);
+    return 0;
+}

@@ -1,0 +1,28 @@
+/* A side, as seen by the one who asks. Whatever it answers has a bounded size, and is checked. */
+#ifndef FS_REPLICA_PEER_H
+#define FS_REPLICA_PEER_H
+
+#include "fs/replica/wire.h"
+
+/* The caller initialises the wire, and leaves the rest zero. */
+struct peer {
+    struct wire wire;
+    bool failed; /* the last error came from this side or its wire */
+    struct cause cause;
+};
+
+/* Waits for the greeting, and for the answer that follows it unasked. */
+int peer_meet(struct peer *peer);
+
+/* Asking and awaiting are apart, so that two sides can work at once. */
+int peer_ask(struct peer *peer, enum message_type type, const void *data, size_t size);
+/* Leaves the answer in the wire. It must have exactly `size` bytes. */
+int peer_await(struct peer *peer, size_t size, const struct progress *progress);
+
+/* Fails the peer for an answer that makes no sense, with -EPROTO. */
+int peer_reject(struct peer *peer);
+
+/* Ends the side's work, and yields how many bytes it says that it has read. */
+int peer_end(struct peer *peer, const struct progress *progress, uint64_t *bytes_read);
+
+#endif

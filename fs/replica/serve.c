@@ -1,0 +1,206 @@
+#include "fs/replica/serve.h"
+
+#include <errno.h>
+#include <string.h>
+
+struct responder {
+    struct wire *wire;
+    struct cause cause;
+    struct device *device; /* NULL while there is nothing to read */
+    uint64_t pages;
+    bool tolerant; /* a page that cannot be read counts as different, so that it is rewritten */
+    uint64_t pages_read;
+    struct parcel parcel;
+    uint8_t digests[PARCEL_PAGES * DIGEST_BYTES];
+    unsigned percent_told;
+};
+
+static int tell_failure(struct wire *wire, int error, const struct cause *cause)
+{
+    CLEANUP(buffer_free) struct buffer message = {0};
+    failure_encode(error, cause, &message);
+    if (write_end(&message) == 0)
+        wire_send(wire, TELL_FAILURE, message.data, message.size);
+    return error;
+}
+
+int serve_refusal(struct wire *wire, int error, const struct cause *cause)
+{
+    wire_greet(wire);
+    return tell_failure(wire, error, cause);
+}
+
+static int answer(struct responder *side, const void *data, size_t size)
+{
+    return wire_send(side->wire, TELL_ANSWER, data, size);
+}
+
+static void read_each_page(struct responder *side)
+{
+    for (uint32_t i = 0; i < side->parcel.count; i++) {
+        const struct extent *span = &side->parcel.spans[i];
+        for (size_t at = 0; at < span->pages; at++) {
+            struct extent one = {span->page + at, 1, span->data + at * PAGE_BYTES};
+            if (side->device->read(side->device, &one, 1) < 0)
+                memset(one.data, 0, PAGE_BYTES);
+        }
+    }
+}
+
+/* Puts the pages that the last request names in its place. */
+static int read_parcel(struct responder *side)
+{
+    struct wire *wire = side->wire;
+    if (!side->device)
+        return -EPROTO;
+    TRY(parcel_decode(&side->parcel, wire->data, wire->size, false, 0, side->pages));
+    parcel_place(&side->parcel, wire->data);
+    side->pages_read += side->parcel.pages;
+    int result = side->device->read(side->device, side->parcel.spans, side->parcel.count);
+    if (result != -EIO || !side->tolerant)
+        return result;
+    read_each_page(side);
+    return 0;
+}
+
+/* Answers with a digest of each page, or with one of them all. */
+static int answer_digests(struct responder *side, bool each)
+{
+    TRY(read_parcel(side));
+    size_t count = each ? side->parcel.pages : 1;
+    size_t size = side->parcel.pages / count * PAGE_BYTES;
+    for (size_t i = 0; i < count; i++) {
+        uint8_t hash[CRYPTO_HASH_SIZE];
+        crypto_sha256(side->wire->data + i * size, size, hash);
+        memcpy(side->digests + i * DIGEST_BYTES, hash, DIGEST_BYTES);
+    }
+    return answer(side, side->digests, count * DIGEST_BYTES);
+}
+
+static int answer_end(struct responder *side)
+{
+    uint8_t bytes[8];
+    store_uint(bytes, side->pages_read * PAGE_BYTES, sizeof bytes);
+    return answer(side, bytes, sizeof bytes);
+}
+
+/* The source */
+
+static int answer_outline(struct responder *side, const struct image *image)
+{
+    uint8_t *ends = side->wire->data;
+    const struct extent extents[] = {{0, 1, ends}, {side->pages - 1, 1, ends + PAGE_BYTES}};
+    TRY(side->device->read(side->device, extents, 2));
+    side->pages_read += 2;
+    struct outline outline = {image->header};
+    memcpy(outline.ends, ends, sizeof outline.ends);
+    CLEANUP(buffer_free) struct buffer message = {0};
+    outline_encode(&outline, &message);
+    TRY(write_end(&message));
+    return answer(side, message.data, message.size);
+}
+
+static int answer_pages(struct responder *side)
+{
+    TRY(read_parcel(side));
+    uint8_t *data = side->wire->data;
+    size_t size = (size_t)side->parcel.pages * PAGE_BYTES;
+    return answer(side, data, size + parcel_encode(&side->parcel, data + size));
+}
+
+static int run_source(struct responder *side, const struct replica_source *source)
+{
+    side->device = source->image->medium.device;
+    side->pages = source->image->header.geometry.pages;
+    TRY(answer_outline(side, source->image));
+    for (;;) {
+        int type = wire_receive(side->wire);
+        TRY(type);
+        if (source->check)
+            TRY(source->check(source->context, &side->cause));
+        if (type == ASK_END)
+            return answer_end(side);
+        if (type == ASK_DIGESTS || type == ASK_SUMMARY)
+            TRY(answer_digests(side, type == ASK_DIGESTS));
+        else
+            TRY(type == ASK_READ ? answer_pages(side) : -EPROTO);
+    }
+}
+
+int serve_source(struct wire *wire, const struct replica_source *source)
+{
+    AUTO_FREE struct responder *side = calloc(1, sizeof *side);
+    if (!side)
+        return serve_refusal(wire, -ENOMEM, &(struct cause){""});
+    side->wire = wire;
+    TRY(wire_greet(wire));
+    int result = run_source(side, source);
+    return result < 0 ? tell_failure(wire, result, &side->cause) : 0;
+}
+
+/* The target */
+
+/* A wire that has gone must not stop the work, so a failure here is of no account. */
+static void tell_progress(void *context, const char *task, uint64_t done, uint64_t total)
+{
+    (void)task;
+    struct responder *side = context;
+    uint8_t percent = total ? (uint8_t)(100 * done / total) : 0;
+    if (percent > side->percent_told) {
+        side->percent_told = percent;
+        wire_send(side->wire, TELL_PROGRESS, &percent, 1);
+    }
+}
+
+static int answer_begin(struct responder *side, struct target *target)
+{
+    struct wire *wire = side->wire;
+    int type = wire_receive(wire);
+    TRY(type);
+    if (type == ASK_END) { /* it was only to be opened */
+        TRY(target->image ? target_check_whole(target, &side->cause) : -ENOENT);
+        TRY(answer_end(side));
+        return 0;
+    }
+    struct outline outline;
+    TRY(type == ASK_BEGIN ? outline_decode(&outline, wire->data, wire->size) : -EPROTO);
+    int comparison = target_begin(target, &outline, &side->cause);
+    TRY(comparison);
+    if (comparison != COMPARE_NOTHING)
+        side->device = target->image->medium.device;
+    side->pages = outline.header.geometry.pages;
+    TRY(answer(side, (uint8_t[]){(uint8_t)comparison, (uint8_t)target->ends_differing}, 2));
+    return 1;
+}
+
+static int run_target(struct responder *side, struct target *target)
+{
+    struct wire *wire = side->wire;
+    TRY(answer(side, &(uint8_t){target->resumed}, 1));
+    int begun = answer_begin(side, target);
+    if (begun <= 0)
+        return begun;
+    for (int type; (type = wire_receive(wire)) != ASK_END;) {
+        TRY(type);
+        if (type == ASK_DIGESTS || type == ASK_SUMMARY)
+            TRY(answer_digests(side, type == ASK_DIGESTS));
+        else
+            TRY(type == ASK_WRITE ? target_write(target, wire->data, wire->size, &side->cause)
+                                  : -EPROTO);
+    }
+    struct progress progress = {tell_progress, side};
+    TRY(target_commit(target, &progress, &side->cause));
+    return answer_end(side);
+}
+
+int serve_target(struct wire *wire, struct target *target)
+{
+    AUTO_FREE struct responder *side = calloc(1, sizeof *side);
+    if (!side)
+        return serve_refusal(wire, -ENOMEM, &(struct cause){""});
+    side->wire = wire;
+    side->tolerant = true;
+    TRY(wire_greet(wire));
+    int result = run_target(side, target);
+    return result < 0 ? tell_failure(wire, result, &side->cause) : 0;
+}

@@ -1,0 +1,26 @@
+/*
+ * The two sides of a replication. Each answers the requests on a wire, and never makes one, so a
+ * side is the same whether it is a thread here or a process on another machine.
+ *
+ * Each of these greets, and reports any failure on the wire as well as to its caller.
+ */
+#ifndef FS_REPLICA_SERVE_H
+#define FS_REPLICA_SERVE_H
+
+#include "fs/replica/target.h"
+#include "fs/replica/wire.h"
+
+struct replica_source {
+    const struct image *image; /* needs no key, and is only read */
+    /* If set, is called before each request and fails if the image may have changed. */
+    int (*check)(void *context, struct cause *cause);
+    void *context;
+};
+
+int serve_source(struct wire *wire, const struct replica_source *source);
+/* Takes a target that is open. */
+int serve_target(struct wire *wire, struct target *target);
+/* For a side that could not be opened. Returns `error`. */
+int serve_refusal(struct wire *wire, int error, const struct cause *cause);
+
+#endif

@@ -1,0 +1,254 @@
+#include "fs/replica/target.h"
+
+#include "fs/image/host.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+
+static struct device *device_of(const struct image *image)
+{
+    return image->medium.device;
+}
+
+bool target_is_marked(const char *path)
+{
+    uint8_t page[PAGE_BYTES];
+    struct marker marker;
+    AUTO_CLOSE int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    return fd >= 0 && pread(fd, page, sizeof page, 0) == sizeof page &&
+           marker_decode(page, &marker);
+}
+
+static int resume(struct target *target)
+{
+    struct device *device = device_of(target->image);
+    int found = marker_find(device, &target->marker);
+    if (found <= 0)
+        return found;
+    int result =
+        update_apply(device, target->replacement.real, &target->marker, target->options.progress);
+    target->resumed = result == 0;
+    target->marked = result == -EINPROGRESS;
+    return target->marked ? 0 : result;
+}
+
+int target_open(struct target *target, const struct target_options *options, struct cause *cause)
+{
+    *target = (struct target){
+        .options = *options,
+        .replacement = {options->progress, options->warn, options->context},
+    };
+    struct stat status;
+    if (lstat(options->path, &status) == 0) {
+        if (stat(options->path, &status) == 0 && S_ISDIR(status.st_mode))
+            return cause_set(cause, -EISDIR, "it is a directory");
+        if (!(target->image = image_new()))
+            return -ENOMEM;
+        TRY(host_open(target->image, options->path, IMAGE_WRITE, cause));
+    }
+    TRY(replacement_prepare(&target->replacement, options->path, cause));
+    if (!target->image)
+        return 0;
+    TRY(resume(target));
+    if (!target->marked)
+        update_clear(target->replacement.real);
+    return 0;
+}
+
+int target_check_whole(const struct target *target, struct cause *cause)
+{
+    if (!target->marked)
+        return 0;
+    if (!bytes_trim(target->marker.key, sizeof target->marker.key))
+        return cause_set(cause, -EINPROGRESS, "it is a copy that was never completed");
+    return cause_set(cause, -EINPROGRESS,
+                     "it is partly updated, and the rest of the update is missing or damaged%s%s",
+                     *target->marker.path ? ": " : "", target->marker.path);
+}
+
+/* What the target holds */
+
+struct holdings {
+    bool image;       /* with a header, of any volume */
+    bool same_volume; /* a whole image or a part */
+    bool same_layout;
+    uint64_t pages; /* that must not outlast the change */
+};
+
+static bool same_layout(const struct geometry *a, const struct geometry *b)
+{
+    return a->pages == b->pages && a->journal_pages == b->journal_pages &&
+           a->group_pages == b->group_pages;
+}
+
+/* The salt lasts as long as the master key does, through any change of passphrase or size. */
+static struct holdings survey(struct target *target)
+{
+    const struct header *new = &target->outline.header;
+    if (target->marked) {
+        const struct marker *marker = &target->marker;
+        return (struct holdings){
+            .same_volume = memcmp(marker->salt, new->salt, sizeof new->salt) == 0,
+            .same_layout = marker->pages == new->geometry.pages,
+            .pages = max_u64(marker->pages, marker->old_pages),
+        };
+    }
+    if (copies_read(target->image, NULL) < 0)
+        return (struct holdings){0};
+    const struct header *old = &target->image->header;
+    return (struct holdings){
+        .image = true,
+        .same_volume = memcmp(old->salt, new->salt, sizeof new->salt) == 0,
+        .same_layout = same_layout(&old->geometry, &new->geometry),
+        .pages = min_u64(old->geometry.pages, device_of(target->image)->bytes / PAGE_BYTES),
+    };
+}
+
+static int check_may_replace(const struct target *target, const struct holdings *holdings,
+                             struct cause *cause)
+{
+    const struct device *device = device_of(target->image);
+    if (target->options.force || device->bytes == 0)
+        return 0;
+    if (holdings->same_volume) {
+        if (!device->fixed_size && device->bytes > holdings->pages * PAGE_BYTES)
+            return cause_set(cause, -EEXIST, "it holds other data after the end of its image");
+        return 0;
+    }
+    if (holdings->image || target->marked)
+        return cause_set(cause, -EEXIST, "it holds another volume");
+    int result = device->fixed_size ? image_check_blank(target->image, NULL) : -EEXIST;
+    if (result == -EEXIST)
+        return cause_set(cause, result, "it holds data that is not an image of this volume");
+    return result;
+}
+
+/* The three ways */
+
+static int begin_replacement(struct target *target, uint64_t bytes, struct cause *cause)
+{
+    const char *path = target->replacement.spare;
+    AUTO_IMAGE struct image *spare = image_new();
+    if (!spare)
+        return -ENOMEM;
+    TRY(host_make(spare, path));
+    TRY(host_open(spare, path, IMAGE_WRITE, cause));
+    TRY(host_check_room(spare, bytes, cause));
+    TRY(host_resize(spare, bytes));
+    free(TAKE(spare->unfinished)); /* from here on it is to be wiped, not just removed */
+    target->spare = TAKE(spare);
+    target->way = BY_REPLACEMENT;
+    return COMPARE_NOTHING;
+}
+
+static int compare_ends(struct target *target)
+{
+    struct device *device = device_of(target->image);
+    AUTO_FREE uint8_t *page = pages_alloc(1);
+    if (!page)
+        return -ENOMEM;
+    for (unsigned end = 0; end < 2; end++) {
+        struct extent extent = {end ? target->marker.pages - 1 : 0, 1, page};
+        if (device->read(device, &extent, 1) == 0 &&
+            memcmp(page, target->outline.ends[end], PAGE_BYTES) == 0)
+            target->ends_differing--;
+    }
+    return 0;
+}
+
+int target_begin(struct target *target, const struct outline *outline, struct cause *cause)
+{
+    target->outline = *outline;
+    target->ends_differing = 2;
+    struct holdings holdings = {0};
+    if (target->image) {
+        holdings = survey(target);
+        TRY(check_may_replace(target, &holdings, cause));
+    }
+    target->marker = (struct marker){.pages = outline->header.geometry.pages};
+    memcpy(target->marker.salt, outline->header.salt, sizeof target->marker.salt);
+
+    uint64_t bytes = target->marker.pages * PAGE_BYTES;
+    struct device *device = target->image ? device_of(target->image) : NULL;
+    if (!device || (!device->fixed_size && device->bytes != bytes))
+        return begin_replacement(target, bytes, cause);
+    if (device->fixed_size)
+        TRY(host_check_room(target->image, bytes, cause));
+    target->marker.old_pages = holdings.pages;
+    bool comparable = holdings.same_volume && holdings.same_layout;
+    if (holdings.image) {
+        target->way = BY_UPDATE;
+        TRY(compare_ends(target));
+        return comparable ? COMPARE_TABLES : COMPARE_NOTHING;
+    }
+    target->way = BY_OVERWRITING;
+    TRY(marker_set(device, &target->marker));
+    update_clear(target->replacement.real);
+    return comparable ? COMPARE_PAGES : COMPARE_NOTHING;
+}
+
+/* A file's update lies beside it, if the directory takes one. */
+static int need_update(struct target *target, struct cause *cause)
+{
+    const char *real = target->replacement.real;
+    const char *stage = target->options.stage;
+    if (target->update || (!stage && !device_of(target->image)->fixed_size &&
+                           update_create(real, NULL, &target->update, NULL) == 0))
+        return 0;
+    return update_create(real, stage ? stage : STAGE_DEFAULT, &target->update, cause);
+}
+
+int target_write(struct target *target, uint8_t *data, size_t size, struct cause *cause)
+{
+    AUTO_FREE struct parcel *parcel = malloc(sizeof *parcel);
+    if (!parcel)
+        return -ENOMEM;
+    TRY(parcel_decode(parcel, data, size, true, 1, target->marker.pages - 1));
+    if (target->way == BY_UPDATE) {
+        TRY(need_update(target, cause));
+        return update_add(target->update, data, size, cause);
+    }
+    struct device *device = device_of(target->spare ? target->spare : target->image);
+    return device->write(device, parcel->spans, parcel->count);
+}
+
+static int commit_update(struct target *target, const uint8_t *ends,
+                         const struct progress *progress, struct cause *cause)
+{
+    struct device *device = device_of(target->image);
+    /* Even with nothing to write: the last run may have been killed before its final flush. */
+    if (!target->update && !target->ends_differing)
+        return device->flush(device);
+    TRY(need_update(target, cause));
+    TRY(update_complete(target->update, ends, &target->marker, cause));
+    int result = update_apply(device, target->replacement.real, &target->marker, progress);
+    if (result == -EINPROGRESS)
+        return cause_set(cause, -EIO, "the update cannot be read back from %s",
+                         target->marker.path);
+    return result;
+}
+
+int target_commit(struct target *target, const struct progress *progress, struct cause *cause)
+{
+    const uint8_t *ends = (const uint8_t *)target->outline.ends;
+    if (target->way == BY_UPDATE)
+        return commit_update(target, ends, progress, cause);
+    if (target->way == BY_OVERWRITING)
+        return marker_lift(device_of(target->image), &target->marker, ends);
+    TRY(marker_lift(device_of(target->spare), &target->marker, ends));
+    AUTO_IMAGE struct image *spare = TAKE(target->spare);
+    int old = target->image ? target->image->fd : -1;
+    target->replacement.progress = progress;
+    return replacement_finish(&target->replacement, old, spare->fd, cause);
+}
+
+void target_close(struct target *target)
+{
+    update_free(TAKE(target->update));
+    if (target->spare)
+        replacement_abandon(&target->replacement, target->spare->fd);
+    image_close(TAKE(target->spare));
+    image_close(TAKE(target->image));
+}

@@ -1,0 +1,220 @@
+"""replicate through a real ssh server, against a far side that lies, and from a mount point."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import threading
+
+import pytest
+
+import sshd
+from commands import refused
+from folders import NOBODY
+from harness import (BUILD, PAGE, RBSTFS, assert_same_bytes, differing_pages, needs_root, rbstfs,
+                     run, wait_until)
+from replicas import SMALL, go_between, leftovers, old_and_new, replicate
+
+
+@pytest.fixture(scope="module")
+def ssh(module_lab):
+    if reason := sshd.obstacle():
+        pytest.skip(reason)
+    with sshd.serving(module_lab.directory(), BUILD) as shell:
+        yield "--rsh", shell
+
+
+def far(path):
+    return f"{sshd.HOST}:{path}"
+
+
+def test_through_ssh(lab, ssh):
+    old, new = old_and_new(lab)
+    copy = lab.path / "it's \"a\" $(touch a) `touch b`; *\n\\ -x:y"
+    replicate(old, far(copy), *ssh)
+    assert_same_bytes(copy, old)
+    changed = len(differing_pages(old, new))
+    assert replicate(new, far(copy), *ssh)["bytes_sent"] < 2 * changed * PAGE
+    replicate(far(copy), old, *ssh)
+    assert_same_bytes(old, new)
+
+    other = lab.image()
+    refused("replicate", far(copy), far(other), *ssh, saying="another volume; --force")
+    replicate(far(copy), far(other), "--force", *ssh)
+    assert_same_bytes(other, new)
+    said = rbstfs("replicate", old, far(copy), "--rbstfs-path", "absent", *ssh, status=2).stderr
+    assert "not found" in said and "--rbstfs-path says where" in said
+
+
+@pytest.mark.parametrize("place, words", [
+    ("me@host:a", "me@host rbstfs replicate --serve target -- a"),
+    ("me@[::1]:~/-a", "me@::1 rbstfs replicate --serve target -- -a"),
+    ("host:/a b:c", "host rbstfs replicate --serve target -- '/a b:c'"),
+])
+def test_what_the_remote_shell_is_given(lab, place, words):
+    shell = "sh -c 'echo \"$@\" >words' sh"
+    rbstfs("replicate", lab.empty(**SMALL), place, "-e", shell, cwd=lab.path, status=2)
+    assert (lab.path / "words").read_text() == words + "\n"
+
+
+def test_what_is_no_host(lab):
+    image, shell = lab.empty(**SMALL), ("--rsh", "touch ran")
+    for place in "-oOption=a:b", "me@-a:b", "a;b:c", "my file: two":
+        refused("replicate", *shell, "--", image, place, saying="is no host", cwd=lab.path)
+    refused("replicate", *shell, image, "host:", saying="a path is missing", cwd=lab.path)
+    rbstfs("replicate", *shell, image, "./a:b", cwd=lab.path)
+    assert [path.name for path in lab.path.iterdir()] == ["a:b"]
+
+
+MARK = 'b"RBSTFS\\r\\n\\1\\0\\0\\0\\0\\0\\0\\x80".ljust(176, b"\\0")'
+LIES = {
+    "a huge message": 'def told(kind, body): return b"A\\xff\\xff\\xff\\xff"',
+    "a request": 'def told(kind, body): return frame(b"r", body)',
+    "a short answer": "def told(kind, body): return frame(kind, body[:-1])",
+    "endless progress": 'def told(kind, body): return frame(b"P", b"\\1") * 1000',
+}
+SOURCE_LIES = {
+    "other pages": "def told(kind, body):\n"
+                   " if len(body) > 40000: body = body[:-16] + bytes(8) + body[-8:]\n"
+                   " return frame(kind, body)",
+    "a mark for a header": f"import hashlib\nmark = {MARK}\nmark += hashlib.sha256(mark).digest()\n"
+                           "def told(kind, body):\n"
+                           " at = 2 + struct.unpack('<H', body[:2])[0]\n"
+                           " return frame(kind, body[:at] + b'\\xd0\\0' + mark + bytes(2))",
+}
+
+
+@pytest.mark.parametrize("side, lie", [
+    *(("source", lie) for lie in LIES | SOURCE_LIES), *(("target", lie) for lie in LIES)])
+def test_a_far_side_that_lies_changes_nothing(lab, side, lie):
+    copy, new = old_and_new(lab)
+    before = copy.copy(), new.copy()
+    ends = (f"far:{new}", copy) if side == "source" else (new, f"far:{copy}")
+    refused("replicate", *ends, *go_between((LIES | SOURCE_LIES)[lie]), saying="broke the protocol")
+    assert_same_bytes(copy, before[0])
+    assert_same_bytes(new, before[1])
+    assert not leftovers(lab)
+
+
+def test_what_a_far_side_says_is_bounded_text(lab):
+    script = ("sys.stderr.write('\\33[2J noise\\n' * 100000)\n"
+              "def told(kind, body): return frame(b'F', b'\\0\\33]0;title\\7')")
+    said = rbstfs("replicate", f"far:{lab.empty(**SMALL)}", lab.name("copy"), *go_between(script),
+                  status=2).stderr
+    assert "\33" not in said and "\\x1b]0;title" in said and "far: \\x1b[2J" in said
+    assert len(said) < 4000
+    refused("replicate", "far:a", lab.name("copy"), "--rsh", "echo Welcome; true",
+            saying="prints something at login")
+
+
+@pytest.mark.parametrize("side", ["source", "target"])
+def test_a_writer_that_no_lock_shows_is_noticed(lab, side):
+    copy, new = old_and_new(lab)
+    third = lab.empty(**SMALL)
+    changed = new if side == "source" else copy
+    before = copy.copy()
+    script = ("def asked(kind, body):\n"
+              " if kind == b'r':\n"
+              f"  os.system('dd if={third} of={changed} conv=notrunc status=none')\n"
+              " return frame(kind, body)")
+    refused("replicate", f"far:{new}", copy, *go_between(script),
+            saying=f"{changed}: the image is in use")
+    assert_same_bytes(copy, before if side == "source" else third)
+    assert not leftovers(lab)
+
+
+# A mount point as the source
+
+@contextlib.contextmanager
+def held_midway(lab, root, copy):
+    """Yields a replicate that has paused the mount and stays, and a function that lets it go on."""
+    held = lab.name("held")
+    script = ("def asked(kind, body):\n"
+              f" if kind == b'b': open('{held}', 'w').close()\n"
+              f" while os.path.exists('{held}'): time.sleep(0.01)\n"
+              " return frame(kind, body)")
+    command = [RBSTFS, "replicate", root, f"far:{copy}", *go_between(script)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE,
+                          text=True) as process:
+        try:
+            wait_until(lambda: held.exists() or process.poll() is not None, "it was held")
+            assert held.exists(), process.stderr.read()
+            yield process, held.unlink
+        finally:
+            held.unlink(missing_ok=True)
+
+
+def start_writer(path):
+    writer = threading.Thread(target=path.write_text, args=("written",))
+    writer.start()
+    writer.join(0.2)
+    assert writer.is_alive(), "a writer did not wait"
+    return writer
+
+
+def test_a_mount_point_is_copied_at_rest(lab):
+    copy, image = old_and_new(lab)
+    with image.mounted() as root:
+        (root / "unsynced").write_text("new")
+        image.path.rename(lab.name("renamed"))
+        assert replicate(root, copy)["compared"] == "tables"
+        refused("replicate", root, root / "copy", saying="inside the volume")
+        refused("replicate", root, copy, "--stage", root, saying="inside the volume")
+    assert_same_bytes(copy, *lab.path.glob("renamed*"))
+    assert copy.run("cat", "unsynced").stdout == "new"
+
+
+def test_a_read_only_mount_point(lab):
+    copy, image = old_and_new(lab)
+    with image.mounted("ro") as root:
+        replicate(f"far:{root}", copy, *go_between())
+    assert_same_bytes(copy, image)
+
+
+def test_open_deleted_files_are_warned_of(lab):
+    copy, image = old_and_new(lab)
+    with image.mounted() as root, open(root / "file0") as file:
+        os.unlink(file.name)
+        assert "deleted files that are still open" in rbstfs("replicate", root, copy).stderr
+    copy.run("repair")
+    assert_same_bytes(copy, image)
+
+
+@pytest.mark.parametrize("ending", ["finishes", "killed"])
+def test_readers_go_on_and_writers_wait(lab, ending):
+    copy, image = old_and_new(lab)
+    before = image.copy()
+    with image.mounted() as root, held_midway(lab, root, copy) as (process, go_on):
+        writer = start_writer(root / "file0")
+        assert len((root / "file3").read_bytes()) == 5000 and len(os.listdir(root)) == 8
+        process.kill() if ending == "killed" else go_on()
+        writer.join()
+        assert process.wait() == (-signal.SIGKILL if ending == "killed" else 0)
+    assert image.run("cat", "file0").stdout == "written"
+    if ending == "finishes":
+        assert_same_bytes(copy, before)
+
+
+def test_a_mount_that_ends_is_not_half_copied(lab):
+    copy, image = old_and_new(lab)
+    before = copy.copy()
+    mount = image.mount()
+    with held_midway(lab, mount.path, copy) as (process, go_on):
+        mount.daemon.terminate()
+        mount.wait()
+        go_on()
+        assert process.wait() == 2 and "its mount ended" in process.stderr.read()
+    assert_same_bytes(copy, before)
+
+
+@needs_root
+def test_another_user_cannot_pause_a_mount(lab):
+    image = lab.image(**SMALL)
+    with image.mounted("allow_other") as root:
+        copy = lab.directory()
+        copy.chmod(0o777)
+        program = shutil.copy(RBSTFS, lab.name("rbstfs"))
+        said = run(program, "replicate", root, copy / "copy", user=NOBODY, group=NOBODY,
+                   extra_groups=[], status=2).stderr
+    assert "another user" in said and not os.listdir(copy)
