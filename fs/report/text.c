@@ -31,6 +31,9 @@ static void print_header(const json_t *document)
     printf("key        Argon2id: memory %lld KiB, passes %lld, lanes %lld\n",
            member_number(h, "kdf_memory_kib"), member_number(h, "kdf_passes"),
            member_number(h, "kdf_lanes"));
+    printf("holders    %s\n", json_is_true(json_object_get(h, "roster"))
+                                  ? "a sealed list; see 'rbstfs key list'"
+                                  : "one, with no label");
     printf("salt       %s\n", member_text(h, "salt"));
     printf("headers    the two copies %s\n",
            json_is_true(json_object_get(h, "copies_equal")) ? "are equal" : "differ");

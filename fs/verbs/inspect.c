@@ -78,9 +78,9 @@ static int add_header(json_t *document, const struct image *image)
     json_t *object = document_numbers(fields);
     TRY(document_set(document, "header", object));
     bool equal = memcmp(image->copies, image->copies + PAGE_BYTES, PAGE_BYTES) == 0;
-    return document_merge(object, json_pack("{ss so sb}", "times", time_policies[g->times].name,
+    return document_merge(object, json_pack("{ss so sb sb}", "times", time_policies[g->times].name,
                                             "salt", document_hex(header->salt, sizeof header->salt),
-                                            "copies_equal", equal));
+                                            "roster", header->has_roster, "copies_equal", equal));
 }
 
 static int add_regions(json_t *document, const struct geometry *g)

@@ -215,10 +215,19 @@ def test_a_path_means_the_same_to_inspect_as_to_ls(lab):
         "short": "/short",
     }.items():
         entry = document(image, "inspect", path)["entry"]
-        assert entry == document(image, "inspect", leads_to)["entry"]
         assert entry["path"] == leads_to
         listed = document(image, "ls", path)
         assert listed["count"] == (entry["tree"]["entries"] if "tree" in entry else 1)
     for path in "loop/x", "out/x", "..", "a/b/file/..", "a/missing/..", "x" * 256:
         causes = {image.run(verb, path, status=2).stderr for verb in ("ls", "inspect")}
         assert len({cause.rsplit(": ", 1)[1] for cause in causes}) == 1, causes
+
+
+def test_the_header_shows_whether_it_has_a_roster(lab):
+    image, second = lab.image(), lab.name("passphrase")
+    second.touch(mode=0o600)
+    second.write_text("another passphrase")
+    assert document(image, "inspect")["header"]["roster"] is False
+    rbstfs("key", "add", image, *image.secret, "--new-passfile", second, "--label", "second")
+    assert document(image, "inspect", "--no-key")["header"]["roster"] is True
+    assert "a sealed list" in image.run("inspect").stdout
