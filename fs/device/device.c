@@ -73,7 +73,8 @@ static void request_take(struct request *request, struct work *work)
         request->bytes += bytes;
         work->next++;
     } while (work->next < work->end && request->count < REQUEST_VECTORS &&
-             work->start + work->next->page * PAGE_BYTES == request->offset + request->bytes);
+             work->start + work->next->page * PAGE_BYTES ==
+                 (uint64_t)request->offset + request->bytes);
 }
 
 static void request_advance(struct request *request, size_t bytes)
