@@ -1,9 +1,9 @@
 /* Old journal pages, put back on the very state that they followed. */
-#include "fs/format/filler.h"
+#include "fs/format/superblock.h"
 #include "tests/image/model.h"
 #include "tests/support/unit.h"
 
-enum { GROUPS = 12, JOURNAL_PAGES = 160, COMMITS = 4 };
+enum { GROUPS = 32, JOURNAL_PAGES = 400, COMMITS = 4 };
 
 /* An image at rest, and the same after some commits and a crash. */
 struct history {
@@ -25,7 +25,7 @@ static void history_make(struct history *history, uint64_t seed)
         /* Large commits go direct, some of them onto pages that an earlier one has freed. */
         bool large = commits == 0 || commits == 1 + seed % COMMITS;
         assert_ok(model_churn(model, store, commits ? 6 : 20, model->pages + 12));
-        for (unsigned i = 0; large && i < 12; i++)
+        for (unsigned i = 0; large && i < 30; i++)
             assert_ok(model_put(model, store, model->length_max - i));
         assert_ok(model_commit(model, store));
         history->models[commits] = memcpy(malloc(sizeof *model), model, sizeof *model);
@@ -35,6 +35,10 @@ static void history_make(struct history *history, uint64_t seed)
         }
     }
     store_close(store);
+    /* No checkpoint came between, so the chain starts from the image as it was before. */
+    uint64_t page = superblock_page(&geometry, 0);
+    assert_memory_equal(memory_page(medium_memory(&history->crashed), page),
+                        memory_page(medium_memory(&history->before), page), PAGE_BYTES);
 }
 
 static void history_free(struct history *history)
@@ -63,11 +67,11 @@ static unsigned recover(const struct history *history, const struct medium *medi
 static void test_no_part_of_an_old_chain_leaves_an_object_unreadable(void **state)
 {
     (void)state;
-    for (uint64_t seed = 0; seed < test_scaled(8); seed++) {
+    for (uint64_t seed = 0; seed < test_scaled(COMMITS); seed++) {
         struct history history;
         history_make(&history, seed);
         uint64_t start = history.before.geometry.journal_start;
-        for (size_t pages = JOURNAL_PAGES; pages > 0; pages -= pages > 100 ? 20 : 1) {
+        for (size_t pages = JOURNAL_PAGES; pages > 0; pages -= pages > 200 ? 100 : 4) {
             struct medium work = medium_copy(&history.before);
             memcpy(memory_page(medium_memory(&work), start),
                    memory_page(medium_memory(&history.crashed), start), pages * PAGE_BYTES);

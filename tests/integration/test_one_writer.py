@@ -191,7 +191,7 @@ def test_losing_the_image_is_reported(lab, harm, saying, dirty):
     fsync(mount.path)
     harm(image)
     with pytest.raises(OSError):
-        save(mount.path / "after") if dirty else fsync(mount.path)
+        save(mount.path / "after") if dirty else fsync(mount.path / "before")
     refused("unmount", mount.path, saying="failed")
     mount.wait(2)
     assert saying in mount.stderr
