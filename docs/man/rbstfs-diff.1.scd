@@ -21,6 +21,13 @@ for.
 
 # OPTIONS
 
+*--offset* _SIZE_
+	Read the first image from this many bytes into its file, such as a dump of
+	a whole disk.
+
+*--second-offset* _SIZE_
+	The same, for the second image.
+
 *--json*
 	Print one JSON document instead of text. json.md defines its fields.
 

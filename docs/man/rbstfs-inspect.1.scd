@@ -18,6 +18,10 @@ forensics.md explains the output.
 
 # OPTIONS
 
+*--offset* _SIZE_
+	Read _IMAGE_ from this many bytes into its file, such as a dump of
+	a whole disk.
+
 *--html* _FILE_
 	Also write a report as one web page that needs no network. It holds
 	decrypted names, so only its owner can read it.

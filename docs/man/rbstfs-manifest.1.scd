@@ -29,6 +29,10 @@ guess at any file's bytes, even after the file has been deleted from the volume.
 
 # OPTIONS
 
+*--offset* _SIZE_
+	Read _IMAGE_ from this many bytes into its file, such as a dump of
+	a whole disk.
+
 *--mtree*
 	List every path in the format of *mtree*(5), with its type, permissions and
 	owner, and where it has them its number of hard links, stored time, size,

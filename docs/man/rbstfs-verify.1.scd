@@ -22,6 +22,10 @@ its image is not canonical, and can be read but not written.
 
 # OPTIONS
 
+*--offset* _SIZE_
+	Read _IMAGE_ from this many bytes into its file, such as a dump of
+	a whole disk.
+
 *--expect-root* _HEX_
 	Also exit with status 1 if the root digest is not this one.
 

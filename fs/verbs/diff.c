@@ -233,7 +233,7 @@ static int run(struct cli *cli)
     return strcmp(member_text(document, "result"), "identical") == 0 ? STATUS_OK : STATUS_DIFFERENT;
 }
 
-static const struct verb_option options[] = {JSON_OPTION, {0}};
+static const struct verb_option options[] = {JSON_OPTION, OFFSET_OPTION, SECOND_OFFSET_OPTION, {0}};
 
 const struct verb verb_diff = {
     .name = "diff",

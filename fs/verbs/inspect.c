@@ -239,6 +239,7 @@ static const struct verb_option options[] = {
     JSON_OPTION,
     {"html", "FILE", "also write a report as one private web page"},
     {"no-key", NULL, "show only what can be learnt without the secret"},
+    OFFSET_OPTION,
     {0},
 };
 

@@ -170,6 +170,7 @@ static int run(struct cli *cli)
 static const struct verb_option options[] = {
     {"mtree", NULL, "list every path with its attributes, as mtree does"},
     JSON_OPTION,
+    OFFSET_OPTION,
     {0},
 };
 

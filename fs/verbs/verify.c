@@ -1,7 +1,5 @@
 #include "fs/cli/document.h"
 
-#include <inttypes.h>
-
 static int run(struct cli *cli)
 {
     uint8_t root[LABEL_SIZE];
@@ -25,11 +23,11 @@ static int run(struct cli *cli)
     print_problems(document);
     print_verdict(document);
     enum verdict verdict = findings_verdict(&verified.findings);
+    struct cause excess;
     if (verdict == VERDICT_NEEDS_RECOVERY)
         puts("'rbstfs repair' recovers it, and so does mounting it");
-    else if (image_excess_bytes(image))
-        printf("'truncate -s %" PRIu64 "' cuts off what follows the image\n",
-               image->header.geometry.pages * PAGE_BYTES);
+    else if (image_check_end(image, &excess) < 0)
+        puts(excess.text);
     else if (verdict == VERDICT_DAMAGED || verdict == VERDICT_NOT_CANONICAL)
         puts("'rbstfs repair' mends what it can, and drops nothing unless told to");
     return verification_status(&verified);
@@ -38,6 +36,7 @@ static int run(struct cli *cli)
 static const struct verb_option options[] = {
     {"expect-root", "HEX", "fail for an image with any other root digest"},
     JSON_OPTION,
+    OFFSET_OPTION,
     {0},
 };
 
