@@ -2,10 +2,12 @@
 
 import errno
 import os
+import shutil
+from pathlib import Path
 
 import pytest
 
-from harness import CHUNK, MIB, PAGE, fsync, needs_root, sh
+from harness import CHUNK, LONG, MIB, PAGE, fsync, needs_root, run, sh
 from syscalls import (KEEP_SIZE, PUNCH_HOLE, ZERO_RANGE, fails_with, fallocate, forget_inodes,
                       noise, opened)
 from test_full_volume import available, fill, until_full
@@ -96,3 +98,34 @@ def test_space_shows_as_soon_as_it_is_given_up(root, command):
     fill(root / "f")
     sh(command, root)
     assert empty - MIB < available(root) <= empty
+
+
+@needs_root
+@pytest.mark.skipif(not LONG, reason="takes a while: set RBSTFS_LONG=1")
+def test_postgresql_commits_a_deletion_on_a_full_volume(lab):
+    programs = max(Path("/usr/lib/postgresql").glob("*/bin"), default=None)
+    if not programs:
+        pytest.skip("needs the package postgresql")
+    image, sockets = lab.image(size="256M"), lab.directory()
+    shutil.chown(sockets, "postgres")
+
+    def postgres(program, *arguments, **options):
+        return run(programs / program, *arguments, user="postgres", cwd="/", **options).stdout
+
+    def sql(text):
+        return postgres("psql", "-h", sockets, "-Atc", text)
+
+    with image.mounted("allow_other") as root:
+        sh("install -d -o postgres -m 700 db", root)
+        postgres("initdb", "--no-sync", root / "db")
+        postgres("pg_ctl", "start", "-D", root / "db", "-l", sockets / "log",
+                 "-o", f"-k {sockets} -c listen_addresses=")
+        try:
+            sql("CREATE TABLE t AS SELECT n, md5(n::text) FROM generate_series(1, 100000) n")
+            sql("CHECKPOINT")
+            fill(root / "filler")
+            assert sql("DELETE FROM t WHERE n <= 10000") == "DELETE 10000\n"
+            assert sql("SELECT count(*) FROM t") == "90000\n"
+        finally:
+            postgres("pg_ctl", "stop", "-D", root / "db", "-m", "immediate", status=None)
+    image.verify()
