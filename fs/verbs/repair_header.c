@@ -5,6 +5,7 @@
 #include "fs/cli/keyring.h"
 #include "fs/device/superblock_read.h"
 #include "fs/repair/lost_header.h"
+#include "fs/store/store.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -47,7 +48,7 @@ static int measure(struct rescue *rescue, struct cause *cause)
     struct device *device = rescue->image->medium.device;
     TRY(lost_header_pages(device, rescue->master, &rescue->pages));
     if (rescue->pages > device->bytes / PAGE_BYTES)
-        return cause_set(cause, -EINVAL,
+        return cause_set(cause, -EMSGSIZE,
                          "the image is truncated: it has %" PRIu64 " of its %" PRIu64 " bytes",
                          device->bytes, rescue->pages * PAGE_BYTES);
     return keys_derive(rescue->master, &rescue->keys);
@@ -211,13 +212,23 @@ static int try_presets(const struct rescue *rescue, struct guess *best)
     return 0;
 }
 
+/* Release 1.0.0 made images with a journal that is too small for a new one. They are valid. */
+static int apply_settings(const struct rescue *rescue, struct geometry *geometry)
+{
+    int error = geometry_options_apply(rescue->cli, rescue->pages * PAGE_BYTES, geometry);
+    if (geometry_derive(geometry, NULL) < 0 || store_geometry_works(geometry, NULL) == 0)
+        return error;
+    rescue->cli->cause.text[0] = '\0';
+    return 0;
+}
+
 static int find_geometry(const struct rescue *rescue, struct guess *guess)
 {
     struct cli *cli = rescue->cli;
     if (!cli_option(cli, "geometry") && !cli_option(cli, "disk"))
         return try_presets(rescue, guess);
     guess->geometry = geometry_default(rescue->pages);
-    TRY(geometry_options_apply(cli, rescue->pages * PAGE_BYTES, &guess->geometry));
+    TRY(apply_settings(rescue, &guess->geometry));
     TRY(try_geometry(rescue, guess));
     if (guess->fit.kind == FIT_NONE)
         return cause_set(&cli->cause, -EINVAL,
@@ -321,7 +332,8 @@ int repair_open(struct cli *cli, const char *path, struct image **image)
     if (result == 0 && !has_backup)
         return open_sound(cli, path, *image);
     /* A backup also replaces a header that is not valid, or that claims another length. */
-    if (result < 0 && !means_lost(result) && !(has_backup && result == -EINVAL))
+    bool is_wrong = result == -EINVAL || result == -EMSGSIZE;
+    if (result < 0 && !means_lost(result) && !(has_backup && is_wrong))
         return result;
 
     image_close(TAKE(*image));
