@@ -24,6 +24,10 @@ back. It cannot be revoked: keep it as you would the contents.
 	and leaves those as good as they were. A share has a checksum, so a typing
 	mistake is named.
 
+*--offset* _SIZE_
+	Read _IMAGE_ from this many bytes into its file, such as a dump of
+	a whole disk.
+
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*
 	As in *rbstfs*(1).

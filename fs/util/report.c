@@ -31,7 +31,7 @@ const char *cause_text(const struct cause *cause, int error)
         return cause->text;
     switch (error) {
     case -EBADMSG:
-        return "the image is damaged; run 'rbstfs repair'";
+        return "the image is damaged";
     case -EREMCHG:
         return "another writer is using the image, or has changed it";
     case -ENOTUNIQ:

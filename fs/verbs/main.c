@@ -135,9 +135,9 @@ static int run(struct cli *cli, int argc, char **argv)
     return cause_set(&cli->cause, -EIO, "cannot write: %s", strerror(errno));
 }
 
-static enum exit_status report(const struct cli *cli, int error)
+static enum exit_status report(struct cli *cli, int error)
 {
-    const char *text = cause_text(&cli->cause, error);
+    const char *text = cli_advise(cli, error);
     if (cli->subject)
         cli_warn(cli, "%s: %s", cli->subject, text);
     else

@@ -41,6 +41,7 @@ static int run(struct cli *cli)
 
 static const struct verb_option options[] = {
     {"split", "K/N", "print N shares, of which any K open the image"},
+    OFFSET_OPTION,
     {0},
 };
 
