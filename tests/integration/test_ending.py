@@ -31,21 +31,25 @@ def bound(lab, source):
 def test_an_idle_mount_stays_while_it_is_in_use(lab):
     """The ways share one wait. The kernel alone knows of the first two, and could answer the
     third from its cache."""
-    mounts = entered, held, watched = [lab.image().mount(IDLE) for _ in range(3)]
-    (watched.path / "file").touch()
-    scripts = [("read line", entered.path),
-               (f"while stat {watched.path}/file; do sleep .1; done", "/")]
-    users = [subprocess.Popen(["sh", "-c", script], cwd=cwd, stdin=subprocess.PIPE,
-                              stdout=subprocess.DEVNULL) for script, cwd in scripts]
-    try:
-        with opened(held.path, os.O_PATH):
-            outlast_the_idle_time(lab)
-            for mount in mounts:
-                (mount.path / "saved").write_text("words")
-    finally:
-        for user in users:
-            user.kill()
-            user.communicate()
+    with contextlib.ExitStack() as stack:
+        def use(script, cwd):
+            user = stack.enter_context(subprocess.Popen(
+                ["sh", "-c", script], cwd=cwd, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL))
+            stack.callback(user.kill)
+
+        # Each is put to use at once: on a busy machine, the next can take the idle time to start.
+        entered = lab.image().mount(IDLE)
+        use("read line", entered.path)
+        held = lab.image().mount(IDLE)
+        stack.enter_context(opened(held.path, os.O_PATH))
+        watched = lab.image().mount(IDLE)
+        (watched.path / "file").touch()
+        use(f"while stat {watched.path}/file; do sleep .1; done", "/")
+
+        mounts = entered, held, watched
+        outlast_the_idle_time(lab)
+        for mount in mounts:
+            (mount.path / "saved").write_text("words")
     for mount in mounts:
         mount.wait()
         assert os.listdir(mount.path) == []
@@ -69,7 +73,7 @@ def test_an_idle_mount_ends_though_df_looks_or_its_parent_is_renamed(lab):
 
 
 def test_a_mount_that_was_detached_leaves_its_successor_alone(lab):
-    idle, signalled = lab.image().mount(IDLE), lab.image().mount()
+    signalled, idle = lab.image().mount(), lab.image().mount(IDLE)
     with contextlib.ExitStack() as stack:
         successors = []
         for first in idle, signalled:
