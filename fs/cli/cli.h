@@ -2,7 +2,7 @@
  * What a verb is, and what it can call on. Each verb is one file that defines verb_NAME.
  *
  * A verb returns an exit status, or a negative errno. For the latter, main prints the one line
- * "rbstfs: SUBJECT: CAUSE" and exits 3 for -EKEYREJECTED, 1 for -EBADMSG and -ESTALE, and 2 for
+ * "rbstfs: SUBJECT: CAUSE" and exits 3 for -EKEYREJECTED, 1 for -EBADMSG and -EBADR, and 2 for
  * the rest. So a verb can TRY every call, giving it &cli->cause. main also flushes standard output
  * and reports a failure to write it.
  */

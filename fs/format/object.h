@@ -18,11 +18,11 @@ struct ref object_seal(struct keys *keys, enum object_kind kind, const uint8_t *
 int object_unseal(struct keys *keys, const struct ref *ref, const uint8_t *cipher, uint8_t *plain);
 
 /*
- * Looks for an object among the group_pages pages of one group, in `pages`, by trying the slots
- * that its pieces could have taken. Sets the plaintext and the slots, or returns -EBADMSG. `out`
+ * Looks for an object among the group_pages pages of one group, in `pages`, by trying the seats
+ * that its pieces could have taken. Sets the plaintext and the seats, or returns -EBADMSG. `out`
  * has room for object_pages(ref->length) pages.
  */
 int object_search(const struct medium *medium, uint64_t group, const uint8_t *pages,
-                  const struct ref *ref, uint8_t *out, uint16_t slot[PIECES_MAX]);
+                  const struct ref *ref, uint8_t *out, uint16_t seat[PIECES_MAX]);
 
 #endif

@@ -72,23 +72,23 @@ size_t place_groups(const struct geometry *geometry, struct window window,
     return homeless;
 }
 
-/* Takes the first free slot of a piece's probe sequence. There is one: an odd step visits every
- * slot of this size, and the group's objects fit. Testing one page is enough, because the pieces so
- * far are at least as large and are aligned, so that each slot is either wholly taken or wholly
+/* Takes the first free seat of a piece's probe sequence. There is one: an odd step visits every
+ * seat of this size, and the group's objects fit. Testing one page is enough, because the pieces so
+ * far are at least as large and are aligned, so that each seat is either wholly taken or wholly
  * free. */
-static uint16_t take_slot(const struct geometry *geometry, const struct ref *ref, uint32_t pages,
+static uint16_t take_seat(const struct geometry *geometry, const struct ref *ref, uint32_t pages,
                           struct page_set *taken)
 {
     for (uint32_t probe = 0;; probe++) {
-        uint32_t slot = piece_probe(geometry, ref, pages, probe);
-        if (!page_set_has(taken, slot)) {
-            page_set_add(taken, slot, pages);
-            return (uint16_t)slot;
+        uint32_t seat = piece_probe(geometry, ref, pages, probe);
+        if (!page_set_has(taken, seat)) {
+            page_set_add(taken, seat, pages);
+            return (uint16_t)seat;
         }
     }
 }
 
-void place_slots(const struct geometry *geometry, struct placed *objects, size_t count)
+void place_seats(const struct geometry *geometry, struct placed *objects, size_t count)
 {
     struct page_set taken = {0};
     for (uint32_t size = geometry->group_pages; size; size /= 2) {
@@ -98,35 +98,35 @@ void place_slots(const struct geometry *geometry, struct placed *objects, size_t
                 break;
             /* Each bit of `pages` is a piece. It is the second piece if a higher bit is set too. */
             if (pages & size)
-                objects[i].slot[pages >= 2 * size] =
-                    take_slot(geometry, &objects[i].ref, size, &taken);
+                objects[i].seat[pages >= 2 * size] =
+                    take_seat(geometry, &objects[i].ref, size, &taken);
         }
     }
 }
 
 /* A piece's bits in one word of a page_set. Being aligned, it lies within a word or covers whole
  * ones. */
-static uint64_t piece_mask(uint32_t slot, uint32_t pages)
+static uint64_t piece_mask(uint32_t seat, uint32_t pages)
 {
-    return pages >= 64 ? UINT64_MAX : ((UINT64_C(1) << pages) - 1) << (slot % 64);
+    return pages >= 64 ? UINT64_MAX : ((UINT64_C(1) << pages) - 1) << (seat % 64);
 }
 
-bool page_set_meets(const struct page_set *set, uint32_t slot, uint32_t pages)
+bool page_set_meets(const struct page_set *set, uint32_t seat, uint32_t pages)
 {
-    for (uint32_t at = slot; at < slot + pages; at += 64)
-        if (set->words[at / 64] & piece_mask(slot, pages))
+    for (uint32_t at = seat; at < seat + pages; at += 64)
+        if (set->words[at / 64] & piece_mask(seat, pages))
             return true;
     return false;
 }
 
-void page_set_add(struct page_set *set, uint32_t slot, uint32_t pages)
+void page_set_add(struct page_set *set, uint32_t seat, uint32_t pages)
 {
-    for (uint32_t at = slot; at < slot + pages; at += 64)
-        set->words[at / 64] |= piece_mask(slot, pages);
+    for (uint32_t at = seat; at < seat + pages; at += 64)
+        set->words[at / 64] |= piece_mask(seat, pages);
 }
 
-void page_set_remove(struct page_set *set, uint32_t slot, uint32_t pages)
+void page_set_remove(struct page_set *set, uint32_t seat, uint32_t pages)
 {
-    for (uint32_t at = slot; at < slot + pages; at += 64)
-        set->words[at / 64] &= ~piece_mask(slot, pages);
+    for (uint32_t at = seat; at < seat + pages; at += 64)
+        set->words[at / 64] &= ~piece_mask(seat, pages);
 }

@@ -4,7 +4,7 @@
  * The image's pages for objects are divided into equal groups. Objects choose in a fixed order, so
  * the result depends only on which objects there are. Each goes to the first group, from its home
  * on, that has room; it has "passed" those that had none. Within the group it is cut into one or
- * two pieces, each a power of two of pages. A slot is the page of the group at which a piece
+ * two pieces, each a power of two of pages. A seat is the page of the group at which a piece
  * starts.
  */
 #ifndef FS_FORMAT_PLACEMENT_H
@@ -18,7 +18,7 @@
 /* An object in a group. */
 struct placed {
     struct ref ref;
-    uint16_t slot[PIECES_MAX]; /* the page of the group at which each piece starts */
+    uint16_t seat[PIECES_MAX]; /* the page of the group at which each piece starts */
     uint64_t count;
 };
 
@@ -34,14 +34,14 @@ void placement_sort(struct placed *objects, size_t count);
 
 /* The pages in piece 0 or 1 of an object. Piece 0 is the larger; piece 1 may have none. */
 uint32_t piece_pages(const struct ref *ref, unsigned piece);
-/* The slot that a piece of this size tries at its `probe`th attempt, from 0. */
+/* The seat that a piece of this size tries at its `probe`th attempt, from 0. */
 uint32_t piece_probe(const struct geometry *geometry, const struct ref *ref, uint32_t pages,
                      uint32_t probe);
 
-/* The page of the image that is page `slot` of a group. */
-static inline uint64_t group_page(const struct geometry *geometry, uint64_t group, uint32_t slot)
+/* The page of the image that is page `seat` of a group. */
+static inline uint64_t group_page(const struct geometry *geometry, uint64_t group, uint32_t seat)
 {
-    return GROUPS_START + group * geometry->group_pages + slot;
+    return GROUPS_START + group * geometry->group_pages + seat;
 }
 
 static inline uint64_t page_group(const struct geometry *geometry, uint64_t page)
@@ -75,22 +75,22 @@ size_t place_groups(const struct geometry *geometry, struct window window,
                     const struct placed *objects, size_t count, uint64_t *offsets,
                     struct group_load *loads);
 
-/* Sets the slots of one group's objects, which are in placement order and fit in the group. */
-void place_slots(const struct geometry *geometry, struct placed *objects, size_t count);
+/* Sets the seats of one group's objects, which are in placement order and fit in the group. */
+void place_seats(const struct geometry *geometry, struct placed *objects, size_t count);
 
 /* Some of the pages of one group. All zero is none. */
 struct page_set {
     uint64_t words[GROUP_PAGES_MAX / 64];
 };
 
-static inline bool page_set_has(const struct page_set *set, uint32_t slot)
+static inline bool page_set_has(const struct page_set *set, uint32_t seat)
 {
-    return set->words[slot / 64] >> (slot % 64) & 1;
+    return set->words[seat / 64] >> (seat % 64) & 1;
 }
 
 /* These take a piece: a power of two of pages, at a multiple of that. */
-bool page_set_meets(const struct page_set *set, uint32_t slot, uint32_t pages);
-void page_set_add(struct page_set *set, uint32_t slot, uint32_t pages);
-void page_set_remove(struct page_set *set, uint32_t slot, uint32_t pages);
+bool page_set_meets(const struct page_set *set, uint32_t seat, uint32_t pages);
+void page_set_add(struct page_set *set, uint32_t seat, uint32_t pages);
+void page_set_remove(struct page_set *set, uint32_t seat, uint32_t pages);
 
 #endif

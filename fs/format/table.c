@@ -43,7 +43,7 @@ struct page_set table_used_pages(const struct table *table)
     struct page_set used = {0};
     for (const struct placed *at = table->entries; at < table->entries + table->objects; at++)
         for (unsigned i = 0; i < PIECES_MAX; i++)
-            page_set_add(&used, at->slot[i], piece_pages(&at->ref, i));
+            page_set_add(&used, at->seat[i], piece_pages(&at->ref, i));
     return used;
 }
 
@@ -100,7 +100,7 @@ int table_decode(const struct geometry *geometry, struct reader *reader, struct 
             !entry->count || (i && placement_compare(&entry[-1].ref, &entry->ref) >= 0))
             return -EBADMSG;
     }
-    place_slots(geometry, read->entries, objects);
+    place_seats(geometry, read->entries, objects);
     *table = TAKE(read);
     return 0;
 }

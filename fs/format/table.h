@@ -26,7 +26,7 @@ DEFINE_CLEANUP(struct table, table_drop)
 
 const struct placed *table_find(const struct table *table, const struct ref *ref);
 struct page_set table_used_pages(const struct table *table);
-/* Compares what is stored, from which the slots follow. */
+/* Compares what is stored, from which the seats follow. */
 bool table_equal(const struct table *a, const struct table *b);
 
 /* The size of a table's plaintext, and the pages that it takes when sealed. */
@@ -41,7 +41,7 @@ static inline uint64_t table_page(const struct geometry *geometry, uint64_t grou
 
 /* Writes table_bytes of plaintext. */
 void table_encode(const struct table *table, uint8_t *out);
-/* Takes a table's plaintext from the reader, and works out the slots. -EBADMSG unless its objects
+/* Takes a table's plaintext from the reader, and works out the seats. -EBADMSG unless its objects
  * are valid, in order, counted at least once, and fit in a group. */
 int table_decode(const struct geometry *geometry, struct reader *reader, struct table **table);
 

@@ -14,9 +14,9 @@
 /* The most data that libfuse agrees to take in one request, and a page for the headers. */
 #define MESSAGE_BYTES ((size_t)getpagesize() * (256 + 1))
 
-struct member {
+struct crew_member {
     struct crew *crew;
-    struct member *next;
+    struct crew_member *next;
     pthread_t thread;
     uint8_t *buffers; /* for a request and then for a reply, of MESSAGE_BYTES each */
     size_t warm;      /* the largest bulk that they have held since they were last given back */
@@ -39,7 +39,7 @@ struct crew {
 
     pthread_mutex_t lock;   /* of all below */
     pthread_cond_t changed; /* for crew_stop and crew_await_quiet */
-    struct member *members;
+    struct crew_member *members;
     unsigned threads;
     atomic_uint handling; /* threads that have a request */
     unsigned dependent;   /* of those, the ones that wait for other requests */
@@ -94,14 +94,14 @@ static void free_turn(struct crew *crew)
     note_quiet(crew);
 }
 
-static void give_up_turn(struct member *member)
+static void give_up_turn(struct crew_member *member)
 {
     if (member->has_turn)
         free_turn(member->crew);
     member->has_turn = false;
 }
 
-static bool take_turn(struct member *member)
+static bool take_turn(struct crew_member *member)
 {
     struct crew *crew = member->crew;
     if (crew->turn_taken || backlog_is_full(&crew->backlog))
@@ -112,7 +112,7 @@ static bool take_turn(struct member *member)
 
 /* An entry that has not fired has to be removed: with an empty mask it would still wake a member
  * for each request, since the device does not say which event a wake-up is for. */
-static void take_turn_back(struct member *member)
+static void take_turn_back(struct crew_member *member)
 {
     struct crew *crew = member->crew;
     if (take_turn(member) && crew->device_listed)
@@ -124,7 +124,7 @@ static void take_turn_back(struct member *member)
 static void before_wait(void *context)
 {
     struct crew *crew = context;
-    struct member *member = pthread_getspecific(crew->self);
+    struct crew_member *member = pthread_getspecific(crew->self);
     if (!member || !member->has_turn)
         return;
     GUARD(&crew->lock);
@@ -137,7 +137,7 @@ static void before_wait(void *context)
 static void after_wait(void *context)
 {
     struct crew *crew = context;
-    struct member *member = pthread_getspecific(crew->self);
+    struct crew_member *member = pthread_getspecific(crew->self);
     if (!member)
         return;
     GUARD(&crew->lock);
@@ -149,7 +149,7 @@ static int become_dependent(struct crew *crew)
 {
     if (crew->closing)
         return -ENOTCONN;
-    struct member *member = pthread_getspecific(crew->self);
+    struct crew_member *member = pthread_getspecific(crew->self);
     if (crew->handling == crew->threads)
         TRY(start_member(crew));
     crew->dependent++;
@@ -191,13 +191,13 @@ void crew_await_quiet(struct crew *crew, uint64_t patience)
 
 const void *crew_message(struct crew *crew)
 {
-    const struct member *member = pthread_getspecific(crew->self);
+    const struct crew_member *member = pthread_getspecific(crew->self);
     return member->message;
 }
 
 void *crew_reply_space(struct crew *crew, size_t size)
 {
-    struct member *member = pthread_getspecific(crew->self);
+    struct crew_member *member = pthread_getspecific(crew->self);
     return size <= MESSAGE_BYTES ? member->buffers + MESSAGE_BYTES : NULL;
 }
 
@@ -222,7 +222,7 @@ static bool counts_as_use(const struct job *job)
 }
 
 /* Returns the next job for this member, if one was set aside. */
-static struct job *handle(struct member *member, const struct job *job)
+static struct job *handle(struct crew_member *member, const struct job *job)
 {
     struct crew *crew = member->crew;
     const struct server *server = crew->server;
@@ -252,7 +252,7 @@ static struct job *handle(struct member *member, const struct job *job)
     return next;
 }
 
-static bool admit(struct member *member, const struct job *job)
+static bool admit(struct crew_member *member, const struct job *job)
 {
     struct crew *crew = member->crew;
     GUARD(&crew->lock);
@@ -265,7 +265,7 @@ static bool admit(struct member *member, const struct job *job)
     return admitted;
 }
 
-static void take_request(struct member *member, size_t size)
+static void take_request(struct crew_member *member, size_t size)
 {
     const struct job job = job_of(member->buffers, size);
     spin_end(&member->crew->spin);
@@ -288,7 +288,7 @@ static bool keep_looking(struct crew *crew)
 
 /* Reads the device itself: libfuse would report as an error the ECONNABORTED that an unmount gives
  * when it overtakes a request. */
-static void use_turn(struct member *member)
+static void use_turn(struct crew_member *member)
 {
     struct crew *crew = member->crew;
     while (member->has_turn && !crew->stopping) {
@@ -308,7 +308,7 @@ static void use_turn(struct member *member)
 
 /* The member that stood by last is woken first, so a few buffers stay warm, and after a crowd has
  * gone the others give their pages back. */
-static void stand_by(struct member *member)
+static void stand_by(struct crew_member *member)
 {
     struct crew *crew = member->crew;
     pthread_mutex_lock(&crew->lock);
@@ -329,7 +329,7 @@ static void stand_by(struct member *member)
 
 static void *work(void *context)
 {
-    struct member *member = context;
+    struct crew_member *member = context;
     struct crew *crew = member->crew;
     int error = pthread_setspecific(crew->self, member);
     if (error) {
@@ -345,20 +345,20 @@ static void *work(void *context)
 
 /* Starting and stopping */
 
-static void member_free(struct member *member)
+static void member_free(struct crew_member *member)
 {
     if (member->buffers != MAP_FAILED)
         munmap(member->buffers, 2 * MESSAGE_BYTES);
     free(member);
 }
 
-DEFINE_CLEANUP(struct member, member_free)
+DEFINE_CLEANUP(struct crew_member, member_free)
 
 static int start_member(struct crew *crew)
 {
     if (crew->stopping)
         return -ENOTCONN;
-    CLEANUP(member_free_at) struct member *member = calloc(1, sizeof *member);
+    CLEANUP(member_free_at) struct crew_member *member = calloc(1, sizeof *member);
     if (!member)
         return -ENOMEM;
     member->crew = crew;
@@ -428,7 +428,7 @@ int crew_stop(struct server *server)
     end_service(crew, 0);
     pthread_mutex_unlock(&crew->lock);
 
-    for (struct member *member = crew->members, *next; member; member = next) {
+    for (struct crew_member *member = crew->members, *next; member; member = next) {
         next = member->next;
         pthread_join(member->thread, NULL);
         member_free(member);

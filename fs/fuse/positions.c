@@ -9,7 +9,7 @@
 enum { RUN_BYTES = 4000 };
 
 /* Names at consecutive positions. */
-struct run {
+struct name_run {
     struct list in_stream;
     struct list in_queue; /* or in its stream's `in_use` */
     struct run_queue *queue;
@@ -24,20 +24,20 @@ struct run {
 struct stream {
     struct list link;
     struct positions *positions;
-    struct list runs;   /* by position */
-    struct list in_use; /* the runs of the last reply, which are in no queue */
-    struct run *near;   /* one of those, where searches start; or NULL */
-    uint64_t at;        /* the position that the reply has reached */
+    struct list runs;      /* by position */
+    struct list in_use;    /* the runs of the last reply, which are in no queue */
+    struct name_run *near; /* one of those, where searches start; or NULL */
+    uint64_t at;           /* the position that the reply has reached */
     uint64_t highest;
     bool forgot; /* some names have been dropped */
 };
 
-static size_t run_bytes(const struct run *run)
+static size_t run_bytes(const struct name_run *run)
 {
     return sizeof *run + run->capacity;
 }
 
-static void run_dequeue(struct run *run)
+static void run_dequeue(struct name_run *run)
 {
     list_remove(&run->in_queue);
     if (run->queue)
@@ -45,14 +45,14 @@ static void run_dequeue(struct run *run)
     run->queue = NULL;
 }
 
-static void run_enqueue(struct run *run, struct run_queue *queue)
+static void run_enqueue(struct name_run *run, struct run_queue *queue)
 {
     list_append(&queue->runs, &run->in_queue);
     queue->bytes += run_bytes(run);
     run->queue = queue;
 }
 
-static void run_free(struct run *run)
+static void run_free(struct name_run *run)
 {
     run_dequeue(run);
     list_remove(&run->in_stream);
@@ -60,13 +60,13 @@ static void run_free(struct run *run)
 }
 
 /* Makes a run of one name, with room for `capacity` bytes, and puts it after `previous`. */
-static struct run *run_new(struct stream *stream, struct list *previous, uint64_t position,
-                           const char *name, size_t capacity)
+static struct name_run *run_new(struct stream *stream, struct list *previous, uint64_t position,
+                                const char *name, size_t capacity)
 {
-    struct run *run = malloc(sizeof *run + capacity);
+    struct name_run *run = malloc(sizeof *run + capacity);
     if (!run)
         return NULL;
-    *run = (struct run){.stream = stream, .first = position, .count = 1};
+    *run = (struct name_run){.stream = stream, .first = position, .count = 1};
     run->capacity = (uint16_t)capacity;
     run->used = (uint16_t)(stpcpy(run->names, name) + 1 - run->names);
     list_append(previous->next, &run->in_stream);
@@ -74,7 +74,7 @@ static struct run *run_new(struct stream *stream, struct list *previous, uint64_
     return run;
 }
 
-static const char *run_name(const struct run *run, uint64_t position)
+static const char *run_name(const struct name_run *run, uint64_t position)
 {
     const char *name = run->names;
     for (uint64_t at = run->first; at < position; at++)
@@ -82,23 +82,23 @@ static const char *run_name(const struct run *run, uint64_t position)
     return name;
 }
 
-static void run_use(struct run *run)
+static void run_use(struct name_run *run)
 {
     run_dequeue(run);
     list_append(&run->stream->in_use, &run->in_queue);
     run->stream->near = run;
 }
 
-static struct run *oldest(const struct run_queue *queue)
+static struct name_run *oldest(const struct run_queue *queue)
 {
-    return CONTAINER_OF(queue->runs.next, struct run, in_queue);
+    return CONTAINER_OF(queue->runs.next, struct name_run, in_queue);
 }
 
 static void keep_within_bound(struct positions *positions)
 {
     while (positions->whole.bytes > positions->memory / 2) {
-        struct run *run = oldest(&positions->whole);
-        struct run *cut =
+        struct name_run *run = oldest(&positions->whole);
+        struct name_run *cut =
             run_new(run->stream, &run->in_stream, run->first, run->names, strlen(run->names) + 1);
         if (cut)
             run_enqueue(cut, &positions->cut);
@@ -110,22 +110,23 @@ static void keep_within_bound(struct positions *positions)
 }
 
 /* The last run that starts at or before a position, or NULL. */
-static struct run *run_before(struct stream *stream, uint64_t position)
+static struct name_run *run_before(struct stream *stream, uint64_t position)
 {
     struct list *head = &stream->runs;
     struct list *at = stream->near ? &stream->near->in_stream : head;
-    while (at->next != head && CONTAINER_OF(at->next, struct run, in_stream)->first <= position)
+    while (at->next != head &&
+           CONTAINER_OF(at->next, struct name_run, in_stream)->first <= position)
         at = at->next;
-    while (at != head && CONTAINER_OF(at, struct run, in_stream)->first > position)
+    while (at != head && CONTAINER_OF(at, struct name_run, in_stream)->first > position)
         at = at->previous;
-    return at == head ? NULL : CONTAINER_OF(at, struct run, in_stream);
+    return at == head ? NULL : CONTAINER_OF(at, struct name_run, in_stream);
 }
 
 static void stream_clear(struct stream *stream)
 {
     for (struct list *at = stream->runs.next, *next; at != &stream->runs; at = next) {
         next = at->next;
-        run_free(CONTAINER_OF(at, struct run, in_stream));
+        run_free(CONTAINER_OF(at, struct name_run, in_stream));
     }
     stream->near = NULL;
     stream->highest = 0;
@@ -139,9 +140,9 @@ uint64_t stream_seek(struct stream *stream, uint64_t position, char name[NAME_BY
     /* A rewind may void earlier positions. It does once they are inexact, or near 32 bits. */
     if (position == 0 && (stream->forgot || stream->highest > INT32_MAX / 2))
         stream_clear(stream);
-    struct run *run = run_before(stream, position);
+    struct name_run *run = run_before(stream, position);
     while (!list_is_empty(&stream->in_use)) {
-        struct run *used = CONTAINER_OF(stream->in_use.next, struct run, in_queue);
+        struct name_run *used = CONTAINER_OF(stream->in_use.next, struct name_run, in_queue);
         run_dequeue(used);
         run_enqueue(used, &positions->whole);
     }
@@ -163,7 +164,7 @@ int64_t stream_next(struct stream *stream, const char *name)
 {
     GUARD(&stream->positions->lock);
     uint64_t position = stream->at + 1;
-    struct run *run = run_before(stream, position);
+    struct name_run *run = run_before(stream, position);
     if (run && position < run->first + run->count && strcmp(run_name(run, position), name) != 0) {
         position = stream->highest + 1;
         run = run_before(stream, position);

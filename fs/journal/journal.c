@@ -11,10 +11,9 @@ enum { DIRECT_PAGES_MIN = 128 };
 int journal_init(struct journal *journal, const struct medium *medium, size_t cache_bytes)
 {
     uint32_t pages = medium->geometry.journal_pages;
-    *journal =
-        (struct journal){medium, .records = pages_alloc(pages), .limit = pages - LEASE_PAGES};
-    TRY(view_init(&journal->view, medium, journal->records, cache_bytes));
-    return journal->records ? writer_init(&journal->writer, medium) : -ENOMEM;
+    *journal = (struct journal){medium, .frames = pages_alloc(pages), .limit = pages - LEASE_PAGES};
+    TRY(view_init(&journal->view, medium, journal->frames, cache_bytes));
+    return journal->frames ? writer_init(&journal->writer, medium) : -ENOMEM;
 }
 
 void journal_free(struct journal *journal)
@@ -22,7 +21,7 @@ void journal_free(struct journal *journal)
     view_free(&journal->view);
     writer_free(&journal->writer);
     buffer_free(&journal->direct_pages);
-    free(journal->records);
+    free(journal->frames);
 }
 
 static int flush(const struct journal *journal)
@@ -30,11 +29,11 @@ static int flush(const struct journal *journal)
     return journal->medium->device->flush(journal->medium->device);
 }
 
-/* Where the next record goes, on the device and in memory. */
-static struct extent next_record(const struct journal *journal, uint32_t pages)
+/* Where the next frame goes, on the device and in memory. */
+static struct extent next_frame(const struct journal *journal, uint32_t pages)
 {
     return (struct extent){journal->medium->geometry.journal_start + journal->used, pages,
-                           journal->records + (size_t)journal->used * PAGE_BYTES};
+                           journal->frames + (size_t)journal->used * PAGE_BYTES};
 }
 
 static struct seal next_seal(const struct journal *journal)
@@ -42,15 +41,15 @@ static struct seal next_seal(const struct journal *journal)
     return (struct seal){journal->medium->keys, SEAL_JOURNAL, journal->last_tag, CRYPTO_TAG_SIZE};
 }
 
-static size_t text_bytes(const struct extent *record)
+static size_t text_bytes(const struct extent *frame)
 {
-    return (size_t)record->pages * PAGE_BYTES - CRYPTO_TAG_SIZE;
+    return (size_t)frame->pages * PAGE_BYTES - CRYPTO_TAG_SIZE;
 }
 
-static void advance(struct journal *journal, const struct extent *record)
+static void advance(struct journal *journal, const struct extent *frame)
 {
-    memcpy(journal->last_tag, record->data, CRYPTO_TAG_SIZE);
-    journal->used += record->pages;
+    memcpy(journal->last_tag, frame->data, CRYPTO_TAG_SIZE);
+    journal->used += frame->pages;
     journal->dirty = max_u64(journal->dirty, journal->used);
 }
 
@@ -71,33 +70,33 @@ static int note_direct_pieces(struct journal *journal, const struct transaction 
     return write_end(&journal->direct_pages);
 }
 
-/* Returns 1 after installing a record, or 0 at the end of the chain. */
-static int replay_record(struct journal *journal)
+/* Returns 1 after installing a frame, or 0 at the end of the chain. */
+static int replay_frame(struct journal *journal)
 {
     const struct medium *medium = journal->medium;
     uint32_t room = medium->geometry.journal_pages - journal->used;
     if (room == 0)
         return 0;
-    struct extent record = next_record(journal, 1);
-    TRY(medium->device->read(medium->device, &record, 1));
+    struct extent frame = next_frame(journal, 1);
+    TRY(medium->device->read(medium->device, &frame, 1));
     struct seal seal = next_seal(journal);
-    uint8_t *text = record.data + CRYPTO_TAG_SIZE;
+    uint8_t *text = frame.data + CRYPTO_TAG_SIZE;
     uint8_t head[4];
-    crypto_peek(&seal, record.data, text, sizeof head, head);
-    record.pages = transaction_peek_pages(head);
-    if (record.pages == 0 || record.pages > room)
+    crypto_peek(&seal, frame.data, text, sizeof head, head);
+    frame.pages = transaction_peek_pages(head);
+    if (frame.pages == 0 || frame.pages > room)
         return 0;
-    if (record.pages > 1)
-        TRY(medium->device->read(medium->device, &record, 1));
-    if (crypto_unseal(&seal, record.data, text, text_bytes(&record), text) < 0)
+    if (frame.pages > 1)
+        TRY(medium->device->read(medium->device, &frame, 1));
+    if (crypto_unseal(&seal, frame.data, text, text_bytes(&frame), text) < 0)
         return 0;
 
     CLEANUP(transaction_free) struct transaction transaction = {0};
-    TRY(transaction_decode(&medium->geometry, record.data, record.pages, &journal->epoch,
+    TRY(transaction_decode(&medium->geometry, frame.data, frame.pages, &journal->epoch,
                            &transaction));
     TRY(view_install(&journal->view, &transaction));
     TRY(note_direct_pieces(journal, &transaction));
-    advance(journal, &record);
+    advance(journal, &frame);
     return 1;
 }
 
@@ -124,7 +123,7 @@ int journal_replay(struct journal *journal)
 {
     int result;
     do
-        result = replay_record(journal);
+        result = replay_frame(journal);
     while (result > 0);
     return result < 0 ? result : find_residue(journal);
 }
@@ -158,7 +157,7 @@ static int erase_journal(struct journal *journal, uint32_t pages)
     return 0;
 }
 
-/* Empties the journal. Erasing the first page breaks the chain, and so cancels every record. */
+/* Empties the journal. Erasing the first page breaks the chain, and so cancels every frame. */
 static int checkpoint(struct journal *journal)
 {
     TRY(write_in_place(journal));
@@ -177,7 +176,7 @@ int journal_rest(struct journal *journal)
     return device_release(journal->medium->device);
 }
 
-/* Copies the journaled pieces into their record, and points them at the copies. */
+/* Copies the journaled pieces into their frame, and points them at the copies. */
 static int gather_journaled(struct journal *journal, struct transaction *transaction, uint8_t *out)
 {
     struct buffer *reads = &journal->writer.reads;
@@ -197,23 +196,23 @@ static int gather_journaled(struct journal *journal, struct transaction *transac
     return extents_rescue(journal->medium->device, reads);
 }
 
-static int write_record(struct journal *journal, struct transaction *transaction)
+static int write_frame(struct journal *journal, struct transaction *transaction)
 {
     if (journal->used == 0) {
         journal->epoch.base = journal->view.superblock;
         TRY(crypto_random(journal->epoch.nonce, EPOCH_BYTES));
     }
-    struct extent record = next_record(journal, transaction_record_pages(transaction));
-    uint8_t *journaled = transaction_encode(transaction, &journal->epoch, record.data);
+    struct extent frame = next_frame(journal, transaction_frame_pages(transaction));
+    uint8_t *journaled = transaction_encode(transaction, &journal->epoch, frame.data);
     TRY(gather_journaled(journal, transaction, journaled));
 
     struct seal seal = next_seal(journal);
-    uint8_t *text = record.data + CRYPTO_TAG_SIZE;
-    crypto_seal(&seal, text, text_bytes(&record), text, text_bytes(&record), record.data);
-    TRY(journal->medium->device->write(journal->medium->device, &record, 1));
+    uint8_t *text = frame.data + CRYPTO_TAG_SIZE;
+    crypto_seal(&seal, text, text_bytes(&frame), text, text_bytes(&frame), frame.data);
+    TRY(journal->medium->device->write(journal->medium->device, &frame, 1));
     /* The overlay will read the journaled pieces from here. */
-    crypto_peek(&seal, record.data, text, text_bytes(&record), text);
-    advance(journal, &record);
+    crypto_peek(&seal, frame.data, text, text_bytes(&frame), text);
+    advance(journal, &frame);
     return 0;
 }
 
@@ -245,7 +244,7 @@ static int plan_intent(const struct journal *journal, struct transaction *transa
     uint32_t room = journal->medium->geometry.journal_pages;
     uint64_t pages = transaction_pages(transaction, PIECE_DIRECT);
     bool direct = pages >= min_u64(DIRECT_PAGES_MIN, room / 4) ||
-                  pages + transaction_record_pages(transaction) > room;
+                  pages + transaction_frame_pages(transaction) > room;
     intent->superblock = journal->view.superblock;
     size_t count;
     struct piece *pieces = transaction_pieces(transaction, &count);
@@ -265,9 +264,9 @@ static int make_room(struct journal *journal, const struct transaction *transact
                      const struct transaction *intent)
 {
     uint32_t room = journal->medium->geometry.journal_pages;
-    uint64_t pages = transaction_record_pages(transaction);
+    uint64_t pages = transaction_frame_pages(transaction);
     if (intent->pieces.size)
-        pages += transaction_record_pages(intent);
+        pages += transaction_frame_pages(intent);
     size_t groups = transaction_groups(&journal->medium->geometry, transaction);
     if (pages > room || groups > JOURNAL_GROUPS_MAX)
         return -E2BIG;
@@ -282,12 +281,12 @@ int journal_commit(struct journal *journal, struct transaction *transaction)
     TRY(plan_intent(journal, transaction, &intent));
     TRY(make_room(journal, transaction, &intent));
     if (intent.pieces.size) {
-        TRY(write_record(journal, &intent));
+        TRY(write_frame(journal, &intent));
         TRY(flush(journal));
         TRY(write_direct(journal, transaction));
         TRY(flush(journal));
     }
-    TRY(write_record(journal, transaction));
+    TRY(write_frame(journal, transaction));
     TRY(flush(journal));
     return view_install(&journal->view, transaction);
 }

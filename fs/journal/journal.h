@@ -11,9 +11,9 @@ struct journal {
     const struct medium *medium;
     struct view view;
     struct writer writer;
-    uint8_t *records;           /* the plaintext of the pages that are in use */
+    uint8_t *frames;            /* the plaintext of the pages that are in use */
     uint32_t limit;             /* pages that a chain may take, unless it is a single commit */
-    uint32_t used;              /* pages of records */
+    uint32_t used;              /* pages of frames */
     uint32_t dirty;             /* pages, from the first, that may not be filler */
     struct buffer direct_pages; /* uint64_t: where each direct piece that was replayed starts */
     struct epoch epoch;
@@ -24,15 +24,15 @@ struct journal {
 int journal_init(struct journal *journal, const struct medium *medium, size_t cache_bytes);
 void journal_free(struct journal *journal);
 
-/* Installs the device's records in the view, and finds how much of the journal is not filler. */
+/* Installs the device's frames in the view, and finds how much of the journal is not filler. */
 int journal_replay(struct journal *journal);
-/* Takes the replayed records out of the view again, leaving them to be erased. */
+/* Takes the replayed frames out of the view again, leaving them to be erased. */
 void journal_disown(struct journal *journal);
 
 /* Makes a transaction durable and installs it in the view. -E2BIG, which is harmless, if it would
  * not fit even an empty journal. */
 int journal_commit(struct journal *journal, struct transaction *transaction);
-/* Moves every record into place, and returns the journal to filler. */
+/* Moves every frame into place, and returns the journal to filler. */
 int journal_rest(struct journal *journal);
 
 #endif

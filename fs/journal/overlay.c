@@ -44,7 +44,7 @@ static struct overlay_group *group_find(const struct overlay *overlay, uint64_t 
     return NULL;
 }
 
-static uint32_t page_slot(const struct overlay *overlay, uint64_t page)
+static uint32_t page_seat(const struct overlay *overlay, uint64_t page)
 {
     return (page - GROUPS_START) & (overlay->medium->geometry.group_pages - 1);
 }
@@ -78,14 +78,14 @@ static void apply_piece(struct overlay *overlay, const struct piece *piece)
 {
     struct overlay_group *group =
         group_find(overlay, page_group(&overlay->medium->geometry, piece->page));
-    uint32_t slot = page_slot(overlay, piece->page);
+    uint32_t seat = page_seat(overlay, piece->page);
     if (piece->fate == PIECE_DIRECT)
-        page_set_remove(&group->stale, slot, piece->pages);
+        page_set_remove(&group->stale, seat, piece->pages);
     for (uint32_t i = 0; i < piece->pages; i++) {
         /* A page that lived and died in the journal has left no trace in place. */
-        if (piece->fate == PIECE_ERASED && !group->journaled[slot + i])
-            page_set_add(&group->stale, slot + i, 1);
-        group->journaled[slot + i] =
+        if (piece->fate == PIECE_ERASED && !group->journaled[seat + i])
+            page_set_add(&group->stale, seat + i, 1);
+        group->journaled[seat + i] =
             piece->fate == PIECE_JOURNALED ? (piece->data - overlay->journal) / PAGE_BYTES + i : 0;
     }
 }
@@ -115,9 +115,9 @@ struct table *overlay_table(const struct overlay *overlay, uint64_t group)
 }
 
 static const uint8_t *journaled_page(const struct overlay *overlay,
-                                     const struct overlay_group *group, uint32_t slot)
+                                     const struct overlay_group *group, uint32_t seat)
 {
-    return overlay->journal + (size_t)group->journaled[slot] * PAGE_BYTES;
+    return overlay->journal + (size_t)group->journaled[seat] * PAGE_BYTES;
 }
 
 void overlay_gather(const struct overlay *overlay, uint64_t page, uint32_t pages, uint8_t *out,
@@ -130,10 +130,10 @@ void overlay_gather(const struct overlay *overlay, uint64_t page, uint32_t pages
         return;
     }
     for (uint64_t end = page + pages; page < end; page++, out += PAGE_BYTES) {
-        uint32_t slot = page_slot(overlay, page);
-        if (group->journaled[slot])
-            memcpy(out, journaled_page(overlay, group, slot), PAGE_BYTES);
-        else if (page_set_has(&group->stale, slot))
+        uint32_t seat = page_seat(overlay, page);
+        if (group->journaled[seat])
+            memcpy(out, journaled_page(overlay, group, seat), PAGE_BYTES);
+        else if (page_set_has(&group->stale, seat))
             filler_make(overlay->medium, page, 1, out);
         else
             extents_add(reads, page, 1, out);
@@ -144,17 +144,17 @@ static int write_pages(const struct overlay *overlay, const struct overlay_group
                        struct writer *writer)
 {
     const struct geometry *geometry = &overlay->medium->geometry;
-    for (uint32_t slot = 0; slot < geometry->group_pages;) {
-        uint64_t page = group_page(geometry, group->number, slot);
+    for (uint32_t seat = 0; seat < geometry->group_pages;) {
+        uint64_t page = group_page(geometry, group->number, seat);
         uint32_t erased = 0;
-        while (slot + erased < geometry->group_pages && !group->journaled[slot + erased] &&
-               page_set_has(&group->stale, slot + erased))
+        while (seat + erased < geometry->group_pages && !group->journaled[seat + erased] &&
+               page_set_has(&group->stale, seat + erased))
             erased++;
         if (erased)
             TRY(writer_fill(writer, page, erased));
-        else if (group->journaled[slot])
-            extents_add(&writer->writes, page, 1, journaled_page(overlay, group, slot));
-        slot += erased ? erased : 1;
+        else if (group->journaled[seat])
+            extents_add(&writer->writes, page, 1, journaled_page(overlay, group, seat));
+        seat += erased ? erased : 1;
     }
     return 0;
 }

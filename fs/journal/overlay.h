@@ -1,4 +1,4 @@
-/* What the journal's records say that the pages in place do not say yet. Does no locking. */
+/* What the journal's frames say that the pages in place do not say yet. Does no locking. */
 #ifndef FS_JOURNAL_OVERLAY_H
 #define FS_JOURNAL_OVERLAY_H
 

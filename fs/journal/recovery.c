@@ -24,9 +24,9 @@ static int read_copies(const struct medium *medium, struct copies *copies)
     return copies->count ? 0 : error;
 }
 
-/* While a journal is live, each copy is its base, or its outcome, or torn. Records that fit
+/* While a journal is live, each copy is its base, or its outcome, or torn. Frames that fit
  * neither copy are pages rolled back from an older journal, and replaying them would do harm. */
-static bool records_belong(const struct journal *journal, const struct copies *copies)
+static bool frames_belong(const struct journal *journal, const struct copies *copies)
 {
     for (unsigned i = 0; i < copies->count; i++)
         if (superblock_equal(&copies->sound[i], &journal->epoch.base) ||
@@ -57,7 +57,7 @@ int recovery_load(struct journal *journal, struct cause *cause)
     if (result == -EBADMSG)
         return cause_set(cause, result, "a record in the journal is malformed");
     TRY(result);
-    bool stale = !journal->used || !records_belong(journal, &copies);
+    bool stale = !journal->used || !frames_belong(journal, &copies);
     if (!stale)
         TRY(rollback_detect(journal, &stale));
     buffer_free(&journal->direct_pages);

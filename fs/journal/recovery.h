@@ -4,7 +4,7 @@
 
 #include "fs/journal/journal.h"
 
-/* Sets up the view of a new journal from the superblocks and the records. Writes nothing. */
+/* Sets up the view of a new journal from the superblocks and the frames. Writes nothing. */
 int recovery_load(struct journal *journal, struct cause *cause);
 /* Brings a loaded store to rest. Writes nothing if it is already. */
 int recovery_finish(struct journal *journal);

@@ -9,11 +9,11 @@ enum { MISSING_ENOUGH = 64 };
 
 enum evidence { PIECE_SAYS_NOTHING, PIECE_MISSING, PIECE_WRITTEN };
 
-static const struct placed *object_at(const struct table *table, uint32_t slot)
+static const struct placed *object_at(const struct table *table, uint32_t seat)
 {
     for (const struct placed *at = table->entries; at < table->entries + table->objects; at++) {
         for (unsigned piece = 0; piece < PIECES_MAX; piece++) {
-            if (slot - at->slot[piece] < piece_pages(&at->ref, piece))
+            if (seat - at->seat[piece] < piece_pages(&at->ref, piece))
                 return at;
         }
     }
@@ -26,7 +26,7 @@ static int read_in_place(const struct medium *medium, uint64_t group, const stru
 {
     uint8_t *next = out;
     for (unsigned piece = 0; piece < PIECES_MAX; piece++) {
-        struct extent extent = {group_page(&medium->geometry, group, object->slot[piece]),
+        struct extent extent = {group_page(&medium->geometry, group, object->seat[piece]),
                                 piece_pages(&object->ref, piece), next};
         if (extent.pages)
             TRY(medium->device->read(medium->device, &extent, 1));
@@ -40,22 +40,22 @@ static int weigh(struct journal *journal, uint64_t page)
 {
     const struct medium *medium = journal->medium;
     uint64_t group = page_group(&medium->geometry, page);
-    uint32_t slot = (uint32_t)(page - group_page(&medium->geometry, group, 0));
+    uint32_t seat = (uint32_t)(page - group_page(&medium->geometry, group, 0));
     const struct table *table = overlay_table(&journal->view.overlay, group);
-    const struct placed *claimed = table ? object_at(table, slot) : NULL;
+    const struct placed *claimed = table ? object_at(table, seat) : NULL;
     uint8_t *data = journal->writer.scratch;
     CLEANUP(buffer_free) struct buffer reads = {0};
     overlay_gather(&journal->view.overlay, page, 1, data, &reads);
     TRY(write_end(&reads));
     if (!claimed || !reads.size)
-        return PIECE_SAYS_NOTHING; /* a later record erased or replaced it */
+        return PIECE_SAYS_NOTHING; /* a later frame erased or replaced it */
     TRY(extents_read(medium->device, &reads));
     if (filler_matches(medium, page, data))
         return PIECE_MISSING;
 
     CLEANUP(table_drop_at) struct table *in_place = NULL;
     int result = table_cache_get(journal->view.cache, group, &in_place);
-    const struct placed *earlier = result == 0 ? object_at(in_place, slot) : NULL;
+    const struct placed *earlier = result == 0 ? object_at(in_place, seat) : NULL;
     if (earlier && ref_equal(&earlier->ref, &claimed->ref))
         return PIECE_SAYS_NOTHING;
     if (earlier)

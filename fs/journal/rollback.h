@@ -1,4 +1,4 @@
-/* Tells the records of a crash from old ones that were put back on the state that they followed. */
+/* Tells the frames of a crash from old ones that were put back on the state that they followed. */
 #ifndef FS_JOURNAL_ROLLBACK_H
 #define FS_JOURNAL_ROLLBACK_H
 

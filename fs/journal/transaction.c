@@ -57,7 +57,7 @@ static uint64_t description_pages(const struct transaction *transaction)
     return divide_up(bytes, PAGE_BYTES);
 }
 
-uint64_t transaction_record_pages(const struct transaction *transaction)
+uint64_t transaction_frame_pages(const struct transaction *transaction)
 {
     return description_pages(transaction) + transaction_pages(transaction, PIECE_JOURNALED);
 }
@@ -74,9 +74,9 @@ static uint8_t *put_superblock(uint8_t *out, const struct superblock *superblock
 }
 
 uint8_t *transaction_encode(const struct transaction *transaction, const struct epoch *epoch,
-                            uint8_t *record)
+                            uint8_t *frame)
 {
-    uint8_t *out = put_uint(record + CRYPTO_TAG_SIZE, transaction_record_pages(transaction), 4);
+    uint8_t *out = put_uint(frame + CRYPTO_TAG_SIZE, transaction_frame_pages(transaction), 4);
     out = mempcpy(out, epoch->nonce, EPOCH_BYTES);
     out = put_superblock(out, &epoch->base);
     out = put_superblock(out, &transaction->superblock);
@@ -96,7 +96,7 @@ uint8_t *transaction_encode(const struct transaction *transaction, const struct 
         out = put_uint(out, pieces[i].pages, 2);
         out = put_uint(out, pieces[i].fate, 1);
     }
-    uint8_t *end = record + description_pages(transaction) * PAGE_BYTES;
+    uint8_t *end = frame + description_pages(transaction) * PAGE_BYTES;
     memset(out, 0, end - out);
     return end;
 }
@@ -142,10 +142,10 @@ static int decode_pieces(const struct geometry *geometry, struct reader *reader,
     return write_end(&transaction->pieces);
 }
 
-int transaction_decode(const struct geometry *geometry, const uint8_t *record, uint32_t pages,
+int transaction_decode(const struct geometry *geometry, const uint8_t *frame, uint32_t pages,
                        struct epoch *epoch, struct transaction *transaction)
 {
-    struct reader reader = {record, (size_t)pages * PAGE_BYTES};
+    struct reader reader = {frame, (size_t)pages * PAGE_BYTES};
     read_bytes(&reader, CRYPTO_TAG_SIZE);
     if (read_uint(&reader, 4) != pages)
         return -EBADMSG;

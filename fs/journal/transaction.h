@@ -1,4 +1,4 @@
-/* One atomic step of the store, and its plaintext as a journal record (docs/journal.md). */
+/* One atomic step of the store, and its plaintext as a journal frame (docs/journal.md). */
 #ifndef FS_JOURNAL_TRANSACTION_H
 #define FS_JOURNAL_TRANSACTION_H
 
@@ -7,7 +7,7 @@
 
 #define EPOCH_BYTES 16u
 
-/* The groups that the records of one journal may touch in all. It bounds the overlay's memory. */
+/* The groups that the frames of one journal may touch in all. It bounds the overlay's memory. */
 #define JOURNAL_GROUPS_MAX 16384u
 
 struct new_table {
@@ -18,8 +18,8 @@ struct new_table {
 
 enum piece_fate {
     PIECE_ERASED,
-    PIECE_JOURNALED, /* its new pages are in the record */
-    PIECE_DIRECT,    /* its new pages were in place before the record was written */
+    PIECE_JOURNALED, /* its new pages are in the frame */
+    PIECE_DIRECT,    /* its new pages were in place before the frame was written */
 };
 
 struct piece {
@@ -56,23 +56,23 @@ uint64_t transaction_pages(const struct transaction *transaction, enum piece_fat
  */
 size_t transaction_groups(const struct geometry *geometry, const struct transaction *transaction);
 
-/* What every record of one journal repeats. */
+/* What every frame of one journal repeats. */
 struct epoch {
     uint8_t nonce[EPOCH_BYTES];
     struct superblock base; /* as it was in place when the journal was begun */
 };
 
-/* The pages that a transaction's record takes, with its tag and its journaled pages. */
-uint64_t transaction_record_pages(const struct transaction *transaction);
-/* How many pages a record has, from the first 4 bytes of its plaintext. */
+/* The pages that a transaction's frame takes, with its tag and its journaled pages. */
+uint64_t transaction_frame_pages(const struct transaction *transaction);
+/* How many pages a frame has, from the first 4 bytes of its plaintext. */
 uint32_t transaction_peek_pages(const uint8_t *plain);
 
-/* Writes all of a record but its tag and its journaled pages, and returns where those start. */
+/* Writes all of a frame but its tag and its journaled pages, and returns where those start. */
 uint8_t *transaction_encode(const struct transaction *transaction, const struct epoch *epoch,
-                            uint8_t *record);
-/* Parses a record of `pages` pages. Its journaled pieces point into it. The transaction starts as
+                            uint8_t *frame);
+/* Parses a frame of `pages` pages. Its journaled pieces point into it. The transaction starts as
  * all zero, and is to be freed whatever the result. */
-int transaction_decode(const struct geometry *geometry, const uint8_t *record, uint32_t pages,
+int transaction_decode(const struct geometry *geometry, const uint8_t *frame, uint32_t pages,
                        struct epoch *epoch, struct transaction *transaction);
 
 #endif

@@ -99,7 +99,7 @@ static int gather_cipher(struct view *view, const struct ref *ref, uint8_t *out,
     struct placed entry;
     TRY(find_entry(view, ref, &group, &entry));
     for (unsigned piece = 0; piece < PIECES_MAX && piece_pages(ref, piece); piece++) {
-        view_gather(view, group_page(&view->medium->geometry, group, entry.slot[piece]),
+        view_gather(view, group_page(&view->medium->geometry, group, entry.seat[piece]),
                     piece_pages(ref, piece), out, extents);
         out += (size_t)piece_pages(ref, piece) * PAGE_BYTES;
     }
@@ -141,8 +141,8 @@ static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)
         uint64_t group = (object_home(geometry, ref) + i) % geometry->groups;
         view_gather(view, group_page(geometry, group, 0), geometry->group_pages, pages, &reads);
         TRY(extents_read(view->medium->device, &reads));
-        uint16_t slots[PIECES_MAX];
-        if (object_search(view->medium, group, pages, ref, out, slots) == 0)
+        uint16_t seats[PIECES_MAX];
+        if (object_search(view->medium, group, pages, ref, out, seats) == 0)
             return 0;
 
         CLEANUP(table_drop_at) struct table *table = NULL;

@@ -224,7 +224,7 @@ static int heal(struct repair *repair, struct source *source, const struct site 
     object_seal(source->medium->keys, ref->kind, bytes.data, bytes.size, source->pages);
     for (uint32_t i = 0; i < object_pages(ref->length); i++)
         TRY(rewrite_page(repair, PROBLEM_OBJECT_DAMAGED,
-                         group_page(source->geometry, site->group, object_slot(&site->object, i)),
+                         group_page(source->geometry, site->group, seat_of_page(&site->object, i)),
                          source->pages + (size_t)i * PAGE_BYTES));
     return 0;
 }

@@ -48,7 +48,7 @@ int inspect_locate(json_t *sites, const struct geometry *geometry, uint64_t grou
         return 0;
     for (unsigned piece = 0; piece < PIECES_MAX && piece_pages(&object->ref, piece); piece++) {
         const struct numeric run[] = {
-            {"page", group_page(geometry, group, object->slot[piece])},
+            {"page", group_page(geometry, group, object->seat[piece])},
             {"pages", piece_pages(&object->ref, piece)},
             {0},
         };

@@ -127,7 +127,7 @@ static int check_pages(struct derivation *derivation, uint64_t group, const stru
     for (const struct placed *at = table->entries; at < table->entries + table->objects; at++) {
         uint8_t *end = joined;
         for (unsigned i = 0; i < PIECES_MAX; i++)
-            end = mempcpy(end, derivation->pages + (size_t)at->slot[i] * PAGE_BYTES,
+            end = mempcpy(end, derivation->pages + (size_t)at->seat[i] * PAGE_BYTES,
                           (size_t)piece_pages(&at->ref, i) * PAGE_BYTES);
         if (object_unseal(medium->keys, &at->ref, joined, joined) == 0)
             continue;
@@ -146,7 +146,7 @@ static int compare_table(struct derivation *derivation, uint64_t group, struct t
         return result;
     if (stored && table_equal(stored, derived))
         return 0;
-    place_slots(derivation->geometry, derived->entries, derived->objects);
+    place_seats(derivation->geometry, derived->entries, derived->objects);
     TRY(check_pages(derivation, group, derived));
     struct new_table *entry = buffer_extend(&derivation->mended, sizeof *entry);
     if (!entry)

@@ -60,7 +60,7 @@ static const struct leaver *find_leaver(const struct difference *difference, con
                  : NULL;
 }
 
-/* Erases the pieces that leave their slots, and notes every page that was in use. */
+/* Erases the pieces that leave their seats, and notes every page that was in use. */
 static void plan_departures(struct difference *difference, const struct new_table *entry,
                             const struct table *old, struct page_set *used)
 {
@@ -70,10 +70,10 @@ static void plan_departures(struct difference *difference, const struct new_tabl
          object++) {
         const struct placed *now = seek_entry(entry->table, &at, &object->ref);
         for (unsigned i = 0; i < PIECES_MAX && piece_pages(&object->ref, i); i++) {
-            struct piece piece = {group_page(geometry, entry->group, object->slot[i]),
+            struct piece piece = {group_page(geometry, entry->group, object->seat[i]),
                                   piece_pages(&object->ref, i), PIECE_ERASED};
-            page_set_add(used, object->slot[i], piece.pages);
-            if (!now || now->slot[i] != object->slot[i])
+            page_set_add(used, object->seat[i], piece.pages);
+            if (!now || now->seat[i] != object->seat[i])
                 write_bytes(difference->pieces, &piece, sizeof piece);
         }
     }
@@ -96,14 +96,14 @@ static void plan_arrival(struct difference *difference, const struct leaver *fro
     const struct geometry *geometry = &difference->view->medium->geometry;
     const uint8_t *cipher = batch_cipher(difference->batch, &object->ref);
     for (unsigned i = 0; i < PIECES_MAX && piece_pages(&object->ref, i); i++) {
-        struct piece piece = {group_page(geometry, group, object->slot[i]),
+        struct piece piece = {group_page(geometry, group, object->seat[i]),
                               piece_pages(&object->ref, i), PIECE_DIRECT};
-        if (page_set_meets(used, object->slot[i], piece.pages))
+        if (page_set_meets(used, object->seat[i], piece.pages))
             piece.fate = PIECE_JOURNALED;
         if (cipher)
             piece.data = cipher + (size_t)i * piece_pages(&object->ref, 0) * PAGE_BYTES;
         if (from)
-            piece.source = group_page(geometry, from->group, from->object.slot[i]);
+            piece.source = group_page(geometry, from->group, from->object.seat[i]);
         if (!from || piece.source != piece.page)
             write_bytes(difference->pieces, &piece, sizeof piece);
         else if (object->count > from->object.count)
@@ -126,7 +126,7 @@ static int plan_group(struct difference *difference, const struct new_table *ent
         if (!was)
             plan_arrival(difference, find_leaver(difference, &object->ref), entry->group, object,
                          &used);
-        else if (object->count > was->count || memcmp(was->slot, object->slot, sizeof was->slot))
+        else if (object->count > was->count || memcmp(was->seat, object->seat, sizeof was->seat))
             plan_arrival(difference, &(struct leaver){*was, entry->group}, entry->group, object,
                          &used);
     }

@@ -211,7 +211,7 @@ static int keep_table(struct planner *planner, uint64_t group, struct table *tab
         table->passed = 1;
     if (table_equal(current, table))
         return 0;
-    place_slots(planner->geometry, table->entries, table->objects);
+    place_seats(planner->geometry, table->entries, table->objects);
 
     size_t index;
     struct new_table *entry = planned_table(planner, group, &index);

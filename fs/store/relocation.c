@@ -11,7 +11,7 @@ enum {
     /* A page of the script: its tag, the next page, two superblocks, and then text. */
     TEXT_AT = CRYPTO_TAG_SIZE + 8 + 2 * SUPERBLOCK_BYTES,
     TEXT_BYTES = PAGE_BYTES - TEXT_AT,
-    STEP_EDITS_MAX = 128, /* so that a record's description takes one page */
+    STEP_EDITS_MAX = 128, /* so that a frame's description takes one page */
     FREE_PAGES_MIN = 8,
 };
 

@@ -143,7 +143,7 @@ static int finish_table(const struct geometry *geometry, struct table *table)
     if (pages > geometry->group_pages)
         return -EBADMSG;
     placement_sort(table->entries, table->objects);
-    place_slots(geometry, table->entries, table->objects);
+    place_seats(geometry, table->entries, table->objects);
     return 0;
 }
 

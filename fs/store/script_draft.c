@@ -47,10 +47,10 @@ static int list_free_pages(struct drafting *drafting, uint64_t group)
     for (size_t i = 0; i < count; i++)
         if (tables[i].group == group)
             after = table_used_pages(tables[i].table);
-    for (uint32_t slot = 0; slot < geometry->group_pages; slot++)
-        if (!page_set_has(&before, slot))
-            write_bytes(page_set_has(&after, slot) ? &drafting->wanted : &drafting->idle,
-                        &(uint64_t){group_page(geometry, group, slot)}, sizeof(uint64_t));
+    for (uint32_t seat = 0; seat < geometry->group_pages; seat++)
+        if (!page_set_has(&before, seat))
+            write_bytes(page_set_has(&after, seat) ? &drafting->wanted : &drafting->idle,
+                        &(uint64_t){group_page(geometry, group, seat)}, sizeof(uint64_t));
     TRY(write_end(&drafting->wanted));
     return write_end(&drafting->idle);
 }

@@ -33,7 +33,7 @@ typedef int store_references(const struct geometry *geometry, enum object_kind k
 struct store_options {
     bool read_only;     /* a crashed store is then recovered in memory alone */
     size_t table_cache; /* bytes; 0 for the default */
-    /* Bytes of records after which a checkpoint comes early, since they are held in memory. 0 for
+    /* Bytes of frames after which a checkpoint comes early, since they are held in memory. 0 for
      * as many as the journal takes. */
     size_t journal_cache;
     /* Lets the store check its tables against what its root reaches, and mend them. If NULL, it

@@ -70,7 +70,7 @@ int trust_settle(struct trust *trust, struct journal *journal, uint64_t group)
 /* Pages that a transaction changes: those of an object, or one that should be free. */
 struct sight {
     uint64_t group;
-    struct placed object; /* its ref is null for a free page, which is at the first slot */
+    struct placed object; /* its ref is null for a free page, which is at the first seat */
     uint8_t *data;
 };
 
@@ -98,9 +98,9 @@ static uint32_t sight_pages(const struct sight *sight)
 static uint64_t sight_page(const struct medium *medium, const struct sight *sight, uint32_t index)
 {
     uint32_t first = max_u64(piece_pages(&sight->object.ref, 0), 1);
-    const uint16_t *slot = sight->object.slot;
+    const uint16_t *seat = sight->object.seat;
     return group_page(&medium->geometry, sight->group,
-                      index < first ? slot[0] + index : slot[1] + index - first);
+                      index < first ? seat[0] + index : seat[1] + index - first);
 }
 
 /* Filler is harmless wherever it is found, since overwriting it loses nothing. */
@@ -149,14 +149,14 @@ static int look_at_group(struct lookout *lookout, const struct new_table *entry)
     TRY(view_table(lookout->view, entry->group, &old));
     for (const struct placed *was = old->entries; was < old->entries + old->objects; was++) {
         const struct placed *now = table_find(entry->table, &was->ref);
-        if (!now || memcmp(now->slot, was->slot, sizeof now->slot) != 0)
+        if (!now || memcmp(now->seat, was->seat, sizeof now->seat) != 0)
             TRY(add_sight(lookout, (struct sight){entry->group, *was}));
     }
     struct page_set before = table_used_pages(old);
     struct page_set after = table_used_pages(entry->table);
-    for (uint32_t slot = 0; slot < lookout->view->medium->geometry.group_pages; slot++)
-        if (page_set_has(&after, slot) && !page_set_has(&before, slot))
-            TRY(add_sight(lookout, (struct sight){entry->group, {.slot = {(uint16_t)slot}}}));
+    for (uint32_t seat = 0; seat < lookout->view->medium->geometry.group_pages; seat++)
+        if (page_set_has(&after, seat) && !page_set_has(&before, seat))
+            TRY(add_sight(lookout, (struct sight){entry->group, {.seat = {(uint16_t)seat}}}));
     return 0;
 }
 

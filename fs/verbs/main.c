@@ -144,7 +144,7 @@ static enum exit_status report(struct cli *cli, int error)
         cli_warn(cli, "%s", text);
     if (error == -EKEYREJECTED)
         return STATUS_WRONG_SECRET;
-    return error == -EBADMSG || error == -ESTALE ? STATUS_DIFFERENT : STATUS_TROUBLE;
+    return error == -EBADMSG || error == -EBADR ? STATUS_DIFFERENT : STATUS_TROUBLE;
 }
 
 int main(int argc, char **argv)

@@ -100,7 +100,7 @@ static int open_volume(struct mounting *mounting, struct volume **volume)
         .context = mounting,
     };
     int result = volume_open(&mounting->image->medium, &options, volume, &cli->cause);
-    if (result == -ESTALE && !cli->cause.text[0])
+    if (result == -EBADR && !cli->cause.text[0])
         return cause_set(&cli->cause, result, "the root digest is not the expected one");
     return result;
 }

@@ -16,9 +16,9 @@ struct stored_group {
     const uint8_t *pages; /* as they are stored */
 };
 
-static const uint8_t *stored_page(const struct stored_group *group, uint32_t slot)
+static const uint8_t *stored_page(const struct stored_group *group, uint32_t seat)
 {
-    return group->pages + (size_t)slot * PAGE_BYTES;
+    return group->pages + (size_t)seat * PAGE_BYTES;
 }
 
 /* An object's ciphertext: where it lies if it is one piece, or else joined in `spare`. */
@@ -28,9 +28,9 @@ static const uint8_t *gather(const struct stored_group *group, const struct plac
     size_t first = (size_t)piece_pages(&object->ref, 0) * PAGE_BYTES;
     size_t second = (size_t)piece_pages(&object->ref, 1) * PAGE_BYTES;
     if (!second)
-        return stored_page(group, object->slot[0]);
-    memcpy(spare, stored_page(group, object->slot[0]), first);
-    memcpy(spare + first, stored_page(group, object->slot[1]), second);
+        return stored_page(group, object->seat[0]);
+    memcpy(spare, stored_page(group, object->seat[0]), first);
+    memcpy(spare + first, stored_page(group, object->seat[1]), second);
     return spare;
 }
 
@@ -49,9 +49,9 @@ static int report_object(struct page_pass *pass, const struct stored_group *grou
     uint8_t *right = pass->scratch;
     object_seal(pass->source.medium->keys, ref->kind, plain, ref->length, right);
     for (uint32_t i = 0; i < object_pages(ref->length); i++, right += PAGE_BYTES) {
-        uint32_t slot = object_slot(object, i);
-        if (memcmp(right, stored_page(group, slot), PAGE_BYTES) != 0)
-            TRY(page_pass_wrong(pass, problem, group->start + slot, right));
+        uint32_t seat = seat_of_page(object, i);
+        if (memcmp(right, stored_page(group, seat), PAGE_BYTES) != 0)
+            TRY(page_pass_wrong(pass, problem, group->start + seat, right));
     }
     return 0;
 }
@@ -78,9 +78,9 @@ static int open_object(struct page_pass *pass, const struct stored_group *group,
     if (object_unseal(keys, ref, cipher, source->pages) == 0)
         return padding_is_zero(keys, ref, cipher, source->pages) ? PROBLEM_NONE : PROBLEM_PADDING;
 
-    uint16_t slots[PIECES_MAX];
+    uint16_t seats[PIECES_MAX];
     if (!source_is_replayed(source) &&
-        object_search(source->medium, group->number, group->pages, ref, source->pages, slots) == 0)
+        object_search(source->medium, group->number, group->pages, ref, source->pages, seats) == 0)
         return PROBLEM_WRONG_SLOT;
     int error = source_read(source, ref, ref->kind, &(struct rbst_bytes){0});
     return error == -EBADMSG ? PROBLEM_OBJECT_DAMAGED : error ? error : PROBLEM_WRONG_GROUP;
@@ -94,7 +94,7 @@ static int check_object(struct page_pass *pass, const struct stored_group *group
     TRY(problem);
     if (problem == PROBLEM_OBJECT_DAMAGED) {
         for (uint32_t i = 0; i < object_pages(ref->length); i++)
-            TRY(page_pass_wrong(pass, problem, group->start + object_slot(object, i), NULL));
+            TRY(page_pass_wrong(pass, problem, group->start + seat_of_page(object, i), NULL));
         return note_fault(pass, ref, BODY_LOST);
     }
     const uint8_t *plain = pass->source.pages;
@@ -110,30 +110,30 @@ static int account_for(struct page_pass *pass, const struct stored_group *group,
     superblock_count(&pass->verified->totals, &object->ref, 0, object->count);
     pass->verified->unreachable += !tally->uses;
     for (unsigned piece = 0; piece < PIECES_MAX && piece_pages(&object->ref, piece); piece++)
-        page_pass_account(pass, (enum page_use)object->ref.kind, group->start + object->slot[piece],
+        page_pass_account(pass, (enum page_use)object->ref.kind, group->start + object->seat[piece],
                           piece_pages(&object->ref, piece));
     if (tally->stored && tally->stored != tally->uses)
         TRY(page_pass_wrong(pass, tally->uses ? PROBLEM_WRONG_COUNT : PROBLEM_UNREACHABLE,
-                            group->start + object->slot[0], NULL));
+                            group->start + object->seat[0], NULL));
     return observer->object
                ? observer->object(observer->context, group->number, object, tally->uses)
                : 0;
 }
 
-/* "Slots" in docs/format.md. It is written apart from the writer's place_slots, so that a mistake
+/* "Slots" in docs/format.md. It is written apart from the writer's place_seats, so that a mistake
  * in either shows. */
-static void choose_slots(uint32_t group_pages, struct table *table, bool *taken)
+static void choose_seats(uint32_t group_pages, struct table *table, bool *taken)
 {
     for (uint32_t size = group_pages; size; size /= 2) {
         for (struct placed *at = table->entries; at < table->entries + table->objects; at++) {
             uint32_t pages = object_pages(at->ref.length);
             if (!(pages & size))
                 continue;
-            uint32_t slot = size * load_uint(at->ref.label + 4, 2) % group_pages;
-            while (taken[slot])
-                slot = (slot + size * (load_uint(at->ref.label + 6, 2) | 1)) % group_pages;
-            memset(taken + slot, true, size);
-            at->slot[pages >= 2 * size] = slot; /* the second piece, if it has a larger one */
+            uint32_t seat = size * load_uint(at->ref.label + 4, 2) % group_pages;
+            while (taken[seat])
+                seat = (seat + size * (load_uint(at->ref.label + 6, 2) | 1)) % group_pages;
+            memset(taken + seat, true, size);
+            at->seat[pages >= 2 * size] = seat; /* the second piece, if it has a larger one */
         }
     }
 }
@@ -143,18 +143,18 @@ static int check_pages(struct page_pass *pass, const struct stored_group *group,
 {
     uint32_t size = pass->source.geometry->group_pages;
     bool taken[GROUP_PAGES_MAX] = {0};
-    choose_slots(size, table, taken);
+    choose_seats(size, table, taken);
     for (uint32_t i = 0; i < table->objects; i++) {
         const struct placed *object = &table->entries[i];
         TRY(account_for(pass, group, object, &tallies_of(&pass->placer.kept)[i]));
         TRY(check_object(pass, group, object));
     }
-    for (uint32_t slot = 0, end = 0; slot < size; slot = ++end) {
+    for (uint32_t seat = 0, end = 0; seat < size; seat = ++end) {
         while (end < size && !taken[end])
             end++;
-        if (end > slot)
-            TRY(page_pass_filler(pass, USE_FILLER, group->start + slot, end - slot,
-                                 stored_page(group, slot)));
+        if (end > seat)
+            TRY(page_pass_filler(pass, USE_FILLER, group->start + seat, end - seat,
+                                 stored_page(group, seat)));
     }
     return 0;
 }

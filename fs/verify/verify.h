@@ -24,10 +24,10 @@ enum page_use {
 };
 
 /* The page of its group that holds page `index` of an object. */
-static inline uint32_t object_slot(const struct placed *object, uint32_t index)
+static inline uint32_t seat_of_page(const struct placed *object, uint32_t index)
 {
     uint32_t first = piece_pages(&object->ref, 0);
-    return index < first ? object->slot[0] + index : object->slot[1] + index - first;
+    return index < first ? object->seat[0] + index : object->seat[1] + index - first;
 }
 
 /* Any of these may be NULL. A negative result ends the verification. */

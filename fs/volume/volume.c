@@ -36,7 +36,7 @@ static int check_root(const struct medium *medium, const uint8_t *expected, stru
     store_state(store, &state);
     if (memcmp(state.root.label, expected, LABEL_SIZE) == 0)
         return 0;
-    return cause_set(cause, -ESTALE,
+    return cause_set(cause, -EBADR,
                      "the root digest is not the expected one: the image has been changed or "
                      "rolled back");
 }

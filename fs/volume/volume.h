@@ -58,7 +58,7 @@ struct volume_options {
     /* Growth may use the reserves, as far as any mount could have filled them. */
     bool packs_tightly;
     size_t memory; /* for caches and unwritten changes; 0 for the default */
-    /* If set, a root digest of LABEL_SIZE bytes; any other is -ESTALE, with nothing written. */
+    /* If set, a root digest of LABEL_SIZE bytes; any other is -EBADR, with nothing written. */
     const uint8_t *expect_root;
     /* If set, is told once why the volume has turned read-only. */
     void (*on_failure)(void *context, const char *cause);

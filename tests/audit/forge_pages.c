@@ -85,7 +85,7 @@ static void write_object(const struct layout *layout, uint64_t group, const stru
     const uint8_t *cipher = forged->cipher;
     for (unsigned piece = 0; piece < PIECES_MAX; piece++) {
         size_t bytes = (size_t)piece_pages(&object->ref, piece) * PAGE_BYTES;
-        memcpy(page_at(layout, group_page(layout->forge->geometry, group, object->slot[piece])),
+        memcpy(page_at(layout, group_page(layout->forge->geometry, group, object->seat[piece])),
                cipher, bytes);
         cipher += bytes;
     }
@@ -103,13 +103,13 @@ static void write_group(const struct layout *layout, uint64_t group)
             table->entries[table->objects++] =
                 (struct placed){layout->objects[i].ref, .count = layout->objects[i].count};
     }
-    place_slots(geometry, table->entries, table->objects);
+    place_seats(geometry, table->entries, table->objects);
     struct placed *last = table->entries + table->objects;
     if (table->objects > 1 && last[-2].ref.length <= PAGE_BYTES &&
         forging(forge, "objects-swapped")) {
-        uint16_t slot = last[-1].slot[0];
-        last[-1].slot[0] = last[-2].slot[0];
-        last[-2].slot[0] = slot;
+        uint16_t seat = last[-1].seat[0];
+        last[-1].seat[0] = last[-2].seat[0];
+        last[-2].seat[0] = seat;
     }
     for (uint32_t i = 0; i < table->objects; i++)
         write_object(layout, group, &table->entries[i]);

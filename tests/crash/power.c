@@ -26,12 +26,12 @@ static int power_read(struct device *device, const struct extent *extents, size_
 }
 
 /* An intent has pieces but no tables. */
-static bool is_intent(const struct power *power, const uint8_t *record)
+static bool is_intent(const struct power *power, const uint8_t *frame)
 {
     enum { COUNTS_AT = 4 + EPOCH_BYTES + 2 * SUPERBLOCK_BYTES };
     uint8_t head[COUNTS_AT + 8];
     struct seal seal = {.keys = power->medium.keys, .purpose = SEAL_JOURNAL};
-    crypto_peek(&seal, record, record + CRYPTO_TAG_SIZE, sizeof head, head);
+    crypto_peek(&seal, frame, frame + CRYPTO_TAG_SIZE, sizeof head, head);
     return load_uint(head + COUNTS_AT, 4) == 0 && load_uint(head + COUNTS_AT + 4, 4) > 0;
 }
 

@@ -162,7 +162,7 @@ static bool damage(const struct medium *medium, struct rng *rng, unsigned kind)
         for (const struct placed *at = table->entries; at < table->entries + table->objects; at++) {
             if ((kind == DAMAGED_TABLE || at->ref.kind == kind) && rng_below(rng, ++seen) == 0)
                 victim = kind == DAMAGED_TABLE ? table_page(geometry, group, 0)
-                                               : group_page(geometry, group, at->slot[0]);
+                                               : group_page(geometry, group, at->seat[0]);
         }
     }
     memory_page(memory, victim)[0] ^= seen != 0;

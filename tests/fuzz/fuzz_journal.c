@@ -1,5 +1,5 @@
 /*
- * The input is a byte that says which superblocks to destroy, and then records. Each is a u16
+ * The input is a byte that says which superblocks to destroy, and then frames. Each is a u16
  * length and that much of its plaintext, which is padded with zeros to the pages that it claims.
  */
 #include "fs/format/superblock.h"
@@ -26,14 +26,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             break;
         uint32_t pages = max_u64(transaction_peek_pages(plain), 1);
         pages = min_u64(pages, geometry->journal_pages - used);
-        uint8_t *record = memory_page(memory, geometry->journal_start + used);
-        uint8_t *text = record + CRYPTO_TAG_SIZE;
+        uint8_t *frame = memory_page(memory, geometry->journal_start + used);
+        uint8_t *text = frame + CRYPTO_TAG_SIZE;
         size_t bytes = (size_t)pages * PAGE_BYTES - CRYPTO_TAG_SIZE;
         memset(text, 0, bytes);
         memcpy(text, plain, min_u64(length, bytes));
         crypto_seal(&(struct seal){medium->keys, SEAL_JOURNAL, tag, sizeof tag}, text, bytes, text,
-                    bytes, record);
-        memcpy(tag, record, sizeof tag);
+                    bytes, frame);
+        memcpy(tag, frame, sizeof tag);
         used += pages;
     }
     fuzz_use_store(medium);

@@ -17,9 +17,9 @@ static void check_table(const struct geometry *geometry, const uint8_t *plain, s
         CHECK(table_find(table, &at->ref) == at);
         for (unsigned i = 0; i < PIECES_MAX && piece_pages(&at->ref, i); i++) {
             uint32_t pages = piece_pages(&at->ref, i);
-            CHECK(at->slot[i] + pages <= geometry->group_pages);
-            CHECK(!page_set_meets(&taken, at->slot[i], pages));
-            page_set_add(&taken, at->slot[i], pages);
+            CHECK(at->seat[i] + pages <= geometry->group_pages);
+            CHECK(!page_set_meets(&taken, at->seat[i], pages));
+            page_set_add(&taken, at->seat[i], pages);
         }
     }
 }

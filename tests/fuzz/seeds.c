@@ -91,7 +91,7 @@ static void seed_journal(void)
         struct buffer input = {0};
         write_uint(&input, destroyed, 1);
         for (size_t page = 0; page < journal.used;) {
-            const uint8_t *plain = journal.records + page * PAGE_BYTES + CRYPTO_TAG_SIZE;
+            const uint8_t *plain = journal.frames + page * PAGE_BYTES + CRYPTO_TAG_SIZE;
             write_part(&input, plain, bytes_trim(plain, PAGE_BYTES - CRYPTO_TAG_SIZE));
             page += transaction_peek_pages(plain);
         }

@@ -171,8 +171,8 @@ static void define_piece(struct defined *d, size_t index, uint32_t size, bool *t
     uint64_t probe = load_uint(object->ref.label + 4, 2);
     while (memchr(taken + size * (probe % (group_pages / size)), true, size))
         probe += step;
-    uint64_t slot = size * (probe % (group_pages / size));
-    memset(taken + slot, true, size);
+    uint64_t seat = size * (probe % (group_pages / size));
+    memset(taken + seat, true, size);
 
     uint8_t context[4] = {[3] = object->ref.kind};
     store_uint(context, object->ref.length, 3);
@@ -184,7 +184,7 @@ static void define_piece(struct defined *d, size_t index, uint32_t size, bool *t
                 text, padded, label);
     assert_memory_equal(label, object->ref.label, LABEL_SIZE);
     size_t before = pages_of(object) & ~(2 * size - 1);
-    memcpy(d->image + (16 + d->group_of[index] * group_pages + slot) * PAGE_BYTES,
+    memcpy(d->image + (16 + d->group_of[index] * group_pages + seat) * PAGE_BYTES,
            text + before * PAGE_BYTES, size * (size_t)PAGE_BYTES);
 }
 

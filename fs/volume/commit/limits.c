@@ -27,7 +27,7 @@ static uint64_t commit_reserve(const struct geometry *geometry, uint64_t for_tre
 
 bool commits_are_single(const struct geometry *geometry)
 {
-    /* Besides every page and table, the records name each piece, in far less than this. */
+    /* Besides every page and table, the frames name each piece, in far less than this. */
     uint64_t pages = geometry->groups * (geometry->group_pages + geometry->table_pages);
     return pages + pages / 32 + 8 <= geometry->journal_pages;
 }
