@@ -25,8 +25,8 @@ holds until a snapshot or a reflink shares the file.
 
 *--size* _SIZE_
 	The size of the image, from 16M to 256T, rounded down to whole pages of 4096
-	bytes. The default for a block device is all of it. Files can fill 6M of a
-	16M image, 50M of 64M, and 88% from 1G on.
+	bytes. The default for a block device is all of it. The journal and a
+	reserve take much of a small image; usage.md lists what each size holds.
 
 *--times* _POLICY_
 	With *none*, the default, the image stores no times, and each reads as the

@@ -41,7 +41,7 @@ guess at any file's bytes, even after the file has been deleted from the volume.
 	escaped or not, and may then report its neighbours as changed.
 
 *--json*
-	Print the same as one JSON document. json.md defines its fields.
+	Print what *--mtree* lists as one JSON document. json.md defines its fields.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*

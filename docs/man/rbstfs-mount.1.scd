@@ -55,8 +55,7 @@ that root makes.
 
 *cache=*_SIZE_
 	Bound the daemon's memory, apart from a cost for each inode that the kernel
-	holds or that has changed. At least
-	8M, and 256M by default.
+	holds or that has changed. At least 8M, and 256M by default.
 
 *idle=*_TIME_
 	Unmount once the mount has been unused for _TIME_: seconds, or a number with
@@ -74,7 +73,7 @@ that root makes.
 
 *noindex*
 	Let no indexer list a directory, since its database would keep the names of
-	deleted files. They are known by the name of their program: updatedb of
+	deleted files. An indexer is known by its program's name: updatedb of
 	plocate or mlocate, Baloo, Tracker, LocalSearch and Recoll. The updatedb of
 	GNU findutils runs *find*(1), and needs *fuse.rbstfs* in PRUNEFS in
 	/etc/updatedb.conf instead, which also works for plocate and mlocate.

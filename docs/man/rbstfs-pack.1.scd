@@ -56,8 +56,9 @@ Accents in the names that it marks as UTF-8 are composed (NFC). Its times have
 no zone, and are read as local.
 
 The whole archive is read and checked before _IMAGE_ is changed. Its data waits
-where a trial image would, in a nameless file encrypted under a key that is then
-forgotten. Memory holds about 300 bytes for each member and 100 for each chunk.
+in the same place as a trial image, in a nameless file encrypted under a key
+that is then forgotten. Memory holds about 300 bytes for each member and 100 for
+each chunk.
 These are refused with status 2:
 
 - a path with "..", or one that leads through a symlink or a file;
@@ -80,10 +81,11 @@ A plain tar has no checksum of its data.
 
 *--exclude* _PATTERN_
 	Treat _SRC_ as lacking what matches, so that it is also deleted from
-	_IMAGE_. May be repeated. A shell pattern is compared with the last names
-	of each path: _\*.o_, _.git_, _src/\*.c_. A leading slash ties it to the
-	top, and a trailing one to directories. Wildcards match a slash only in a
-	pattern that holds _\*\*_. A pattern that matches nothing gets a warning.
+	_IMAGE_. May be repeated. A shell pattern is compared with the last
+	components of each path: _\*.o_, _.git_, _src/\*.c_. A leading slash ties it
+	to the top, and a trailing one to directories. Wildcards match a slash only
+	in a pattern that holds _\*\*_. A pattern that matches nothing gets a
+	warning.
 
 *--owner* _UID_:_GID_
 	Store these two numbers as the owner and group of every file. Modes, with

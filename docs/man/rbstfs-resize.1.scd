@@ -13,7 +13,7 @@ rbstfs-resize - make an image file larger or smaller
 Builds the new image beside the old, so the host needs room for both. When it is
 whole it takes the old one's place, with its owner, mode and attributes, and the
 old one is overwritten before it is let go. Resizing there and back gives the
-first bytes.
+original bytes.
 
 An interruption leaves _IMAGE_ whole, and _IMAGE_.rbstfs-tmp, which the next
 *resize* wipes, even one to the same size. A file with other hard links is
@@ -34,7 +34,8 @@ passphrase. *resize* warns of that, and *--new-key* prevents it.
 	recovery key no longer opens the image. *--size* may then be left out.
 
 *--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_
-	With *--new-key*, where a new secret comes from. By default it stays.
+	With *--new-key*, where a new secret comes from. Without them the
+	passphrase stays the same.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*

@@ -18,7 +18,8 @@ the commit succeeded.
 It exits with status 2 and leaves the mount in place if a program is using it.
 It exits with status 2 after unmounting if the last commit failed, if the daemon
 had died, or if a bind mount or another mount namespace still holds the volume.
-After the first two, the next mount or *rbstfs-repair*(1) recovers the image.
+After a failed commit or a dead daemon, the next mount or *rbstfs-repair*(1)
+recovers the image.
 The last commit also fails if the image was deleted, replaced or written by
 another program while it was mounted; the message says which.
 
