@@ -34,6 +34,10 @@ that root makes.
 	Mount options, with commas between. May be repeated. In a value, a comma or
 	a backslash is written with a backslash before it.
 
+*--offset* _SIZE_
+	Read _IMAGE_ from this many bytes into its file, such as a dump of a whole
+	disk. It needs *-o ro*, and may be given as *-o offset=*.
+
 *--expect-root* _HEX_
 	Exit with status 1, writing nothing, unless the root digest is this one, as
 	*rbstfs-verify*(1) printed it. This refuses an image that was rolled back.

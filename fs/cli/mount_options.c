@@ -14,7 +14,7 @@
 /* Lists of patterns, each ending with NULL. */
 
 static const char *const for_verb[] = {"passfile", "passcmd",     "keyfile", "recovery-keyfile",
-                                       "share",    "expect-root", NULL};
+                                       "share",    "expect-root", "offset",  NULL};
 
 static const char *const own_settings[] = {"cache", "idle", "uid", "gid", NULL};
 

@@ -201,6 +201,7 @@ static const struct verb_option options[] = {
     {"foreground", NULL, "stay in the foreground, and log to standard error", 'f'},
     {"options", "LIST", "mount options, with commas between", 'o'},
     {"expect-root", "HEX", "refuse an image with any other root digest"},
+    OFFSET_OPTION,
     {0},
 };
 
