@@ -92,18 +92,22 @@ bool recognise_first_part(const struct refused *file, struct cause *cause)
     return true;
 }
 
-static bool recognise_later_part(const struct refused *file, int fd, struct cause *cause)
+static bool recognise_last_part(int fd, struct cause *cause)
 {
     off_t bytes = lseek(fd, 0, SEEK_END);
     struct header last;
-    if (header_at(fd, bytes - PAGE_BYTES, &last) &&
-        last.geometry.pages * PAGE_BYTES > (uint64_t)bytes) {
-        cause_set(cause, 0,
-                  "this is only the end of an image of %" PRIu64
-                  " bytes, such as the last part of a split copy; " JOIN_ADVICE,
-                  last.geometry.pages * PAGE_BYTES);
-        return true;
-    }
+    if (!header_at(fd, bytes - PAGE_BYTES, &last) ||
+        last.geometry.pages * PAGE_BYTES <= (uint64_t)bytes)
+        return false;
+    cause_set(cause, 0,
+              "this is only the end of an image of %" PRIu64
+              " bytes, such as the last part of a split copy; " JOIN_ADVICE,
+              last.geometry.pages * PAGE_BYTES);
+    return true;
+}
+
+static bool recognise_later_part(const struct refused *file, struct cause *cause)
+{
     char first[PATH_MAX];
     if (find_first_part(file->path, first) < 0 || strcmp(first, file->path) == 0 ||
         !is_first_part(first))
@@ -150,7 +154,8 @@ static bool recognise_disk(const struct refused *file, int fd, struct cause *cau
         return false;
     blkid_partlist partitions = blkid_probe_get_partitions(probe);
     blkid_parttable table = partitions ? blkid_partlist_get_table(partitions) : NULL;
-    if (!table)
+    /* Atari's table has no signature, so ciphertext can pass for one. */
+    if (!table || strcmp(blkid_parttable_get_type(table), "atari") == 0)
         return false;
     if (file->start)
         cause_set(cause, 0, "no image starts at that offset of this disk");
@@ -197,8 +202,9 @@ static const char *way_in(const char *description)
         {"bzip2", "decompress it into a new file with 'bzip2 -dc'"},
         {"XZ", "decompress it into a new file with 'xz -dc'"},
         {"Zstandard", "decompress it into a new file with 'zstd -dc'"},
-        {"compressed data", "decompress it into a new file"},
-        {"archive", "extract the image from it"},
+        {"tar archive", "extract the image from it"},
+        {"Zip archive", "extract the image from it"},
+        {"7-zip archive", "extract the image from it"},
         {"LUKS", "'cryptsetup open --readonly' shows what it holds"},
         {"filesystem", "mount it read-only to look for an image among its files"},
     };
@@ -207,6 +213,18 @@ static const char *way_in(const char *description)
             return ways[i].way;
     }
     return NULL;
+}
+
+/* Whether no byte value is far more common in the first page than chance would make it. */
+static bool looks_random(const uint8_t *data, size_t size)
+{
+    enum { COUNT_MAX = 4 * PAGE_BYTES / 256 };
+    unsigned counts[256] = {0};
+    for (size_t i = 0; size >= PAGE_BYTES && i < PAGE_BYTES; i++) {
+        if (++counts[data[i]] > COUNT_MAX)
+            return false;
+    }
+    return size >= PAGE_BYTES;
 }
 
 static bool recognise_content(const struct refused *file, int fd, struct cause *cause)
@@ -224,6 +242,8 @@ static bool recognise_content(const struct refused *file, int fd, struct cause *
     snprintf(kind, sizeof kind, "%.*s", (int)strcspn(description, ","), description);
     const char *way = way_in(kind);
     /* Ciphertext now and then matches one of libmagic's shorter patterns. */
+    if (!way && looks_random(sample, (size_t)size))
+        return false;
     cause_set(cause, 0, "not an rbstfs image: it %s %s%s%s", way ? "is" : "looks like", kind,
               way ? "; " : "", way ? way : "");
     return way != NULL;
@@ -235,7 +255,7 @@ void recognise_other_kind(const struct refused *file, struct cause *cause)
     if (stat(file->path, &status) < 0 || !(S_ISREG(status.st_mode) || S_ISBLK(status.st_mode)))
         return;
     AUTO_CLOSE int fd = open(file->path, O_RDONLY | O_CLOEXEC);
-    if (fd >= 0 && !recognise_disk(file, fd, cause) && !recognise_content(file, fd, cause) &&
-        !recognise_tail(file, fd, cause))
-        recognise_later_part(file, fd, cause);
+    if (fd >= 0 && !recognise_last_part(fd, cause) && !recognise_disk(file, fd, cause) &&
+        !recognise_content(file, fd, cause) && !recognise_tail(file, fd, cause))
+        recognise_later_part(file, cause);
 }
