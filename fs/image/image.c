@@ -145,7 +145,7 @@ int image_check_blank(const struct image *image, struct cause *cause)
     TRY(device->read(device, &ends[0], 1));
     TRY(device->read(device, &ends[1], 1));
     if (bytes_trim(data, 2 * pages * PAGE_BYTES))
-        return cause_set(cause, -EEXIST, "the device holds data; --force overwrites it");
+        return cause_set(cause, -EEXIST, "the device holds data");
     return 0;
 }
 
@@ -156,7 +156,7 @@ int image_check_absent(const char *path, struct cause *cause)
         return 0;
     if (S_ISDIR(status.st_mode))
         return cause_set(cause, -EISDIR, "it is a directory");
-    return cause_set(cause, -EEXIST, "it already exists; --force overwrites it");
+    return cause_set(cause, -EEXIST, "it already exists");
 }
 
 static int open_target(struct image *image, const char *path, bool overwrite, struct cause *cause)

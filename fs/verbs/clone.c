@@ -17,7 +17,7 @@ static int claim_destination(struct cli *cli, int *fd)
     if (is_same_storage(cli->arguments[0], path))
         return cause_set(&cli->cause, -EINVAL, "it is the image that is being cloned");
     if (!cli_option(cli, "force"))
-        return image_check_absent(path, &cli->cause);
+        return cli_offer_force(cli, image_check_absent(path, &cli->cause));
     if (!exists || S_ISBLK(status.st_mode))
         return 0;
     if (!S_ISREG(status.st_mode))

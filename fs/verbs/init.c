@@ -74,7 +74,7 @@ static int run(struct cli *cli)
     if (other && is_same_storage(path, other))
         return cause_set(&cli->cause, -EINVAL, "it is the image that --like names");
     if (!force)
-        TRY(image_check_absent(path, &cli->cause)); /* before the user types anything */
+        TRY(cli_offer_force(cli, image_check_absent(path, &cli->cause))); /* before any prompt */
 
     struct header header = {0};
     CLEANUP(secret_free_at) uint8_t *master = secret_alloc(CRYPTO_KEY_SIZE);
