@@ -136,7 +136,12 @@ static void on_copy(fuse_req_t request, fuse_ino_t from, off_t from_offset,
     }
     ssize_t copied = volume_copy(volume_of(request), inode_of(request, from), (uint64_t)from_offset,
                                  inode_of(request, to), (uint64_t)to_offset, size);
-    reply_written(request, sync_if(request, file_is_synchronous(request, to_file), copied));
+    if (copied > 0 && file_is_synchronous(request, to_file)) {
+        int error = volume_sync(volume_of(request));
+        error = error ? error : volume_take_error(volume_of(request), inode_of(request, to));
+        copied = error ? error : copied;
+    }
+    reply_written(request, copied);
 }
 
 static void on_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t size,

@@ -48,16 +48,17 @@ void inodes_free(struct volume *volume)
             free(dentry);
         }
     }
+    /* Before the link sets, since after a failed commit an orphan may still have one. */
+    while (volume->inodes.orphans) {
+        struct inode *orphan = volume->inodes.orphans;
+        volume->inodes.orphans = orphan->next_orphan;
+        inode_free(volume, orphan);
+    }
     /* A file with several names may have none of them in memory. */
     for (size_t i = 0; volume->links.sets.count; i++) {
         while (volume->links.sets.buckets[i])
             inode_free(volume,
                        CONTAINER_OF(volume->links.sets.buckets[i], struct link_set, link)->inode);
-    }
-    while (volume->inodes.orphans) {
-        struct inode *orphan = volume->inodes.orphans;
-        volume->inodes.orphans = orphan->next_orphan;
-        inode_free(volume, orphan);
     }
     if (volume->inodes.root)
         inode_free(volume, volume->inodes.root);

@@ -161,8 +161,6 @@ int volume_close(struct volume *volume)
     while (volume->commits.stills)
         volume_resume(volume);
     int result = volume_rest(volume);
-    if (result == 0 && volume->patches.untold)
-        result = -EBADMSG;
     volume_free(volume);
     return result;
 }

@@ -209,7 +209,7 @@ ssize_t volume_write(struct volume *volume, struct inode *inode, const void *dat
                      uint64_t offset, bool keep_time);
 /* In a run of small writes all over a file, each is accepted before the rest of its chunk has been
  * read. If that proves unreadable, the chunk stays so, and the write is not made. This then returns
- * the error, once; so does the file's next write, or else volume_close. */
+ * the error, once; or the file's next write does. Until then so do volume_rest and volume_close. */
 int volume_take_error(struct volume *volume, struct inode *inode);
 /* `mode` as for fallocate. Allocating sets room aside until the volume is closed. */
 int volume_fallocate(struct volume *volume, struct inode *inode, int mode, uint64_t offset,

@@ -1,4 +1,5 @@
 /* File data against a plain array, and the image against that of a file written once. */
+#include "fs/format/record.h"
 #include "tests/volume/fixture.h"
 
 #include <errno.h>
@@ -176,6 +177,37 @@ static void a_deleted_file_lasts_until_its_release(void **state)
     fixture_end_empty(&fixture);
 }
 
+static void a_copy_from_a_hole_into_damage_fails(void **state)
+{
+    (void)state;
+    struct fixture fixture;
+    fixture_start(&fixture, geometry_tiny(40), 0);
+    const struct geometry *geometry = &fixture.medium.geometry;
+    uint64_t hole = (uint64_t)geometry->index_slots * geometry->chunk_size;
+    struct inode *from = fixture_make(&fixture, NULL, "from", S_IFREG);
+    assert_int_equal(volume_write(fixture.volume, from, "x", 1, hole, false), 1);
+    fixture_reopen(&fixture);
+
+    /* The lower index has just the slot of that byte. */
+    uint8_t cipher[PAGE_BYTES];
+    struct slot slots[INDEX_SLOTS_MAX] = {
+        {object_seal(fixture.medium.keys, OBJECT_DATA, (const uint8_t *)"x", 1, cipher), 1}};
+    CLEANUP(buffer_free) struct buffer index = {0};
+    index_write(geometry, slots, &index);
+    object_seal(fixture.medium.keys, OBJECT_INDEX, index.data, index.size, cipher);
+    uint8_t *stored =
+        memmem(medium_memory(&fixture.medium)->data, fixture.medium.device->bytes, cipher, 64);
+    assert_non_null(stored);
+    *stored ^= 1;
+
+    from = fixture_find(&fixture, "from");
+    struct inode *to = fixture_make(&fixture, NULL, "to", S_IFREG);
+    assert_int_equal(volume_copy(fixture.volume, from, 0, to, 0, hole + 1), -EBADMSG);
+    assert_int_equal(volume_copy(fixture.volume, from, 0, to, 0, hole), hole);
+    assert_ok(volume_close(fixture.volume));
+    medium_free(&fixture.medium);
+}
+
 static void what_is_available_can_be_written(void **state)
 {
     (void)state;
@@ -203,6 +235,7 @@ int main(void)
         cmocka_unit_test(any_history_gives_the_same_file),
         cmocka_unit_test(the_largest_file_is_cheap),
         cmocka_unit_test(a_deleted_file_lasts_until_its_release),
+        cmocka_unit_test(a_copy_from_a_hole_into_damage_fails),
         cmocka_unit_test(what_is_available_can_be_written),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -90,7 +90,7 @@ static void a_write_into_an_unreadable_chunk_is_reported(void **state)
     struct fixture fixture;
     uint8_t *data = test_malloc(2 * SIZE);
     struct inode *file = write_into_damage(&fixture, data);
-    assert_ok(volume_sync(fixture.volume));
+    assert_int_equal(volume_rest(fixture.volume), -EBADMSG);
     assert_int_equal(volume_take_error(fixture.volume, file), -EBADMSG);
     assert_ok(volume_take_error(fixture.volume, file));
 

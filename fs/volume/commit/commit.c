@@ -233,7 +233,8 @@ int commit_and_rest(struct call *call)
 int volume_rest(struct volume *volume)
 {
     ENTER(volume);
-    return volume->options.read_only ? 0 : commit_and_rest(&call);
+    TRY(volume->options.read_only ? 0 : commit_and_rest(&call));
+    return volume->patches.untold ? -EBADMSG : 0;
 }
 
 int volume_pause(struct volume *volume)

@@ -272,8 +272,11 @@ int cache_get(struct cache *cache, const struct ref *ref, struct cached **object
     if (ref_is_null(ref) || object_pages(ref->length) > cache->pages_max)
         return -EBADMSG;
     GUARD(&cache->lock);
-    int result = get(cache, ref, object);
-    return result == -EAGAIN ? get(cache, ref, object) : result;
+    int result;
+    do
+        result = get(cache, ref, object);
+    while (result == -EAGAIN);
+    return result;
 }
 
 struct cached *cache_peek(struct cache *cache, const struct ref *ref)

@@ -70,9 +70,10 @@ int content_find(struct volume *volume, const struct content *content, uint64_t 
 /* Reads a range that lies within the size. */
 int content_read(struct volume *volume, const struct content *content, uint8_t *data, size_t size,
                  uint64_t offset);
-/* Moves *offset on to the first byte that is in data or in a hole; to the size if there is none.
- * After a failure it has moved as far as it could. */
-int content_seek(struct volume *volume, const struct content *content, uint64_t *offset, bool data);
+/* Moves *offset on to the first byte that is in data, or in a hole, and returns 1. Returns 0 once
+ * it has come to `end` or beyond, or to the size. */
+int content_seek(struct volume *volume, const struct content *content, uint64_t *offset,
+                 uint64_t end, bool data);
 /* The load of the chunks from `first` up to `end`. */
 int64_t content_load_between(struct volume *volume, const struct content *content, uint64_t first,
                              uint64_t end);

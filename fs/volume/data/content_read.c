@@ -68,18 +68,18 @@ int content_read(struct volume *volume, const struct content *content, uint8_t *
     return 0;
 }
 
-int content_seek(struct volume *volume, const struct content *content, uint64_t *offset, bool data)
+int content_seek(struct volume *volume, const struct content *content, uint64_t *offset,
+                 uint64_t end, bool data)
 {
     uint32_t chunk_size = volume->geometry.chunk_size;
-    while (*offset < content->size) {
+    while (*offset < min_u64(end, content->size)) {
         struct found found;
         TRY(content_find(volume, content, *offset / chunk_size, &found));
         if (cell_is_hole(&found.cell) != data)
-            return 0;
+            return 1;
         *offset = min_u64(found.end, divide_up(content->size, chunk_size)) * chunk_size;
-        call_advance(volume);
     }
-    *offset = content->size;
+    *offset = min_u64(*offset, content->size);
     return 0;
 }
 

@@ -33,7 +33,7 @@ static ssize_t extend_by_hole(struct volume *volume, const struct copy *copy)
     if (copy->to_offset < copy->to->data.size)
         return 0;
     uint64_t data = copy->from_offset;
-    TRY(content_seek(volume, &copy->from->data, &data, true));
+    TRY(content_seek(volume, &copy->from->data, &data, data + copy->size, true));
     size_t size = min_u64(copy->size, data - min_u64(data, copy->from_offset));
     if (size == 0)
         return 0;

@@ -7,6 +7,8 @@
 #include <errno.h>
 #include <fcntl.h>
 
+enum { SEEK_STEP_CHUNKS = 2048 }; /* between which other calls run */
+
 int volume_file_open(struct volume *volume, struct inode *inode)
 {
     ENTER(volume);
@@ -238,6 +240,13 @@ int64_t volume_seek(struct volume *volume, struct inode *inode, uint64_t offset,
     TRY(whence == SEEK_DATA || whence == SEEK_HOLE ? file_check(inode, 0, 0) : -EINVAL);
     if (offset >= inode->data.size)
         return -ENXIO;
-    TRY(RETRY(&call, content_seek(volume, &inode->data, &offset, whence == SEEK_DATA)));
-    return whence == SEEK_DATA && offset >= inode->data.size ? -ENXIO : (int64_t)offset;
+    uint64_t step = (uint64_t)volume->geometry.chunk_size * SEEK_STEP_CHUNKS;
+    for (;;) {
+        int64_t found = RETRY(
+            &call, content_seek(volume, &inode->data, &offset, offset + step, whence == SEEK_DATA));
+        TRY(found);
+        if (found || offset >= inode->data.size)
+            return found || whence == SEEK_HOLE ? (int64_t)offset : -ENXIO;
+        call_yield(&call);
+    }
 }
