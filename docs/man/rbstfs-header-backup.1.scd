@@ -14,8 +14,8 @@ Writes the header, 4096 bytes, to _FILE_, or to standard output for *-*. If both
 copies in the image are lost, *rbstfs repair --header* _FILE_ puts it back. A
 backup stays good whatever is written to the volume, and after a resize.
 
-No secret is needed, unless the image's two copies differ. One that an option
-names is checked.
+No secret is needed, unless the image's two copies differ. If an option gives
+one all the same, it is checked.
 
 The backup holds the master key under every passphrase of today. With it they
 open the image for good, even after they are changed or removed. Overwrite or

@@ -11,7 +11,7 @@ rbstfs-passwd - change the passphrase of an image
 # DESCRIPTION
 
 Puts the master key under a new passphrase or key file. Only the two header
-pages change, and changing back gives the first bytes again. On standard input,
+pages change, and changing back gives the original bytes. On standard input,
 the old passphrase is the first line and the new one the second. Of several
 holders, only the caller's own secret changes; see *rbstfs-key*(1).
 
@@ -24,11 +24,13 @@ image still yield it. If they may have leaked, use *rbstfs clone --new-key*.
 # OPTIONS
 
 *--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_
-	Where the new secret comes from, by the rules of the plain options.
+	Where the new secret comes from, as with *--passfile*, *--passcmd* and
+	*--keyfile*.
 
 *--label* _TEXT_
-	Change the secret of that holder. The recovery key needs this if there are
-	several. If there is none, the new secret becomes one with this label.
+	Change the secret of that holder. With the recovery key, this is needed if
+	there are several holders. If the image has no holder, the new secret
+	becomes one with this label.
 
 *--kdf-memory* _SIZE_, *--kdf-passes* _N_
 	Also change the cost of key derivation, as in *rbstfs-init*(1). By default

@@ -41,7 +41,7 @@ It writes no header that the rest of the image does not bear out.
 	For a new header: the settings that the image was made with. By default
 	every _KIND_ is tried, and the time policy is *none* if the contents hold no
 	time, and otherwise *explicit*. If other damage leaves the layout in doubt,
-	one of the first two is needed.
+	*--disk* or *--geometry* is needed.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*

@@ -49,7 +49,7 @@ Each has a page of its own, such as *rbstfs-mount*(1).
 	Recover from a crash, and salvage around damage.
 
 *pack*, *unpack*
-	Make the contents those of a directory, and back, with no mount.
+	Copy a directory or an archive in, or the contents out, with no mount.
 
 *ls*, *cat*
 	List a directory or print a file, with no mount.
@@ -76,7 +76,7 @@ Each has a page of its own, such as *rbstfs-mount*(1).
 
 # OPTIONS
 
-Every verb that opens an image takes one of the first five. With none, the
+Every verb that needs a secret takes one of the first five. With none, the
 passphrase is asked for if standard input is a terminal, and is otherwise the
 next line of standard input. A _FILE_ of *-* is standard input.
 
