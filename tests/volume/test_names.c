@@ -234,11 +234,55 @@ static void renaming_a_directory_costs_only_its_paths(void **state)
     assert_in_range(pages_to_rename(3000), 1, 2 * pages_to_rename(1));
 }
 
+struct interference {
+    struct device device;
+    struct fixture *fixture;
+    struct device *inner;
+};
+
+static int pass_read(struct device *device, const struct extent *extents, size_t count)
+{
+    struct device *inner = ((struct interference *)device)->inner;
+    return inner->read(inner, extents, count);
+}
+
+static int unlink_and_fail(struct device *device, const struct extent *extents, size_t count)
+{
+    (void)extents;
+    (void)count;
+    struct volume *volume = ((struct interference *)device)->fixture->volume;
+    assert_ok(volume_unlink(volume, volume_root(volume), "a"));
+    assert_ok(volume_unlink(volume, volume_root(volume), "b"));
+    return -EIO;
+}
+
+static void links_removed_during_a_commit_that_fails_are_freed_once(void **state)
+{
+    (void)state;
+    struct fixture fixture;
+    fixture_start(&fixture, geometry_tiny(20), 0);
+    struct inode *file = fixture_make(&fixture, NULL, "a", S_IFREG);
+    assert_ok(volume_link(fixture.volume, file, volume_root(fixture.volume), "b"));
+    assert_ok(volume_close(fixture.volume));
+
+    struct interference interference = {*fixture.medium.device, &fixture, fixture.medium.device};
+    interference.device.read = pass_read;
+    interference.device.write = unlink_and_fail;
+    struct medium medium = fixture.medium;
+    medium.device = &interference.device;
+    assert_ok(volume_open(&medium, &fixture.options, &fixture.volume, NULL));
+    fixture_make(&fixture, NULL, "c", S_IFREG);
+    assert_int_equal(volume_sync(fixture.volume), -EIO);
+    assert_int_equal(volume_close(fixture.volume), -EIO);
+    medium_free(&fixture.medium);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(any_history_gives_the_same_names),
         cmocka_unit_test(renaming_a_directory_costs_only_its_paths),
+        cmocka_unit_test(links_removed_during_a_commit_that_fails_are_freed_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
