@@ -1,62 +1,25 @@
 #include "fs/cli/farewell.h"
 
-#include "fs/util/thread.h"
+#include "fs/cli/daemon_socket.h"
+#include "fs/util/cleanup.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <poll.h>
-#include <stddef.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <sys/sysmacros.h>
-#include <sys/un.h>
+
+#define SERVICE "rbstfs"
 
 /* Each message is one of these, and the last is followed by a cause. */
 enum { STOPPED = 's', COMMITTED = 'c', FAILED = 'f' };
 
-enum { STOP_PATIENCE_MILLISECONDS = 5000, NAME_BYTES = 48 };
-
-/* A name is this prefix and the time of the mount. The time keeps another user from taking the name
- * first, and tells a daemon from an earlier one that had the same device number. */
-static void name_prefix(dev_t device, char prefix[NAME_BYTES])
-{
-    snprintf(prefix, NAME_BYTES, "rbstfs/%u:%u/", major(device), minor(device));
-}
-
-static socklen_t address_of(dev_t device, uint64_t time, struct sockaddr_un *address)
-{
-    char prefix[NAME_BYTES];
-    name_prefix(device, prefix);
-    *address = (struct sockaddr_un){.sun_family = AF_UNIX};
-    int length =
-        snprintf(address->sun_path + 1, sizeof address->sun_path - 1, "%s%" PRIu64, prefix, time);
-    return (socklen_t)(offsetof(struct sockaddr_un, sun_path) + 1 + (size_t)length);
-}
-
-static int new_socket(void)
-{
-    return socket(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-}
-
-static bool peer_is_root_or(int connection, uid_t user)
-{
-    struct ucred peer;
-    socklen_t size = sizeof peer;
-    return getsockopt(connection, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 &&
-           (peer.uid == 0 || peer.uid == user);
-}
+enum { STOP_PATIENCE_MILLISECONDS = 5000 };
 
 void farewell_listen(struct farewell *farewell, dev_t device)
 {
-    struct sockaddr_un address;
-    socklen_t size = address_of(device, clock_now(), &address);
-    int listener = new_socket();
-    farewell->listening = listener >= 0 && bind(listener, (struct sockaddr *)&address, size) == 0 &&
-                          listen(listener, SOMAXCONN) == 0;
-    farewell->listener = listener;
-    if (!farewell->listening)
-        close_at(&listener);
+    farewell->listener = daemon_socket_listen(SERVICE, device);
+    farewell->listening = farewell->listener >= 0;
 }
 
 static bool say(int watcher, char what, const char *cause)
@@ -79,8 +42,8 @@ void farewell_begin(struct farewell *farewell)
     if (!farewell->listening)
         return;
     shutdown(farewell->listener, SHUT_RD);
-    for (int watcher; (watcher = accept4(farewell->listener, NULL, NULL, SOCK_CLOEXEC)) >= 0;) {
-        bool kept = peer_is_root_or(watcher, getuid()) && say(watcher, STOPPED, "");
+    for (int watcher; (watcher = daemon_socket_accept(farewell->listener)) >= 0;) {
+        bool kept = say(watcher, STOPPED, "");
         if (kept)
             write_bytes(&farewell->watchers, &watcher, sizeof watcher);
         if (!kept || farewell->watchers.failed)
@@ -105,39 +68,9 @@ void farewell_free(struct farewell *farewell)
     stop_listening(farewell);
 }
 
-static int connect_to(const struct mount_entry *mount, uint64_t time)
-{
-    struct sockaddr_un address;
-    socklen_t size = address_of(mount->device, time, &address);
-    int connection = new_socket();
-    if (connection >= 0 && connect(connection, (struct sockaddr *)&address, size) == 0 &&
-        peer_is_root_or(connection, mount->owner))
-        return connection;
-    close_at(&connection);
-    return -ENOTCONN;
-}
-
 int farewell_watch(const struct mount_entry *mount)
 {
-    FILE *sockets = fopen("/proc/net/unix", "re");
-    if (!sockets)
-        return -errno;
-    char prefix[NAME_BYTES];
-    name_prefix(mount->device, prefix);
-    int connection = -ENOTCONN;
-    uint64_t latest = 0;
-    for (char line[256]; fgets(line, sizeof line, sockets);) {
-        const char *name = strstr(line, prefix);
-        uint64_t time = name ? strtoull(name + strlen(prefix), NULL, 10) : 0;
-        int found = time > latest ? connect_to(mount, time) : -ENOTCONN;
-        if (found >= 0) {
-            close_at(&connection);
-            connection = found;
-            latest = time;
-        }
-    }
-    fclose(sockets);
-    return connection;
+    return daemon_socket_connect(SERVICE, mount);
 }
 
 int farewell_await(int connection, struct cause *cause)
