@@ -8,7 +8,7 @@ source scripts/common.sh
 build=$(realpath -m "${RBSTFS_BUILD:-build}")
 bench=$PWD/tests/bench/fs/bench.py
 packages=(libcmocka-dev gocryptfs securefs libnbd-bin nbdkit openssl sqlite3 time)
-packages+=(python3 python3-matplotlib)
+packages+=(e2fsprogs mount openssh-server rsync python3 python3-matplotlib)
 [[ $* != *cryfs* ]] || packages+=(cryfs)
 
 # Only the tables go to standard output.

@@ -9,6 +9,8 @@ from math import prod
 from statistics import median
 from typing import Callable
 
+import disks
+import replication
 import stalls
 from filesystems import run
 from rig import GIB, IMAGE_BYTES, MIB, Figure, timed
@@ -230,4 +232,7 @@ LINES = {
     "verify": Line(verify, IMAGE_BYTES),
     "idle": Line(idle, 0),
     **STALLS,
+    "disk-hdd": Line(disks.hdd, disks.DISK_BYTES, disks.TOOLS),
+    "disk-network": Line(disks.network, disks.DISK_BYTES, disks.TOOLS),
+    "replicate": Line(replication.measure, 2 * replication.IMAGE_BYTES, replication.TOOLS),
 }
