@@ -28,6 +28,9 @@ except ImportError as missing:
 EPILOG = """\
 With no option for it, the passphrase comes from the terminal or standard input.
 
+Any holder's secret will do. The wrapped keys of the other holders, 40 bytes each, are taken
+as they stand: only a holder's own secret shows that those bytes are a key.
+
 Exit status: 0 canonical; 1 damaged or not canonical; 2 usage or other trouble;
 3 wrong passphrase."""
 
@@ -37,13 +40,15 @@ def parse_arguments() -> argparse.Namespace:
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("image", metavar="IMAGE", help="a file or a block device, not mounted")
     parser.add_argument("--list", action="store_true",
-                        help="list each path with its mode, owner, size and time")
+                        help="list the holders, and each path with its mode, owner, size and time")
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--passfile", metavar="FILE",
                         help="read the passphrase from FILE's first line")
     source.add_argument("--keyfile", metavar="FILE", help="use all of FILE's bytes in its place")
     source.add_argument("--recovery-keyfile", metavar="FILE",
                         help="use the recovery key in FILE in its place")
+    source.add_argument("--share", metavar="FILE", action="append",
+                        help="use the share in FILE in its place; repeat for each share")
     return parser.parse_args()
 
 
@@ -54,6 +59,8 @@ def read_secret(arguments: argparse.Namespace) -> header.Secret:
         return secret.from_keyfile(arguments.keyfile)
     if arguments.recovery_keyfile is not None:
         return secret.from_recovery_keyfile(arguments.recovery_keyfile)
+    if arguments.share is not None:
+        return secret.from_shares(arguments.share)
     return secret.from_user()
 
 

@@ -8,6 +8,7 @@ from .contents import File
 from .decode import Decoder
 from .errors import Damaged, require
 from .header import Header
+from .holders import needs_roster
 from .keys import Keys
 from .notation import PAGE, Ref
 from .rebuild import Rebuilt
@@ -23,12 +24,22 @@ def _print_first(lines: list[str], total: int) -> None:
         print(f"and {total - SHOWN} more")
 
 
+def _print_holders(header: Header, list_labels: bool) -> None:
+    """The verdict takes other holders' wrapped keys on trust, so it says who they are."""
+    print(f"holders: {len(header.holders)}")
+    if list_labels:
+        for label in sorted(holder.label for holder in header.holders):
+            print(f"    holder {listing.printable(label)}" if label else "    holder, no label")
+
+
 def _read(image: Image, header: Header, keys: Keys, list_contents: bool) -> tuple[Ref, File]:
     """Returns the stored root ref and the contents, or fails if any of them cannot be read."""
     store = Store(image, header, keys)
     _print_first(store.faults, len(store.faults))
     root = store.root()
     print(f"root digest: {root.label.hex()}")
+    if needs_roster(header.holders):
+        _print_holders(header, list_contents)
     decoder = Decoder(store, header, keys)
     contents = decoder.volume(root)
     if list_contents:

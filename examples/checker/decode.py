@@ -99,7 +99,7 @@ class Decoder:
         require(not flags & ~(HAS_TIME | HAS_ATTRIBUTES), f"a record has the flags {flags:#x}")
         file = File(mode, uid=cursor.varint(bits=32), gid=cursor.varint(bits=32))
         if flags & HAS_TIME:
-            require(self._header.times == 1, "a time is stored, which the header rules out")
+            require(self._header.times != 0, "a time is stored, which the header rules out")
             file.time = _time(cursor)
         if flags & HAS_ATTRIBUTES:
             file.attributes = _attributes(bytes(self._body(cursor, 131072)))

@@ -1,5 +1,6 @@
 """The header, the layout that follows from it, and the way from a secret to the keys."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
@@ -11,18 +12,24 @@ from argon2.exceptions import HashingError  # type: ignore[import]
 from argon2.low_level import Type, hash_secret_raw  # type: ignore[import]
 from cryptography.hazmat.primitives.keywrap import InvalidUnwrap, aes_key_unwrap
 
+from . import holders
 from .errors import Damaged, Failure, WrongSecret, require
+from .holders import Holder
 from .keys import Keys
 from .notation import PAGE, ceil_div, pages
 
 MAGIC = b"RBSTFS\r\n"
 FIELDS = struct.Struct("<8s2IQ12I32s40s")
 CHECKSUM_AT = FIELDS.size + 32
+TAIL_AT = CHECKSUM_AT + 32
+ROSTER = 0x2
 FIRST_GROUP_PAGE = 16
 
 
 class Secret(NamedTuple):
-    data: bytes
+    """What to try: a key file's bytes, the master key, or each form of a passphrase."""
+
+    candidates: list[bytes]
     is_master_key: bool = False
 
 
@@ -45,7 +52,8 @@ class Header:
     kdf_lanes: int
     reserved: int
     salt: bytes
-    wrapped_key: bytes
+    key_field: bytes  # The wrapped key or, with a roster, the hash of the tail.
+    holders: tuple[Holder, ...] = ()  # Known once the header is unlocked.
 
     @functools.cached_property
     def object_pages(self) -> int:  # M
@@ -90,10 +98,19 @@ class Header:
         return int(self.chunk * self.slots**height)
 
     def page(self, keys: Keys) -> bytes:
-        data = FIELDS.pack(*dataclasses.astuple(self))
+        """The header for these settings and holders, whatever `features` and `key_field` say."""
+        if holders.needs_roster(self.holders):
+            tail = holders.encode(self.holders, keys)
+            features, key_field = ROSTER, hashlib.sha256(tail).digest() + bytes(8)
+        else:
+            tail = bytes(PAGE - TAIL_AT)
+            features, key_field = 0, self.holders[0].wrapped_key
+        *fields, _ = dataclasses.astuple(
+            dataclasses.replace(self, features=features, key_field=key_field)
+        )
+        data = FIELDS.pack(*fields)
         data += keys.header_mac(data)
-        data += hashlib.sha256(data).digest()
-        return data.ljust(PAGE, b"\0")
+        return data + hashlib.sha256(data).digest() + tail
 
 
 def _validate(header: Header) -> None:
@@ -101,7 +118,7 @@ def _validate(header: Header) -> None:
         valid = least <= value <= most and (value.bit_count() == 1 or not power_of_two)
         require(valid, f"the header's {name} cannot be {value}")
 
-    if header.version != 1 or header.features:
+    if header.version != 1 or header.features & ~ROSTER:
         raise Failure(f"unknown format: version {header.version}, features {header.features:#x}")
     check("journal size", header.journal_pages, 16, 65536)
     check("chunk size", header.chunk, 4096, 1 << 20, power_of_two=True)
@@ -112,44 +129,61 @@ def _validate(header: Header) -> None:
     check("group size", header.group_pages, 2 * header.object_pages, 1024, power_of_two=True)
     one_group = 18 + header.journal_pages + header.group_pages + header.table_pages
     check("page count", header.image_pages, one_group, 1 << 36)
-    check("times field", header.times, 0, 1)
+    check("times field", header.times, 0, 2)
     check("Argon2 lanes", header.kdf_lanes, 1, 16)
     check("Argon2 memory", header.kdf_memory, 8 * header.kdf_lanes, 1 << 22)
     check("Argon2 passes", header.kdf_passes, 1, 64)
     check("reserved field", header.reserved, 0, 0)
+    if header.features == ROSTER:
+        require(not any(header.key_field[32:]), "the header's bytes 136 to 143 are not zero")
 
 
-def _master_key(header: Header, secret: Secret) -> bytes:
-    if secret.is_master_key:
-        return secret.data
+def _wrapping_key(header: Header, secret: bytes) -> bytes:
     try:
-        wrapping_key = hash_secret_raw(
-            secret.data, header.salt, time_cost=header.kdf_passes, memory_cost=header.kdf_memory,
+        return bytes(hash_secret_raw(
+            secret, header.salt, time_cost=header.kdf_passes, memory_cost=header.kdf_memory,
             parallelism=header.kdf_lanes, hash_len=32, type=Type.ID, version=0x13,
-        )
-        return aes_key_unwrap(wrapping_key, header.wrapped_key)
+        ))
     except HashingError as error:
         raise Failure(f"cannot derive the key: {error}") from None
-    except InvalidUnwrap:
-        raise WrongSecret("wrong passphrase or key file") from None
+
+
+def _master_key(header: Header, tail: bytes, secret: Secret) -> bytes:
+    if secret.is_master_key:
+        return secret.candidates[0]
+    entries = holders.key_list(tail) if header.features == ROSTER else [header.key_field]
+    for candidate in secret.candidates:
+        wrapping_key = _wrapping_key(header, candidate)
+        for entry in entries:
+            with contextlib.suppress(InvalidUnwrap):
+                return aes_key_unwrap(wrapping_key, entry)
+    raise WrongSecret("wrong passphrase or key file")
 
 
 def _unlock_copy(page: bytes, secret: Secret) -> tuple[Header, Keys]:
-    header = Header(*FIELDS.unpack_from(page))
+    header, tail = Header(*FIELDS.unpack_from(page)), page[TAIL_AT:]
     _validate(header)
-    keys = Keys(_master_key(header, secret))
-    if hmac.compare_digest(header.page(keys)[:CHECKSUM_AT], page[:CHECKSUM_AT]):
-        return header, keys
-    if secret.is_master_key:
-        raise WrongSecret("wrong recovery key")
-    raise Damaged("the header fails authentication")
+    keys = Keys(_master_key(header, tail, secret))
+    if not hmac.compare_digest(keys.header_mac(page[:FIELDS.size]), page[FIELDS.size:CHECKSUM_AT]):
+        if secret.is_master_key:
+            raise WrongSecret("wrong recovery key or shares")
+        raise Damaged("the header fails authentication")
+    if header.features != ROSTER:
+        return dataclasses.replace(header, holders=(Holder(header.key_field),)), keys
+    header = dataclasses.replace(header, holders=holders.decode(tail, keys))
+    require(header.page(keys) == page, "the header is not the one that its holders give")
+    return header, keys
 
 
 def is_intact(page: bytes) -> bool:
-    """Tells whether a page is a header that passes its checksum."""
-    return page.startswith(MAGIC) and page.startswith(
-        hashlib.sha256(page[:CHECKSUM_AT]).digest(), CHECKSUM_AT
-    )
+    """Tells whether a page is a header that passes its checksum, and its tail's hash if any."""
+    checksum = hashlib.sha256(page[:CHECKSUM_AT]).digest()
+    if not page.startswith(MAGIC) or page[CHECKSUM_AT:TAIL_AT] != checksum:
+        return False
+    header = Header(*FIELDS.unpack_from(page))
+    if (header.version, header.features) != (1, ROSTER):
+        return True
+    return header.key_field.startswith(hashlib.sha256(page[TAIL_AT:]).digest())
 
 
 def ends_an_image(page: bytes, number: int) -> bool:

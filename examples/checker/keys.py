@@ -59,6 +59,7 @@ class Keys:
         self.object = Purpose(master, "object")
         self.table = Purpose(master, "table")
         self.superblock = Purpose(master, "superblock")
+        self.roster = Purpose(master, "roster")
 
     def header_mac(self, fields: bytes) -> bytes:
         return _hmac(self._header, fields)
@@ -67,6 +68,10 @@ class Keys:
         """The filler of consecutive pages: each one's counter ends where the next one's starts."""
         iv = image_pages.to_bytes(8, "big") + (256 * first).to_bytes(8, "big")
         return _ctr(self._filler, iv, bytes(count * PAGE))
+
+    def blanks(self, length: int) -> bytes:
+        """The bytes from which a key list's blanks are cut."""
+        return _ctr(self._filler, bytes(16), bytes(length))
 
     def priority(self, key: bytes) -> int:
         return little(_hmac(self._priority, key)[:8])

@@ -1,16 +1,20 @@
-"""Reads a passphrase, a key file or a recovery key."""
+"""Reads a passphrase, a key file, a recovery key or shares."""
 
 import codecs
 import getpass
 import re
+import string
 import sys
 import unicodedata
 from typing import BinaryIO
 
+from . import shares
 from .errors import Failure
+from .forms import forms
 from .header import Secret
 
-LIMIT = 1 << 24  # Ends the reading of a device that was named by mistake.
+LIMIT = 1 << 23  # The longest key file. It also ends the reading of a device named by mistake.
+PASSPHRASE_LIMIT = 4096
 
 
 def _read(file: BinaryIO) -> bytes:
@@ -39,10 +43,28 @@ def _passphrase(text: str) -> Secret:
     line = re.split("[\r\n]", text, maxsplit=1)[0]
     if not line:
         raise Failure("the passphrase is empty")
+    if "\0" in line:
+        raise Failure("the passphrase contains U+0000")
     try:
-        return Secret(unicodedata.normalize("NFC", line).encode())
+        length = len(line.encode())
     except UnicodeError:
         raise Failure("the passphrase is neither UTF-8 nor UTF-16") from None
+    if length > PASSPHRASE_LIMIT:
+        raise Failure(f"the passphrase is longer than {PASSPHRASE_LIMIT} bytes")
+    return Secret([form.encode() for form in forms(line)])
+
+
+def _hexadecimal(path: str, word: str, length: int, otherwise: str) -> bytes:
+    """The bytes that a file spells after `word`, in any case and with any spaces and dashes."""
+    with open(path, "rb") as file:
+        text = "".join(
+            character for character in _text(_read(file))
+            if character not in string.whitespace
+            and unicodedata.category(character) not in ("Zs", "Pd")
+        )
+    if not re.fullmatch(f"{word}[0-9a-f]{{{2 * length}}}", text, re.ASCII | re.IGNORECASE):
+        raise Failure(otherwise)
+    return bytes.fromhex(text[len(word):])
 
 
 def from_passfile(path: str) -> Secret:
@@ -55,15 +77,18 @@ def from_keyfile(path: str) -> Secret:
         data = _read(file)
     if not data:
         raise Failure("the key file is empty")
-    return Secret(data)
+    return Secret([data])
 
 
 def from_recovery_keyfile(path: str) -> Secret:
-    with open(path, "rb") as file:
-        digits = re.sub(r"[-\s]", "", _text(_read(file)))
-    if not re.fullmatch("[0-9a-fA-F]{64}", digits):
-        raise Failure("a recovery key is 64 hexadecimal digits")
-    return Secret(bytes.fromhex(digits), is_master_key=True)
+    master = _hexadecimal(path, "", 32, "a recovery key is 64 hexadecimal digits")
+    return Secret([master], is_master_key=True)
+
+
+def from_shares(paths: list[str]) -> Secret:
+    otherwise = f"a share is the word share and {2 * shares.LENGTH} hexadecimal digits"
+    given = [shares.parse(_hexadecimal(path, "share", shares.LENGTH, otherwise)) for path in paths]
+    return Secret([shares.combine(given)], is_master_key=True)
 
 
 def from_user() -> Secret:

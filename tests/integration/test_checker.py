@@ -50,7 +50,7 @@ def assert_reproduced(image, *arguments):
 
 def unlock(image):
     with open(image, "rb") as file:
-        return headers.unlock([file.read(PAGE)], headers.Secret(PASSPHRASE.encode()))
+        return headers.unlock([file.read(PAGE)], headers.Secret([PASSPHRASE.encode()]))
 
 
 def rebuild(image):
@@ -152,6 +152,26 @@ def test_reproduces_every_feature(lab, geometry):
         r"    attribute system\.posix_acl_default, \d+ bytes",
     ):
         assert re.search(f"^{line}$", report, re.MULTILINE), line
+
+
+def test_reproduces_the_times_of_files(lab):
+    image = lab.build("mkdir d; echo x > d/f; touch -d @1234567890.5 d/f", times="files")
+    assert unlock(image)[0].times == 2
+    assert re.search(r" 1234567890\.500000000 /d/f\n", assert_reproduced(image, "--list"))
+
+
+@pytest.mark.parametrize("disk, chunk", [("network", MIB // 4), ("hdd", MIB)])
+def test_reproduces_the_layout_for_a_disk(lab, disk, chunk):
+    image, folder = Image(lab, lab.name("image")), lab.directory()
+    (folder / "large").write_bytes(random.Random(3).randbytes(2 * chunk + 5 * PAGE))
+    image.run("init", "--size", "32M", "--disk", disk, *CHEAP_KDF)
+    image.run("pack", folder)
+    assert unlock(image)[0].chunk == chunk
+    assert_reproduced(image)
+    last = max(page.number for page in rebuild(image).pages() if page.region.startswith("data"))
+    flip(image, last * PAGE)
+    assert re.search("the data object .* fails authentication|differs: data object",
+                     check(image, status=1).stdout)
 
 
 @needs_root
@@ -315,6 +335,7 @@ def test_rejects_damage_to_both_copies(sample, pages, message):
 @pytest.mark.parametrize("offset, value, status, message", [
     (8, 2, 2, "version 2"), (12, 1, 2, "features 0x1"), (28, 0, 1, "group size cannot be 0"),
     (56, 1 << 31, 1, "Argon2 memory"), (52, 1, 1, "header fails authentication"),
+    (52, 3, 1, "times field cannot be 3"), (12, 6, 2, "features 0x6"),
 ])
 def test_rejects_a_header_with_a_fresh_checksum(sample, offset, value, status, message):
     image = sample.copy()
