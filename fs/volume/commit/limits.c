@@ -99,8 +99,12 @@ uint64_t pages_for_range(const struct geometry *geometry, uint64_t offset, uint6
     /* Beside the indexes within the range, there is a path down to each end of it. If the file
      * gets taller, there is one to its old top as well, which may have been inline. */
     uint64_t paths = (chunks > 1 ? 3 : 2) * body_height(geometry, file_size) + 1;
-    return chunks * (geometry->chunk_size / PAGE_BYTES) + chunks / (geometry->index_slots - 1) +
-           paths;
+    uint64_t pages = chunks * (geometry->chunk_size / PAGE_BYTES);
+    /* The file's last chunk is no longer than its size allows. */
+    uint32_t tail = file_size % geometry->chunk_size;
+    if (size && tail && offset + size > file_size - tail)
+        pages -= geometry->chunk_size / PAGE_BYTES - object_pages(tail);
+    return pages + chunks / (geometry->index_slots - 1) + paths;
 }
 
 uint64_t volume_capacity(const struct geometry *geometry)
