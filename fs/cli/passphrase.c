@@ -11,7 +11,7 @@ enum { LINE_BYTES = PASSPHRASE_BYTES_MAX + 4 };
 
 static int read_line(struct text_input *input, uint8_t line[LINE_BYTES])
 {
-    for (ssize_t size = 0; size <= PASSPHRASE_BYTES_MAX;) {
+    for (ssize_t size = 0; size <= (ssize_t)PASSPHRASE_BYTES_MAX;) {
         int point = text_read_point(input);
         TRY(point);
         if (point == TEXT_END || point == '\n' || point == '\r')

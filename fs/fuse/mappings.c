@@ -123,6 +123,11 @@ int mappings_stat(struct server *server, struct inode *inode, struct stat *stat)
             offset = recall_hole(server, inode, offset);
     }
     volume_stat(server->volume, inode, stat);
+    /* A chunk of zeros was data above, and has become a hole if a commit has come since. */
+    if (!stat->st_blocks) {
+        TRY(crew_recall_pages(server->crew, (uintptr_t)inode, 0, 0));
+        volume_stat(server->volume, inode, stat);
+    }
     /* A damaged file still has attributes. */
     return offset >= 0 || offset == -ENXIO || offset == -EBADMSG ? 0 : (int)offset;
 }
@@ -131,16 +136,22 @@ int64_t mappings_seek(struct server *server, struct inode *inode, uint64_t offse
 {
     if (!is_mappable(server, inode))
         return volume_seek(server->volume, inode, offset, whence);
-    /* The answer stands once the hole that it rests on has been recalled, and is still one. */
+    /* The answer stands once the hole that it rests on has been recalled, and is still one. For
+     * SEEK_DATA that hole may have grown meanwhile, as a commit makes holes of chunks of zeros. */
     for (int64_t recalled = -1;;) {
         int64_t found = volume_seek(server->volume, inode, offset, whence);
-        int64_t hole = whence == SEEK_HOLE ? found : (int64_t)offset;
-        if (hole <= recalled)
+        if (found < 0 && (found != -ENXIO || whence == SEEK_HOLE))
             return found;
-        int64_t end = recall_hole(server, inode, hole);
-        if (end < 0 && end != -ENXIO)
-            return end;
-        recalled = hole;
+        int64_t reach = found < 0 ? INT64_MAX : found;
+        if (reach <= recalled || (whence == SEEK_DATA && reach == (int64_t)offset))
+            return found;
+        int64_t result = whence == SEEK_HOLE
+                             ? recall_hole(server, inode, found)
+                             : crew_recall_pages(server->crew, (uintptr_t)inode, (off_t)offset,
+                                                 found < 0 ? 0 : found - (off_t)offset);
+        if (result < 0 && result != -ENXIO)
+            return result;
+        recalled = reach;
     }
 }
 

@@ -46,7 +46,7 @@ static int check_reserve(const struct medium *medium, struct cause *cause)
 {
     struct volume *volume;
     struct stat root;
-    TRY(volume_open(medium, &(struct volume_options){0}, &volume, cause));
+    TRY(volume_open(medium, &(struct volume_options){.packs_tightly = true}, &volume, cause));
     volume_stat(volume, volume_root(volume), &root);
     int error = volume_setattr(volume, volume_root(volume), SET_UID, &root);
     int closed = volume_close(volume);

@@ -85,12 +85,11 @@ static int run(struct cli *cli)
 
     AUTO_IMAGE struct image *image = NULL;
     TRY(cli_create(cli, path, &header, master, force, &image));
-    TRY(write_empty_volume(cli, image));
-    TRY(image_write_header(image));
     const struct time_policy_words *policy = &time_policies[header.geometry.times];
     if (isatty(STDERR_FILENO))
         cli_warn(cli, "--times %s: %s", policy->name, policy->meaning);
-    return STATUS_OK;
+    TRY(write_empty_volume(cli, image));
+    return image_write_header(image);
 }
 
 static const struct verb_option options[] = {

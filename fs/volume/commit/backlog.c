@@ -89,6 +89,10 @@ static struct cost directory_cost(const struct geometry *geometry,
     cost.growth = min_u64(pages_likely(geometry, longer, entry),
                           cost.written - (known ? min_u64(cost.written, stored->size.pages) : 0));
     cost.memory = blocks_likely(geometry, keys, backlog->changes);
+    if (known && commits_are_single(geometry)) {
+        cost.written -= min_u64(cost.written, stored->size.pages);
+        cost.paired = 0;
+    }
     return cost;
 }
 

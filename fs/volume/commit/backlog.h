@@ -12,7 +12,7 @@ struct volume;
 
 /* In pages. */
 struct cost {
-    uint64_t written; /* the most that the new blocks take, while the old ones are still stored */
+    uint64_t written; /* the most that the new blocks take, beyond the old ones that must stay */
     uint64_t paired;  /* the part of that whose blocks differ from old ones in a few bytes */
     uint64_t growth;  /* about what remains of it once the old blocks have gone */
     uint64_t memory;  /* about what the rebuild keeps in memory */
