@@ -6,9 +6,10 @@ import pytest
 
 from commands import header_of
 from folders import folder_of, packed, refused, sample, unpacked
-from harness import CHEAP_KDF, KIB, MIB, PAGE, TINY, Image, assert_same_bytes
+from harness import CHEAP_KDF, KIB, MIB, PAGE, TINY, Image, assert_same_bytes, scaled, sh
 from syscalls import noise
 from test_clone import cloned, fresh_like
+from test_full_volume import available, fill, until_full
 from trees import assert_same_tree
 
 PRESETS = {"ssd": (256, 32 * KIB), "hdd": (1024, MIB), "network": (1024, 256 * KIB)}
@@ -30,6 +31,21 @@ def test_init_for_a_disk(lab, disk):
     assert group_and_chunk(image) == PRESETS[disk]
     if disk == "ssd":
         assert header_of(image)[:72] == header_of(lab.empty("64M", "explicit"))[:72]
+
+
+@pytest.mark.parametrize("disk", ["hdd", "network"])
+def test_a_volume_for_a_slow_disk_can_be_filled_and_emptied(lab, disk):
+    image = Image(lab, lab.name("image"))
+    image.run("init", "--size", scaled("32M", "256M"), "--disk", disk, *CHEAP_KDF)
+    empty = image.copy()
+    with image.mounted() as root:
+        promised = available(root)
+        assert fill(root / "large") >= promised
+        assert until_full(lambda n: (root / str(n)).write_bytes(noise(20 * KIB, n))) > 0
+    image.verify()
+    with image.mounted() as root:
+        sh("truncate -s -1 large; rm ./*", root)
+    assert_same_bytes(image, empty)
 
 
 def test_refusals(lab):

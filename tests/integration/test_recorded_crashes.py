@@ -78,9 +78,19 @@ class Client:
         assert own in allowed, f"{self.path.name} is not as step {last} synced it, at {position}"
 
 
+# Each with its size, and the crash states to try: a large image makes each one slow.
+LAYOUTS = {
+    "small": ("chunk=8192,group=32,alpha=4,rho=8,journal=256", "8M", scaled(64, 2000)),
+    "hdd": ("chunk=1M,group=1024,journal=512", "19M", scaled(16, 200)),
+    "network": ("chunk=256K,group=1024,journal=512", "15M", scaled(16, 200)),
+}
+
+
 @pytest.mark.parametrize("seed", range(scaled(1, 10)))
-def test_every_recorded_crash_recovers_all_that_was_synced(lab, seed):
-    image = lab.image(size="8M", geometry="chunk=8192,group=32,alpha=4,rho=8,journal=256")
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_recorded_crash_recovers_all_that_was_synced(lab, layout, seed):
+    geometry, size, states = LAYOUTS[layout]
+    image = lab.image(size=size, geometry=geometry)
     before, log = image.copy(), lab.name("recorded")
     with Layer(image, log) as layer, layer.image.mounted() as root:
         # An fsync that is answered too soon then returns before its flush is in the log.
@@ -90,7 +100,6 @@ def test_every_recorded_crash_recovers_all_that_was_synced(lab, seed):
             list(pool.map(lambda client: client.work(scaled(12, 40)), clients))
     image.verify()
 
-    states = scaled(64, 2000)
     lines = run(PROGRAM.with_name("cuts"), before, log, PASSPHRASE, states).stdout.splitlines()
     assert len(lines) == states
     for position, *entries in map(str.split, lines):

@@ -25,6 +25,14 @@ static uint64_t commit_reserve(const struct geometry *geometry, uint64_t for_tre
     return max_u64(min_u64(least, geometry->capacity / 2), for_trees);
 }
 
+/* Changing a byte writes a whole chunk, and the indexes above it, while the old ones are stored. */
+static uint64_t rewrite_reserve(const struct geometry *geometry)
+{
+    uint64_t share = min_u64(geometry->capacity / REWRITE_RESERVE_SHARE, REWRITE_RESERVE_PAGES_MAX);
+    uint64_t one_write = pages_for_range(geometry, 0, 1, geometry->pages * PAGE_BYTES);
+    return max_u64(share, min_u64(one_write, geometry->capacity / 8));
+}
+
 bool commits_are_single(const struct geometry *geometry)
 {
     /* Besides every page and table, the frames name each piece, in far less than this. */
@@ -47,9 +55,7 @@ static uint64_t limit_for(const struct geometry *geometry, enum change_kind kind
     uint64_t limit = bottom + (top - bottom) * eighths[kind] / 8;
     if (kind != CHANGE_GROWS)
         return limit;
-    uint64_t rewrite_reserve =
-        min_u64(geometry->capacity / REWRITE_RESERVE_SHARE, REWRITE_RESERVE_PAGES_MAX);
-    return min_u64(bottom, limit - min_u64(limit, rewrite_reserve));
+    return min_u64(bottom, limit - min_u64(limit, rewrite_reserve(geometry)));
 }
 
 static uint64_t link_reserve(const struct volume *volume)
