@@ -38,9 +38,9 @@ struct target {
     /* From target_begin on. */
     struct outline outline;
     enum target_way way;
-    unsigned ends_differing; /* how many of the first and the last page */
-    struct update *update;   /* NULL until there is something to change */
-    struct image *spare;     /* the replacement */
+    unsigned ends_differing;      /* how many of the first and the last page */
+    struct staged_update *update; /* NULL until there is something to change */
+    struct image *spare;          /* the replacement */
 };
 
 /* Takes the target for this process alone, and completes or clears away what an interrupted run

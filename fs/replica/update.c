@@ -15,7 +15,7 @@
  * parcel has that size. */
 enum { HEAD_BYTES = 4 + CRYPTO_TAG_SIZE, ENDS_BYTES = 2 * PAGE_BYTES };
 
-struct update {
+struct staged_update {
     int fd;
     char path[PATH_MAX];
     bool beside;
@@ -25,9 +25,9 @@ struct update {
     uint8_t number[8]; /* of the next record, which is the context of its seal */
 };
 
-DEFINE_CLEANUP(struct update, update_free)
+DEFINE_CLEANUP(struct staged_update, update_free)
 
-void update_free(struct update *update)
+void update_free(struct staged_update *update)
 {
     if (!update)
         return;
@@ -38,20 +38,20 @@ void update_free(struct update *update)
     free(update);
 }
 
-static struct update *update_new(void)
+static struct staged_update *update_new(void)
 {
-    struct update *update = calloc(1, sizeof *update);
+    struct staged_update *update = calloc(1, sizeof *update);
     if (update)
         update->fd = -1;
     return update;
 }
 
-static struct seal next_seal(const struct update *update)
+static struct seal next_seal(const struct staged_update *update)
 {
     return (struct seal){update->keys, SEAL_JOURNAL, update->number, sizeof update->number};
 }
 
-static void count_record(struct update *update)
+static void count_record(struct staged_update *update)
 {
     store_uint(update->number, load_uint(update->number, 8) + 1, 8);
 }
@@ -70,7 +70,7 @@ void update_clear(const char *image)
 
 /* Writing */
 
-static int cannot_write(const struct update *update, int error, struct cause *cause)
+static int cannot_write(const struct staged_update *update, int error, struct cause *cause)
 {
     return cause_set(cause, -EDQUOT, "the changes cannot be kept in %s: %s", update->path,
                      strerror(-error));
@@ -78,7 +78,7 @@ static int cannot_write(const struct update *update, int error, struct cause *ca
 
 /* In a directory that others share, the name follows from the image's path and the user, so that
  * the next run reuses what an interrupted one left. */
-static int name_in(struct update *update, const char *image, const char *directory)
+static int name_in(struct staged_update *update, const char *image, const char *directory)
 {
     uint8_t hash[CRYPTO_HASH_SIZE];
     crypto_sha256((const uint8_t *)image, strlen(image), hash);
@@ -91,7 +91,7 @@ static int name_in(struct update *update, const char *image, const char *directo
     return length < MARKER_PATH_BYTES ? 0 : -ENAMETOOLONG;
 }
 
-static int make_file(struct update *update)
+static int make_file(struct staged_update *update)
 {
     unlink(update->path);
     update->fd = open(update->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
@@ -99,10 +99,10 @@ static int make_file(struct update *update)
     return update->fd < 0 ? -errno : 0;
 }
 
-int update_create(const char *image, const char *directory, struct update **update,
+int update_create(const char *image, const char *directory, struct staged_update **update,
                   struct cause *cause)
 {
-    CLEANUP(update_free_at) struct update *made = update_new();
+    CLEANUP(update_free_at) struct staged_update *made = update_new();
     if (!made)
         return -ENOMEM;
     TRY(crypto_random(made->key, sizeof made->key));
@@ -117,7 +117,7 @@ int update_create(const char *image, const char *directory, struct update **upda
     return 0;
 }
 
-int update_add(struct update *update, uint8_t *data, size_t size, struct cause *cause)
+int update_add(struct staged_update *update, uint8_t *data, size_t size, struct cause *cause)
 {
     uint8_t head[HEAD_BYTES];
     struct seal seal = next_seal(update);
@@ -130,7 +130,7 @@ int update_add(struct update *update, uint8_t *data, size_t size, struct cause *
 }
 
 /* Once a marker names the file, a run for another disk at the same path must not reuse it. */
-static int take_unique_name(struct update *update)
+static int take_unique_name(struct staged_update *update)
 {
     uint8_t random[8];
     TRY(crypto_random(random, sizeof random));
@@ -143,7 +143,7 @@ static int take_unique_name(struct update *update)
     return 0;
 }
 
-static int make_durable(struct update *update)
+static int make_durable(struct staged_update *update)
 {
     if (fsync(update->fd) < 0)
         return -errno;
@@ -152,7 +152,7 @@ static int make_durable(struct update *update)
     return host_sync_name(update->path);
 }
 
-int update_complete(struct update *update, const uint8_t *ends, struct marker *marker,
+int update_complete(struct staged_update *update, const uint8_t *ends, struct marker *marker,
                     struct cause *cause)
 {
     uint8_t record[ENDS_BYTES];
@@ -171,7 +171,7 @@ int update_complete(struct update *update, const uint8_t *ends, struct marker *m
 /* Applying */
 
 /* Returns the size of the plaintext, or 0 for a record that is missing or not authentic. */
-static size_t read_record(struct update *update, uint8_t *data)
+static size_t read_record(struct staged_update *update, uint8_t *data)
 {
     uint8_t head[HEAD_BYTES];
     if (stream_read(update->fd, head, sizeof head) < 0)
@@ -187,7 +187,7 @@ static size_t read_record(struct update *update, uint8_t *data)
 
 /* A marker may have come from anyone, so what it names is opened only if it looks like an update.
  */
-static bool open_file(struct update *update, const char *path, struct stat *status)
+static bool open_file(struct staged_update *update, const char *path, struct stat *status)
 {
     size_t length = strlen(path);
     if (length < strlen(UPDATE_SUFFIX) ||
@@ -201,7 +201,7 @@ static bool open_file(struct update *update, const char *path, struct stat *stat
 static int apply_file(struct device *device, const char *path, const struct marker *marker,
                       const struct progress *progress)
 {
-    CLEANUP(update_free_at) struct update *update = update_new();
+    CLEANUP(update_free_at) struct staged_update *update = update_new();
     AUTO_FREE uint8_t *data = message_alloc();
     AUTO_FREE struct parcel *parcel = malloc(sizeof *parcel);
     if (!update || !data || !parcel)

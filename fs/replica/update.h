@@ -12,20 +12,20 @@
 
 #define UPDATE_SUFFIX ".rbstfs-update"
 
-struct update;
+struct staged_update;
 
 /* Starts an update for the image whose real path is `image`. It lies beside that, or in `directory`
  * if that is not NULL. This and update_add fail with -EDQUOT if the file cannot be written. */
-int update_create(const char *image, const char *directory, struct update **update,
+int update_create(const char *image, const char *directory, struct staged_update **update,
                   struct cause *cause);
 /* Adds a parcel with its contents, as message.h encodes it. Overwrites `data`. */
-int update_add(struct update *update, uint8_t *data, size_t size, struct cause *cause);
+int update_add(struct staged_update *update, uint8_t *data, size_t size, struct cause *cause);
 /* Adds the image's first and last page, and makes the file durable. Gives `marker` its key and
  * path. From then on the file outlasts update_free. */
-int update_complete(struct update *update, const uint8_t *ends, struct marker *marker,
+int update_complete(struct staged_update *update, const uint8_t *ends, struct marker *marker,
                     struct cause *cause);
 /* Accepts NULL. */
-void update_free(struct update *update);
+void update_free(struct staged_update *update);
 
 /* Finds the update that a marker names, sets the marker, writes the pages in place, lifts the
  * marker and removes the file. -EINPROGRESS if there is no such update, or if it is damaged. */

@@ -126,7 +126,8 @@ static int plan_group(struct difference *difference, const struct new_table *ent
         if (!was)
             plan_arrival(difference, find_leaver(difference, &object->ref), entry->group, object,
                          &used);
-        else if (object->count > was->count || memcmp(was->seat, object->seat, sizeof was->seat))
+        else if (object->count > was->count ||
+                 memcmp(was->seat, object->seat, sizeof was->seat) != 0)
             plan_arrival(difference, &(struct leaver){*was, entry->group}, entry->group, object,
                          &used);
     }

@@ -17,12 +17,12 @@ static void warn(const struct replacement *replacement, const struct cause *warn
 }
 
 /* Removes an open file's name, if it has one. Data that no other name keeps is wiped first. */
-static int discard(const struct replacement *replacement, int fd, const char *name)
+static int discard(const struct progress *progress, int fd, const char *name)
 {
     struct stat status;
     TRY(host_result(fstat(fd, &status)));
     if (status.st_nlink <= (name ? 1 : 0))
-        TRY(wipe_file(fd, replacement->progress));
+        TRY(wipe_file(fd, progress));
     if (!name)
         return 0;
     TRY(host_result(unlink(name)));
@@ -48,7 +48,7 @@ static int clear_spare(const struct replacement *replacement, const struct stat 
     AUTO_CLOSE int fd = open(replacement->spare, O_RDWR | O_NOFOLLOW | O_CLOEXEC);
     TRY(host_result(fd));
     TRY(lock_take(fd, true, NULL));
-    return discard(replacement, fd, replacement->spare);
+    return discard(replacement->progress, fd, replacement->spare);
 }
 
 int replacement_prepare(struct replacement *replacement, const char *path, struct cause *cause)
@@ -104,7 +104,7 @@ static int exchange(const struct replacement *replacement, bool has_old)
 
 void replacement_abandon(const struct replacement *replacement, int new)
 {
-    discard(replacement, new, replacement->spare);
+    discard(replacement->progress, new, replacement->spare);
 }
 
 int replacement_finish(const struct replacement *replacement, int old, int new, struct cause *cause)
@@ -118,7 +118,7 @@ int replacement_finish(const struct replacement *replacement, int old, int new, 
     }
 
     TRY(host_sync_name(replacement->real));
-    result = old >= 0 ? discard(replacement, old, result ? replacement->spare : NULL) : 0;
+    result = old >= 0 ? discard(replacement->progress, old, result ? replacement->spare : NULL) : 0;
     if (result < 0)
         return cause_set(cause, result,
                          "the new image is in place, but the old one could not be wiped: %s",

@@ -4,7 +4,6 @@
  * INTERFERE_COMMAND runs at the first INTERFERE_TIMES reads or flushes of INTERFERE_FILE.
  * With INTERFERE_ERRNO, every fdatasync fails with that number.
  */
-#define _GNU_SOURCE
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -24,13 +23,15 @@ static int is_watched(int fd)
 static void interfere(int fd)
 {
     static int times;
-    if (is_watched(fd) && times++ < atoi(getenv("INTERFERE_TIMES"))) {
+    const char *limit = getenv("INTERFERE_TIMES");
+    if (limit && is_watched(fd) && times++ < atoi(limit)) {
         unsetenv("LD_PRELOAD");
         if (system(getenv("INTERFERE_COMMAND")) != 0)
             abort();
     }
 }
 
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved. */
 ssize_t pread64(int fd, void *data, size_t size, off64_t offset)
 {
     ssize_t result = preadv64(fd, &(struct iovec){data, size}, 1, offset);
@@ -48,3 +49,4 @@ int fdatasync(int fd)
     errno = atoi(number);
     return -1;
 }
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

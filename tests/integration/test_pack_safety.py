@@ -70,7 +70,8 @@ def test_a_limit_on_deletions(lab, old):
 @pytest.fixture(scope="module")
 def preload(module_lab):
     library = module_lab.name("interfere")
-    run("cc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("interfere.c"))
+    source = Path(__file__).with_name("interfere.c")
+    run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, source)
     sanitizer = os.environ["ASAN_OPTIONS"] + ":verify_asan_link_order=0"
     return {**os.environ, "LD_PRELOAD": str(library), "ASAN_OPTIONS": sanitizer}
 

@@ -148,7 +148,7 @@ int member_set_file(struct member *member, struct member_file *file, struct caus
 int members_link(struct members *members, struct member *member, const char *path,
                  struct cause *cause)
 {
-    struct member *other;
+    struct member *other = NULL;
     TRY(follow_path(members, path, false, &other, cause));
     if (other && other->file && !S_ISDIR(other->file->mode))
         return member_set_file(member, other->file, cause);

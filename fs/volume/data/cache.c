@@ -183,7 +183,7 @@ static void read_objects(struct store *store, struct cached *const *objects, siz
         store_get_many(store, reads, count);
     for (size_t i = 0; i < count; i++) {
         if (reads[i].result == 0 && is_small(&reads[i].ref))
-            memcpy(objects[i]->space, small[i], reads[i].ref.length);
+            memcpy(objects[i]->space, reads[i].out, reads[i].ref.length);
     }
 }
 

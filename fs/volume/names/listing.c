@@ -171,7 +171,7 @@ static int list_name(void *context, struct dentry *dentry, const struct rbst_ent
         result = list_unreadable(listing, entry);
     TRY(result);
     /* No name has a NUL, so the least string after a name is that name and the byte 1. */
-    strcpy(mempcpy(listing->from, entry->key.data, entry->key.size), "\1");
+    memcpy(mempcpy(listing->from, entry->key.data, entry->key.size), "\1", sizeof "\1");
     inodes_unload(volume);
     call_advance(volume);
     return result == LIST_STOP;
