@@ -83,7 +83,7 @@ static void copy_child(struct copier *copier, struct copied directory, const cha
     struct stat status;
     volume_stat(copier->from, file.from, &status);
     char target[256] = "";
-    struct new_file made = {.mode = status.st_mode};
+    struct new_file made = {.mode = status.st_mode, .uid = status.st_uid, .gid = status.st_gid};
     if (S_ISLNK(status.st_mode)) {
         assert_true(volume_read(copier->from, file.from, target, sizeof target - 1, 0) > 0);
         made.target = target;
@@ -100,7 +100,7 @@ static void copy_directory(struct copier *copier, struct copied directory)
     volume_stat(copier->from, directory.from, &status);
     if (!S_ISDIR(status.st_mode))
         return;
-    assert_ok(volume_setattr(copier->to, directory.to, SET_MODE, &status));
+    assert_ok(volume_setattr(copier->to, directory.to, SET_MODE | SET_UID | SET_GID, &status));
     CLEANUP(buffer_free) struct buffer children = {0};
     assert_true(volume_list(copier->from, directory.from, NULL, note_child, &children) >= 0);
     for (size_t at = 0; at < children.size; at += sizeof(struct child))
