@@ -222,7 +222,9 @@ const struct verb verb_mount = {
                "  noindex                  keep updatedb and desktop indexers out\n"
                "Also the generic ones, such as noexec and nofail, and for fstab passfile=,\n"
                "passcmd=, keyfile=, recovery-keyfile=, share= and expect-root=.\n",
-    .example = "rbstfs mount vault.img ~/vault -o idle=15m",
+    .example = "rbstfs mount vault.img ~/vault -o idle=15m\n"
+               "rbstfs mount received.img ~/case -o ro,uid=$(id -u),gid=$(id -g)\n"
+               "rbstfs mount vault.img ~/vault -o ino32",
     .options = options,
     .secrets = TAKES_SECRET,
     .run = run,

@@ -48,7 +48,8 @@ const struct verb verb_verify = {
                "compares. Prints the root digest, which stands for all of the contents, and\n"
                "names each damaged path. Exits 1 if the image is damaged, needs recovery or is\n"
                "not canonical. It never writes to the image.\n",
-    .example = "rbstfs verify vault.img",
+    .example = "rbstfs verify vault.img\n"
+               "rbstfs verify whole-disk.dd --offset 1M",
     .options = options,
     .secrets = TAKES_SECRET,
     .run = run,
