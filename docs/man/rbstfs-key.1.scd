@@ -64,9 +64,9 @@ label.
 # EXAMPLE
 
 ```
-rbstfs key rename vault.img --new-label alice
-rbstfs key add vault.img --label bob
-rbstfs key remove vault.img --label bob
+rbstfs key rename vault.img --new-label agent
+rbstfs key add vault.img --label clerk
+rbstfs key remove vault.img --label clerk
 ```
 
 # SEE ALSO

@@ -59,7 +59,7 @@ interruption _FILE_ is removed, and a pipe gets no end marker.
 
 ```
 rbstfs unpack vault.img restored --exclude '*.iso'
-rbstfs unpack vault.img --archive - | gpg -e -r alice > vault.tar.gpg
+rbstfs unpack vault.img --archive - | gpg -e -r agent > vault.tar.gpg
 ```
 
 # SEE ALSO

@@ -153,9 +153,9 @@ const struct verb verb_key = {
                "  list     print the labels, with * at your own\n"
                "  remove   take a holder's place away: without --label, your own\n"
                "  rename   change a holder's label: without --label, your own\n",
-    .example = "rbstfs key add vault.img --label alice\n"
+    .example = "rbstfs key add vault.img --label agent\n"
                "rbstfs key list vault.img\n"
-               "rbstfs key remove vault.img --label alice",
+               "rbstfs key remove vault.img --label agent",
     .options = options,
     .secrets = TAKES_SECRET | TAKES_NEW_SECRET,
     .run = run,

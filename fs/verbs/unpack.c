@@ -120,7 +120,7 @@ const struct verb verb_unpack = {
                "Whatever cannot be restored is named, and the rest is still written: the exit\n"
                "status is then 1 for damage, and 2 for anything that the host refused.\n",
     .example = "rbstfs unpack vault.img restored --exclude '*.iso'\n"
-               "rbstfs unpack vault.img --archive - | gpg -e -r alice > vault.tar.gpg",
+               "rbstfs unpack vault.img --archive - | gpg -e -r agent > vault.tar.gpg",
     .options = options,
     .secrets = TAKES_SECRET,
     .run = run,

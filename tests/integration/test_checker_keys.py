@@ -45,7 +45,7 @@ def pinned(lab, secret=("--recovery-keyfile", RECOVERY_KEY)):
 
 def test_reproduces_the_golden_holders_with_each_secret(lab):
     report = assert_reproduced(pinned(lab, sharing(lab, SHARES[::2])), "--list")
-    assert "\nholders: 3\n    holder, no label\n    holder Zoë\n    holder alice\n" in report
+    assert "\nholders: 3\n    holder, no label\n    holder Büro\n    holder agent\n" in report
     page = first_page(PINNED)
     for passphrase in HOLDERS.values():
         assert unlock(page, secrets.from_passfile(saved(lab, passphrase))).page(KEYS) == page
@@ -55,7 +55,7 @@ def test_reproduces_the_golden_holders_with_each_secret(lab):
 
 def test_reproduces_one_holder_with_a_label_and_none(lab):
     image = pinned(lab)
-    for label in "alice", "Zoë":
+    for label in "agent", "Büro":
         key(image, "remove", "--label", label)
     key(image, "rename", "--new-label", "x" * 80)
     assert [holder.label for holder in unlock(first_page(image), MASTER).holders] == [b"x" * 80]
@@ -85,7 +85,7 @@ def test_names_the_copy_whose_holders_changed(lab, copy, offset):
 
 
 def test_copies_with_different_holders_are_not_canonical(lab):
-    image = pinned(lab, passfile(lab, HOLDERS["alice"]))
+    image = pinned(lab, passfile(lab, HOLDERS["agent"]))
     overwrite(image, 0, first_page(GOLDEN / "v1/every-feature.img"))
     assert "overflow\npage 0 differs: header, copy 0\nnot" in check(image, status=1).stdout
 

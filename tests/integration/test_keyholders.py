@@ -16,14 +16,14 @@ from keyholders import (
 )
 from test_command_line import complete
 
-HOLDERS = {"": PASSPHRASE, "alice": "of alice", "bob": "of bob"}
+HOLDERS = {"": PASSPHRASE, "agent": "of agent", "clerk": "of clerk"}
 
 
 @pytest.fixture(scope="module")
 def three(module_lab):
     image = module_lab.image(**SMALL)
-    add(image, "bob", "of bob")
-    add(image, "alice", "of alice")
+    add(image, "clerk", "of clerk")
+    add(image, "agent", "of agent")
     return image
 
 
@@ -41,17 +41,17 @@ def test_the_header_is_as_the_format_defines_it(lab, three):
     first = lab.empty(**SMALL)
     assert header_of(three) == header_by_the_book(header_of(first), master_of(first), HOLDERS)
     assert differing_pages(three, first) == [0, 511]
-    assert b"alice" not in three.path.read_bytes()
+    assert b"agent" not in three.path.read_bytes()
 
 
 def test_each_holder_opens_and_is_listed(lab, three):
     for secret in HOLDERS.values():
         rbstfs("verify", three, input=secret)
-    refused("ls", three, input="of carol", saying="wrong passphrase", status=3)
-    alice = passfile(lab, "of alice")
-    assert key(three, "list", secret=alice).stdout == "  (no label)\n* alice\n  bob\n"
-    assert json.loads(key(three, "list", "--json", secret=alice).stdout) == {
-        "holders": [{"label": label, "caller": label == "alice"} for label in HOLDERS]
+    refused("ls", three, input="of judge", saying="wrong passphrase", status=3)
+    agent = passfile(lab, "of agent")
+    assert key(three, "list", secret=agent).stdout == "  (no label)\n* agent\n  clerk\n"
+    assert json.loads(key(three, "list", "--json", secret=agent).stdout) == {
+        "holders": [{"label": label, "caller": label == "agent"} for label in HOLDERS]
     }
     assert "*" not in key(three, "list", secret=recovery_key(three)).stdout
 
@@ -79,9 +79,9 @@ def test_any_order_of_changes_gives_the_same_bytes(lab, three, seed):
     rng = random.Random(seed)
     image, holders = lab.image(**SMALL), {"": PASSPHRASE}
     image.secret = recovery_key(image)
-    steps = [(rng.choice([*HOLDERS, "carol"]), rng.choice([None, f"for now {step}"]))
+    steps = [(rng.choice([*HOLDERS, "judge"]), rng.choice([None, f"for now {step}"]))
              for step in range(6)]
-    steps += rng.sample([*HOLDERS.items(), ("carol", None)], 4)
+    steps += rng.sample([*HOLDERS.items(), ("judge", None)], 4)
     for label, secret in steps:
         if secret and label in holders:
             image.run("passwd", "--label", label, input=secret)
@@ -94,61 +94,62 @@ def test_any_order_of_changes_gives_the_same_bytes(lab, three, seed):
 
 
 def test_one_holder_with_no_label_has_the_first_header(lab, image):
-    bob = passfile(lab, "of bob")
-    said = key(image, "remove", "--label", "alice", secret=bob).stdout
-    assert "alice" in said and "old copy of the header" in said and "clone --new-key" in said
-    rbstfs("ls", image, input="of alice", status=3)
-    key(image, "remove", "--label", "", secret=bob)
-    assert labels(image, bob) == ["bob"] and header_of(image)[12] == 2
-    key(image, "rename", "--new-label", "", secret=bob)
-    rbstfs("passwd", image, *bob, input=PASSPHRASE)
+    clerk = passfile(lab, "of clerk")
+    said = key(image, "remove", "--label", "agent", secret=clerk).stdout
+    assert "agent" in said and "old copy of the header" in said and "clone --new-key" in said
+    rbstfs("ls", image, input="of agent", status=3)
+    key(image, "remove", "--label", "", secret=clerk)
+    assert labels(image, clerk) == ["clerk"] and header_of(image)[12] == 2
+    key(image, "rename", "--new-label", "", secret=clerk)
+    rbstfs("passwd", image, *clerk, input=PASSPHRASE)
     assert_same_bytes(image, lab.empty(**SMALL))
 
 
 def test_passwd_and_remove_act_on_the_caller(lab, image):
-    rbstfs("passwd", image, input="of bob\nchanged\n")
-    expected = header_by_the_book(header_of(image), master_of(image), HOLDERS | {"bob": "changed"})
+    rbstfs("passwd", image, input="of clerk\nchanged\n")
+    holders = HOLDERS | {"clerk": "changed"}
+    expected = header_by_the_book(header_of(image), master_of(image), holders)
     assert header_of(image) == expected
     key(image, "remove", secret=passfile(lab, "changed"))
-    assert labels(image) == ["", "alice"]
+    assert labels(image) == ["", "agent"]
 
 
 def test_a_holder_is_added_at_a_terminal(lab, three):
     image = three.copy()
-    key(image, "remove", "--label", "bob")
-    terminal = Terminal("key", "add", image, "--label", "bob")
-    terminal.answer(f"Passphrase for {image}", "of alice\r")
-    terminal.answer(f"New passphrase for {image}", "of bob\r")
-    terminal.answer("Repeat", "of bob\r")
+    key(image, "remove", "--label", "clerk")
+    terminal = Terminal("key", "add", image, "--label", "clerk")
+    terminal.answer(f"Passphrase for {image}", "of agent\r")
+    terminal.answer(f"New passphrase for {image}", "of clerk\r")
+    terminal.answer("Repeat", "of clerk\r")
     assert terminal.finish() == 0
     assert_same_bytes(image, three)
 
 
 def test_labels_are_text(image):
-    add(image, "Zoe\u0308 \\ \u202e", "of zoe")
-    assert "  Zo\u00eb \\\\ \\xe2\\x80\\xae\n" in key(image, "list").stdout
-    key(image, "rename", "--label", "Zo\u00eb \\ \u202e", "--new-label", "zoe")
-    assert labels(image) == [*HOLDERS, "zoe"]
+    add(image, "Cafe\u0301 \\ \u202e", "of usher")
+    assert "  Caf\u00e9 \\\\ \\xe2\\x80\\xae\n" in key(image, "list").stdout
+    key(image, "rename", "--label", "Caf\u00e9 \\ \u202e", "--new-label", "usher")
+    assert labels(image) == [*HOLDERS, "usher"]
 
 
 def test_refusals_change_nothing(three, image):
     by_key = recovery_key(image)
     for command, typed, saying in [
-        (["key", "add", "--label", "bob"], "", "already has the label 'bob'"),
+        (["key", "add", "--label", "clerk"], "", "already has the label 'clerk'"),
         (["key", "add"], "new", "needs one"),
-        (["key", "add", "--label", "carol"], "of bob", "already opens"),
+        (["key", "add", "--label", "judge"], "of clerk", "already opens"),
         (["key", "add", "--label", "x" * 81], "new", "may have 80"),
         (["key", "add", "--label", "a\x1b[2J"], "new", "no control character"),
         (["key", "add", "--label", b"\xff"], "new", "UTF-8"),
-        (["key", "remove", "--label", "carol"], "", "no holder has the label 'carol'"),
+        (["key", "remove", "--label", "judge"], "", "no holder has the label 'judge'"),
         (["key", "remove"], "", "name one with --label"),
-        (["key", "rename", "--label", "bob", "--new-label", "alice"], "", "already has"),
-        (["key", "rename", "--label", "bob"], "", "--new-label is missing"),
+        (["key", "rename", "--label", "clerk", "--new-label", "agent"], "", "already has"),
+        (["key", "rename", "--label", "clerk"], "", "--new-label is missing"),
         (["key", "list", "--force"], "", "takes no --force"),
         (["key", "delete"], "", "not 'delete'"),
         (["passwd"], "new", "name one with --label"),
-        (["passwd", "--label", "bob"], "of alice", "already opens"),
-        (["passwd", "--label", "bob", "--kdf-passes", "2"], "new", "share one cost"),
+        (["passwd", "--label", "clerk"], "of agent", "already opens"),
+        (["passwd", "--label", "clerk", "--kdf-passes", "2"], "new", "share one cost"),
     ]:
         refused(*command, image, *by_key, input=typed, saying=saying)
     assert_same_bytes(image, three)
@@ -183,13 +184,13 @@ def test_other_verbs_keep_the_holders(lab, three, image):
     assert_same_bytes(twin, three)
     twin.run("pack", folder_of(lab, {"file": b"words"}))
     twin.run("resize", "--size", "3M")
-    assert rbstfs("cat", twin, "file", input="of bob").stdout == "words"
+    assert rbstfs("cat", twin, "file", input="of clerk").stdout == "words"
 
     assert document(three, "diff", lab.empty(**SMALL), status=1)["reasons"] == ["passphrase"]
-    assert "alice" not in rbstfs("inspect", three, "--no-key").stdout
-    rbstfs("clone", three, fresh, "--new-key", input="of bob")
-    assert labels(fresh, passfile(lab, "of bob")) == [""]
+    assert "agent" not in rbstfs("inspect", three, "--no-key").stdout
+    rbstfs("clone", three, fresh, "--new-key", input="of clerk")
+    assert labels(fresh, passfile(lab, "of clerk")) == [""]
 
-    image.secret = passfile(lab, "of alice")
+    image.secret = passfile(lab, "of agent")
     image.mount().unmount()
     assert_same_bytes(image, three)

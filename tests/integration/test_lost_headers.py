@@ -61,7 +61,7 @@ def test_the_recovery_key_gives_back_every_byte(lab, options):
 def test_shares_do_as_well_and_the_holders_start_afresh(lab):
     image = packed(lab, folder_of(lab, FEW))
     lost = image.copy()
-    add(lost, "bob", "of bob")
+    add(lost, "clerk", "of clerk")
     lost.secret = sharing(lab, split(lost, "2/3")[1:])
     partition(lost)
     lost.run("repair", *CHEAP_KDF, input=PASSPHRASE)
@@ -158,7 +158,7 @@ def test_the_end_is_found_on_a_longer_device(lab, last_is_lost):
 
 def test_a_backup_brings_back_every_holder(lab):
     image, backup = lab.image(**SMALL), lab.name("backup")
-    add(image, "bob", "of bob")
+    add(image, "clerk", "of clerk")
     rbstfs("header-backup", image, backup)
     assert backup.read_bytes() == header_of(image) and backup.stat().st_mode & 0o777 == 0o600
     assert rbstfs("header-backup", image, "-", text=False).stdout == header_of(image)
@@ -166,8 +166,8 @@ def test_a_backup_brings_back_every_holder(lab):
     image.run("resize", "--size", "3M")
 
     lost = image.copy()
-    key(lost, "remove", "--label", "bob")
-    lost.secret = passfile(lab, "of bob")
+    key(lost, "remove", "--label", "clerk")
+    lost.secret = passfile(lab, "of clerk")
     for damage in partition, lambda path: patch(path, 0, header_of(lab.empty())), lambda path: None:
         damage(lost)
         lost.run("repair", "--header", backup)

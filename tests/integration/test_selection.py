@@ -102,6 +102,6 @@ def test_a_new_owner_keeps_capabilities(lab):
 
 def test_a_new_key_says_that_other_holders_are_left_behind(lab, whole):
     image = whole[1].copy()
-    rbstfs("key", "rename", image, "--new-label", "alice", *image.secret)
+    rbstfs("key", "rename", image, "--new-label", "agent", *image.secret)
     assert "only with this one secret" in image.run("clone", lab.name("new"), "--new-key").stderr
     assert not image.run("clone", lab.name("same")).stderr

@@ -90,7 +90,7 @@ def test_each_mistake_is_named_with_its_file(lab, image, shares):
         (share[:-8] + share[12:20], "does not match its checksum"),
         (share[:-1], "typing mistake: the share has 83 digits"),
         (share + "0", "typing mistake: the share has 85 digits"),
-        (share + "\nkept by Zoe", "other text"),
+        (share + "\nkept in the safe", "other text"),
         ("\n", "the share is empty"),
         (b"\xff" * 10000, "not a share"),
         ("\n".join(shares), "more than one share"),

@@ -59,7 +59,7 @@ def test_gpg(lab):
     home.chmod(0o700)
     try:
         run("gpg", "--homedir", home, "--batch", "--passphrase", "", "--quick-generate-key",
-            "alice@example.org", "future-default")
+            "agent@example.org", "future-default")
         try_command = follow_recipe(lab, "gpg", GNUPGHOME=str(home))
         shutil.rmtree(home / "private-keys-v1.d")
         assert "the command failed" in try_command("gpg --decrypt vault.gpg", 2).stderr
