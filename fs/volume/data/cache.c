@@ -181,14 +181,14 @@ static void read_objects(struct store *store, struct cached *const *objects, siz
         reads->result = store_get(store, &reads->ref, reads->out);
     else
         store_get_many(store, reads, count);
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; small && i < count; i++) {
         if (reads[i].result == 0 && is_small(&reads[i].ref))
-            memcpy(objects[i]->space, reads[i].out, reads[i].ref.length);
+            memcpy(objects[i]->space, small[i], reads[i].ref.length);
     }
 }
 
 /* Loads queued objects that the caller uses, without the lock for as long as that takes. `small`
- * is aligned scratch for each. */
+ * is aligned scratch for each, or NULL if none is small. */
 static void load(struct cache *cache, struct cached *const *objects, size_t count,
                  uint8_t (*small)[SMALL_BYTES])
 {
