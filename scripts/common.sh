@@ -75,12 +75,17 @@ compile() {
     fi
 }
 
+# run_unit_tests DIRECTORY
+run_unit_tests() {
+    meson test -C "$1" --no-rebuild --print-errorlogs --timeout-multiplier 5
+}
+
 # run_tests DIRECTORY [PYTEST OPTION...]
 # Runs both suites, even if the first fails.
 run_tests() {
     local directory=$1 status=0
     shift
-    meson test -C "$directory" --no-rebuild --print-errorlogs --timeout-multiplier 5 || status=1
+    run_unit_tests "$directory" || status=1
     RBSTFS_BUILD=$directory "${PYTEST[@]}" "$@" || status=1
     return $status
 }

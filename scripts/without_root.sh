@@ -66,5 +66,5 @@ done
 mount --bind "$private/checkout" "$top"
 cd "$top"
 
-mapfile -t settings < <(env | grep -E '^(CI|LANG|RBSTFS_[A-Z_]*)=')
+mapfile -t settings < <(env | grep -E '^(CI|LANG|RBSTFS_[A-Z_]*|[A-Z]*SAN_OPTIONS)=')
 exec "${as_user[@]}" env "${settings[@]}" "$@"

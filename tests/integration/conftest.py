@@ -19,6 +19,14 @@ def pytest_configure():
     os.environ.setdefault("UBSAN_OPTIONS", "exitcode=99:halt_on_error=1:print_stacktrace=1")
 
 
+def pytest_terminal_summary(terminalreporter):
+    """Lists the skipped cases in the file that RBSTFS_SKIPPED names, for another user to run."""
+    if path := os.environ.get("RBSTFS_SKIPPED"):
+        with open(path, "w", encoding="utf-8") as file:
+            for report in terminalreporter.stats.get("skipped", []):
+                print(report.nodeid, file=file)
+
+
 def scratch_directory():
     """Unlike pytest's own, other users can enter it, and its images do not outlive the run."""
     path = Path(tempfile.mkdtemp(prefix="rbstfs-test-")).resolve()
