@@ -11,9 +11,9 @@
 
 #include <errno.h>
 
-/* Under AddressSanitizer each state takes five times as long. */
+/* Recovery suffers more from AddressSanitizer than test_scaled allows for. */
 #ifdef __SANITIZE_ADDRESS__
-enum { THINNING = 4 };
+enum { THINNING = 3 };
 #else
 enum { THINNING = 1 };
 #endif

@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -19,12 +20,23 @@ def pytest_configure():
     os.environ.setdefault("UBSAN_OPTIONS", "exitcode=99:halt_on_error=1:print_stacktrace=1")
 
 
-def pytest_terminal_summary(terminalreporter):
-    """Lists the skipped cases in the file that RBSTFS_SKIPPED names, for another user to run."""
-    if path := os.environ.get("RBSTFS_SKIPPED"):
-        with open(path, "w", encoding="utf-8") as file:
-            for report in terminalreporter.stats.get("skipped", []):
-                print(report.nodeid, file=file)
+def pytest_collection_modifyitems(config, items):
+    """RBSTFS_TWO_CASES keeps only the first and the last case of each parametrized test."""
+    if not os.environ.get("RBSTFS_TWO_CASES"):
+        return
+    cases = defaultdict(list)
+    for item in items:
+        cases[item.path, item.originalname].append(item)
+    left_out = {item for listed in cases.values() for item in listed[1:-1]}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
+
+
+def pytest_runtest_logreport(report):
+    """Adds each skipped case to the file that RBSTFS_SKIPPED names, for another user to run."""
+    if report.skipped and (path := os.environ.get("RBSTFS_SKIPPED")):
+        with open(path, "a", encoding="utf-8") as file:
+            print(report.nodeid, file=file)
 
 
 def scratch_directory():

@@ -38,6 +38,9 @@ void rng_fill(struct rng *rng, uint8_t *out, size_t size)
 
 unsigned test_scaled(unsigned count)
 {
+#ifdef __SANITIZE_ADDRESS__
+    count = (unsigned)divide_up(count, 3); /* each round takes three to five times as long */
+#endif
     const char *scale = getenv("RBSTFS_TEST_SCALE");
     return scale ? count * (unsigned)max_u64(strtoul(scale, NULL, 10), 1) : count;
 }

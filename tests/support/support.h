@@ -15,7 +15,8 @@ uint64_t rng_next(struct rng *rng);
 uint64_t rng_below(struct rng *rng, uint64_t bound);
 void rng_fill(struct rng *rng, uint8_t *out, size_t size);
 
-/* `count` times RBSTFS_TEST_SCALE, which is 1 unless the environment asks for a longer run. */
+/* `count` times RBSTFS_TEST_SCALE, which is 1 unless the environment asks for a longer run. A
+ * third as much under AddressSanitizer. */
 unsigned test_scaled(unsigned count);
 
 /* Aborts on a transfer that breaks the device contract. */
