@@ -11,13 +11,6 @@
 
 #include <errno.h>
 
-/* Recovery suffers more from AddressSanitizer than test_scaled allows for. */
-#ifdef __SANITIZE_ADDRESS__
-enum { THINNING = 3 };
-#else
-enum { THINNING = 1 };
-#endif
-
 struct profile {
     const char *name;
     uint64_t groups;
@@ -210,7 +203,7 @@ static void run_trial(const struct profile *profile, uint64_t seed, enum flush_k
 static struct outcomes run_until(const struct profile *profile, unsigned states)
 {
     struct outcomes tally = {0};
-    for (uint64_t seed = 1; tally.states < test_scaled(states) / THINNING; seed++) {
+    for (uint64_t seed = 1; tally.states < test_scaled(states); seed++) {
         run_trial(profile, seed, FLUSH_NONE, &tally);
         if (tally.wrong)
             fail_msg("%s, seed %u: %s", profile->name, (unsigned)seed, tally.wrong);
