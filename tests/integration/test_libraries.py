@@ -11,9 +11,11 @@ SMALL = dict(size="2M", geometry=TINY)
 
 # Each replaces one function of a library. REAL is the function that it hides.
 STAND_INS = {
-    # As in OpenSSL 3.0.0 to 3.0.2: without a key, it resets nothing.
-    "HMAC": """int EVP_MAC_init(void *context, void *key, size_t size, void *parameters)
-               { return key ? REAL(EVP_MAC_init)(context, key, size, parameters) : 1; }""",
+    # As in OpenSSL 3.0.0 to 3.0.2: without a key, it leaves something of the last message.
+    "HMAC": """int EVP_MAC_update(void *context, const char *data, size_t size);
+               int EVP_MAC_init(void *context, void *key, size_t size, void *parameters)
+               { return REAL(EVP_MAC_init)(context, key, size, parameters) &&
+                        (key || REAL(EVP_MAC_update)(context, "x", 1)); }""",
     "AES-256-CTR": """int EVP_EncryptInit_ex2(void *context, void *cipher, void *key, void *iv,
                                               void *parameters)
                { return key ? REAL(EVP_EncryptInit_ex2)(context, cipher, key, iv, parameters)
