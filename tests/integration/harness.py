@@ -8,9 +8,12 @@ A test takes the `lab` fixture and works from there:
     image.verify()
 
 RBSTFS_BUILD names the build directory. RBSTFS_LONG=1 runs every test at its full size.
+RBSTFS_SEED chooses the keys of the empty images, and with them every tree's shape and every
+object's position.
 """
 
 import contextlib
+import hashlib
 import itertools
 import os
 import shlex
@@ -27,6 +30,7 @@ SOURCE = Path(__file__).resolve().parents[2]
 BUILD = (SOURCE / os.environ.get("RBSTFS_BUILD", "build")).resolve()
 RBSTFS = BUILD / "rbstfs"
 LONG = os.environ.get("RBSTFS_LONG", "") not in ("", "0")
+SEED = os.environ.get("RBSTFS_SEED", "0")
 
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
 PAGE = 4 * KIB
@@ -36,6 +40,19 @@ PASSPHRASE = "correct horse battery staple"
 CHEAP_KDF = ("--kdf-memory", "1M", "--kdf-passes", "1")
 # A few dozen names or pages reach deep trees, tall files, overflowing groups and split commits.
 TINY = "alpha=2,rho=2,chunk=4096,group=16,slots=2,inline=8,journal=256"
+
+SEEDED_RANDOM = """
+#include <stdlib.h>
+#include <string.h>
+
+long getrandom(char *out, size_t size, unsigned flags)
+{
+    const char *bytes = getenv("SEEDED_BYTES");
+    for (size_t i = 0; i < size; i++)
+        out[i] = bytes[i % strlen(bytes)];
+    return size;
+}
+"""
 
 # Far above any honest run: it turns a hang into a failure.
 PATIENCE = 3000 if LONG else 300
@@ -77,6 +94,14 @@ def rbstfs(*arguments, **options):
 def sh(script, cwd, **options):
     """Runs a bash script that stops at its first failure, and returns what it printed."""
     return run("bash", "-euo", "pipefail", "-c", script, cwd=cwd, **options).stdout
+
+
+def preloading(library, code):
+    """Builds a library of C code, unless it is there. Returns the variables that preload it."""
+    if not library.exists():
+        run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, "-xc", "-", input=code)
+    return {"LD_PRELOAD": str(library),
+            "ASAN_OPTIONS": os.environ["ASAN_OPTIONS"] + ":verify_asan_link_order=0"}
 
 
 def wait_until(condition, what):
@@ -262,8 +287,14 @@ class Lab:
         image = Image(self, self._templates / f"{size}-{times}-{geometry}".replace(",", "-"))
         if not image.path.exists():
             layout = ("--geometry", geometry) if geometry else ()
-            image.run("init", "--size", size, "--times", times, *layout, *CHEAP_KDF)
+            image.run("init", "--size", size, "--times", times, *layout, *CHEAP_KDF,
+                      env=self._seeding(image.path.name))
         return image
+
+    def _seeding(self, name):
+        """An environment in which `init` draws the key that the name and the seed stand for."""
+        return {**os.environ, **preloading(self._templates / "seeded.so", SEEDED_RANDOM),
+                "SEEDED_BYTES": hashlib.sha256(f"{SEED} {name}".encode()).hexdigest()}
 
     def image(self, **settings):
         """A copy of `empty(**settings)`."""

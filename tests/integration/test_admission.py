@@ -97,10 +97,13 @@ def wide(module_lab):
 
 
 def with_a_damaged_leaf(wide):
-    """The image, and the names in its top block and in the damaged one."""
+    """The image, and the names in its top block and in the damaged one.
+
+    The leaf is the deepest: taking a name out of the top block reads every block just below it.
+    """
     image = wide.copy()
     blocks = document(wide, "inspect", "wide")["entry"]["tree"]["blocks"]
-    leaf = next(block for block in blocks[::-1] if block["weight"] == len(block["names"]))
+    leaf = max(blocks, key=lambda block: block["depth"])
     flip(image, pages_of(leaf)[0])
     return image, blocks[0]["names"], set(leaf["names"])
 

@@ -8,8 +8,8 @@ import time
 
 import pytest
 
-from commands import assert_one_line, is_sanitized, refused
-from harness import SOURCE, assert_same_bytes, mount_points, needs_root, rbstfs, run
+from commands import assert_one_line, refused
+from harness import SOURCE, assert_same_bytes, mount_points, needs_root, preloading, rbstfs, run
 from syscalls import opened
 
 IDLE = "idle=1s"
@@ -156,7 +156,6 @@ def test_unmount_of_a_mount_made_read_only_still_waits_for_the_commit(lab):
 
 
 FLOCK_AS_ON_NFS = """
-#define _GNU_SOURCE
 #include <fcntl.h>
 #include <sys/file.h>
 
@@ -168,11 +167,10 @@ int flock(int fd, int how)
 """
 
 
-@pytest.mark.skipif(is_sanitized(), reason="a sanitizer must be the first library")
 def test_unmount_where_flock_locks_every_byte(lab, monkeypatch):
-    library, image = lab.path / "nfs.so", lab.image()
-    run("cc", "-shared", "-fPIC", "-o", library, "-xc", "-", input=FLOCK_AS_ON_NFS)
-    monkeypatch.setenv("LD_PRELOAD", str(library))
+    image = lab.image()
+    for name, value in preloading(lab.name("nfs"), FLOCK_AS_ON_NFS).items():
+        monkeypatch.setenv(name, value)
     for number in range(3):
         with image.mounted() as root:
             (root / "file").write_text(str(number))

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from commands import assert_one_line
-from harness import CHEAP_KDF, SOURCE, TINY, assert_same_bytes, rbstfs, run
+from harness import CHEAP_KDF, SOURCE, TINY, assert_same_bytes, preloading, rbstfs, run
 
 SMALL = dict(size="2M", geometry=TINY)
 
@@ -27,13 +27,10 @@ STAND_INS = {
 }
 
 
-def preloading(lab, code):
-    source, library = lab.name("stand-in").with_suffix(".c"), lab.name("stand-in")
-    source.write_text("#define _GNU_SOURCE\n#include <dlfcn.h>\n#include <stddef.h>\n"
-                      "#define REAL(name) ((__typeof__(&name))dlsym(RTLD_NEXT, #name))\n" + code)
-    run("cc", "-shared", "-fPIC", source, "-o", library)
-    return dict(os.environ, LD_PRELOAD=str(library),
-                ASAN_OPTIONS=os.environ["ASAN_OPTIONS"] + ":verify_asan_link_order=0")
+def with_stand_in(lab, code):
+    head = ("#include <dlfcn.h>\n#include <stddef.h>\n"
+            "#define REAL(name) ((__typeof__(&name))dlsym(RTLD_NEXT, #name))\n")
+    return {**os.environ, **preloading(lab.name("stand-in"), head + code)}
 
 
 def assert_nothing_is_written(lab, environment, *words):
@@ -52,7 +49,7 @@ def assert_nothing_is_written(lab, environment, *words):
 
 @pytest.mark.parametrize("primitive", STAND_INS)
 def test_a_wrong_primitive_is_caught_before_any_write(lab, primitive):
-    environment = preloading(lab, STAND_INS[primitive])
+    environment = with_stand_in(lab, STAND_INS[primitive])
     assert_nothing_is_written(lab, environment, f"{primitive} gives wrong answers")
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from commands import Terminal
 from folders import folder_of, packed, refused, unpacked
-from harness import MIB, PASSPHRASE, RBSTFS, TINY, assert_same_bytes, run, sh
+from harness import MIB, PASSPHRASE, RBSTFS, TINY, assert_same_bytes, preloading, run, sh
 from layer import Layer
 from syscalls import noise
 from trees import assert_same_tree
@@ -69,11 +69,8 @@ def test_a_limit_on_deletions(lab, old):
 
 @pytest.fixture(scope="module")
 def preload(module_lab):
-    library = module_lab.name("interfere")
-    source = Path(__file__).with_name("interfere.c")
-    run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, source)
-    sanitizer = os.environ["ASAN_OPTIONS"] + ":verify_asan_link_order=0"
-    return {**os.environ, "LD_PRELOAD": str(library), "ASAN_OPTIONS": sanitizer}
+    code = Path(__file__).with_name("interfere.c").read_text()
+    return {**os.environ, **preloading(module_lab.name("interfere"), code)}
 
 
 @pytest.fixture
