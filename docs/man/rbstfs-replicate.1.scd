@@ -28,7 +28,8 @@ volume may do this.
 A missing or empty _DST_, or a blank device, is written whole. One that is in
 use is refused. So is one that holds another volume or anything else, unless
 *--force* is given. A changed passphrase, size or layout is the same volume;
-*--new-key* makes another.
+*--new-key* makes another. A copy that has been formatted over needs *--force*
+too, even if it still ends in a header.
 
 # INTERRUPTIONS
 
@@ -47,13 +48,16 @@ takes its place when it is whole, as in *rbstfs-resize*(1).
 *--full*
 	Compare every page, which reads both images whole. This mends decay in
 	_DST_. It also copies decay in _SRC_, so run *rbstfs-verify*(1) on that
-	first. Every page is compared in any case if one of the images has crashed.
+	first. Every page is compared in any case if one of the images has crashed,
+	or if the first header of _DST_ is damaged.
 
 *--force*
 	Overwrite another volume, or any other data.
 
 *--finish*
-	Only complete an interrupted update of _DST_, if there is one.
+	Only complete an interrupted update of _DST_, if there is one. It fails, and
+	keeps the update, if _DST_ has neither a sound first header nor a marker
+	that it can use.
 
 *--stage* _DIR_
 	Gather the changes in _DIR_, on _DST_'s machine. It needs room for all of

@@ -1,12 +1,19 @@
 #include "fs/replica/marker.h"
 
+#include "fs/replica/start.h"
 #include "fs/util/bytes.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
 #include <string.h>
 
-enum { SECTOR_BYTES = 512, SALT_OFFSET = 72, CHECKSUM_OFFSET = 176, ERASE_PAGES = 2048 };
+enum {
+    SECTOR_BYTES = 512,
+    SALT_OFFSET = 72,
+    FILLER_OFFSET = 104,
+    CHECKSUM_OFFSET = 176,
+    ERASE_PAGES = 2048
+};
 
 _Static_assert(CHECKSUM_OFFSET + CRYPTO_HASH_SIZE + MARKER_PATH_BYTES == SECTOR_BYTES,
                "a marker is one sector");
@@ -24,6 +31,7 @@ static void marker_encode(const struct marker *marker, uint8_t sector[SECTOR_BYT
     out = put_uint(out, marker->old_pages, 8);
     memcpy(out, marker->key, sizeof marker->key);
     memcpy(sector + SALT_OFFSET, marker->salt, sizeof marker->salt);
+    memcpy(sector + FILLER_OFFSET, marker->filler, sizeof marker->filler);
     crypto_sha256(sector, CHECKSUM_OFFSET, sector + CHECKSUM_OFFSET);
     memcpy(sector + SECTOR_BYTES - MARKER_PATH_BYTES, marker->path, strlen(marker->path));
 }
@@ -40,8 +48,16 @@ bool marker_decode(const uint8_t page[PAGE_BYTES], struct marker *marker)
     marker->old_pages = read_uint(&reader, 8);
     read_copy(&reader, marker->key, sizeof marker->key);
     memcpy(marker->salt, page + SALT_OFFSET, sizeof marker->salt);
+    memcpy(marker->filler, page + FILLER_OFFSET, sizeof marker->filler);
     memcpy(marker->path, page + SECTOR_BYTES - MARKER_PATH_BYTES, MARKER_PATH_BYTES - 1);
     return true;
+}
+
+static bool read_last(struct device *device, uint64_t pages, uint8_t *page, struct marker *marker)
+{
+    return pages > GROUPS_START && pages <= device->bytes / PAGE_BYTES &&
+           device->read(device, &(struct extent){pages - 1, 1, page}, 1) == 0 &&
+           marker_decode(page, marker) && marker->pages == pages;
 }
 
 int marker_find(struct device *device, struct marker *marker)
@@ -50,10 +66,19 @@ int marker_find(struct device *device, struct marker *marker)
     AUTO_FREE uint8_t *page = pages_alloc(1);
     if (!page)
         return -ENOMEM;
-    /* A page that cannot be read is a damaged header, which is for the caller to deal with. */
-    return pages && device->read(device, &(struct extent){0, 1, page}, 1) == 0 &&
-           marker_decode(page, marker) && marker->pages > GROUPS_START && marker->pages <= pages &&
-           marker->old_pages <= pages;
+    start_read_page(device, 0, page);
+    if (!marker_decode(page, marker)) {
+        if (header_checksum_holds(page))
+            return 0;
+        /* On a longer device, only what is left of the first marker says where the last is. */
+        uint64_t claimed = header_claimed_pages(page);
+        if (!read_last(device, pages, page, marker) && !read_last(device, claimed, page, marker))
+            return -EMEDIUMTYPE;
+        TRY(start_check_only_damaged(device, marker->filler));
+    }
+    if (marker->pages <= GROUPS_START)
+        return -EMEDIUMTYPE;
+    return max_u64(marker->pages, marker->old_pages) <= pages ? 1 : -EMSGSIZE;
 }
 
 static int write_durably(struct device *device, const struct extent *extent)
@@ -70,8 +95,7 @@ int marker_set(struct device *device, const struct marker *marker)
         return -ENOMEM;
     for (unsigned end = 0; end < 2; end++) {
         struct extent extent = {end ? marker->pages - 1 : 0, 1, page};
-        if (device->read(device, &extent, 1) < 0)
-            memset(page, 0, PAGE_BYTES);
+        start_read_page(device, extent.page, page);
         marker_encode(marker, page);
         TRY(write_durably(device, &extent));
     }

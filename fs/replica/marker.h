@@ -15,7 +15,8 @@ enum { MARKER_PATH_BYTES = 304 };
 struct marker {
     uint64_t pages;     /* of the new image */
     uint64_t old_pages; /* of what was there before; those past the new image are to be erased */
-    uint8_t salt[CRYPTO_SALT_SIZE]; /* which volume the new image is of */
+    uint8_t salt[CRYPTO_SALT_SIZE];   /* which volume the new image is of */
+    uint8_t filler[CRYPTO_HASH_SIZE]; /* of the new image, as start_hash_filler gives it */
     /* Opens the update that completes the image. All zero if there is none. */
     uint8_t key[CRYPTO_KEY_SIZE];
     char path[MARKER_PATH_BYTES]; /* where the update was put; may be empty */
@@ -24,7 +25,10 @@ struct marker {
 /* Whether a page holds a marker. */
 bool marker_decode(const uint8_t page[PAGE_BYTES], struct marker *marker);
 
-/* Returns 1 if the device has a marker that fits it, and 0 if not. */
+/* Returns 1 if the device has a marker, and 0 if it starts with a sound header. The last marker
+ * stands in for a first that is damaged. Fails with -EMEDIUMTYPE if there is neither header nor
+ * marker, -EMSGSIZE if the device is too short for its marker, and -EEXIST if the start of a marked
+ * device has been overwritten. */
 int marker_find(struct device *device, struct marker *marker);
 
 /* Durably marks both ends. After a failure the device may or may not be marked. */

@@ -5,6 +5,7 @@ replica_sources = [
   'peer.c',
   'replicate.c',
   'serve.c',
+  'start.c',
   'target.c',
   'update.c',
   'wire.c',

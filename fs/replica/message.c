@@ -94,6 +94,7 @@ void outline_encode(const struct outline *outline, struct buffer *out)
     write_page(out, page);
     write_page(out, outline->ends[0]);
     write_page(out, outline->ends[1]);
+    write_bytes(out, outline->filler, sizeof outline->filler);
 }
 
 int outline_decode(struct outline *outline, const uint8_t *data, size_t size)
@@ -103,6 +104,7 @@ int outline_decode(struct outline *outline, const uint8_t *data, size_t size)
     TRY(read_page(&reader, page));
     TRY(read_page(&reader, outline->ends[0]));
     TRY(read_page(&reader, outline->ends[1]));
+    read_copy(&reader, outline->filler, sizeof outline->filler);
     /* A marker names a file on the target's machine, so a source must not be able to plant one. */
     struct marker marker;
     if (read_end(&reader) < 0 || header_decode(page, &outline->header, NULL) < 0 ||

@@ -1,5 +1,7 @@
 #include "fs/replica/serve.h"
 
+#include "fs/replica/start.h"
+
 #include <errno.h>
 #include <string.h>
 
@@ -91,9 +93,10 @@ static int answer_outline(struct responder *side, const struct image *image)
     uint8_t *ends = side->wire->data;
     const struct extent extents[] = {{0, 1, ends}, {side->pages - 1, 1, ends + PAGE_BYTES}};
     TRY(side->device->read(side->device, extents, 2));
-    side->pages_read += 2;
+    side->pages_read += 2 + START_FILLER_PAGES;
     struct outline outline = {image->header};
     memcpy(outline.ends, ends, sizeof outline.ends);
+    TRY(start_hash_filler(side->device, outline.filler));
     CLEANUP(buffer_free) struct buffer message = {0};
     outline_encode(&outline, &message);
     TRY(write_end(&message));

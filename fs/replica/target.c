@@ -1,6 +1,7 @@
 #include "fs/replica/target.h"
 
 #include "fs/image/host.h"
+#include "fs/replica/start.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -14,19 +15,28 @@ static struct device *device_of(const struct image *image)
 
 bool target_is_marked(const char *path)
 {
-    uint8_t page[PAGE_BYTES];
-    struct marker marker;
-    AUTO_CLOSE int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    return fd >= 0 && pread(fd, page, sizeof page, 0) == sizeof page &&
-           marker_decode(page, &marker);
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    struct device *device;
+    if (fd < 0 || device_from_fd(fd, &device) < 0)
+        return false;
+    int found = marker_find(device, &(struct marker){0});
+    device->close(device);
+    return found == 1 || found == -EMSGSIZE || found == -EEXIST;
 }
 
+/* Only a sound header shows that no marker needs the update. */
 static int resume(struct target *target)
 {
     struct device *device = device_of(target->image);
     int found = marker_find(device, &target->marker);
-    if (found <= 0)
+    if (found == -ENOMEM)
         return found;
+    if (found == 0)
+        update_clear(target->replacement.real);
+    if (found <= 0) {
+        target->doubt = found;
+        return 0;
+    }
     int result =
         update_apply(device, target->replacement.real, &target->marker, target->options.progress);
     target->resumed = result == 0;
@@ -49,16 +59,19 @@ int target_open(struct target *target, const struct target_options *options, str
         TRY(host_open(target->image, options->path, IMAGE_WRITE, cause));
     }
     TRY(replacement_prepare(&target->replacement, options->path, cause));
-    if (!target->image)
-        return 0;
-    TRY(resume(target));
-    if (!target->marked)
-        update_clear(target->replacement.real);
-    return 0;
+    return target->image ? resume(target) : 0;
 }
 
 int target_check_whole(const struct target *target, struct cause *cause)
 {
+    if (target->doubt == -EMSGSIZE)
+        return cause_set(cause, -EINPROGRESS, "it is partly updated, and shorter than its image");
+    if (target->doubt == -EEXIST)
+        return cause_set(cause, -EINPROGRESS,
+                         "it was partly updated, and its start has since been overwritten");
+    if (target->doubt)
+        return cause_set(cause, -EINPROGRESS,
+                         "it has neither a sound header at its start nor the marker of an update");
     if (!target->marked)
         return 0;
     if (!bytes_trim(target->marker.key, sizeof target->marker.key))
@@ -72,6 +85,7 @@ int target_check_whole(const struct target *target, struct cause *cause)
 
 struct holdings {
     bool image;       /* with a header, of any volume */
+    bool start_lost;  /* that header is the last, and the first does not decode */
     bool same_volume; /* a whole image or a part */
     bool same_layout;
     uint64_t pages; /* that must not outlast the change */
@@ -98,12 +112,24 @@ static struct holdings survey(struct target *target)
     if (copies_read(target->image, NULL) < 0)
         return (struct holdings){0};
     const struct header *old = &target->image->header;
+    struct header first;
     return (struct holdings){
         .image = true,
+        .start_lost = header_decode(target->image->copies, &first, NULL) < 0,
         .same_volume = memcmp(old->salt, new->salt, sizeof new->salt) == 0,
         .same_layout = same_layout(&old->geometry, &new->geometry),
         .pages = min_u64(old->geometry.pages, device_of(target->image)->bytes / PAGE_BYTES),
     };
+}
+
+/* What has been formatted over may still end in the header of this volume. */
+static int check_not_reformatted(const struct target *target, struct cause *cause)
+{
+    int result = start_check_only_damaged(device_of(target->image), target->outline.filler);
+    if (result == -EEXIST)
+        return cause_set(cause, result,
+                         "it once held this volume, but its start has been overwritten");
+    return result;
 }
 
 static int check_may_replace(const struct target *target, const struct holdings *holdings,
@@ -115,7 +141,7 @@ static int check_may_replace(const struct target *target, const struct holdings 
     if (holdings->same_volume) {
         if (!device->fixed_size && device->bytes > holdings->pages * PAGE_BYTES)
             return cause_set(cause, -EEXIST, "it holds other data after the end of its image");
-        return 0;
+        return holdings->start_lost ? check_not_reformatted(target, cause) : 0;
     }
     if (holdings->image || target->marked)
         return cause_set(cause, -EEXIST, "it holds another volume");
@@ -169,6 +195,7 @@ int target_begin(struct target *target, const struct outline *outline, struct ca
     }
     target->marker = (struct marker){.pages = outline->header.geometry.pages};
     memcpy(target->marker.salt, outline->header.salt, sizeof target->marker.salt);
+    memcpy(target->marker.filler, outline->filler, sizeof target->marker.filler);
 
     uint64_t bytes = target->marker.pages * PAGE_BYTES;
     struct device *device = target->image ? device_of(target->image) : NULL;
@@ -181,7 +208,8 @@ int target_begin(struct target *target, const struct outline *outline, struct ca
     if (holdings.image) {
         target->way = BY_UPDATE;
         TRY(compare_ends(target));
-        return comparable ? COMPARE_TABLES : COMPARE_NOTHING;
+        /* Whatever took the first header may have taken any page, and left its table. */
+        return !comparable ? COMPARE_NOTHING : holdings.start_lost ? COMPARE_PAGES : COMPARE_TABLES;
     }
     target->way = BY_OVERWRITING;
     TRY(marker_set(device, &target->marker));
@@ -227,7 +255,10 @@ static int commit_update(struct target *target, const uint8_t *ends,
     if (result == -EINPROGRESS)
         return cause_set(cause, -EIO, "the update cannot be read back from %s",
                          target->marker.path);
-    return result;
+    if (result < 0)
+        return cause_set(cause, -EIO, "%s; it may be partly updated, and --finish completes it",
+                         cause_text(NULL, result));
+    return 0;
 }
 
 int target_commit(struct target *target, const struct progress *progress, struct cause *cause)
@@ -241,7 +272,9 @@ int target_commit(struct target *target, const struct progress *progress, struct
     AUTO_IMAGE struct image *spare = TAKE(target->spare);
     int old = target->image ? target->image->fd : -1;
     target->replacement.progress = progress;
-    return replacement_finish(&target->replacement, old, spare->fd, cause);
+    TRY(replacement_finish(&target->replacement, old, spare->fd, cause));
+    update_clear(target->replacement.real);
+    return 0;
 }
 
 void target_close(struct target *target)

@@ -33,6 +33,7 @@ struct target {
     struct image *image;            /* locked, with no key; NULL if there is no such file */
     bool resumed;                   /* target_open completed an interrupted update */
     bool marked;                    /* it is partly written, and nothing here can complete it */
+    int doubt;                      /* how marker_find failed, or 0 */
     struct marker marker;
 
     /* From target_begin on. */
@@ -46,7 +47,7 @@ struct target {
 /* Takes the target for this process alone, and completes or clears away what an interrupted run
  * left. The target is to be closed whatever the result. */
 int target_open(struct target *target, const struct target_options *options, struct cause *cause);
-/* -EINPROGRESS, with the cause, if an open target is still partly written. */
+/* -EINPROGRESS, with the cause, if an open target is still partly written, or may be. */
 int target_check_whole(const struct target *target, struct cause *cause);
 
 /* Returns an enum comparison. -EEXIST if it holds something other than this volume, without
@@ -61,7 +62,7 @@ int target_commit(struct target *target, const struct progress *progress, struct
 /* Before target_commit, this leaves any image that the target held as it was. */
 void target_close(struct target *target);
 
-/* Whether the file or device at `path` is partly written. Takes no lock. */
+/* Whether the file or block device at `path` is partly written. Takes no lock. */
 bool target_is_marked(const char *path);
 
 #endif

@@ -119,15 +119,38 @@ static bool lies_on(const char *path, dev_t device)
            status.st_dev == device;
 }
 
+/* Opening a target removes what an interrupted run left beside it, which it knows only by name. */
+static int check_no_leftover(struct cli *cli, const char *image, const struct end *target)
+{
+    static const char *const suffixes[] = {REBUILD_SUFFIX, UPDATE_SUFFIX};
+    const char *path = target->location.path;
+    char real[PATH_MAX];
+    if (!is_remote(target) && realpath(path, real))
+        path = real;
+    for (size_t i = 0; i < sizeof suffixes / sizeof *suffixes; i++) {
+        char name[PATH_MAX + sizeof UPDATE_SUFFIX];
+        snprintf(name, sizeof name, "%s%s", path, suffixes[i]);
+        if (is_remote(target) ? strcmp(image, name) == 0 : is_same_storage(image, name))
+            return cause_set(
+                &cli->cause, -EINVAL,
+                "%s would be removed as left over from an interrupted run; rename it first", name);
+    }
+    return 0;
+}
+
 static int check_apart(struct cli *cli, const struct end *source, const struct end *target)
 {
-    if (is_remote(source) || is_remote(target))
+    if (strcmp(source->location.host, target->location.host) != 0)
+        return 0;
+    TRY(check_no_leftover(cli, source->location.path, target));
+    if (is_remote(source))
         return 0;
     if (is_same_storage(source->name, target->name))
         return cause_set(&cli->cause, -EINVAL, "it is the source too");
     struct mount_entry mount;
     if (mount_table_find(source->name, &mount) < 0 || !mount.is_rbstfs)
         return 0;
+    TRY(check_no_leftover(cli, mount.image, target));
     cli->subject = lies_on(target->name, mount.device) ? target->name : cli_option(cli, "stage");
     if (cli->subject && lies_on(cli->subject, mount.device))
         return cause_set(&cli->cause, -EDEADLK, "it is inside the volume that is to be copied");
@@ -237,12 +260,9 @@ static int copy(struct cli *cli)
     error = replicate(&source.peer, &target.peer,
                       &(struct replicate_options){cli_option(cli, "full"), cli->progress}, &result);
     end_close(&source); /* before any message, which may be bound for a log in a paused volume */
-    if (error < 0 && error != -EDQUOT && result.committing) {
-        cli->subject = target.name;
-        return cause_set(&cli->cause, error,
-                         "%s; it may be partly updated, and --finish completes it",
-                         cause_text(&target.peer.cause, error));
-    }
+    /* A target that fails says for itself what is left to do. */
+    if (result.committing && (error == -EPIPE || error == -EPROTO))
+        cause_append(&target.peer.cause, "; the same command completes the copy");
     if (error < 0)
         return blame(cli, source.peer.failed ? &source : &target, error);
     end_close(&target);

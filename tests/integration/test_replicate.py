@@ -104,6 +104,39 @@ def test_anything_else_needs_force(lab, holding, saying):
     assert not leftovers(lab)
 
 
+@pytest.mark.parametrize("start", [
+    noise(MIB), bytes(PAGE) + noise(MIB), bytes(510) + b"\x55\xaa",
+], ids=["noise", "first page zero", "partition table"])
+def test_a_reformatted_copy_needs_force(lab, start):
+    image, _ = old_and_new(lab)
+    copy = image.copy()
+    patch(copy, 0, start)
+    before = copy.copy()
+    refused("replicate", image, copy, saying="start has been overwritten; --force")
+    assert_same_bytes(copy, before)
+    assert replicate(image, copy, "--force")["compared"] == "pages"
+    assert_same_bytes(copy, image)
+
+
+def test_tables_are_not_trusted_without_the_first_header(lab):
+    image, _ = old_and_new(lab)
+    copy = image.copy()
+    patch(copy, 100, bytes(8))
+    flip(copy, 100)
+    assert replicate(image, copy)["pages_copied"] == 2
+    assert_same_bytes(copy, image)
+
+
+@pytest.mark.parametrize("suffix", [".rbstfs-tmp", ".rbstfs-update"])
+def test_a_source_is_not_taken_for_a_leftover(lab, suffix):
+    copy, image = old_and_new(lab)
+    source, link = shutil.copy(image, f"{copy}{suffix}"), lab.name("link")
+    link.symlink_to(copy)
+    refused("replicate", source, link, saying="rename it first")
+    refused("replicate", f"far:{source}", f"far:{copy}", "-e", "false", saying="rename it first")
+    assert_same_bytes(source, image)
+
+
 def test_refusals(lab):
     image, copy = old_and_new(lab)
     before, missing = copy.copy(), lab.name("missing")
@@ -211,6 +244,40 @@ def test_a_disk_that_fails_midway(lab):
     assert f"{copy}: Input/output error; it may be partly updated" in said
     rbstfs("replicate", "--finish", copy)
     assert_same_bytes(copy, new)
+
+
+@needs_strace
+def test_finish_is_not_advised_without_an_update(lab):
+    said = inject("fdatasync", "error=EIO", lab.empty(**SMALL), lab.name("copy")).stderr
+    assert "Input/output error" in said and "--finish" not in said
+
+
+@needs_strace
+@pytest.mark.parametrize("offset, size", [(100, 8), (0, 512)])
+def test_the_last_marker_stands_in_for_the_first(lab, offset, size):
+    copy, new = half_updated(lab)
+    patch(copy, offset, bytes(size))
+    assert "replicate --finish" in copy.run("ls", status=2).stderr
+    assert "completed" in rbstfs("replicate", "--finish", copy).stdout
+    assert_same_bytes(copy, new)
+
+
+@needs_strace
+@pytest.mark.parametrize("damage, saying", [
+    (lambda path: os.truncate(path, 2 * MIB), "shorter than"),
+    (lambda path: patch(path, 0, bytes(16 * PAGE)), "overwritten"),
+    (lambda path: [patch(path, at, bytes(PAGE)) for at in (0, -PAGE)], "neither a sound header"),
+], ids=["truncated", "reformatted", "both markers lost"])
+def test_an_update_outlasts_a_marker_that_cannot_be_used(lab, damage, saying):
+    copy, new = half_updated(lab)
+    damage(copy)
+    before = copy.copy()
+    refused("replicate", "--finish", copy, saying=saying)
+    assert_same_bytes(copy, before)
+    assert leftovers(lab)
+    replicate(new, copy, "--force")
+    assert_same_bytes(copy, new)
+    assert not leftovers(lab)
 
 
 @needs_strace

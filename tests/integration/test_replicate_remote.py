@@ -81,7 +81,7 @@ SOURCE_LIES = {
     "a mark for a header": f"import hashlib\nmark = {MARK}\nmark += hashlib.sha256(mark).digest()\n"
                            "def told(kind, body):\n"
                            " at = 2 + struct.unpack('<H', body[:2])[0]\n"
-                           " return frame(kind, body[:at] + b'\\xd0\\0' + mark + bytes(2))",
+                           " return frame(kind, body[:at] + b'\\xd0\\0' + mark + bytes(34))",
 }
 
 

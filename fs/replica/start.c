@@ -1,0 +1,39 @@
+#include "fs/replica/start.h"
+
+#include "fs/util/bytes.h"
+#include "fs/util/cleanup.h"
+
+#include <errno.h>
+#include <string.h>
+
+void start_read_page(struct device *device, uint64_t page, uint8_t data[PAGE_BYTES])
+{
+    if (page >= device->bytes / PAGE_BYTES ||
+        device->read(device, &(struct extent){page, 1, data}, 1) < 0)
+        memset(data, 0, PAGE_BYTES);
+}
+
+int start_hash_filler(struct device *device, uint8_t hash[CRYPTO_HASH_SIZE])
+{
+    AUTO_FREE uint8_t *data = pages_alloc(START_FILLER_PAGES);
+    if (!data)
+        return -ENOMEM;
+    const struct extent extent = {GROUPS_START - START_FILLER_PAGES, START_FILLER_PAGES, data};
+    TRY(device->read(device, &extent, 1));
+    crypto_sha256(data, (size_t)START_FILLER_PAGES * PAGE_BYTES, hash);
+    return 0;
+}
+
+int start_check_only_damaged(struct device *device, const uint8_t filler[CRYPTO_HASH_SIZE])
+{
+    AUTO_FREE uint8_t *page = pages_alloc(1);
+    if (!page)
+        return -ENOMEM;
+    start_read_page(device, 0, page);
+    struct header header;
+    if (bytes_trim(page, PAGE_BYTES) && header_decode(page, &header, NULL) == -EMEDIUMTYPE)
+        return -EEXIST;
+    uint8_t hash[CRYPTO_HASH_SIZE];
+    bool same = start_hash_filler(device, hash) == 0 && memcmp(hash, filler, sizeof hash) == 0;
+    return same ? 0 : -EEXIST;
+}
