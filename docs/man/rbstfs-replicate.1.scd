@@ -23,7 +23,8 @@ one, or one that starts with ~/, is in the home directory.
 _SRC_ may be a mount point. The volume comes to rest, and until it has been read
 its readers go on and its writers wait. They are let go if *replicate* is
 killed, or reads nothing for two minutes. Only root and the user who mounted the
-volume may do this.
+volume may do this. The time spent waiting for _DST_ counts, so if that needs two
+minutes to allocate its file or to take 8 MiB, unmount and name the image.
 
 A missing or empty _DST_, or a blank device, is written whole. One that is in
 use is refused. So is one that holds another volume or anything else, unless

@@ -17,6 +17,7 @@
 struct grant {
     int error;
     int has_deleted_files;
+    uint64_t start; /* of the image in its file */
 };
 
 /* A grant with the descriptor of the image. */
@@ -62,10 +63,11 @@ static void serve_holder(const struct pause_service *service, int holder)
 {
     /* The image is opened anew, so that the holder can neither write to it nor keep its locks. */
     char path[32];
-    snprintf(path, sizeof path, "/proc/self/fd/%d", service->image);
+    snprintf(path, sizeof path, "/proc/self/fd/%d", service->image->fd);
     AUTO_CLOSE int image = open(path, O_RDONLY | O_CLOEXEC);
     int error = image < 0 ? -errno : volume_pause(service->volume);
-    send_grant(holder, (struct grant){error, volume_has_open_orphans(service->volume)}, image);
+    struct grant grant = {error, volume_has_open_orphans(service->volume), service->image->start};
+    send_grant(holder, grant, image);
     if (error)
         return;
     char sign;
@@ -88,7 +90,7 @@ static void *serve(void *context)
 }
 
 void pause_service_start(struct pause_service *service, dev_t device, struct volume *volume,
-                         int image)
+                         const struct image *image)
 {
     *service = (struct pause_service){
         .volume = volume,
@@ -123,8 +125,7 @@ static ssize_t receive(int connection, struct msghdr *header)
     return recvmsg(connection, header, MSG_CMSG_CLOEXEC);
 }
 
-/* Returns the descriptor of the image. */
-static int receive_grant(struct pause *pause, struct cause *cause)
+static int receive_grant(struct pause *pause, struct device **device, struct cause *cause)
 {
     struct grant grant = {0};
     struct envelope envelope;
@@ -139,7 +140,10 @@ static int receive_grant(struct pause *pause, struct cause *cause)
     pause->has_deleted_files = grant.has_deleted_files;
     int image;
     memcpy(&image, CMSG_DATA(rights), sizeof image);
-    return image;
+    TRY(device_from_fd(image, device));
+    if (grant.start)
+        device_skip(*device, grant.start);
+    return 0;
 }
 
 int pause_begin(struct pause *pause, const struct mount_entry *mount, struct image **image,
@@ -154,10 +158,8 @@ int pause_begin(struct pause *pause, const struct mount_entry *mount, struct ima
     if (pause->connection < 0)
         return cause_set(cause, pause->connection,
                          "its daemon cannot be reached; unmount it, and name the image instead");
-    int fd = receive_grant(pause, cause);
-    TRY(fd);
-    struct device *device;
-    TRY(device_from_fd(fd, &device));
+    struct device *device = NULL;
+    TRY(receive_grant(pause, &device, cause));
     return image_open_device(device, image, cause);
 }
 

@@ -20,15 +20,15 @@ enum { PAUSE_SECONDS = 120 };
 struct pause_service {
     bool running;
     struct volume *volume;
-    int image;
+    const struct image *image;
     int listener;
     int stop;
     pthread_t thread;
 };
 
-/* `image` is the descriptor of the volume's image. If this fails, the mount cannot be paused. */
+/* Borrows the volume and its image. If this fails, the mount cannot be paused. */
 void pause_service_start(struct pause_service *service, dev_t device, struct volume *volume,
-                         int image);
+                         const struct image *image);
 /* Ends any pause too. May be called again. */
 void pause_service_stop(struct pause_service *service);
 

@@ -122,7 +122,7 @@ int image_open_device(struct device *device, struct image **image, struct cause 
         return -ENOMEM;
     }
     opened->medium.device = device;
-    TRY(load(opened, IMAGE_WRITE, cause));
+    TRY(load(opened, IMAGE_READ, cause));
     *image = TAKE(opened);
     return 0;
 }

@@ -34,7 +34,8 @@ int image_open(const char *path, enum image_access access, struct image **image,
                struct cause *cause);
 /* The same, to read an image that starts this many bytes into the file, such as a whole disk. */
 int image_open_at(const char *path, uint64_t start, struct image **image, struct cause *cause);
-/* The same, with no lock. Owns `device` from here on, even if this fails. */
+/* The same, with no lock, on a device that may go on past its image. Owns `device` from here on,
+ * even if this fails. */
 int image_open_device(struct device *device, struct image **image, struct cause *cause);
 
 /* Opens and locks, for writing, what may have no header. Reads nothing. */

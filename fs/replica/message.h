@@ -20,6 +20,8 @@ enum message_type {
     TELL_FAILURE = 'F',  /* its last message */
 };
 
+#define CHANGED_MEANWHILE "the image is in use: another writer changed it meanwhile"
+
 /* How the pages to send are to be found. */
 enum comparison {
     COMPARE_TABLES,  /* the target has this volume and layout, so its tables may tell */

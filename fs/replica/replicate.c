@@ -225,8 +225,7 @@ static int check_unchanged(struct replication *job, struct peer *const *peers, s
     for (size_t i = 0; i < count; i++) {
         peers[i]->failed = memcmp(&before[i], &after[i], sizeof *after) != 0;
         if (peers[i]->failed)
-            return cause_set(&peers[i]->cause, -EBUSY,
-                             "the image is in use: another writer changed it meanwhile");
+            return cause_set(&peers[i]->cause, -EBUSY, CHANGED_MEANWHILE);
     }
     return 0;
 }
@@ -263,7 +262,8 @@ int replicate(struct peer *source, struct peer *target, const struct replicate_o
     job->result = result;
     TRY(begin(job));
 
-    /* Only a target that is to be compared by its tables is an image of this layout. */
+    /* Only a target that is to be compared by its tables is an image of this layout. Any other
+     * watches itself. */
     struct peer *const peers[] = {source, target};
     size_t images = result->comparison == COMPARE_TABLES ? 2 : 1;
     struct fingerprint prints[2] = {0};

@@ -151,6 +151,38 @@ static int check_may_replace(const struct target *target, const struct holdings 
     return result;
 }
 
+/* Hashes the headers, the superblocks and the journal of the image that the target holds. A writer
+ * that no lock shows cannot leave them all as they were. */
+static int take_fingerprint(const struct target *target, uint8_t hash[CRYPTO_HASH_SIZE])
+{
+    enum { RUN_PAGES = 256 };
+    struct device *device = device_of(target->image);
+    const struct geometry *geometry = &target->image->header.geometry;
+    uint64_t end = min_u64(geometry->pages, device->bytes / PAGE_BYTES);
+    AUTO_FREE uint8_t *data = pages_alloc(RUN_PAGES + 1);
+    if (!data)
+        return -ENOMEM;
+    memset(hash, 0, CRYPTO_HASH_SIZE);
+    for (uint64_t page = 0; page < end; page = page ? page + RUN_PAGES : geometry->journal_start) {
+        struct extent run = {page, (uint32_t)min_u64(page ? RUN_PAGES : 2, end - page), data};
+        size_t size = (size_t)run.pages * PAGE_BYTES;
+        if (device->read(device, &run, 1) < 0)
+            memset(data, 0, size); /* decay, which the copy is to mend */
+        memcpy(data + size, hash, CRYPTO_HASH_SIZE);
+        crypto_sha256(data, size + CRYPTO_HASH_SIZE, hash);
+    }
+    return 0;
+}
+
+static int check_unchanged(const struct target *target, struct cause *cause)
+{
+    uint8_t hash[CRYPTO_HASH_SIZE];
+    TRY(take_fingerprint(target, hash));
+    if (memcmp(hash, target->fingerprint, sizeof hash) != 0)
+        return cause_set(cause, -EBUSY, CHANGED_MEANWHILE);
+    return 0;
+}
+
 /* The three ways */
 
 static int begin_replacement(struct target *target, uint64_t bytes, struct cause *cause)
@@ -184,6 +216,31 @@ static int compare_ends(struct target *target)
     return 0;
 }
 
+/* Returns an enum comparison. */
+static int choose_way(struct target *target, const struct holdings *holdings, struct cause *cause)
+{
+    uint64_t bytes = target->marker.pages * PAGE_BYTES;
+    struct device *device = target->image ? device_of(target->image) : NULL;
+    if (!device || (!device->fixed_size && device->bytes != bytes))
+        return begin_replacement(target, bytes, cause);
+    if (device->fixed_size)
+        TRY(host_check_room(target->image, bytes, cause));
+    target->marker.old_pages = holdings->pages;
+    bool comparable = holdings->same_volume && holdings->same_layout;
+    if (holdings->image) {
+        target->way = BY_UPDATE;
+        TRY(compare_ends(target));
+        /* Whatever took the first header may have taken any page, and left its table. */
+        return !comparable            ? COMPARE_NOTHING
+               : holdings->start_lost ? COMPARE_PAGES
+                                      : COMPARE_TABLES;
+    }
+    target->way = BY_OVERWRITING;
+    TRY(marker_set(device, &target->marker));
+    update_clear(target->replacement.real);
+    return comparable ? COMPARE_PAGES : COMPARE_NOTHING;
+}
+
 int target_begin(struct target *target, const struct outline *outline, struct cause *cause)
 {
     target->outline = *outline;
@@ -197,24 +254,12 @@ int target_begin(struct target *target, const struct outline *outline, struct ca
     memcpy(target->marker.salt, outline->header.salt, sizeof target->marker.salt);
     memcpy(target->marker.filler, outline->filler, sizeof target->marker.filler);
 
-    uint64_t bytes = target->marker.pages * PAGE_BYTES;
-    struct device *device = target->image ? device_of(target->image) : NULL;
-    if (!device || (!device->fixed_size && device->bytes != bytes))
-        return begin_replacement(target, bytes, cause);
-    if (device->fixed_size)
-        TRY(host_check_room(target->image, bytes, cause));
-    target->marker.old_pages = holdings.pages;
-    bool comparable = holdings.same_volume && holdings.same_layout;
-    if (holdings.image) {
-        target->way = BY_UPDATE;
-        TRY(compare_ends(target));
-        /* Whatever took the first header may have taken any page, and left its table. */
-        return !comparable ? COMPARE_NOTHING : holdings.start_lost ? COMPARE_PAGES : COMPARE_TABLES;
-    }
-    target->way = BY_OVERWRITING;
-    TRY(marker_set(device, &target->marker));
-    update_clear(target->replacement.real);
-    return comparable ? COMPARE_PAGES : COMPARE_NOTHING;
+    int comparison = choose_way(target, &holdings, cause);
+    TRY(comparison);
+    target->watched = holdings.image && comparison != COMPARE_TABLES;
+    if (target->watched)
+        TRY(take_fingerprint(target, target->fingerprint));
+    return comparison;
 }
 
 /* A file's update lies beside it, if the directory takes one. */
@@ -264,6 +309,8 @@ static int commit_update(struct target *target, const uint8_t *ends,
 int target_commit(struct target *target, const struct progress *progress, struct cause *cause)
 {
     const uint8_t *ends = (const uint8_t *)target->outline.ends;
+    if (target->watched)
+        TRY(check_unchanged(target, cause));
     if (target->way == BY_UPDATE)
         return commit_update(target, ends, progress, cause);
     if (target->way == BY_OVERWRITING)

@@ -42,6 +42,8 @@ struct target {
     unsigned ends_differing;      /* how many of the first and the last page */
     struct staged_update *update; /* NULL until there is something to change */
     struct image *spare;          /* the replacement */
+    bool watched;                 /* it holds an image that the one who asks does not watch */
+    uint8_t fingerprint[CRYPTO_HASH_SIZE]; /* of that image */
 };
 
 /* Takes the target for this process alone, and completes or clears away what an interrupted run
@@ -56,7 +58,8 @@ int target_begin(struct target *target, const struct outline *outline, struct ca
 /* Takes a parcel with its contents, as message.h encodes it. It may not have the first or the last
  * page. Overwrites `data`. */
 int target_write(struct target *target, uint8_t *data, size_t size, struct cause *cause);
-/* Makes the target the new image, durably, and leaves nothing of the old. */
+/* Makes the target the new image, durably, and leaves nothing of the old. -EBUSY, with nothing
+ * changed, if another writer has been at an image that is not compared by its tables. */
 int target_commit(struct target *target, const struct progress *progress, struct cause *cause);
 
 /* Before target_commit, this leaves any image that the target held as it was. */

@@ -114,7 +114,7 @@ static int on_mounted(void *context)
         return cause_set(&mounting->cli->cause, -EBUSY, "the mount was removed or covered at once");
     mounting->place.device = mount.device;
     farewell_listen(&mounting->farewell, mount.device);
-    pause_service_start(&mounting->pauses, mount.device, mounting->volume, mounting->image->fd);
+    pause_service_start(&mounting->pauses, mount.device, mounting->volume, mounting->image);
     return 0;
 }
 

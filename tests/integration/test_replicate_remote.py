@@ -10,10 +10,10 @@ import threading
 import pytest
 
 import sshd
-from commands import refused
+from commands import mount_in_background, refused
 from folders import NOBODY
-from harness import (BUILD, PAGE, RBSTFS, assert_same_bytes, differing_pages, needs_root, rbstfs,
-                     run, wait_until)
+from harness import (BUILD, PAGE, RBSTFS, Image, assert_same_bytes, differing_pages, needs_root,
+                     rbstfs, run, wait_until)
 from replicas import SMALL, go_between, leftovers, old_and_new, replicate
 
 
@@ -108,9 +108,12 @@ def test_what_a_far_side_says_is_bounded_text(lab):
             saying="prints something at login")
 
 
-@pytest.mark.parametrize("side", ["source", "target"])
-def test_a_writer_that_no_lock_shows_is_noticed(lab, side):
+@pytest.mark.parametrize("side, change", [
+    ("source", None), ("target", None), ("target", "--new-key"), ("target", "--size=2M")])
+def test_a_writer_that_no_lock_shows_is_noticed(lab, side, change):
     copy, new = old_and_new(lab)
+    if change:
+        new.run("resize", *(["--size=3M"] if change == "--new-key" else []), change)
     third = lab.empty(**SMALL)
     changed = new if side == "source" else copy
     before = copy.copy()
@@ -118,8 +121,8 @@ def test_a_writer_that_no_lock_shows_is_noticed(lab, side):
               " if kind == b'r':\n"
               f"  os.system('dd if={third} of={changed} conv=notrunc status=none')\n"
               " return frame(kind, body)")
-    refused("replicate", f"far:{new}", copy, *go_between(script),
-            saying=f"{changed}: the image is in use")
+    refused("replicate", f"far:{new}", copy, "--force", *go_between(script),
+            saying=f"{changed}: the image is in use: another writer changed it meanwhile\n")
     assert_same_bytes(copy, before if side == "source" else third)
     assert not leftovers(lab)
 
@@ -170,6 +173,17 @@ def test_a_read_only_mount_point(lab):
     with image.mounted("ro") as root:
         replicate(f"far:{root}", copy, *go_between())
     assert_same_bytes(copy, image)
+
+
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_mount_of_part_of_a_file(lab, place):
+    images, disk, copy = old_and_new(lab), Image(lab, lab.name("disk")), lab.name("copy")
+    disk.path.write_bytes(b"".join(image.path.read_bytes() for image in images))
+    root = mount_in_background(disk, "-o", "ro", "--offset", f"{3 * place}M",
+                               stderr=subprocess.DEVNULL)
+    replicate(root, copy)
+    rbstfs("unmount", root)
+    assert_same_bytes(copy, images[place])
 
 
 def test_open_deleted_files_are_warned_of(lab):
