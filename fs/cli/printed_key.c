@@ -90,16 +90,23 @@ static void typed_add(struct typed *typed, int point)
         typed->text[typed->size++] = (char)(point < 0x80 ? tolower(point) : '?');
 }
 
-/* Reads to the end of the input, or of the first line after which there are `enough` characters. */
-static int typed_read(struct text_input *input, size_t enough, struct typed *typed)
+/* Reads to the end of the input, or of the first line after which there are `enough` characters.
+ * After any other line it shows `prompt`, unless that is NULL. */
+static int typed_read(struct text_input *input, size_t enough, const char *prompt,
+                      struct typed *typed)
 {
     for (unsigned points = 0; points <= POINTS_MAX; points++) {
         int point = text_read_point(input);
         if (point == -EILSEQ)
             break;
         TRY(point);
-        if (point == TEXT_END || ((point == '\n' || point == '\r') && typed->size >= enough))
+        bool ends_line = point == '\n' || point == '\r';
+        if (point == TEXT_END || (ends_line && typed->size >= enough))
             return 0;
+        if (ends_line && prompt) {
+            fputs(prompt, stderr);
+            fflush(stderr);
+        }
         typed_add(typed, point);
     }
     typed_add(typed, '?');
@@ -128,7 +135,7 @@ int recovery_key_read(struct text_input *input, struct secret *secret, struct ca
     CLEANUP(secret_free_at) struct typed *typed = secret_alloc(sizeof *typed);
     if (!secret->bytes || !typed)
         return -ENOMEM;
-    TRY(typed_read(input, SIZE_MAX, typed));
+    TRY(typed_read(input, SIZE_MAX, NULL, typed));
     if (starts_as_share(typed))
         return cause_set(cause, -EINVAL, "not a recovery key, but a share, which needs --share");
     if (!is_recovery_key(typed))
@@ -159,12 +166,15 @@ static int check_spelling(const struct typed *typed, struct cause *cause)
                          "', and has nothing before it");
     const char *digits = typed->text + WORD_LETTERS;
     size_t count = strspn(digits, hex_digits);
-    if (strstr(digits, SHARE_WORD))
+    /* A share that is too short is read on into the next. */
+    const char *next = strstr(digits, SHARE_WORD);
+    if (next && count == SHARE_DIGITS)
         return cause_set(cause, -EINVAL,
                          "there is more than one share here; give each a file and a --share");
-    if (digits[count] && count >= SHARE_DIGITS)
+    bool has_other = digits[count] && digits + count != next;
+    if (has_other && count >= SHARE_DIGITS)
         return cause_set(cause, -EINVAL, "there is other text after the share");
-    if (digits[count])
+    if (has_other)
         return cause_set(cause, -EINVAL,
                          "a typing mistake in group %zu of the share's digits: only 0 to 9 and "
                          "a to f occur",
@@ -208,7 +218,11 @@ int share_read(struct text_input *input, bool more_follows, struct share_set *se
     CLEANUP(secret_free_at) uint8_t *share = secret_alloc(SHARE_BYTES);
     if (!typed || !share)
         return -ENOMEM;
-    TRY(typed_read(input, more_follows ? WORD_LETTERS + SHARE_DIGITS : SIZE_MAX, typed));
+    /* Someone who ends a line within the last group believes that the share is complete. */
+    bool by_hand = more_follows && isatty(input->fd);
+    size_t enough = WORD_LETTERS + SHARE_DIGITS - (by_hand ? GROUP_DIGITS - 1 : 0);
+    TRY(typed_read(input, more_follows ? enough : SIZE_MAX,
+                   by_hand ? "The rest of this share: " : NULL, typed));
     TRY(check_spelling(typed, cause));
     parse_digits(typed->text + WORD_LETTERS, share, SHARE_BYTES);
     if (!share_checksum_holds(share))

@@ -20,7 +20,8 @@ int shares_print(FILE *out, const uint8_t master[CRYPTO_KEY_SIZE], unsigned need
 int recovery_key_read(struct text_input *input, struct secret *secret, struct cause *cause);
 
 /* Adds one share to the set. It must be all of the input, unless `more_follows`: then reading stops
- * at the end of its last line. -EINVAL, with a cause that says what and where the mistake is. */
+ * at the end of its last line, and a terminal is asked for the rest after any other. -EINVAL, with
+ * a cause that says what and where the mistake is. */
 int share_read(struct text_input *input, bool more_follows, struct share_set *set,
                struct cause *cause);
 

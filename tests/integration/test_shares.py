@@ -79,6 +79,17 @@ def test_shares_are_typed_at_a_terminal(image, shares):
     assert terminal.finish() == 0
 
 
+def test_a_short_share_does_not_swallow_the_next(image, shares):
+    command, short = ("ls", image, *["--share", "-"] * 3), shares[0][:20] + shares[0][21:-1]
+    digits = f"typing mistake: the share has {len(short.replace('-', '')) - 5} digits"
+    refused(*command, input="\n".join([short, *shares[1:3]]), saying=digits)
+    terminal = Terminal(*command)
+    terminal.answer("Next share", shares[1][:50] + "\r")
+    terminal.answer("The rest", shares[1][50:] + "\r")
+    terminal.answer("Next share", short + "\r")
+    assert terminal.finish() == 2 and digits.encode() in terminal.screen
+
+
 def test_each_mistake_is_named_with_its_file(lab, image, shares):
     share = shares[2]
     at = next(at for at in range(30, 37) if share[at] != share[at + 1])
