@@ -32,6 +32,11 @@ It writes no header that the rest of the image does not bear out.
 	must be one that opened the image at that time, and the holders become those
 	of that time. A backup from another volume is refused before any write.
 
+*--force*
+	Restore a header, or write a new one, even if the image starts with more
+	than a MiB of data that is not of its key. That data is erased. Without this
+	it is refused, since it may be a later and smaller volume on the same disk.
+
 *--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_,
 *--kdf-memory* _SIZE_, *--kdf-passes* _N_
 	For a new header: its secret, and the cost of key derivation, as in
@@ -41,7 +46,8 @@ It writes no header that the rest of the image does not bear out.
 	For a new header: the settings that the image was made with. By default
 	every _KIND_ is tried, and the time policy is *none* if the contents hold no
 	time, and otherwise *explicit*. If other damage leaves the layout in doubt,
-	*--disk* or *--geometry* is needed.
+	*--disk* or *--geometry* is needed. A *journal=* must be the present one,
+	which *rbstfs-resize*(1) may have changed.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*

@@ -9,7 +9,7 @@
 #include <errno.h>
 #include <string.h>
 
-enum { SAMPLE_PAGES = 256, SAMPLE_TABLES = 32 };
+enum { SAMPLE_PAGES = 256, SAMPLE_TABLES = 32, FOREIGN_PAGES_MAX = 256 };
 
 /* The length */
 
@@ -119,6 +119,61 @@ static int group_is_damaged(struct source *source, uint64_t group)
             error = store_get(source->store, &table->entries[i].ref, source->pages);
     }
     return error == -EBADMSG ? 1 : error;
+}
+
+/* The start */
+
+/* How many pages the table of a group accounts for. A damaged one accounts for none. */
+static int count_used(const struct medium *medium, uint64_t group)
+{
+    CLEANUP(table_drop_at) struct table *table = NULL;
+    int error = read_table(medium, group, &table);
+    if (error)
+        return error == -EBADMSG ? 0 : error;
+    uint64_t used = 0;
+    for (uint32_t i = 0; i < table->objects; i++)
+        used += object_pages(table->entries[i].ref.length);
+    return (int)min_u64(used, medium->geometry.group_pages);
+}
+
+/* Counts the pages of a group, before its first of filler, that are not zero. Returns 1 if it has
+ * any filler. */
+static int count_written(const struct medium *medium, const uint8_t *master, uint64_t group,
+                         int *written)
+{
+    uint32_t count = medium->geometry.group_pages;
+    uint64_t first = GROUPS_START + group * count;
+    AUTO_FREE uint8_t *data = pages_alloc(count);
+    if (!data)
+        return -ENOMEM;
+    TRY(medium_read(medium, first, count, data));
+    for (size_t i = 0; i < count; i++) {
+        uint64_t pages;
+        uint64_t offset;
+        TRY(crypto_filler_origin(master, data + i * PAGE_BYTES, &pages, &offset));
+        if (offset == (first + i) * PAGE_BYTES && pages == medium->geometry.pages)
+            return 1;
+        *written += bytes_trim(data + i * PAGE_BYTES, PAGE_BYTES) != 0;
+    }
+    return 0;
+}
+
+/* A group with no filler may just be full, but then its table says so. */
+int lost_header_start_is_foreign(const struct medium *medium, const uint8_t master[CRYPTO_KEY_SIZE])
+{
+    int foreign = 0;
+    int has_filler = 0;
+    for (uint64_t group = 0; !has_filler && group < medium->geometry.groups; group++) {
+        int written = 0;
+        has_filler = count_written(medium, master, group, &written);
+        TRY(has_filler);
+        int used = count_used(medium, group);
+        TRY(used);
+        foreign += written > used ? written : 0;
+        if (foreign > FOREIGN_PAGES_MAX)
+            return 1;
+    }
+    return 0;
 }
 
 /* The contents */

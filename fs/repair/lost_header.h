@@ -16,6 +16,11 @@
 int lost_header_pages(struct device *device, const uint8_t master[CRYPTO_KEY_SIZE],
                       uint64_t *pages);
 
+/* Returns 1 if, before their first page of filler, the groups hold more than a MiB that is neither
+ * zeros nor accounted for by their tables. That may be a later and smaller image. */
+int lost_header_start_is_foreign(const struct medium *medium,
+                                 const uint8_t master[CRYPTO_KEY_SIZE]);
+
 /* How well a geometry explains an image. */
 struct fit {
     enum {

@@ -66,6 +66,7 @@ static int run(struct cli *cli)
 static const struct verb_option options[] = {
     {"drop-unreadable", NULL, "remove what cannot be read, naming each path"},
     {"header", "FILE", "first put back the header saved in FILE"},
+    {"force", NULL, "restore a header even over what may be a later volume"},
     {"times", "POLICY", "for a new header: the image's time policy"},
     GEOMETRY_OPTIONS,
     KDF_OPTIONS,

@@ -60,6 +60,23 @@ static struct medium medium_under(const struct rescue *rescue, const struct geom
         .device = rescue->image->medium.device, .keys = rescue->keys, .geometry = *geometry};
 }
 
+/* If a later, smaller image has lost its headers too, only its pages show that it is there. Repair
+ * would turn them all into filler. */
+static int check_start(const struct rescue *rescue, const struct geometry *geometry)
+{
+    struct medium medium = medium_under(rescue, geometry);
+    if (cli_option(rescue->cli, "force") ||
+        superblock_read(&medium, 0, &(struct superblock){0}) == 0)
+        return 0;
+    int foreign = lost_header_start_is_foreign(&medium, rescue->master);
+    if (foreign <= 0)
+        return foreign;
+    return cause_set(&rescue->cli->cause, -EEXIST,
+                     "it starts with data that is not of this key, and may be a later volume; "
+                     "nothing was written: give that volume's backup or recovery key, or --force "
+                     "to erase that data");
+}
+
 static int write_header(struct rescue *rescue)
 {
     TRY(header_sign(&rescue->header, rescue->master));
@@ -127,6 +144,7 @@ static int restore_backup(struct rescue *rescue, const char *backup)
                          "%s has this volume's key, but is the header of another image of it, "
                          "with other settings; nothing was written",
                          backup);
+    TRY(check_start(rescue, geometry));
     TRY(write_header(rescue));
     puts("restored the header: the holders and passphrases are those at the time of the backup");
     return 0;
@@ -259,12 +277,14 @@ static int make_header(struct rescue *rescue)
     if (copies_read_last(rescue->image, rescue->pages) &&
         key_opens(rescue, &rescue->image->header)) {
         *header = rescue->image->header;
+        TRY(check_start(rescue, &header->geometry));
         puts("found the last copy of the header, so the passphrase stays as it was");
         return write_header(rescue);
     }
 
     struct guess guess = {0};
     TRY(find_geometry(rescue, &guess));
+    TRY(check_start(rescue, &guess.geometry));
     *header = (struct header){.geometry = guess.geometry, .kdf = KDF_COST_DEFAULT};
     TRY(cli_kdf_cost(cli, &header->kdf));
     TRY(header_check(header, &cli->cause));

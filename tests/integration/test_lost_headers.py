@@ -194,6 +194,21 @@ def test_a_backup_that_does_not_belong_is_refused(lab):
     refused("repair", image, "--header", backup, "--times", "none", saying="has no use")
 
 
+@pytest.mark.parametrize("way", ["backup", "key"])
+def test_an_earlier_volume_is_not_restored_over_a_later_one(lab, way):
+    earlier = lab.empty()
+    disk = wiped(earlier)
+    patch(disk, 0, lab.empty(**SMALL).path.read_bytes())
+    for page in 0, 511:
+        patch(disk, page * PAGE, bytes(PAGE))
+    options = {"backup": ("--header", saved(lab, header_of(earlier))),
+               "key": ("--new-passfile", lab.passfile, *CHEAP_KDF)}[way]
+    assert_refused(disk, lambda status: disk.run("repair", *options, status=status),
+                   "may be a later volume", "--force")
+    disk.run("repair", *options, "--force", status=None)
+    assert header_of(disk) == header_of(earlier)
+
+
 def test_a_backup_overwrites_only_a_backup_and_only_when_forced(lab):
     image, backup = lab.image(**SMALL), saved(lab, "earlier")
     refused("header-backup", image, backup, saying="--force")
