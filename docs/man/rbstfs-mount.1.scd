@@ -50,7 +50,8 @@ that root makes.
 
 *ro*, *rw*
 	A read-only mount opens the image read-only and shares it with other
-	readers. It recovers a crashed image in memory alone.
+	readers. It recovers a crashed image in memory alone, and without a warning,
+	so that image is still not at rest after the unmount.
 
 *allow_other*, *allow_root*
 	Let all users, or root, use the mount, as permissions and ACLs allow. A user

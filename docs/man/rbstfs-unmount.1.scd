@@ -11,9 +11,13 @@ rbstfs-unmount - unmount, and wait until the image is at rest
 # DESCRIPTION
 
 Unmounts _DIR_, and returns once the daemon has made its last commit and let go
-of the image. After status 0 the image is at rest, and may be copied or
-compared. *umount* and *fusermount3 -u* return sooner, and do not tell whether
-the commit succeeded.
+of the image. After status 0 the image of a writable mount is at rest, and may
+be copied or compared. *umount* and *fusermount3 -u* return sooner, and do not
+tell whether the commit succeeded.
+
+A read-only mount writes nothing, so an image that had crashed before it is
+still not at rest after status 0. *rbstfs-verify*(1) tells, and a writable mount
+or *rbstfs-repair*(1) recovers it.
 
 It exits with status 2 and leaves the mount in place if a program is using it.
 It exits with status 2 after unmounting if the last commit failed, if the daemon
