@@ -51,7 +51,9 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 	With *--new-key*, where the new secret comes from.
 
 *--force*
-	Replace an existing file, or overwrite a block device that is not blank.
+	Replace an existing file, or overwrite a block device that is not blank. If
+	the device holds a longer image, the end of that is first overwritten with
+	zeros. Other data past the new image stays.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*

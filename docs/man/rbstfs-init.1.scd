@@ -12,7 +12,7 @@ rbstfs-init - write a new, empty image
 
 Writes every page of _IMAGE_, a file or a block device, so that the host has no
 record of which pages are used later. A file gets mode 0600. The headers go
-last: an interrupted *init* leaves nothing that opens as an image, and after
+last: an interrupted *init* leaves nothing that opens as the new image, and after
 SIGINT, SIGTERM or SIGHUP it removes a file that it made. The root
 directory belongs to the user who runs it. At a terminal the passphrase is asked
 for twice.
@@ -66,7 +66,9 @@ holds until a snapshot or a reflink shares the file.
 
 *--force*
 	Overwrite an existing file, or a block device whose first and last MiB are
-	not all zero. An image or device that is in use is still refused.
+	not all zero. An image or device that is in use is still refused. If it
+	holds a longer image, the end of that is first overwritten with zeros; after
+	an interruption, run the command again. Other data past the new image stays.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*

@@ -146,7 +146,8 @@ int cli_create(struct cli *cli, const char *path, const struct header *header,
                const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image)
 {
     cli->subject = path;
-    TRY(cli_offer_force(cli, image_create(path, header, master, overwrite, image, &cli->cause)));
+    int result = image_create(path, header, master, overwrite, cli->progress, image, &cli->cause);
+    TRY(cli_offer_force(cli, result));
     cli_warn_of_host(cli, path, *image);
     return 0;
 }

@@ -32,7 +32,8 @@ int copies_read(struct image *image, struct cause *cause);
 bool copies_read_last(struct image *image, uint64_t pages);
 /* Makes this the image's header and master key, in memory. */
 int copies_adopt(struct image *image, const struct header *header, const uint8_t *master);
-/* Zeroes the headers of any image that the device holds, durably. */
-int copies_erase(struct image *image);
+/* Durably zeroes the headers of any image that the device holds, and all of that image that a new
+ * one of `new_pages` will not cover. */
+int copies_erase(struct image *image, uint64_t new_pages, const struct progress *progress);
 
 #endif

@@ -172,8 +172,8 @@ static int open_target(struct image *image, const char *path, bool overwrite, st
 }
 
 int image_create(const char *path, const struct header *header,
-                 const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image,
-                 struct cause *cause)
+                 const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite,
+                 const struct progress *progress, struct image **image, struct cause *cause)
 {
     uint64_t bytes = header->geometry.pages * PAGE_BYTES;
     AUTO_IMAGE struct image *made = image_new();
@@ -181,7 +181,7 @@ int image_create(const char *path, const struct header *header,
         return -ENOMEM;
     TRY(open_target(made, path, overwrite, cause));
     TRY(host_check_room(made, bytes, cause));
-    TRY(copies_erase(made));
+    TRY(copies_erase(made, header->geometry.pages, progress));
     TRY(host_resize(made, bytes));
     TRY(copies_adopt(made, header, master));
     *image = TAKE(made);

@@ -51,8 +51,8 @@ int image_check_end(const struct image *image, struct cause *cause);
  * file that this call made is removed. An existing file, or a block device that is not blank, is
  * -EEXIST without `overwrite`. */
 int image_create(const char *path, const struct header *header,
-                 const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image,
-                 struct cause *cause);
+                 const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite,
+                 const struct progress *progress, struct image **image, struct cause *cause);
 
 /* -EEXIST if anything but a block device has this path: the first check of image_create. */
 int image_check_absent(const char *path, struct cause *cause);

@@ -83,6 +83,22 @@ def test_init_on_a_block_device(lab):
 
 
 @needs_root
+@pytest.mark.parametrize("verb", ["clone", "init"])
+def test_nothing_stays_of_a_longer_image(lab, verb):
+    small = lab.empty(size="2M", geometry=TINY)
+    used, fresh = lab.image(size="4M", geometry=TINY), blank(lab, 4 * MIB)
+    for disk in used, fresh:
+        patch(disk, 4 * MIB, b"not the image's".ljust(PAGE))
+        with loop_device(disk) as device:
+            if verb == "clone":
+                small.run("clone", device, "--force")
+            else:
+                Image(lab, device).run("init", "--like", small, "--force")
+    assert_same_bytes(used, fresh)
+    assert b"not the image's" in fresh.read_bytes()
+
+
+@needs_root
 def test_a_block_device_has_one_owner(lab):
     with loop_device(lab.image()) as device:
         image = Image(lab, device)
