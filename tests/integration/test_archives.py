@@ -216,6 +216,11 @@ def test_exclude_and_owner(lab):
     assert tarfile.open(fileobj=io.BytesIO(to_archive(image, "--exclude=b"))).getnames() == ["."]
 
 
+def test_a_wildcard_matches_a_letter_of_a_zip(lab):
+    data = zip_of({COMPOSED: (0o644, b"secret"), "b": (0o644, b"")})
+    assert from_archive(lab, data, "--exclude", "caf?").run("ls").stdout == "b\n"
+
+
 def flipped(data, at):
     return data[:at] + bytes([data[at] ^ 1]) + data[at + 1:]
 

@@ -49,6 +49,28 @@ def test_exclude(lab, whole, patterns, gone):
     assert_same_tree(lab.path / "out", rest)
 
 
+def test_two_stars_between_slashes_match_no_directory_too(lab):
+    kept = ["a.key", "case/a.txt", "showcase/a.key", "p/q/r"]
+    gone = ["case/a.key", "case/x/y/a.key", "x/case/a.key", "p/q/r.s", "p/x/q/x/r.s"]
+    image = packed(lab, folder_of(lab, dict.fromkeys(kept + gone, b"")))
+    out = lab.name("out")
+    image.run("unpack", out, "--exclude=case/**/*.key", "--exclude=/p/**/q/**/**/r.s")
+    assert {str(path.relative_to(out)) for path in out.rglob("*") if path.is_file()} == set(kept)
+
+
+def test_a_wildcard_matches_a_character_or_a_stray_byte(lab):
+    stray = os.fsdecode(b"\xe9")
+    names = ["draft-\u00e9.txt", f"draft-{stray}.txt", f"{stray}/draft-\u00e9.txt", "draft-ab.txt"]
+    folder = folder_of(lab, dict.fromkeys(names, b""))
+    image, pattern = packed(lab, folder), "--exclude=draft-?.txt"
+    image.run("unpack", lab.path / "out", pattern)
+    assert {path.name for path in (lab.path / "out").rglob("*")} == {"draft-ab.txt", stray}
+    clone = cloned(image, pattern)
+    image.run("pack", folder, pattern)
+    assert_same_bytes(image, clone)
+    assert_same_bytes(image, packed(lab, lab.path / "out"))
+
+
 def test_a_pattern_that_matches_nothing_is_pointed_out(lab, whole):
     folder, image = whole
     for verb, path in ("pack", folder), ("unpack", lab.name("out")), ("clone", lab.name("clone")):
