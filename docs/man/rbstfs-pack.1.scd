@@ -17,8 +17,8 @@ devices, extended attributes, ACLs, hard links and holes included. Names that
 _SRC_ lacks are deleted for good. Only what differs is written.
 
 If the passphrase was typed at a terminal and anything would be deleted, *pack*
-says how much, and asks. With a passphrase from anywhere else it never asks;
-scripts can use *--dry-run* and *--max-delete*.
+says how much, and asks, on standard error as it did for the passphrase. With a
+passphrase from anywhere else it never asks; scripts can use *--dry-run* and *--max-delete*.
 
 Nothing changes unless all of _SRC_ can be opened and is known to fit. Where
 sizes alone cannot show that, it first packs a nameless trial image of the same

@@ -69,7 +69,7 @@ static bool is_attended(const struct cli *cli)
             (strcmp(given->option->name, "passfile") != 0 || strcmp(given->value, "-") != 0))
             return false;
     }
-    return isatty(STDIN_FILENO) && isatty(STDERR_FILENO);
+    return isatty(STDIN_FILENO);
 }
 
 static void print_deletions(FILE *out, const struct preview *preview)

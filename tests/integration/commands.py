@@ -72,13 +72,17 @@ def loop_device(path, *options):
 
 
 class Terminal:
-    """rbstfs with a terminal of its own. `screen` is all that it has shown."""
+    """rbstfs with a terminal of its own. `screen` is all that it has shown.
 
-    def __init__(self, *arguments):
+    If `piped`, its output gets there through a pipe.
+    """
+
+    def __init__(self, *arguments, piped=False):
         self._master, self._slave = pty.openpty()
         self._seen = 0
         self.screen = b""
-        command = ["env", "--default-signal", "setsid", "--ctty", RBSTFS, *arguments]
+        shell = ["bash", "-o", "pipefail", "-c", '"$@" 2>&1 | cat', "bash"] if piped else []
+        command = ["env", "--default-signal", "setsid", "--ctty", *shell, RBSTFS, *arguments]
         self._process = subprocess.Popen(
             command, stdin=self._slave, stdout=self._slave, stderr=self._slave
         )

@@ -25,8 +25,8 @@ def old(module_lab):
     return packed(module_lab, folder_of(module_lab, OLD))
 
 
-def at_a_terminal(image, *arguments):
-    terminal = Terminal("pack", image, *arguments)
+def at_a_terminal(image, *arguments, **options):
+    terminal = Terminal("pack", image, *arguments, **options)
     terminal.answer("Passphrase", PASSPHRASE + "\n")
     return terminal
 
@@ -39,6 +39,14 @@ def test_a_person_is_asked_before_a_deletion(lab, old, answer):
     assert terminal.finish() == (0 if answer == "y\n" else 2)
     assert b"would delete 7 of 7 names, with 3 KiB" in terminal.screen
     assert_same_bytes(image, lab.empty() if answer == "y\n" else old)
+
+
+def test_a_person_who_keeps_a_log_is_asked_too(lab, old):
+    image = old.copy()
+    terminal = at_a_terminal(image, lab.directory(), piped=True)
+    terminal.answer("Go on? [y/N] ", "n\n")
+    assert terminal.finish() == 2
+    assert_same_bytes(image, old)
 
 
 def test_nobody_else_is_asked(lab, old):
