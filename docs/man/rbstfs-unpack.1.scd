@@ -13,14 +13,15 @@ rbstfs-unpack - copy the contents of an image to a directory or an archive
 
 Needs neither FUSE nor root. _DEST_ must be new or empty, and gets the
 attributes of the volume's root. No symlink is followed, and nothing is written
-outside _DEST_. For a user other than root, the files belong to that user and
-lose their setuid and setgid bits.
+outside _DEST_. For a user other than root, the files belong to that user. One
+that was another's loses its setuid bit, and one that cannot be given its group
+loses both setuid and setgid.
 
 Whatever else cannot be restored is named, and the rest is still written. The
 exit status is then 1 for damage, whose partial file is removed, and 2 for
 something that the host refused, such as a device node. A damaged block of a
-directory also hides the blocks below it; *rbstfs-repair*(1), run on a copy of
-_IMAGE_, finds those again.
+directory also hides the blocks below it; *rbstfs repair --drop-unreadable*, run
+on a copy of _IMAGE_, finds those again.
 
 An interruption leaves _DEST_ incomplete, with one file short and a directory
 named .rbstfs-links-... at its top. Remove _DEST_, and run *unpack* again.

@@ -191,6 +191,14 @@ int file_tree_blame(const struct file_tree *tree, int error, const char *text, s
     return cause_set(cause, error, "...%s: %s", path + tree->path.size - PATH_SHOWN_MAX, text);
 }
 
+const char *file_tree_error_text(const struct file_tree *tree, int error)
+{
+    if (error != -EBADMSG || !tree->listing_failed)
+        return cause_text(NULL, error);
+    return "damage hides some of its names; 'rbstfs repair --drop-unreadable' on a copy of the "
+           "image may recover more of them";
+}
+
 static struct walk_level *deepest(const struct tree_walk *walk)
 {
     return (struct walk_level *)(void *)(walk->levels.data + walk->levels.size) - 1;
@@ -231,13 +239,17 @@ static int step(struct tree_walk *walk)
     struct walk_level *level = deepest(walk);
     const char *name;
     TRY(path_set(&tree->path, level->path_size, "", ""));
-    TRY(tolerate(walk, tree_listing_next(tree, &level->listing, &name)));
+    int error = tree_listing_next(tree, &level->listing, &name);
+    tree->listing_failed = error < 0;
+    error = tolerate(walk, error);
+    tree->listing_failed = false;
+    TRY(error);
     if (!name) /* names listed before a failure are still to be visited */
         return level->listing.next < level->listing.names.size ? 0 : leave(walk);
 
     bool has_slash = level->path_size && tree->path.data[level->path_size - 1] == '/';
     TRY(path_set(&tree->path, level->path_size, has_slash ? "" : "/", name));
-    int error = file_tree_open(tree, name);
+    error = file_tree_open(tree, name);
     if (!error && S_ISDIR(tree->file.stat.st_mode))
         error = tree->calls->descend(tree, name);
     if (error < 0 && walk->visitor->missed)

@@ -49,6 +49,7 @@ struct file_tree {
     size_t label_size;  /* of the start of that path, which stands for the top */
     /* Borrowed, and may be NULL. Listings skip what it excludes, and files have its owner. */
     struct selection *selection;
+    bool listing_failed; /* the trouble that a visitor is being given came from a listing */
 };
 
 /* Remembers each directory's first listing and repeats those names in later ones, so that a second
@@ -133,5 +134,7 @@ int file_tree_walk(struct file_tree *tree, const struct tree_visitor *visitor, v
 
 /* Sets a cause from the walk's path and `text`, or else from `error`, which it returns. */
 int file_tree_blame(const struct file_tree *tree, int error, const char *text, struct cause *cause);
+/* Describes a visitor's trouble with a volume's tree, and what may help. */
+const char *file_tree_error_text(const struct file_tree *tree, int error);
 
 #endif

@@ -44,7 +44,8 @@ static int lose(struct unpacking *unpacking, int error, const char *what)
         return error;
     struct cause reason;
     struct cause cause;
-    cause_set(&reason, error, "cannot restore %s: %s", what ? what : "it", cause_text(NULL, error));
+    cause_set(&reason, error, "cannot restore %s: %s", what ? what : "it",
+              file_tree_error_text(unpacking->tree, error));
     file_tree_blame(unpacking->tree, error, reason.text, &cause);
     unpacking->options->on_loss(unpacking->options->context, error, &cause);
     return 0;
@@ -128,25 +129,34 @@ static int write_data(struct unpacking *unpacking, int fd)
     return whole ? 0 : host_result(ftruncate(fd, tree->file.stat.st_size));
 }
 
+static int make_regular(struct unpacking *unpacking, const char *name)
+{
+    int directory = unpacking->cursor.fd;
+    int fd = openat(directory, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    TRY(host_result(fd));
+    int error = write_data(unpacking, fd);
+    if (!error)
+        restore_attributes(unpacking, (struct made){fd, name});
+    if (close(fd) < 0 && !error) /* NFS reports a full disk or quota only now */
+        error = -errno;
+    if (error < 0)
+        unlinkat(directory, name, 0); /* a part must not pass for the whole */
+    return error;
+}
+
 static int make_file(struct unpacking *unpacking, const char *name)
 {
     const struct tree_file *file = &unpacking->tree->file;
     int directory = unpacking->cursor.fd;
-    AUTO_CLOSE int fd = -1;
+    if (S_ISREG(file->stat.st_mode))
+        return make_regular(unpacking, name);
     if (S_ISLNK(file->stat.st_mode)) {
         TRY(host_result(symlinkat(file->target, directory, name)));
-    } else if (!S_ISREG(file->stat.st_mode)) {
+    } else {
         mode_t mode = (file->stat.st_mode & S_IFMT) | 0600;
         TRY(host_result(mknodat(directory, name, mode, file->stat.st_rdev)));
-    } else {
-        fd = openat(directory, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-        TRY(host_result(fd));
-        int error = write_data(unpacking, fd);
-        if (error < 0)
-            unlinkat(directory, name, 0); /* a part must not pass for the whole */
-        TRY(error);
     }
-    restore_attributes(unpacking, (struct made){fd, name});
+    restore_attributes(unpacking, (struct made){-1, name});
     return 0;
 }
 

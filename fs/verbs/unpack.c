@@ -35,7 +35,7 @@ static int to_archive(struct cli *cli, struct volume *volume, const struct unpac
 {
     const char *path = options->destination;
     bool created = false;
-    AUTO_CLOSE int fd = open_archive(cli, path, &created);
+    int fd = open_archive(cli, path, &created);
     if (fd < 0)
         return -errno;
     cli->subject = NULL;
@@ -44,8 +44,12 @@ static int to_archive(struct cli *cli, struct volume *volume, const struct unpac
                                         created ? path : NULL};
     interruption_watch(&interruption);
     int error = transfer_to_archive(volume, fd, options, &cli->cause);
-    if (!error && created && fsync(fd) < 0)
-        error = cause_set(&cli->cause, -errno, "%s: cannot write: %s", path, strerror(errno));
+    int unwritten = !error && created && fsync(fd) < 0 ? errno : 0;
+    if (close(fd) < 0 && !unwritten) /* NFS reports a full disk or quota only now */
+        unwritten = errno;
+    if (!error && unwritten)
+        error =
+            cause_set(&cli->cause, -unwritten, "%s: cannot write: %s", path, strerror(unwritten));
     if (error < 0 && created)
         unlink(path);
     struct cause reason = cli->cause;

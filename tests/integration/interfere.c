@@ -3,6 +3,7 @@
  *
  * INTERFERE_COMMAND runs at the first INTERFERE_TIMES reads or flushes of INTERFERE_FILE.
  * With INTERFERE_ERRNO, every fdatasync fails with that number.
+ * With INTERFERE_CLOSE_ERRNO, so does every close of INTERFERE_FILE.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -48,5 +49,15 @@ int fdatasync(int fd)
         return (int)syscall(SYS_fdatasync, fd);
     errno = atoi(number);
     return -1;
+}
+
+int close(int fd)
+{
+    const char *number = getenv("INTERFERE_CLOSE_ERRNO");
+    int fails = number && is_watched(fd);
+    int result = (int)syscall(SYS_close, fd);
+    if (fails)
+        errno = atoi(number);
+    return fails ? -1 : result;
 }
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

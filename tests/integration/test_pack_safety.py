@@ -1,4 +1,4 @@
-"""pack and resize destroy nothing unasked, and garble nothing in silence."""
+"""pack, unpack and resize destroy nothing unasked, and garble nothing in silence."""
 
 import errno
 import itertools
@@ -151,6 +151,15 @@ def test_a_failed_flush_gives_its_own_cause(lab, preload, busy, number):
     env = {**preload, "INTERFERE_ERRNO": str(number)}
     said = lab.image().run("pack", busy, env=env, status=2).stderr
     assert os.strerror(number) in said and "does not fit" not in said and "Read-only" not in said
+
+
+@pytest.mark.parametrize("option, victim", [((), "out/keep"), (("--archive",), "out")],
+                         ids=["folder", "archive"])
+def test_unpack_heeds_an_error_at_close(lab, preload, old, option, victim):
+    env = {**preload, "INTERFERE_FILE": str(lab.path / victim),
+           "INTERFERE_CLOSE_ERRNO": str(errno.EDQUOT)}
+    assert "quota" in old.run("unpack", *option, lab.path / "out", env=env, status=2).stderr
+    assert not (lab.path / victim).exists()
 
 
 @pytest.mark.parametrize("wait, times", [

@@ -95,7 +95,10 @@ def test_damaged_blocks_cost_only_the_names_within_their_range(lab, geometry):
     for block in leaves[0], leaves[len(leaves) // 2]:
         flip(image, pages_of(block)[0])
     destination = lab.name("copy")
-    assert image.run("unpack", destination, status=1).stderr.count("cannot restore it") == 2
+    said = image.run("unpack", destination, status=1).stderr
+    assert said.count("cannot restore it") == said.count("repair --drop-unreadable") == 2
+    said = image.run("unpack", "--archive", lab.name("tar"), status=1).stderr
+    assert said.count("repair --drop-unreadable") == 2
     assert 0.6 * len(names) < len(os.listdir(destination)) < len(names)
     assert (destination / names[-1]).exists()
 

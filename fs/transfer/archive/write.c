@@ -188,7 +188,8 @@ static int archive_trouble(void *context, int error)
     struct cause reason;
     struct cause cause;
     cause_set(&reason, error, "cannot restore it: %s",
-              error == -ENOTSUP ? "a tar cannot hold a socket" : cause_text(NULL, error));
+              error == -ENOTSUP ? "a tar cannot hold a socket"
+                                : file_tree_error_text(archiving->tree, error));
     file_tree_blame(archiving->tree, error, reason.text, &cause);
     archiving->options->on_loss(archiving->options->context, error, &cause);
     return 0;
