@@ -27,6 +27,16 @@ in $TMPDIR or /var/tmp. An interruption leaves a sound image with some files old
 and some new. The file that was being written may be short, or a mix of both;
 run *pack* again.
 
+If the old and the new contents do not fit together, *pack* checks _SRC_ and the
+limit on deletions again, and stops if either check fails. Otherwise it makes
+room: it deletes all that _SRC_ lacks, and cuts every file that differs short
+until its turn comes. Files that are equal stay. If even that leaves too little,
+it checks once more and empties the image first, except that for a directory it
+stops if there is a limit, from *--max-delete* or from the question.
+
+A file whose data in the image is damaged is named and written afresh. Other
+damage stops the pack with status 1, and needs *rbstfs-repair*(1) first.
+
 A file is refused if a mount could not serve it: for an ACL of more than 511
 entries, or more than 128 KiB of extended attributes.
 

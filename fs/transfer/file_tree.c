@@ -214,8 +214,9 @@ static int tolerate(const struct tree_walk *walk, int error)
 static int enter(struct tree_walk *walk, const char *name)
 {
     struct walk_level level = {.name = name, .path_size = walk->tree->path.size};
-    if (walk->visitor->enter)
-        TRY(walk->visitor->enter(walk->context, name));
+    int verdict = walk->visitor->enter ? walk->visitor->enter(walk->context, name) : 0;
+    if (verdict < 0 || verdict == TREE_SKIP)
+        return verdict;
     write_bytes(&walk->levels, &level, sizeof level);
     return write_end(&walk->levels);
 }
@@ -259,9 +260,9 @@ static int step(struct tree_walk *walk)
     if (!S_ISDIR(tree->file.stat.st_mode))
         return tolerate(walk, walk->visitor->file(walk->context, name));
     error = enter(walk, name);
-    if (error < 0)
+    if (error)
         TRY(tree->calls->ascend(tree));
-    return tolerate(walk, error);
+    return error == TREE_SKIP ? 0 : tolerate(walk, error);
 }
 
 int file_tree_walk(struct file_tree *tree, const struct tree_visitor *visitor, void *context,

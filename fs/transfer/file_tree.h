@@ -117,6 +117,9 @@ int file_tree_next_run(struct file_tree *tree, uint64_t unit, struct data_run *r
 /* Reads exactly `size` bytes of the open file, or returns -EAGAIN if it has shrunk. */
 int file_tree_read(struct file_tree *tree, uint8_t *data, size_t size, uint64_t offset);
 
+/* What `enter` may return, below the top, to pass over a directory. `leave` is then not called. */
+enum { TREE_SKIP = 1 };
+
 /* `file` and `leave` see their file in tree->file. The top directory's name is NULL. */
 struct tree_visitor {
     int (*enter)(void *context, const char *name); /* if set: a directory, now the current one */

@@ -15,7 +15,6 @@ struct mirror {
     struct file_tree *target;  /* follows the walk through the volume's directories */
     struct hash_table copies;  /* the source's linked files, each with its inode, held */
     struct hash_table claimed; /* the volume's linked files that now stand for one of the source */
-    uint64_t deleted;          /* counted only under a limit */
     struct data_mirror data;
 };
 
@@ -76,13 +75,13 @@ static int remove_name(struct mirror *mirror, const char *name)
 static int delete_name(void *context, const char *name)
 {
     struct mirror *mirror = context;
-    const struct mirror_watch *watch = mirror->options->watch;
+    struct mirror_watch *watch = mirror->options->watch;
     if (watch && watch->limited) {
         struct preview preview = {0};
         TRY(preview_deletion(mirror->volume, mirror->target, name, "", &preview));
-        if (preview.deleted > watch->deletions_max - mirror->deleted)
+        if (preview.deleted > watch->deletions_max - watch->deleted)
             return -ECANCELED;
-        mirror->deleted += preview.deleted;
+        watch->deleted += preview.deleted;
         TRY(file_tree_open(mirror->target, ".")); /* lets go of the file */
     }
     return remove_name(mirror, name);
@@ -100,12 +99,24 @@ static int displace(struct mirror *mirror, const char *name, struct inode *old)
 
 /* Data and attributes */
 
-static int mirror_regular(struct mirror *mirror, struct inode *inode)
+/* Writing a damaged chunk's bytes over it would be no change, so it must first be gone for good. */
+static int mirror_over_damage(struct mirror *mirror, struct inode *inode)
 {
     int error = mirror_data(&mirror->data, inode);
+    if (error != -EBADMSG || mirror->data.source_failed)
+        return error;
+    TRY(volume_setattr(mirror->volume, inode, SET_SIZE, &(struct stat){0}));
+    TRY(volume_sync(mirror->volume));
+    tell(mirror, DISTURBED_DAMAGED);
+    return mirror_data(&mirror->data, inode);
+}
+
+static int mirror_regular(struct mirror *mirror, struct inode *inode)
+{
+    int error = mirror_over_damage(mirror, inode);
     if (error != -EAGAIN || !mirror->source->calls->restat)
         return error;
-    error = mirror_data(&mirror->data, inode);
+    error = mirror_over_damage(mirror, inode);
     if (error && error != -EAGAIN)
         return error;
     tell(mirror, error ? DISTURBED_TORN : DISTURBED_RECOPIED);
@@ -269,6 +280,60 @@ static int mirror_missed(void *context, const char *name, int error)
     return 0;
 }
 
+/* Trimming */
+
+/* Returns 1 if the volume has this name with the source's type. Another type is deleted. */
+static int trim_name(struct mirror *mirror, const char *name)
+{
+    int error = file_tree_open(mirror->target, name);
+    if (error < 0)
+        return error == -ENOENT ? 0 : error;
+    bool same_type =
+        !((mirror->target->file.stat.st_mode ^ mirror->source->file.stat.st_mode) & S_IFMT);
+    return same_type ? 1 : delete_name(mirror, name);
+}
+
+static int trim_file(void *context, const char *name)
+{
+    struct mirror *mirror = context;
+    int found = trim_name(mirror, name);
+    if (found <= 0 || !S_ISREG(mirror->source->file.stat.st_mode))
+        return found < 0 ? found : 0;
+    struct inode *inode;
+    TRY(volume_lookup(mirror->volume, file_tree_directory(mirror->target), name, &inode));
+    int error = mirror_data_trim(&mirror->data, mirror->target, inode);
+    volume_forget(mirror->volume, inode, 1);
+    return error;
+}
+
+static int trim_enter(void *context, const char *name)
+{
+    struct mirror *mirror = context;
+    if (name) {
+        int found = trim_name(mirror, name);
+        if (found <= 0)
+            return found < 0 ? found : TREE_SKIP;
+        TRY(mirror->target->calls->descend(mirror->target, name));
+    }
+    return file_tree_surplus(mirror->target, mirror->source, delete_name, mirror);
+}
+
+static int trim_leave(void *context, const char *name)
+{
+    struct mirror *mirror = context;
+    return name ? mirror->target->calls->ascend(mirror->target) : 0;
+}
+
+/* The copy that follows meets the same, and reports it. */
+static int trim_missed(void *context, const char *name, int error)
+{
+    if (error == -ENOENT)
+        error = delete_name(context, name);
+    return error == -ENOENT || error == -EAGAIN || error == -ECANCELED ? 0 : error;
+}
+
+/* Walking */
+
 static void mirror_free(struct mirror *mirror)
 {
     struct hash_link *link = mirror->copies.count ? hash_next(&mirror->copies, NULL) : NULL;
@@ -282,11 +347,10 @@ static void mirror_free(struct mirror *mirror)
 
 DEFINE_CLEANUP(struct mirror, mirror_free)
 
-int mirror_tree(struct file_tree *source, struct volume *volume,
-                const struct mirror_options *options, struct cause *cause)
+static int mirror_walk(const struct tree_visitor *visitor, struct file_tree *source,
+                       struct volume *volume, const struct mirror_options *options,
+                       struct cause *cause)
 {
-    static const struct tree_visitor visitor = {
-        .enter = mirror_enter, .file = mirror_file, .leave = mirror_leave, .missed = mirror_missed};
     CLEANUP(mirror_free_at) struct mirror *mirror = calloc(1, sizeof *mirror);
     if (!mirror)
         return -ENOMEM;
@@ -296,7 +360,23 @@ int mirror_tree(struct file_tree *source, struct volume *volume,
     TRY(linked_files_init(&mirror->copies));
     TRY(linked_files_init(&mirror->claimed));
     TRY(file_tree_from_volume(volume, volume_root(volume), "", &mirror->target));
-    return file_tree_walk(source, &visitor, mirror, cause);
+    return file_tree_walk(source, visitor, mirror, cause);
+}
+
+int mirror_tree(struct file_tree *source, struct volume *volume,
+                const struct mirror_options *options, struct cause *cause)
+{
+    static const struct tree_visitor visitor = {
+        .enter = mirror_enter, .file = mirror_file, .leave = mirror_leave, .missed = mirror_missed};
+    return mirror_walk(&visitor, source, volume, options, cause);
+}
+
+int mirror_trim(struct file_tree *source, struct volume *volume,
+                const struct mirror_options *options, struct cause *cause)
+{
+    static const struct tree_visitor visitor = {
+        .enter = trim_enter, .file = trim_file, .leave = trim_leave, .missed = trim_missed};
+    return mirror_walk(&visitor, source, volume, options, cause);
 }
 
 int mirror_finish(struct volume *volume, struct cause *cause)

@@ -4,7 +4,7 @@
 
 #include "fs/transfer/file_tree.h"
 
-/* What became of a file that another program changed during the copy. */
+/* What became of a file that was not simply copied, mostly because another program changed it. */
 enum disturbance {
     DISTURBED_VANISHED, /* it was deleted, and the volume lacks it too */
     DISTURBED_KEPT,     /* the same, but the limit on deletions kept the volume's old copy */
@@ -13,6 +13,7 @@ enum disturbance {
     DISTURBED_RECOPIED, /* it was rewritten, and then copied again without a change */
     DISTURBED_TORN,     /* it changed again, so the copy may mix two states */
     DISTURBED_UNLINKED, /* it changed between two of its names, which are now separate files */
+    DISTURBED_DAMAGED,  /* the volume's old copy was unreadable, and is written afresh */
 };
 
 struct mirror_watch {
@@ -22,14 +23,15 @@ struct mirror_watch {
     /* If `limited`, more deletions than this, as preview.h counts them, are -ECANCELED. */
     bool limited;
     uint64_t deletions_max;
+    uint64_t deleted; /* so far, in all calls; counted only under a limit */
 };
 
 struct mirror_options {
     const struct geometry *geometry; /* the volume's */
     const struct progress *progress;
     const char *task;
-    uint64_t bytes;                   /* of data in the source, or 0 if unknown */
-    const struct mirror_watch *watch; /* may be NULL */
+    uint64_t bytes;             /* of data in the source, or 0 if unknown */
+    struct mirror_watch *watch; /* may be NULL */
 };
 
 /* On the way the volume holds some of both its old contents and the new, so it can fill even though
@@ -37,7 +39,12 @@ struct mirror_options {
 int mirror_tree(struct file_tree *source, struct volume *volume,
                 const struct mirror_options *options, struct cause *cause);
 
-/* Removes every name. */
+/* Makes room for mirror_tree, and adds nothing: deletes the names that it would, and cuts each file
+ * short where it starts to differ. */
+int mirror_trim(struct file_tree *source, struct volume *volume,
+                const struct mirror_options *options, struct cause *cause);
+
+/* Removes every name, whatever the limit. */
 int mirror_nothing(struct volume *volume);
 
 /* Commits. Call it also after a failure: a change that follows a failed commit says only -EROFS,

@@ -16,12 +16,19 @@ static int write_all(struct volume *volume, struct inode *inode, const uint8_t *
     return 0;
 }
 
+/* Passes on the result of a call on the source. */
+static int from_source(struct data_mirror *mirror, int result)
+{
+    mirror->source_failed = result < 0;
+    return result;
+}
+
 /* Writes the chunks of one block that differ. From `old_size` on the volume's file was a hole, so
  * there is nothing to read and compare.  */
 static int mirror_block(struct data_mirror *mirror, struct inode *inode, uint64_t offset,
                         size_t size, uint64_t old_size)
 {
-    TRY(file_tree_read(mirror->source, mirror->wanted, size, offset));
+    TRY(from_source(mirror, file_tree_read(mirror->source, mirror->wanted, size, offset)));
     if (offset < old_size) {
         ssize_t got = volume_read(mirror->volume, inode, mirror->present, size, offset);
         TRY(got);
@@ -70,7 +77,7 @@ static int copy_once(struct data_mirror *mirror, struct inode *inode)
     for (struct data_run run = {0};;) {
         uint64_t hole = run.end;
         int found = file_tree_next_run(mirror->source, mirror->options->geometry->chunk_size, &run);
-        TRY(found);
+        TRY(from_source(mirror, found));
         TRY(mirror_hole(mirror, inode, hole, found ? min_u64(run.start, old_size) : old_size));
         if (!found)
             break;
@@ -104,7 +111,7 @@ static int copy_watching(struct data_mirror *mirror, struct inode *inode)
     bool in_doubt = changed_within_a_tick(before);
     TRY(copy_once(mirror, inode));
     struct stat after;
-    TRY(mirror->source->calls->restat(mirror->source, &after));
+    TRY(from_source(mirror, mirror->source->calls->restat(mirror->source, &after)));
     bool grew = after.st_size > before->st_size;
     if (!grew && (after.st_size < before->st_size || !times_equal(after.st_mtim, before->st_mtim)))
         return -EAGAIN;
@@ -124,10 +131,46 @@ static int copy_watching(struct data_mirror *mirror, struct inode *inode)
 int mirror_data(struct data_mirror *mirror, struct inode *inode)
 {
     struct file_tree *source = mirror->source;
+    mirror->source_failed = false;
     if (!source->calls->restat)
         return copy_once(mirror, inode);
     int error = copy_watching(mirror, inode);
     if (error == -EAGAIN)
-        TRY(file_tree_renew(source));
+        TRY(from_source(mirror, file_tree_renew(source)));
     return error;
+}
+
+/* Lowers *size to the start of the first block of the volume's data that the source lacks. */
+static int find_difference(struct data_mirror *mirror, struct file_tree *target, uint64_t *size)
+{
+    const struct mirror_options *options = mirror->options;
+    struct data_run run = {0};
+    int found;
+    while ((found = file_tree_next_run(target, options->geometry->chunk_size, &run)) > 0) {
+        uint64_t end = min_u64(run.end, *size);
+        for (uint64_t at = run.start; at < end; at += MIRROR_BLOCK_BYTES) {
+            size_t length = min_u64(MIRROR_BLOCK_BYTES, end - at);
+            TRY(file_tree_read(mirror->source, mirror->wanted, length, at));
+            TRY(file_tree_read(target, mirror->present, length, at));
+            if (memcmp(mirror->wanted, mirror->present, length) != 0) {
+                *size = at;
+                return 0;
+            }
+            mirror->bytes_read += length;
+            progress_show(options->progress, options->task, mirror->bytes_read, options->bytes);
+        }
+    }
+    return found;
+}
+
+int mirror_data_trim(struct data_mirror *mirror, struct file_tree *target, struct inode *inode)
+{
+    uint64_t old_size = target->file.stat.st_size;
+    uint64_t size = min_u64(old_size, mirror->source->file.stat.st_size);
+    int error = find_difference(mirror, target, &size);
+    if (error == -EAGAIN || error == -EBADMSG) /* these are for mirror_data's caller to deal with */
+        return 0;
+    if (error < 0 || size == old_size)
+        return error;
+    return volume_setattr(mirror->volume, inode, SET_SIZE, &(struct stat){.st_size = (off_t)size});
 }

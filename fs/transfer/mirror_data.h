@@ -13,6 +13,7 @@ struct data_mirror {
     struct volume *volume;
     uint64_t bytes_read;
     uint64_t chunks_written;
+    bool source_failed; /* the last failure was not the volume's */
     uint8_t wanted[MIRROR_BLOCK_BYTES];
     uint8_t present[MIRROR_BLOCK_BYTES];
 };
@@ -21,5 +22,9 @@ struct data_mirror {
  * copy may mix two states; source->file.stat is then renewed, for another try. A file that only
  * grew is copied as it was when it was opened. */
 int mirror_data(struct data_mirror *mirror, struct inode *inode);
+
+/* Cuts the volume's file, which `target` has open, to a length up to which it holds no other data
+ * than the source does. */
+int mirror_data_trim(struct data_mirror *mirror, struct file_tree *target, struct inode *inode);
 
 #endif

@@ -1,5 +1,6 @@
 #include "fs/transfer/pack.h"
 
+#include "fs/transfer/preview.h"
 #include "fs/transfer/scratch.h"
 #include "fs/transfer/transfer.h"
 #include "fs/transfer/xattrs.h"
@@ -25,16 +26,21 @@ static int refuse_size(struct pack *pack, struct cause *cause)
                      pack->estimate.pages * (PAGE_BYTES / 1024));
 }
 
+/* Commits after a step with this result. */
+static int finish(struct pack *pack, struct volume *volume, int error, struct cause *cause)
+{
+    int failure = mirror_finish(volume, cause);
+    pack->image_failed = failure < 0;
+    return failure < 0 ? failure : error;
+}
+
 static int copy_in(struct pack *pack, struct volume *volume, const char *task,
-                   const struct mirror_watch *watch, struct cause *cause)
+                   struct mirror_watch *watch, struct cause *cause)
 {
     struct mirror_options options = {&pack->medium->geometry, pack->progress, task,
                                      pack->estimate.bytes, watch};
     cause->text[0] = '\0';
-    int error = mirror_tree(pack->source, volume, &options, cause);
-    int failure = mirror_finish(volume, cause);
-    pack->image_failed = failure < 0;
-    return failure < 0 ? failure : error;
+    return finish(pack, volume, mirror_tree(pack->source, volume, &options, cause), cause);
 }
 
 static int try_on(struct pack *pack, const struct medium *medium, struct cause *cause)
@@ -72,18 +78,69 @@ int pack_check_fit(struct pack *pack, struct cause *cause)
     return error;
 }
 
-/* For a source that fits, only not beside what is left of the old contents. */
-static int start_afresh(struct pack *pack, struct volume *volume, struct cause *cause)
+/* Whether a failure to copy is for want of room in the volume, not on its host. */
+static bool is_full(const struct pack *pack, int error)
 {
+    return error == -ENOSPC && !pack->image_failed;
+}
+
+/* Copies into a volume in which no more room can be made. */
+static int copy_last(struct pack *pack, struct volume *volume, struct cause *cause)
+{
+    int error = copy_in(pack, volume, "packing", &pack->watch, cause);
+    return is_full(pack, error) ? refuse_size(pack, cause) : error;
+}
+
+/* The source may have grown or lost files since it was checked. */
+static int check_again(struct pack *pack, struct volume *volume, struct cause *cause)
+{
+    const struct mirror_watch *watch = &pack->watch;
+    struct preview preview = {0};
     cause->text[0] = '\0';
+    TRY(pack_survey(pack, cause));
+    TRY(pack_check_fit(pack, cause));
+    if (!watch->limited)
+        return 0;
+    TRY(preview_losses(volume, pack->source, &preview, cause));
+    return preview.deleted > watch->deletions_max - watch->deleted ? -ECANCELED : 0;
+}
+
+static int trim_and_copy(struct pack *pack, struct volume *volume, struct cause *cause)
+{
+    struct mirror_options options = {&pack->medium->geometry, pack->progress, "making room",
+                                     pack->estimate.bytes, &pack->watch};
+    pack->trimmed = true;
+    TRY(finish(pack, volume, mirror_trim(pack->source, volume, &options, cause), cause));
+    return copy_in(pack, volume, "packing", &pack->watch, cause);
+}
+
+/* At the very brim, a source may fit only if it goes in as it did in the trial. */
+static int empty_and_copy(struct pack *pack, struct volume *volume, struct cause *cause)
+{
     int error = mirror_nothing(volume);
     if (!error)
         error = xattrs_store(volume, volume_root(volume), &(struct buffer){0});
-    int failure = mirror_finish(volume, cause);
-    pack->image_failed = failure < 0;
-    TRY(failure);
-    TRY(error);
-    return copy_in(pack, volume, "packing", &pack->watch, cause);
+    TRY(finish(pack, volume, error, cause));
+    return copy_last(pack, volume, cause);
+}
+
+/* Destroys no more of the old contents, and no sooner, than it must. */
+static int replace_contents(struct pack *pack, struct volume *volume, struct cause *cause)
+{
+    int error = copy_in(pack, volume, "packing", &pack->watch, cause);
+    if (!is_full(pack, error))
+        return error;
+    TRY(check_again(pack, volume, cause));
+    error = trim_and_copy(pack, volume, cause);
+    if (!is_full(pack, error))
+        return error;
+    TRY(check_again(pack, volume, cause));
+    /* No limit could bring back a file that left the source while the volume was empty. */
+    if (pack->watch.limited && pack->source->calls->restat)
+        return cause_set(cause, error,
+                         "the source fits only if the image is emptied first, which needs --yes "
+                         "and no --max-delete");
+    return empty_and_copy(pack, volume, cause);
 }
 
 int pack_apply(struct pack *pack, struct volume *volume, struct cause *cause)
@@ -93,11 +150,8 @@ int pack_apply(struct pack *pack, struct volume *volume, struct cause *cause)
     if (old_names)
         TRY(pack_check_fit(pack, cause));
 
-    int error = copy_in(pack, volume, "packing", &pack->watch, cause);
-    if (error == -ENOSPC && old_names && !pack->image_failed)
-        error = start_afresh(pack, volume, cause);
-    if (!error)
-        return 0;
-    pack->half_done = old_names || pack->image_failed || mirror_nothing(volume) < 0;
-    return error == -ENOSPC && !pack->image_failed ? refuse_size(pack, cause) : error;
+    int error = old_names ? replace_contents(pack, volume, cause) : copy_last(pack, volume, cause);
+    if (error < 0)
+        pack->half_done = old_names || pack->image_failed || mirror_nothing(volume) < 0;
+    return error;
 }

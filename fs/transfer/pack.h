@@ -20,6 +20,7 @@ struct pack {
     struct estimate estimate;
     bool too_large;    /* the failure is that the source does not fit */
     bool half_done;    /* after the failure, the volume holds part of the old and of the new */
+    bool trimmed;      /* files that differ may have been cut short, to make room */
     bool image_failed; /* the failure is the image's, not the source's */
 };
 
@@ -32,7 +33,8 @@ int pack_check_fit(struct pack *pack, struct cause *cause);
 
 /* Changes a volume that holds anything only once the source is known to fit. After that only a
  * source that changes, damage or failing I/O can stop it; a volume that was empty is then emptied
- * again. */
+ * again. If old and new do not fit together, the source and the limit are checked once more before
+ * anything is removed to make room. */
 int pack_apply(struct pack *pack, struct volume *volume, struct cause *cause);
 
 #endif

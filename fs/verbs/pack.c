@@ -50,10 +50,14 @@ static void note_disturbance(void *context, enum disturbance what, const char *p
         [DISTURBED_TORN] = "it kept changing while it was being copied; the copy may be torn",
         [DISTURBED_UNLINKED] =
             "it changed during the pack, and is stored apart from its other names",
+        [DISTURBED_DAMAGED] = "its copy in the image was damaged, and is written afresh",
     };
     struct packing *packing = context;
-    cli_warn(packing->cli, "%s: %s", path, texts[what]);
-    if (what != DISTURBED_VANISHED)
+    bool is_old = what == DISTURBED_KEPT || what == DISTURBED_REPLACED;
+    cli_warn(packing->cli, "%s: %s%s", path, texts[what],
+             is_old && packing->pack.trimmed ? "; if the earlier copy differed, it is cut short"
+                                             : "");
+    if (what != DISTURBED_VANISHED && what != DISTURBED_DAMAGED)
         packing->status = STATUS_DIFFERENT;
 }
 
@@ -170,10 +174,12 @@ static int advise(struct packing *packing, int error)
 {
     struct cause *cause = &packing->cli->cause;
     struct cause reason = *cause;
+    const char *remedy = error == -EBADMSG ? "; the image is half packed, so run 'rbstfs repair "
+                                             "--drop-unreadable', and then pack again"
+                                           : "; the image is half packed, so run pack again";
     return cause_set(cause, error, "%s%s%s", cause_text(&reason, error),
                      packing->pack.too_large ? "; 'rbstfs resize' makes room" : "",
-                     packing->pack.half_done ? "; the image is half packed, so run pack again"
-                                             : "");
+                     packing->pack.half_done ? remedy : "");
 }
 
 /* Before the user types anything. */

@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 from commands import Terminal
+from examining import document, flip, pages_of
 from folders import folder_of, packed, refused, unpacked
-from harness import MIB, PASSPHRASE, RBSTFS, TINY, assert_same_bytes, preloading, run, sh
+from harness import KIB, MIB, PAGE, PASSPHRASE, RBSTFS, TINY, assert_same_bytes, preloading, sh
 from layer import Layer
 from syscalls import noise
 from trees import assert_same_tree
@@ -137,6 +138,73 @@ def test_the_limit_holds_while_the_source_changes(lab, preload, busy, command, s
     image = packed(lab, folder_of(lab, {"sub/file": b"old"}))
     assert saying in pack_during(command, image, busy, preload, "--max-delete", "1", status=status)
     assert image.run("cat", "sub/file").stdout == "old"
+
+
+SMALL = {"size": "2M", "geometry": TINY}
+
+
+@pytest.mark.parametrize("limit", [("--max-delete", "0"), ()], ids=["limited", "unlimited"])
+def test_a_source_that_outgrows_the_image_costs_no_other_file(lab, preload, limit):
+    folder = folder_of(lab, {"big": b"1", "log": b"2", "z": b"3"})
+    image = packed(lab, folder, **SMALL)
+    grow = "head -c 2M /dev/urandom >> log"
+    assert "does not fit" in pack_during(grow, image, folder, preload, *limit, status=2)
+    assert image.run("cat", "z").stdout == "3"
+
+
+@pytest.mark.parametrize("unless, status", [
+    ("false", 2), ("[ $(stat -c %Y {}) = 1 ]", 1),
+], ids=["before", "after"])
+def test_the_limit_holds_when_room_must_be_made(lab, preload, unless, status):
+    """Old and new do not fit together, and "z" vanishes before or after pack has found that out."""
+    same = {"big": b"1", "z": b"kept"}
+    image = packed(lab, folder_of(lab, {**same, "y": noise(6 * MIB, 1)}))
+    folder = folder_of(lab, {**same, "x": noise(3 * MIB, 2), "y": b"cut"})
+    os.utime(image, (1, 1))
+    pack_during(f"{unless.format(image)} || rm -f z", image, folder, preload, "--max-delete", "0",
+                status=status, times=99)
+    assert image.run("cat", "z").stdout == "kept"
+
+
+def test_room_is_made_within_the_limit(lab):
+    image = packed(lab, folder_of(lab, {"gone": b"", "y/gone": noise(250 * KIB, 1)}), **SMALL)
+    folder = folder_of(lab, {"x/new": noise(250 * KIB, 2), "y/new": b"", "z/new": b""})
+    image.run("pack", folder, "--max-delete", "2")
+    assert_same_bytes(image, packed(lab, folder, **SMALL))
+
+
+def test_only_a_pack_with_no_limit_empties_the_image(lab):
+    """The old attributes are in the way, and making room leaves those."""
+    old = folder_of(lab, {f"z{number}": b"" for number in range(40)})
+    folder = folder_of(lab, {"a": noise(250 * KIB), **dict.fromkeys(os.listdir(old), b"")})
+    for number, path in enumerate(old.iterdir()):
+        os.setxattr(path, "user.x", noise(3000, number))
+    image = packed(lab, old, **SMALL)
+    assert "emptied first" in image.run("pack", folder, "--max-delete", "0", status=2).stderr
+    image.run("pack", folder)
+    assert_same_bytes(image, packed(lab, folder, **SMALL))
+
+
+@pytest.mark.parametrize("kind", ["data", "index"])
+def test_damaged_data_is_stored_again(lab, kind):
+    folder = folder_of(lab, {"m": noise(8 * PAGE), "twin": noise(8 * PAGE)})
+    sound = packed(lab, folder, **SMALL)
+    image = sound.copy()
+    objects = document(image, "inspect", "/m")["entry"]["objects"]
+    flip(image, pages_of(next(each for each in objects if each["kind"] == kind))[0])
+    assert "overwrite m" in image.run("pack", folder, "--dry-run").stdout
+    assert "/m: its copy in the image was damaged" in image.run("pack", folder).stderr
+    assert_same_bytes(image, sound)
+
+
+def test_a_damaged_directory_needs_repair_first(lab, old):
+    image, folder = old.copy(), folder_of(lab, OLD)
+    flip(image, pages_of(document(image, "inspect", "/gone")["entry"]["tree"]["blocks"][0])[0])
+    said = image.run("pack", folder, status=1).stderr
+    assert "'rbstfs repair --drop-unreadable', and then pack again" in said
+    image.run("repair", "--drop-unreadable", status=None)
+    image.run("pack", folder)
+    assert_same_bytes(image, old)
 
 
 def test_a_file_that_changes_between_its_names(lab, preload, busy):
