@@ -97,15 +97,13 @@ def wide(module_lab):
 
 
 def with_a_damaged_leaf(wide):
-    """The image, and the names in its top block and in the damaged one.
-
-    The leaf is the deepest: taking a name out of the top block reads every block just below it.
-    """
+    """The image, and the names in its top block, in the damaged leaf, and in a leaf far from it."""
     image = wide.copy()
     blocks = document(wide, "inspect", "wide")["entry"]["tree"]["blocks"]
-    leaf = max(blocks, key=lambda block: block["depth"])
+    leaves = [block for block in blocks if block["weight"] == len(block["names"])]
+    far, *_, leaf = sorted(leaves, key=lambda block: block["names"])
     flip(image, pages_of(leaf)[0])
-    return image, blocks[0]["names"], set(leaf["names"])
+    return image, blocks[0]["names"], set(leaf["names"]), far["names"]
 
 
 def refused(action, names):
@@ -129,17 +127,18 @@ CHANGES = {
 
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_damaged_block_fails_only_the_changes_that_need_it(wide, change):
-    image, top, lost = with_a_damaged_leaf(wide)
+    """Every removal from the top block moves the same name up, so all may need the damaged leaf."""
+    image, top, lost, far = with_a_damaged_leaf(wide)
     with image.mounted() as root:
         (root / "other").write_text("kept")
-        failed = refused(lambda name: CHANGES[change](root, name), top)
-        assert 0 < len(failed) < len(top)
+        failed = refused(lambda name: CHANGES[change](root, name), far + top)
+        assert failed & set(top) and set(far) - failed
         fsync(root / "other")
         (root / "later").write_text("written")
     image.run("repair", "--drop-unreadable")
     with image.mounted() as root:
         assert (root / "other").read_text() + (root / "later").read_text() == "keptwritten"
-        done = set(top) - failed
+        done = set(far + top) - failed
         expected = set(NAMES) - lost - done | {f"{name}x" for name in done if change == "rename"}
         assert set(os.listdir(root / "wide")) == expected
 
@@ -174,7 +173,7 @@ def test_directories_list_after_a_failed_commit(wide):
 
 def test_listing_reads_only_the_blocks_that_it_lists(wide):
     """A listing that first made the pending changes would meet the damage in `wide`."""
-    image, top, _ = with_a_damaged_leaf(wide)
+    image, top, *_ = with_a_damaged_leaf(wide)
     with image.mounted() as root:
         refused(lambda name: os.unlink(root / "wide" / name), top)
         (root / "new").touch()
