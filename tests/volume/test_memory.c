@@ -191,6 +191,41 @@ static void a_directory_that_is_searched_often_is_read_whole(void **state)
     medium_free(&fixture.medium);
 }
 
+static void count_wait(void *waits)
+{
+    ++*(unsigned *)waits;
+}
+
+static void ignore_return(void *waits)
+{
+    (void)waits;
+}
+
+/* With a pending name the stored tree cannot answer, so the names are counted one by one. */
+static void a_long_count_lets_other_calls_in(void **state)
+{
+    (void)state;
+    enum { NAMES = 5000, RANK = NAMES - 10 };
+    struct fixture fixture;
+    fixture_start(&fixture, geometry_tiny(400), 0);
+    struct inode *root = volume_root(fixture.volume);
+    char name[256];
+    for (int i = 0; i < NAMES; i++) {
+        snprintf(name, sizeof name, "%05d", i);
+        fixture_make(&fixture, NULL, name, S_IFREG);
+    }
+    unsigned waits = 0;
+    volume_set_waiter(fixture.volume, &(struct volume_waiter){count_wait, ignore_return, &waits});
+    uint64_t rank;
+    assert_ok(volume_select(fixture.volume, root, RANK, name));
+    assert_string_equal(name, "04990");
+    assert_ok(volume_rank(fixture.volume, root, name, &rank));
+    assert_int_equal(rank, RANK);
+    assert_int_equal(waits, 2);
+    assert_ok(volume_close(fixture.volume));
+    medium_free(&fixture.medium);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -198,6 +233,7 @@ int main(void)
         cmocka_unit_test(committed_inodes_leave_memory),
         cmocka_unit_test(hard_links_cost_what_plain_files_do),
         cmocka_unit_test(a_directory_that_is_searched_often_is_read_whole),
+        cmocka_unit_test(a_long_count_lets_other_calls_in),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

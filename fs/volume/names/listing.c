@@ -131,6 +131,12 @@ static int merge_names(struct volume *volume, struct inode *directory, struct rb
     return result ? result : merge_additions(&merge, NULL);
 }
 
+/* No name has a NUL, so the least string after a name is that name and the byte 1. */
+static void go_past(char from[NAME_BYTES_MAX + 2], struct rbst_bytes name)
+{
+    memcpy(mempcpy(from, name.data, name.size), "\1", sizeof "\1");
+}
+
 struct listing {
     struct volume *volume;
     struct inode *directory;
@@ -170,8 +176,7 @@ static int list_name(void *context, struct dentry *dentry, const struct rbst_ent
     else if (result == -EBADMSG)
         result = list_unreadable(listing, entry);
     TRY(result);
-    /* No name has a NUL, so the least string after a name is that name and the byte 1. */
-    memcpy(mempcpy(listing->from, entry->key.data, entry->key.size), "\1", sizeof "\1");
+    go_past(listing->from, entry->key);
     inodes_unload(volume);
     call_advance(volume);
     return result == LIST_STOP;
@@ -201,10 +206,12 @@ static bool has_stored_names(const struct directory *directory)
 
 /* Counts names up to one that is not below `bound`, or until there are `most`. */
 struct counting {
+    struct volume *volume;
     const char *bound; /* may be NULL */
     uint64_t most;
-    uint64_t count;
     char *name; /* gets the name at which it stops, unless it is NULL */
+    uint64_t count;
+    char from[NAME_BYTES_MAX + 2]; /* where the next attempt starts */
 };
 
 static int copy_name(void *name, const struct rbst_entry *entry)
@@ -215,27 +222,36 @@ static int copy_name(void *name, const struct rbst_entry *entry)
     return 1;
 }
 
+static int let_others_in(struct call *call)
+{
+    call_yield(call);
+    return 0;
+}
+
 static int count_name(void *context, struct dentry *dentry, const struct rbst_entry *entry)
 {
+    enum { STEP_NAMES = 4096 };
     (void)dentry;
     struct counting *counting = context;
     if (counting->count == counting->most)
         return copy_name(counting->name, entry);
     if (counting->bound && rbst_compare(entry->key, text_bytes(counting->bound)) >= 0)
         return 1;
-    counting->count++;
-    return 0;
+    go_past(counting->from, entry->key);
+    call_advance(counting->volume);
+    return ++counting->count % STEP_NAMES ? 0 : call_restart(counting->volume, let_others_in, NULL);
 }
 
-static int rank_name(struct volume *volume, struct inode *inode, const char *name, uint64_t *rank)
+static int rank_name(struct inode *inode, struct counting *counting)
 {
+    struct volume *volume = counting->volume;
     const struct directory *directory = inode->directory;
-    if (has_stored_names(directory))
-        return rbst_rank(&volume->trees.directories, &directory->stored.top, text_bytes(name),
-                         rank);
-    struct counting counting = {name, UINT64_MAX};
-    TRY(merge_names(volume, inode, text_bytes(""), count_name, &counting));
-    *rank = counting.count;
+    if (!has_stored_names(directory))
+        return merge_names(volume, inode, text_bytes(counting->from), count_name, counting);
+    uint64_t rank;
+    TRY(rbst_rank(&volume->trees.directories, &directory->stored.top, text_bytes(counting->bound),
+                  &rank));
+    counting->count = rank;
     return 0;
 }
 
@@ -244,26 +260,31 @@ int volume_rank(struct volume *volume, struct inode *directory, const char *name
     ENTER(volume);
     if (!S_ISDIR(directory->mode))
         return -ENOTDIR;
-    *rank = directory->directory->entries;
-    return name ? (int)RETRY(&call, rank_name(volume, directory, name, rank)) : 0;
+    struct counting counting = {volume, name, UINT64_MAX};
+    if (name)
+        TRY((int)RETRY(&call, rank_name(directory, &counting)));
+    *rank = name ? counting.count : directory->directory->entries;
+    return 0;
 }
 
-static int select_name(struct volume *volume, struct inode *inode, uint64_t rank, char *name)
+static int select_name(struct inode *inode, struct counting *counting)
 {
+    struct volume *volume = counting->volume;
     const struct directory *directory = inode->directory;
-    if (has_stored_names(directory))
-        return rbst_select(&volume->trees.directories, &directory->stored.top, rank, copy_name,
-                           name);
-    return merge_names(volume, inode, text_bytes(""), count_name,
-                       &(struct counting){NULL, rank, .name = name});
+    if (!has_stored_names(directory))
+        return merge_names(volume, inode, text_bytes(counting->from), count_name, counting);
+    return rbst_select(&volume->trees.directories, &directory->stored.top, counting->most,
+                       copy_name, counting->name);
 }
 
+/* NOLINTNEXTLINE(readability-non-const-parameter): the counting writes to it. */
 int volume_select(struct volume *volume, struct inode *directory, uint64_t rank, char name[256])
 {
     ENTER(volume);
     if (!S_ISDIR(directory->mode))
         return -ENOTDIR;
-    int found = (int)RETRY(&call, select_name(volume, directory, rank, name));
+    struct counting counting = {volume, NULL, rank, name};
+    int found = (int)RETRY(&call, select_name(directory, &counting));
     return found < 0 ? found : found ? 0 : -ENOENT;
 }
 
