@@ -88,7 +88,7 @@ int object_read_refs(struct store *store, const struct geometry *geometry, const
     AUTO_FREE uint8_t *bytes = pages_alloc(pages);
     if (!bytes)
         return -ENOMEM;
-    TRY(store_get(store, ref, bytes));
+    TRY(store_get_or_lose(store, ref, bytes));
     return object_refs(geometry, ref->kind, (struct rbst_bytes){bytes, ref->length}, refs);
 }
 

@@ -8,7 +8,8 @@
 /* Appends a struct ref to `refs` for each ref in an object's plaintext. */
 int object_refs(const struct geometry *geometry, enum object_kind kind, struct rbst_bytes bytes,
                 struct buffer *refs);
-/* The same for an object in a store. Data objects hold no refs, and are not read. */
+/* The same for an object in a store, on the committing thread. Data objects hold no refs, and are
+ * not read. */
 int object_read_refs(struct store *store, const struct geometry *geometry, const struct ref *ref,
                      struct buffer *refs);
 

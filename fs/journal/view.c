@@ -1,5 +1,6 @@
 #include "fs/journal/view.h"
 
+#include "fs/device/rescue.h"
 #include "fs/format/object.h"
 
 #include <errno.h>
@@ -177,6 +178,14 @@ int view_get(struct view *view, const struct ref *ref, uint8_t *out)
         result = search_groups(view, ref, out);
     pthread_rwlock_unlock(&view->still);
     return result;
+}
+
+int view_rescue(struct view *view, const struct ref *ref, uint8_t *out)
+{
+    CLEANUP(buffer_free) struct buffer extents = {0};
+    TRY(gather_cipher(view, ref, out, &extents));
+    TRY(extents_rescue(view->medium->device, &extents));
+    return object_unseal(view->medium->keys, ref, out, out);
 }
 
 static int gather_home(struct view *view, uint64_t home, struct buffer *objects)

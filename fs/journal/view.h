@@ -32,6 +32,9 @@ void view_free(struct view *view);
 
 /* As store_get. Where the tables fail to lead to the object, it searches the groups themselves. */
 int view_get(struct view *view, const struct ref *ref, uint8_t *out);
+/* For the committing thread, after view_get gave -EIO. Reads as extents_rescue does, so that a bad
+ * sector is -EBADMSG, and -EIO means an outage. */
+int view_rescue(struct view *view, const struct ref *ref, uint8_t *out);
 /* Appends a struct placed for each object that has this home. */
 int view_gather_home(struct view *view, uint64_t home, struct buffer *objects);
 

@@ -145,6 +145,12 @@ int store_get(struct store *store, const struct ref *ref, uint8_t *out)
     return 0;
 }
 
+int store_get_or_lose(struct store *store, const struct ref *ref, uint8_t *out)
+{
+    int result = store_get(store, ref, out);
+    return result == -EIO ? view_rescue(&store->committer.journal.view, ref, out) : result;
+}
+
 void store_get_many(struct store *store, struct object_read *reads, size_t count)
 {
     view_read_ciphers(&store->committer.journal.view, reads, count);

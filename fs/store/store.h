@@ -69,6 +69,10 @@ void store_state(struct store *store, struct store_state *state);
  * is page-aligned and has room for object_pages(ref->length) pages. */
 int store_get(struct store *store, const struct ref *ref, uint8_t *out);
 
+/* store_get for the committing thread, which can go round damage but not round a failure of the
+ * host. A bad sector counts as damage. */
+int store_get_or_lose(struct store *store, const struct ref *ref, uint8_t *out);
+
 /* store_get for several different objects, with their reads in flight together. */
 void store_get_many(struct store *store, struct object_read *reads, size_t count);
 

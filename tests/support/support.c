@@ -55,6 +55,12 @@ static int memory_transfer(struct device *device, bool write, const struct exten
         const struct extent *extent = &extents[i];
         require((uintptr_t)extent->data % PAGE_BYTES == 0, "an aligned buffer");
         require(extent->page + extent->pages <= device->bytes / PAGE_BYTES, "pages that exist");
+        if (memory->bad_page && memory->bad_page - extent->page < extent->pages) {
+            if (write)
+                memory->bad_page = 0;
+            else
+                result = -EIO;
+        }
         uint8_t *stored = memory_page(memory, extent->page);
         memcpy(write ? stored : extent->data, write ? extent->data : stored,
                (size_t)extent->pages * PAGE_BYTES);

@@ -29,6 +29,7 @@ struct memory_device {
     uint64_t pages_read;
     uint64_t pages_written;
     uint64_t failing_call; /* the call that makes `calls` reach this does nothing and gives -EIO */
+    uint64_t bad_page;     /* unless it is 0, reading it gives -EIO until it is written */
 };
 
 /* Zeroed. Aborts without memory. */

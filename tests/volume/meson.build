@@ -1,4 +1,4 @@
-foreach name : ['data', 'memory', 'names', 'patches', 'record']
+foreach name : ['damage', 'data', 'memory', 'names', 'patches', 'record']
   program = executable(
     'test_' + name,
     'test_' + name + '.c',

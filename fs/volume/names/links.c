@@ -19,7 +19,9 @@ static uint64_t set_hash(const struct hash_link *link)
 
 int links_init(struct volume *volume, const struct rbst_tree *top)
 {
-    volume->links.stored = tree_from_record(&volume->geometry, top);
+    /* Even a single block needs a survey: linking a plain file searches none of this tree. */
+    volume->links.stored =
+        (struct stored_tree){*top, .health = top->weight ? TREE_UNKNOWN : TREE_SOUND};
     volume->links.path_epoch = 1;
     return hash_init(&volume->links.sets, set_hash);
 }

@@ -39,7 +39,7 @@ struct stored_tree {
     uint32_t slow_calls; /* that a survey would have made quicker */
 };
 
-/* A tree of one block needs no survey, since a search has read that block before any change. */
+/* A directory of one block needs no survey, since a search reads that block before any change. */
 struct stored_tree tree_from_record(const struct geometry *geometry, const struct rbst_tree *top);
 
 /* Surveys a tree between two attempts, without the lock. Its health stays unknown if a commit gets

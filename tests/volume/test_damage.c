@@ -1,0 +1,164 @@
+/* Each page of a small volume is damaged in turn, and each kind of change is tried on it. */
+#include "fs/format/filler.h"
+#include "tests/volume/fixture.h"
+
+#include <errno.h>
+
+enum { CHUNK = 4096, SIZE = 6 * CHUNK, NAMES = 8 };
+
+static void write_noise(struct fixture *fixture, struct inode *file, size_t size, uint64_t seed)
+{
+    uint8_t data[SIZE];
+    rng_fill(&(struct rng){seed}, data, size);
+    assert_int_equal(volume_write(fixture->volume, file, data, size, 0, false), size);
+}
+
+/* Its link tree is one block, which no search of a directory reads. */
+static struct medium medium_with_every_kind(void)
+{
+    struct geometry geometry = geometry_tiny(12);
+    geometry.chunk_size = CHUNK;
+    geometry.alpha = geometry.rho = 6;
+    assert_ok(geometry_derive(&geometry, NULL));
+    struct fixture fixture;
+    fixture_start(&fixture, geometry, 0);
+    struct inode *top = fixture_make(&fixture, NULL, "d", S_IFDIR);
+    for (char name[2] = "0"; *name < '0' + NAMES; ++*name)
+        fixture_make(&fixture, top, name, S_IFREG);
+    write_noise(&fixture, fixture_make(&fixture, top, "large", S_IFREG), SIZE, 1);
+    struct inode *linked = fixture_make(&fixture, top, "linked", S_IFREG);
+    write_noise(&fixture, linked, CHUNK, 2);
+    assert_ok(volume_link(fixture.volume, linked, top, "too"));
+    assert_ok(volume_close(fixture.volume));
+    return fixture.medium;
+}
+
+typedef int64_t change(struct volume *volume, struct inode *top);
+
+static int64_t link_a_plain_file(struct volume *volume, struct inode *top)
+{
+    struct inode *file;
+    TRY(volume_lookup(volume, top, "0", &file));
+    return volume_link(volume, file, top, "new");
+}
+
+static int64_t unlink_a_link(struct volume *volume, struct inode *top)
+{
+    return volume_unlink(volume, top, "too");
+}
+
+static int64_t unlink_a_large_file(struct volume *volume, struct inode *top)
+{
+    return volume_unlink(volume, top, "large");
+}
+
+static int64_t rename_over_a_large_file(struct volume *volume, struct inode *top)
+{
+    return volume_rename(volume, top, "linked", top, "large", 0);
+}
+
+static int64_t rename_the_directory(struct volume *volume, struct inode *top)
+{
+    (void)top;
+    return volume_rename(volume, volume_root(volume), "d", volume_root(volume), "e", 0);
+}
+
+static int64_t shorten(struct volume *volume, struct inode *top)
+{
+    struct inode *file;
+    TRY(volume_lookup(volume, top, "large", &file));
+    return volume_setattr(volume, file, SET_SIZE, &(struct stat){.st_size = CHUNK + 1});
+}
+
+static int64_t copy(struct volume *volume, struct inode *top)
+{
+    struct inode *from;
+    struct inode *to;
+    TRY(volume_lookup(volume, top, "large", &from));
+    TRY(volume_lookup(volume, top, "1", &to));
+    return volume_copy(volume, from, 0, to, 0, SIZE);
+}
+
+/* The commit before the close leaves the image loose, so that the close has to recount. */
+static int64_t unlink_an_open_file(struct volume *volume, struct inode *top)
+{
+    struct inode *file;
+    TRY(volume_lookup(volume, top, "large", &file));
+    assert_ok(volume_file_open(volume, file));
+    TRY(volume_unlink(volume, top, "large"));
+    assert_ok(volume_sync(volume));
+    return 0;
+}
+
+static change *const changes[] = {
+    link_a_plain_file,
+    unlink_a_link,
+    unlink_a_large_file,
+    rename_over_a_large_file,
+    rename_the_directory,
+    shorten,
+    copy,
+    unlink_an_open_file,
+};
+
+/* Returns whether the change was refused. */
+static bool try_change(const struct medium *medium, change *make)
+{
+    struct fixture fixture = {*medium};
+    struct inode *other;
+    if (volume_open(medium, &fixture.options, &fixture.volume, NULL) < 0)
+        return false; /* it was the root object */
+    struct inode *root = volume_root(fixture.volume);
+    int made = volume_create(fixture.volume, root, "other", &(struct new_file){S_IFREG}, &other);
+    struct inode *top;
+    int64_t result = volume_lookup(fixture.volume, root, "d", &top);
+    if (result == 0)
+        result = make(fixture.volume, top);
+    assert_true(result >= 0 || result == -EBADMSG || result == -EIO);
+    fixture_reopen(&fixture);
+    assert_int_equal(volume_lookup(fixture.volume, volume_root(fixture.volume), "other", &other),
+                     made);
+    assert_ok(volume_close(fixture.volume));
+    return result < 0;
+}
+
+static void no_commit_fails(bool bad_sector)
+{
+    CLEANUP(medium_free) struct medium sound = medium_with_every_kind();
+    for (size_t i = 0; i < sizeof changes / sizeof *changes; i++) {
+        unsigned refusals = 0;
+        for (uint64_t page = GROUPS_START; page < sound.geometry.journal_start; page++) {
+            if (filler_matches(&sound, page, memory_page(medium_memory(&sound), page)))
+                continue;
+            CLEANUP(medium_free) struct medium damaged = medium_copy(&sound);
+            struct memory_device *memory = medium_memory(&damaged);
+            if (bad_sector)
+                memory->bad_page = page;
+            else
+                *memory_page(memory, page) ^= 1;
+            refusals += try_change(&damaged, changes[i]);
+        }
+        assert_true(refusals > 0);
+    }
+}
+
+static void a_changed_page_fails_no_commit(void **state)
+{
+    (void)state;
+    no_commit_fails(false);
+}
+
+static void a_bad_sector_fails_no_commit(void **state)
+{
+    (void)state;
+    no_commit_fails(true);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_changed_page_fails_no_commit),
+        cmocka_unit_test(a_bad_sector_fails_no_commit),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
