@@ -80,6 +80,7 @@ static void volume_free(struct volume *volume)
     numbers_free(volume);
     links_free(volume);
     releases_free(volume);
+    reservations_free(volume);
     prefetch_free(volume);
     trees_free(volume);
     cache_free(volume->cache);

@@ -203,10 +203,11 @@ bool volume_misses(struct volume *volume, struct inode *inode, uint64_t offset,
 #define VOLUME_FETCH_MAX 16
 void volume_fetch(struct volume *volume, const struct ref *missing, size_t count);
 /* May be short when the volume fills. A crash keeps or loses each MiB whole or, on a nearly full
- * volume, each chunk. `keep_time` is for a late write from a mapping: it leaves a modification time
- * that was set while the file was open. */
+ * volume, each chunk. `mapped` is for the pages of a mapping, which the kernel writes late, and
+ * takes for written unless it gets an error. Such a write fails rather than be short, and leaves a
+ * modification time that was set while the file was open. */
 ssize_t volume_write(struct volume *volume, struct inode *inode, const void *data, size_t size,
-                     uint64_t offset, bool keep_time);
+                     uint64_t offset, bool mapped);
 /* In a run of small writes all over a file, each is accepted before the rest of its chunk has been
  * read. If that proves unreadable, the chunk stays so, and the write is not made. This then returns
  * the error, once; or the file's next write does. Until then so do volume_rest and volume_close. */

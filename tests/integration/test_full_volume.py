@@ -2,6 +2,7 @@
 
 import errno
 import itertools
+import mmap
 import os
 import struct
 
@@ -256,3 +257,20 @@ def test_a_full_volume_keeps_room_to_give_every_link_a_new_key(lab):
             fsync(root)
         sh("rm -r links file f", root)
     assert_same_bytes(image, lab.empty(**settings))
+
+
+def test_msync_fails_unless_every_store_was_kept(lab):
+    image, size, synced = lab.image(), 23 * CHUNK, []
+
+    def store(number):
+        data = noise(size, number)
+        mapping[number * size:(number + 1) * size] = data
+        mapping.flush(number * size, size)
+        synced.append(data)
+
+    with image.mounted() as root, opened(root / "f") as fd:
+        os.ftruncate(fd, 32 * MIB)
+        with mmap.mmap(fd, 0) as mapping:
+            assert until_full(store) > 1
+    with image.mounted() as root, opened(root / "f") as fd:
+        assert [os.read(fd, size) == data for data in synced] == [True] * len(synced)

@@ -52,6 +52,32 @@ def test_room_stays_set_aside_for_a_file_that_the_kernel_has_forgotten(root):
         assert os.write(fd, noise(4 * MIB, 1)) == 4 * MIB
 
 
+@pytest.mark.parametrize("zeroing", ["fallocate -z -l 4M b",
+                                     "fallocate -l 4M b; head -c 4M /dev/zero 1<>b"])
+def test_zeroing_shared_data_takes_no_room_that_was_promised(lab, zeroing):
+    with lab.image().mounted() as root:
+        for name in "ab":
+            (root / name).write_bytes(noise(MIB) * 4)
+        sh("fallocate -l 1M promised", root)
+        fill(root / "filler")
+        sh(f"{zeroing}; sync b; mv a c", root)
+        with opened(root / "b") as fd:
+            until_full(lambda number: os.pwrite(fd, noise(CHUNK, -1 - number), number * CHUNK))
+        with opened(root / "promised") as fd:
+            assert os.write(fd, noise(MIB, "promised")) == MIB
+
+
+def test_zeroing_keeps_the_room_of_the_data_that_it_frees(lab):
+    with lab.image().mounted() as root, opened(root / "f") as fd:
+        fallocate(fd, 0, 0, 2 * MIB)
+        os.write(fd, noise(2 * MIB, "first"))
+        fill(root / "first")
+        os.pwrite(fd, bytes(2 * MIB), 0)
+        os.fsync(fd)
+        fill_in_every_way(root)
+        assert os.pwrite(fd, noise(2 * MIB, "second"), 0) == 2 * MIB
+
+
 GIVING_BACK = {
     "unlink": lambda path, fd: path.unlink(),
     "truncate": lambda path, fd: os.ftruncate(fd, PAGE),

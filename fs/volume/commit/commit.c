@@ -139,6 +139,7 @@ static int commit(struct call *call)
     snapshot_free(&snapshot);
     releases_return(volume, &taken);
     volume->commits.releasing_pages = 0;
+    reservations_settle(volume);
     if (result == 0)
         volume->commits.durable = volume->commits.begun;
     if (volume->releases.garbage.size)

@@ -119,7 +119,7 @@ int file_admit(struct volume *volume, struct inode *inode, uint64_t offset, uint
 {
     struct admission change = {CHANGE_GROWS, pages, .file = inode};
     if (reservation_covers(inode, offset, size)) {
-        change.kind = CHANGE_RESERVED;
+        change.kind = reservation_of(inode)->cut_short ? CHANGE_REWRITES : CHANGE_RESERVED;
         change.set_aside = reservation_of(inode)->pages;
     } else if (offset + size <= inode->data.size) {
         change.kind = CHANGE_REWRITES;
@@ -128,14 +128,14 @@ int file_admit(struct volume *volume, struct inode *inode, uint64_t offset, uint
 }
 
 static ssize_t write_slice(struct volume *volume, struct inode *inode, const uint8_t *data,
-                           size_t size, uint64_t offset, bool keep_time)
+                           size_t size, uint64_t offset, bool mapped)
 {
     TRY(room_begin(volume));
     uint64_t file_size = max_u64(inode->data.size, offset + size);
     TRY(file_admit(volume, inode, offset, size,
                    pages_for_range(&volume->geometry, offset, size, file_size)));
     ssize_t written = content_write(volume, &inode->data, data, size, offset);
-    if (written > 0 && !(keep_time && inode->time_pinned))
+    if (written > 0 && !(mapped && inode->time_pinned))
         inode_modified(volume, inode);
     return written;
 }
@@ -152,17 +152,17 @@ static size_t shorten_slice(const struct volume *volume, const struct inode *ino
 }
 
 ssize_t file_write(struct call *call, struct inode *inode, const uint8_t *data, size_t size,
-                   uint64_t offset, bool keep_time)
+                   uint64_t offset, bool mapped)
 {
     struct volume *volume = call->volume;
     for (size_t done = 0; done < size;) {
         ssize_t written = -ENOSPC;
         for (size_t slice = min_u64(size - done, SLICE_BYTES); slice && written == -ENOSPC;
              slice = shorten_slice(volume, inode, offset + done, slice))
-            written = RETRY(
-                call, write_slice(volume, inode, data + done, slice, offset + done, keep_time));
+            written =
+                RETRY(call, write_slice(volume, inode, data + done, slice, offset + done, mapped));
         if (written < 0)
-            return done ? (ssize_t)done : written;
+            return done && !mapped ? (ssize_t)done : written;
         done += (size_t)written;
         chunks_pace(call, (size_t)written);
     }
@@ -170,12 +170,12 @@ ssize_t file_write(struct call *call, struct inode *inode, const uint8_t *data, 
 }
 
 ssize_t volume_write(struct volume *volume, struct inode *inode, const void *data, size_t size,
-                     uint64_t offset, bool keep_time)
+                     uint64_t offset, bool mapped)
 {
     ENTER(volume);
     TRY(file_check(inode, offset, size));
     TRY(patch_take_error(volume, inode));
-    return file_write(&call, inode, data, size, offset, keep_time);
+    return file_write(&call, inode, data, size, offset, mapped);
 }
 
 /* Admits a change that cuts a chunk at each end of a range, and sets `reserved` more pages aside.

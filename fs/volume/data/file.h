@@ -21,6 +21,6 @@ int file_admit(struct volume *volume, struct inode *inode, uint64_t offset, uint
 ssize_t file_read(struct call *call, struct inode *inode, uint8_t *data, size_t size,
                   uint64_t offset);
 ssize_t file_write(struct call *call, struct inode *inode, const uint8_t *data, size_t size,
-                   uint64_t offset, bool keep_time);
+                   uint64_t offset, bool mapped);
 
 #endif

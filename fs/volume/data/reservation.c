@@ -11,6 +11,12 @@ struct range {
     uint64_t end;
 };
 
+/* The pages of a reservation that a recount has added. It has a hold on the file. */
+struct claim {
+    struct inode *inode;
+    uint64_t pages;
+};
+
 static const struct range *ranges_of(const struct reservation *reservation, size_t *count)
 {
     *count = reservation->ranges.size / sizeof(struct range);
@@ -112,18 +118,57 @@ void reservation_cut(struct volume *volume, struct inode *inode, uint64_t offset
         add_range(&rest, (struct range){range->start, min_u64(range->end, offset)});
         add_range(&rest, (struct range){max_u64(range->start, end), range->end});
     }
+    rest.cut_short = reservation_of(inode)->cut_short;
     rest.pages = rest.ranges.size ? reservation_of(inode)->pages : 0;
     if (!rest.ranges.failed)
         reservation_exchange(volume, inode, &rest);
 }
 
-/* If an index cannot be read, the old figure stands. */
+static void set_pages(struct volume *volume, struct inode *inode, uint64_t pages)
+{
+    volume->reservations.pages += pages - inode->extras->reservation.pages;
+    inode->extras->reservation.pages = pages;
+}
+
+/* If an index cannot be read, or a claim not noted, the old figure stands. */
 void reservation_recount(struct volume *volume, struct inode *inode)
 {
-    if (!reservation_of(inode)->ranges.size)
+    const struct reservation *old = reservation_of(inode);
+    struct reservation new = *old;
+    if (!old->ranges.size || count_pages(volume, &inode->data, &new) < 0)
         return;
-    struct reservation *reservation = &inode->extras->reservation;
-    volume->reservations.pages -= reservation->pages;
-    count_pages(volume, &inode->data, reservation);
-    volume->reservations.pages += reservation->pages;
+    if (new.pages > old->pages) {
+        struct claim *claim = buffer_extend(&volume->reservations.claims, sizeof *claim);
+        if (!claim)
+            return;
+        /* Writes use up a figure that was cut short without lowering the count. */
+        *claim = (struct claim){inode, new.pages - (old->cut_short ? 0 : old->pages)};
+        inode->holds++;
+    }
+    set_pages(volume, inode, new.pages);
+}
+
+void reservations_settle(struct volume *volume)
+{
+    struct buffer *list = &volume->reservations.claims;
+    if (volume->releases.garbage.size)
+        return;
+    const struct claim *claims = (const struct claim *)list->data;
+    for (size_t i = 0; i < list->size / sizeof *claims; i++) {
+        struct store_state state;
+        store_state(volume->store, &state);
+        uint64_t taken = pages_taken(volume, &state);
+        uint64_t excess = taken - min_u64(taken, fill_limit(volume, &state, CHANGE_REWRITES));
+        uint64_t pages = reservation_of(claims[i].inode)->pages;
+        set_pages(volume, claims[i].inode,
+                  pages - min_u64(pages, min_u64(excess, claims[i].pages)));
+        claims[i].inode->extras->reservation.cut_short = excess > 0;
+        inode_forget(volume, claims[i].inode, 1);
+    }
+    buffer_free(list);
+}
+
+void reservations_free(struct volume *volume)
+{
+    buffer_free(&volume->reservations.claims);
 }

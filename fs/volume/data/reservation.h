@@ -15,10 +15,12 @@ struct volume;
 struct reservation {
     struct buffer ranges; /* sorted and apart */
     uint64_t pages;       /* that writing them can add; writes lower it only at the next snapshot */
+    bool cut_short;       /* a claim was taken back, so `pages` does not cover the ranges */
 };
 
 struct reservations {
-    uint64_t pages; /* of all files */
+    uint64_t pages;       /* of all files */
+    struct buffer claims; /* struct claim: to room that the commits under way may free */
 };
 
 /* The inode's, which is empty if it has none. */
@@ -37,5 +39,9 @@ void reservation_free(struct reservation *reservation);
 void reservation_cut(struct volume *volume, struct inode *inode, uint64_t offset, uint64_t end);
 /* Counts the pages again, after the file's data has been stored. */
 void reservation_recount(struct volume *volume, struct inode *inode);
+/* For the end of a commit. A range whose data has turned to zeros has claimed the room that this
+ * frees. If another file shares the data it frees none, and a full volume takes the claim back. */
+void reservations_settle(struct volume *volume);
+void reservations_free(struct volume *volume);
 
 #endif
