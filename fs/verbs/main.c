@@ -129,7 +129,8 @@ static int run(struct cli *cli, int argc, char **argv)
 
     int status = dispatch(cli, argc, argv);
     TRY(status);
-    if (fflush(stdout) == 0 && !ferror(stdout))
+    /* A network filesystem may keep an error until a descriptor of the file is closed. */
+    if (fflush(stdout) == 0 && !ferror(stdout) && close(dup(STDOUT_FILENO)) == 0)
         return status;
     cli->subject = "standard output";
     return cause_set(&cli->cause, -EIO, "cannot write: %s", strerror(errno));

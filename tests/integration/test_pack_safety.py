@@ -230,6 +230,13 @@ def test_unpack_heeds_an_error_at_close(lab, preload, old, option, victim):
     assert not (lab.path / victim).exists()
 
 
+def test_output_to_a_file_heeds_an_error_at_close(lab, preload, old):
+    env = {**preload, "INTERFERE_FILE": str(lab.path / "out"),
+           "INTERFERE_CLOSE_ERRNO": str(errno.EDQUOT)}
+    with open(lab.path / "out", "w") as out:
+        assert "quota" in old.run("cat", "keep", env=env, stdout=out, status=2).stderr
+
+
 @pytest.mark.parametrize("wait, times", [
     ("false", "1"), ("! cmp -s -n 8 $INTERFERE_FILE {}", "99"),
 ], ids=["before the copy", "once it has its header"])
