@@ -49,9 +49,7 @@ static bool table_is_lost(int result)
     return result == -EBADMSG || result == -EIO;
 }
 
-/* Finds an object's group and entry by the tables alone. */
-static int find_entry(struct view *view, const struct ref *ref, uint64_t *group,
-                      struct placed *entry)
+int view_find(struct view *view, const struct ref *ref, uint64_t *group, struct placed *entry)
 {
     const struct geometry *geometry = &view->medium->geometry;
     uint64_t home = object_home(geometry, ref);
@@ -80,7 +78,7 @@ int view_count(struct view *view, const struct ref *ref, uint64_t *count)
 {
     uint64_t group;
     struct placed entry = {0};
-    int result = find_entry(view, ref, &group, &entry);
+    int result = view_find(view, ref, &group, &entry);
     *count = entry.count;
     return result == -EBADMSG ? 0 : result;
 }
@@ -98,7 +96,7 @@ static int gather_cipher(struct view *view, const struct ref *ref, uint8_t *out,
 {
     uint64_t group;
     struct placed entry;
-    TRY(find_entry(view, ref, &group, &entry));
+    TRY(view_find(view, ref, &group, &entry));
     for (unsigned piece = 0; piece < PIECES_MAX && piece_pages(ref, piece); piece++) {
         view_gather(view, group_page(&view->medium->geometry, group, entry.seat[piece]),
                     piece_pages(ref, piece), out, extents);

@@ -40,6 +40,8 @@ int view_gather_home(struct view *view, uint64_t home, struct buffer *objects);
 
 /* Takes a hold on a group's table. */
 int view_table(struct view *view, uint64_t group, struct table **table);
+/* Finds an object's group and entry by the tables alone, or returns -EBADMSG. */
+int view_find(struct view *view, const struct ref *ref, uint64_t *group, struct placed *entry);
 /* Sets an object's count, which is 0 if no table that can be read lists it. */
 int view_count(struct view *view, const struct ref *ref, uint64_t *count);
 /* Of some pages of one group, copies out those that the overlay has, and adds extents for the rest.

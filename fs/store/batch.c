@@ -56,10 +56,26 @@ struct change *batch_find(const struct batch *batch, const struct ref *ref)
     return NULL;
 }
 
-const struct change *batch_next(const struct batch *batch, const struct change *change)
+static const struct change *next_of_any(const struct batch *batch, const struct change *change)
 {
     const struct hash_link *next = hash_next(&batch->changes, change ? &change->link : NULL);
     return next ? CONTAINER_OF(next, const struct change, link) : NULL;
+}
+
+const struct change *batch_next(const struct batch *batch, const struct change *change)
+{
+    do
+        change = next_of_any(batch, change);
+    while (change && change->net == 0);
+    return change;
+}
+
+const struct change *batch_next_rewritten(const struct batch *batch, const struct change *change)
+{
+    do
+        change = next_of_any(batch, change);
+    while (change && (change->net > 0 || !change->cipher.data));
+    return change;
 }
 
 const uint8_t *batch_cipher(const struct batch *batch, const struct ref *ref)
@@ -82,7 +98,9 @@ static uint64_t cipher_pages(const struct change *change)
 
 static uint64_t charged_pages(const struct change *change)
 {
-    if (change->net > 0 && ref_is_node(&change->ref))
+    if (change->net <= 0)
+        return 0;
+    if (ref_is_node(&change->ref))
         return (uint64_t)change->net * object_pages(change->ref.length);
     return cipher_pages(change);
 }
@@ -107,12 +125,12 @@ void batch_add(struct batch *batch, struct change *change)
         }
         change_free(earlier);
     }
-    if (change->net == 0) {
+    if (change->net <= 0 && change->ref.kind != OBJECT_DATA && change->ref.kind != OBJECT_INDEX)
+        pool_give(&change->cipher);
+    if (change->net == 0 && !change->cipher.data) {
         change_free(change);
         return;
     }
-    if (change->net < 0)
-        pool_give(&change->cipher);
     hash_insert(&batch->changes, &change->link);
     batch->pages += charged_pages(change);
     batch->bytes += change_bytes(change);

@@ -10,7 +10,8 @@ struct change {
     struct hash_link link;
     struct ref ref;
     int64_t net;
-    /* Kept only while net > 0. Any other object is dead, or was there before this batch. */
+    /* Needed only while net > 0: any other object is dead, or was there before this batch. That of
+     * a body is kept all the same, for heal.h. */
     struct pool_block cipher;
     /* An object that the same batch releases and whose bytes are nearly these, or the null ref. */
     struct ref predecessor;
@@ -32,8 +33,10 @@ void batch_add(struct batch *batch, struct change *change);
 int batch_add_copy(struct batch *batch, const struct change *change);
 /* The object's change, or NULL. */
 struct change *batch_find(const struct batch *batch, const struct ref *ref);
-/* The change after `change` in no useful order, the first for NULL, or NULL after the last. */
+/* The change of count after `change` in no useful order, the first for NULL, or NULL at the end. */
 const struct change *batch_next(const struct batch *batch, const struct change *change);
+/* The same for the changes that have an object's ciphertext, but do not raise its count. */
+const struct change *batch_next_rewritten(const struct batch *batch, const struct change *change);
 /* The object's ciphertext, or NULL if the batch does not have it. */
 const uint8_t *batch_cipher(const struct batch *batch, const struct ref *ref);
 

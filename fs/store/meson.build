@@ -6,6 +6,7 @@ store_sources = [
   'commit.c',
   'derive.c',
   'exchange.c',
+  'heal.c',
   'patch.c',
   'pieces.c',
   'plan.c',

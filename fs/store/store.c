@@ -3,6 +3,7 @@
 #include "fs/format/object.h"
 #include "fs/journal/recovery.h"
 #include "fs/store/exchange.h"
+#include "fs/store/heal.h"
 #include "fs/store/relocation.h"
 #include "fs/store/shadow.h"
 #include "fs/util/thread.h"
@@ -263,6 +264,7 @@ static int commit_frozen(struct store *store)
     struct committer *committer = &store->committer;
     if (store->frozen.changes.count)
         TRY(trust_establish(&committer->trust, &committer->journal));
+    TRY(heal_batch(&committer->journal, &store->frozen));
     committer->inexact = false;
     int result = commit_batch(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
     if (result == -EOVERFLOW)

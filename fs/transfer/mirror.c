@@ -99,14 +99,13 @@ static int displace(struct mirror *mirror, const char *name, struct inode *old)
 
 /* Data and attributes */
 
-/* Writing a damaged chunk's bytes over it would be no change, so it must first be gone for good. */
+/* A damaged file cannot be compared, so it is written whole. */
 static int mirror_over_damage(struct mirror *mirror, struct inode *inode)
 {
     int error = mirror_data(&mirror->data, inode);
     if (error != -EBADMSG || mirror->data.source_failed)
         return error;
     TRY(volume_setattr(mirror->volume, inode, SET_SIZE, &(struct stat){0}));
-    TRY(volume_sync(mirror->volume));
     tell(mirror, DISTURBED_DAMAGED);
     return mirror_data(&mirror->data, inode);
 }

@@ -33,6 +33,27 @@ static struct medium medium_with_every_kind(void)
     return fixture.medium;
 }
 
+/* Goes through the pages of objects and tables, starting from 0. */
+static bool next_used_page(const struct medium *medium, uint64_t *page)
+{
+    for (*page = max_u64(*page + 1, GROUPS_START); *page < medium->geometry.journal_start;
+         ++*page) {
+        if (!filler_matches(medium, *page, memory_page(medium_memory(medium), *page)))
+            return true;
+    }
+    return false;
+}
+
+static struct medium damaged_copy(const struct medium *sound, uint64_t page, bool bad_sector)
+{
+    struct medium damaged = medium_copy(sound);
+    if (bad_sector)
+        medium_memory(&damaged)->bad_page = page;
+    else
+        *memory_page(medium_memory(&damaged), page) ^= 1;
+    return damaged;
+}
+
 typedef int64_t change(struct volume *volume, struct inode *top);
 
 static int64_t link_a_plain_file(struct volume *volume, struct inode *top)
@@ -127,15 +148,8 @@ static void no_commit_fails(bool bad_sector)
     CLEANUP(medium_free) struct medium sound = medium_with_every_kind();
     for (size_t i = 0; i < sizeof changes / sizeof *changes; i++) {
         unsigned refusals = 0;
-        for (uint64_t page = GROUPS_START; page < sound.geometry.journal_start; page++) {
-            if (filler_matches(&sound, page, memory_page(medium_memory(&sound), page)))
-                continue;
-            CLEANUP(medium_free) struct medium damaged = medium_copy(&sound);
-            struct memory_device *memory = medium_memory(&damaged);
-            if (bad_sector)
-                memory->bad_page = page;
-            else
-                *memory_page(memory, page) ^= 1;
+        for (uint64_t page = 0; next_used_page(&sound, &page);) {
+            CLEANUP(medium_free) struct medium damaged = damaged_copy(&sound, page, bad_sector);
             refusals += try_change(&damaged, changes[i]);
         }
         assert_true(refusals > 0);
@@ -154,11 +168,63 @@ static void a_bad_sector_fails_no_commit(void **state)
     no_commit_fails(true);
 }
 
+/* Two ways to put a backup in the place of "d/large". */
+
+static void restore_by_truncating(struct fixture *fixture)
+{
+    struct inode *file = fixture_find(fixture, "d/large");
+    assert_ok(volume_setattr(fixture->volume, file, SET_SIZE, &(struct stat){0}));
+    write_noise(fixture, file, SIZE, 1);
+}
+
+static void restore_by_renaming(struct fixture *fixture)
+{
+    struct inode *top = fixture_find(fixture, "d");
+    write_noise(fixture, fixture_make(fixture, top, "new", S_IFREG), SIZE, 1);
+    assert_ok(volume_rename(fixture->volume, top, "new", top, "large", 0));
+}
+
+/* Whether the damage is to the data or the indexes of that file. */
+static bool has_lost_data(struct fixture *fixture)
+{
+    struct inode *top;
+    struct inode *file;
+    uint8_t data[SIZE];
+    return volume_open(&fixture->medium, &fixture->options, &fixture->volume, NULL) == 0 &&
+           volume_lookup(fixture->volume, volume_root(fixture->volume), "d", &top) == 0 &&
+           volume_lookup(fixture->volume, top, "large", &file) == 0 &&
+           volume_read(fixture->volume, file, data, SIZE, 0) < 0;
+}
+
+static void a_backup_of_the_same_bytes_mends_a_file(void **state)
+{
+    (void)state;
+    CLEANUP(medium_free) struct medium sound = medium_with_every_kind();
+    for (unsigned way = 0; way < 4; way++) {
+        unsigned mended = 0;
+        for (uint64_t page = 0; next_used_page(&sound, &page);) {
+            struct fixture fixture = {damaged_copy(&sound, page, way / 2)};
+            bool lost = has_lost_data(&fixture);
+            if (lost)
+                (way % 2 ? restore_by_truncating : restore_by_renaming)(&fixture);
+            assert_ok(volume_close(fixture.volume));
+            if (lost) {
+                assert_int_equal(medium_difference(&fixture.medium, &sound), -1);
+                assert_int_equal(medium_memory(&fixture.medium)->bad_page, 0);
+            }
+            mended += lost;
+            medium_free(&fixture.medium);
+        }
+        assert_true(mended > SIZE / CHUNK);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_changed_page_fails_no_commit),
         cmocka_unit_test(a_bad_sector_fails_no_commit),
+        cmocka_unit_test(a_backup_of_the_same_bytes_mends_a_file),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

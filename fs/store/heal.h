@@ -1,0 +1,15 @@
+/*
+ * Writing a file's own bytes over it changes no count, so the commit would write nothing. That is
+ * just how a damaged file is restored from a backup, and so the stored pages are looked at.
+ */
+#ifndef FS_STORE_HEAL_H
+#define FS_STORE_HEAL_H
+
+#include "fs/journal/journal.h"
+#include "fs/store/batch.h"
+
+/* Rewrites the damaged pages of each stored object whose bytes the batch has, but whose count it
+ * does not raise. pieces.c does the like for the others, within their commit. */
+int heal_batch(struct journal *journal, const struct batch *batch);
+
+#endif
