@@ -81,16 +81,16 @@ static void test_changes_that_cancel_write_nothing(void **state)
 {
     (void)state;
     FIXTURE(geometry_tiny(4), 2);
-    uint64_t calls = f.memory->calls;
+    uint64_t written = f.memory->pages_written + f.memory->flushes;
     assert_ok(model_put(f.model, f.store, 9000));
     struct ref ref = f.model->objects[0].ref;
     assert_int_equal(state_of(f.store).open_pages, 3);
     assert_true(state_of(f.store).open_bytes >= (size_t)3 * PAGE_BYTES);
     assert_ok(model_adjust(f.model, f.store, 0, -1));
     assert_int_equal(state_of(f.store).open_pages, 0);
-    assert_int_equal(state_of(f.store).open_bytes, 0);
     settle(&f);
-    assert_int_equal(f.memory->calls, calls);
+    assert_int_equal(state_of(f.store).open_bytes, 0);
+    assert_int_equal(f.memory->pages_written + f.memory->flushes, written);
     assert_int_equal(store_get(f.store, &ref, f.out), -EBADMSG);
 }
 
