@@ -206,12 +206,21 @@ static int write_frame(struct journal *journal, struct transaction *transaction)
     uint8_t *journaled = transaction_encode(transaction, &journal->epoch, frame.data);
     TRY(gather_journaled(journal, transaction, journaled));
 
+    /* The overlay will read the journaled pieces from the plaintext. A frame that is too large for
+     * the scratch space is encrypted where it lies, and decrypted again. */
+    struct extent sealed = frame;
+    if (frame.pages <= journal->writer.scratch_pages)
+        TRY(writer_reserve(&journal->writer, frame.pages, &sealed.data));
     struct seal seal = next_seal(journal);
     uint8_t *text = frame.data + CRYPTO_TAG_SIZE;
-    crypto_seal(&seal, text, text_bytes(&frame), text, text_bytes(&frame), frame.data);
-    TRY(journal->medium->device->write(journal->medium->device, &frame, 1));
-    /* The overlay will read the journaled pieces from here. */
-    crypto_peek(&seal, frame.data, text, text_bytes(&frame), text);
+    crypto_seal(&seal, text, text_bytes(&frame), sealed.data + CRYPTO_TAG_SIZE, text_bytes(&frame),
+                sealed.data);
+    extents_add(&journal->writer.writes, sealed.page, sealed.pages, sealed.data);
+    TRY(writer_drain(&journal->writer));
+    if (sealed.data == frame.data)
+        crypto_peek(&seal, frame.data, text, text_bytes(&frame), text);
+    else
+        memcpy(frame.data, sealed.data, CRYPTO_TAG_SIZE);
     advance(journal, &frame);
     return 0;
 }

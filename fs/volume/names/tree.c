@@ -3,12 +3,18 @@
 
 #include <errno.h>
 
-enum { PRIORITIES_MAX = 8192 };
+enum { PRIORITY_SETS_MAX = 2048, PRIORITY_WAYS = 4 };
 
 struct known_priority {
     uint64_t priority;
     uint8_t size;
     uint8_t key[55];
+};
+
+/* The keys that hash alike. With one place for each hash, a third of a few thousand keys would keep
+ * pushing each other out. */
+struct priority_set {
+    struct known_priority ways[PRIORITY_WAYS];
 };
 
 static int load(struct volume *volume, enum object_kind kind, enum edit_mode mode,
@@ -56,8 +62,8 @@ int trees_init(struct volume *volume)
     };
     trees->links = trees->directories;
     trees->links.store = &link_nodes;
-    trees->priority_count = 1 + min_u64(PRIORITIES_MAX, volume->options.memory / 16384);
-    trees->priorities = calloc(trees->priority_count, sizeof *trees->priorities);
+    trees->priority_sets = 1 + min_u64(PRIORITY_SETS_MAX, volume->options.memory / 65536);
+    trees->priorities = calloc(trees->priority_sets, sizeof *trees->priorities);
     return trees->priorities ? 0 : -ENOMEM;
 }
 
@@ -111,17 +117,22 @@ static uint64_t edit_priority(void *context, struct rbst_bytes key)
 {
     const struct tree_edit *edit = context;
     const struct trees *trees = &edit->volume->trees;
-    if (edit->mode == EDIT_IN_CALL || key.size == 0 || key.size > sizeof trees->priorities->key)
+    if (edit->mode == EDIT_IN_CALL || key.size == 0 ||
+        key.size > sizeof trees->priorities->ways->key)
         return crypto_priority(edit->volume->keys, key.data, key.size);
 
-    struct known_priority *known =
-        &trees->priorities[hash_bytes(0, key.data, key.size) % trees->priority_count];
-    if (known->size != key.size || memcmp(known->key, key.data, key.size) != 0) {
-        known->priority = crypto_priority(edit->volume->keys, key.data, key.size);
-        known->size = (uint8_t)key.size;
-        memcpy(known->key, key.data, key.size);
+    uint32_t hash = (uint32_t)hash_bytes(0, key.data, key.size);
+    struct known_priority *ways =
+        trees->priorities[(uint64_t)hash * trees->priority_sets >> 32].ways;
+    for (const struct known_priority *known = ways; known < ways + PRIORITY_WAYS; known++) {
+        if (known->size == key.size && memcmp(known->key, key.data, key.size) == 0)
+            return known->priority;
     }
-    return known->priority;
+    memmove(ways + 1, ways, (PRIORITY_WAYS - 1) * sizeof *ways);
+    ways->priority = crypto_priority(edit->volume->keys, key.data, key.size);
+    ways->size = (uint8_t)key.size;
+    memcpy(ways->key, key.data, key.size);
+    return ways->priority;
 }
 
 int tree_edit_run(struct tree_edit *edit, const struct rbst_change *changes, size_t count)

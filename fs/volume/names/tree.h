@@ -12,8 +12,8 @@ struct trees {
     /* How to search each kind of tree, within an attempt of a call. */
     struct rbst directories;
     struct rbst links;
-    struct known_priority *priorities; /* of recent keys; only the committing thread uses them */
-    size_t priority_count;
+    struct priority_set *priorities; /* of recent keys; only the committing thread uses them */
+    size_t priority_sets;
 };
 
 int trees_init(struct volume *volume);
