@@ -4,8 +4,8 @@
 # shellcheck source=scripts/packages.sh
 source scripts/packages.sh
 
-# Debian's modules belong to Debian's Python. The extra worker runs while another waits.
-PYTEST=(/usr/bin/python3 -m pytest -q -n $(($(nproc) + 1)))
+# Debian's modules belong to Debian's Python. The extra workers run while others wait.
+PYTEST=(/usr/bin/python3 -m pytest -q -n $(($(nproc) + 2)))
 
 heading() {
     printf '\n== %s\n' "$*"

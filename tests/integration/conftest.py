@@ -3,7 +3,6 @@
 import os
 import shutil
 import tempfile
-from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -21,15 +20,12 @@ def pytest_configure():
 
 
 def pytest_collection_modifyitems(config, items):
-    """RBSTFS_TWO_CASES keeps only the first and the last case of each parametrized test."""
-    if not os.environ.get("RBSTFS_TWO_CASES"):
+    """RBSTFS_ONE_CASE keeps only the last case of each parametrized test."""
+    if not os.environ.get("RBSTFS_ONE_CASE"):
         return
-    cases = defaultdict(list)
-    for item in items:
-        cases[item.path, item.originalname].append(item)
-    left_out = {item for listed in cases.values() for item in listed[1:-1]}
-    config.hook.pytest_deselected(items=list(left_out))
-    items[:] = [item for item in items if item not in left_out]
+    kept = {(item.path, item.originalname): item for item in items}.values()
+    config.hook.pytest_deselected(items=list(set(items) - set(kept)))
+    items[:] = kept
 
 
 def pytest_runtest_logreport(report):

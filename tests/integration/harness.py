@@ -91,6 +91,12 @@ def rbstfs(*arguments, **options):
     return run(RBSTFS, *arguments, **options)
 
 
+def routinely():
+    """The environment for a command that ends most tests. The search for leaks is a third of a
+    short run under ASan, and that verb's own tests make it."""
+    return {**os.environ, "ASAN_OPTIONS": os.environ["ASAN_OPTIONS"] + ":detect_leaks=0"}
+
+
 def sh(script, cwd, **options):
     """Runs a bash script that stops at its first failure, and returns what it printed."""
     return run("bash", "-euo", "pipefail", "-c", script, cwd=cwd, **options).stdout
@@ -205,7 +211,7 @@ class Mount:
         return next(int(line.split()[1]) for line in lines if line.startswith(f"{name}:"))
 
     def unmount(self):
-        rbstfs("unmount", self.path)
+        rbstfs("unmount", self.path, env=routinely())
         self.wait()
 
     def wait(self, status=0):
@@ -243,7 +249,7 @@ class Image:
         return rbstfs(verb, self.path, *arguments, *self.secret, **options)
 
     def verify(self):
-        return self.run("verify")
+        return self.run("verify", env=routinely())
 
     def copy(self):
         twin = Image(self.lab, shutil.copyfile(self.path, self.lab.name("image")))
