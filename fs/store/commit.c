@@ -37,6 +37,7 @@ static int plan_trusted(struct commit *commit, struct slice slice, struct transa
     struct committer *committer = commit->committer;
     slice.shut = &committer->trust.shut;
     for (;;) {
+        slice.wary = committer->trust.wary;
         int result = plan_slice(commit->view, &slice, transaction);
         if (result == 0)
             result = trust_look(&committer->trust, commit->view, transaction, &slice.doubted);

@@ -6,6 +6,7 @@ enum { READS_MAX = 32 };
 
 struct healing {
     struct journal *journal;
+    struct trust *trust;
     const struct batch *batch;
     uint8_t *memory; /* a group's pages, and those of one more object */
     uint32_t pages;  /* of those, in use */
@@ -30,11 +31,20 @@ static int rewrite_page(struct journal *journal, uint64_t page, const uint8_t *d
     return journal_commit(journal, &transaction);
 }
 
-static int rewrite_object(struct journal *journal, const struct ref *ref, const uint8_t *cipher)
+/* An old table may list the object on pages that another has taken since. Once that doubt is
+ * settled, no table may list it any more. */
+static int rewrite_object(struct healing *healing, const struct ref *ref, const uint8_t *cipher)
 {
+    struct journal *journal = healing->journal;
     uint64_t group;
     struct placed entry;
-    TRY(view_find(&journal->view, ref, &group, &entry));
+    int result = view_find(&journal->view, ref, &group, &entry);
+    if (result == 0 && healing->trust->wary) {
+        TRY(trust_settle(healing->trust, journal, group));
+        result = view_find(&journal->view, ref, &group, &entry);
+    }
+    if (result < 0)
+        return result == -EBADMSG ? 0 : result;
     for (unsigned piece = 0; piece < PIECES_MAX; piece++) {
         uint64_t first = group_page(&journal->medium->geometry, group, entry.seat[piece]);
         for (uint32_t i = 0; i < piece_pages(ref, piece); i++, cipher += PAGE_BYTES)
@@ -55,7 +65,7 @@ static int heal_gathered(struct healing *healing)
             continue;
         int result = view_get(view, &read->ref, read->out);
         if (result == -EBADMSG || result == -EIO)
-            result = rewrite_object(healing->journal, &read->ref, cipher);
+            result = rewrite_object(healing, &read->ref, cipher);
         TRY(result);
     }
     healing->count = healing->pages = 0;
@@ -80,9 +90,9 @@ static int gather(struct healing *healing, const struct change *change)
     return full ? heal_gathered(healing) : 0;
 }
 
-int heal_batch(struct journal *journal, const struct batch *batch)
+int heal_batch(struct committer *committer, const struct batch *batch)
 {
-    CLEANUP(healing_free) struct healing healing = {journal, batch};
+    CLEANUP(healing_free) struct healing healing = {&committer->journal, &committer->trust, batch};
     for (const struct change *at = NULL; (at = batch_next_rewritten(batch, at));)
         TRY(gather(&healing, at));
     return heal_gathered(&healing);

@@ -5,11 +5,10 @@
 #ifndef FS_STORE_HEAL_H
 #define FS_STORE_HEAL_H
 
-#include "fs/journal/journal.h"
-#include "fs/store/batch.h"
+#include "fs/store/commit.h"
 
 /* Rewrites the damaged pages of each stored object whose bytes the batch has, but whose count it
  * does not raise. pieces.c does the like for the others, within their commit. */
-int heal_batch(struct journal *journal, const struct batch *batch);
+int heal_batch(struct committer *committer, const struct batch *batch);
 
 #endif

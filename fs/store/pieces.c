@@ -12,6 +12,7 @@ struct difference {
     struct view *view;
     const struct batch *batch;
     struct buffer *pieces;
+    bool heals;
     struct buffer leavers; /* struct leaver, in placement order once they are all there */
 };
 
@@ -84,6 +85,7 @@ static void plan_healing(struct difference *difference, const struct piece *piec
 {
     if (!piece->data || view_matches(difference->view, piece->page, piece->pages, piece->data))
         return;
+    difference->heals = true;
     struct piece erased = {piece->page, piece->pages, PIECE_ERASED};
     write_bytes(difference->pieces, &erased, sizeof erased);
     write_bytes(difference->pieces, piece, sizeof *piece);
@@ -134,9 +136,10 @@ static int plan_group(struct difference *difference, const struct new_table *ent
     return write_end(difference->pieces);
 }
 
-int pieces_plan(struct view *view, const struct batch *batch, struct transaction *transaction)
+int pieces_plan(struct view *view, struct slice *slice, struct transaction *transaction)
 {
-    CLEANUP(difference_free) struct difference difference = {view, batch, &transaction->pieces};
+    CLEANUP(difference_free)
+    struct difference difference = {view, slice->batch, &transaction->pieces};
     size_t count;
     const struct new_table *tables = transaction_tables(transaction, &count);
     for (size_t i = 0; i < count; i++)
@@ -144,7 +147,11 @@ int pieces_plan(struct view *view, const struct batch *batch, struct transaction
     if (difference.leavers.size)
         qsort(difference.leavers.data, difference.leavers.size / sizeof(struct leaver),
               sizeof(struct leaver), compare_leavers);
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         TRY(plan_group(&difference, &tables[i]));
+        slice->doubted = tables[i].group;
+        if (difference.heals && slice->wary)
+            return -EUCLEAN;
+    }
     return 0;
 }

@@ -2,10 +2,9 @@
 #ifndef FS_STORE_PIECES_H
 #define FS_STORE_PIECES_H
 
-#include "fs/journal/view.h"
-#include "fs/store/batch.h"
+#include "fs/store/plan.h"
 
-/* Adds its pieces to a transaction that has its tables. The batch has the bytes of new objects. */
-int pieces_plan(struct view *view, const struct batch *batch, struct transaction *transaction);
+/* Adds its pieces to a transaction that has its tables. Fails as plan_slice does. */
+int pieces_plan(struct view *view, struct slice *slice, struct transaction *transaction);
 
 #endif

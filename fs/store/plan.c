@@ -278,5 +278,5 @@ int plan_slice(struct view *view, struct slice *slice, struct transaction *trans
         TRY(plan_window(&planner));
     if (transaction->superblock.pages > max_u64(planner.geometry->capacity, view->superblock.pages))
         return -ENOSPC;
-    return pieces_plan(view, slice->batch, transaction);
+    return pieces_plan(view, slice, transaction);
 }

@@ -17,7 +17,8 @@ struct slice {
     size_t count;
     bool unbounded;            /* plan it even if the journal could not hold it */
     const struct buffer *shut; /* uint64_t: groups to go round, as if they were full */
-    uint64_t doubted;          /* set with -EUCLEAN: the group in question */
+    bool wary;        /* a table may be old, so pages that differ from it prove no damage */
+    uint64_t doubted; /* set with -EUCLEAN: the group in question */
 };
 
 /*
@@ -26,7 +27,7 @@ struct slice {
  * piece of an object that is stored already has its source set, whether or not it has data too.
  *
  * -ENOSPC if the objects would not fit the store, -E2BIG as soon as it is plain that the tables
- * would not fit the journal, -EUCLEAN for a table that cannot be read or contradicts another, and
+ * would not fit the journal, -EUCLEAN for a table that cannot be read or is in doubt, and
  * -EBADMSG if too many groups are shut. The transaction starts as all zero, and is to be freed
  * whatever the result.
  */

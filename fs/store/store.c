@@ -264,7 +264,7 @@ static int commit_frozen(struct store *store)
     struct committer *committer = &store->committer;
     if (store->frozen.changes.count)
         TRY(trust_establish(&committer->trust, &committer->journal));
-    TRY(heal_batch(&committer->journal, &store->frozen));
+    TRY(heal_batch(committer, &store->frozen));
     committer->inexact = false;
     int result = commit_batch(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
     if (result == -EOVERFLOW)

@@ -51,15 +51,17 @@ static int erase_table(struct journal *journal, uint64_t group)
 
 int trust_settle(struct trust *trust, struct journal *journal, uint64_t group)
 {
-    if (trust->references && !trust->cannot_mend && !journal->view.superblock.loose) {
+    if (trust->references && !trust->cannot_mend) {
         int verdict = derive_tables(journal, trust->references,
                                     (struct derive_limits){MEND_REFS_MAX, MEND_REFS_MAX});
         TRY(verdict);
-        trust->cannot_mend = verdict == TABLES_IN_DOUBT;
-        /* Sound tables mean that it was a damaged page which a wary store saw. */
-        bool answered = verdict == TABLES_MENDED || (verdict == TABLES_SOUND && trust->wary);
-        trust->wary &= trust->cannot_mend;
-        if (answered)
+        /* What cannot be derived from a loose store may be once it has been swept. */
+        trust->cannot_mend = verdict == TABLES_IN_DOUBT && !journal->view.superblock.loose;
+        trust->wary &= verdict == TABLES_IN_DOUBT;
+        /* Sound tables mean a damaged page, or a read that failed only once. */
+        bool doubted_before = trust->acquitted == group + 1;
+        trust->acquitted = verdict == TABLES_SOUND ? group + 1 : 0;
+        if (verdict == TABLES_MENDED || (verdict == TABLES_SOUND && !doubted_before))
             return 0;
     }
     TRY(erase_table(journal, group));

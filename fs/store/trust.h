@@ -19,6 +19,7 @@ struct trust {
     bool checked;
     bool wary;
     bool cannot_mend;   /* deriving the tables without a limit has been tried in vain */
+    uint64_t acquitted; /* 1 more than the group that was last doubted, if it was found sound */
     struct buffer shut; /* uint64_t: the groups that commits go round, as their tables are lost */
 };
 

@@ -1,46 +1,11 @@
 /* A table that is damaged, unreadable or put back from an earlier time neither fails a commit nor
  * costs an object. Nor does a page that the device cannot read, or an old journal. */
+#include "fs/format/filler.h"
 #include "fs/format/table.h"
 #include "tests/image/model.h"
 #include "tests/support/unit.h"
 
 #include <errno.h>
-
-/* A device with a bad sector, which a write cures. */
-struct worn {
-    struct device device;
-    struct device *inner;
-    uint64_t bad_page; /* or 0 */
-};
-
-static bool meets_bad_page(const struct worn *worn, const struct extent *extents, size_t count)
-{
-    for (size_t i = 0; worn->bad_page && i < count; i++)
-        if (worn->bad_page - extents[i].page < extents[i].pages)
-            return true;
-    return false;
-}
-
-static int worn_read(struct device *device, const struct extent *extents, size_t count)
-{
-    struct worn *worn = (struct worn *)device;
-    return meets_bad_page(worn, extents, count) ? -EIO
-                                                : worn->inner->read(worn->inner, extents, count);
-}
-
-static int worn_write(struct device *device, const struct extent *extents, size_t count)
-{
-    struct worn *worn = (struct worn *)device;
-    if (meets_bad_page(worn, extents, count))
-        worn->bad_page = 0;
-    return worn->inner->write(worn->inner, extents, count);
-}
-
-static int worn_flush(struct device *device)
-{
-    (void)device;
-    return 0;
-}
 
 /* The root lists each use of an object of the model, and those refer to nothing. */
 static int list_references(const struct geometry *geometry, enum object_kind kind,
@@ -136,23 +101,21 @@ static bool work_with_harm(const struct scene *scene, enum harm harm, uint64_t g
 {
     CLEANUP(medium_free) struct medium sound = medium_copy(&scene->now);
     CLEANUP(medium_free) struct medium harmed = medium_copy(&scene->now);
-    struct worn worn = {{worn_read, worn_write, worn_flush}, harmed.device};
-    struct medium through = {&worn.device, harmed.keys, harmed.geometry};
     if (harm == ZEROED)
         memset(table_of(&harmed, group), 0, PAGE_BYTES);
     else if (harm == ROLLED_BACK)
         memcpy(table_of(&harmed, group), table_of(&scene->older, group), PAGE_BYTES);
     else
-        worn.bad_page = table_page(&harmed.geometry, group, 0);
+        medium_memory(&harmed)->bad_page = table_page(&harmed.geometry, group, 0);
 
     AUTO_FREE struct model *model = malloc(sizeof *model);
-    const struct medium *media[] = {&sound, &through};
+    const struct medium *media[] = {&sound, &harmed};
     for (int i = 0; i < 2; i++) {
         *model = *scene->model;
         work(media[i], model, references);
         work(media[i], model, references);
     }
-    CLEANUP(store_close_at) struct store *store = store_opened(&through, true);
+    CLEANUP(store_close_at) struct store *store = store_opened(&harmed, true);
     model_assert_readable(model, store);
     return medium_difference(&sound, &harmed) == -1;
 }
@@ -222,6 +185,67 @@ static void test_an_old_count_does_not_erase_a_shared_object(void **state)
     assert_int_equal(medium_difference(&before, &scene.now), -1);
 }
 
+/* An old table lists objects that have gone, on pages that others have taken since. */
+static void test_putting_what_an_old_table_lists_overwrites_nothing(void **state)
+{
+    (void)state;
+    struct medium medium = medium_formatted(geometry_tiny(10));
+    CLEANUP(scene_free)
+    struct scene scene = {.now = medium, .model = model_new(&medium.geometry, 11)};
+    scene.model->single_uses = true;
+    work(&scene.now, scene.model, NULL);
+    scene.older = medium_copy(&scene.now);
+    AUTO_FREE struct model *old = memcpy(malloc(sizeof *old), scene.model, sizeof *old);
+    work(&scene.now, scene.model, NULL);
+
+    AUTO_FREE uint8_t *plain = pages_alloc(medium.geometry.object_pages_max);
+    for (size_t i = 0; i < 2 * old->count; i++) {
+        const struct model_object *gone = &old->objects[i / 2];
+        CLEANUP(medium_free) struct medium harmed = medium_copy(&scene.now);
+        uint64_t group = object_home(&medium.geometry, &gone->ref);
+        memcpy(table_of(&harmed, group), table_of(&scene.older, group), PAGE_BYTES);
+        CLEANUP(store_close_at) struct store *store = store_with(&harmed, refuse_references);
+        struct ref ref;
+        model_plaintext(gone, plain);
+        assert_ok(store_put(store, gone->ref.kind, plain, gone->ref.length, &ref));
+        if (i % 2)
+            assert_ok(store_adjust(store, &ref, -1));
+        assert_ok(commit_with_root(scene.model, store));
+        model_assert_readable(scene.model, store);
+    }
+}
+
+/* Stands for a store that is too large to walk before its first commit, but not to mend. */
+static int references_after_a_refusal(const struct geometry *geometry, enum object_kind kind,
+                                      struct rbst_bytes bytes, struct buffer *refs)
+{
+    return mock_type(bool) ? list_references(geometry, kind, bytes, refs) : -E2BIG;
+}
+
+static void test_a_loose_store_shuts_no_group_for_a_damaged_page(void **state)
+{
+    (void)state;
+    CLEANUP(scene_free) struct scene scene = scene_new(12);
+    struct store *store = store_with(&scene.now, NULL);
+    struct store_state before;
+    store_state(store, &before);
+    assert_ok(store_freeze(store, &before.root, true));
+    assert_ok(store_commit(store));
+    assert_ok(store_rest(store));
+    store_close(store);
+
+    for (uint64_t page = GROUPS_START; page < scene.now.geometry.tables_start; page++) {
+        uint8_t *data = memory_page(medium_memory(&scene.now), page);
+        *data ^= filler_matches(&scene.now, page, data);
+    }
+    will_return(references_after_a_refusal, false);
+    will_return_always(references_after_a_refusal, true);
+    work(&scene.now, scene.model, references_after_a_refusal);
+    for (uint64_t group = 0; group < scene.now.geometry.groups; group++)
+        assert_false(filler_matches(&scene.now, table_page(&scene.now.geometry, group, 0),
+                                    table_of(&scene.now, group)));
+}
+
 static void test_a_bad_sector_costs_only_its_object(void **state)
 {
     (void)state;
@@ -230,11 +254,10 @@ static void test_a_bad_sector_costs_only_its_object(void **state)
     AUTO_FREE uint8_t *out = pages_alloc(scene.now.geometry.object_pages_max);
     for (uint64_t page = GROUPS_START; page < scene.now.geometry.tables_start; page += 3) {
         CLEANUP(medium_free) struct medium harmed = medium_copy(&scene.now);
-        struct worn worn = {{worn_read, worn_write, worn_flush}, harmed.device, page};
-        struct medium through = {&worn.device, harmed.keys, harmed.geometry};
+        medium_memory(&harmed)->bad_page = page;
         *model = *scene.model;
-        work(&through, model, list_references);
-        CLEANUP(store_close_at) struct store *store = store_opened(&through, true);
+        work(&harmed, model, list_references);
+        CLEANUP(store_close_at) struct store *store = store_opened(&harmed, true);
         unsigned lost = 0;
         for (size_t i = 0; i < model->count; i++)
             lost += store_get(store, &model->objects[i].ref, out) != 0;
@@ -271,6 +294,8 @@ int main(void)
         cmocka_unit_test(test_a_wary_store_goes_round_a_harmed_table),
         cmocka_unit_test(test_every_table_may_be_lost_or_old_at_once),
         cmocka_unit_test(test_an_old_count_does_not_erase_a_shared_object),
+        cmocka_unit_test(test_putting_what_an_old_table_lists_overwrites_nothing),
+        cmocka_unit_test(test_a_loose_store_shuts_no_group_for_a_damaged_page),
         cmocka_unit_test(test_a_bad_sector_costs_only_its_object),
         cmocka_unit_test(test_an_old_journal_on_the_state_that_it_followed_is_erased),
     };
