@@ -17,16 +17,62 @@ static int rescue_page(struct device *device, const struct extent *page)
     return 0;
 }
 
+static int rescue_pages(struct device *device, const struct extent *extents, size_t count)
+{
+    for (const struct extent *at = extents; at < extents + count; at++)
+        for (size_t i = 0; i < at->pages; i++)
+            TRY(rescue_page(device, &(struct extent){at->page + i, 1, at->data + i * PAGE_BYTES}));
+    return 0;
+}
+
+int device_rescue(struct device *device, const struct extent *extents, size_t count)
+{
+    int result = device->read(device, extents, count);
+    return result == -EIO ? rescue_pages(device, extents, count) : result;
+}
+
 int extents_rescue(struct device *device, struct buffer *extents)
 {
     size_t count = extents->size / sizeof(struct extent);
     int result = extents_read(device, extents);
-    if (result != -EIO)
-        return result;
     /* Emptying the array has left its items where they were. */
-    const struct extent *list = (const struct extent *)extents->data;
-    for (const struct extent *at = list; at < list + count; at++)
-        for (size_t i = 0; i < at->pages; i++)
-            TRY(rescue_page(device, &(struct extent){at->page + i, 1, at->data + i * PAGE_BYTES}));
-    return 0;
+    return result == -EIO ? rescue_pages(device, (const struct extent *)extents->data, count)
+                          : result;
+}
+
+static struct device *inner_of(struct device *device)
+{
+    return ((struct rescuer *)device)->inner;
+}
+
+static int rescuer_read(struct device *device, const struct extent *extents, size_t count)
+{
+    return device_rescue(inner_of(device), extents, count);
+}
+
+static int rescuer_write(struct device *device, const struct extent *extents, size_t count)
+{
+    return inner_of(device)->write(inner_of(device), extents, count);
+}
+
+static int rescuer_flush(struct device *device)
+{
+    return inner_of(device)->flush(inner_of(device));
+}
+
+static int rescuer_check(struct device *device)
+{
+    return device_check(inner_of(device));
+}
+
+static int rescuer_release(struct device *device)
+{
+    return device_release(inner_of(device));
+}
+
+struct rescuer rescuer_over(struct device *inner)
+{
+    return (struct rescuer){{rescuer_read, rescuer_write, rescuer_flush, NULL, inner->bytes,
+                             inner->fixed_size, rescuer_check, rescuer_release},
+                            inner};
 }

@@ -1,11 +1,24 @@
-/* Reading pages that must be moved, even if the disk has lost some of them. */
+/*
+ * Reading on past bad sectors. A page that fails again and again, on a device that still reads
+ * others, is given as zeros, and so counts as damage. What it held was lost already, and must not
+ * take a commit, a mount or a repair with it.
+ */
 #ifndef FS_DEVICE_RESCUE_H
 #define FS_DEVICE_RESCUE_H
 
 #include "fs/device/writer.h"
 
-/* As extents_read, except that a page which fails again and again, on a device that still reads
- * others, is given as zeros. Its object was lost already, and must not take a commit with it. */
+/* As the device's read. */
+int device_rescue(struct device *device, const struct extent *extents, size_t count);
+/* As extents_read. */
 int extents_rescue(struct device *device, struct buffer *extents);
+
+/* A device whose every read is such. It borrows the other, and is not to be closed. */
+struct rescuer {
+    struct device device;
+    struct device *inner;
+};
+
+struct rescuer rescuer_over(struct device *inner);
 
 #endif

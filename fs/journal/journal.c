@@ -78,7 +78,7 @@ static int replay_frame(struct journal *journal)
     if (room == 0)
         return 0;
     struct extent frame = next_frame(journal, 1);
-    TRY(medium->device->read(medium->device, &frame, 1));
+    TRY(device_rescue(medium->device, &frame, 1));
     struct seal seal = next_seal(journal);
     uint8_t *text = frame.data + CRYPTO_TAG_SIZE;
     uint8_t head[4];
@@ -87,7 +87,7 @@ static int replay_frame(struct journal *journal)
     if (frame.pages == 0 || frame.pages > room)
         return 0;
     if (frame.pages > 1)
-        TRY(medium->device->read(medium->device, &frame, 1));
+        TRY(device_rescue(medium->device, &frame, 1));
     if (crypto_unseal(&seal, frame.data, text, text_bytes(&frame), text) < 0)
         return 0;
 
@@ -107,7 +107,7 @@ static int find_residue(struct journal *journal)
         uint32_t pages = min_u64(end - journal->dirty, journal->writer.scratch_pages);
         struct extent part = {medium->geometry.journal_start + end - pages, pages,
                               journal->writer.scratch};
-        TRY(medium->device->read(medium->device, &part, 1));
+        TRY(device_rescue(medium->device, &part, 1));
         for (; pages > 0; pages--, end--) {
             if (!filler_matches(medium, part.page + pages - 1,
                                 part.data + (size_t)(pages - 1) * PAGE_BYTES)) {

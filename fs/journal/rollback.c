@@ -1,6 +1,8 @@
 #include "fs/journal/rollback.h"
 
+#include "fs/device/rescue.h"
 #include "fs/format/filler.h"
+#include "fs/format/object.h"
 
 #include <errno.h>
 
@@ -20,19 +22,22 @@ static const struct placed *object_at(const struct table *table, uint32_t seat)
     return NULL;
 }
 
-/* Reads and authenticates an object from the pages in place, passing over the overlay. */
-static int read_in_place(const struct medium *medium, uint64_t group, const struct placed *object,
-                         uint8_t *out)
+/* -EBADMSG unless an object is whole in place, passing over the overlay. That includes its padding,
+ * which is not authenticated, and may be whole pages. `out` has room for it twice. */
+static int check_in_place(const struct medium *medium, uint64_t group, const struct placed *object,
+                          uint8_t *out)
 {
     uint8_t *next = out;
     for (unsigned piece = 0; piece < PIECES_MAX; piece++) {
         struct extent extent = {group_page(&medium->geometry, group, object->seat[piece]),
                                 piece_pages(&object->ref, piece), next};
         if (extent.pages)
-            TRY(medium->device->read(medium->device, &extent, 1));
+            TRY(device_rescue(medium->device, &extent, 1));
         next += (size_t)extent.pages * PAGE_BYTES;
     }
-    return object_unseal(medium->keys, &object->ref, out, out);
+    TRY(object_unseal(medium->keys, &object->ref, out, next));
+    object_seal(medium->keys, object->ref.kind, next, object->ref.length, next);
+    return memcmp(out, next, (size_t)(next - out)) == 0 ? 0 : -EBADMSG;
 }
 
 /* Weighs the first page of a direct piece. Returns an enum evidence. */
@@ -49,7 +54,7 @@ static int weigh(struct journal *journal, uint64_t page)
     TRY(write_end(&reads));
     if (!claimed || !reads.size)
         return PIECE_SAYS_NOTHING; /* a later frame erased or replaced it */
-    TRY(extents_read(medium->device, &reads));
+    TRY(extents_rescue(medium->device, &reads));
     if (filler_matches(medium, page, data))
         return PIECE_MISSING;
 
@@ -59,8 +64,8 @@ static int weigh(struct journal *journal, uint64_t page)
     if (earlier && ref_equal(&earlier->ref, &claimed->ref))
         return PIECE_SAYS_NOTHING;
     if (earlier)
-        result = read_in_place(medium, group, earlier, data);
-    if (result < 0 && result != -EBADMSG)
+        result = check_in_place(medium, group, earlier, data);
+    if (result < 0 && result != -EBADMSG && (earlier || result != -EIO))
         return result;
     return earlier && result == 0 ? PIECE_MISSING : PIECE_WRITTEN;
 }

@@ -191,7 +191,8 @@ static int gather_home(struct view *view, uint64_t home, struct buffer *objects)
     const struct geometry *geometry = &view->medium->geometry;
     for (uint64_t i = 0; i < geometry->groups; i++) {
         CLEANUP(table_drop_at) struct table *table = NULL;
-        TRY(view_table(view, (home + i) % geometry->groups, &table));
+        int result = view_table(view, (home + i) % geometry->groups, &table);
+        TRY(table_is_lost(result) ? -EBADMSG : result);
         for (uint32_t j = 0; j < table->objects; j++)
             if (object_home(geometry, &table->entries[j].ref) == home)
                 write_bytes(objects, &table->entries[j], sizeof table->entries[j]);

@@ -3,6 +3,7 @@
 #include "fs/repair/repair.h"
 
 #include "fs/census/sweep.h"
+#include "fs/device/rescue.h"
 #include "fs/format/object.h"
 #include "fs/repair/moves.h"
 #include "fs/repair/salvage.h"
@@ -273,6 +274,21 @@ static int take_step(struct repair *repair)
     return outcome;
 }
 
+static int take_steps(struct repair *repair)
+{
+    const struct repair_options *options = repair->options;
+    TRY(examine(repair));
+    if (options->examined)
+        options->examined(options->context, repair->verified);
+    for (int step = 0; step < STEPS_MAX; step++) {
+        int outcome = take_step(repair);
+        if (outcome != STEP_DONE)
+            return outcome < 0 ? outcome : outcome == STEP_REFUSED;
+        TRY(examine(repair));
+    }
+    return 0;
+}
+
 int repair_image(struct image *image, const struct repair_options *options,
                  struct verification *verified, struct cause *cause)
 {
@@ -281,14 +297,9 @@ int repair_image(struct image *image, const struct repair_options *options,
     repair.run.data = pages_alloc(RUN_PAGES_MAX);
     if (!repair.run.data)
         return -ENOMEM;
-    TRY(examine(&repair));
-    if (options->examined)
-        options->examined(options->context, verified);
-    for (int step = 0; step < STEPS_MAX; step++) {
-        int outcome = take_step(&repair);
-        if (outcome != STEP_DONE)
-            return outcome < 0 ? outcome : outcome == STEP_REFUSED;
-        TRY(examine(&repair));
-    }
-    return 0;
+    struct rescuer rescuer = rescuer_over(image->medium.device);
+    image->medium.device = &rescuer.device;
+    int result = take_steps(&repair);
+    image->medium.device = rescuer.inner;
+    return result;
 }

@@ -127,6 +127,21 @@ static void any_lost_page_is_derived_or_named(void **state)
     }
 }
 
+static void a_bad_sector_is_mended_as_a_lost_page_is(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = sample("sound");
+    for (uint64_t page = 1; page < sound->medium.geometry.pages - 1; page += 7) {
+        AUTO_IMAGE struct image *lost = zeroed(sound, page, 1);
+        AUTO_IMAGE struct image *worn = specimen_copy(sound);
+        medium_memory(&worn->medium)->bad_page = page;
+        assert_ok(repair(lost, true, NULL));
+        assert_ok(repair(worn, true, NULL));
+        assert_same(worn, lost);
+        assert_int_equal(medium_memory(&worn->medium)->bad_page, 0);
+    }
+}
+
 static void a_lost_block_costs_only_its_own_names(void **state)
 {
     (void)state;
@@ -341,6 +356,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(forgeries_are_mended_or_left_alone),
         cmocka_unit_test(any_lost_page_is_derived_or_named),
+        cmocka_unit_test(a_bad_sector_is_mended_as_a_lost_page_is),
         cmocka_unit_test(a_lost_block_costs_only_its_own_names),
         cmocka_unit_test(a_lost_table_hides_nothing_that_a_severed_node_leads_to),
         cmocka_unit_test(all_tables_or_both_superblocks_can_be_derived),

@@ -12,12 +12,19 @@ struct history {
     struct model *models[COMMITS + 1]; /* after each number of commits */
 };
 
-static void history_make(struct history *history, uint64_t seed)
+static struct geometry geometry_with_chunks(uint32_t chunk_size)
 {
     struct geometry geometry = geometry_tiny(GROUPS);
     geometry.pages += JOURNAL_PAGES - geometry.journal_pages;
     geometry.journal_pages = JOURNAL_PAGES;
+    geometry.chunk_size = chunk_size;
     assert_ok(geometry_derive(&geometry, NULL));
+    return geometry;
+}
+
+static void history_make(struct history *history, uint64_t seed)
+{
+    struct geometry geometry = geometry_with_chunks(16384);
     history->crashed = medium_formatted(geometry);
     struct store *store = store_opened(&history->crashed, false);
     AUTO_FREE struct model *model = model_new(&geometry, seed);
@@ -112,11 +119,48 @@ static void test_a_lost_or_damaged_direct_piece_does_not_undo_a_commit(void **st
     history_free(&history);
 }
 
+static void release_from(struct model *model, struct store *store, size_t first)
+{
+    while (model->count > first)
+        assert_ok(model_adjust(model, store, model->count - 1, -1));
+    assert_ok(model_commit(model, store));
+}
+
+/* An object of seven pages takes eight, and is still authentic with a piece on the last. */
+static void test_a_direct_piece_on_the_padding_of_an_old_object_is_no_old_chain(void **state)
+{
+    (void)state;
+    for (uint64_t seed = 0; seed < 30; seed++) {
+        CLEANUP(medium_free) struct medium medium = medium_formatted(geometry_with_chunks(32768));
+        AUTO_FREE struct model *model = model_new(&medium.geometry, seed);
+        struct store *store = store_opened(&medium, false);
+        while (model->pages < medium.geometry.capacity * 5 / 6)
+            assert_ok(model_put(model, store, 7 * PAGE_BYTES));
+        assert_ok(model_commit(model, store));
+        assert_ok(store_rest(store));
+
+        release_from(model, store, 1);
+        assert_ok(model_put(model, store, 100));
+        for (unsigned i = 0; i < 14; i++)
+            assert_ok(model_put(model, store, 8 * PAGE_BYTES));
+        assert_ok(model_commit(model, store));
+        release_from(model, store, 2);
+        store_close(store);
+
+        store = store_opened(&medium, false);
+        struct store_state found;
+        store_state(store, &found);
+        assert_int_equal(found.pages, model->pages);
+        store_close(store);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_no_part_of_an_old_chain_leaves_an_object_unreadable),
         cmocka_unit_test(test_a_lost_or_damaged_direct_piece_does_not_undo_a_commit),
+        cmocka_unit_test(test_a_direct_piece_on_the_padding_of_an_old_object_is_no_old_chain),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
