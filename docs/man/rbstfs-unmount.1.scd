@@ -25,7 +25,9 @@ had died, or if a bind mount or another mount namespace still holds the volume.
 After a failed commit or a dead daemon, the next mount or *rbstfs-repair*(1)
 recovers the image.
 The last commit also fails if the image was deleted, replaced or written by
-another program while it was mounted; the message says which.
+another program while it was mounted; the message says which. The status is 2
+as well if all is saved, but damage keeps deleted data from being erased until
+a repair. *sync* _DIR_ then fails with "Structure needs cleaning".
 
 It hears the outcome from the daemon, through an abstract Unix socket, so the
 image may have been renamed or covered. From another network namespace it

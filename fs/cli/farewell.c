@@ -52,6 +52,16 @@ void farewell_begin(struct farewell *farewell)
     stop_listening(farewell);
 }
 
+struct cause farewell_describe(int error, const struct cause *cause)
+{
+    struct cause words;
+    if (error == -EUCLEAN)
+        cause_set(&words, error, "it needs 'rbstfs repair': %s", cause_text(NULL, error));
+    else
+        cause_set(&words, error, "the last commit failed: %s", cause_text(cause, error));
+    return words;
+}
+
 void farewell_report(const struct farewell *farewell, const char *failure)
 {
     const int *watchers = (const int *)farewell->watchers.data;

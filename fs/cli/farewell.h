@@ -35,4 +35,7 @@ int farewell_watch(const struct mount_entry *mount);
  * died, and -EIO with the cause if its last commit failed. */
 int farewell_await(int connection, struct cause *cause);
 
+/* Words for an error from bringing a volume to rest. `cause` may be NULL. */
+struct cause farewell_describe(int error, const struct cause *cause);
+
 #endif

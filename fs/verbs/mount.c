@@ -165,11 +165,11 @@ static int close_volume(struct mounting *mounting, struct volume *volume)
 {
     on_stop(mounting);
     int result = volume_close(volume);
-    const char *failure = result < 0 ? cause_text(&mounting->failure, result) : NULL;
-    farewell_report(&mounting->farewell, failure);
-    if (!failure)
+    struct cause failure = farewell_describe(result, &mounting->failure);
+    farewell_report(&mounting->farewell, result < 0 ? failure.text : NULL);
+    if (result == 0)
         return STATUS_OK;
-    daemon_log(mounting->cli, &mounting->daemon, "the last commit failed", failure);
+    daemon_log(mounting->cli, &mounting->daemon, "the image is not at rest", failure.text);
     return STATUS_TROUBLE;
 }
 

@@ -42,8 +42,7 @@ static int explain(struct cli *cli, const struct mount_entry *entry, int rested,
 {
     bool died = rested == -ENOTCONN || rested == -ECONNABORTED || closed == -ENOTCONN;
     if (failure->text[0])
-        return cause_set(&cli->cause, -EIO, "unmounted, but the last commit failed: %s",
-                         failure->text);
+        return cause_set(&cli->cause, -EIO, "unmounted, but %s", failure->text);
     if (died && entry->read_only)
         return STATUS_OK;
     if (died)
@@ -54,8 +53,8 @@ static int explain(struct cli *cli, const struct mount_entry *entry, int rested,
         return cause_set(&cli->cause, closed,
                          "unmounted here, but a bind mount or another namespace still has it");
     if (rested < 0 && !entry->read_only)
-        return cause_set(&cli->cause, -EIO, "unmounted, but the last commit failed: %s",
-                         cause_text(NULL, rested));
+        return cause_set(&cli->cause, -EIO, "unmounted, but %s",
+                         farewell_describe(rested, NULL).text);
     if (closed < 0)
         return cause_set(&cli->cause, closed,
                          "unmounted, but its daemon cannot be found from here; 'rbstfs verify' "

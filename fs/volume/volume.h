@@ -85,7 +85,8 @@ void volume_set_waiter(struct volume *volume, const struct volume_waiter *waiter
 
 /* Makes all changes durable. */
 int volume_sync(struct volume *volume);
-/* Also makes the image canonical, unless a deleted file is still open. */
+/* Also makes the image canonical, unless a deleted file is still open. -EUCLEAN, from volume_close
+ * too, if all is durable but damage keeps deleted data from being erased. */
 int volume_rest(struct volume *volume);
 /* Brings the image to rest and keeps it so: reads go on, and changes wait. Each pause that succeeds
  * is ended by one volume_resume, which any thread may call. */

@@ -35,7 +35,8 @@ void model_open(struct tree_model *model)
 
 void model_close(struct tree_model *model)
 {
-    assert_ok(volume_close(model->volume));
+    int result = volume_close(model->volume);
+    assert_ok(result == -EUCLEAN && model->has_damage ? 0 : result);
 }
 
 static struct text text_of(unsigned label, unsigned length)

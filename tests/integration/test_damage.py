@@ -6,7 +6,8 @@ import os
 import pytest
 
 from examining import document, flip, noise, pages_of, read_page, write_page
-from harness import CHUNK, PAGE, assert_same_bytes
+from harness import CHUNK, PAGE, assert_same_bytes, fsync, rbstfs
+from syscalls import fails_with, opened
 
 WIDE = [f"wide/{i:03}" for i in range(400)]
 FILES = {"a": noise(1), "b": noise(2), "sub/c": noise(3), "sub/c2": noise(3), "small": b"hi"}
@@ -90,6 +91,23 @@ def test_damaged_data_costs_only_its_files(sound, older, harm, lost):
     foretold, told = assert_repairs_to(image, lost)
     assert all(f"would drop /{name}\n" in foretold for name in lost)
     assert {line[10:] for line in told.splitlines() if line.startswith("dropping /")} == lost
+
+
+def test_deleted_data_that_damage_keeps_in_the_image_is_told_of(sound):
+    image = sound.copy()
+    flip(image, page_in(sound, "b", "index"))
+    crashing = image.mount()
+    with fails_with(errno.ENOTCONN), opened(crashing.path / "a"):
+        os.unlink(crashing.path / "a")
+        fsync(crashing.path)
+        crashing.kill()
+    mount = image.mount()
+    with fails_with(errno.EUCLEAN):
+        fsync(mount.path)
+    said = rbstfs("unmount", mount.path, status=2).stderr
+    assert "all changes are saved" in said and "rbstfs repair" in said
+    mount.wait(status=2)
+    assert_repairs_to(image, {"a", "b"})
 
 
 def test_the_other_chunks_of_a_damaged_file_can_be_read(sound):

@@ -122,6 +122,12 @@ static change *const changes[] = {
     unlink_an_open_file,
 };
 
+static void close_around_damage(struct fixture *fixture)
+{
+    int result = volume_close(TAKE(fixture->volume));
+    assert_ok(result == -EUCLEAN ? 0 : result);
+}
+
 /* Returns whether the change was refused. */
 static bool try_change(const struct medium *medium, change *make)
 {
@@ -136,10 +142,11 @@ static bool try_change(const struct medium *medium, change *make)
     if (result == 0)
         result = make(fixture.volume, top);
     assert_true(result >= 0 || result == -EBADMSG || result == -EIO);
+    close_around_damage(&fixture);
     fixture_reopen(&fixture);
     assert_int_equal(volume_lookup(fixture.volume, volume_root(fixture.volume), "other", &other),
                      made);
-    assert_ok(volume_close(fixture.volume));
+    close_around_damage(&fixture);
     return result < 0;
 }
 
@@ -166,6 +173,20 @@ static void a_bad_sector_fails_no_commit(void **state)
 {
     (void)state;
     no_commit_fails(true);
+}
+
+static void a_bad_sector_in_the_journal_costs_nothing(void **state)
+{
+    (void)state;
+    CLEANUP(medium_free) struct medium sound = medium_with_every_kind();
+    for (uint32_t i = 0; i < sound.geometry.journal_pages; i += 5) {
+        struct fixture fixture = {damaged_copy(&sound, sound.geometry.journal_start + i, true)};
+        fixture_reopen(&fixture);
+        assert_ok(volume_close(fixture.volume));
+        assert_int_equal(medium_memory(&fixture.medium)->bad_page, 0);
+        assert_int_equal(medium_difference(&fixture.medium, &sound), -1);
+        medium_free(&fixture.medium);
+    }
 }
 
 /* Two ways to put a backup in the place of "d/large". */
@@ -224,6 +245,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_changed_page_fails_no_commit),
         cmocka_unit_test(a_bad_sector_fails_no_commit),
+        cmocka_unit_test(a_bad_sector_in_the_journal_costs_nothing),
         cmocka_unit_test(a_backup_of_the_same_bytes_mends_a_file),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -235,7 +235,7 @@ int volume_rest(struct volume *volume)
 {
     ENTER(volume);
     TRY(volume->options.read_only ? 0 : commit_and_rest(&call));
-    return volume->patches.untold ? -EBADMSG : 0;
+    return volume->patches.untold ? -EBADMSG : volume->releases.obstructed ? -EUCLEAN : 0;
 }
 
 int volume_pause(struct volume *volume)

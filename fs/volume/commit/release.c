@@ -63,7 +63,7 @@ uint64_t release_pages_coming(const struct volume *volume)
 struct releases releases_take(struct volume *volume)
 {
     struct releases taken = volume->releases;
-    volume->releases = (struct releases){.leaked = taken.leaked};
+    volume->releases = (struct releases){.leaked = taken.leaked, .obstructed = taken.obstructed};
     return taken;
 }
 
@@ -102,5 +102,6 @@ int releases_sweep(struct volume *volume)
     int result = sweep_store(volume->store, &volume->geometry, volume->options.memory / 2);
     call_lock(call);
     volume->releases.leaked = result != 0;
+    volume->releases.obstructed = result == -EBADMSG;
     return result == -EBADMSG ? 0 : result;
 }
