@@ -17,8 +17,8 @@ devices, extended attributes, ACLs, hard links and holes included. Names that
 _SRC_ lacks are deleted for good. Only what differs is written.
 
 If the passphrase was typed at a terminal and anything would be deleted, *pack*
-says how much, and asks, on standard error as it did for the passphrase. With a
-passphrase from anywhere else it never asks; scripts can use *--dry-run* and *--max-delete*.
+says how much, and asks there. With a passphrase from anywhere else it never
+asks; scripts can use *--dry-run* and *--max-delete*.
 
 Nothing changes unless all of _SRC_ can be opened and is known to fit. Where
 sizes alone cannot show that, it first packs a nameless trial image of the same
@@ -30,7 +30,7 @@ run *pack* again.
 If the old and the new contents do not fit together, *pack* checks _SRC_ and the
 limit on deletions again, and stops if either check fails. Otherwise it makes
 room: it deletes all that _SRC_ lacks, and cuts every file that differs short
-until its turn comes. Files that are equal stay. If even that leaves too little,
+until its turn comes. Equal files and hard links stay. If even that leaves too little,
 it checks once more and empties the image first, except that for a directory it
 stops if there is a limit, from *--max-delete* or from the question.
 

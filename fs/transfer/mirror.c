@@ -103,7 +103,7 @@ static int displace(struct mirror *mirror, const char *name, struct inode *old)
 static int mirror_over_damage(struct mirror *mirror, struct inode *inode)
 {
     int error = mirror_data(&mirror->data, inode);
-    if (error != -EBADMSG || mirror->data.source_failed)
+    if ((error != -EBADMSG && error != -EIO) || mirror->data.source_failed)
         return error;
     TRY(volume_setattr(mirror->volume, inode, SET_SIZE, &(struct stat){0}));
     tell(mirror, DISTURBED_DAMAGED);
@@ -156,6 +156,9 @@ static int claim(struct mirror *mirror, struct inode *inode)
     struct stat old;
     volume_stat(mirror->volume, inode, &old);
     if ((old.st_mode ^ file->stat.st_mode) & S_IFMT || linked_files_find(&mirror->claimed, &old))
+        return 0;
+    /* Some of its other names are to be another file, which must not change with this one. */
+    if (!S_ISDIR(old.st_mode) && old.st_nlink > file->stat.st_nlink)
         return 0;
     if ((S_ISCHR(old.st_mode) || S_ISBLK(old.st_mode)) && old.st_rdev != file->stat.st_rdev)
         return 0;
@@ -298,6 +301,8 @@ static int trim_file(void *context, const char *name)
     int found = trim_name(mirror, name);
     if (found <= 0 || !S_ISREG(mirror->source->file.stat.st_mode))
         return found < 0 ? found : 0;
+    if (mirror->target->file.stat.st_nlink > 1)
+        return 0; /* under another of its names it may be right */
     struct inode *inode;
     TRY(volume_lookup(mirror->volume, file_tree_directory(mirror->target), name, &inode));
     int error = mirror_data_trim(&mirror->data, mirror->target, inode);

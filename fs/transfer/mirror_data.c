@@ -168,7 +168,8 @@ int mirror_data_trim(struct data_mirror *mirror, struct file_tree *target, struc
     uint64_t old_size = target->file.stat.st_size;
     uint64_t size = min_u64(old_size, mirror->source->file.stat.st_size);
     int error = find_difference(mirror, target, &size);
-    if (error == -EAGAIN || error == -EBADMSG) /* these are for mirror_data's caller to deal with */
+    /* These are for mirror_data's caller to deal with. */
+    if (error == -EAGAIN || error == -EBADMSG || error == -EIO)
         return 0;
     if (error < 0 || size == old_size)
         return error;

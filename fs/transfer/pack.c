@@ -136,7 +136,7 @@ static int replace_contents(struct pack *pack, struct volume *volume, struct cau
         return error;
     TRY(check_again(pack, volume, cause));
     /* No limit could bring back a file that left the source while the volume was empty. */
-    if (pack->watch.limited && pack->source->calls->restat)
+    if (pack->limit_is_given && pack->source->calls->restat)
         return cause_set(cause, error,
                          "the source fits only if the image is emptied first, which needs --yes "
                          "and no --max-delete");

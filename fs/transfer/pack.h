@@ -15,6 +15,7 @@ struct pack {
     const char *scratch;         /* a directory with room for a second image */
     const struct progress *progress;
     struct mirror_watch watch;
+    bool limit_is_given; /* the watch's limit is the user's own, so the volume is never emptied */
 
     /* Set by the calls below. */
     struct estimate estimate;

@@ -100,7 +100,7 @@ static int bodies_differ(struct previewing *previewing)
     int differ = differ_in_runs(previewing, previewing->source);
     if (!differ)
         differ = differ_in_runs(previewing, previewing->target);
-    return differ == -EAGAIN || differ == -EBADMSG ? 1 : differ;
+    return differ == -EAGAIN || differ == -EBADMSG || differ == -EIO ? 1 : differ;
 }
 
 /* Returns 1, with the volume's file open, if the volume has this name with the source's type. */

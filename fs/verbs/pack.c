@@ -86,10 +86,12 @@ static void print_deletions(FILE *out, const struct preview *preview)
 static int ask(struct cli *cli, const struct preview *preview)
 {
     cli_progress_clear(cli);
-    fputs("This ", stderr);
-    print_deletions(stderr, preview);
-    fputs(", for good.\n--dry-run lists them. Go on? [y/N] ", stderr);
-    fflush(stderr);
+    FILE *terminal = isatty(STDERR_FILENO) ? NULL : fopen("/dev/tty", "we");
+    FILE *out = terminal ? terminal : stderr;
+    fputs("This ", out);
+    print_deletions(out, preview);
+    fputs(", for good.\n--dry-run lists them. Go on? [y/N] ", out);
+    (terminal ? fclose : fflush)(out);
     AUTO_FREE char *answer = NULL;
     size_t capacity = 0;
     if (getline(&answer, &capacity, stdin) < 0)
@@ -119,6 +121,7 @@ static int approve_deletions(struct packing *packing, struct volume *volume)
         return 0;
     struct preview preview = {0};
     TRY(preview_losses(volume, packing->pack.source, &preview, &cli->cause));
+    packing->pack.limit_is_given = watch->limited || preview.deleted;
     if (watch->limited)
         return check_limit(packing, &preview);
     watch->limited = true;
@@ -174,6 +177,8 @@ static int advise(struct packing *packing, int error)
 {
     struct cause *cause = &packing->cli->cause;
     struct cause reason = *cause;
+    if (error == -EUCLEAN)
+        return cause_set(cause, -EBADMSG, "%s; run 'rbstfs repair'", cause_text(NULL, error));
     const char *remedy = error == -EBADMSG ? "; the image is half packed, so run 'rbstfs repair "
                                              "--drop-unreadable', and then pack again"
                                            : "; the image is half packed, so run pack again";

@@ -74,14 +74,14 @@ def loop_device(path, *options):
 class Terminal:
     """rbstfs with a terminal of its own. `screen` is all that it has shown.
 
-    If `piped`, its output gets there through a pipe.
+    `redirection` is what follows it in a shell, such as "2>&1 | cat".
     """
 
-    def __init__(self, *arguments, piped=False):
+    def __init__(self, *arguments, redirection=None):
         self._master, self._slave = pty.openpty()
         self._seen = 0
         self.screen = b""
-        shell = ["bash", "-o", "pipefail", "-c", '"$@" 2>&1 | cat', "bash"] if piped else []
+        shell = ["bash", "-o", "pipefail", "-c", f'"$@" {redirection}', "-"] if redirection else []
         command = ["env", "--default-signal", "setsid", "--ctty", *shell, RBSTFS, *arguments]
         self._process = subprocess.Popen(
             command, stdin=self._slave, stdout=self._slave, stderr=self._slave

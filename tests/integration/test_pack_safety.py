@@ -42,9 +42,10 @@ def test_a_person_is_asked_before_a_deletion(lab, old, answer):
     assert_same_bytes(image, lab.empty() if answer == "y\n" else old)
 
 
-def test_a_person_who_keeps_a_log_is_asked_too(lab, old):
+@pytest.mark.parametrize("redirection", ["2>&1 | cat", "2> >(head -c 11; cat >/dev/null)"])
+def test_a_person_who_keeps_a_log_is_asked_too(lab, old, redirection):
     image = old.copy()
-    terminal = at_a_terminal(image, lab.directory(), piped=True)
+    terminal = at_a_terminal(image, lab.directory(), redirection=redirection)
     terminal.answer("Go on? [y/N] ", "n\n")
     assert terminal.finish() == 2
     assert_same_bytes(image, old)
@@ -166,6 +167,17 @@ def test_the_limit_holds_when_room_must_be_made(lab, preload, unless, status):
     assert image.run("cat", "z").stdout == "kept"
 
 
+def test_making_room_cuts_no_file_through_another_name(lab, preload):
+    old = folder_of(lab, {"big": b"1", "y": noise(6 * MIB, 1), "z": b"kept"})
+    os.link(old / "z", old / "zz")
+    image = packed(lab, old)
+    folder = folder_of(lab, {"big": b"1", "x": noise(3 * MIB, 2), "y": b"", "z": b"kept", "zz": b""})
+    os.utime(image, (1, 1))
+    pack_during(f"[ $(stat -c %Y {image}) = 1 ] || rm -f z", image, folder, preload,
+                "--max-delete", "0", status=1, times=99)
+    assert image.run("cat", "z").stdout == "kept"
+
+
 def test_room_is_made_within_the_limit(lab):
     image = packed(lab, folder_of(lab, {"gone": b"", "y/gone": noise(250 * KIB, 1)}), **SMALL)
     folder = folder_of(lab, {"x/new": noise(250 * KIB, 2), "y/new": b"", "z/new": b""})
@@ -181,7 +193,7 @@ def test_only_a_pack_with_no_limit_empties_the_image(lab):
         os.setxattr(path, "user.x", noise(3000, number))
     image = packed(lab, old, **SMALL)
     assert "emptied first" in image.run("pack", folder, "--max-delete", "0", status=2).stderr
-    image.run("pack", folder)
+    assert at_a_terminal(image, folder).finish() == 0
     assert_same_bytes(image, packed(lab, folder, **SMALL))
 
 
