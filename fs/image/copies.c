@@ -53,17 +53,18 @@ static uint64_t next_round_size(uint64_t pages)
 
 /* Without the first copy, nothing says where an image ends on a longer block device, or in a raw
  * copy of one. Try what is left of the first copy, which a power cut may have torn, and then the
- * sizes that people choose. */
+ * sizes that people choose. The least comes first: an image that was copied over the start of a
+ * longer one leaves that one's last header. */
 static bool find_last_copy(struct image *image)
 {
     uint64_t claimed = header_claimed_pages(copy_at(image, 0));
-    if (copies_read_last(image, device_pages(image)) || copies_read_last(image, claimed))
+    if (copies_read_last(image, claimed))
         return true;
     for (uint64_t pages = MIB_PAGES; pages < device_pages(image); pages = next_round_size(pages)) {
         if (copies_read_last(image, pages))
             return true;
     }
-    return false;
+    return copies_read_last(image, device_pages(image));
 }
 
 /* Reads the copy that the first one leads to. If there is none, and yet the file ends in a header

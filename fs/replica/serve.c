@@ -96,7 +96,7 @@ static int answer_outline(struct responder *side, const struct image *image)
     side->pages_read += 2 + START_FILLER_PAGES;
     struct outline outline = {image->header};
     memcpy(outline.ends, ends, sizeof outline.ends);
-    TRY(start_hash_filler(side->device, outline.filler));
+    start_hash_filler(side->device, outline.filler); /* on failure zeros, which match nothing */
     CLEANUP(buffer_free) struct buffer message = {0};
     outline_encode(&outline, &message);
     TRY(write_end(&message));

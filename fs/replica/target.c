@@ -125,6 +125,9 @@ static struct holdings survey(struct target *target)
 /* What has been formatted over may still end in the header of this volume. */
 static int check_not_reformatted(const struct target *target, struct cause *cause)
 {
+    const uint8_t *first = target->image->copies;
+    if (bytes_trim(first, PAGE_BYTES) && memcmp(first, target->outline.ends[0], PAGE_BYTES) == 0)
+        return 0; /* the damage is the source's own */
     int result = start_check_only_damaged(device_of(target->image), target->outline.filler);
     if (result == -EEXIST)
         return cause_set(cause, result,

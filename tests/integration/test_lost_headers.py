@@ -209,6 +209,15 @@ def test_an_earlier_volume_is_not_restored_over_a_later_one(lab, way):
     assert header_of(disk) == header_of(earlier)
 
 
+def test_the_last_header_of_a_later_volume_comes_before_that_of_an_earlier_one(lab):
+    disk, later = lab.image(), lab.empty(**SMALL)
+    patch(disk, 0, bytes(PAGE) + later.path.read_bytes()[PAGE:])
+    assert "goes on past the end" in disk.run("repair", status=1).stderr
+    os.truncate(disk, later.path.stat().st_size)
+    disk.run("repair")
+    assert_same_bytes(disk, later)
+
+
 def test_a_backup_overwrites_only_a_backup_and_only_when_forced(lab):
     image, backup = lab.image(**SMALL), saved(lab, "earlier")
     refused("header-backup", image, backup, saying="--force")

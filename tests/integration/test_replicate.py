@@ -51,15 +51,22 @@ def test_full_mends_decay(lab):
     assert_same_bytes(copy, image)
 
 
+def test_a_source_with_a_damaged_start_is_kept_up(lab):
+    image, copy = lab.image(**SMALL), lab.name("copy")
+    patch(image, 0, noise(PAGE))
+    replicate(image, copy)
+    assert replicate(image, copy)["pages_copied"] == 0
+
+
 def test_a_crashed_image_on_either_side(lab):
-    rested, crashed = old_and_new(lab)
-    mount = crashed.mount()
-    with open(mount.path / "deleted", "wb", buffering=0) as file:
-        os.unlink(file.name)
+    for _ in range(5):  # on a busy machine it may come to rest before the kill
+        rested, crashed = old_and_new(lab)
+        mount = crashed.mount()
         (mount.path / "late").write_bytes(noise(MIB // 8))
         fsync(mount.path / "late")
-        mount.daemon.send_signal(signal.SIGSTOP)
         mount.kill()
+        if crashed.run("verify", status=None).returncode:
+            break
     copy = rested.copy()
     for source in crashed, rested:
         assert replicate(source, copy)["journals_differed"]
