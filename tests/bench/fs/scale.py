@@ -18,7 +18,7 @@ from stalls import MANY_NAMES
 from workloads import SERIES, WORKLOADS, measure
 
 PAGE = 4096
-FILL_PERCENTS = (10, 50, 80, 88)
+FILL_PERCENTS = (10, 50, 80, 86)
 
 
 def size_text(size):
