@@ -161,9 +161,10 @@ def test_directories_list_after_a_failed_commit(wide):
     blocks = document(wide, "inspect", "wide")["entry"]["tree"]["blocks"]
     mount = image.mount()
     (mount.path / "wide" / "new").touch()
-    resource.prlimit(mount.daemon.pid, resource.RLIMIT_FSIZE, (PAGE, PAGE))
     (mount.path / "wide" / blocks[0]["names"][0]).unlink()
+    resource.prlimit(mount.daemon.pid, resource.RLIMIT_FSIZE, (PAGE, PAGE))
     with pytest.raises(OSError):
+        (mount.path / "wide" / "new").chmod(0o600)
         fsync(mount.path / "wide")
     assert os.listdir(mount.path) == ["wide"]
     assert set(os.listdir(mount.path / "wide")) == {*NAMES, "new"} - {blocks[0]["names"][0]}

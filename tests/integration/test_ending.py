@@ -12,12 +12,12 @@ from commands import assert_one_line, refused
 from harness import SOURCE, assert_same_bytes, mount_points, needs_root, preloading, rbstfs, run
 from syscalls import opened
 
-IDLE = "idle=1s"
+IDLE = "idle=3s"
 FSTAB_GENERATOR = "/usr/lib/systemd/system-generators/systemd-fstab-generator"
 
 
 def outlast_the_idle_time(lab):
-    lab.image().mount("idle=2s").wait()
+    lab.image().mount("idle=4s").wait()
 
 
 @contextlib.contextmanager
@@ -61,7 +61,7 @@ def test_an_idle_mount_ends_though_df_looks_or_its_parent_is_renamed(lab):
     (parent / "m").mkdir()
     moved, polled = lab.image().mount(IDLE, path=parent / "m"), lab.image().mount(IDLE)
     parent = parent.rename(lab.name("renamed"))
-    for _ in range(100):
+    for _ in range(300):
         run("df", polled.path)
         if polled.daemon.poll() is not None:
             break
@@ -91,17 +91,19 @@ def test_a_mount_that_was_detached_leaves_its_successor_alone(lab):
 
 @needs_root
 def test_an_idle_mount_stays_while_it_is_bound_or_covered(lab):
-    shared, covered = lab.image().mount(IDLE), lab.image().mount(IDLE)
-    run("mount", "-t", "tmpfs", "cover", covered.path)
-    try:
-        (covered.path / "on top").touch()
-        with bound(lab, shared.path) as place:
+    shared = lab.image().mount(IDLE)
+    with bound(lab, shared.path) as place:
+        covered = lab.image().mount(IDLE)
+        run("mount", "-t", "tmpfs", "cover", covered.path)
+        try:
+            (covered.path / "on top").touch()
             outlast_the_idle_time(lab)
+            assert shared.daemon.poll() is None and covered.daemon.poll() is None
             (place / "file").touch()
             assert os.listdir(shared.path) == ["file"]
-        assert os.listdir(covered.path) == ["on top"]
-    finally:
-        run("umount", covered.path)
+            assert os.listdir(covered.path) == ["on top"]
+        finally:
+            run("umount", covered.path)
     for mount in shared, covered:
         mount.daemon.wait()
         assert mount.path not in mount_points()

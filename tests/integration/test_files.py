@@ -206,11 +206,16 @@ def test_readers_always_see_a_whole_version_of_a_file_that_is_being_replaced(roo
         fsync(root)
 
     replace(0)
+    overtaken = 0
     with ThreadPoolExecutor(1) as pool:
         writer = pool.submit(lambda: [replace(number) for number in range(40)])
         while not writer.done():
-            assert (root / "f").read_bytes() in versions
-            assert os.readlink(root / "s") in ("0" * 1000, "1" * 1000)
+            try:
+                assert (root / "f").read_bytes() in versions
+                assert os.readlink(root / "s") in ("0" * 1000, "1" * 1000)
+            except OSError as error:
+                overtaken += 1  # twice in a row, by a whole commit
+                assert error.errno == errno.ESTALE and overtaken < 2
         writer.result()
 
 

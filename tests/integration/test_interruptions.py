@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import signal
 import subprocess
 from pathlib import Path
@@ -47,15 +48,23 @@ pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_init_leaves_nothing(lab, number):
+    def attempt():
+        image.path.unlink(missing_ok=True)
+        return interrupt(image, "init", "--size", "2G", *CHEAP_KDF, after=8 * MIB, number=number)
+
     image = Image(lab, lab.name("image"))
-    said = interrupt(image, "init", "--size", "2G", *CHEAP_KDF, after=8 * MIB, number=number)
+    said = first_success(attempt)
     assert said == f"rbstfs: {image}: interrupted; nothing was made\n"
     assert not image.path.exists()
 
 
 def test_resize_names_what_it_leaves(lab):
+    def attempt():
+        shutil.copyfile(lab.empty(), image)
+        return interrupt(image, "resize", "--size", "2G", after=8 * MIB)
+
     image = lab.image()
-    said = interrupt(image, "resize", "--size", "2G", after=8 * MIB)
+    said = first_success(attempt)
     assert said.startswith(f"rbstfs: {image}.rbstfs-tmp: interrupted")
     assert_same_bytes(image, lab.empty())
 

@@ -167,9 +167,9 @@ def test_expect_root_refuses_a_rolled_back_image(lab):
 
 def test_an_idle_mount_ends_itself_but_not_under_an_open_file(lab):
     image = lab.image()
-    mount = image.mount("idle=2s")
+    mount = image.mount("idle=3s")
     with open(mount.path / "file", "w") as file:
-        lab.image().mount("idle=3s").wait()
+        lab.image().mount("idle=4s").wait()
         file.write("words")
     mount.wait()
     assert image.run("cat", "file").stdout == "words"

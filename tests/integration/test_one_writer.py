@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import subprocess
 import threading
 
 import pytest
@@ -134,7 +135,9 @@ def test_a_live_journal_is_not_recovered(lab, routes, verb):
             save(root / f"{len(saved):05}")
             saved.append(f"{len(saved):05}")
 
-    with routes[0].mounted() as root:
+    # Changes that wait for no flush, so that a slow one does not let the first writer come to rest.
+    restless = ["bash", "-c", "until read -t .02; [ $? = 1 ]; do echo > start; done"]
+    with routes[0].mounted() as root, subprocess.Popen(restless, cwd=root, stdin=subprocess.PIPE):
         save(root / "start")
         worker = threading.Thread(target=work, args=[root])
         worker.start()
@@ -153,9 +156,11 @@ def test_two_writers_that_start_together(routes, attempt):
     start, saved = threading.Barrier(2), []
 
     def work(root, name):
-        (root / name).write_text(name * 100000)
-        start.wait()
         with contextlib.suppress(OSError):
+            try:
+                (root / name).write_text(name * 100000)
+            finally:
+                start.wait()
             fsync(root / name)
             saved.append(name)
 

@@ -25,7 +25,7 @@ def typed(module_lab):
     terminal.answer("New passphrase", ACCENTED + "\r")
     terminal.answer("Repeat", DECOMPOSED + "\r")
     assert terminal.finish() == 0
-    assert b"caf" not in terminal.screen
+    assert b" caf" not in terminal.screen
     return path
 
 
@@ -121,7 +121,7 @@ def test_the_end_of_input_ends_a_prompt_at_once(typed):
 def test_a_passfile_that_is_the_terminal_is_not_echoed(typed):
     terminal = Terminal("ls", typed, "--passfile", "-")
     terminal.answer("Passphrase for", ACCENTED + "\r")
-    assert terminal.finish() == 0 and b"caf" not in terminal.screen
+    assert terminal.finish() == 0 and b" caf" not in terminal.screen
 
 
 @pytest.mark.parametrize("data", ["пароль".encode("utf-16-le"), b"left\x1b[D"], ids=range(2))

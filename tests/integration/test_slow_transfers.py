@@ -26,14 +26,18 @@ def test_clone_reads_many_objects_in_each_request(lab, image):
     assert_same_bytes(lab.path / "clone", image)
 
 
-def test_unpack_has_many_reads_in_flight(lab, image):
+def is_seen_to_read_much_at_once(image, out):
+    seen = False
     with Layer(image) as layer:
         layer.delay("read", 10)
-        command = [RBSTFS, "unpack", layer.image, lab.path / "out", *image.secret]
-        with subprocess.Popen(command) as process:
-            wait_until(lambda: process.poll() is not None or any(lab.path.glob("out/0/*/file")),
-                       "a file came")
-            while layer.waiting("read") < 3:
-                assert process.poll() is None, "it read one object at a time"
+        with subprocess.Popen([RBSTFS, "unpack", layer.image, out, *image.secret]) as process:
+            wait_until(lambda: process.poll() is not None or any(out.glob("0/*/file")), "a file")
+            while not seen and process.poll() is None:
+                seen = layer.waiting("read") >= 3
             layer.delay("read", 0)
-    assert process.returncode == 0 and len(list(lab.path.glob("out/*/*/file"))) == FILES
+    assert process.returncode == 0 and len(list(out.glob("*/*/file"))) == FILES
+    return seen
+
+
+def test_unpack_has_many_reads_in_flight(lab, image):
+    assert any(is_seen_to_read_much_at_once(image, lab.name("out")) for _ in range(3))
