@@ -171,7 +171,8 @@ def test_making_room_cuts_no_file_through_another_name(lab, preload):
     old = folder_of(lab, {"big": b"1", "y": noise(6 * MIB, 1), "z": b"kept"})
     os.link(old / "z", old / "zz")
     image = packed(lab, old)
-    folder = folder_of(lab, {"big": b"1", "x": noise(3 * MIB, 2), "y": b"", "z": b"kept", "zz": b""})
+    new = {"big": b"1", "x": noise(3 * MIB, 2), "y": b"", "z": b"kept", "zz": b""}
+    folder = folder_of(lab, new)
     os.utime(image, (1, 1))
     pack_during(f"[ $(stat -c %Y {image}) = 1 ] || rm -f z", image, folder, preload,
                 "--max-delete", "0", status=1, times=99)
