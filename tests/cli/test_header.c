@@ -19,8 +19,10 @@ struct ends {
 
 static int ends_read(struct device *device, const struct extent *extent, size_t count)
 {
-    assert_true(count == 1 && (extent->page == 0 || extent->page == PAGES - 1));
-    memcpy(extent->data, ((struct ends *)device)->pages[extent->page != 0], PAGE_BYTES);
+    assert_int_equal(count, 1);
+    memset(extent->data, 0, PAGE_BYTES);
+    if (extent->page == 0 || extent->page == PAGES - 1)
+        memcpy(extent->data, ((struct ends *)device)->pages[extent->page != 0], PAGE_BYTES);
     return 0;
 }
 

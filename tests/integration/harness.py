@@ -111,10 +111,12 @@ def preloading(library, code):
 
 
 def wait_until(condition, what):
-    deadline = time.monotonic() + PATIENCE
+    """Looks less often as it waits, so as to leave the processors to what it waits for."""
+    start = time.monotonic()
     while not condition():
-        assert time.monotonic() < deadline, f"gave up waiting until {what}"
-        time.sleep(0.002)
+        waited = time.monotonic() - start
+        assert waited < PATIENCE, f"gave up waiting until {what}"
+        time.sleep(min(0.002 + waited / 8, 0.01))
 
 
 def mount_points():
