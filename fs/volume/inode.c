@@ -287,12 +287,17 @@ void volume_hold(struct volume *volume, struct inode *inode)
 void inode_forget(struct volume *volume, struct inode *inode, uint64_t holds)
 {
     inode->holds -= min_u64(holds, inode->holds);
-    if (!inode->links && !inode->holds) {
-        /* Its data need not be sealed; the next snapshot frees the rest. */
-        inode_erase(volume, inode);
-        commit_note_change(volume);
-    } else {
+    if (inode->links || inode->holds) {
         inode_collect(volume, inode);
+        return;
+    }
+    inode_erase(volume, inode); /* so its data need not be sealed */
+    commit_note_change(volume);
+    /* The kernel usually forgets a file as soon as it is deleted, so it is the first in the list.
+     * Any other is freed by the next snapshot, which may also be rebuilding a directory's tree. */
+    if (volume->inodes.orphans == inode && !S_ISDIR(inode->mode) && is_done_with(inode)) {
+        volume->inodes.orphans = inode->next_orphan;
+        inode_free(volume, inode);
     }
 }
 
