@@ -202,7 +202,7 @@ def test_an_earlier_volume_is_not_restored_over_a_later_one(lab, way):
     for page in 0, 511:
         patch(disk, page * PAGE, bytes(PAGE))
     options = {"backup": ("--header", saved(lab, header_of(earlier))),
-               "key": ("--new-passfile", lab.passfile, *CHEAP_KDF)}[way]
+               "key": ("--disk", "ssd", "--new-passfile", lab.passfile, *CHEAP_KDF)}[way]
     assert_refused(disk, lambda status: disk.run("repair", *options, status=status),
                    "may be a later volume", "--force")
     disk.run("repair", *options, "--force", status=None)
