@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <liburing.h>
 #include <pthread.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
@@ -60,6 +61,23 @@ uint8_t *pages_alloc(size_t pages)
     if (memory && huge)
         madvise(memory, pages * PAGE_BYTES, MADV_HUGEPAGE);
     return memory;
+}
+
+int device_zero(struct device *device, uint64_t start, uint64_t end,
+                const struct progress *progress)
+{
+    if (start >= end)
+        return 0;
+    AUTO_FREE uint8_t *zeros = pages_alloc(HUGE_PAGES);
+    if (!zeros)
+        return -ENOMEM;
+    memset(zeros, 0, (size_t)HUGE_PAGES * PAGE_BYTES);
+    for (uint64_t page = start; page < end; page += HUGE_PAGES) {
+        struct extent extent = {page, (uint32_t)min_u64(HUGE_PAGES, end - page), zeros};
+        TRY(device->write(device, &extent, 1));
+        progress_show(progress, "wiping", page + extent.pages - start, end - start);
+    }
+    return 0;
 }
 
 static void request_take(struct request *request, struct work *work)

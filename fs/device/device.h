@@ -47,6 +47,10 @@ static inline int device_release(struct device *device)
     return device->release ? device->release(device) : 0;
 }
 
+/* Writes zeros from page `start` up to `end`, if that is further. Does not flush. */
+int device_zero(struct device *device, uint64_t start, uint64_t end,
+                const struct progress *progress);
+
 /* A device on an open file or block device. It owns `fd` from here on, even if this fails. */
 int device_from_fd(int fd, struct device **device);
 /* Makes such a device, while it is new, start this far in. What is left is like a block device. */

@@ -235,23 +235,6 @@ int image_settle_header(struct image *image)
     return split ? image_write_header(image) : 0;
 }
 
-static int write_zeros(struct device *device, uint64_t start, uint64_t end,
-                       const struct progress *progress)
-{
-    if (start >= end)
-        return 0;
-    AUTO_FREE uint8_t *zeros = pages_alloc(HUGE_PAGES);
-    if (!zeros)
-        return -ENOMEM;
-    memset(zeros, 0, (size_t)HUGE_PAGES * PAGE_BYTES);
-    for (uint64_t page = start; page < end; page += HUGE_PAGES) {
-        struct extent extent = {page, (uint32_t)min_u64(HUGE_PAGES, end - page), zeros};
-        TRY(device->write(device, &extent, 1));
-        progress_show(progress, "wiping", page + extent.pages - start, end - start);
-    }
-    return device->flush(device);
-}
-
 /* Only the headers say how far an old image reaches, so they stay until its end is erased: a second
  * try must find it too. They go before the new image starts, so as not to describe its pages. */
 int copies_erase(struct image *image, uint64_t new_pages, const struct progress *progress)
@@ -261,8 +244,10 @@ int copies_erase(struct image *image, uint64_t new_pages, const struct progress 
     memset(image->copies, 0, HEADER_COPIES * PAGE_BYTES);
     uint64_t last = image->header.geometry.pages - 1;
     /* A file is about to be cut, and zeros reach its old pages only if the host overwrites. */
-    if (found && (device->fixed_size || host_habit(image) != HOST_COPIES_ON_WRITE))
-        TRY(write_zeros(device, new_pages, min_u64(last, device_pages(image)), progress));
+    if (found && (device->fixed_size || host_habit(image) != HOST_COPIES_ON_WRITE)) {
+        TRY(device_zero(device, new_pages, min_u64(last, device_pages(image)), progress));
+        TRY(device->flush(device));
+    }
     if (found && last < device_pages(image))
         TRY(copy_write(image, 1, last));
     return device_pages(image) ? copy_write(image, 0, 0) : 0;

@@ -7,13 +7,7 @@
 #include <errno.h>
 #include <string.h>
 
-enum {
-    SECTOR_BYTES = 512,
-    SALT_OFFSET = 72,
-    FILLER_OFFSET = 104,
-    CHECKSUM_OFFSET = 176,
-    ERASE_PAGES = 2048
-};
+enum { SECTOR_BYTES = 512, SALT_OFFSET = 72, FILLER_OFFSET = 104, CHECKSUM_OFFSET = 176 };
 
 _Static_assert(CHECKSUM_OFFSET + CRYPTO_HASH_SIZE + MARKER_PATH_BYTES == SECTOR_BYTES,
                "a marker is one sector");
@@ -102,27 +96,12 @@ int marker_set(struct device *device, const struct marker *marker)
     return 0;
 }
 
-static int erase(struct device *device, uint64_t page, uint64_t end)
-{
-    if (page >= end)
-        return 0;
-    AUTO_FREE uint8_t *zeros = pages_alloc(ERASE_PAGES);
-    if (!zeros)
-        return -ENOMEM;
-    memset(zeros, 0, (size_t)ERASE_PAGES * PAGE_BYTES);
-    for (; page < end; page += ERASE_PAGES) {
-        struct extent extent = {page, (uint32_t)min_u64(ERASE_PAGES, end - page), zeros};
-        TRY(device->write(device, &extent, 1));
-    }
-    return 0;
-}
-
 int marker_lift(struct device *device, const struct marker *marker, const uint8_t *ends)
 {
     AUTO_FREE uint8_t *page = pages_alloc(1);
     if (!page)
         return -ENOMEM;
-    TRY(erase(device, marker->pages, marker->old_pages));
+    TRY(device_zero(device, marker->pages, marker->old_pages, NULL));
     TRY(device->flush(device));
 
     memcpy(page, ends + PAGE_BYTES, PAGE_BYTES);
