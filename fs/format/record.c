@@ -28,6 +28,13 @@ int name_check(struct rbst_bytes name)
     return 0;
 }
 
+/* No name has a NUL, so that is the name and the byte 1. */
+void name_successor(struct rbst_bytes name, char next[NAME_BYTES_MAX + 2])
+{
+    memmove(next, name.data, name.size);
+    memcpy(next + name.size, "\1", sizeof "\1");
+}
+
 static struct body read_body(const struct geometry *geometry, struct reader *reader, uint64_t max)
 {
     struct body body = {.size = read_varint(reader, max)};

@@ -59,6 +59,8 @@ bool type_is_known(uint32_t mode);
 
 /* 0, -ENAMETOOLONG, or -EINVAL for what cannot be a name. */
 int name_check(struct rbst_bytes name);
+/* Makes `next` the least string that sorts after a name, which may be at `next` itself. */
+void name_successor(struct rbst_bytes name, char next[NAME_BYTES_MAX + 2]);
 
 /* The height of the top slot of a body of this size. */
 unsigned body_height(const struct geometry *geometry, uint64_t size);

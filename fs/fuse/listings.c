@@ -126,9 +126,8 @@ static int fill(struct reply *reply, struct inode *directory, off_t offset)
     char from[NAME_BYTES_MAX + 2] = "";
     uint64_t position = offset < AFTER_DOTS ? 0 : (uint64_t)offset - AFTER_DOTS;
     uint64_t between = stream_seek(reply->stream, position, from);
-    /* No name has a NUL, so the least string after a name is that name and the byte 1. */
     if (*from)
-        memcpy(from + strlen(from), "\1", sizeof "\1");
+        name_successor((struct rbst_bytes){(const uint8_t *)from, strlen(from)}, from);
     if (between) {
         uint64_t rank = 0;
         if (*from)

@@ -131,12 +131,6 @@ static int merge_names(struct volume *volume, struct inode *directory, struct rb
     return result ? result : merge_additions(&merge, NULL);
 }
 
-/* No name has a NUL, so the least string after a name is that name and the byte 1. */
-static void go_past(char from[NAME_BYTES_MAX + 2], struct rbst_bytes name)
-{
-    memcpy(mempcpy(from, name.data, name.size), "\1", sizeof "\1");
-}
-
 struct listing {
     struct volume *volume;
     struct inode *directory;
@@ -176,7 +170,7 @@ static int list_name(void *context, struct dentry *dentry, const struct rbst_ent
     else if (result == -EBADMSG)
         result = list_unreadable(listing, entry);
     TRY(result);
-    go_past(listing->from, entry->key);
+    name_successor(entry->key, listing->from);
     inodes_unload(volume);
     call_advance(volume);
     return result == LIST_STOP;
@@ -237,7 +231,7 @@ static int count_name(void *context, struct dentry *dentry, const struct rbst_en
         return copy_name(counting->name, entry);
     if (counting->bound && rbst_compare(entry->key, text_bytes(counting->bound)) >= 0)
         return 1;
-    go_past(counting->from, entry->key);
+    name_successor(entry->key, counting->from);
     call_advance(counting->volume);
     return ++counting->count % STEP_NAMES ? 0 : call_restart(counting->volume, let_others_in, NULL);
 }
