@@ -40,6 +40,15 @@ int extents_rescue(struct device *device, struct buffer *extents)
                           : result;
 }
 
+int device_read_or_zero(struct device *device, uint64_t page, uint8_t data[PAGE_BYTES])
+{
+    bool exists = page < device->bytes / PAGE_BYTES;
+    int result = exists ? device->read(device, &(struct extent){page, 1, data}, 1) : 0;
+    if (result < 0 || !exists)
+        memset(data, 0, PAGE_BYTES);
+    return result;
+}
+
 static struct device *inner_of(struct device *device)
 {
     return ((struct rescuer *)device)->inner;

@@ -13,6 +13,10 @@ int device_rescue(struct device *device, const struct extent *extents, size_t co
 /* As extents_read. */
 int extents_rescue(struct device *device, struct buffer *extents);
 
+/* Reads one page, with no second try. It is left zero if the read fails, whose error is returned,
+ * or if the device ends before it. */
+int device_read_or_zero(struct device *device, uint64_t page, uint8_t data[PAGE_BYTES]);
+
 /* A device whose every read is such. It borrows the other, and is not to be closed. */
 struct rescuer {
     struct device device;

@@ -1,6 +1,7 @@
 #include "fs/image/copies.h"
 
 #include "crypto/secret.h"
+#include "fs/device/rescue.h"
 #include "fs/device/superblock_read.h"
 #include "fs/format/superblock.h"
 #include "fs/image/host.h"
@@ -26,12 +27,7 @@ static uint64_t device_pages(const struct image *image)
 /* A page that cannot be read is left zero, like any other damaged copy. */
 static int copy_read(struct image *image, unsigned copy, uint64_t page)
 {
-    struct device *device = image->medium.device;
-    struct extent extent = {.page = page, .pages = 1, .data = copy_at(image, copy)};
-    int result = page < device_pages(image) ? device->read(device, &extent, 1) : 0;
-    if (result < 0 || page >= device_pages(image))
-        memset(extent.data, 0, PAGE_BYTES);
-    return result;
+    return device_read_or_zero(image->medium.device, page, copy_at(image, copy));
 }
 
 bool copies_read_last(struct image *image, uint64_t pages)

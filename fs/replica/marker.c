@@ -1,5 +1,6 @@
 #include "fs/replica/marker.h"
 
+#include "fs/device/rescue.h"
 #include "fs/replica/start.h"
 #include "fs/util/bytes.h"
 #include "fs/util/cleanup.h"
@@ -60,7 +61,7 @@ int marker_find(struct device *device, struct marker *marker)
     AUTO_FREE uint8_t *page = pages_alloc(1);
     if (!page)
         return -ENOMEM;
-    start_read_page(device, 0, page);
+    device_read_or_zero(device, 0, page);
     if (!marker_decode(page, marker)) {
         if (header_checksum_holds(page))
             return 0;
@@ -89,7 +90,7 @@ int marker_set(struct device *device, const struct marker *marker)
         return -ENOMEM;
     for (unsigned end = 0; end < 2; end++) {
         struct extent extent = {end ? marker->pages - 1 : 0, 1, page};
-        start_read_page(device, extent.page, page);
+        device_read_or_zero(device, extent.page, page);
         marker_encode(marker, page);
         TRY(write_durably(device, &extent));
     }

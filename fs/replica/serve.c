@@ -1,5 +1,6 @@
 #include "fs/replica/serve.h"
 
+#include "fs/device/rescue.h"
 #include "fs/replica/start.h"
 
 #include <errno.h>
@@ -41,11 +42,8 @@ static void read_each_page(struct responder *side)
 {
     for (uint32_t i = 0; i < side->parcel.count; i++) {
         const struct extent *span = &side->parcel.spans[i];
-        for (size_t at = 0; at < span->pages; at++) {
-            struct extent one = {span->page + at, 1, span->data + at * PAGE_BYTES};
-            if (side->device->read(side->device, &one, 1) < 0)
-                memset(one.data, 0, PAGE_BYTES);
-        }
+        for (size_t at = 0; at < span->pages; at++)
+            device_read_or_zero(side->device, span->page + at, span->data + at * PAGE_BYTES);
     }
 }
 

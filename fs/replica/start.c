@@ -1,17 +1,11 @@
 #include "fs/replica/start.h"
 
+#include "fs/device/rescue.h"
 #include "fs/util/bytes.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
 #include <string.h>
-
-void start_read_page(struct device *device, uint64_t page, uint8_t data[PAGE_BYTES])
-{
-    if (page >= device->bytes / PAGE_BYTES ||
-        device->read(device, &(struct extent){page, 1, data}, 1) < 0)
-        memset(data, 0, PAGE_BYTES);
-}
 
 int start_hash_filler(struct device *device, uint8_t hash[CRYPTO_HASH_SIZE])
 {
@@ -29,7 +23,7 @@ int start_check_only_damaged(struct device *device, const uint8_t filler[CRYPTO_
     AUTO_FREE uint8_t *page = pages_alloc(1);
     if (!page)
         return -ENOMEM;
-    start_read_page(device, 0, page);
+    device_read_or_zero(device, 0, page);
     struct header header;
     if (bytes_trim(page, PAGE_BYTES) && header_decode(page, &header, NULL) == -EMEDIUMTYPE)
         return -EEXIST;

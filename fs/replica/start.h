@@ -13,9 +13,6 @@
 
 enum { START_FILLER_PAGES = GROUPS_START - 2 };
 
-/* Gives zeros for a page that is missing or cannot be read. */
-void start_read_page(struct device *device, uint64_t page, uint8_t data[PAGE_BYTES]);
-
 /* Hashes that filler, on a device that is long enough for an image. */
 int start_hash_filler(struct device *device, uint8_t hash[CRYPTO_HASH_SIZE]);
 

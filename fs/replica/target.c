@@ -155,7 +155,11 @@ static int check_may_replace(const struct target *target, const struct holdings 
 }
 
 /* Hashes the headers, the superblocks and the journal of the image that the target holds. A writer
- * that no lock shows cannot leave them all as they were. */
+ * that no lock shows cannot leave them all as they were.
+ *
+ * replicate.c watches the source, and a target that is compared by its tables, with the digests
+ * that it needs for comparing anyway. It cannot watch any other target: it knows only the source's
+ * layout, and is told nothing of the pages of another volume. */
 static int take_fingerprint(const struct target *target, uint8_t hash[CRYPTO_HASH_SIZE])
 {
     enum { RUN_PAGES = 256 };
