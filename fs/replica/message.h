@@ -67,7 +67,7 @@ int parcel_decode(struct parcel *parcel, uint8_t *data, size_t size, bool has_co
 struct outline {
     struct header header;
     uint8_t ends[2][PAGE_BYTES];      /* the first and the last page, of which one may be damaged */
-    uint8_t filler[CRYPTO_HASH_SIZE]; /* as start_hash_filler gives it */
+    uint8_t filler[CRYPTO_HASH_SIZE]; /* as start_hash_filler gives it, or else zeros */
 };
 
 void outline_encode(const struct outline *outline, struct buffer *out);

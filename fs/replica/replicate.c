@@ -1,5 +1,6 @@
 #include "fs/replica/replicate.h"
 
+#include "fs/replica/start.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
@@ -17,6 +18,7 @@ struct replication {
     const struct progress *progress;
     struct replicate_result *result;
     struct geometry geometry;
+    bool filler_unreadable; /* the source has a bad sector between its superblock and its groups */
     uint8_t *differing;     /* a bit for each group */
     struct parcel suspects; /* pages that wait to be compared */
     struct parcel wanted;   /* pages that wait to be copied */
@@ -130,7 +132,8 @@ static int suspect_by_tables(struct replication *job)
     if (!differing)
         return -ENOMEM;
     TRY(compare_tables(job));
-    TRY(suspect(job, 1, GROUPS_START));
+    /* That filler never changes, so the target's is right where the source's is lost. */
+    TRY(suspect(job, 1, GROUPS_START - (job->filler_unreadable ? START_FILLER_PAGES : 0)));
     for (uint64_t group = 0; group < geometry->groups; group++) {
         uint64_t first = GROUPS_START + group * geometry->group_pages;
         if (group_differs(job, group))
@@ -240,6 +243,7 @@ static int begin(struct replication *job)
     if (outline_decode(&outline, from->data, from->size) < 0)
         return peer_reject(job->source);
     job->geometry = outline.header.geometry;
+    job->filler_unreadable = !bytes_trim(outline.filler, sizeof outline.filler);
     TRY(peer_ask(job->target, ASK_BEGIN, from->data, from->size));
     TRY(peer_await(job->target, 2, NULL));
     const uint8_t *answer = job->target->wire.data;

@@ -1,4 +1,4 @@
-"""An image behind a FUSE layer that can record, delay and hold its device calls.
+"""An image behind a FUSE layer that can record, delay, hold and fail its device calls.
 
     with Layer(lab.build(...)) as layer, layer.image.mounted() as root:
         with layer.holding("read"):     # or "write", or "flush"
@@ -44,10 +44,17 @@ class Layer:
         self._process.kill()
         self._process.wait()
 
+    def _tell(self, command):
+        with open(self._path / "control", "r+b", buffering=0) as control:
+            control.write(command.encode())
+
+    def spoil(self, page):
+        """Makes this page the one bad sector: reading it fails until it is written."""
+        self._tell(f"bad {page}")
+
     def delay(self, call, milliseconds):
         """Delays each "read", "write" or "flush" from now on. A negative time holds it."""
-        with open(self._path / "control", "r+b", buffering=0) as control:
-            control.write(f"{call} {milliseconds}".encode())
+        self._tell(f"{call} {milliseconds}")
 
     @contextlib.contextmanager
     def holding(self, call):

@@ -13,6 +13,7 @@ from commands import Terminal, header_of, loop_device, patch, refused
 from folders import flip, folder_of
 from harness import (CHEAP_KDF, MIB, PAGE, RBSTFS, TINY, Image, assert_same_bytes, differing_pages,
                      fsync, needs_root, rbstfs, run)
+from layer import Layer
 from replicas import SMALL, leftovers, old_and_new, replicate
 from syscalls import noise
 
@@ -56,6 +57,17 @@ def test_a_source_with_a_damaged_start_is_kept_up(lab):
     patch(image, 0, noise(PAGE))
     replicate(image, copy)
     assert replicate(image, copy)["pages_copied"] == 0
+
+
+def test_a_bad_sector_in_the_first_filler_stops_only_a_full_comparison(lab):
+    copy, new = old_and_new(lab)
+    before = copy.copy()
+    with Layer(new) as layer:
+        layer.spoil(5)
+        refused("replicate", layer.image, copy, "--full", saying="Input/output error")
+        assert_same_bytes(copy, before)
+        replicate(layer.image, copy)
+    assert_same_bytes(copy, new)
 
 
 def test_a_crashed_image_on_either_side(lab):

@@ -8,10 +8,12 @@
  *
  * DIR/control is text. Writing "read N", "write N" or "flush N" delays each later call of that kind
  * by N milliseconds; a negative N holds them until N is changed. Reading gives, for each kind, its
- * name, the calls so far and the calls that are waiting now.
+ * name, the calls so far and the calls that are waiting now. Writing "bad N" makes page N a bad
+ * sector, which fails every read until it is written.
  */
 #define FUSE_USE_VERSION 31
 
+#include "fs/format/ref.h"
 #include "fs/util/bytes.h"
 #include "fs/util/thread.h"
 
@@ -32,6 +34,7 @@ struct layer {
     int log; /* or -1 */
     pthread_mutex_t lock;
     pthread_cond_t changed;
+    long bad_page; /* or -1 */
     long delay[CALLS];
     unsigned long calls[CALLS];
     unsigned waiting[CALLS];
@@ -54,6 +57,17 @@ static void wait_turn(struct layer *layer, enum call call)
         condition_wait_until(&layer->changed, &layer->lock, until);
     }
     layer->waiting[call]--;
+}
+
+/* Whether a transfer fails for the bad sector. A write mends it instead. */
+static bool meets_bad_page(struct layer *layer, enum call call, off_t offset, size_t size)
+{
+    GUARD(&layer->lock);
+    bool met = layer->bad_page >= offset / (off_t)PAGE_BYTES &&
+               layer->bad_page < (long)divide_up(offset + size, PAGE_BYTES);
+    if (met && call == WRITE)
+        layer->bad_page = -1;
+    return met && call == READ;
 }
 
 static int record(struct layer *layer, off_t offset, const char *data, size_t size)
@@ -81,11 +95,15 @@ static int write_control(struct layer *layer, const char *data, size_t size)
 {
     char text[TEXT_BYTES];
     snprintf(text, sizeof text, "%.*s", (int)size, data);
+    GUARD(&layer->lock);
+    if (strncmp(text, "bad", strlen("bad")) == 0) {
+        layer->bad_page = strtol(text + strlen("bad"), NULL, 10);
+        return (int)size;
+    }
     for (enum call call = 0; call < CALLS; call++) {
         size_t length = strlen(call_names[call]);
         if (strncmp(text, call_names[call], length) != 0)
             continue;
-        GUARD(&layer->lock);
         layer->delay[call] = strtol(text + length, NULL, 10);
         pthread_cond_broadcast(&layer->changed);
         return (int)size;
@@ -120,6 +138,8 @@ static int layer_read(const char *path, char *out, size_t size, off_t offset,
     if (file->fh == CONTROL)
         return offset ? 0 : read_control(layer, out, size);
     wait_turn(layer, READ);
+    if (meets_bad_page(layer, READ, offset, size))
+        return -EIO;
     ssize_t done = pread(layer->image, out, size, offset);
     return done < 0 ? -errno : (int)done;
 }
@@ -132,6 +152,7 @@ static int layer_write(const char *path, const char *data, size_t size, off_t of
     if (file->fh == CONTROL)
         return write_control(layer, data, size);
     wait_turn(layer, WRITE);
+    meets_bad_page(layer, WRITE, offset, size);
     TRY(record(layer, offset, data, size));
     ssize_t done = pwrite(layer->image, data, size, offset);
     return done < 0 ? -errno : (int)done;
@@ -155,6 +176,7 @@ int main(int argc, char **argv)
         argc == 4 ? open(argv[3], O_WRONLY | O_CREAT | O_TRUNC, 0600) : -1,
         PTHREAD_MUTEX_INITIALIZER,
         PTHREAD_COND_INITIALIZER,
+        -1,
     };
     if (layer.image < 0 || (argc == 4 && layer.log < 0)) {
         perror("layer");
