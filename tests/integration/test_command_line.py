@@ -10,7 +10,7 @@ import pytest
 
 from commands import Terminal, header_of, refused
 from harness import (
-    CHEAP_KDF, MIB, PAGE, RBSTFS, SOURCE, TINY, Image, assert_same_bytes, rbstfs, run,
+    CHEAP_KDF, MIB, PAGE, RBSTFS, SOURCE, TINY, Image, assert_same_bytes, preloading, rbstfs, run,
 )
 
 VERBS = (
@@ -171,6 +171,16 @@ def test_init_overwrites_only_when_forced(lab):
     image.run("init", "--like", other, "--force")
     assert_same_bytes(image, other)
     assert image.path.stat().st_mode & 0o777 == 0o600
+
+
+def test_init_wipes_the_end_of_a_longer_image_before_it_cuts_the_file(lab):
+    stop = "#include <unistd.h>\nint ftruncate64(int fd, off64_t size) { _exit(99); }"
+    image, small = lab.image(size="3M", geometry=TINY), lab.empty(size="2M", geometry=TINY)
+    if "copy-on-write" in Image(lab, lab.name("probe")).run("init", "--like", small).stderr:
+        pytest.skip("needs a host that overwrites in place")
+    image.run("init", "--like", small, "--force", status=99,
+              env={**os.environ, **preloading(lab.name("stop"), stop)})
+    assert image.path.read_bytes()[2 * MIB:] == bytes(MIB)
 
 
 def test_a_failed_init_leaves_no_file(lab):

@@ -210,6 +210,16 @@ def test_damaged_data_is_stored_again(lab, kind):
     assert_same_bytes(image, sound)
 
 
+def test_data_on_a_bad_sector_is_stored_again(lab):
+    folder = folder_of(lab, {"m": noise(8 * PAGE)})
+    sound = packed(lab, folder, **SMALL)
+    objects = document(sound, "inspect", "/m")["entry"]["objects"]
+    with Layer(sound.copy()) as layer:
+        layer.spoil(pages_of(next(each for each in objects if each["kind"] == "data"))[0])
+        assert "/m: its copy in the image was damaged" in layer.image.run("pack", folder).stderr
+        assert_same_bytes(layer.image, sound)
+
+
 def test_a_damaged_directory_needs_repair_first(lab, old):
     image, folder = old.copy(), folder_of(lab, OLD)
     flip(image, pages_of(document(image, "inspect", "/gone")["entry"]["tree"]["blocks"][0])[0])
