@@ -4,40 +4,56 @@
 
 enum { TRIES = 3 };
 
-/* Between the tries it reads the image's first page, to tell a bad sector from an outage. */
-static int rescue_page(struct device *device, const struct extent *page)
+/* A device that reads neither of its ends has an outage, and not a bad sector. */
+static int check_alive(struct device *device, uint8_t *spare)
 {
+    int result = device->read(device, &(struct extent){0, 1, spare}, 1);
+    if (result != -EIO)
+        return result;
+    return device->read(device, &(struct extent){device->bytes / PAGE_BYTES - 1, 1, spare}, 1);
+}
+
+static int rescue_page(struct rescuer *rescuer, const struct extent *page)
+{
+    struct device *device = rescuer->inner;
     for (int i = 0; i < TRIES; i++) {
         int result = device->read(device, page, 1);
         if (result != -EIO)
             return result;
-        TRY(device->read(device, &(struct extent){0, 1, page->data}, 1));
+        TRY(check_alive(device, page->data));
     }
     memset(page->data, 0, PAGE_BYTES);
-    return 0;
+    return rescuer->lost ? rescuer->lost(rescuer, page->page) : 0;
 }
 
-static int rescue_pages(struct device *device, const struct extent *extents, size_t count)
+static int rescue_pages(struct rescuer *rescuer, const struct extent *extents, size_t count)
 {
     for (const struct extent *at = extents; at < extents + count; at++)
         for (size_t i = 0; i < at->pages; i++)
-            TRY(rescue_page(device, &(struct extent){at->page + i, 1, at->data + i * PAGE_BYTES}));
+            TRY(rescue_page(rescuer, &(struct extent){at->page + i, 1, at->data + i * PAGE_BYTES}));
     return 0;
+}
+
+static int rescue(struct rescuer *rescuer, const struct extent *extents, size_t count)
+{
+    int result = rescuer->inner->read(rescuer->inner, extents, count);
+    return result == -EIO ? rescue_pages(rescuer, extents, count) : result;
 }
 
 int device_rescue(struct device *device, const struct extent *extents, size_t count)
 {
-    int result = device->read(device, extents, count);
-    return result == -EIO ? rescue_pages(device, extents, count) : result;
+    return rescue(&(struct rescuer){.inner = device}, extents, count);
 }
 
 int extents_rescue(struct device *device, struct buffer *extents)
 {
     size_t count = extents->size / sizeof(struct extent);
     int result = extents_read(device, extents);
+    if (result != -EIO)
+        return result;
     /* Emptying the array has left its items where they were. */
-    return result == -EIO ? rescue_pages(device, (const struct extent *)extents->data, count)
-                          : result;
+    return rescue_pages(&(struct rescuer){.inner = device}, (const struct extent *)extents->data,
+                        count);
 }
 
 int device_read_or_zero(struct device *device, uint64_t page, uint8_t data[PAGE_BYTES])
@@ -56,7 +72,7 @@ static struct device *inner_of(struct device *device)
 
 static int rescuer_read(struct device *device, const struct extent *extents, size_t count)
 {
-    return device_rescue(inner_of(device), extents, count);
+    return rescue((struct rescuer *)device, extents, count);
 }
 
 static int rescuer_write(struct device *device, const struct extent *extents, size_t count)

@@ -21,6 +21,9 @@ int device_read_or_zero(struct device *device, uint64_t page, uint8_t data[PAGE_
 struct rescuer {
     struct device device;
     struct device *inner;
+    /* May be NULL. Is told of a bad sector at each read of it, in the thread that reads. A negative
+     * result fails the read. */
+    int (*lost)(struct rescuer *rescuer, uint64_t page);
 };
 
 struct rescuer rescuer_over(struct device *inner);

@@ -24,7 +24,9 @@ static int run(struct cli *cli)
     print_verdict(document);
     enum verdict verdict = findings_verdict(&verified.findings);
     struct cause excess;
-    if (verdict == VERDICT_NEEDS_RECOVERY)
+    if (verified.findings.counts[PROBLEM_PAGE_UNREADABLE])
+        puts("the disk may be failing: copy the image with ddrescue, and 'rbstfs repair' the copy");
+    else if (verdict == VERDICT_NEEDS_RECOVERY)
         puts("'rbstfs repair' recovers it, and so does mounting it");
     else if (image_check_end(image, &excess) < 0)
         puts(excess.text);

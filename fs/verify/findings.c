@@ -11,7 +11,7 @@ static const struct term verdicts[] = {
                                "some bytes do not follow from the header and the contents"},
     [VERDICT_NEEDS_RECOVERY] = {"needs-recovery",
                                 "the image is not at rest, and may hold its last changes"},
-    [VERDICT_DAMAGED] = {"damaged", "part of the image fails authentication"},
+    [VERDICT_DAMAGED] = {"damaged", "part of the image fails authentication or cannot be read"},
     [VERDICT_WRONG_ROOT] = {"wrong-root", "the contents are not the ones expected"},
 };
 
@@ -30,6 +30,7 @@ static const struct term checks[CHECKS] = {
     [CHECK_PADDING] = {"padding", "Every object is padded with zeros"},
     [CHECK_FILLER] = {"filler", "Every other page holds its filler"},
     [CHECK_ROOT] = {"root", "The root digest is the one expected"},
+    [CHECK_READING] = {"reading", "The device reads every page"},
 };
 
 static const struct problem_kind problems[PROBLEMS] = {
@@ -111,6 +112,8 @@ static const struct problem_kind problems[PROBLEMS] = {
                         "the file goes on past the end of the image"},
     [PROBLEM_UNEXPECTED_ROOT] = {"unexpected-root", CHECK_ROOT, VERDICT_WRONG_ROOT,
                                  "the root digest is not the one expected"},
+    [PROBLEM_PAGE_UNREADABLE] = {"page-unreadable", CHECK_READING, VERDICT_DAMAGED,
+                                 "the device cannot read this"},
 };
 
 const struct term *verdict_term(enum verdict verdict)

@@ -29,6 +29,7 @@ enum check {
     CHECK_PADDING,
     CHECK_FILLER,
     CHECK_ROOT,
+    CHECK_READING,
     CHECKS
 };
 

@@ -1,5 +1,6 @@
 verify_needs = [reader_dep]
 verify_sources = [
+  'bad_sectors.c',
   'bodies.c',
   'contents.c',
   'findings.c',

@@ -14,9 +14,16 @@ int page_pass_wrong(struct page_pass *pass, enum problem problem, uint64_t page,
                     const uint8_t *right)
 {
     const struct verify_observer *observer = &pass->options->observer;
-    if (pass->verified->skipped[problem_kind(problem)->check])
+    const struct problem_kind *kind = problem_kind(problem);
+    if (pass->verified->skipped[kind->check])
         return 0;
-    findings_add_pages(&pass->verified->findings, problem, page, 1);
+    /* The zeros that stand for a bad sector are no sign of a crash or of hidden data. */
+    if (right && kind->verdict < VERDICT_DAMAGED && bad_sectors_include(&pass->bad_sectors, page)) {
+        pass->hindered[kind->check] = true;
+        problem = PROBLEM_PAGE_UNREADABLE;
+    } else {
+        findings_add_pages(&pass->verified->findings, problem, page, 1);
+    }
     return observer->wrong ? observer->wrong(observer->context, problem, page, right) : 0;
 }
 

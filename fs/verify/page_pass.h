@@ -2,6 +2,7 @@
 #ifndef FS_VERIFY_PAGE_PASS_H
 #define FS_VERIFY_PAGE_PASS_H
 
+#include "fs/verify/bad_sectors.h"
 #include "fs/verify/placer.h"
 #include "fs/verify/verify.h"
 
@@ -9,6 +10,9 @@ struct page_pass {
     const struct image *image;
     const struct verify_options *options;
     struct verification *verified;
+    struct bad_sectors bad_sectors;
+    struct medium medium;  /* the image's, read through those */
+    bool hindered[CHECKS]; /* a bad sector kept a page from the check */
     struct source source;
     struct placer placer;
     uint8_t *scratch; /* group_pages pages: room for an object, or two copies of a table */

@@ -13,6 +13,7 @@ static void page_pass_free(struct page_pass *pass)
 {
     placer_free(&pass->placer);
     source_close(&pass->source);
+    bad_sectors_free(&pass->bad_sectors);
     free(pass->scratch);
 }
 
@@ -33,6 +34,7 @@ static int check_header(struct page_pass *pass, unsigned copy)
     page_pass_account(pass, USE_HEADER, page, 1);
     if (image_copy_is_current(pass->image, copy))
         return 0;
+    TRY(medium_read(&pass->medium, page, 1, pass->scratch)); /* to notice a bad sector */
     header_encode(&pass->image->header, pass->scratch);
     return page_pass_wrong(pass, PROBLEM_HEADER_DIFFERS, page, pass->scratch);
 }
@@ -115,6 +117,13 @@ static int check_all(struct page_pass *pass)
     return name_problems(pass);
 }
 
+static void report_bad_sectors(struct page_pass *pass)
+{
+    bad_sectors_report(&pass->bad_sectors, &pass->verified->findings);
+    for (int check = 0; check < CHECKS; check++)
+        pass->verified->skipped[check] |= pass->hindered[check];
+}
+
 static void check_root(struct verification *verified, const uint8_t *expected)
 {
     const struct ref *root = &verified->totals.root;
@@ -133,12 +142,14 @@ int verify_image(const struct image *image, const struct verify_options *options
         .image = image,
         .options = options,
         .verified = verified,
+        .medium = image->medium,
         .placer = {&pass.source, {&image->medium.geometry, 2 + memory / sizeof(struct tally)}},
         .scratch = pages_alloc(image->medium.geometry.group_pages),
     };
+    pass.medium.device = bad_sectors_init(&pass.bad_sectors, image->medium.device);
     if (!pass.scratch)
         return -ENOMEM;
-    TRY(source_open(&pass.source, &image->medium, false, cause));
+    TRY(source_open(&pass.source, &pass.medium, false, cause));
     verified->totals.root = pass.source.state.root;
     verified->totals.loose = pass.source.state.loose;
     if (verified->totals.loose)
@@ -154,10 +165,12 @@ int verify_image(const struct image *image, const struct verify_options *options
         TRY(error);
     }
     /* No check that was skipped may leave a verdict of canonical behind it. */
-    if (source_is_replayed(&pass.source) && !verified->findings.counts[PROBLEM_JOURNAL_IN_USE])
+    if (source_is_replayed(&pass.source) && !pass.hindered[CHECK_JOURNAL] &&
+        !verified->findings.counts[PROBLEM_JOURNAL_IN_USE])
         findings_add(&verified->findings, PROBLEM_JOURNAL_IN_USE, NULL);
     if (image_excess_bytes(image))
         findings_add(&verified->findings, PROBLEM_EXCESS, NULL);
+    report_bad_sectors(&pass);
     check_root(verified, options->expect_root);
     return 0;
 }

@@ -60,8 +60,9 @@ struct verification {
     uint64_t account[PAGE_USES]; /* pages; all zero if the contents cannot fit the image */
 };
 
-/* Verifies an unlocked image. What is wrong with it is a finding; only trouble such as a failed
- * read is an error. Call verification_free whatever the result. */
+/* Verifies an unlocked image. What is wrong with it is a finding, and so is a bad sector; only
+ * trouble such as a device that reads nothing is an error. Call verification_free whatever the
+ * result. */
 int verify_image(const struct image *image, const struct verify_options *options,
                  struct verification *verified, struct cause *cause);
 void verification_free(struct verification *verified);

@@ -1,6 +1,7 @@
 #include "tests/audit/specimen.h"
 
 #include <errno.h>
+#include <stdatomic.h>
 #include <string.h>
 
 static void each_forgery_gives_its_problem(void **state)
@@ -201,20 +202,66 @@ static void damaged_data_is_named_under_every_path(void **state)
     assert_int_equal(linked, 1);
 }
 
-static void a_failed_read_is_never_a_verdict_of_damage(void **state)
+static void a_bad_sector_is_named_and_costs_what_a_lost_page_does(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *image = specimen_new(crowded_geometry(), "sound");
+    for (uint64_t page = 1; page < image->medium.geometry.pages - 1; page += 3) {
+        AUTO_IMAGE struct image *zeroed = specimen_copy(image);
+        memset(specimen_page(zeroed, page), 0, PAGE_BYTES);
+        CLEANUP(verification_free) struct verification lost = specimen_verify(zeroed, NULL);
+        medium_memory(&image->medium)->bad_page = page;
+        CLEANUP(verification_free) struct verification worn = specimen_verify(image, NULL);
+
+        uint64_t *expected = lost.findings.counts;
+        expected[PROBLEM_PAGE_UNREADABLE] = 1;
+        expected[PROBLEM_FILLER] = expected[PROBLEM_JOURNAL_IN_USE] = expected[PROBLEM_PADDING] = 0;
+        assert_memory_equal(worn.findings.counts, expected, sizeof worn.findings.counts);
+        const struct finding *list = (const struct finding *)worn.findings.list.data;
+        assert_int_equal(list[worn.findings.runs[PROBLEM_PAGE_UNREADABLE].latest].page, page);
+    }
+}
+
+static void one_failed_read_is_tried_again(void **state)
 {
     (void)state;
     AUTO_IMAGE struct image *image = specimen_new(crowded_geometry(), "sound");
     struct memory_device *memory = medium_memory(&image->medium);
-    unsigned failures = 0;
-    for (uint64_t call = 1; memory->failing_call <= memory->calls; call++) {
+    uint64_t call = 1;
+    for (; memory->failing_call <= memory->calls; call++) {
         memory->failing_call = memory->calls + call;
-        CLEANUP(verification_free) struct verification verified = {0};
-        int error = verify_image(image, &(struct verify_options){0}, &verified, NULL);
-        assert_true(error == -EIO || (error == 0 && findings_total(&verified.findings) == 0));
-        failures += error != 0;
+        assert_int_equal(specimen_verdict(image), VERDICT_CANONICAL);
     }
-    assert_true(failures > 20);
+    assert_true(call > 20);
+}
+
+struct dying_disk {
+    struct device device;
+    struct device *below;
+    atomic_int reads_left;
+};
+
+static int dying_read(struct device *device, const struct extent *extents, size_t count)
+{
+    struct dying_disk *disk = (struct dying_disk *)device;
+    return disk->reads_left-- > 0 ? disk->below->read(disk->below, extents, count) : -EIO;
+}
+
+static void an_outage_is_never_a_verdict_of_damage(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *image = specimen_new(crowded_geometry(), "sound");
+    struct device *below = image->medium.device;
+    int reads = 0;
+    for (int error = -EIO; error; reads++) {
+        struct dying_disk disk = {{.read = dying_read, .bytes = below->bytes}, below, reads};
+        struct image dying = *image;
+        dying.medium.device = &disk.device;
+        CLEANUP(verification_free) struct verification verified = {0};
+        error = verify_image(&dying, &(struct verify_options){0}, &verified, NULL);
+        assert_true(error == -EIO || (error == 0 && findings_total(&verified.findings) == 0));
+    }
+    assert_true(reads > 20);
 }
 
 int main(void)
@@ -228,7 +275,9 @@ int main(void)
         cmocka_unit_test(deep_nesting_needs_little_stack),
         cmocka_unit_test(a_slow_disk_gets_deep_sorted_requests),
         cmocka_unit_test(damaged_data_is_named_under_every_path),
-        cmocka_unit_test(a_failed_read_is_never_a_verdict_of_damage),
+        cmocka_unit_test(a_bad_sector_is_named_and_costs_what_a_lost_page_does),
+        cmocka_unit_test(one_failed_read_is_tried_again),
+        cmocka_unit_test(an_outage_is_never_a_verdict_of_damage),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -170,7 +170,7 @@ def test_a_click_in_the_report_opens_a_block(lab, sample):
         "entry"]["tree"]["blocks"]
     page = Page(lab.path / "report.html",
                 'document.querySelectorAll("rect")[1].dispatchEvent(new Event("click"))')
-    assert "canonical" in page.texts and page.texts.count("\u2713 passed") == 13
+    assert "canonical" in page.texts and page.texts.count("\u2713 passed") == 14
     shown = [text for text in page.texts if re.fullmatch(r"\d{6}", text)]
     assert shown in [block["names"] for block in blocks if block["depth"] == 1]
 

@@ -6,8 +6,10 @@ import sys
 
 import pytest
 
-from examining import document, flip, forged, forgeries, noise
-from harness import SOURCE, assert_same_bytes, fsync, needs_root, require_fuse, run, scaled
+from examining import document, flip, forged, forgeries, noise, pages_of
+from folders import folder_of, packed
+from harness import SOURCE, TINY, assert_same_bytes, fsync, needs_root, require_fuse, run, scaled
+from layer import Layer
 
 
 def assert_second_opinion(image, status):
@@ -44,6 +46,26 @@ def test_a_changed_byte_in_free_space_is_named_and_left_alone(lab):
     assert [(p["kind"], p["page"], p["pages"]) for p in report["problems"]] == [("filler", 3, 1)]
     assert [c["name"] for c in report["checks"] if c["result"] == "failed"] == ["filler"]
     assert_same_bytes(image, before)
+
+
+def test_a_bad_sector_is_named_with_what_it_costs(lab):
+    image = packed(lab, folder_of(lab, {"dir/file": b"x"}), size="2M", geometry=TINY)
+    block = pages_of(document(image, "inspect", "/dir")["entry"]["tree"]["blocks"][0])[0]
+    with Layer(image) as layer:
+        layer.spoil(block)
+        report = document(layer.image, "inspect", "/dir", status=1)
+        assert report["verdict"] == "damaged"
+        assert {(p["kind"], p.get("path", p.get("page"))) for p in report["problems"]} == {
+            ("page-unreadable", block), ("object-damaged", block), ("entries-unreadable", "/dir")}
+
+        layer.spoil(0)
+        assert "page 0: the device cannot read" in layer.image.run("verify", status=1).stdout
+
+        layer.spoil(3)
+        report = document(layer.image, "verify", status=1)
+        assert [(p["kind"], p["page"]) for p in report["problems"]] == [("page-unreadable", 3)]
+        assert {c["name"]: c["result"] for c in report["checks"] if c["result"] != "passed"} == {
+            "reading": "failed", "filler": "skipped", "root": "skipped"}
 
 
 def test_trailing_bytes_fail(lab):
