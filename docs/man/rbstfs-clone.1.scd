@@ -53,7 +53,8 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 *--force*
 	Replace an existing file, or overwrite a block device that is not blank. If
 	the device holds a longer image, the end of that is first overwritten with
-	zeros. Other data past the new image stays.
+	zeros. Other data past the new image stays, as does the end of an image that
+	has lost both of its headers; *clone* warns of it as *rbstfs-init*(1) does.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*

@@ -68,7 +68,11 @@ holds until a snapshot or a reflink shares the file.
 	Overwrite an existing file, or a block device whose first and last MiB are
 	not all zero. An image or device that is in use is still refused. If it
 	holds a longer image, the end of that is first overwritten with zeros; after
-	an interruption, run the command again. Other data past the new image stays.
+	an interruption, run the command again. Other data past the new image stays,
+	and so does the end of an image that has lost both of its headers, since
+	nothing then shows how far it reached. With or without this option, *init*
+	warns if the first or last MiB of the rest of a device is not all zero. An
+	*init* without *--size* overwrites the whole device.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*

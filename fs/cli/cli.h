@@ -127,7 +127,7 @@ const char *cli_advise(struct cli *cli, int error);
 
 /* Warns if the host of an open image keeps pages that were overwritten. */
 void cli_warn_of_host(const struct cli *cli, const char *path, const struct image *image);
-/* image_create, and that warning. */
+/* image_create, with that warning, and one of data that stays past the image. */
 int cli_create(struct cli *cli, const char *path, const struct header *header,
                const uint8_t master[CRYPTO_KEY_SIZE], bool overwrite, struct image **image);
 

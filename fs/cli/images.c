@@ -149,5 +149,11 @@ int cli_create(struct cli *cli, const char *path, const struct header *header,
     int result = image_create(path, header, master, overwrite, cli->progress, image, &cli->cause);
     TRY(cli_offer_force(cli, result));
     cli_warn_of_host(cli, path, *image);
+    if (image_precedes_data(*image))
+        cli_warn(
+            cli,
+            "warning: %s has data past the new image, which stays; if that is the end of an "
+            "older image, erase it with 'rbstfs init --force' on the whole device, and start again",
+            path);
     return 0;
 }

@@ -129,17 +129,17 @@ int image_open_device(struct device *device, struct image **image, struct cause 
 
 /* Creating */
 
-/* Partition tables and filesystems put their signatures near one end or the other. */
-int image_check_blank(const struct image *image, struct cause *cause)
+/* -EEXIST unless the first and the last MiB from this page on are zero. Partition tables and
+ * filesystems put their signatures near one end or the other. */
+static int check_blank_from(struct device *device, uint64_t start, struct cause *cause)
 {
-    struct device *device = image->medium.device;
     uint64_t end = device->bytes / PAGE_BYTES;
-    uint32_t pages = (uint32_t)min_u64(MIB_PAGES, end);
+    uint32_t pages = (uint32_t)min_u64(MIB_PAGES, end - start);
     AUTO_FREE uint8_t *data = pages_alloc(2 * MIB_PAGES);
     if (!data)
         return -ENOMEM;
     const struct extent ends[] = {
-        {.page = 0, .pages = pages, .data = data},
+        {.page = start, .pages = pages, .data = data},
         {.page = end - pages, .pages = pages, .data = data + pages * PAGE_BYTES},
     };
     TRY(device->read(device, &ends[0], 1));
@@ -147,6 +147,18 @@ int image_check_blank(const struct image *image, struct cause *cause)
     if (bytes_trim(data, 2 * pages * PAGE_BYTES))
         return cause_set(cause, -EEXIST, "the device holds data");
     return 0;
+}
+
+int image_check_blank(const struct image *image, struct cause *cause)
+{
+    return check_blank_from(image->medium.device, 0, cause);
+}
+
+bool image_precedes_data(const struct image *image)
+{
+    struct device *device = image->medium.device;
+    uint64_t end = image->header.geometry.pages;
+    return end < device->bytes / PAGE_BYTES && check_blank_from(device, end, NULL) == -EEXIST;
 }
 
 int image_check_absent(const char *path, struct cause *cause)

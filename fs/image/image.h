@@ -60,6 +60,10 @@ int image_check_absent(const char *path, struct cause *cause);
 /* -EEXIST unless the first and the last MiB of an open device are zero: the second check. */
 int image_check_blank(const struct image *image, struct cause *cause);
 
+/* Whether the device goes on past the image, and that rest is not blank by the same test. It may be
+ * the end of an older image whose headers are lost, which cannot be told from a user's own data. */
+bool image_precedes_data(const struct image *image);
+
 /* An image with nothing open, for host_open to start on. NULL without memory. */
 struct image *image_new(void);
 

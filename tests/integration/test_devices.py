@@ -99,6 +99,24 @@ def test_nothing_stays_of_a_longer_image(lab, verb):
 
 
 @needs_root
+@pytest.mark.parametrize("verb", ["clone", "init"])
+def test_the_end_of_an_image_without_headers_stays_with_a_warning(lab, verb):
+    small, disk = lab.empty(size="2M", geometry=TINY), lab.image(size="4M", geometry=TINY).path
+
+    def replace():
+        with loop_device(disk) as device:
+            if verb == "clone":
+                return small.run("clone", device, "--force")
+            return Image(lab, device).run("init", "--like", small, "--force")
+
+    longer = disk.read_bytes()
+    assert not replace().stderr
+    patch(disk, 0, bytes(PAGE) + longer[PAGE:-PAGE] + bytes(PAGE))
+    assert_one_line(replace(), "has data past the new image")
+    assert disk.read_bytes() == small.path.read_bytes() + longer[2 * MIB:-PAGE] + bytes(PAGE)
+
+
+@needs_root
 def test_a_block_device_has_one_owner(lab):
     with loop_device(lab.image()) as device:
         image = Image(lab, device)
