@@ -17,6 +17,7 @@ enum {
     RING_DEPTH = 256,
     RING_EXTENTS_MIN = 3, /* fewer are quicker one after another */
     REQUEST_VECTORS = 32,
+    CACHE_UNIT_BYTES = 2 << 20, /* the most that the page cache keeps or drops as one */
 };
 
 enum ring_state { RING_UNTRIED, RING_READY, RING_REFUSED };
@@ -80,6 +81,22 @@ int device_zero(struct device *device, uint64_t start, uint64_t end,
     return 0;
 }
 
+/* The layers above give meanings of their own to many numbers, and a host may return any: ext4 and
+ * XFS give EBADMSG and EUCLEAN for their own damage, and a disk ENODATA for a bad sector. So this
+ * lists the ones that are safe to pass on. */
+int device_error(int number)
+{
+    static const int kept[] = {
+        ENOSPC,     EDQUOT,    EFBIG,     EROFS,        EACCES,    EPERM,       EBADF,
+        EINVAL,     ENOMEM,    ENODEV,    ESTALE,       ETIMEDOUT, ENOTCONN,    ECONNABORTED,
+        ECONNRESET, ESHUTDOWN, EHOSTDOWN, EHOSTUNREACH, ENETDOWN,  ENETUNREACH, ENOMEDIUM,
+    };
+    for (size_t i = 0; i < sizeof kept / sizeof *kept; i++)
+        if (number == kept[i])
+            return -number;
+    return -EIO;
+}
+
 static void request_take(struct request *request, struct work *work)
 {
     request->offset = (off_t)(work->start + work->next->page * PAGE_BYTES);
@@ -130,8 +147,7 @@ static int request_finish(int fd, bool write, struct request *request)
             set_direct(fd, false);
             buffered = true;
         } else if (errno != EINTR) {
-            /* A host's checksum failure must not pass for a page that we found damaged. */
-            return errno == EBADMSG ? -EIO : -errno;
+            return device_error(errno);
         }
     }
     return 0;
@@ -230,8 +246,20 @@ static int transfer(struct device *device, bool write, const struct extent *exte
     return transfer_in_turn(file->fd, &work);
 }
 
+static void drop_cache(const struct file_device *file, const struct extent *extent)
+{
+    uint64_t start = file->start + extent->page * PAGE_BYTES;
+    uint64_t slack = start % CACHE_UNIT_BYTES;
+    uint64_t units = divide_up(slack + (uint64_t)extent->pages * PAGE_BYTES, CACHE_UNIT_BYTES);
+    posix_fadvise(file->fd, (off_t)(start - slack), (off_t)(units * CACHE_UNIT_BYTES),
+                  POSIX_FADV_DONTNEED);
+}
+
 static int file_read(struct device *device, const struct extent *extents, size_t count)
 {
+    for (size_t i = 0; i < count; i++)
+        if (extents[i].afresh)
+            drop_cache((struct file_device *)device, &extents[i]);
     return transfer(device, false, extents, count);
 }
 
@@ -242,7 +270,7 @@ static int file_write(struct device *device, const struct extent *extents, size_
 
 static int file_flush(struct device *device)
 {
-    return fdatasync(((struct file_device *)device)->fd) < 0 ? -errno : 0;
+    return fdatasync(((struct file_device *)device)->fd) < 0 ? device_error(errno) : 0;
 }
 
 static void file_close(struct device *device)

@@ -15,6 +15,7 @@ struct extent {
     uint64_t page;
     uint32_t pages;
     uint8_t *data;
+    bool afresh; /* for a read: from the medium itself, as far as a cache can be passed by */
 };
 
 /* The extents of one call do not overlap, and are transferred in any order. */
@@ -50,6 +51,10 @@ static inline int device_release(struct device *device)
 /* Writes zeros from page `start` up to `end`, if that is further. Does not flush. */
 int device_zero(struct device *device, uint64_t start, uint64_t end,
                 const struct progress *progress);
+
+/* What a device returns for its host's errno: that, negated, if it names a cause outside the image,
+ * such as a full disk or a lost connection, and otherwise -EIO. */
+int device_error(int number);
 
 /* A device on an open file or block device. It owns `fd` from here on, even if this fails. */
 int device_from_fd(int fd, struct device **device);

@@ -4,23 +4,31 @@
 
 enum { TRIES = 3 };
 
-/* A device that reads neither of its ends has an outage, and not a bad sector. */
-static int check_alive(struct device *device, uint8_t *spare)
+/* A device that reads neither of two pages, half its length apart, has an outage and not a bad
+ * sector. A cache would answer even then. Some lie below the host's, as under a loop device, and
+ * cannot be passed by, so each try asks for other pages, which have no reason to be in one. */
+static int check_alive(struct device *device, const struct extent *failed, unsigned try)
 {
-    int result = device->read(device, &(struct extent){0, 1, spare}, 1);
-    if (result != -EIO)
-        return result;
-    return device->read(device, &(struct extent){device->bytes / PAGE_BYTES - 1, 1, spare}, 1);
+    uint64_t pages = device->bytes / PAGE_BYTES;
+    if (pages == 0)
+        return -EIO;
+    uint64_t first = failed->page + pages * (try + 1) / (TRIES + 1) / 2;
+    int result = -EIO;
+    for (unsigned half = 0; half < 2 && result == -EIO; half++) {
+        struct extent other = {(first + half * pages / 2) % pages, 1, failed->data, .afresh = true};
+        result = device->read(device, &other, 1);
+    }
+    return result;
 }
 
 static int rescue_page(struct rescuer *rescuer, const struct extent *page)
 {
     struct device *device = rescuer->inner;
-    for (int i = 0; i < TRIES; i++) {
+    for (unsigned i = 0; i < TRIES; i++) {
         int result = device->read(device, page, 1);
         if (result != -EIO)
             return result;
-        TRY(check_alive(device, page->data));
+        TRY(check_alive(device, page, i));
     }
     memset(page->data, 0, PAGE_BYTES);
     return rescuer->lost ? rescuer->lost(rescuer, page->page) : 0;

@@ -28,7 +28,7 @@ int scratch_read(int fd, uint8_t *data, size_t size, uint64_t offset)
     for (size_t done = 0; done < size;) {
         ssize_t got = pread(fd, data + done, size - done, offset + done);
         if (got <= 0)
-            return got < 0 ? -errno : -EIO;
+            return got < 0 ? device_error(errno) : -EIO;
         done += got;
     }
     return 0;
@@ -38,7 +38,8 @@ int scratch_write(int fd, const uint8_t *data, size_t size, uint64_t offset)
 {
     for (size_t done = 0; done < size;) {
         ssize_t written = pwrite(fd, data + done, size - done, offset + done);
-        TRY(host_result(written));
+        if (written < 0)
+            return device_error(errno);
         done += written;
     }
     return 0;

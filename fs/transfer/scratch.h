@@ -6,7 +6,7 @@
 
 /* Returns the descriptor of a new, empty file in a directory. */
 int scratch_open(const char *directory);
-/* Read and write exactly `size` bytes. */
+/* Read and write exactly `size` bytes, and fail as a device does. */
 int scratch_read(int fd, uint8_t *data, size_t size, uint64_t offset);
 int scratch_write(int fd, const uint8_t *data, size_t size, uint64_t offset);
 

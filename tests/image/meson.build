@@ -9,7 +9,18 @@ model_dep = declare_dependency(
   ),
 )
 
-foreach name : ['damage', 'device', 'lease', 'limits', 'old_journal', 'placement', 'store', 'tables', 'threads']
+foreach name : [
+  'damage',
+  'device',
+  'host',
+  'lease',
+  'limits',
+  'old_journal',
+  'placement',
+  'store',
+  'tables',
+  'threads',
+]
   test(
     'image ' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: model_dep),
