@@ -13,6 +13,9 @@ struct committer {
     /* Some change was skipped, or went round a shut group. Commits end loose until this is cleared.
      */
     bool inexact;
+    /* That happened in a commit that was asked to be loose, whose caller could not tell. So the
+     * next that is not asked to be ends loose as well. */
+    bool untold;
 };
 
 /* Makes a batch durable, with this root. -EOVERFLOW, before any change, if it has to be split and
@@ -20,5 +23,14 @@ struct committer {
  * crash. */
 int commit_batch(struct committer *committer, const struct batch *batch, const struct ref *root,
                  bool loose);
+
+/* Stores an object that no table lists, with this count, under the present root. Leaves it out if
+ * that would take room which the batch may need. */
+int commit_afresh(struct committer *committer, const struct batch *batch, const struct ref *ref,
+                  uint64_t count);
+
+/* trust_settle, in the course of committing a batch. If that shuts the group, each of its objects
+ * that cannot be read, and whose bytes the batch has, is stored afresh with its count. */
+int commit_settle(struct committer *committer, const struct batch *batch, uint64_t group);
 
 #endif

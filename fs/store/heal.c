@@ -5,8 +5,8 @@
 enum { READS_MAX = 32 };
 
 struct healing {
-    struct journal *journal;
-    struct trust *trust;
+    struct committer *committer;
+    struct view *view;
     const struct batch *batch;
     uint8_t *memory; /* a group's pages, and those of one more object */
     uint32_t pages;  /* of those, in use */
@@ -31,20 +31,68 @@ static int rewrite_page(struct journal *journal, uint64_t page, const uint8_t *d
     return journal_commit(journal, &transaction);
 }
 
-/* An old table may list the object on pages that another has taken since. Once that doubt is
- * settled, no table may list it any more. */
+/* Returns 1, with the group, if a table that could list the object is lost. */
+static int find_lost_table(struct view *view, const struct ref *ref, uint64_t *group)
+{
+    const struct geometry *geometry = &view->medium->geometry;
+    for (uint64_t i = 0; i < geometry->groups; i++) {
+        *group = (object_home(geometry, ref) + i) % geometry->groups;
+        CLEANUP(table_drop_at) struct table *table = NULL;
+        int result = view_table(view, *group, &table);
+        if (result < 0)
+            return result == -EBADMSG || result == -EIO ? 1 : result;
+        if (table->passed == 0)
+            break;
+    }
+    return 0;
+}
+
+/* Returns 1, with the group, if a table must be settled before the object can be mended: one that
+ * is lost, or one that may be old, and list the object on pages that another has taken since. */
+static int find_doubt(const struct healing *healing, const struct ref *ref, uint64_t *group)
+{
+    const struct trust *trust = &healing->committer->trust;
+    struct placed entry;
+    int result = view_find(healing->view, ref, group, &entry);
+    if (result == -EBADMSG) {
+        result = find_lost_table(healing->view, ref, group);
+        return result > 0 ? !shut_includes(&trust->shut, *group) : result;
+    }
+    TRY(result);
+    const uint8_t *cipher = batch_cipher(healing->batch, ref);
+    for (unsigned piece = 0; trust->wary && piece < PIECES_MAX && piece_pages(ref, piece);
+         piece++) {
+        uint64_t first = group_page(&healing->view->medium->geometry, *group, entry.seat[piece]);
+        result = trust_may_rewrite(healing->view, first, piece_pages(ref, piece), cipher);
+        if (result <= 0)
+            return result < 0 ? result : 1;
+        cipher += (size_t)piece_pages(ref, piece) * PAGE_BYTES;
+    }
+    return 0;
+}
+
+/* An object's count is lost with its table. The batch may as well have made the object and dropped
+ * it again, but to keep one use too many only leaves something for a repair to erase. */
+static int store_unlisted(struct healing *healing, const struct ref *ref)
+{
+    uint64_t group;
+    int lost = find_lost_table(healing->view, ref, &group);
+    if (lost <= 0)
+        return lost;
+    uint64_t count = 1 - (uint64_t)batch_find(healing->batch, ref)->net;
+    return commit_afresh(healing->committer, healing->batch, ref, count);
+}
+
 static int rewrite_object(struct healing *healing, const struct ref *ref, const uint8_t *cipher)
 {
-    struct journal *journal = healing->journal;
+    struct journal *journal = &healing->committer->journal;
     uint64_t group;
+    int doubt = find_doubt(healing, ref, &group);
+    TRY(doubt > 0 ? commit_settle(healing->committer, healing->batch, group) : doubt);
     struct placed entry;
-    int result = view_find(&journal->view, ref, &group, &entry);
-    if (result == 0 && healing->trust->wary) {
-        TRY(trust_settle(healing->trust, journal, group));
-        result = view_find(&journal->view, ref, &group, &entry);
-    }
+    int result = view_find(healing->view, ref, &group, &entry);
     if (result < 0)
-        return result == -EBADMSG ? 0 : result;
+        return result == -EBADMSG ? store_unlisted(healing, ref) : result;
     for (unsigned piece = 0; piece < PIECES_MAX; piece++) {
         uint64_t first = group_page(&journal->medium->geometry, group, entry.seat[piece]);
         for (uint32_t i = 0; i < piece_pages(ref, piece); i++, cipher += PAGE_BYTES)
@@ -56,7 +104,7 @@ static int rewrite_object(struct healing *healing, const struct ref *ref, const 
 /* An object that can be found elsewhere is sound, and it is its table that is wrong. */
 static int heal_gathered(struct healing *healing)
 {
-    struct view *view = &healing->journal->view;
+    struct view *view = healing->view;
     view_read_ciphers(view, healing->reads, healing->count);
     for (struct object_read *read = healing->reads; read < healing->reads + healing->count;
          read++) {
@@ -72,13 +120,21 @@ static int heal_gathered(struct healing *healing)
     return 0;
 }
 
+/* Returns 1 unless the object was never stored, or is about to go. */
+static int may_stay(struct view *view, const struct change *change)
+{
+    uint64_t count;
+    TRY(view_count(view, &change->ref, &count));
+    uint64_t group;
+    return count ? count > 0 - (uint64_t)change->net : find_lost_table(view, &change->ref, &group);
+}
+
 static int gather(struct healing *healing, const struct change *change)
 {
-    const struct geometry *geometry = &healing->journal->medium->geometry;
-    uint64_t count;
-    TRY(view_count(&healing->journal->view, &change->ref, &count));
-    if (count <= 0 - (uint64_t)change->net)
-        return 0; /* it was never stored, or is about to go */
+    const struct geometry *geometry = &healing->view->medium->geometry;
+    int stays = may_stay(healing->view, change);
+    if (stays <= 0)
+        return stays;
     if (!healing->memory)
         healing->memory = pages_alloc(geometry->group_pages + geometry->object_pages_max);
     if (!healing->memory)
@@ -92,7 +148,7 @@ static int gather(struct healing *healing, const struct change *change)
 
 int heal_batch(struct committer *committer, const struct batch *batch)
 {
-    CLEANUP(healing_free) struct healing healing = {&committer->journal, &committer->trust, batch};
+    CLEANUP(healing_free) struct healing healing = {committer, &committer->journal.view, batch};
     for (const struct change *at = NULL; (at = batch_next_rewritten(batch, at));)
         TRY(gather(&healing, at));
     return heal_gathered(&healing);

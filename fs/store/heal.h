@@ -8,7 +8,8 @@
 #include "fs/store/commit.h"
 
 /* Rewrites the damaged pages of each stored object whose bytes the batch has, but whose count it
- * does not raise. pieces.c does the like for the others, within their commit. */
+ * does not raise. pieces.c does the like for the others, within their commit. An object in a shut
+ * group is stored afresh instead. */
 int heal_batch(struct committer *committer, const struct batch *batch);
 
 #endif

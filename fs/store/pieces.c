@@ -1,5 +1,7 @@
 #include "fs/store/pieces.h"
 
+#include "fs/store/trust.h"
+
 #include <errno.h>
 
 /* An object that leaves its group, for another or for good. */
@@ -12,7 +14,7 @@ struct difference {
     struct view *view;
     const struct batch *batch;
     struct buffer *pieces;
-    bool heals;
+    bool wary;
     struct buffer leavers; /* struct leaver, in placement order once they are all there */
 };
 
@@ -81,19 +83,23 @@ static void plan_departures(struct difference *difference, const struct new_tabl
 }
 
 /* Whoever puts an object that is stored already must not inherit damage to it. */
-static void plan_healing(struct difference *difference, const struct piece *piece)
+static int plan_healing(struct difference *difference, const struct piece *piece)
 {
     if (!piece->data || view_matches(difference->view, piece->page, piece->pages, piece->data))
-        return;
-    difference->heals = true;
+        return 0;
+    if (difference->wary) {
+        int may = trust_may_rewrite(difference->view, piece->page, piece->pages, piece->data);
+        TRY(may ? may : -EUCLEAN);
+    }
     struct piece erased = {piece->page, piece->pages, PIECE_ERASED};
     write_bytes(difference->pieces, &erased, sizeof erased);
     write_bytes(difference->pieces, piece, sizeof *piece);
+    return 0;
 }
 
 /* A new object comes from the batch. A displaced one, which was at `from`, moves as ciphertext. */
-static void plan_arrival(struct difference *difference, const struct leaver *from, uint64_t group,
-                         const struct placed *object, const struct page_set *used)
+static int plan_arrival(struct difference *difference, const struct leaver *from, uint64_t group,
+                        const struct placed *object, const struct page_set *used)
 {
     const struct geometry *geometry = &difference->view->medium->geometry;
     const uint8_t *cipher = batch_cipher(difference->batch, &object->ref);
@@ -109,8 +115,9 @@ static void plan_arrival(struct difference *difference, const struct leaver *fro
         if (!from || piece.source != piece.page)
             write_bytes(difference->pieces, &piece, sizeof piece);
         else if (object->count > from->object.count)
-            plan_healing(difference, &piece);
+            TRY(plan_healing(difference, &piece));
     }
+    return 0;
 }
 
 static int plan_group(struct difference *difference, const struct new_table *entry)
@@ -126,12 +133,12 @@ static int plan_group(struct difference *difference, const struct new_table *ent
          object++) {
         const struct placed *was = seek_entry(old, &at, &object->ref);
         if (!was)
-            plan_arrival(difference, find_leaver(difference, &object->ref), entry->group, object,
-                         &used);
+            TRY(plan_arrival(difference, find_leaver(difference, &object->ref), entry->group,
+                             object, &used));
         else if (object->count > was->count ||
                  memcmp(was->seat, object->seat, sizeof was->seat) != 0)
-            plan_arrival(difference, &(struct leaver){*was, entry->group}, entry->group, object,
-                         &used);
+            TRY(plan_arrival(difference, &(struct leaver){*was, entry->group}, entry->group, object,
+                             &used));
     }
     return write_end(difference->pieces);
 }
@@ -139,7 +146,7 @@ static int plan_group(struct difference *difference, const struct new_table *ent
 int pieces_plan(struct view *view, struct slice *slice, struct transaction *transaction)
 {
     CLEANUP(difference_free)
-    struct difference difference = {view, slice->batch, &transaction->pieces};
+    struct difference difference = {view, slice->batch, &transaction->pieces, slice->wary};
     size_t count;
     const struct new_table *tables = transaction_tables(transaction, &count);
     for (size_t i = 0; i < count; i++)
@@ -148,10 +155,8 @@ int pieces_plan(struct view *view, struct slice *slice, struct transaction *tran
         qsort(difference.leavers.data, difference.leavers.size / sizeof(struct leaver),
               sizeof(struct leaver), compare_leavers);
     for (size_t i = 0; i < count; i++) {
-        TRY(plan_group(&difference, &tables[i]));
         slice->doubted = tables[i].group;
-        if (difference.heals && slice->wary)
-            return -EUCLEAN;
+        TRY(plan_group(&difference, &tables[i]));
     }
     return 0;
 }

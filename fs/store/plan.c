@@ -6,6 +6,7 @@
 #include "fs/store/plan.h"
 
 #include "fs/store/pieces.h"
+#include "fs/store/trust.h"
 
 #include <errno.h>
 
@@ -96,20 +97,12 @@ static int merge_table(struct planner *planner, const struct table *table)
     return 0;
 }
 
-static bool is_shut(const struct slice *slice, uint64_t group)
-{
-    for (size_t i = 0; i < slice->shut->size / sizeof group; i++)
-        if (((const uint64_t *)slice->shut->data)[i] == group)
-            return true;
-    return false;
-}
-
 /* Adds the next group to the window, and returns 1 if some object may have passed it. */
 static int take_group(struct planner *planner)
 {
     struct slice *slice = planner->slice;
     slice->doubted = window_group(planner, planner->window.groups++);
-    bool shut = is_shut(slice, slice->doubted);
+    bool shut = shut_includes(slice->shut, slice->doubted);
     write_bytes(&planner->shut, &shut, sizeof shut);
     TRY(write_end(&planner->shut));
     planner->window.shut = (const bool *)planner->shut.data;

@@ -91,7 +91,8 @@ int store_put(struct store *store, enum object_kind kind, const uint8_t *data, s
               struct ref *ref);
 
 /* Changes the count of an object that the store has. At 0 it is erased. A commit that meets a
- * count which is missing or would fall below 0 skips that change and marks the store loose. */
+ * count which is missing or would fall below 0 skips that change and marks the store loose. If it
+ * was asked to be loose, then the next commit that is not asked ends loose too. */
 int store_adjust(struct store *store, const struct ref *ref, int64_t change);
 
 /* Sets the open batch aside and opens the next, for a caller that has yet to work out the root.

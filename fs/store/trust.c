@@ -69,6 +69,29 @@ int trust_settle(struct trust *trust, struct journal *journal, uint64_t group)
     return write_end(&trust->shut);
 }
 
+/* Nothing else has the same bytes as an object's ciphertext, for as many as a tag has. */
+static bool has_part_of(const uint8_t *page, const uint8_t *cipher)
+{
+    for (size_t at = 0; at < PAGE_BYTES; at += CRYPTO_TAG_SIZE)
+        if (memcmp(page + at, cipher + at, CRYPTO_TAG_SIZE) == 0)
+            return true;
+    return false;
+}
+
+int trust_may_rewrite(struct view *view, uint64_t page, uint32_t pages, const uint8_t *cipher)
+{
+    AUTO_FREE uint8_t *stored = pages_alloc(pages);
+    if (!stored)
+        return -ENOMEM;
+    CLEANUP(buffer_free) struct buffer reads = {0};
+    view_gather(view, page, pages, stored, &reads);
+    TRY(extents_rescue(view->medium->device, &reads));
+    for (size_t at = 0; at < (size_t)pages * PAGE_BYTES; at += PAGE_BYTES)
+        if (bytes_trim(stored + at, PAGE_BYTES) && !has_part_of(stored + at, cipher + at))
+            return 0;
+    return 1;
+}
+
 /* Pages that a transaction changes: those of an object, or one that should be free. */
 struct sight {
     uint64_t group;

@@ -25,12 +25,23 @@ struct trust {
 
 void trust_free(struct trust *trust);
 
+static inline bool shut_includes(const struct buffer *shut, uint64_t group)
+{
+    for (size_t i = 0; i < shut->size / sizeof group; i++)
+        if (((const uint64_t *)shut->data)[i] == group)
+            return true;
+    return false;
+}
+
 /* Makes the check before the first commit, unless that has been done. */
 int trust_establish(struct trust *trust, struct journal *journal);
 /* If the store is wary, sees that every page which a planned transaction changes holds what its
  * table says. If not, returns -EUCLEAN and sets the group. */
 int trust_look(const struct trust *trust, struct view *view, const struct transaction *transaction,
                uint64_t *doubted);
+/* Returns 1 if a piece can be written over the pages that a table lists for it, even if that table
+ * is old: each still has part of the piece's ciphertext, or is zero or a bad sector. */
+int trust_may_rewrite(struct view *view, uint64_t page, uint32_t pages, const uint8_t *cipher);
 /* Deals with a table that is damaged or in doubt: mends the tables, or else shuts the group, which
  * lasts until a repair. Either way, what was planned must be planned again. */
 int trust_settle(struct trust *trust, struct journal *journal, uint64_t group);

@@ -300,6 +300,26 @@ static void damage_stops_it_only_below_the_root(void **state)
     }
 }
 
+static void it_makes_up_for_a_change_that_was_skipped_before(void **state)
+{
+    (void)state;
+    AUTO_GRAPH struct graph *graph = graph_new(16);
+    graph->root = add_tree(graph, 1);
+    count_from(graph, graph->root);
+    unsigned surplus = add_node(graph, NULL, 0);
+    count_from(graph, surplus);
+    write_graph(graph, &graph->medium, true);
+    CLEANUP(medium_free) struct medium exact = exact_image(graph);
+
+    CLEANUP(store_close_at) struct store *store = open_store(&graph->medium);
+    assert_ok(store_adjust(store, &graph->nodes[surplus].ref, -2));
+    assert_ok(store_freeze(store, &graph->nodes[graph->root].ref, true));
+    assert_ok(store_commit(store));
+    assert_ok(sweep_store(store, &graph->medium.geometry, AMPLE));
+    assert_ok(store_rest(store));
+    assert_int_equal(medium_difference(&graph->medium, &exact), -1);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -310,6 +330,7 @@ int main(void)
         cmocka_unit_test(any_counts_end_exact_in_any_memory),
         cmocka_unit_test(an_interrupted_sweep_can_be_run_again),
         cmocka_unit_test(damage_stops_it_only_below_the_root),
+        cmocka_unit_test(it_makes_up_for_a_change_that_was_skipped_before),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -20,6 +20,7 @@ foreach name : [
   'store',
   'tables',
   'threads',
+  'wary',
 ]
   test(
     'image ' + name,

@@ -1,5 +1,6 @@
 /* Each page of a small volume is damaged in turn, and each kind of change is tried on it. */
 #include "fs/format/filler.h"
+#include "fs/format/table.h"
 #include "tests/volume/fixture.h"
 
 #include <errno.h>
@@ -240,6 +241,57 @@ static void a_backup_of_the_same_bytes_mends_a_file(void **state)
     }
 }
 
+/* Deletes "d/large" while another deleted file is open, and returns the result of the close. */
+static int delete_beside_an_orphan(const struct medium *medium)
+{
+    struct fixture fixture = {*medium};
+    fixture_reopen(&fixture);
+    struct inode *top = fixture_find(&fixture, "d");
+    struct inode *orphan = fixture_make(&fixture, top, "orphan", S_IFREG);
+    assert_ok(volume_file_open(fixture.volume, orphan));
+    write_noise(&fixture, orphan, CHUNK, 3);
+    assert_ok(volume_unlink(fixture.volume, top, "orphan"));
+    assert_ok(volume_unlink(fixture.volume, top, "large"));
+    assert_ok(volume_sync(fixture.volume));
+    return volume_close(fixture.volume);
+}
+
+/* A surplus object keeps the tables from being derived. */
+static void add_surplus(const struct medium *medium)
+{
+    CLEANUP(store_close_at) struct store *store = NULL;
+    assert_ok(store_open(medium, &(struct store_options){0}, &store, NULL));
+    struct store_state state;
+    store_state(store, &state);
+    assert_ok(store_put(store, OBJECT_DATA, (const uint8_t *)"surplus", 7, &(struct ref){0}));
+    assert_ok(store_freeze(store, &state.root, false));
+    assert_ok(store_commit(store));
+    assert_ok(store_rest(store));
+}
+
+static void deleted_data_under_a_lost_table_is_told_of(void **state)
+{
+    (void)state;
+    CLEANUP(medium_free) struct medium before = medium_with_every_kind();
+    add_surplus(&before);
+    CLEANUP(medium_free) struct medium after = medium_copy(&before);
+    assert_ok(delete_beside_an_orphan(&after));
+    const struct geometry *geometry = &before.geometry;
+    unsigned told = 0;
+    for (uint64_t group = 0; group < geometry->groups; group++) {
+        uint64_t first = group_page(geometry, group, 0);
+        if (memcmp(memory_page(medium_memory(&before), first),
+                   memory_page(medium_memory(&after), first),
+                   (size_t)geometry->group_pages * PAGE_BYTES) == 0)
+            continue;
+        CLEANUP(medium_free)
+        struct medium damaged = damaged_copy(&before, table_page(geometry, group, 0), false);
+        assert_int_equal(delete_beside_an_orphan(&damaged), -EUCLEAN);
+        told++;
+    }
+    assert_true(told > 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -247,6 +299,7 @@ int main(void)
         cmocka_unit_test(a_bad_sector_fails_no_commit),
         cmocka_unit_test(a_bad_sector_in_the_journal_costs_nothing),
         cmocka_unit_test(a_backup_of_the_same_bytes_mends_a_file),
+        cmocka_unit_test(deleted_data_under_a_lost_table_is_told_of),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
