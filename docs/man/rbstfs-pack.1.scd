@@ -25,7 +25,8 @@ sizes alone cannot show that, it first packs a nameless trial image of the same
 size beside _IMAGE_, or, if it cannot write there or _IMAGE_ is a block device,
 in $TMPDIR or /var/tmp. An interruption leaves a sound image with some files old
 and some new. The file that was being written may be short, or a mix of both;
-run *pack* again.
+run *pack* again. A file with several names is changed in place only if all of
+them are one file in _SRC_ too; otherwise each name is replaced in its turn.
 
 If the old and the new contents do not fit together, *pack* checks _SRC_ and the
 limit on deletions again, and stops if either check fails. Otherwise it makes
@@ -104,7 +105,9 @@ A plain tar has no checksum of its data.
 
 *-n*, *--dry-run*
 	Print "delete _PATH_" or "overwrite _PATH_" for all that would be lost, and
-	then the totals. Also checks that _SRC_ fits. _IMAGE_ is only read.
+	then the totals. Also checks that _SRC_ fits. _IMAGE_ is only read. A file
+	whose copy in the image is damaged counts as overwritten; a failure to read
+	_SRC_ is an error.
 
 *--max-delete* _N_
 	Change nothing, and exit 2, if more than _N_ names would be deleted. A

@@ -56,7 +56,7 @@ struct cause farewell_describe(int error, const struct cause *cause)
 {
     struct cause words;
     if (error == -EUCLEAN)
-        cause_set(&words, error, "it needs 'rbstfs repair': %s", cause_text(NULL, error));
+        cause_set(&words, error, "it needs 'rbstfs repair': %s", UNERASED_TEXT);
     else
         cause_set(&words, error, "the last commit failed: %s", cause_text(cause, error));
     return words;

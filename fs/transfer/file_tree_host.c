@@ -102,7 +102,7 @@ static int read_target(int directory, const char *name, struct tree_file *file)
 {
     ssize_t length = readlinkat(directory, name, file->target, sizeof file->target);
     if (length < 0)
-        return errno == EINVAL ? -EAGAIN : -errno;
+        return errno == EINVAL ? -EAGAIN : host_error();
     if ((size_t)length > TARGET_BYTES_MAX)
         return -ENAMETOOLONG;
     file->target[length] = '\0';
@@ -159,7 +159,7 @@ static int host_tree_rewind(struct file_tree *tree)
     struct host_tree *host = host_of(tree);
     host_cursor_close(&host->cursor);
     host->cursor = (struct host_cursor){.fd = fcntl(host->top, F_DUPFD_CLOEXEC, 0), .parent = -1};
-    return host->cursor.fd < 0 ? -errno : 0;
+    return host->cursor.fd < 0 ? host_error() : 0;
 }
 
 static int host_tree_restat(struct file_tree *tree, struct stat *stat)

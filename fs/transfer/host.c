@@ -22,7 +22,7 @@ struct identity {
 int host_cursor_open(struct host_cursor *cursor, const char *folder)
 {
     *cursor = (struct host_cursor){.fd = open(folder, DIRECTORY_FLAGS), .parent = -1};
-    return cursor->fd < 0 ? -errno : 0;
+    return cursor->fd < 0 ? host_error() : 0;
 }
 
 int host_cursor_descend(struct host_cursor *cursor, const char *name)
@@ -35,7 +35,7 @@ int host_cursor_descend(struct host_cursor *cursor, const char *name)
     int child = openat(cursor->fd, name, DIRECTORY_FLAGS | O_NOFOLLOW);
     if (child < 0) {
         cursor->trail.size -= sizeof(struct identity);
-        return -errno;
+        return host_error();
     }
     close_at(&cursor->parent);
     cursor->parent = cursor->fd;
@@ -92,7 +92,7 @@ static int read_names(int directory, struct buffer *names, size_t *count)
         errno = 0;
         const struct dirent *entry = readdir(stream);
         if (!entry)
-            return errno ? -errno : write_end(names);
+            return errno ? host_error() : write_end(names);
         if (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0)
             continue;
         size_t size = strlen(entry->d_name);

@@ -37,10 +37,17 @@ int host_list(int directory, struct buffer *names);
 /* Appends a file's extended attributes, for xattrs_next. Uses `fd`, or `path` if that is -1. */
 int host_read_xattrs(int fd, const char *path, struct buffer *xattrs);
 
-/* A system call's result, with a failure as its negative errno. */
+/* The negative errno of the system call that has just failed. A host's checksum failure must not
+ * pass for damage to the image. */
+static inline int host_error(void)
+{
+    return errno == EBADMSG ? -EIO : -errno;
+}
+
+/* A system call's result, with a failure as host_error gives it. */
 static inline int64_t host_result(int64_t result)
 {
-    return result < 0 ? -errno : result;
+    return result < 0 ? host_error() : result;
 }
 
 #endif

@@ -24,6 +24,7 @@ transfer_dep = declare_dependency(
     'file_tree_host.c',
     'file_tree_volume.c',
     'host.c',
+    'kinship.c',
     'linked_files.c',
     'mirror.c',
     'mirror_data.c',

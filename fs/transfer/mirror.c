@@ -1,5 +1,6 @@
 #include "fs/transfer/mirror.h"
 
+#include "fs/transfer/kinship.h"
 #include "fs/transfer/linked_files.h"
 #include "fs/transfer/mirror_data.h"
 #include "fs/transfer/preview.h"
@@ -12,9 +13,9 @@ struct mirror {
     const struct mirror_options *options;
     struct file_tree *source;
     struct volume *volume;
-    struct file_tree *target;  /* follows the walk through the volume's directories */
-    struct hash_table copies;  /* the source's linked files, each with its inode, held */
-    struct hash_table claimed; /* the volume's linked files that now stand for one of the source */
+    struct file_tree *target; /* follows the walk through the volume's directories */
+    struct hash_table copies; /* the source's linked files, each with its inode, held */
+    struct kinship kinship;
     struct data_mirror data;
 };
 
@@ -155,10 +156,7 @@ static int claim(struct mirror *mirror, struct inode *inode)
     const struct tree_file *file = &mirror->source->file;
     struct stat old;
     volume_stat(mirror->volume, inode, &old);
-    if ((old.st_mode ^ file->stat.st_mode) & S_IFMT || linked_files_find(&mirror->claimed, &old))
-        return 0;
-    /* Some of its other names are to be another file, which must not change with this one. */
-    if (!S_ISDIR(old.st_mode) && old.st_nlink > file->stat.st_nlink)
+    if ((old.st_mode ^ file->stat.st_mode) & S_IFMT)
         return 0;
     if ((S_ISCHR(old.st_mode) || S_ISBLK(old.st_mode)) && old.st_rdev != file->stat.st_rdev)
         return 0;
@@ -170,9 +168,12 @@ static int claim(struct mirror *mirror, struct inode *inode)
         if (strcmp(target, file->target) != 0)
             return 0;
     }
-    if (!S_ISDIR(old.st_mode) && old.st_nlink > 1)
-        TRY(linked_files_add(&mirror->claimed, &old, NULL, ""));
-    return 1;
+    if (S_ISDIR(old.st_mode) || old.st_nlink == 1)
+        return 1;
+    /* A name that is to be another file must not change with this one. The count shows one that has
+     * left it since the survey. */
+    return old.st_nlink <= file->stat.st_nlink &&
+           kinship_claim(&mirror->kinship, &old, &file->stat);
 }
 
 /* Yields, held, an inode of the open file's type under this name: the old one if it will do. */
@@ -344,7 +345,7 @@ static void mirror_free(struct mirror *mirror)
     for (; link; link = hash_next(&mirror->copies, link))
         volume_forget(mirror->volume, CONTAINER_OF(link, struct linked_file, link)->copy, 1);
     linked_files_free(&mirror->copies);
-    linked_files_free(&mirror->claimed);
+    kinship_free(&mirror->kinship);
     file_tree_free_at(&mirror->target);
     free(mirror);
 }
@@ -362,8 +363,10 @@ static int mirror_walk(const struct tree_visitor *visitor, struct file_tree *sou
     mirror->source = mirror->data.source = source;
     mirror->volume = mirror->data.volume = volume;
     TRY(linked_files_init(&mirror->copies));
-    TRY(linked_files_init(&mirror->claimed));
+    TRY(kinship_init(&mirror->kinship));
     TRY(file_tree_from_volume(volume, volume_root(volume), "", &mirror->target));
+    if (options->keeps_links)
+        TRY(kinship_survey(&mirror->kinship, source, volume, cause));
     return file_tree_walk(source, visitor, mirror, cause);
 }
 

@@ -32,6 +32,9 @@ struct mirror_options {
     const char *task;
     uint64_t bytes;             /* of data in the source, or 0 if unknown */
     struct mirror_watch *watch; /* may be NULL */
+    /* Whether mirror_tree first walks the source to find the hard-linked files that it can change
+     * in place. Any others it replaces. */
+    bool keeps_links;
 };
 
 /* On the way the volume holds some of both its old contents and the new, so it can fill even though

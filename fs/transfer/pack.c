@@ -37,8 +37,9 @@ static int finish(struct pack *pack, struct volume *volume, int error, struct ca
 static int copy_in(struct pack *pack, struct volume *volume, const char *task,
                    struct mirror_watch *watch, struct cause *cause)
 {
-    struct mirror_options options = {&pack->medium->geometry, pack->progress, task,
-                                     pack->estimate.bytes, watch};
+    struct mirror_options options = {
+        &pack->medium->geometry, pack->progress, task,
+        pack->estimate.bytes,    watch,          pack->estimate.link_keys > 0};
     cause->text[0] = '\0';
     return finish(pack, volume, mirror_tree(pack->source, volume, &options, cause), cause);
 }

@@ -69,6 +69,27 @@ static int preview_surplus(void *context, const char *name)
                             previewing->preview);
 }
 
+/* Passes on the result of a call on one of the trees, or gives 1 for a failure after which a pack
+ * would write the file: the source's has changed, or the volume's is damaged. */
+static int differ_if_lost(const struct previewing *previewing, const struct file_tree *tree,
+                          int result)
+{
+    bool lost =
+        tree == previewing->source ? result == -EAGAIN : result == -EBADMSG || result == -EIO;
+    return lost ? 1 : result;
+}
+
+static int differ_in_block(struct previewing *previewing, uint64_t at, size_t size)
+{
+    int result = file_tree_read(previewing->source, previewing->wanted, size, at);
+    if (result < 0)
+        return differ_if_lost(previewing, previewing->source, result);
+    result = file_tree_read(previewing->target, previewing->present, size, at);
+    if (result < 0)
+        return differ_if_lost(previewing, previewing->target, result);
+    return memcmp(previewing->wanted, previewing->present, size) != 0;
+}
+
 /* Returns 1 if the two open files, of one size, differ anywhere that `guide` has data. */
 static int differ_in_runs(struct previewing *previewing, struct file_tree *guide)
 {
@@ -76,14 +97,12 @@ static int differ_in_runs(struct previewing *previewing, struct file_tree *guide
     int found;
     while ((found = file_tree_next_run(guide, 1, &run)) > 0) {
         for (uint64_t at = run.start; at < run.end; at += BLOCK_BYTES) {
-            size_t size = min_u64(BLOCK_BYTES, run.end - at);
-            TRY(file_tree_read(previewing->source, previewing->wanted, size, at));
-            TRY(file_tree_read(previewing->target, previewing->present, size, at));
-            if (memcmp(previewing->wanted, previewing->present, size) != 0)
-                return 1;
+            int differ = differ_in_block(previewing, at, min_u64(BLOCK_BYTES, run.end - at));
+            if (differ)
+                return differ;
         }
     }
-    return found;
+    return differ_if_lost(previewing, guide, found);
 }
 
 /* Returns 1 if the two open files, of one type, differ in more than their attributes. */
@@ -98,9 +117,7 @@ static int bodies_differ(struct previewing *previewing)
     if (wanted->stat.st_size != present->stat.st_size)
         return 1;
     int differ = differ_in_runs(previewing, previewing->source);
-    if (!differ)
-        differ = differ_in_runs(previewing, previewing->target);
-    return differ == -EAGAIN || differ == -EBADMSG || differ == -EIO ? 1 : differ;
+    return differ ? differ : differ_in_runs(previewing, previewing->target);
 }
 
 /* Returns 1, with the volume's file open, if the volume has this name with the source's type. */

@@ -138,7 +138,7 @@ static int make_regular(struct unpacking *unpacking, const char *name)
     if (!error)
         restore_attributes(unpacking, (struct made){fd, name});
     if (close(fd) < 0 && !error) /* NFS reports a full disk or quota only now */
-        error = -errno;
+        error = host_error();
     if (error < 0)
         unlinkat(directory, name, 0); /* a part must not pass for the whole */
     return error;
@@ -192,7 +192,7 @@ static int anchors_open(struct unpacking *unpacking)
     TRY(host_result(mkdirat(unpacking->cursor.fd, unpacking->anchors_name, 0700)));
     unpacking->anchors = openat(unpacking->cursor.fd, unpacking->anchors_name,
                                 O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    return unpacking->anchors < 0 ? -errno : 0;
+    return unpacking->anchors < 0 ? host_error() : 0;
 }
 
 /* Files are left in it if some of their names were lost, or could not be moved out. */
@@ -240,7 +240,7 @@ static int unpack_trouble(void *context, int error)
 static int open_empty(struct host_cursor *cursor, const char *folder)
 {
     if (mkdir(folder, 0700) < 0 && errno != EEXIST)
-        return -errno;
+        return host_error();
     TRY(host_cursor_open(cursor, folder));
     CLEANUP(buffer_free) struct buffer names = {0};
     TRY(host_list(cursor->fd, &names));

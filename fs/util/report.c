@@ -32,8 +32,6 @@ const char *cause_text(const struct cause *cause, int error)
     switch (error) {
     case -EBADMSG:
         return "the image is damaged";
-    case -EUCLEAN:
-        return "all changes are saved, but damage keeps deleted data from being erased";
     case -EREMCHG:
         return "another writer is using the image, or has changed it";
     case -ENOTUNIQ:

@@ -20,6 +20,9 @@ __attribute__((format(printf, 2, 3))) void cause_append(struct cause *cause, con
 /* The text if one was set, or else a description of the negative errno. */
 const char *cause_text(const struct cause *cause, int error);
 
+/* What -EUCLEAN means from volume_rest and volume_close. From anywhere else it is the host's. */
+#define UNERASED_TEXT "all changes are saved, but damage keeps deleted data from being erased"
+
 struct progress {
     void (*show)(void *context, const char *task, uint64_t done, uint64_t total);
     void *context;

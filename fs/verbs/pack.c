@@ -169,6 +169,8 @@ static int apply(struct packing *packing)
                       "the source has changed, and more would be deleted than was allowed");
     }
     int closed = volume_close(volume);
+    if (!error && closed == -EUCLEAN)
+        return cause_set(&cli->cause, -EBADMSG, "%s; run 'rbstfs repair'", UNERASED_TEXT);
     return error ? error : closed;
 }
 
@@ -177,8 +179,6 @@ static int advise(struct packing *packing, int error)
 {
     struct cause *cause = &packing->cli->cause;
     struct cause reason = *cause;
-    if (error == -EUCLEAN)
-        return cause_set(cause, -EBADMSG, "%s; run 'rbstfs repair'", cause_text(NULL, error));
     const char *remedy = error == -EBADMSG ? "; the image is half packed, so run 'rbstfs repair "
                                              "--drop-unreadable', and then pack again"
                                            : "; the image is half packed, so run pack again";

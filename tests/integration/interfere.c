@@ -3,7 +3,8 @@
  *
  * INTERFERE_COMMAND runs at the first INTERFERE_TIMES reads or flushes of INTERFERE_FILE.
  * With INTERFERE_ERRNO, every fdatasync fails with that number.
- * With INTERFERE_CLOSE_ERRNO, so does every close of INTERFERE_FILE.
+ * With INTERFERE_CLOSE_ERRNO, so does every close of INTERFERE_FILE, and with INTERFERE_READ_ERRNO
+ * every read.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -35,6 +36,11 @@ static void interfere(int fd)
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's names are reserved. */
 ssize_t pread64(int fd, void *data, size_t size, off64_t offset)
 {
+    const char *number = getenv("INTERFERE_READ_ERRNO");
+    if (number && is_watched(fd)) {
+        errno = atoi(number);
+        return -1;
+    }
     ssize_t result = preadv64(fd, &(struct iovec){data, size}, 1, offset);
     if (result > 0)
         interfere(fd);

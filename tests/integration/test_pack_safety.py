@@ -220,6 +220,27 @@ def test_data_on_a_bad_sector_is_stored_again(lab):
         assert_same_bytes(layer.image, sound)
 
 
+def test_data_is_stored_again_beside_a_table_that_cannot_be_mended(lab):
+    """The damaged index keeps the tables from being derived."""
+    folder = folder_of(lab, {"m": noise(8 * PAGE, 1), "n": noise(8 * PAGE, 2)})
+    sound = packed(lab, folder, **SMALL)
+    image = sound.copy()
+    data, index = (
+        pages_of(next(each for each in document(image, "inspect", path)["entry"]["objects"]
+                      if each["kind"] == kind))[0]
+        for path, kind in [("/m", "data"), ("/n", "index")])
+    regions = {region["name"]: pages_of({"runs": [region]})
+               for region in document(image, "inspect")["regions"]}
+    group = regions["groups"].index(data) // 16
+    for page in data, index, regions["tables"][group]:
+        flip(image, page)
+    said = image.run("pack", folder, status=1).stderr
+    assert said.endswith("keeps deleted data from being erased; run 'rbstfs repair'\n")
+    assert image.run("cat", "m", text=False).stdout == noise(8 * PAGE, 1)
+    image.run("repair")
+    assert_same_bytes(image, sound)
+
+
 def test_a_damaged_directory_needs_repair_first(lab, old):
     image, folder = old.copy(), folder_of(lab, OLD)
     flip(image, pages_of(document(image, "inspect", "/gone")["entry"]["tree"]["blocks"][0])[0])
@@ -235,6 +256,40 @@ def test_a_file_that_changes_between_its_names(lab, preload, busy):
     image = lab.image()
     assert "/z: it changed" in pack_during("echo later > z", image, busy, preload, status=1)
     assert image.run("cat", "z").stdout == "later\n"
+
+
+@pytest.mark.parametrize("other_name", ["c", "../outside"])
+def test_a_linked_file_is_not_rewritten_through_a_name_that_has_left_it(lab, preload, other_name):
+    old = folder_of(lab, {"a": b"old", "big": b"1"})
+    os.link(old / "a", old / "z")
+    image = packed(lab, old, **SMALL)
+    folder = folder_of(lab, {"a": b"new", "big": b"1", "z": b"old"})
+    os.link(folder / "a", folder / other_name)
+    pack_during("rm z", image, folder, preload, "--max-delete", "0", status=1)
+    assert [image.run("cat", name).stdout for name in "az"] == ["new", "old"]
+
+
+def test_a_file_that_keeps_its_names_needs_no_room_for_a_second_copy(lab):
+    folder = folder_of(lab, {"a": noise(250 * KIB, 1), "sub/other": b""})
+    for name in "b", "sub/c":
+        os.link(folder / "a", folder / name)
+    image = packed(lab, folder, **SMALL)
+    (folder / "a").write_bytes(noise(250 * KIB, 2))
+    image.run("pack", folder, "--max-delete", "0")
+    assert_same_bytes(image, packed(lab, folder, **SMALL))
+
+
+def test_a_source_that_cannot_be_read_is_not_blamed_on_the_image(lab, preload):
+    folder = folder_of(lab, {"file": b"data"})
+    image = packed(lab, folder, **SMALL)
+    for number, shown in (errno.EIO,) * 2, (errno.EUCLEAN,) * 2, (errno.EBADMSG, errno.EIO):
+        env = {**preload, "INTERFERE_FILE": str(folder / "file"),
+               "INTERFERE_READ_ERRNO": str(number)}
+        cause = f"/file: {os.strerror(shown)}"
+        said = image.run("pack", folder, env=env, status=2).stderr
+        assert said.endswith(f"{cause}; the image is half packed, so run pack again\n")
+        rehearsal = image.run("pack", folder, "--dry-run", env=env, status=2)
+        assert cause in rehearsal.stderr and not rehearsal.stdout
 
 
 @pytest.mark.parametrize("number", [errno.EIO, errno.ENOSPC])
