@@ -105,6 +105,11 @@ static uint64_t charged_pages(const struct change *change)
     return cipher_pages(change);
 }
 
+static uint64_t rewritten_pages(const struct change *change)
+{
+    return change->net <= 0 ? cipher_pages(change) : 0;
+}
+
 static size_t change_bytes(const struct change *change)
 {
     return sizeof *change + cipher_pages(change) * PAGE_BYTES;
@@ -116,6 +121,7 @@ void batch_add(struct batch *batch, struct change *change)
     if (earlier) {
         hash_remove(&batch->changes, &earlier->link);
         batch->pages -= charged_pages(earlier);
+        batch->rewritten_pages -= rewritten_pages(earlier);
         batch->bytes -= change_bytes(earlier);
         change->net = (int64_t)((uint64_t)change->net + (uint64_t)earlier->net);
         change->predecessor = earlier->predecessor;
@@ -133,6 +139,7 @@ void batch_add(struct batch *batch, struct change *change)
     }
     hash_insert(&batch->changes, &change->link);
     batch->pages += charged_pages(change);
+    batch->rewritten_pages += rewritten_pages(change);
     batch->bytes += change_bytes(change);
 }
 

@@ -20,7 +20,8 @@ struct change {
 /* All zero is a batch that is not in use: it can be searched and freed, but not added to. */
 struct batch {
     struct hash_table changes;
-    uint64_t pages; /* the most that it can add to the store's charged pages */
+    uint64_t pages;           /* the most that it can add to the store's charged pages */
+    uint64_t rewritten_pages; /* and what heal.h can add besides, by storing objects afresh */
     size_t bytes;
 };
 

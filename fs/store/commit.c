@@ -47,7 +47,7 @@ static int plan_trusted(struct commit *commit, struct slice slice, struct transa
         }
         transaction_free(transaction);
         *transaction = (struct transaction){0};
-        TRY(commit_settle(committer, commit->batch, slice.doubted));
+        TRY(trust_settle(&committer->trust, &committer->journal, slice.doubted));
     }
 }
 
@@ -148,42 +148,5 @@ int commit_batch(struct committer *committer, const struct batch *batch, const s
     int result = commit_slice(&commit, 0, commit.count, root);
     TRY(result == -E2BIG ? commit_split(&commit, root) : result);
     committer->untold = loose && may_have_surplus(committer);
-    return 0;
-}
-
-int commit_afresh(struct committer *committer, const struct batch *batch, const struct ref *ref,
-                  uint64_t count)
-{
-    const struct superblock now = committer->journal.view.superblock;
-    if (now.pages + batch->pages + object_pages(ref->length) >
-        committer->journal.medium->geometry.capacity)
-        return 0;
-    struct change change = *batch_find(batch, ref);
-    change.net = (int64_t)count;
-    CLEANUP(batch_free) struct batch alone = {0};
-    TRY(batch_init(&alone));
-    TRY(batch_add_copy(&alone, &change));
-    return commit_batch(committer, &alone, &now.root, true);
-}
-
-int commit_settle(struct committer *committer, const struct batch *batch, uint64_t group)
-{
-    struct view *view = &committer->journal.view;
-    CLEANUP(table_drop_at) struct table *table = NULL;
-    int result = view_table(view, group, &table);
-    if (result != -EBADMSG && result != -EIO)
-        TRY(result);
-    TRY(trust_settle(&committer->trust, &committer->journal, group));
-    if (!table || !shut_includes(&committer->trust.shut, group))
-        return 0;
-
-    AUTO_FREE uint8_t *plain = pages_alloc(view->medium->geometry.object_pages_max);
-    if (!plain)
-        return -ENOMEM;
-    for (const struct placed *at = table->entries; at < table->entries + table->objects; at++) {
-        result = batch_cipher(batch, &at->ref) ? view_get(view, &at->ref, plain) : 0;
-        bool lost = result == -EBADMSG || result == -EIO;
-        TRY(lost ? commit_afresh(committer, batch, &at->ref, at->count) : result);
-    }
     return 0;
 }

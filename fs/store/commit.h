@@ -24,13 +24,4 @@ struct committer {
 int commit_batch(struct committer *committer, const struct batch *batch, const struct ref *root,
                  bool loose);
 
-/* Stores an object that no table lists, with this count, under the present root. Leaves it out if
- * that would take room which the batch may need. */
-int commit_afresh(struct committer *committer, const struct batch *batch, const struct ref *ref,
-                  uint64_t count);
-
-/* trust_settle, in the course of committing a batch. If that shuts the group, each of its objects
- * that cannot be read, and whose bytes the batch has, is stored afresh with its count. */
-int commit_settle(struct committer *committer, const struct batch *batch, uint64_t group);
-
 #endif

@@ -160,14 +160,16 @@ static int sort_changes(struct draft *draft)
     return write_end(&draft->pairs);
 }
 
-/* Sets the count that the batch leaves of an object, or UINT64_MAX if no release of it is waiting.
- */
+/* Sets the count that the batch leaves of an object, or UINT64_MAX if no release of it is waiting
+ * that can make room. */
 static int count_after(struct draft *draft, const struct ref *ref, uint64_t *left)
 {
     const struct change *release = batch_find(&draft->exchange.last, ref);
     uint64_t count;
     TRY(view_count(draft->exchange.view, ref, &count));
-    bool possible = release && count >= -(uint64_t)release->net;
+    int lost = trust_find_lost(draft->exchange.view, ref, &(uint64_t){0});
+    TRY(lost);
+    bool possible = release && !lost && count >= -(uint64_t)release->net;
     *left = possible ? count + (uint64_t)release->net : UINT64_MAX;
     return 0;
 }

@@ -31,22 +31,6 @@ static int rewrite_page(struct journal *journal, uint64_t page, const uint8_t *d
     return journal_commit(journal, &transaction);
 }
 
-/* Returns 1, with the group, if a table that could list the object is lost. */
-static int find_lost_table(struct view *view, const struct ref *ref, uint64_t *group)
-{
-    const struct geometry *geometry = &view->medium->geometry;
-    for (uint64_t i = 0; i < geometry->groups; i++) {
-        *group = (object_home(geometry, ref) + i) % geometry->groups;
-        CLEANUP(table_drop_at) struct table *table = NULL;
-        int result = view_table(view, *group, &table);
-        if (result < 0)
-            return result == -EBADMSG || result == -EIO ? 1 : result;
-        if (table->passed == 0)
-            break;
-    }
-    return 0;
-}
-
 /* Returns 1, with the group, if a table must be settled before the object can be mended: one that
  * is lost, or one that may be old, and list the object on pages that another has taken since. */
 static int find_doubt(const struct healing *healing, const struct ref *ref, uint64_t *group)
@@ -55,7 +39,7 @@ static int find_doubt(const struct healing *healing, const struct ref *ref, uint
     struct placed entry;
     int result = view_find(healing->view, ref, group, &entry);
     if (result == -EBADMSG) {
-        result = find_lost_table(healing->view, ref, group);
+        result = trust_find_lost(healing->view, ref, group);
         return result > 0 ? !shut_includes(&trust->shut, *group) : result;
     }
     TRY(result);
@@ -71,16 +55,21 @@ static int find_doubt(const struct healing *healing, const struct ref *ref, uint
     return 0;
 }
 
-/* An object's count is lost with its table. The batch may as well have made the object and dropped
- * it again, but to keep one use too many only leaves something for a repair to erase. */
+/* Stores the object afresh, under the present root, if it may have been in a shut group. The batch
+ * may as well have made it and dropped it again, but that only leaves something for a repair to
+ * erase. Any count will do, since it cannot reach 0. */
 static int store_unlisted(struct healing *healing, const struct ref *ref)
 {
-    uint64_t group;
-    int lost = find_lost_table(healing->view, ref, &group);
+    int lost = trust_find_lost(healing->view, ref, &(uint64_t){0});
     if (lost <= 0)
         return lost;
-    uint64_t count = 1 - (uint64_t)batch_find(healing->batch, ref)->net;
-    return commit_afresh(healing->committer, healing->batch, ref, count);
+    struct change change = *batch_find(healing->batch, ref);
+    change.net = 1;
+    CLEANUP(batch_free) struct batch alone = {0};
+    TRY(batch_init(&alone));
+    TRY(batch_add_copy(&alone, &change));
+    const struct ref root = healing->view->superblock.root;
+    return commit_batch(healing->committer, &alone, &root, true);
 }
 
 static int rewrite_object(struct healing *healing, const struct ref *ref, const uint8_t *cipher)
@@ -88,7 +77,7 @@ static int rewrite_object(struct healing *healing, const struct ref *ref, const 
     struct journal *journal = &healing->committer->journal;
     uint64_t group;
     int doubt = find_doubt(healing, ref, &group);
-    TRY(doubt > 0 ? commit_settle(healing->committer, healing->batch, group) : doubt);
+    TRY(doubt > 0 ? trust_settle(&healing->committer->trust, journal, group) : doubt);
     struct placed entry;
     int result = view_find(healing->view, ref, &group, &entry);
     if (result < 0)
@@ -125,8 +114,8 @@ static int may_stay(struct view *view, const struct change *change)
 {
     uint64_t count;
     TRY(view_count(view, &change->ref, &count));
-    uint64_t group;
-    return count ? count > 0 - (uint64_t)change->net : find_lost_table(view, &change->ref, &group);
+    return count > 0 - (uint64_t)change->net ? 1
+                                             : trust_find_lost(view, &change->ref, &(uint64_t){0});
 }
 
 static int gather(struct healing *healing, const struct change *change)

@@ -155,6 +155,11 @@ static int apply_change(struct planner *planner, const struct change *change)
         planner->transaction->superblock.loose = true;
         return 0;
     }
+    if (after == 0 && planner->shut_count) {
+        int lost = trust_find_lost(planner->view, &change->ref, &(uint64_t){0});
+        TRY(lost);
+        after = lost ? 1 : 0;
+    }
     superblock_count(&planner->transaction->superblock, &change->ref, before, after);
 
     if (after == 0) {

@@ -123,6 +123,7 @@ void store_state(struct store *store, struct store_state *state)
         .charged_pages = store->committed.charged_pages,
         .open_pages = store->open.pages,
         .frozen_pages = store->frozen.pages,
+        .rewritten_pages = store->open.rewritten_pages + store->frozen.rewritten_pages,
         .open_bytes = store->open.bytes,
         .at_rest = store->at_rest,
     };

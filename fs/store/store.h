@@ -58,8 +58,11 @@ struct store_state {
 
     uint64_t open_pages;   /* the most that the open batch can add to charged_pages */
     uint64_t frozen_pages; /* the same for the frozen batch */
-    size_t open_bytes;     /* memory that the open batch holds */
-    bool at_rest;          /* all commits are in place and the journal is filler */
+    /* Of the chunks and indexes that either batch has put, but released as often. They take room
+     * only if they must be stored afresh, beside a shut group. */
+    uint64_t rewritten_pages;
+    size_t open_bytes; /* memory that the open batch holds */
+    bool at_rest;      /* all commits are in place and the journal is filler */
 };
 
 /* Cheap enough to call for every request. */
@@ -90,9 +93,10 @@ void sealed_free(struct sealed *sealed);
 int store_put(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,
               struct ref *ref);
 
-/* Changes the count of an object that the store has. At 0 it is erased. A commit that meets a
- * count which is missing or would fall below 0 skips that change and marks the store loose. If it
- * was asked to be loose, then the next commit that is not asked ends loose too. */
+/* Changes the count of an object that the store has. At 0 it is erased, but it stays at 1 if a
+ * table that could list it is lost. A commit that meets a count which is missing or would fall
+ * below 0 skips that change and marks the store loose. If it was asked to be loose, then the next
+ * commit that is not asked ends loose too. */
 int store_adjust(struct store *store, const struct ref *ref, int64_t change);
 
 /* Sets the open batch aside and opens the next, for a caller that has yet to work out the root.
@@ -109,7 +113,7 @@ void store_amend_pair(struct store *store, const struct ref *added, const struct
 int store_freeze(struct store *store, const struct ref *root, bool loose);
 /*
  * Makes the frozen batch durable. Writes nothing if it changes nothing. It fails only with the
- * host, if both of these are within geometry.capacity:
+ * host, if both of these, with its rewritten pages, are within geometry.capacity:
  *
  * - the pages that it leaves;
  * - the charged pages so far, and 4 * node_pages_max, and the pages of its additions. An addition

@@ -69,6 +69,21 @@ int trust_settle(struct trust *trust, struct journal *journal, uint64_t group)
     return write_end(&trust->shut);
 }
 
+int trust_find_lost(struct view *view, const struct ref *ref, uint64_t *group)
+{
+    const struct geometry *geometry = &view->medium->geometry;
+    for (uint64_t i = 0; i < geometry->groups; i++) {
+        *group = (object_home(geometry, ref) + i) % geometry->groups;
+        CLEANUP(table_drop_at) struct table *table = NULL;
+        int result = view_table(view, *group, &table);
+        if (result < 0)
+            return result == -EBADMSG || result == -EIO ? 1 : result;
+        if (table->passed == 0)
+            break;
+    }
+    return 0;
+}
+
 /* Nothing else has the same bytes as an object's ciphertext, for as many as a tag has. */
 static bool has_part_of(const uint8_t *page, const uint8_t *cipher)
 {

@@ -42,6 +42,9 @@ int trust_look(const struct trust *trust, struct view *view, const struct transa
 /* Returns 1 if a piece can be written over the pages that a table lists for it, even if that table
  * is old: each still has part of the piece's ciphertext, or is zero or a bad sector. */
 int trust_may_rewrite(struct view *view, uint64_t page, uint32_t pages, const uint8_t *cipher);
+/* Returns 1, with the group, if a table that could list the object is lost. Some of its uses may
+ * have been counted only there, so whatever count another table has for it must not reach 0. */
+int trust_find_lost(struct view *view, const struct ref *ref, uint64_t *group);
 /* Deals with a table that is damaged or in doubt: mends the tables, or else shuts the group, which
  * lasts until a repair. Either way, what was planned must be planned again. */
 int trust_settle(struct trust *trust, struct journal *journal, uint64_t group);

@@ -123,7 +123,7 @@ static void test_a_page_that_is_plainly_damaged_is_mended_in_place(void **state)
 }
 
 /* Such a page could be another object's, under an old table. */
-static void test_an_object_under_foreign_bytes_is_stored_afresh_with_its_count(void **state)
+static void test_an_object_under_foreign_bytes_is_stored_afresh(void **state)
 {
     (void)state;
     for (int64_t releases = 0; releases <= USES; releases++) {
@@ -162,6 +162,49 @@ static void test_a_damaged_object_whose_table_is_lost_is_stored_afresh(void **st
     }
 }
 
+/* The new copy's count knows nothing of the older uses, which later mounts release one by one. */
+static void test_an_object_that_is_stored_afresh_outlives_its_older_uses(void **state)
+{
+    (void)state;
+    for (int64_t releases = 0; releases < USES; releases++) {
+        for (size_t i = 1; i <= OBJECTS; i++) {
+            CLEANUP(scene_free) struct scene scene = scene_new();
+            uint64_t page = first_page_of(&scene, i);
+            *page_at(&scene, page) ^= 1;
+            lose_table_over(&scene, page);
+            scene_open(&scene);
+            write_again(&scene, i, releases);
+            scene_commit(&scene, false);
+            for (int64_t older = USES - releases; older > 0; older--) {
+                scene_open(&scene);
+                assert_ok(store_adjust(scene.store, &scene.model->objects[i].ref, -1));
+                assert_true(scene_commit(&scene, false));
+                model_assert_readable(scene.model, scene.store);
+            }
+        }
+    }
+}
+
+static void test_a_shut_group_keeps_only_what_could_have_been_in_it(void **state)
+{
+    (void)state;
+    CLEANUP(scene_free) struct scene scene = scene_new();
+    uint64_t page = first_page_of(&scene, 1);
+    lose_table_over(&scene, page);
+    scene_open(&scene);
+    for (size_t i = 1; i <= OBJECTS; i++)
+        assert_ok(store_adjust(scene.store, &scene.model->objects[i].ref, -USES));
+    assert_true(scene_commit(&scene, false));
+
+    const struct geometry *geometry = &scene.medium.geometry;
+    AUTO_FREE uint8_t *out = pages_alloc(geometry->object_pages_max);
+    for (size_t i = 1; i <= OBJECTS; i++) {
+        const struct ref *ref = &scene.model->objects[i].ref;
+        bool kept = object_home(geometry, ref) == (page - GROUPS_START) / geometry->group_pages;
+        assert_int_equal(store_get(scene.store, ref, out), kept ? 0 : -EBADMSG);
+    }
+}
+
 static void test_a_store_with_a_shut_group_stays_loose(void **state)
 {
     (void)state;
@@ -194,8 +237,10 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_a_page_that_is_plainly_damaged_is_mended_in_place),
-        cmocka_unit_test(test_an_object_under_foreign_bytes_is_stored_afresh_with_its_count),
+        cmocka_unit_test(test_an_object_under_foreign_bytes_is_stored_afresh),
         cmocka_unit_test(test_a_damaged_object_whose_table_is_lost_is_stored_afresh),
+        cmocka_unit_test(test_an_object_that_is_stored_afresh_outlives_its_older_uses),
+        cmocka_unit_test(test_a_shut_group_keeps_only_what_could_have_been_in_it),
         cmocka_unit_test(test_a_store_with_a_shut_group_stays_loose),
         cmocka_unit_test(test_a_commit_that_is_loose_anyway_hides_no_skipped_change),
     };
