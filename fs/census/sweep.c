@@ -222,8 +222,5 @@ int sweep_store(struct store *store, const struct geometry *geometry, size_t mem
     while (done == 0)
         done = sweep_round(&sweep, !sweep.lowered);
     TRY(done);
-    /* The first of these stays loose if a change was skipped before the sweep, which has made up
-     * for that. Otherwise the second writes nothing. */
-    TRY(commit(&sweep, false));
     return commit(&sweep, false);
 }

@@ -51,12 +51,6 @@ static int plan_trusted(struct commit *commit, struct slice slice, struct transa
     }
 }
 
-/* Whether the store may hold more than its root reaches, without the caller's knowing. */
-static bool may_have_surplus(const struct committer *committer)
-{
-    return committer->inexact || committer->untold || committer->trust.shut.size;
-}
-
 /* Commits the steps from `first` up to `end` as one transaction, or returns -E2BIG. */
 static int commit_slice(struct commit *commit, size_t first, size_t end, const struct ref *root)
 {
@@ -65,7 +59,7 @@ static int commit_slice(struct commit *commit, size_t first, size_t end, const s
                      &transaction));
     transaction.superblock.root = *root;
     transaction.superblock.loose =
-        commit->loose || may_have_surplus(commit->committer) || end < commit->count;
+        commit->loose || commit->committer->inexact || end < commit->count;
     if (transaction.tables.size == 0 &&
         superblock_equal(&transaction.superblock, &commit->view->superblock))
         return 0;
@@ -146,7 +140,5 @@ int commit_batch(struct committer *committer, const struct batch *batch, const s
         steps[commit.count++] = (struct step){object_home(geometry, &at->ref), at};
     qsort(steps, commit.count, sizeof *steps, compare_homes);
     int result = commit_slice(&commit, 0, commit.count, root);
-    TRY(result == -E2BIG ? commit_split(&commit, root) : result);
-    committer->untold = loose && may_have_surplus(committer);
-    return 0;
+    return result == -E2BIG ? commit_split(&commit, root) : result;
 }

@@ -13,9 +13,6 @@ struct committer {
     /* Some change was skipped, or went round a shut group. Commits end loose until this is cleared.
      */
     bool inexact;
-    /* That happened in a commit that was asked to be loose, whose caller could not tell. So the
-     * next that is not asked to be ends loose as well. */
-    bool untold;
 };
 
 /* Makes a batch durable, with this root. -EOVERFLOW, before any change, if it has to be split and

@@ -35,6 +35,7 @@ struct store {
     struct batch open;
     struct batch frozen; /* only the committing thread changes it, so that one reads it freely */
     struct superblock committed;
+    bool inexact;
     bool at_rest;
 };
 
@@ -118,6 +119,7 @@ void store_state(struct store *store, struct store_state *state)
     *state = (struct store_state){
         .root = store->committed.root,
         .loose = store->committed.loose,
+        .inexact = store->inexact,
         .objects = store->committed.objects,
         .pages = store->committed.pages,
         .charged_pages = store->committed.charged_pages,
@@ -265,8 +267,8 @@ static int commit_frozen(struct store *store)
     struct committer *committer = &store->committer;
     if (store->frozen.changes.count)
         TRY(trust_establish(&committer->trust, &committer->journal));
+    committer->inexact = committer->trust.shut.size > 0;
     TRY(heal_batch(committer, &store->frozen));
-    committer->inexact = false;
     int result = commit_batch(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
     if (result == -EOVERFLOW)
         return exchange_commit(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
@@ -284,6 +286,7 @@ int store_commit(struct store *store)
     store->at_rest = !store->failure && !store->committer.journal.dirty;
     if (!store->failure) {
         store->committed = store->committer.journal.view.superblock;
+        store->inexact = store->committer.inexact;
         done = store->frozen;
         store->frozen = (struct batch){0};
         store->has_frozen = false;

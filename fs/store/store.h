@@ -51,7 +51,8 @@ DEFINE_CLEANUP(struct store, store_close)
 struct store_state {
     /* As of the last commit. */
     struct ref root;
-    bool loose; /* counts may exceed what the root reaches */
+    bool loose;   /* counts may exceed what the root reaches */
+    bool inexact; /* it is loose whatever was asked: a change was skipped, or a group is shut */
     uint64_t objects;
     uint64_t pages;
     uint64_t charged_pages; /* with a shared node taken once for each use */
@@ -93,10 +94,9 @@ void sealed_free(struct sealed *sealed);
 int store_put(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,
               struct ref *ref);
 
-/* Changes the count of an object that the store has. At 0 it is erased, but it stays at 1 if a
- * table that could list it is lost. A commit that meets a count which is missing or would fall
- * below 0 skips that change and marks the store loose. If it was asked to be loose, then the next
- * commit that is not asked ends loose too. */
+/* Changes the count of an object that the store has. At 0 it is erased, but the count stays at 1 if
+ * a table that could list the object is lost. A commit that meets a count which is missing or would
+ * fall below 0 skips that change. Either makes the commit inexact. */
 int store_adjust(struct store *store, const struct ref *ref, int64_t change);
 
 /* Sets the open batch aside and opens the next, for a caller that has yet to work out the root.

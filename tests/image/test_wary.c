@@ -223,14 +223,14 @@ static void test_a_commit_that_is_loose_anyway_hides_no_skipped_change(void **st
     (void)state;
     CLEANUP(scene_free) struct scene scene = scene_new();
     scene_open(&scene);
-    assert_true(scene_commit(&scene, true));
-    assert_false(scene_commit(&scene, false));
-
-    assert_ok(store_adjust(scene.store, &scene.model->objects[1].ref, -USES - 1));
-    for (int i = 0; i < 2; i++)
+    struct store_state after;
+    for (int i = 0; i < 3; i++) {
+        if (i == 1)
+            assert_ok(store_adjust(scene.store, &scene.model->objects[1].ref, -USES - 1));
         assert_true(scene_commit(&scene, true));
-    assert_true(scene_commit(&scene, false));
-    assert_false(scene_commit(&scene, false));
+        store_state(scene.store, &after);
+        assert_int_equal(after.inexact, i == 1);
+    }
 }
 
 int main(void)

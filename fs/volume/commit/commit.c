@@ -100,7 +100,7 @@ static int write_snapshot(struct volume *volume, struct snapshot *snapshot, stru
 
     struct store_state state;
     store_state(volume->store, &state);
-    taken->leaked |= state.loose && !loose;
+    taken->leaked |= state.inexact;
     return 0;
 }
 
