@@ -3,6 +3,7 @@
 #include "fs/repair/repair.h"
 
 #include "fs/census/sweep.h"
+#include "fs/census/walk.h"
 #include "fs/device/rescue.h"
 #include "fs/format/object.h"
 #include "fs/repair/moves.h"
@@ -36,6 +37,7 @@ struct repair {
     unsigned unreached_roots;
     bool derivable; /* some page can be rewritten from what is known */
 
+    bool thinned;      /* thin_out has been tried */
     struct extent run; /* right pages that are still to be written */
 };
 
@@ -190,13 +192,40 @@ static int hold_back(struct repair *repair)
     return STEP_REFUSED;
 }
 
+static int release_unreached(void *store, uint64_t group, const struct placed *object,
+                             uint64_t uses)
+{
+    (void)group;
+    return uses ? 0 : store_adjust(store, &object->ref, -(int64_t)object->count);
+}
+
+/* What a shut group has kept from being erased is all at home there, and so displaces a long run of
+ * groups. The store can undo that in steps of any size. Its tables are not mended yet, so it must
+ * check them as a mount does. */
+static int thin_out(struct repair *repair)
+{
+    repair->thinned = true;
+    if (repair->cause)
+        repair->cause->text[0] = '\0';
+    const struct store_options options = {.references = object_refs, .knows_uses = true};
+    CLEANUP(store_close_at) struct store *store = NULL;
+    TRY(store_open(&repair->image->medium, &options, &store, repair->cause));
+    TRY(verify_with(repair,
+                    (struct verify_observer){.object = release_unreached, .context = store}));
+    TRY(store_freeze(store, &repair->verified->totals.root, true));
+    TRY(store_commit(store));
+    return store_rest(store);
+}
+
 static int move_objects(struct repair *repair)
 {
     if (!repair->moves.list.size)
         return STEP_NEEDLESS;
     if (repair->verified->findings.counts[PROBLEM_SUPERBLOCK_DAMAGED] == SUPERBLOCK_COPIES)
         return write_superblocks(repair, &repair->verified->totals);
-    return moves_apply(&repair->moves, &repair->image->medium, repair->cause);
+    int result = moves_apply(&repair->moves, &repair->image->medium, repair->cause);
+    bool has_surplus = repair->verified->inventory.complete && repair->verified->unreachable;
+    return result == -E2BIG && has_surplus && !repair->thinned ? thin_out(repair) : result;
 }
 
 static int rewrite_pages(struct repair *repair)

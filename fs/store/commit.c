@@ -36,6 +36,7 @@ static int plan_trusted(struct commit *commit, struct slice slice, struct transa
 {
     struct committer *committer = commit->committer;
     slice.shut = &committer->trust.shut;
+    slice.knows_uses = committer->trust.knows_uses;
     for (;;) {
         slice.wary = committer->trust.wary;
         int result = plan_slice(commit->view, &slice, transaction);

@@ -155,7 +155,7 @@ static int apply_change(struct planner *planner, const struct change *change)
         planner->transaction->superblock.loose = true;
         return 0;
     }
-    if (after == 0 && planner->shut_count) {
+    if (after == 0 && planner->shut_count && !planner->slice->knows_uses) {
         int lost = trust_find_lost(planner->view, &change->ref, &(uint64_t){0});
         TRY(lost);
         after = lost ? 1 : 0;

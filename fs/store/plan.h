@@ -18,6 +18,7 @@ struct slice {
     bool unbounded;            /* plan it even if the journal could not hold it */
     const struct buffer *shut; /* uint64_t: groups to go round, as if they were full */
     bool wary;        /* a table may be old, so pages that differ from it prove no damage */
+    bool knows_uses;  /* as in store_options */
     uint64_t doubted; /* set with -EUCLEAN: the group in question */
 };
 

@@ -91,6 +91,7 @@ int store_open(const struct medium *medium, const struct store_options *options,
         TRY(recovery_finish(journal));
     TRY(resume_commit(opened));
     opened->committer.trust.references = options->references;
+    opened->committer.trust.knows_uses = options->knows_uses;
     opened->committer.trust.memory = table_cache;
     opened->committed = journal->view.superblock;
     opened->at_rest = !journal->dirty;

@@ -39,6 +39,9 @@ struct store_options {
     /* Lets the store check its tables against what its root reaches, and mend them. If NULL, it
      * believes any table that is authentic. */
     store_references *references;
+    /* The caller releases only what it has found the root not to reach. So counts fall to 0 even
+     * beside a lost table. */
+    bool knows_uses;
 };
 
 /* Opens a store without reading all its tables, and replays its journal. */

@@ -14,7 +14,8 @@
 /* All zero believes every table that is authentic. */
 struct trust {
     store_references *references;
-    size_t memory; /* for the check before the first commit */
+    size_t memory;   /* for the check before the first commit */
+    bool knows_uses; /* as in store_options */
 
     bool checked;
     bool wary;

@@ -1,5 +1,6 @@
 #include "fs/reader/compare.h"
 #include "fs/repair/repair.h"
+#include "fs/volume/volume.h"
 #include "tests/audit/specimen.h"
 
 #include <errno.h>
@@ -351,6 +352,52 @@ static void a_power_cut_during_repair_loses_nothing(void **state)
     cut_everywhere(damaged, true);
 }
 
+/* A surplus object keeps a mount from deriving the tables. */
+static void add_surplus(const struct medium *medium)
+{
+    CLEANUP(store_close_at) struct store *store = NULL;
+    assert_ok(store_open(medium, &(struct store_options){0}, &store, NULL));
+    struct store_state state;
+    store_state(store, &state);
+    assert_ok(store_put(store, OBJECT_DATA, (const uint8_t *)"surplus", 7, &(struct ref){0}));
+    assert_ok(store_freeze(store, &state.root, true));
+    assert_ok(store_commit(store));
+    assert_ok(store_rest(store));
+}
+
+/* Returns whether there was room. */
+static bool make_and_delete_a_file(struct volume *volume, uint64_t seed)
+{
+    uint8_t data[5 * PAGE_BYTES];
+    rng_fill(&(struct rng){seed}, data, sizeof data);
+    struct inode *top = volume_root(volume);
+    struct inode *file;
+    if (volume_create(volume, top, "passing", &(struct new_file){S_IFREG | 0600}, &file) < 0)
+        return false;
+    ssize_t written = volume_write(volume, file, data, sizeof data, 0, false);
+    volume_forget(volume, file, 1);
+    assert_ok(volume_sync(volume));
+    assert_ok(volume_unlink(volume, top, "passing"));
+    assert_ok(volume_sync(volume));
+    return written == sizeof data;
+}
+
+static void a_volume_full_of_what_a_shut_group_has_kept_is_mended(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = specimen_new(geometry_tiny(14), "sound");
+    AUTO_IMAGE struct image *image = specimen_copy(sound);
+    add_surplus(&image->medium);
+    *specimen_page(image, image->medium.geometry.tables_start) ^= 1;
+    struct volume *volume;
+    assert_ok(volume_open(&image->medium, &(struct volume_options){0}, &volume, NULL));
+    for (uint64_t seed = 0; make_and_delete_a_file(volume, seed); seed++)
+        assert_true(seed < 2000);
+    assert_int_equal(volume_close(volume), -EUCLEAN);
+    assert_ok(repair(image, false, NULL));
+    assert_same(image, sound);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -364,6 +411,7 @@ int main(void)
         cmocka_unit_test(heavy_damage_ends_canonical),
         cmocka_unit_test(any_authentic_nonsense_ends_canonical),
         cmocka_unit_test(a_power_cut_during_repair_loses_nothing),
+        cmocka_unit_test(a_volume_full_of_what_a_shut_group_has_kept_is_mended),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
