@@ -1,6 +1,7 @@
 /* Requests about attributes, extended attributes and free space. */
 #include "fs/fuse/crew.h"
 #include "fs/fuse/mappings.h"
+#include "fs/fuse/privileges.h"
 #include "fs/fuse/wire.h"
 
 #include <errno.h>
@@ -24,39 +25,6 @@ static void on_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
         reply_attributes(request, inode, &stat);
 }
 
-static struct stat shown_stat(fuse_req_t request, struct inode *inode)
-{
-    struct stat stat;
-    volume_stat(volume_of(request), inode, &stat);
-    return entry_of(server_of(request), inode, &stat).attr;
-}
-
-static bool caller_may_keep_setgid(fuse_req_t request, gid_t group)
-{
-    const struct fuse_ctx *caller = fuse_req_ctx(request);
-    if (caller->uid == 0 || caller->gid == group)
-        return true;
-    int most = fuse_req_getgroups(request, 0, NULL);
-    AUTO_FREE gid_t *groups = most > 0 ? calloc((size_t)most, sizeof *groups) : NULL;
-    int count = groups ? fuse_req_getgroups(request, most, groups) : 0;
-    for (int i = 0; i < count && i < most; i++) {
-        if (groups[i] == group)
-            return true;
-    }
-    return false;
-}
-
-/* A write, truncation or chown by a caller outside the file's group takes its setgid bit. The
- * kernel asks for that by name only if the group may execute the file. Otherwise it leaves the bit
- * in the mode that it sets, or sends a request that sets nothing. */
-static bool takes_setgid(fuse_req_t request, const struct stat *before, unsigned which)
-{
-    bool only_times = which && !(which & ~(unsigned)(SET_ATIME | SET_MTIME));
-    return !only_times && !S_ISDIR(before->st_mode) &&
-           (before->st_mode & (S_ISGID | S_IXGRP)) == S_ISGID &&
-           !caller_may_keep_setgid(request, before->st_gid);
-}
-
 /* An id that is shown in place of the stored one can be set only to itself, which does nothing. */
 static int hold_id(uint32_t shown, uint32_t wanted, unsigned bit, unsigned *which)
 {
@@ -71,8 +39,9 @@ static int set_attributes(fuse_req_t request, struct inode *inode, unsigned whic
 {
     const struct server_options *options = server_of(request)->options;
     struct stat before = shown_stat(request, inode);
-    if (takes_setgid(request, &before, which)) {
-        values->st_mode = (which & SET_MODE ? values->st_mode : before.st_mode) & ~(mode_t)S_ISGID;
+    mode_t lost = privileges_lost(request, &before, which);
+    if (lost) {
+        values->st_mode = (which & SET_MODE ? values->st_mode : before.st_mode) & ~lost;
         which |= SET_MODE;
     }
     TRY(hold_id(options->uid, values->st_uid, SET_UID, &which));
@@ -188,7 +157,7 @@ static int set_xattr(fuse_req_t request, struct inode *inode, const char *name, 
     /* Setting an access ACL is a chmod, and so takes setgid from a caller outside the group. */
     if (strcmp(name, ACL_ACCESS) == 0) {
         struct stat stat = shown_stat(request, inode);
-        if (stat.st_mode & S_ISGID && !caller_may_keep_setgid(request, stat.st_gid))
+        if (stat.st_mode & S_ISGID && !privileges_keep_setgid(request, stat.st_gid))
             flags |= XATTR_DROP_SETGID;
     }
     return volume_setxattr(volume_of(request), inode, name, value, size, flags);

@@ -10,24 +10,16 @@ static size_t next_round(struct convoy *convoy, struct rider *riders)
     memcpy(riders, convoy->waiting, count * sizeof *riders);
     convoy->count = 0;
     convoy->has_leader = count > 0;
-    uint64_t now = clock_now();
-    convoy->last_round = now - convoy->round_began;
-    convoy->round_began = now;
     return count;
 }
 
-void convoy_join(struct convoy *convoy, const struct rider *rider, convoy_round *round,
-                 uint64_t patience)
+void convoy_join(struct convoy *convoy, const struct rider *rider, convoy_round *round)
 {
     pthread_mutex_lock(&convoy->lock);
-    uint64_t now = clock_now();
     bool leads = !convoy->has_leader;
-    bool rides = !leads && convoy->count < RIDERS_MAX &&
-                 max_u64(convoy->last_round, now - convoy->round_began) <= patience;
+    bool rides = !leads && convoy->count < RIDERS_MAX;
     if (rides)
         convoy->waiting[convoy->count++] = *rider;
-    if (leads)
-        convoy->round_began = now;
     convoy->has_leader = true;
     pthread_mutex_unlock(&convoy->lock);
     if (rides)

@@ -1,10 +1,9 @@
 /*
- * Requests that wait for the same thing share one thread and one wait.
+ * Syncs that wait for the same commit share one thread and one wait.
  *
- * The first to need the device, or a commit, leads: its thread waits, and then answers. Those that
- * come meanwhile are only noted, and their threads go back to serving. The leader takes them all on
- * its next round, in one call to the device or one commit. This spares each of them a thread that
- * sleeps and is woken, which costs more than the read itself.
+ * The first leads: its thread waits, and then answers. Those that come meanwhile are only noted,
+ * and their threads go back to serving. The leader takes them all on its next round, in one commit.
+ * This spares each of them a thread that sleeps and is woken.
  */
 #ifndef FS_FUSE_CONVOY_H
 #define FS_FUSE_CONVOY_H
@@ -13,15 +12,12 @@
 
 #include <pthread.h>
 
-enum { RIDERS_MAX = VOLUME_FETCH_MAX };
+enum { RIDERS_MAX = 16 };
 
 /* A request that has yet to be answered. */
 struct rider {
     struct fuse_req *request;
     struct inode *inode;
-    size_t size; /* of a read, as are the next two */
-    uint64_t offset;
-    struct ref missing;
 };
 
 /* Answers every one of them. */
@@ -32,15 +28,11 @@ struct convoy {
     struct rider waiting[RIDERS_MAX];
     size_t count;
     bool has_leader;
-    uint64_t round_began; /* by clock_now */
-    uint64_t last_round;  /* how long it took */
 };
 
 #define CONVOY_INITIALIZER ((struct convoy){.lock = PTHREAD_MUTEX_INITIALIZER})
 
-/* Has a request answered, by this thread or another. If rounds take longer than `patience`, it gets
- * one of its own instead of waiting for the end of another. */
-void convoy_join(struct convoy *convoy, const struct rider *rider, convoy_round *round,
-                 uint64_t patience);
+/* Has a request answered, by this thread or another. */
+void convoy_join(struct convoy *convoy, const struct rider *rider, convoy_round *round);
 
 #endif

@@ -1,12 +1,10 @@
 #include "fs/fuse/crew.h"
 
-#include "fs/fuse/backlog.h"
-#include "fs/fuse/spin.h"
+#include "fs/fuse/turn.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/fuse.h>
-#include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
@@ -14,52 +12,7 @@
 /* The most data that libfuse agrees to take in one request, and a page for the headers. */
 #define MESSAGE_BYTES ((size_t)getpagesize() * (256 + 1))
 
-struct crew_member {
-    struct crew *crew;
-    struct crew_member *next;
-    pthread_t thread;
-    uint8_t *buffers; /* for a request and then for a reply, of MESSAGE_BYTES each */
-    size_t warm;      /* the largest bulk that they have held since they were last given back */
-    bool has_turn;
-    const void *message; /* that it is handling */
-};
-
-struct crew {
-    struct server *server;
-    int device;
-    int standby; /* an epoll: of `ended`, and of `device` while the turn is free */
-    int ended;   /* an eventfd */
-    pthread_key_t self;
-    _Atomic uint64_t last_use;
-
-    /* These three go with the turn. */
-    struct spin spin;
-    uint64_t last_reply;
-    bool last_was_bulk;
-
-    pthread_mutex_t lock;   /* of all below */
-    pthread_cond_t changed; /* for crew_stop and crew_await_quiet */
-    struct crew_member *members;
-    unsigned threads;
-    atomic_uint handling; /* threads that have a request */
-    unsigned dependent;   /* of those, the ones that wait for other requests */
-    unsigned releasing;   /* and the ones that close a file */
-    uint64_t handled;
-    uint64_t quiet_moments;
-    struct backlog backlog;
-    size_t warm; /* of the members on standby */
-    bool turn_taken;
-    bool device_listed; /* in `standby` */
-    bool closing;       /* no further request may become dependent */
-    atomic_bool stopping;
-    int failure;
-};
-
-static int start_member(struct crew *crew);
-
-/* The turn. The caller holds the lock. */
-
-static void end_service(struct crew *crew, int failure)
+void crew_end_service(struct crew *crew, int failure)
 {
     if (!crew->stopping)
         crew->failure = failure;
@@ -67,126 +20,6 @@ static void end_service(struct crew *crew, int failure)
     crew->stopping = true;
     pthread_cond_broadcast(&crew->changed);
     eventfd_write(crew->ended, 1);
-}
-
-/* The kernel holds back a close while its limit of background requests is reached. Below that limit
- * an empty device means that none is queued, and a free turn that none has just been read. */
-static void note_quiet(struct crew *crew)
-{
-    const struct share *shares = crew->backlog.shares;
-    if (!crew->dependent || crew->turn_taken || crew->releasing || crew->backlog.aside_bytes ||
-        shares[SHARE_READING].jobs + shares[SHARE_CHANGING].jobs >= BACKGROUND_REQUESTS_MAX ||
-        poll(&(struct pollfd){crew->device, POLLIN}, 1, 0) != 0)
-        return;
-    crew->quiet_moments++;
-    pthread_cond_broadcast(&crew->changed);
-}
-
-/* Has the next request wake one member on standby. */
-static void free_turn(struct crew *crew)
-{
-    crew->turn_taken = false;
-    struct epoll_event event = {.events = EPOLLIN | EPOLLONESHOT};
-    int operation = crew->device_listed ? EPOLL_CTL_MOD : EPOLL_CTL_ADD;
-    if (epoll_ctl(crew->standby, operation, crew->device, &event) < 0)
-        end_service(crew, -errno);
-    crew->device_listed = true;
-    note_quiet(crew);
-}
-
-static void give_up_turn(struct crew_member *member)
-{
-    if (member->has_turn)
-        free_turn(member->crew);
-    member->has_turn = false;
-}
-
-static bool take_turn(struct crew_member *member)
-{
-    struct crew *crew = member->crew;
-    if (crew->turn_taken || backlog_is_full(&crew->backlog))
-        return false;
-    crew->turn_taken = member->has_turn = true;
-    return true;
-}
-
-/* An entry that has not fired has to be removed: with an empty mask it would still wake a member
- * for each request, since the device does not say which event a wake-up is for. */
-static void take_turn_back(struct crew_member *member)
-{
-    struct crew *crew = member->crew;
-    if (take_turn(member) && crew->device_listed)
-        crew->device_listed = epoll_ctl(crew->standby, EPOLL_CTL_DEL, crew->device, NULL) < 0;
-}
-
-/* Waiting within a handler */
-
-static void before_wait(void *context)
-{
-    struct crew *crew = context;
-    struct crew_member *member = pthread_getspecific(crew->self);
-    if (!member || !member->has_turn)
-        return;
-    GUARD(&crew->lock);
-    /* Without another thread, further requests wait until one of these has finished. */
-    if (crew->handling == crew->threads)
-        start_member(crew);
-    give_up_turn(member);
-}
-
-static void after_wait(void *context)
-{
-    struct crew *crew = context;
-    struct crew_member *member = pthread_getspecific(crew->self);
-    if (!member)
-        return;
-    GUARD(&crew->lock);
-    take_turn_back(member);
-}
-
-/* Fails unless a thread remains to serve what the caller will wait for. It holds the lock. */
-static int become_dependent(struct crew *crew)
-{
-    if (crew->closing)
-        return -ENOTCONN;
-    struct crew_member *member = pthread_getspecific(crew->self);
-    if (crew->handling == crew->threads)
-        TRY(start_member(crew));
-    crew->dependent++;
-    if (member)
-        give_up_turn(member);
-    return 0;
-}
-
-static void end_dependence(struct crew *crew)
-{
-    if (--crew->dependent == 0)
-        pthread_cond_broadcast(&crew->changed);
-}
-
-int crew_recall_pages(struct crew *crew, fuse_ino_t id, off_t offset, off_t size)
-{
-    pthread_mutex_lock(&crew->lock);
-    int result = become_dependent(crew);
-    pthread_mutex_unlock(&crew->lock);
-    TRY(result);
-    result = fuse_lowlevel_notify_inval_inode(crew->server->session, id, offset, size);
-    GUARD(&crew->lock);
-    end_dependence(crew);
-    return result == -ENOENT ? 0 : result;
-}
-
-void crew_await_quiet(struct crew *crew, uint64_t patience)
-{
-    GUARD(&crew->lock);
-    uint64_t moments = crew->quiet_moments;
-    uint64_t limit = crew->handled + patience;
-    if (become_dependent(crew) < 0)
-        return;
-    note_quiet(crew);
-    while (crew->quiet_moments == moments && crew->handled < limit && !crew->closing)
-        condition_wait_until(&crew->changed, &crew->lock, clock_now() + 10 * MILLISECOND);
-    end_dependence(crew);
 }
 
 const void *crew_message(struct crew *crew)
@@ -221,8 +54,9 @@ static bool counts_as_use(const struct job *job)
     }
 }
 
-/* Returns the next job for this member, if one was set aside. */
-static struct job *handle(struct crew_member *member, const struct job *job)
+/* Returns a job that was set aside, to be handled next; or NULL. Unless `is_last`, the member has
+ * more in hand. */
+static struct job *handle_one(struct crew_member *member, const struct job *job, bool is_last)
 {
     struct crew *crew = member->crew;
     const struct server *server = crew->server;
@@ -239,12 +73,12 @@ static struct job *handle(struct crew_member *member, const struct job *job)
 
     GUARD(&crew->lock);
     if (refused)
-        end_service(crew, -EPROTO);
+        crew_end_service(crew, -EPROTO);
     struct job *next = backlog_finish(&crew->backlog, job);
     crew->handled++;
-    crew->handling -= !next;
+    crew->handling -= is_last && !next;
     crew->releasing -= job->opcode == FUSE_RELEASE;
-    take_turn_back(member);
+    turn_take_back(member);
     if (member->has_turn) {
         crew->last_reply = now;
         crew->last_was_bulk = job->bulk;
@@ -252,17 +86,52 @@ static struct job *handle(struct crew_member *member, const struct job *job)
     return next;
 }
 
+static void handle(struct crew_member *member, const struct job *job, bool is_last)
+{
+    for (struct job *next = handle_one(member, job, is_last); next;) {
+        AUTO_FREE struct job *taken = next;
+        next = handle_one(member, taken, is_last);
+    }
+}
+
+/* Handles the reads that were put off, and returns whether there were any. */
+static bool handle_misses(struct crew_member *member, bool only_if_due)
+{
+    struct crew *crew = member->crew;
+    struct misses taken;
+    {
+        GUARD(&crew->lock);
+        if (only_if_due ? !misses_are_due(&crew->misses) : !crew->misses.count)
+            return false;
+        taken = crew->misses;
+        crew->misses.count = crew->misses.waited = 0;
+        crew->handling++;
+        /* Giving the turn up again is what makes sure of another thread. */
+        turn_take_back(member);
+    }
+    misses_fetch(crew->server->volume, &taken);
+    for (unsigned i = 0; i < taken.count; i++) {
+        const struct job job = job_of(&taken.reads[i].message, sizeof taken.reads[i].message);
+        handle(member, &job, i + 1 == taken.count);
+    }
+    return true;
+}
+
+/* Returns whether the job is to be handled now, and not set aside or put off. */
 static bool admit(struct crew_member *member, const struct job *job)
 {
     struct crew *crew = member->crew;
+    struct miss miss;
+    bool is_miss = miss_of(crew->server->volume, job, &miss);
     GUARD(&crew->lock);
     bool admitted = backlog_admit(&crew->backlog, job);
-    crew->handling += admitted;
+    misses_note(&crew->misses, admitted && is_miss ? &miss : NULL);
+    crew->handling += admitted && !is_miss;
     crew->releasing += job->opcode == FUSE_RELEASE;
     /* Nobody is to be woken: the member that makes room takes the turn. */
     if (backlog_is_full(&crew->backlog))
         crew->turn_taken = member->has_turn = false;
-    return admitted;
+    return admitted && !is_miss;
 }
 
 static void take_request(struct crew_member *member, size_t size)
@@ -271,12 +140,8 @@ static void take_request(struct crew_member *member, size_t size)
     spin_end(&member->crew->spin);
     member->warm = max_u64(member->warm, job.bulk);
     /* No call can be broken off, and the kernel needs no answer to say so. */
-    if (job.opcode == FUSE_INTERRUPT || !admit(member, &job))
-        return;
-    for (struct job *next = handle(member, &job); next;) {
-        AUTO_FREE struct job *taken = next;
-        next = handle(member, taken);
-    }
+    if (job.opcode != FUSE_INTERRUPT && admit(member, &job))
+        handle(member, &job, true);
 }
 
 /* After bulk data, and while other requests are in hand, other threads want the processors. */
@@ -286,22 +151,31 @@ static bool keep_looking(struct crew *crew)
            spin_goes_on(&crew->spin, clock_now() - crew->last_reply);
 }
 
+static void find_no_request(struct crew_member *member)
+{
+    if (handle_misses(member, false) || keep_looking(member->crew))
+        return;
+    GUARD(&member->crew->lock);
+    turn_give_up(member);
+}
+
 /* Reads the device itself: libfuse would report as an error the ECONNABORTED that an unmount gives
  * when it overtakes a request. */
 static void use_turn(struct crew_member *member)
 {
     struct crew *crew = member->crew;
     while (member->has_turn && !crew->stopping) {
+        if (handle_misses(member, true))
+            continue;
         ssize_t size = read(crew->device, member->buffers, MESSAGE_BYTES);
         int error = size < 0 ? errno : ENODEV;
         if (size > 0) {
             take_request(member, (size_t)size);
-        } else if (error != EINTR && error != ENOENT && !(error == EAGAIN && keep_looking(crew))) {
+        } else if (error == EAGAIN) {
+            find_no_request(member);
+        } else if (error != EINTR && error != ENOENT) {
             GUARD(&crew->lock);
-            if (error == EAGAIN)
-                give_up_turn(member);
-            else
-                end_service(crew, error == ENODEV || error == ECONNABORTED ? 0 : -error);
+            crew_end_service(crew, error == ENODEV || error == ECONNABORTED ? 0 : -error);
         }
     }
 }
@@ -324,7 +198,7 @@ static void stand_by(struct crew_member *member)
     GUARD(&crew->lock);
     crew->warm -= member->warm;
     if (woken > 0)
-        take_turn(member);
+        turn_take(member);
 }
 
 static void *work(void *context)
@@ -334,11 +208,16 @@ static void *work(void *context)
     int error = pthread_setspecific(crew->self, member);
     if (error) {
         GUARD(&crew->lock);
-        end_service(crew, -error);
+        crew_end_service(crew, -error);
     }
     while (!crew->stopping) {
         stand_by(member);
-        use_turn(member);
+        if (!member->has_turn)
+            continue;
+        /* Reads that were put off remain if the backlog is full, or the crew is stopping. */
+        do
+            use_turn(member);
+        while (handle_misses(member, false));
     }
     return NULL;
 }
@@ -354,7 +233,7 @@ static void member_free(struct crew_member *member)
 
 DEFINE_CLEANUP(struct crew_member, member_free)
 
-static int start_member(struct crew *crew)
+int crew_add_member(struct crew *crew)
 {
     if (crew->stopping)
         return -ENOTCONN;
@@ -383,10 +262,11 @@ static int begin_service(struct crew *crew)
         epoll_ctl(crew->standby, EPOLL_CTL_ADD, crew->ended, &event) < 0 ||
         fcntl(crew->device, F_SETFL, fcntl(crew->device, F_GETFL) | O_NONBLOCK) < 0)
         return -errno;
-    volume_set_waiter(crew->server->volume, &(struct volume_waiter){before_wait, after_wait, crew});
+    volume_set_waiter(crew->server->volume,
+                      &(struct volume_waiter){turn_before_wait, turn_after_wait, crew});
     GUARD(&crew->lock);
-    free_turn(crew);
-    return start_member(crew);
+    turn_free(crew);
+    return crew_add_member(crew);
 }
 
 int crew_start(struct server *server)
@@ -425,7 +305,7 @@ int crew_stop(struct server *server)
     crew->closing = true;
     while (crew->dependent)
         pthread_cond_wait(&crew->changed, &crew->lock);
-    end_service(crew, 0);
+    crew_end_service(crew, 0);
     pthread_mutex_unlock(&crew->lock);
 
     for (struct crew_member *member = crew->members, *next; member; member = next) {

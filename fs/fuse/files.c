@@ -1,16 +1,13 @@
 /* Requests on the data of files. */
 #include "fs/fuse/crew.h"
 #include "fs/fuse/mappings.h"
+#include "fs/fuse/privileges.h"
 
 #include <errno.h>
 #include <fcntl.h>
 
 /* The requests, beyond a close of each open file, that a sync of the root lets pass. */
 enum { REST_PATIENCE = 16384 };
-
-/* Small reads go to the device together, unless it is so slow that each should start at once. */
-#define SMALL_READ_BYTES ((size_t)32 << 10)
-#define READ_PATIENCE MILLISECOND
 
 int file_open(fuse_req_t request, struct inode *inode, struct fuse_file_info *file)
 {
@@ -59,41 +56,19 @@ static void on_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info 
     reply_status(request, 0);
 }
 
-static void answer_read(const struct rider *read)
-{
-    char *data = reply_space(read->request, read->size);
-    if (!data)
-        return;
-    ssize_t result =
-        volume_read(volume_of(read->request), read->inode, data, read->size, read->offset);
-    if (result < 0)
-        reply_status(read->request, result);
-    else
-        fuse_reply_buf(read->request, data, (size_t)result);
-}
-
-static void answer_reads(const struct rider *reads, size_t count)
-{
-    struct ref missing[RIDERS_MAX];
-    for (size_t i = 0; i < count; i++)
-        missing[i] = reads[i].missing;
-    if (count > 1)
-        volume_fetch(volume_of(reads->request), missing, count);
-    for (size_t i = 0; i < count; i++)
-        answer_read(&reads[i]);
-}
-
 static void on_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                     struct fuse_file_info *file)
 {
     (void)file;
-    struct server *server = server_of(request);
-    struct rider read = {request, inode_of(request, id), size, (uint64_t)offset};
-    if (size <= SMALL_READ_BYTES &&
-        volume_misses(server->volume, read.inode, read.offset, &read.missing))
-        convoy_join(&server->reads, &read, answer_reads, READ_PATIENCE);
+    char *data = reply_space(request, size);
+    if (!data)
+        return;
+    ssize_t result =
+        volume_read(volume_of(request), inode_of(request, id), data, size, (uint64_t)offset);
+    if (result < 0)
+        reply_status(request, result);
     else
-        answer_read(&read);
+        fuse_reply_buf(request, data, (size_t)result);
 }
 
 static void on_readlink(fuse_req_t request, fuse_ino_t id)
@@ -121,8 +96,11 @@ static void reply_written(fuse_req_t request, ssize_t result)
 static void on_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t size, off_t offset,
                      struct fuse_file_info *file)
 {
-    reply_written(request, volume_write(volume_of(request), inode_of(request, id), data, size,
-                                        (uint64_t)offset, file->writepage));
+    ssize_t result = privileges_drop_for_write(request, id);
+    if (result == 0)
+        result = volume_write(volume_of(request), inode_of(request, id), data, size,
+                              (uint64_t)offset, file->writepage);
+    reply_written(request, result);
 }
 
 static void on_copy(fuse_req_t request, fuse_ino_t from, off_t from_offset,
@@ -178,8 +156,7 @@ static void on_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fu
     (void)file;
     struct server *server = server_of(request);
     if (id != FUSE_ROOT_ID) {
-        convoy_join(&server->syncs, &(struct rider){request, inode_of(request, id)}, answer_syncs,
-                    UINT64_MAX);
+        convoy_join(&server->syncs, &(struct rider){request, inode_of(request, id)}, answer_syncs);
         return;
     }
     /* Syncing the mount point itself is how a user asks for a canonical image. The kernel queues a

@@ -1,4 +1,4 @@
-server_needs = [volume_dep, dependency('fuse3', version: '>= 3.12')]
+server_needs = [volume_dep, dependency('fuse3', version: '>= 3.14')]
 server_dep = declare_dependency(
   dependencies: server_needs,
   link_with: static_library(
@@ -8,13 +8,17 @@ server_dep = declare_dependency(
     'convoy.c',
     'crew.c',
     'files.c',
+    'handshake.c',
     'listings.c',
     'mappings.c',
+    'misses.c',
     'names.c',
     'positions.c',
+    'privileges.c',
     'request.c',
     'server.c',
     'short_numbers.c',
+    'turn.c',
     'wire.c',
     dependencies: server_needs,
   ),

@@ -48,3 +48,10 @@ struct fuse_entry_param entry_of(struct server *server, struct inode *inode,
     }
     return entry;
 }
+
+struct stat shown_stat(fuse_req_t request, struct inode *inode)
+{
+    struct stat stat;
+    volume_stat(volume_of(request), inode, &stat);
+    return entry_of(server_of(request), inode, &stat).attr;
+}

@@ -29,9 +29,9 @@ struct server {
     struct crew *crew;
     double cache_seconds;      /* for which the kernel may keep names and attributes */
     uint32_t first_generation; /* differs between mounts, so that no file handle outlives one */
+    atomic_bool has_replied;   /* for handshake.c */
     atomic_size_t open_files;
     struct positions positions;
-    struct convoy reads;
     struct convoy syncs;
 
     pthread_mutex_t lock;       /* of the rest; may be taken under the volume's */
@@ -52,9 +52,14 @@ static inline struct volume *volume_of(fuse_req_t request)
     return server_of(request)->volume;
 }
 
+static inline struct inode *inode_by_id(struct volume *volume, fuse_ino_t id)
+{
+    return id == FUSE_ROOT_ID ? volume_root(volume) : (struct inode *)(uintptr_t)id;
+}
+
 static inline struct inode *inode_of(fuse_req_t request, fuse_ino_t id)
 {
-    return id == FUSE_ROOT_ID ? volume_root(volume_of(request)) : (struct inode *)(uintptr_t)id;
+    return inode_by_id(volume_of(request), id);
 }
 
 /* Replies with success or with a negative errno. */
@@ -67,6 +72,8 @@ int64_t sync_if(fuse_req_t request, bool wanted, int64_t result);
  * Makes no call that takes the volume's lock. */
 struct fuse_entry_param entry_of(struct server *server, struct inode *inode,
                                  const struct stat *stat);
+/* An inode's attributes as the kernel sees them. */
+struct stat shown_stat(fuse_req_t request, struct inode *inode);
 
 /* Counts an open of a file, for a reply that is about to be sent. */
 int file_open(fuse_req_t request, struct inode *inode, struct fuse_file_info *file);

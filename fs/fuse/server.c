@@ -1,5 +1,6 @@
-/* Mounting, what is agreed with the kernel, and when to stop. */
+/* Mounting, and when to stop. */
 #include "fs/fuse/crew.h"
+#include "fs/fuse/handshake.h"
 #include "fs/fuse/mappings.h"
 #include "fs/fuse/short_numbers.h"
 
@@ -15,22 +16,6 @@
 #define FOR_EVER_SECONDS 1e9
 
 DEFINE_CLEANUP(struct fuse_session, fuse_session_destroy)
-
-/* Names each capability that is wanted, so that none comes on with a new libfuse. posix.md gives
- * the reason for each that is left off. */
-static void on_init(void *context, struct fuse_conn_info *connection)
-{
-    const struct server_options *options = ((struct server *)context)->options;
-    unsigned wanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS |
-                      FUSE_CAP_DONT_MASK | FUSE_CAP_IOCTL_DIR;
-    if (!options->no_xattrs)
-        wanted |= FUSE_CAP_POSIX_ACL;
-    if (!options->checks_callers)
-        wanted |= FUSE_CAP_CACHE_SYMLINKS;
-    connection->want = wanted & connection->capable;
-    connection->max_background = BACKGROUND_REQUESTS_MAX;
-    connection->congestion_threshold = BACKGROUND_REQUESTS_MAX / 4 * 3;
-}
 
 static int add_arguments(struct fuse_args *arguments, const struct server_options *options)
 {
@@ -49,7 +34,8 @@ static int add_arguments(struct fuse_args *arguments, const struct server_option
 
 static struct fuse_session *try_mount(struct server *server, struct fuse_args *arguments)
 {
-    struct fuse_lowlevel_ops table = {.init = on_init};
+    struct fuse_lowlevel_ops table = {0};
+    handshake_register(&table);
     names_register(&table);
     attributes_register(&table, !server->options->no_xattrs);
     files_register(&table);
@@ -136,6 +122,8 @@ static int serve(struct server *server, int signals)
     const struct server_options *options = server->options;
     int result = options->on_mounted(options->context);
     if (result == 0)
+        result = handshake_prepare(server->session);
+    if (result == 0)
         result = crew_start(server);
     if (result == 0)
         await_end(server, signals);
@@ -170,7 +158,7 @@ int server_run(struct volume *volume, const struct server_options *options, stru
         .first_generation = (uint32_t)clock_now(),
     };
     pthread_mutex_init(&server.lock, NULL);
-    server.reads = server.syncs = CONVOY_INITIALIZER;
+    server.syncs = CONVOY_INITIALIZER;
     positions_init(&server.positions, options->memory / 2);
     TRY(mappings_init(&server));
     TRY(short_numbers_init(&server.short_numbers));

@@ -25,5 +25,7 @@ void wire_listed_write(char *to, const char *name, bool plus, const struct fuse_
 
 /* The values in a SETATTR request, given its whole message. */
 struct stat wire_values_to_set(const void *message);
+/* Whether a WRITE or SETATTR is marked as one that takes the setuid and setgid bits. */
+bool wire_takes_privileges(const void *message);
 
 #endif

@@ -259,6 +259,17 @@ def test_a_change_by_a_user_outside_the_group_takes_setgid(lab, change):
             assert stat.S_IMODE((root / "f").stat().st_mode) == left, f"{mode:o} {groups}"
 
 
+def test_a_write_is_one_request(lab):
+    """The daemon makes one system call that writes for each reply."""
+    mount = lab.image().mount()
+    with opened(mount.path / "f", os.O_WRONLY | os.O_CREAT) as fd:
+        before = mount.counter("io", "syscw")
+        for _ in range(1000):
+            os.write(fd, b"x")
+        assert 999 <= mount.counter("io", "syscw") - before < 1500
+    mount.unmount()
+
+
 def acl(users):
     entries = [(1, 7, 0), *((2, 4, user) for user in users), (4, 5, 0), (16, 5, 0), (32, 5, 0)]
     return struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *entry) for entry in entries)

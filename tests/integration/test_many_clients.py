@@ -5,13 +5,14 @@ import mmap
 import os
 import random
 import shutil
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from harness import (CHUNK, KIB, MIB, PATIENCE, TINY, assert_same_bytes, fsync, scaled, sh,
+from harness import (CHUNK, KIB, MIB, PAGE, PATIENCE, TINY, assert_same_bytes, fsync, scaled, sh,
                      wait_until)
 from layer import Layer
 from syscalls import extents, noise, opened
@@ -136,14 +137,16 @@ def start_waiting(pool, call, count):
     return calls
 
 
-@pytest.mark.parametrize("held, count", [("read", 1), ("read", 100), ("flush", 1), ("flush", 100)])
-def test_a_stat_is_answered_while_the_device_is_held(lab, held, count):
+@pytest.mark.parametrize("held, count, size", [
+    ("read", 1, 64 * KIB), ("read", 100, 64 * KIB), ("read", 100, PAGE),
+    ("flush", 1, 0), ("flush", 100, 0)])
+def test_a_stat_is_answered_while_the_device_is_held(lab, held, count, size):
     def prepare(root):
         for number in range(count):
             (root / str(number)).write_bytes(noise(64 * KIB, number))
 
     def read(number):
-        assert read_directly(mount.path / str(number), 64 * KIB) == noise(64 * KIB, number)
+        assert read_directly(mount.path / str(number), size) == noise(64 * KIB, number)[:size]
 
     def change_and_sync(number):
         os.chmod(mount.path / str(number), 0o600)
@@ -165,6 +168,28 @@ def test_a_stat_is_answered_while_the_device_is_held(lab, held, count):
             call.result()
         mount.unmount()
     image.verify()
+
+
+def test_a_small_read_is_not_left_behind_a_sync_that_waits(lab):
+    """The daemon is stopped until both are queued, so that it puts the read off for the sync."""
+    image = lab.build(lambda root: (root / "f").write_bytes(noise(CHUNK)))
+    with Layer(image) as layer, ThreadPoolExecutor(2) as pool:
+        mount = layer.image.mount()
+        with (opened(mount.path / "f", os.O_RDONLY | os.O_DIRECT) as fd,
+              opened(mount.path / "g", os.O_WRONLY | os.O_CREAT) as other,
+              mmap.mmap(-1, PAGE) as page, layer.holding("flush")):
+            os.fstat(fd)
+            mount.daemon.send_signal(signal.SIGSTOP)
+            try:
+                os.waitid(os.P_PID, mount.daemon.pid, os.WSTOPPED | os.WNOWAIT)
+                [read] = start_waiting(pool, lambda _: os.readv(fd, [page]), 1)
+                [sync] = start_waiting(pool, lambda _: os.fsync(other), 1)
+            finally:
+                mount.daemon.send_signal(signal.SIGCONT)
+            assert page[:read.result(PATIENCE / 20)] == noise(CHUNK)[:PAGE]
+            assert not sync.done()
+        sync.result()
+        mount.unmount()
 
 
 def test_more_bulk_than_the_daemon_may_hold_is_served_in_the_end(lab):
