@@ -1,5 +1,6 @@
 #include "fs/util/thread.h"
 
+#include <sched.h>
 #include <signal.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -32,6 +33,18 @@ void thread_prefer_long_turns(void)
                     .runtime = 20 * MILLISECOND};
     if (sched_getscheduler(0) == SCHED_OTHER)
         syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
+/* A program that never sleeps keeps the processor for a whole turn. So the next offer comes only
+ * after as long as this one took, which leaves the caller at least half of its time. */
+void thread_give_way(struct courtesy *courtesy)
+{
+    uint64_t before = clock_now();
+    if (before < courtesy->not_before)
+        return;
+    sched_yield();
+    uint64_t after = clock_now();
+    courtesy->not_before = after + (after - before);
 }
 
 int worker_start(struct worker *worker, const char *name, void *(*run)(void *context),

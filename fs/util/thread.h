@@ -5,6 +5,7 @@
 #include "fs/util/cleanup.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -23,6 +24,15 @@ int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context
 
 /* For a thread that does bulk work beside others that answer callers. */
 void thread_prefer_long_turns(void);
+
+/* Shared by the threads that do one kind of bulk work. All zero is a valid start. */
+struct courtesy {
+    _Atomic uint64_t not_before; /* by clock_now */
+};
+
+/* Lets threads that are waiting for this processor have it, which they would otherwise get only at
+ * the next tick of the kernel's clock, up to 4 ms away. The caller holds no lock. */
+void thread_give_way(struct courtesy *courtesy);
 
 /* A thread that sleeps until it has work, under a lock of its owner's. All zero has not started. */
 struct worker {

@@ -15,7 +15,7 @@ static int read_list(struct volume *volume, const struct inode *inode, struct bu
         return 0;
     if (!buffer_extend(list, size))
         return -ENOMEM;
-    TRY(content_read(volume, &inode->extras->xattrs, list->data, size, 0));
+    TRY(content_read(volume, &inode->extras->xattrs, list->data, size, 0, false));
     return xattrs_check((struct rbst_bytes){list->data, size});
 }
 

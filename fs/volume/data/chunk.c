@@ -5,7 +5,7 @@
 #include <errno.h>
 #include <string.h>
 
-enum { SEAL_BATCH = 8, SEALED_IN_SNAPSHOT_BYTES = 128 << 10 };
+enum { SEAL_BATCH = 8, SEALS_BETWEEN_YIELDS = 4, SEALED_IN_SNAPSHOT_BYTES = 128 << 10 };
 
 void chunks_init(struct volume *volume)
 {
@@ -215,8 +215,10 @@ static size_t seal_some(struct call *call, size_t most)
 
     call_unlock(call);
     size_t done = 0;
-    while (done < count && encrypt(volume->store, chunks[done], &sealed[done]) == 0)
-        done++;
+    while (done < count && encrypt(volume->store, chunks[done], &sealed[done]) == 0) {
+        if (++done % SEALS_BETWEEN_YIELDS == 0)
+            thread_give_way(&volume->chunks.courtesy);
+    }
     call_lock(call);
 
     for (size_t i = 0; i < count; i++) {

@@ -67,9 +67,11 @@ struct found {
 
 int content_find(struct volume *volume, const struct content *content, uint64_t index,
                  struct found *found);
-/* Reads a range that lies within the size. */
+/* Reads a range that lies within the size. If the bytes are `kept` by whoever asked, as the kernel
+ * keeps a file's, each chunk that is read whole leaves the cache, and its memory serves the next.
+ */
 int content_read(struct volume *volume, const struct content *content, uint8_t *data, size_t size,
-                 uint64_t offset);
+                 uint64_t offset, bool kept);
 /* Moves *offset on to the first byte that is in data, or in a hole, and returns 1. Returns 0 once
  * it has come to `end` or beyond, or to the size. */
 int content_seek(struct volume *volume, const struct content *content, uint64_t *offset,

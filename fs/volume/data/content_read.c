@@ -32,7 +32,7 @@ int content_find(struct volume *volume, const struct content *content, uint64_t 
 
 /* Reads within one chunk. */
 static int read_piece(struct volume *volume, const struct content *content, uint8_t *data,
-                      size_t size, uint64_t offset)
+                      size_t size, uint64_t offset, bool kept)
 {
     struct found found;
     TRY(content_find(volume, content, offset / volume->geometry.chunk_size, &found));
@@ -50,19 +50,20 @@ static int read_piece(struct volume *volume, const struct content *content, uint
     if (stored)
         memcpy(data, bytes.data + start, stored);
     memset(data + stored, 0, size - stored);
-    /* Whoever takes a whole chunk keeps it, as the kernel does. */
-    if (object && size == volume->geometry.chunk_size)
+    bool whole =
+        start == 0 && (size == volume->geometry.chunk_size || offset + size == content->size);
+    if (object && kept && whole)
         cache_evict(volume->cache, &found.cell.slot.ref);
     return 0;
 }
 
 int content_read(struct volume *volume, const struct content *content, uint8_t *data, size_t size,
-                 uint64_t offset)
+                 uint64_t offset, bool kept)
 {
     uint32_t chunk_size = volume->geometry.chunk_size;
     for (size_t done = 0; done < size;) {
         size_t piece = min_u64(size - done, chunk_size - (offset + done) % chunk_size);
-        TRY(read_piece(volume, content, data + done, piece, offset + done));
+        TRY(read_piece(volume, content, data + done, piece, offset + done, kept));
         done += piece;
     }
     return 0;

@@ -52,7 +52,7 @@ static ssize_t read_piece(struct volume *volume, struct inode *inode, uint8_t *d
     if (inode->erased)
         return -ESTALE;
     size = file_bytes_within(inode, offset, min_u64(size, chunk_size - offset % chunk_size));
-    TRY(content_read(volume, &inode->data, data, size, offset));
+    TRY(content_read(volume, &inode->data, data, size, offset, true));
     return (ssize_t)size;
 }
 
