@@ -139,7 +139,7 @@ static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)
     for (uint64_t i = 0; i < min_u64(geometry->groups, SEARCH_GROUPS_MAX) && ends < 2; i++) {
         uint64_t group = (object_home(geometry, ref) + i) % geometry->groups;
         view_gather(view, group_page(geometry, group, 0), geometry->group_pages, pages, &reads);
-        TRY(extents_read(view->medium->device, &reads));
+        TRY(extents_rescue(view->medium->device, &reads));
         uint16_t seats[PIECES_MAX];
         if (object_search(view->medium, group, pages, ref, out, seats) == 0)
             return 0;

@@ -128,6 +128,17 @@ static void test_every_page_with_every_damage(void **state)
     }
 }
 
+static void test_a_bad_sector_in_a_group_with_no_table_costs_one_object(void **state)
+{
+    struct scene *scene = *state;
+    restore(scene);
+    inflict(scene, ZEROED, table_page(&scene->now.geometry, 2, 0));
+    medium_memory(&scene->work)->bad_page = group_page(&scene->now.geometry, 2, 0);
+    unsigned lost = count_lost(scene, true);
+    medium_memory(&scene->work)->bad_page = 0;
+    assert_in_range(lost, 0, 1);
+}
+
 static void test_losing_every_table_loses_no_object(void **state)
 {
     struct scene *scene = *state;
@@ -203,6 +214,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_every_page_with_every_damage),
+        cmocka_unit_test(test_a_bad_sector_in_a_group_with_no_table_costs_one_object),
         cmocka_unit_test(test_losing_every_table_loses_no_object),
         cmocka_unit_test(test_putting_a_damaged_object_again_heals_it),
         cmocka_unit_test(test_an_old_journal_is_erased_and_not_replayed),
