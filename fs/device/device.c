@@ -221,11 +221,18 @@ static int transfer_by_ring(struct channel *channel, struct work work)
     return error;
 }
 
+/* The thread that submits also waits, so the kernel need not interrupt it as each request ends.
+ * Linux before 5.19 cannot be told so. */
+static bool ring_open(struct io_uring *ring)
+{
+    int result = io_uring_queue_init(RING_DEPTH, ring, IORING_SETUP_COOP_TASKRUN);
+    return (result == -EINVAL ? io_uring_queue_init(RING_DEPTH, ring, 0) : result) == 0;
+}
+
 static int transfer_on(struct channel *channel, struct work work)
 {
     if (channel->ring_state == RING_UNTRIED)
-        channel->ring_state =
-            io_uring_queue_init(RING_DEPTH, &channel->ring, 0) == 0 ? RING_READY : RING_REFUSED;
+        channel->ring_state = ring_open(&channel->ring) ? RING_READY : RING_REFUSED;
     return channel->ring_state == RING_READY ? transfer_by_ring(channel, work)
                                              : transfer_in_turn(channel->fd, &work);
 }

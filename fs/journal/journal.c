@@ -2,6 +2,7 @@
 
 #include "fs/device/rescue.h"
 #include "fs/format/filler.h"
+#include "fs/util/thread.h"
 
 #include <errno.h>
 
@@ -196,32 +197,68 @@ static int gather_journaled(struct journal *journal, struct transaction *transac
     return extents_rescue(journal->medium->device, reads);
 }
 
-static int write_frame(struct journal *journal, struct transaction *transaction)
+/* A frame on its way to the device. The overlay will read the journaled pieces from its plaintext,
+ * so one that is too large for the scratch space is encrypted where it lies, and decrypted again.
+ */
+struct frame {
+    struct seal seal;
+    struct extent plain;
+    uint8_t *sealed;
+    bool has_sealer;
+    pthread_t sealer;
+};
+
+static void *frame_seal(void *context)
+{
+    const struct frame *frame = context;
+    size_t bytes = text_bytes(&frame->plain);
+    crypto_seal(&frame->seal, frame->plain.data + CRYPTO_TAG_SIZE, bytes,
+                frame->sealed + CRYPTO_TAG_SIZE, bytes, frame->sealed);
+    return NULL;
+}
+
+static void frame_await_sealer(struct frame *frame)
+{
+    if (frame->has_sealer)
+        pthread_join(frame->sealer, NULL);
+    frame->has_sealer = false;
+}
+
+/* A large frame takes as long to seal as the direct pieces take to write, so a thread does that
+ * meanwhile. */
+static int frame_begin(struct journal *journal, struct transaction *transaction,
+                       struct frame *frame)
 {
     if (journal->used == 0) {
         journal->epoch.base = journal->view.superblock;
         TRY(crypto_random(journal->epoch.nonce, EPOCH_BYTES));
     }
-    struct extent frame = next_frame(journal, transaction_frame_pages(transaction));
-    uint8_t *journaled = transaction_encode(transaction, &journal->epoch, frame.data);
+    struct extent plain = next_frame(journal, transaction_frame_pages(transaction));
+    *frame = (struct frame){next_seal(journal), plain, plain.data};
+    uint8_t *journaled = transaction_encode(transaction, &journal->epoch, plain.data);
     TRY(gather_journaled(journal, transaction, journaled));
+    if (plain.pages > journal->writer.scratch_pages && transaction_pages(transaction, PIECE_DIRECT))
+        frame->has_sealer = thread_start(&frame->sealer, "frame", frame_seal, frame) == 0;
+    return 0;
+}
 
-    /* The overlay will read the journaled pieces from the plaintext. A frame that is too large for
-     * the scratch space is encrypted where it lies, and decrypted again. */
-    struct extent sealed = frame;
-    if (frame.pages <= journal->writer.scratch_pages)
-        TRY(writer_reserve(&journal->writer, frame.pages, &sealed.data));
-    struct seal seal = next_seal(journal);
-    uint8_t *text = frame.data + CRYPTO_TAG_SIZE;
-    crypto_seal(&seal, text, text_bytes(&frame), sealed.data + CRYPTO_TAG_SIZE, text_bytes(&frame),
-                sealed.data);
-    extents_add(&journal->writer.writes, sealed.page, sealed.pages, sealed.data);
+static int frame_write(struct journal *journal, struct frame *frame)
+{
+    const struct extent *plain = &frame->plain;
+    if (plain->pages <= journal->writer.scratch_pages)
+        TRY(writer_reserve(&journal->writer, plain->pages, &frame->sealed));
+    if (!frame->has_sealer)
+        frame_seal(frame);
+    frame_await_sealer(frame);
+    extents_add(&journal->writer.writes, plain->page, plain->pages, frame->sealed);
     TRY(writer_drain(&journal->writer));
-    if (sealed.data == frame.data)
-        crypto_peek(&seal, frame.data, text, text_bytes(&frame), text);
+
+    uint8_t *text = plain->data + CRYPTO_TAG_SIZE;
+    if (frame->sealed == plain->data)
+        crypto_peek(&frame->seal, plain->data, text, text_bytes(plain), text);
     else
-        memcpy(frame.data, sealed.data, CRYPTO_TAG_SIZE);
-    advance(journal, &frame);
+        memcpy(plain->data, frame->sealed, CRYPTO_TAG_SIZE);
+    advance(journal, plain);
     return 0;
 }
 
@@ -289,13 +326,18 @@ int journal_commit(struct journal *journal, struct transaction *transaction)
     CLEANUP(transaction_free) struct transaction intent = {0};
     TRY(plan_intent(journal, transaction, &intent));
     TRY(make_room(journal, transaction, &intent));
+    CLEANUP(frame_await_sealer) struct frame frame = {0};
     if (intent.pieces.size) {
-        TRY(write_frame(journal, &intent));
+        TRY(frame_begin(journal, &intent, &frame));
+        TRY(frame_write(journal, &frame));
         TRY(flush(journal));
+    }
+    TRY(frame_begin(journal, transaction, &frame));
+    if (intent.pieces.size) {
         TRY(write_direct(journal, transaction));
         TRY(flush(journal));
     }
-    TRY(write_frame(journal, transaction));
+    TRY(frame_write(journal, &frame));
     TRY(flush(journal));
     return view_install(&journal->view, transaction);
 }

@@ -8,9 +8,10 @@ struct overlay_group {
     struct hash_link link;
     uint64_t number;
     struct table *table;
-    uint32_t table_pages;  /* to write: enough to cover the table that is in place */
-    struct page_set stale; /* pages whose bytes in place are neither current nor filler */
-    uint16_t journaled[];  /* for each page, the page of the journal that has it, or 0 */
+    struct table *in_place; /* NULL unless it is known to be sound */
+    uint32_t table_pages;   /* to write: enough to cover the table that is in place */
+    struct page_set stale;  /* pages whose bytes in place are neither current nor filler */
+    uint16_t journaled[];   /* for each page, the page of the journal that has it, or 0 */
 };
 
 static uint64_t group_hash(const struct hash_link *link)
@@ -22,6 +23,7 @@ static void group_release(struct hash_link *link)
 {
     struct overlay_group *group = CONTAINER_OF(link, struct overlay_group, link);
     table_drop(group->table);
+    table_drop(group->in_place);
     free(group);
 }
 
@@ -68,8 +70,12 @@ static int group_ensure(struct overlay *overlay, uint64_t number)
 static void apply_table(struct overlay *overlay, const struct new_table *entry)
 {
     struct overlay_group *group = group_find(overlay, entry->group);
-    if (!group->table)
+    if (!group->table) {
         group->table_pages = entry->old_pages;
+        group->in_place = entry->old ? table_hold(entry->old) : NULL;
+    } else if (!entry->old) {
+        table_drop(TAKE(group->in_place));
+    }
     table_drop(group->table);
     group->table = table_hold(entry->table);
 }
@@ -162,7 +168,8 @@ static int write_pages(const struct overlay *overlay, const struct overlay_group
 static int write_table(const struct overlay *overlay, const struct overlay_group *group,
                        struct writer *writer)
 {
-    if (!group->table)
+    /* Most blocks last only a few commits, and leave their tables as they found them. */
+    if (!group->table || (group->in_place && table_equal(group->table, group->in_place)))
         return 0;
     uint32_t pages = max_u64(group->table_pages, table_pages(group->table->objects));
     uint8_t *data;

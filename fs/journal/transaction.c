@@ -12,8 +12,10 @@ void transaction_free(struct transaction *transaction)
 {
     size_t count;
     struct new_table *tables = transaction_tables(transaction, &count);
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         table_drop(tables[i].table);
+        table_drop(tables[i].old);
+    }
     buffer_free(&transaction->tables);
     buffer_free(&transaction->pieces);
 }

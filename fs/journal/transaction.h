@@ -14,6 +14,7 @@ struct new_table {
     uint64_t group;
     struct table *table;
     uint32_t old_pages; /* at least as many as the table that it replaces takes */
+    struct table *old;  /* that table, with a hold; or NULL if it may be damaged */
 };
 
 enum piece_fate {

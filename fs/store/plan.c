@@ -217,7 +217,8 @@ static int keep_table(struct planner *planner, uint64_t group, struct table *tab
         entry = array_insert(&planner->transaction->tables, index, sizeof *entry);
         if (!entry)
             return -ENOMEM;
-        *entry = (struct new_table){group, NULL, table_pages(current->objects)};
+        *entry =
+            (struct new_table){group, NULL, table_pages(current->objects), table_hold(current)};
     }
     table_drop(entry->table);
     entry->table = table_hold(table);

@@ -139,14 +139,15 @@ static void test_the_cost_of_small_commits(void **state)
     settle(&f);
     assert_int_equal(f.memory->pages_written - before.pages_written, 1 + 3 + 1);
 
-    /* An object that comes and goes between checkpoints is never written in place. */
+    /* An object that comes and goes between checkpoints is never written in place, and nor is
+     * its table. */
     assert_ok(model_put(f.model, f.store, 100));
     assert_ok(model_commit(f.model, f.store));
     assert_ok(model_adjust(f.model, f.store, f.model->count - 1, -1));
     assert_ok(model_commit(f.model, f.store));
     before = *f.memory;
     settle(&f);
-    assert_int_equal(f.memory->pages_written - before.pages_written, 3 + 1 + 3);
+    assert_int_equal(f.memory->pages_written - before.pages_written, 2 + 1 + 3);
 }
 
 static void test_a_small_journal_cache_brings_checkpoints_forward(void **state)
@@ -254,6 +255,35 @@ static void test_a_failed_commit_stops_writes_but_not_reads(void **state)
     assert_refused(&f, -EIO);
 }
 
+/* Such a frame is sealed by another thread, which a failure must not leave behind. */
+static void test_a_frame_beyond_the_scratch_space_beside_direct_pieces(void **state)
+{
+    (void)state;
+    struct geometry geometry = geometry_tiny(96);
+    geometry.pages += 512 - geometry.journal_pages;
+    geometry.journal_pages = 512;
+    for (uint64_t failing = 1, done = false; !done; failing++) {
+        FIXTURE(geometry, 11);
+        for (int i = 0; i < 100; i++)
+            assert_ok(model_put(f.model, f.store, 4 * PAGE_BYTES));
+        settle(&f);
+        for (int i = 0; i < 100; i++)
+            assert_ok(model_put(f.model, f.store, 4 * PAGE_BYTES));
+        uint64_t flushes = f.memory->flushes;
+        f.memory->failing_call = f.memory->calls + failing;
+        int result = model_commit(f.model, f.store);
+        done = f.memory->calls < f.memory->failing_call;
+        assert_true(result == 0 || (result == -EIO && !done));
+        f.memory->failing_call = 0;
+        model_assert_readable(f.model, f.store);
+        if (done) {
+            assert_int_equal(f.memory->flushes - flushes, 3);
+            reopen(&f, false);
+            settle(&f);
+        }
+    }
+}
+
 static void test_an_impossible_change_marks_the_store_loose(void **state)
 {
     (void)state;
@@ -323,6 +353,7 @@ int main(void)
         cmocka_unit_test(test_work_larger_than_the_journal),
         cmocka_unit_test(test_going_over_capacity_is_refused),
         cmocka_unit_test(test_a_failed_commit_stops_writes_but_not_reads),
+        cmocka_unit_test(test_a_frame_beyond_the_scratch_space_beside_direct_pieces),
         cmocka_unit_test(test_an_impossible_change_marks_the_store_loose),
         cmocka_unit_test(test_a_read_only_store_recovers_in_memory),
         cmocka_unit_test(test_a_scan_meets_every_object_once),
