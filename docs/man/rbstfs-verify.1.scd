@@ -20,9 +20,9 @@ The exit status is 0 for a canonical image, and 1 for one that is damaged, needs
 recovery after a crash, or is not canonical. A file that goes on past the end of
 its image is not canonical, and can be read but not written.
 
-A bad sector is damage: *verify* goes on, and names each page that the device
-cannot read and each path that it costs. A device that stops reading altogether
-gives status 2, and no verdict.
+A failed read gives status 2. After a bad sector *verify* still goes on, calls
+the image damaged, and names each page that the device cannot read and each path
+that it costs. A device that stops reading altogether gives no verdict.
 
 # OPTIONS
 

@@ -205,3 +205,13 @@ void print_json(const json_t *document)
     json_dumpf(document, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(10));
     putchar('\n');
 }
+
+int verification_status(struct cli *cli, const struct verification *verified)
+{
+    if (verified->findings.counts[PROBLEM_PAGE_UNREADABLE]) {
+        cli_warn(cli, "%s: the device cannot read all of the image", cli->subject);
+        return STATUS_TROUBLE;
+    }
+    return findings_verdict(&verified->findings) == VERDICT_CANONICAL ? STATUS_OK
+                                                                      : STATUS_DIFFERENT;
+}

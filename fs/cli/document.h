@@ -60,10 +60,7 @@ void print_words(const char *name);
 
 void print_json(const json_t *document);
 
-static inline int verification_status(const struct verification *verified)
-{
-    return findings_verdict(&verified->findings) == VERDICT_CANONICAL ? STATUS_OK
-                                                                      : STATUS_DIFFERENT;
-}
+/* The exit status for a verdict. A failed read is trouble, which it also says on standard error. */
+int verification_status(struct cli *cli, const struct verification *verified);
 
 #endif

@@ -203,7 +203,7 @@ static int examine(struct cli *cli, const struct image *image, json_t *document)
     TRY(add_account(document, &verified, geometry));
     TRY(add_map(document, watch));
     TRY(document_merge(document, json_incref(last)));
-    return verification_status(&verified);
+    return verification_status(cli, &verified);
 }
 
 static int run(struct cli *cli)

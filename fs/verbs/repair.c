@@ -60,7 +60,7 @@ static int run(struct cli *cli)
     TRY(print_verification(cli, &verified, print_verdict));
     if (refused)
         puts("nothing was dropped; to give up what cannot be read, add --drop-unreadable");
-    return verification_status(&verified);
+    return verification_status(cli, &verified);
 }
 
 static const struct verb_option options[] = {

@@ -18,7 +18,7 @@ static int run(struct cli *cli)
     cli_progress_clear(cli);
     if (cli_option(cli, "json")) {
         print_json(document);
-        return verification_status(&verified);
+        return verification_status(cli, &verified);
     }
     print_problems(document);
     print_verdict(document);
@@ -32,7 +32,7 @@ static int run(struct cli *cli)
         puts(excess.text);
     else if (verdict == VERDICT_DAMAGED || verdict == VERDICT_NOT_CANONICAL)
         puts("'rbstfs repair' mends what it can, and drops nothing unless told to");
-    return verification_status(&verified);
+    return verification_status(cli, &verified);
 }
 
 static const struct verb_option options[] = {
@@ -49,7 +49,7 @@ const struct verb verb_verify = {
     .details = "Works out from the header and the contents what every byte should be, and\n"
                "compares. Prints the root digest, which stands for all of the contents, and\n"
                "names each damaged path. Exits 1 if the image is damaged, needs recovery or is\n"
-               "not canonical. It never writes to the image.\n",
+               "not canonical, and 2 if any of it cannot be read. It never writes to the image.\n",
     .example = "rbstfs verify vault.img\n"
                "rbstfs verify whole-disk.dd --offset 1M",
     .options = options,

@@ -49,23 +49,26 @@ def test_a_changed_byte_in_free_space_is_named_and_left_alone(lab):
 
 
 def test_a_bad_sector_is_named_with_what_it_costs(lab):
-    image = packed(lab, folder_of(lab, {"dir/file": b"x"}), size="2M", geometry=TINY)
+    folder = folder_of(lab, {"dir/file": b"x"})
+    image = packed(lab, folder, size="2M", geometry=TINY)
     block = pages_of(document(image, "inspect", "/dir")["entry"]["tree"]["blocks"][0])[0]
     with Layer(image) as layer:
         layer.spoil(block)
-        report = document(layer.image, "inspect", "/dir", status=1)
+        report = document(layer.image, "inspect", "/dir", status=2)
         assert report["verdict"] == "damaged"
         assert {(p["kind"], p.get("path", p.get("page"))) for p in report["problems"]} == {
             ("page-unreadable", block), ("object-damaged", block), ("entries-unreadable", "/dir")}
 
         layer.spoil(0)
-        assert "page 0: the device cannot read" in layer.image.run("verify", status=1).stdout
+        assert "page 0: the device cannot read" in layer.image.run("verify", status=2).stdout
 
         layer.spoil(3)
-        report = document(layer.image, "verify", status=1)
+        report = document(layer.image, "verify", status=2)
         assert [(p["kind"], p["page"]) for p in report["problems"]] == [("page-unreadable", 3)]
         assert {c["name"]: c["result"] for c in report["checks"] if c["result"] != "passed"} == {
             "reading": "failed", "filler": "skipped", "root": "skipped"}
+        other = packed(lab, folder, size="3M", geometry=TINY)
+        assert "Input/output error" in layer.image.run("diff", other.path, status=2).stderr
 
 
 def test_trailing_bytes_fail(lab):
