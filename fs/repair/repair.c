@@ -204,7 +204,6 @@ static int release_unreached(void *store, uint64_t group, const struct placed *o
  * check them as a mount does. */
 static int thin_out(struct repair *repair)
 {
-    repair->thinned = true;
     if (repair->cause)
         repair->cause->text[0] = '\0';
     const struct store_options options = {.references = object_refs, .knows_uses = true};
@@ -212,6 +211,10 @@ static int thin_out(struct repair *repair)
     TRY(store_open(&repair->image->medium, &options, &store, repair->cause));
     TRY(verify_with(repair,
                     (struct verify_observer){.object = release_unreached, .context = store}));
+    /* A read may have failed only now. What lies below it would then pass for unreached. */
+    if (!repair->verified->inventory.complete)
+        return STEP_DONE;
+    repair->thinned = true;
     TRY(store_freeze(store, &repair->verified->totals.root, true));
     TRY(store_commit(store));
     return store_rest(store);

@@ -12,6 +12,7 @@ static int count_uses(struct placer *placer)
     struct buffer no_faults = {0};
     struct contents_request request = {placer->source, &findings, &no_faults, &placer->census};
     TRY(contents_check(&request, &placer->inventory));
+    placer->missed_some |= !placer->inventory.complete;
     placer->suspect = findings_total(&findings) > 0;
     return 0;
 }

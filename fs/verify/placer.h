@@ -16,7 +16,8 @@ struct placer {
     struct census census;
 
     struct inventory inventory;
-    bool suspect; /* the walk met problems */
+    bool suspect;     /* the walk met problems */
+    bool missed_some; /* a large census takes several walks, and one was not complete */
 
     /* Buffers of struct tally, in placement order. */
     struct buffer kept;   /* those that the latest group holds */

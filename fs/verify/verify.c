@@ -110,6 +110,7 @@ static int check_all(struct page_pass *pass)
     pass->verified->inventory = pass->placer.inventory;
     choose_checks(pass);
     TRY(check_layout(pass));
+    pass->verified->inventory.complete &= !pass->placer.missed_some;
     const struct verification *verified = pass->verified;
     if (!verified->skipped[CHECK_COUNTS] && !verified->unreachable &&
         verified->totals.charged_pages > pass->source.geometry->capacity)

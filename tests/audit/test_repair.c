@@ -382,11 +382,9 @@ static bool make_and_delete_a_file(struct volume *volume, uint64_t seed)
     return written == sizeof data;
 }
 
-static void a_volume_full_of_what_a_shut_group_has_kept_is_mended(void **state)
+static struct image *full_of_what_a_shut_group_has_kept(const struct image *sound)
 {
-    (void)state;
-    AUTO_IMAGE struct image *sound = specimen_new(geometry_tiny(14), "sound");
-    AUTO_IMAGE struct image *image = specimen_copy(sound);
+    struct image *image = specimen_copy(sound);
     add_surplus(&image->medium);
     *specimen_page(image, image->medium.geometry.tables_start) ^= 1;
     struct volume *volume;
@@ -394,8 +392,50 @@ static void a_volume_full_of_what_a_shut_group_has_kept_is_mended(void **state)
     for (uint64_t seed = 0; make_and_delete_a_file(volume, seed); seed++)
         assert_true(seed < 2000);
     assert_int_equal(volume_close(volume), -EUCLEAN);
+    return image;
+}
+
+static void a_volume_full_of_what_a_shut_group_has_kept_is_mended(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = specimen_new(geometry_tiny(14), "sound");
+    AUTO_IMAGE struct image *image = full_of_what_a_shut_group_has_kept(sound);
     assert_ok(repair(image, false, NULL));
     assert_same(image, sound);
+}
+
+struct flicker {
+    struct memory_device *memory;
+    uint64_t page;
+    unsigned walks;
+};
+
+static void spoil_second_walk(void *context, const char *task, uint64_t done, uint64_t total)
+{
+    (void)done;
+    (void)total;
+    struct flicker *flicker = context;
+    if (strcmp(task, "checking contents") == 0)
+        flicker->memory->bad_page = ++flicker->walks == 2 ? flicker->page : 0;
+}
+
+static void a_page_that_fails_for_one_walk_costs_nothing_below_it(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = specimen_new(geometry_tiny(14), "sound");
+    AUTO_IMAGE struct image *full = full_of_what_a_shut_group_has_kept(sound);
+    AUTO_FREE uint8_t *uses = specimen_uses(full);
+    for (uint64_t page = 0; page < full->medium.geometry.pages; page++) {
+        if (uses[page] != OBJECT_NODE)
+            continue;
+        AUTO_IMAGE struct image *image = specimen_copy(full);
+        struct flicker flicker = {medium_memory(&image->medium), page};
+        struct repair_options options = {.progress =
+                                             &(struct progress){spoil_second_walk, &flicker}};
+        CLEANUP(verification_free) struct verification verified = {0};
+        assert_ok(repair_image(image, &options, &verified, NULL));
+        assert_same(image, sound);
+    }
 }
 
 int main(void)
@@ -412,6 +452,7 @@ int main(void)
         cmocka_unit_test(any_authentic_nonsense_ends_canonical),
         cmocka_unit_test(a_power_cut_during_repair_loses_nothing),
         cmocka_unit_test(a_volume_full_of_what_a_shut_group_has_kept_is_mended),
+        cmocka_unit_test(a_page_that_fails_for_one_walk_costs_nothing_below_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
