@@ -86,11 +86,21 @@ static struct job *handle_one(struct crew_member *member, const struct job *job,
     return next;
 }
 
-static void handle(struct crew_member *member, const struct job *job, bool is_last)
+/* Each job that ends may bring one that was set aside. That goes last, or a steady stream of them
+ * would keep the others waiting for good. */
+static void handle(struct crew_member *member, const struct job *jobs, unsigned count)
 {
-    for (struct job *next = handle_one(member, job, is_last); next;) {
-        AUTO_FREE struct job *taken = next;
-        next = handle_one(member, taken, is_last);
+    struct list later;
+    list_init(&later);
+    for (unsigned done = 0; done < count || !list_is_empty(&later);) {
+        AUTO_FREE struct job *taken =
+            done < count ? NULL : CONTAINER_OF(later.next, struct job, link);
+        if (taken)
+            list_remove(&taken->link);
+        const struct job *job = taken ? taken : &jobs[done++];
+        struct job *next = handle_one(member, job, done == count && list_is_empty(&later));
+        if (next)
+            list_append(&later, &next->link);
     }
 }
 
@@ -110,10 +120,10 @@ static bool handle_misses(struct crew_member *member, bool only_if_due)
         turn_take_back(member);
     }
     misses_fetch(crew->server->volume, &taken);
-    for (unsigned i = 0; i < taken.count; i++) {
-        const struct job job = job_of(&taken.reads[i].message, sizeof taken.reads[i].message);
-        handle(member, &job, i + 1 == taken.count);
-    }
+    struct job jobs[MISSES_PATIENCE];
+    for (unsigned i = 0; i < taken.count; i++)
+        jobs[i] = job_of(&taken.reads[i].message, sizeof taken.reads[i].message);
+    handle(member, jobs, taken.count);
     return true;
 }
 
@@ -125,7 +135,9 @@ static bool admit(struct crew_member *member, const struct job *job)
     bool is_miss = miss_of(crew->server->volume, job, &miss);
     GUARD(&crew->lock);
     bool admitted = backlog_admit(&crew->backlog, job);
-    misses_note(&crew->misses, admitted && is_miss ? &miss : NULL);
+    /* On a slow device with a long queue, each read is better off with a thread of its own. */
+    is_miss &= admitted && crew->backlog.shares[SHARE_READING].jobs <= MISSES_READS_MAX;
+    misses_note(&crew->misses, is_miss ? &miss : NULL);
     crew->handling += admitted && !is_miss;
     crew->releasing += job->opcode == FUSE_RELEASE;
     /* Nobody is to be woken: the member that makes room takes the turn. */
@@ -141,7 +153,7 @@ static void take_request(struct crew_member *member, size_t size)
     member->warm = max_u64(member->warm, job.bulk);
     /* No call can be broken off, and the kernel needs no answer to say so. */
     if (job.opcode != FUSE_INTERRUPT && admit(member, &job))
-        handle(member, &job, true);
+        handle(member, &job, 1);
 }
 
 /* After bulk data, and while other requests are in hand, other threads want the processors. */

@@ -13,6 +13,8 @@
 /* They wait for no more than this many requests, themselves included. In larger batches, one
  * processor would decrypt while the others idled. */
 enum { MISSES_PATIENCE = 4 };
+/* None is put off while more reads than this are in hand. */
+enum { MISSES_READS_MAX = 16 };
 
 struct miss {
     struct {

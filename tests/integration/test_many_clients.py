@@ -1,5 +1,6 @@
 """Several programs on one mount: none stalls the others, and their order leaves no trace."""
 
+import contextlib
 import ctypes
 import mmap
 import os
@@ -170,8 +171,18 @@ def test_a_stat_is_answered_while_the_device_is_held(lab, held, count, size):
     image.verify()
 
 
+@contextlib.contextmanager
+def stopped(mount):
+    """Lets requests queue up, so that the daemon finds them all at once."""
+    mount.daemon.send_signal(signal.SIGSTOP)
+    try:
+        os.waitid(os.P_PID, mount.daemon.pid, os.WSTOPPED | os.WNOWAIT)
+        yield
+    finally:
+        mount.daemon.send_signal(signal.SIGCONT)
+
+
 def test_a_small_read_is_not_left_behind_a_sync_that_waits(lab):
-    """The daemon is stopped until both are queued, so that it puts the read off for the sync."""
     image = lab.build(lambda root: (root / "f").write_bytes(noise(CHUNK)))
     with Layer(image) as layer, ThreadPoolExecutor(2) as pool:
         mount = layer.image.mount()
@@ -179,16 +190,41 @@ def test_a_small_read_is_not_left_behind_a_sync_that_waits(lab):
               opened(mount.path / "g", os.O_WRONLY | os.O_CREAT) as other,
               mmap.mmap(-1, PAGE) as page, layer.holding("flush")):
             os.fstat(fd)
-            mount.daemon.send_signal(signal.SIGSTOP)
-            try:
-                os.waitid(os.P_PID, mount.daemon.pid, os.WSTOPPED | os.WNOWAIT)
+            os.write(other, b"x")
+            with stopped(mount):
                 [read] = start_waiting(pool, lambda _: os.readv(fd, [page]), 1)
                 [sync] = start_waiting(pool, lambda _: os.fsync(other), 1)
-            finally:
-                mount.daemon.send_signal(signal.SIGCONT)
             assert page[:read.result(PATIENCE / 20)] == noise(CHUNK)[:PAGE]
             assert not sync.done()
         sync.result()
+        mount.unmount()
+
+
+def test_readers_that_keep_coming_starve_none(lab):
+    """There are more of them than the daemon serves at once. A chunk that is read whole is not
+    cached, so every read needs the device."""
+    readers, served = 60, set()
+
+    def read_until_all_are_served(number):
+        with mmap.mmap(-1, CHUNK) as chunk:
+            while len(served) < readers:
+                os.preadv(fd, [chunk], number * CHUNK)
+                served.add(number)
+
+    image = lab.build(lambda root: (root / "f").write_bytes(noise(readers * CHUNK)))
+    with Layer(image) as layer:
+        mount = layer.image.mount()
+        with (opened(mount.path / "f", os.O_RDONLY | os.O_DIRECT) as fd,
+              ThreadPoolExecutor(readers) as pool):
+            read_directly(mount.path / "f", 2 * MIB)
+            layer.delay("read", 10)
+            with stopped(mount):
+                calls = start_waiting(pool, read_until_all_are_served, readers)
+            try:
+                for call in calls:
+                    call.result(PATIENCE / 20)
+            finally:
+                served.update(range(readers))
         mount.unmount()
 
 
