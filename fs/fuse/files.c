@@ -96,7 +96,7 @@ static void reply_written(fuse_req_t request, ssize_t result)
 static void on_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t size, off_t offset,
                      struct fuse_file_info *file)
 {
-    ssize_t result = privileges_drop_for_write(request, id);
+    ssize_t result = privileges_drop(request, id);
     if (result == 0)
         result = volume_write(volume_of(request), inode_of(request, id), data, size,
                               (uint64_t)offset, file->writepage);
@@ -108,8 +108,9 @@ static void on_copy(fuse_req_t request, fuse_ino_t from, off_t from_offset,
                     struct fuse_file_info *to_file, size_t size, int flags)
 {
     (void)from_file;
-    if (flags) {
-        reply_status(request, -EINVAL);
+    int refused = flags ? -EINVAL : privileges_drop(request, to);
+    if (refused) {
+        reply_status(request, refused);
         return;
     }
     ssize_t copied = volume_copy(volume_of(request), inode_of(request, from), (uint64_t)from_offset,
@@ -125,7 +126,9 @@ static void on_copy(fuse_req_t request, fuse_ino_t from, off_t from_offset,
 static void on_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t size,
                          struct fuse_file_info *file)
 {
-    int result = volume_fallocate(volume_of(request), inode_of(request, id), mode, (uint64_t)offset,
+    int result = privileges_drop(request, id);
+    if (result == 0)
+        result = volume_fallocate(volume_of(request), inode_of(request, id), mode, (uint64_t)offset,
                                   (uint64_t)size);
     reply_status(request, sync_if(request, file_is_synchronous(request, file), result));
 }

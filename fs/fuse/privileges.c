@@ -18,32 +18,43 @@ bool privileges_keep_setgid(fuse_req_t request, gid_t group)
     return false;
 }
 
+/* Setgid gives nothing to a program that its group cannot execute, so members leave it. */
+static mode_t bits_at_stake(fuse_req_t request, const struct stat *file)
+{
+    mode_t bits = S_ISDIR(file->st_mode) ? 0 : file->st_mode & (S_ISUID | S_ISGID);
+    if (bits && !(file->st_mode & S_IXGRP) && privileges_keep_setgid(request, file->st_gid))
+        bits &= ~(mode_t)S_ISGID;
+    return bits;
+}
+
 static bool is_marked(fuse_req_t request)
 {
     return wire_takes_privileges(crew_message(server_of(request)->crew));
 }
 
-/* The kernel marks a chown, and a write or truncation by a caller without privilege. Before an
- * fallocate or a copy by such a caller, it sends a SETATTR that sets nothing. */
+/* A SETATTR that sets nothing is either a chown to the same ids, or comes before a change of data.
+ * The kernel lets anyone send the first, so only the owner and root take bits by it.
+ *
+ * Before Linux 5.11 nothing is marked, and the kernel takes the bits itself, but for a setgid that
+ * gives nothing. */
 mode_t privileges_lost(fuse_req_t request, const struct stat *before, unsigned which)
 {
-    mode_t lost = before->st_mode & (S_ISUID | S_ISGID);
-    if (!lost || S_ISDIR(before->st_mode) || (which && !is_marked(request)))
+    if (which && !(which & ~(unsigned)(SET_ATIME | SET_MTIME)))
         return 0;
-    /* Setgid gives nothing to a program that its group cannot execute, so members leave it. */
-    if (!(before->st_mode & S_IXGRP) && privileges_keep_setgid(request, before->st_gid))
-        lost &= ~(mode_t)S_ISGID;
-    return lost;
+    uid_t caller = fuse_req_ctx(request)->uid;
+    mode_t bits = bits_at_stake(request, before);
+    if (which ? is_marked(request) : caller == 0 || caller == before->st_uid)
+        return bits;
+    return before->st_mode & S_IXGRP ? 0 : bits & S_ISGID;
 }
 
-/* Linux 6.18 has sent that empty SETATTR before a write too, but promises only the mark. */
-int privileges_drop_for_write(fuse_req_t request, fuse_ino_t id)
+int privileges_drop(fuse_req_t request, fuse_ino_t id)
 {
     if (!is_marked(request))
         return 0;
     struct inode *inode = inode_of(request, id);
     struct stat stat = shown_stat(request, inode);
-    mode_t lost = privileges_lost(request, &stat, 0);
+    mode_t lost = bits_at_stake(request, &stat);
     if (!lost)
         return 0;
     stat.st_mode &= ~lost;

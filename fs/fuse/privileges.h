@@ -10,10 +10,10 @@
 /* Whether the caller may leave the setgid bit on a file of this group. */
 bool privileges_keep_setgid(fuse_req_t request, gid_t group);
 
-/* The bits that a file loses by the WRITE or SETATTR in hand. `which` is what a SETATTR sets. */
+/* The bits that a file loses by the SETATTR in hand, which sets `which`. */
 mode_t privileges_lost(fuse_req_t request, const struct stat *before, unsigned which);
 
-/* Takes them away for the WRITE in hand. */
-int privileges_drop_for_write(fuse_req_t request, fuse_ino_t id);
+/* Takes the bits that a file loses by the WRITE, FALLOCATE or COPY_FILE_RANGE in hand. */
+int privileges_drop(fuse_req_t request, fuse_ino_t id);
 
 #endif

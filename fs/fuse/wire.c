@@ -111,5 +111,7 @@ bool wire_takes_privileges(const void *message)
     const struct fuse_in_header *header = message;
     if (header->opcode == FUSE_WRITE)
         return ((const struct fuse_write_in *)(header + 1))->write_flags & FUSE_WRITE_KILL_SUIDGID;
-    return ((const struct fuse_setattr_in *)(header + 1))->valid & FATTR_KILL_SUIDGID;
+    if (header->opcode == FUSE_SETATTR)
+        return ((const struct fuse_setattr_in *)(header + 1))->valid & FATTR_KILL_SUIDGID;
+    return header->uid != 0;
 }

@@ -25,7 +25,8 @@ void wire_listed_write(char *to, const char *name, bool plus, const struct fuse_
 
 /* The values in a SETATTR request, given its whole message. */
 struct stat wire_values_to_set(const void *message);
-/* Whether a WRITE or SETATTR is marked as one that takes the setuid and setgid bits. */
+/* Whether a request is marked as one that takes the setuid and setgid bits. Only WRITE and SETATTR
+ * have room for a mark; any other counts as marked unless it is root's. */
 bool wire_takes_privileges(const void *message);
 
 #endif

@@ -7,6 +7,7 @@ import errno
 import functools
 import mmap
 import os
+import re
 import stat
 import struct
 import subprocess
@@ -259,6 +260,8 @@ def test_a_change_by_a_user_outside_the_group_takes_setgid(lab, change):
             assert stat.S_IMODE((root / "f").stat().st_mode) == left, f"{mode:o} {groups}"
 
 
+@pytest.mark.skipif([int(part) for part in re.findall(r"\d+", os.uname().release)] < [5, 11],
+                    reason="older kernels ask for the file's capabilities first")
 def test_a_write_is_one_request(lab):
     """The daemon makes one system call that writes for each reply."""
     mount = lab.image().mount()

@@ -160,19 +160,21 @@ def test_setid_bits_and_capabilities_fare_as_on_the_host(lab, script, groups):
 def test_each_change_leaves_the_setid_bits_that_the_host_would(lab, shared):
     """Each file is written before it gets its bits, so the kernel has noted that it had none."""
     changes = {"write": "echo x >> $f", "truncate": "truncate -s 1 $f", "touch": "touch $f",
-               "fallocate": "fallocate -l 9999 $f", "copy": "cp --reflink=auto source $f",
-               "chgrp": f"chgrp {OWNER} $f", "chown": "chown : $f"}
+               "fallocate": "fallocate -l 9999 $f", "chgrp": f"chgrp {OWNER} $f || true",
+               "chown": "chown : $f || true",
+               "copy": "/usr/bin/python3 -c 'import os; os.copy_file_range(0, 1, 2)' <source 1<>$f"}
 
     def modes_left(root):
         sh("echo data > source", root)
-        for user in 0, OWNER:
+        for user in 0, OWNER, OTHER:
             names = [f"{user}-{change}-{mode}" for change in changes for mode in (6777, 6767)]
             sh(f"""for f in {' '.join(names)}; do echo data > $f; done
                    chown {OWNER}:{OWNER} {user}-*
                    for f in {user}-*; do echo more >> $f; done
                    chmod 6777 {user}-*-6777; chmod 6767 {user}-*-6767""", root)
-            assert allowed(user, "\n".join(f"for f in {user}-{name}-*; do {script}; done"
-                                           for name, script in changes.items()), root)
+            script = "\n".join(f"for f in {user}-{name}-*; do {change}; done"
+                               for name, change in changes.items())
+            assert allowed(user, script, root, [OWNER])
         return sh("stat -c '%n %a' *-*", root).splitlines()
 
     assert modes_left(shared) == modes_left(lab.directory())
