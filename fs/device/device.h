@@ -11,6 +11,7 @@
 #include "fs/format/ref.h"
 #include "fs/util/report.h"
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): initializers give this order */
 struct extent {
     uint64_t page;
     uint32_t pages;

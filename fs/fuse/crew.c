@@ -120,7 +120,7 @@ static bool handle_misses(struct crew_member *member, bool only_if_due)
         turn_take_back(member);
     }
     misses_fetch(crew->server->volume, &taken);
-    struct job jobs[MISSES_PATIENCE];
+    struct job jobs[MISSES_PATIENCE] = {0};
     for (unsigned i = 0; i < taken.count; i++)
         jobs[i] = job_of(&taken.reads[i].message, sizeof taken.reads[i].message);
     handle(member, jobs, taken.count);

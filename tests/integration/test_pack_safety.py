@@ -221,10 +221,11 @@ def test_data_on_a_bad_sector_is_stored_again(lab):
 
 
 def test_data_is_stored_again_beside_a_table_that_cannot_be_mended(lab):
-    """The damaged index keeps the tables from being derived."""
+    """The damaged index keeps the tables from being derived, and its file goes unmended."""
     folder = folder_of(lab, {"m": noise(8 * PAGE, 1), "n": noise(8 * PAGE, 2)})
+    image = packed(lab, folder, **SMALL)
+    (folder / "n").unlink()
     sound = packed(lab, folder, **SMALL)
-    image = sound.copy()
     data, index = (
         pages_of(next(each for each in document(image, "inspect", path)["entry"]["objects"]
                       if each["kind"] == kind))[0]
