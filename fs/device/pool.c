@@ -22,6 +22,7 @@ struct slab {
 struct pool {
     uint32_t group_pages;
     uint32_t chunk_pages;
+    _Atomic uint64_t gentle_until; /* by clock_now */
 
     pthread_mutex_t lock; /* for all below */
     uint64_t taken_pages;
@@ -70,10 +71,16 @@ void pool_free(struct pool *pool)
     free(pool);
 }
 
+void pool_grow_gently(struct pool *pool)
+{
+    pool->gentle_until = clock_now() + SECOND;
+}
+
 /* A huge page is resident as a whole, so only a stream of full chunks is given one. */
 static struct slab *slab_new(struct pool *pool, uint32_t block_pages)
 {
-    bool streaming = block_pages == pool->chunk_pages && pool->taken_pages >= HUGE_PAGES;
+    bool streaming = block_pages == pool->chunk_pages && pool->taken_pages >= HUGE_PAGES &&
+                     clock_now() >= pool->gentle_until;
     uint32_t pages = max_u64(pool->group_pages, streaming ? HUGE_PAGES : 0);
     AUTO_FREE struct slab *slab = malloc(sizeof *slab + pages * sizeof *slab->free_blocks);
     if (!slab)

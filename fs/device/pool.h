@@ -22,6 +22,9 @@ struct pool *pool_new(const struct geometry *geometry);
 void pool_free(struct pool *pool);
 /* Frees the slabs that hold nothing. */
 void pool_trim(struct pool *pool);
+/* Takes no new huge pages for a second. On a virtual machine, the first touch of one can hold a
+ * processor for milliseconds. */
+void pool_grow_gently(struct pool *pool);
 
 int pool_take(struct pool *pool, uint32_t pages, struct pool_block *block);
 /* Accepts, and leaves, none. */

@@ -8,6 +8,7 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
+#include <time.h>
 
 /* The most data that libfuse agrees to take in one request, and a page for the headers. */
 #define MESSAGE_BYTES ((size_t)getpagesize() * (256 + 1))
@@ -151,9 +152,16 @@ static void take_request(struct crew_member *member, size_t size)
     const struct job job = job_of(member->buffers, size);
     spin_end(&member->crew->spin);
     member->warm = max_u64(member->warm, job.bulk);
+    bool pauses = precedence_note(&member->crew->precedence, &job);
     /* No call can be broken off, and the kernel needs no answer to say so. */
-    if (job.opcode != FUSE_INTERRUPT && admit(member, &job))
-        handle(member, &job, 1);
+    if (job.opcode == FUSE_INTERRUPT || !admit(member, &job))
+        return;
+    if (pauses) {
+        volume_favour_small_calls(member->crew->server->volume);
+        turn_before_wait(member->crew);
+        nanosleep(&(struct timespec){.tv_nsec = PRECEDENCE_PAUSE}, NULL);
+    }
+    handle(member, &job, 1);
 }
 
 /* After bulk data, and while other requests are in hand, other threads want the processors. */

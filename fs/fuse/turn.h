@@ -4,6 +4,7 @@
 
 #include "fs/fuse/crew.h"
 #include "fs/fuse/misses.h"
+#include "fs/fuse/precedence.h"
 #include "fs/fuse/spin.h"
 
 struct crew_member {
@@ -24,7 +25,8 @@ struct crew {
     pthread_key_t self;
     _Atomic uint64_t last_use;
 
-    /* These three go with the turn. */
+    /* These four go with the turn. */
+    struct precedence precedence;
     struct spin spin;
     uint64_t last_reply;
     bool last_was_bulk;

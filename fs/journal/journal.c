@@ -208,12 +208,17 @@ struct frame {
     pthread_t sealer;
 };
 
-static void *frame_seal(void *context)
+static void frame_seal(const struct frame *frame)
 {
-    const struct frame *frame = context;
     size_t bytes = text_bytes(&frame->plain);
     crypto_seal(&frame->seal, frame->plain.data + CRYPTO_TAG_SIZE, bytes,
                 frame->sealed + CRYPTO_TAG_SIZE, bytes, frame->sealed);
+}
+
+static void *frame_run_sealer(void *frame)
+{
+    thread_stand_back();
+    frame_seal(frame);
     return NULL;
 }
 
@@ -238,7 +243,7 @@ static int frame_begin(struct journal *journal, struct transaction *transaction,
     uint8_t *journaled = transaction_encode(transaction, &journal->epoch, plain.data);
     TRY(gather_journaled(journal, transaction, journaled));
     if (plain.pages > journal->writer.scratch_pages && transaction_pages(transaction, PIECE_DIRECT))
-        frame->has_sealer = thread_start(&frame->sealer, "frame", frame_seal, frame) == 0;
+        frame->has_sealer = thread_start(&frame->sealer, "frame", frame_run_sealer, frame) == 0;
     return 0;
 }
 

@@ -176,6 +176,11 @@ int store_seal(struct store *store, enum object_kind kind, const uint8_t *data, 
     return 0;
 }
 
+void store_grow_gently(struct store *store)
+{
+    pool_grow_gently(store->pool);
+}
+
 void sealed_free(struct sealed *sealed)
 {
     if (sealed)

@@ -92,6 +92,8 @@ int store_seal(struct store *store, enum object_kind kind, const uint8_t *data, 
 /* Adds 1 to the object's count, and names it. Consumes `sealed`. */
 void store_add(struct store *store, struct sealed *sealed, struct ref *ref);
 void sealed_free(struct sealed *sealed);
+/* pool_grow_gently, for the memory of sealed objects. */
+void store_grow_gently(struct store *store);
 
 /* store_seal and then store_add. */
 int store_put(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,

@@ -5,6 +5,9 @@
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <time.h>
+#include <unistd.h>
+
+enum { BULK_NICENESS = 5 };
 
 int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context), void *context)
 {
@@ -19,9 +22,10 @@ int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context
     return -error;
 }
 
-/* A thread that asks for long turns on the processor yields it to one that has just been woken, and
- * loses none of its share. Kernels before 6.12 ignore the request. */
-void thread_prefer_long_turns(void)
+/* A thread that asks for long turns on the processor yields it to one that has just been woken,
+ * from Linux 6.12 on, unless that one has had more than its share. So it also asks for a smaller
+ * share: a third, which is still enough that nobody waits long for a lock that it holds. */
+void thread_stand_back(void)
 {
     struct {
         uint32_t size, policy;
@@ -29,14 +33,16 @@ void thread_prefer_long_turns(void)
         int32_t nice;
         uint32_t priority;
         uint64_t runtime, deadline, period;
-    } attributes = {sizeof attributes, SCHED_OTHER, .nice = getpriority(PRIO_PROCESS, 0),
+    } attributes = {sizeof attributes, SCHED_OTHER,
+                    .nice = getpriority(PRIO_PROCESS, getpid()) + BULK_NICENESS,
                     .runtime = 20 * MILLISECOND};
     if (sched_getscheduler(0) == SCHED_OTHER)
         syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
 /* A program that never sleeps keeps the processor for a whole turn. So the next offer comes only
- * after as long as this one took, which leaves the caller at least half of its time. */
+ * after a quarter as long as this one took, which leaves the caller at least a fifth of the time.
+ */
 void thread_give_way(struct courtesy *courtesy)
 {
     uint64_t before = clock_now();
@@ -44,7 +50,7 @@ void thread_give_way(struct courtesy *courtesy)
         return;
     sched_yield();
     uint64_t after = clock_now();
-    courtesy->not_before = after + (after - before);
+    courtesy->not_before = after + (after - before) / 4;
 }
 
 int worker_start(struct worker *worker, const char *name, void *(*run)(void *context),

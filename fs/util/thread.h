@@ -23,7 +23,7 @@ DEFINE_CLEANUP(pthread_mutex_t, pthread_mutex_unlock)
 int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context), void *context);
 
 /* For a thread that does bulk work beside others that answer callers. */
-void thread_prefer_long_turns(void);
+void thread_stand_back(void);
 
 /* Shared by the threads that do one kind of bulk work. All zero is a valid start. */
 struct courtesy {

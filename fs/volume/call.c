@@ -164,3 +164,8 @@ void volume_set_waiter(struct volume *volume, const struct volume_waiter *waiter
 {
     volume->calls.waiter = waiter ? *waiter : (struct volume_waiter){0};
 }
+
+void volume_favour_small_calls(struct volume *volume)
+{
+    store_grow_gently(volume->store);
+}

@@ -83,6 +83,10 @@ struct volume_waiter {
 /* Copies the waiter; NULL is none. No call may be in progress. */
 void volume_set_waiter(struct volume *volume, const struct volume_waiter *waiter);
 
+/* Says that small calls are coming beside large writes, whose speed then matters less than theirs.
+ * It lasts a second, and takes no lock. */
+void volume_favour_small_calls(struct volume *volume);
+
 /* Makes all changes durable. */
 int volume_sync(struct volume *volume);
 /* Also makes the image canonical, unless a deleted file is still open. -EUCLEAN, from volume_close

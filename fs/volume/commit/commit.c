@@ -281,7 +281,7 @@ static void *committer_run(void *context)
 {
     struct volume *volume = context;
     struct commits *commits = &volume->commits;
-    thread_prefer_long_turns();
+    thread_stand_back();
     CLEANUP(call_end) struct call call;
     call_begin(&call, volume, true);
     while (commits->committer.running) {

@@ -267,7 +267,7 @@ static void *sealer_run(void *context)
 {
     struct volume *volume = context;
     struct worker *sealer = &volume->chunks.sealer;
-    thread_prefer_long_turns();
+    thread_stand_back();
     CLEANUP(call_end) struct call call;
     call_begin(&call, volume, true);
     while (sealer->running) {
