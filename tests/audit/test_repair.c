@@ -352,19 +352,6 @@ static void a_power_cut_during_repair_loses_nothing(void **state)
     cut_everywhere(damaged, true);
 }
 
-/* A surplus object keeps a mount from deriving the tables. */
-static void add_surplus(const struct medium *medium)
-{
-    CLEANUP(store_close_at) struct store *store = NULL;
-    assert_ok(store_open(medium, &(struct store_options){0}, &store, NULL));
-    struct store_state state;
-    store_state(store, &state);
-    assert_ok(store_put(store, OBJECT_DATA, (const uint8_t *)"surplus", 7, &(struct ref){0}));
-    assert_ok(store_freeze(store, &state.root, true));
-    assert_ok(store_commit(store));
-    assert_ok(store_rest(store));
-}
-
 /* Returns whether there was room. */
 static bool make_and_delete_a_file(struct volume *volume, uint64_t seed)
 {
@@ -385,7 +372,7 @@ static bool make_and_delete_a_file(struct volume *volume, uint64_t seed)
 static struct image *full_of_what_a_shut_group_has_kept(const struct image *sound)
 {
     struct image *image = specimen_copy(sound);
-    add_surplus(&image->medium);
+    medium_add_surplus(&image->medium, true);
     *specimen_page(image, image->medium.geometry.tables_start) ^= 1;
     struct volume *volume;
     assert_ok(volume_open(&image->medium, &(struct volume_options){0}, &volume, NULL));

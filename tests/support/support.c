@@ -148,6 +148,19 @@ void medium_free(struct medium *medium)
     keys_free(medium->keys);
 }
 
+void medium_add_surplus(const struct medium *medium, bool loose)
+{
+    CLEANUP(store_close_at) struct store *store = NULL;
+    require(store_open(medium, &(struct store_options){0}, &store, NULL) == 0, "a store");
+    struct store_state state;
+    store_state(store, &state);
+    require(store_put(store, OBJECT_DATA, (const uint8_t *)"surplus", 7, &(struct ref){0}) == 0,
+            "a put");
+    require(store_freeze(store, &state.root, loose) == 0, "a freeze");
+    require(store_commit(store) == 0, "a commit");
+    require(store_rest(store) == 0, "a rest");
+}
+
 int64_t medium_difference(const struct medium *a, const struct medium *b)
 {
     for (uint64_t page = 0; page < a->geometry.pages; page++)

@@ -55,6 +55,10 @@ static inline struct memory_device *medium_memory(const struct medium *medium)
     return (struct memory_device *)medium->device;
 }
 
+/* Stores an object that the root does not reach, which keeps the tables from being derived. `loose`
+ * is what the superblock is to say. Aborts on failure. */
+void medium_add_surplus(const struct medium *medium, bool loose);
+
 /* The first page at which two media of one size differ, or -1. */
 int64_t medium_difference(const struct medium *a, const struct medium *b);
 

@@ -256,24 +256,11 @@ static int delete_beside_an_orphan(const struct medium *medium)
     return volume_close(fixture.volume);
 }
 
-/* A surplus object keeps the tables from being derived. */
-static void add_surplus(const struct medium *medium)
-{
-    CLEANUP(store_close_at) struct store *store = NULL;
-    assert_ok(store_open(medium, &(struct store_options){0}, &store, NULL));
-    struct store_state state;
-    store_state(store, &state);
-    assert_ok(store_put(store, OBJECT_DATA, (const uint8_t *)"surplus", 7, &(struct ref){0}));
-    assert_ok(store_freeze(store, &state.root, false));
-    assert_ok(store_commit(store));
-    assert_ok(store_rest(store));
-}
-
 static void deleted_data_under_a_lost_table_is_told_of(void **state)
 {
     (void)state;
     CLEANUP(medium_free) struct medium before = medium_with_every_kind();
-    add_surplus(&before);
+    medium_add_surplus(&before, false);
     CLEANUP(medium_free) struct medium after = medium_copy(&before);
     assert_ok(delete_beside_an_orphan(&after));
     const struct geometry *geometry = &before.geometry;
@@ -332,7 +319,7 @@ static void a_backup_that_has_no_room_beside_shut_groups_is_refused(void **state
         assert_int_equal(write_chunk(&fixture, file, i), CHUNK);
     assert_ok(volume_close(TAKE(fixture.volume)));
 
-    add_surplus(&fixture.medium);
+    medium_add_surplus(&fixture.medium, false);
     bool lost[CHUNKS];
     for (uint64_t i = 0; i < CHUNKS; i++)
         lost[i] = damage_chunk(&fixture.medium, i, SHUT);
