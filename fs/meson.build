@@ -2,6 +2,7 @@
 layers = [
   'util',
   'format',
+  'secret',
   'device',
   'image',
   'journal',

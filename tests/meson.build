@@ -1,3 +1,24 @@
-foreach part : ['support', 'rbst', 'crypto', 'image', 'volume', 'crash', 'fuzz', 'audit', 'cli', 'replica', 'bench', 'layer']
+# Unit tests lie in a folder named like the one that they test. crash/ tests all of them together.
+parts = [
+  'support',
+  'rbst',
+  'crypto',
+  'device',
+  'image',
+  'journal',
+  'store',
+  'census',
+  'volume',
+  'verify',
+  'repair',
+  'transfer',
+  'cli',
+  'crash',
+  'replica',
+  'fuzz',
+  'bench',
+  'layer',
+]
+foreach part : parts
   subdir(part)
 endforeach

@@ -1,11 +1,11 @@
 /* Opening and making images on a user's behalf. */
 #include "fs/cli/cli.h"
-#include "fs/cli/mount_table.h"
-#include "fs/cli/options.h"
+#include "fs/cli/daemon/mount_table.h"
+#include "fs/cli/options/options.h"
 #include "fs/cli/recognise.h"
-#include "fs/cli/replica_side.h"
+#include "fs/cli/replica/replica_side.h"
 #include "fs/image/host.h"
-#include "fs/transfer/replacement.h"
+#include "fs/transfer/replace/replacement.h"
 
 #include <errno.h>
 #include <inttypes.h>

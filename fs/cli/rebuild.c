@@ -1,11 +1,11 @@
 #include "fs/cli/rebuild.h"
 
 #include "crypto/secret.h"
-#include "fs/cli/geometry_options.h"
-#include "fs/cli/interruption.h"
+#include "fs/cli/options/geometry_options.h"
+#include "fs/cli/output/interruption.h"
 #include "fs/image/lease.h"
 #include "fs/transfer/rebuild.h"
-#include "fs/transfer/replacement.h"
+#include "fs/transfer/replace/replacement.h"
 
 #include <errno.h>
 #include <string.h>

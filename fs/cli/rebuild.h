@@ -3,7 +3,7 @@
 #define FS_CLI_REBUILD_H
 
 #include "fs/cli/cli.h"
-#include "fs/transfer/selection.h"
+#include "fs/transfer/tree/selection.h"
 
 #define NEW_KEY_OPTION                                                                             \
     {                                                                                              \

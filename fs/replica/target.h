@@ -11,7 +11,7 @@
 #include "fs/image/image.h"
 #include "fs/replica/message.h"
 #include "fs/replica/update.h"
-#include "fs/transfer/replacement.h"
+#include "fs/transfer/replace/replacement.h"
 
 /* Where the update of a block device goes by default. It outlasts a restart. */
 #define STAGE_DEFAULT "/var/tmp"

@@ -3,7 +3,7 @@
 #ifndef FS_REPORT_INSPECTION_H
 #define FS_REPORT_INSPECTION_H
 
-#include "fs/cli/document.h"
+#include "fs/cli/output/document.h"
 
 /* Adds the member "entry", for a path. Its objects are not located yet: `sites` is given each one's
  * description under its label. Fails as path_resolve does, or with -EBADMSG if damage hides the

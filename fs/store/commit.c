@@ -1,7 +1,7 @@
 #include "fs/store/commit.h"
 
 #include "fs/store/plan.h"
-#include "fs/store/relocation.h"
+#include "fs/store/rare/relocation.h"
 
 #include <errno.h>
 

@@ -2,10 +2,10 @@
 
 #include "fs/format/object.h"
 #include "fs/journal/recovery.h"
-#include "fs/store/exchange.h"
 #include "fs/store/heal.h"
-#include "fs/store/relocation.h"
-#include "fs/store/shadow.h"
+#include "fs/store/rare/exchange.h"
+#include "fs/store/rare/relocation.h"
+#include "fs/store/rare/shadow.h"
 #include "fs/util/thread.h"
 
 #include <assert.h>

@@ -1,6 +1,6 @@
 #include "fs/census/sweep.h"
 #include "fs/transfer/dense_reads.h"
-#include "fs/transfer/mirror.h"
+#include "fs/transfer/pack/mirror.h"
 #include "fs/transfer/transfer.h"
 
 #include <errno.h>

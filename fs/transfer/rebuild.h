@@ -3,7 +3,7 @@
 #define FS_TRANSFER_REBUILD_H
 
 #include "fs/image/image.h"
-#include "fs/transfer/selection.h"
+#include "fs/transfer/tree/selection.h"
 
 /* -ENOSPC, with the least size that would do, if the contents of `from` are known not to fit. */
 int rebuild_check_room(const struct image *from, const struct geometry *to, struct cause *cause);

@@ -11,7 +11,7 @@
 #ifndef FS_TRANSFER_TRANSFER_H
 #define FS_TRANSFER_TRANSFER_H
 
-#include "fs/transfer/selection.h"
+#include "fs/transfer/tree/selection.h"
 #include "fs/util/cleanup.h"
 #include "fs/volume/volume.h"
 

@@ -2,10 +2,10 @@
  * Every name is made exclusively, relative to a directory that this walk made, and no call follows
  * a symlink. A directory stays private until all that it holds is in place.
  */
-#include "fs/transfer/file_tree.h"
-#include "fs/transfer/host.h"
 #include "fs/transfer/transfer.h"
-#include "fs/transfer/xattrs.h"
+#include "fs/transfer/tree/file_tree.h"
+#include "fs/transfer/tree/host.h"
+#include "fs/transfer/tree/xattrs.h"
 
 #include <fcntl.h>
 #include <inttypes.h>

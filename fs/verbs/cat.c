@@ -1,6 +1,6 @@
 #include "fs/cli/cli.h"
-#include "fs/transfer/file_tree.h"
 #include "fs/transfer/transfer.h"
+#include "fs/transfer/tree/file_tree.h"
 
 #include <errno.h>
 

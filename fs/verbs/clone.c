@@ -1,8 +1,8 @@
-#include "fs/cli/geometry_options.h"
+#include "fs/cli/options/geometry_options.h"
+#include "fs/cli/options/selection_options.h"
 #include "fs/cli/rebuild.h"
-#include "fs/cli/selection_options.h"
 #include "fs/image/lock.h"
-#include "fs/transfer/replacement.h"
+#include "fs/transfer/replace/replacement.h"
 
 #include <errno.h>
 #include <fcntl.h>

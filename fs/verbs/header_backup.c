@@ -1,4 +1,4 @@
-#include "fs/cli/keyring.h"
+#include "fs/cli/secrets/keyring.h"
 #include "fs/image/host.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
 #include "crypto/secret.h"
-#include "fs/cli/geometry_options.h"
-#include "fs/cli/interruption.h"
+#include "fs/cli/options/geometry_options.h"
+#include "fs/cli/output/interruption.h"
 #include "fs/volume/volume.h"
 
 #include <errno.h>

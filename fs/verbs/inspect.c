@@ -1,6 +1,6 @@
 #include "fs/report/inspection.h"
 
-#include "fs/cli/geometry_options.h"
+#include "fs/cli/options/geometry_options.h"
 #include "fs/device/rescue.h"
 #include "fs/format/path.h"
 #include "fs/reader/randomness.h"

@@ -1,5 +1,5 @@
-#include "fs/cli/document.h"
-#include "fs/cli/holder_options.h"
+#include "fs/cli/options/holder_options.h"
+#include "fs/cli/output/document.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* Every selection is a run of ranks in one directory, found by rank and select searches. */
-#include "fs/cli/document.h"
-#include "fs/transfer/file_tree.h"
+#include "fs/cli/output/document.h"
 #include "fs/transfer/transfer.h"
+#include "fs/transfer/tree/file_tree.h"
 
 #include <dirent.h>
 #include <errno.h>

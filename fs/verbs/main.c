@@ -1,8 +1,8 @@
 #include "crypto/secret.h"
 #include "crypto/selftest.h"
-#include "fs/cli/keyring.h"
-#include "fs/cli/options.h"
-#include "fs/cli/output.h"
+#include "fs/cli/options/options.h"
+#include "fs/cli/output/output.h"
+#include "fs/cli/secrets/keyring.h"
 
 #include <errno.h>
 #include <fcntl.h>

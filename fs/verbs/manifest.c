@@ -1,5 +1,5 @@
 #include "fs/reader/manifest.h"
-#include "fs/cli/document.h"
+#include "fs/cli/output/document.h"
 
 #include <dirent.h>
 #include <errno.h>

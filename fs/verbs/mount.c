@@ -1,9 +1,9 @@
-#include "fs/cli/daemon.h"
-#include "fs/cli/detach.h"
-#include "fs/cli/farewell.h"
-#include "fs/cli/keyring.h"
-#include "fs/cli/mount_options.h"
-#include "fs/cli/pause.h"
+#include "fs/cli/daemon/daemon.h"
+#include "fs/cli/daemon/detach.h"
+#include "fs/cli/daemon/farewell.h"
+#include "fs/cli/daemon/pause.h"
+#include "fs/cli/options/mount_options.h"
+#include "fs/cli/secrets/keyring.h"
 #include "fs/image/lock.h"
 
 #include <dirent.h>

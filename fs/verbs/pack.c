@@ -1,9 +1,9 @@
-#include "fs/transfer/pack.h"
-#include "fs/cli/interruption.h"
-#include "fs/cli/options.h"
-#include "fs/cli/selection_options.h"
+#include "fs/transfer/pack/pack.h"
+#include "fs/cli/options/options.h"
+#include "fs/cli/options/selection_options.h"
+#include "fs/cli/output/interruption.h"
 #include "fs/transfer/archive/archive.h"
-#include "fs/transfer/preview.h"
+#include "fs/transfer/pack/preview.h"
 #include "fs/transfer/transfer.h"
 
 #include <errno.h>

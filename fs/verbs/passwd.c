@@ -1,4 +1,4 @@
-#include "fs/cli/holder_options.h"
+#include "fs/cli/options/holder_options.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 #include "fs/cli/cli.h"
-#include "fs/cli/printed_key.h"
+#include "fs/secret/printed_key.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 #include "fs/repair/repair.h"
-#include "fs/cli/document.h"
-#include "fs/cli/geometry_options.h"
+#include "fs/cli/options/geometry_options.h"
+#include "fs/cli/output/document.h"
 #include "fs/verbs/repair_header.h"
 
 #include <inttypes.h>

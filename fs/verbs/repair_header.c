@@ -1,8 +1,8 @@
 #include "fs/verbs/repair_header.h"
 
 #include "crypto/secret.h"
-#include "fs/cli/geometry_options.h"
-#include "fs/cli/keyring.h"
+#include "fs/cli/options/geometry_options.h"
+#include "fs/cli/secrets/keyring.h"
 #include "fs/device/superblock_read.h"
 #include "fs/repair/lost_header.h"
 #include "fs/store/store.h"

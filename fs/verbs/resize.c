@@ -1,5 +1,5 @@
 #include "fs/cli/rebuild.h"
-#include "fs/transfer/replacement.h"
+#include "fs/transfer/replace/replacement.h"
 
 #include <errno.h>
 #include <sys/stat.h>

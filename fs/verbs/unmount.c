@@ -1,6 +1,6 @@
 #include "fs/cli/cli.h"
-#include "fs/cli/detach.h"
-#include "fs/cli/farewell.h"
+#include "fs/cli/daemon/detach.h"
+#include "fs/cli/daemon/farewell.h"
 #include "fs/image/lock.h"
 
 #include <errno.h>

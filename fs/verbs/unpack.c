@@ -1,5 +1,5 @@
-#include "fs/cli/interruption.h"
-#include "fs/cli/selection_options.h"
+#include "fs/cli/options/selection_options.h"
+#include "fs/cli/output/interruption.h"
 #include "fs/transfer/archive/archive.h"
 
 #include <errno.h>

@@ -1,4 +1,4 @@
-#include "fs/cli/document.h"
+#include "fs/cli/output/document.h"
 
 static int run(struct cli *cli)
 {

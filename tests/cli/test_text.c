@@ -1,8 +1,8 @@
 /* What users write, and what is written back to them: quantities, passphrases and names. */
 #include "crypto/secret.h"
-#include "fs/cli/options.h"
-#include "fs/cli/passphrase.h"
-#include "fs/cli/quantity.h"
+#include "fs/cli/options/options.h"
+#include "fs/cli/options/quantity.h"
+#include "fs/secret/passphrase.h"
 #include "tests/crypto/hex.h"
 
 #include <errno.h>

@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 
 build='build-tsan'
-programs=(tests/image/test_threads tests/volume/test_memory tests/crash/test_stress)
+programs=(tests/store/test_threads tests/volume/test_memory tests/crash/test_stress)
 
 if [[ ! -f $build/build.ninja ]]; then
     CC=clang meson setup $build -Db_sanitize=thread -Db_lundef=false -Doptimization=1 >/dev/null
@@ -22,4 +22,4 @@ for program in "${programs[@]}"; do
     "${launcher[@]}" "$build/$program"
 done
 RBSTFS_BUILD=$build "${launcher[@]}" /usr/bin/python3 -m pytest -q \
-    tests/integration/test_many_clients.py "$@"
+    tests/integration/files/test_many_clients.py "$@"

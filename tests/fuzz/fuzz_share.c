@@ -1,7 +1,7 @@
 /* The input is text: shares one after another, a recovery key, and a passphrase in every form. As
  * a fuzzer cannot make a checksum hold, it is then also taken as the bytes of shares. */
-#include "fs/cli/passphrase.h"
-#include "fs/cli/printed_key.h"
+#include "fs/secret/passphrase.h"
+#include "fs/secret/printed_key.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <sys/mman.h>

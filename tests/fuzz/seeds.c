@@ -1,8 +1,8 @@
 /* Writes valid inputs for each fuzzer into a directory of its name. */
-#include "fs/cli/printed_key.h"
 #include "fs/format/header.h"
 #include "fs/format/record.h"
 #include "fs/journal/journal.h"
+#include "fs/secret/printed_key.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <stdio.h>

@@ -1,4 +1,4 @@
-"""Makes a set of golden images and pins, for tests/integration/test_golden.py.
+"""Makes a set of golden images and pins, for tests/integration/release/test_golden.py.
 
 usage: make.py RBSTFS NEW_DIRECTORY
 

@@ -1,6 +1,6 @@
 /* Two writers on one device, with no lock between them. */
 #include "fs/image/lease.h"
-#include "tests/image/model.h"
+#include "tests/support/model.h"
 #include "tests/support/unit.h"
 
 #include <errno.h>

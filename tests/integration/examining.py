@@ -5,7 +5,7 @@ import random
 
 from harness import BUILD, CHUNK, PAGE, PASSPHRASE, run
 
-FORGE = BUILD / "tests" / "audit" / "forge"
+FORGE = BUILD / "tests" / "support" / "forge"
 FORGE_GEOMETRY = "alpha=3,rho=6,chunk=16384,group=16,slots=4,inline=8,journal=48"
 
 HOSTILE_NAMES = {

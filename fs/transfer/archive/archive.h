@@ -2,8 +2,8 @@
 #ifndef FS_TRANSFER_ARCHIVE_ARCHIVE_H
 #define FS_TRANSFER_ARCHIVE_ARCHIVE_H
 
-#include "fs/transfer/file_tree.h"
 #include "fs/transfer/transfer.h"
+#include "fs/transfer/tree/file_tree.h"
 
 struct archive_source {
     int fd;

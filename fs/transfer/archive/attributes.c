@@ -1,6 +1,6 @@
 #include "fs/transfer/archive/attributes.h"
 
-#include "fs/transfer/xattrs.h"
+#include "fs/transfer/tree/xattrs.h"
 #include "fs/util/cleanup.h"
 
 #include <archive.h>

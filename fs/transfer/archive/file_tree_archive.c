@@ -1,6 +1,6 @@
 /* A loaded archive as a file tree. */
 #include "fs/transfer/archive/load.h"
-#include "fs/transfer/host.h"
+#include "fs/transfer/tree/host.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 #include "fs/transfer/archive/input.h"
 
 #include "fs/transfer/archive/spool.h"
-#include "fs/transfer/host.h"
+#include "fs/transfer/tree/host.h"
 
 #include <archive_entry.h>
 #include <locale.h>

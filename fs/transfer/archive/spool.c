@@ -1,7 +1,7 @@
 #include "fs/transfer/archive/spool.h"
 
-#include "fs/transfer/scratch.h"
-#include "fs/transfer/wipe.h"
+#include "fs/transfer/replace/scratch.h"
+#include "fs/transfer/replace/wipe.h"
 #include "fs/util/hash.h"
 
 #include <errno.h>

@@ -2,8 +2,8 @@
 #include "fs/transfer/archive/archive.h"
 #include "fs/transfer/archive/attributes.h"
 #include "fs/transfer/archive/times.h"
-#include "fs/transfer/host.h"
-#include "fs/transfer/linked_files.h"
+#include "fs/transfer/tree/host.h"
+#include "fs/transfer/tree/linked_files.h"
 
 #include <archive.h>
 #include <locale.h>

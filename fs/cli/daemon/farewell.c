@@ -1,0 +1,98 @@
+#include "fs/cli/daemon/farewell.h"
+
+#include "fs/cli/daemon/daemon_socket.h"
+#include "fs/util/cleanup.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#define SERVICE "rbstfs"
+
+/* Each message is one of these, and the last is followed by a cause. */
+enum { STOPPED = 's', COMMITTED = 'c', FAILED = 'f' };
+
+enum { STOP_PATIENCE_MILLISECONDS = 5000 };
+
+void farewell_listen(struct farewell *farewell, dev_t device)
+{
+    farewell->listener = daemon_socket_listen(SERVICE, device);
+    farewell->listening = farewell->listener >= 0;
+}
+
+static bool say(int watcher, char what, const char *cause)
+{
+    char message[sizeof(struct cause)];
+    snprintf(message, sizeof message, "%c%s", what, cause);
+    return send(watcher, message, strlen(message), MSG_NOSIGNAL | MSG_DONTWAIT) > 0;
+}
+
+static void stop_listening(struct farewell *farewell)
+{
+    if (farewell->listening)
+        close(farewell->listener);
+    farewell->listening = false;
+}
+
+/* Watchers have waited in the listener's queue until now. */
+void farewell_begin(struct farewell *farewell)
+{
+    if (!farewell->listening)
+        return;
+    shutdown(farewell->listener, SHUT_RD);
+    for (int watcher; (watcher = daemon_socket_accept(farewell->listener)) >= 0;) {
+        bool kept = say(watcher, STOPPED, "");
+        if (kept)
+            write_bytes(&farewell->watchers, &watcher, sizeof watcher);
+        if (!kept || farewell->watchers.failed)
+            close(watcher);
+    }
+    stop_listening(farewell);
+}
+
+struct cause farewell_describe(int error, const struct cause *cause)
+{
+    struct cause words;
+    if (error == -EUCLEAN)
+        cause_set(&words, error, "it needs 'rbstfs repair': %s", UNERASED_TEXT);
+    else
+        cause_set(&words, error, "the last commit failed: %s", cause_text(cause, error));
+    return words;
+}
+
+void farewell_report(const struct farewell *farewell, const char *failure)
+{
+    const int *watchers = (const int *)farewell->watchers.data;
+    for (size_t i = 0; i < farewell->watchers.size / sizeof *watchers; i++)
+        say(watchers[i], failure ? FAILED : COMMITTED, failure ? failure : "");
+}
+
+void farewell_free(struct farewell *farewell)
+{
+    const int *watchers = (const int *)farewell->watchers.data;
+    for (size_t i = 0; i < farewell->watchers.size / sizeof *watchers; i++)
+        close(watchers[i]);
+    buffer_free(&farewell->watchers);
+    stop_listening(farewell);
+}
+
+int farewell_watch(const struct mount_entry *mount)
+{
+    return daemon_socket_connect(SERVICE, mount);
+}
+
+int farewell_await(int connection, struct cause *cause)
+{
+    int result = -ENOTCONN;
+    for (int patience = STOP_PATIENCE_MILLISECONDS;; patience = -1) {
+        if (TEMP_FAILURE_RETRY(poll(&(struct pollfd){connection, POLLIN}, 1, patience)) == 0)
+            return -EBUSY;
+        char message[sizeof cause->text] = "";
+        if (recv(connection, message, sizeof message - 1, 0) <= 0)
+            return result;
+        if (*message != STOPPED)
+            result = *message == COMMITTED ? 0 : cause_set(cause, -EIO, "%s", message + 1);
+    }
+}

@@ -1,0 +1,41 @@
+/*
+ * How a process that unmounts learns what became of the daemon.
+ *
+ * The image cannot carry that news: it may have been renamed, covered or deleted. Nor can the
+ * mount, which is gone by then. So each daemon listens on an abstract Unix socket, named after the
+ * device number of its mount. It reads nothing from there. It says when it has stopped serving,
+ * then how its last commit went, and hangs up once it has let go of the image.
+ */
+#ifndef FS_CLI_DAEMON_FAREWELL_H
+#define FS_CLI_DAEMON_FAREWELL_H
+
+#include "fs/cli/daemon/mount_table.h"
+#include "fs/util/bytes.h"
+#include "fs/util/report.h"
+
+/* For the daemon. All zero is one that does not listen. */
+struct farewell {
+    bool listening;
+    int listener;
+    struct buffer watchers; /* int */
+};
+
+/* Where sockets are forbidden this does nothing, and the daemon cannot be watched. */
+void farewell_listen(struct farewell *farewell, dev_t device);
+/* Says that it has stopped serving, to those of its own user and of root. */
+void farewell_begin(struct farewell *farewell);
+/* Says why the last commit failed, or for NULL that it succeeded. */
+void farewell_report(const struct farewell *farewell, const char *failure);
+void farewell_free(struct farewell *farewell);
+
+/* Returns a connection to the daemon of a mount, or a negative errno if there is none to be had:
+ * the daemon is dead, is of an older release, or is in another network namespace. */
+int farewell_watch(const struct mount_entry *mount);
+/* Waits until that daemon has let go of its image. -EBUSY if it goes on serving, -ENOTCONN if it
+ * died, and -EIO with the cause if its last commit failed. */
+int farewell_await(int connection, struct cause *cause);
+
+/* Words for an error from bringing a volume to rest. `cause` may be NULL. */
+struct cause farewell_describe(int error, const struct cause *cause);
+
+#endif

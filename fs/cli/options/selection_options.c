@@ -1,0 +1,49 @@
+#include "fs/cli/options/selection_options.h"
+
+#include "fs/cli/options/options.h"
+#include "fs/cli/options/quantity.h"
+
+#include <errno.h>
+#include <string.h>
+
+static int read_owner(struct cli *cli, const char *text, struct selection *selection)
+{
+    AUTO_FREE char *user = strdup(text);
+    if (!user)
+        return -ENOMEM;
+    char *group = strchr(user, ':');
+    if (group)
+        *group++ = '\0';
+    uint64_t uid;
+    uint64_t gid;
+    if (!group || parse_number(user, &uid) < 0 || parse_number(group, &gid) < 0 ||
+        uid >= UINT32_MAX || gid >= UINT32_MAX)
+        return cli_misuse(cli, "--owner needs two numbers such as 1000:1000, not '%s'", text);
+    selection->has_owner = true;
+    selection->uid = (uid_t)uid;
+    selection->gid = (gid_t)gid;
+    return 0;
+}
+
+int selection_options_read(struct cli *cli, struct selection *selection)
+{
+    for (const struct given_option *given = NULL; (given = options_next(cli, given));) {
+        if (strcmp(given->option->name, "owner") == 0)
+            TRY(read_owner(cli, given->value, selection));
+        if (strcmp(given->option->name, "exclude") != 0)
+            continue;
+        int error = selection_exclude(selection, given->value);
+        if (error == -EINVAL)
+            return cli_misuse(cli, "--exclude needs a name or a path, not '%s'", given->value);
+        TRY(error);
+    }
+    return 0;
+}
+
+void selection_options_warn_unused(const struct cli *cli, const struct selection *selection)
+{
+    for (struct exclusion *each = NULL; (each = selection_next(selection, each));) {
+        if (!each->used)
+            cli_warn(cli, "warning: --exclude '%s' matched nothing", each->given);
+    }
+}

@@ -1,0 +1,23 @@
+/* The options that choose which files a copy takes, and whose they become. */
+#ifndef FS_CLI_OPTIONS_SELECTION_OPTIONS_H
+#define FS_CLI_OPTIONS_SELECTION_OPTIONS_H
+
+#include "fs/cli/cli.h"
+#include "fs/transfer/tree/selection.h"
+
+#define EXCLUDE_OPTION                                                                             \
+    {                                                                                              \
+        "exclude", "PATTERN", "leave out what matches; may be repeated"                            \
+    }
+#define OWNER_OPTION                                                                               \
+    {                                                                                              \
+        "owner", "UID:GID", "store this one owner for every file"                                  \
+    }
+
+/* Applies whichever of the two were given to a selection that starts out zero. */
+int selection_options_read(struct cli *cli, struct selection *selection);
+
+/* After the copy: a mistyped pattern must not pass for one that kept something back. */
+void selection_options_warn_unused(const struct cli *cli, const struct selection *selection);
+
+#endif

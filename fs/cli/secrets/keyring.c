@@ -1,0 +1,295 @@
+#include "fs/cli/secrets/keyring.h"
+
+#include "crypto/secret.h"
+#include "fs/cli/options/options.h"
+#include "fs/cli/secrets/secret_source.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum { TYPING_ATTEMPTS = 3 };
+
+#define OLD ""
+#define NEW "new-"
+
+void keyring_clear(struct keyring *keyring)
+{
+    for (size_t i = 0; i < KEYRING_SECRETS_MAX; i++)
+        secret_forget(&keyring->known[i]);
+    secret_forget(&keyring->fresh);
+    *keyring = (struct keyring){0};
+}
+
+/* The source that an option names, if its name has this prefix. */
+static secret_source *source_of(const struct given_option *given, const char *prefix)
+{
+    static const struct {
+        const char *name;
+        secret_source *read;
+    } sources[] = {
+        {"passfile", secret_from_passfile},
+        {"passcmd", secret_from_passcmd},
+        {"keyfile", secret_from_keyfile},
+        {"recovery-keyfile", secret_from_recovery_keyfile},
+    };
+    const char *name = given->option->name;
+    size_t skip = strlen(prefix);
+    for (size_t i = 0; i < sizeof sources / sizeof *sources; i++) {
+        if (strncmp(name, prefix, skip) == 0 && strcmp(name + skip, sources[i].name) == 0)
+            return sources[i].read;
+    }
+    return NULL;
+}
+
+static bool is_share(const struct given_option *given)
+{
+    return strcmp(given->option->name, "share") == 0;
+}
+
+/* All the shares together are one secret, which stands where the first of them does. */
+static const struct given_option *nth_source(const struct cli *cli, const char *prefix, size_t n)
+{
+    bool awaits_share = !*prefix;
+    const struct given_option *given = NULL;
+    while ((given = options_next(cli, given))) {
+        if ((source_of(given, prefix) || (awaits_share && is_share(given))) && n-- == 0)
+            break;
+        awaits_share &= !is_share(given);
+    }
+    return given;
+}
+
+static int check_sources(struct cli *cli, const char *prefix, size_t most)
+{
+    const struct given_option *extra = nth_source(cli, prefix, most);
+    if (extra)
+        return cli_misuse(cli, "--%s names one secret too many", extra->option->name);
+    return 0;
+}
+
+static bool names_standard_input(const struct given_option *given, const char *prefix)
+{
+    return source_of(given, prefix) == secret_from_passfile && strcmp(given->value, "-") == 0;
+}
+
+/* Whether the passphrase is to come from a terminal. `given` may be NULL. */
+static bool is_typed(const struct given_option *given, const char *prefix)
+{
+    return (!given || names_standard_input(given, prefix)) && isatty(STDIN_FILENO);
+}
+
+static int read_piped(struct cli *cli, struct secret *secret)
+{
+    int result = passphrase_read(&cli->keyring->standard_input, secret, &cli->cause);
+    if (result < 0)
+        cli->subject = "standard input";
+    return result;
+}
+
+/* A share is too long to type blind, so a terminal echoes it. */
+static int read_share(struct cli *cli, const char *path, struct share_set *set)
+{
+    bool is_file = strcmp(path, "-") != 0;
+    cli->subject = is_file ? path : "standard input";
+    if (is_file)
+        return share_from_file(path, set, &cli->cause);
+    if (isatty(STDIN_FILENO)) {
+        fputs("Next share: ", stderr);
+        fflush(stderr);
+    }
+    return share_read(&cli->keyring->standard_input, true, set, &cli->cause);
+}
+
+static int read_shares(struct cli *cli, struct secret *secret)
+{
+    *secret = (struct secret){secret_alloc(CRYPTO_KEY_SIZE), CRYPTO_KEY_SIZE, .is_master = true};
+    CLEANUP(secret_free_at) struct share_set *set = secret_alloc(sizeof *set);
+    if (!secret->bytes || !set)
+        return -ENOMEM;
+    const char *subject = cli->subject;
+    for (const struct given_option *given = NULL; (given = options_next(cli, given));) {
+        if (is_share(given))
+            TRY(read_share(cli, given->value, set));
+    }
+    cli->subject = subject;
+    return share_set_join(set, secret->bytes, &cli->cause);
+}
+
+static int read_named(struct cli *cli, const struct given_option *given, const char *prefix,
+                      struct secret *secret)
+{
+    if (is_share(given))
+        return read_shares(cli, secret);
+    if (names_standard_input(given, prefix))
+        return read_piped(cli, secret);
+    secret_source *source = source_of(given, prefix);
+    int result = source(given->value, secret, &cli->cause);
+    /* A command may spell out the passphrase. */
+    if (result < 0)
+        cli->subject = source != secret_from_passcmd ? given->value
+                       : *prefix                     ? "--new-passcmd"
+                                                     : "--passcmd";
+    return result;
+}
+
+/* What a secret is tried on. */
+struct door {
+    const char *path;
+    secret_test *test;
+    void *context;
+};
+
+static int try_forms(struct cli *cli, const struct door *door, const struct secret *secret)
+{
+    int result = door->test(door->context, secret, &cli->cause);
+    if (result != -EKEYREJECTED)
+        return result;
+    CLEANUP(passphrase_forms_forget) struct passphrase_forms forms = {0};
+    TRY(passphrase_forms_make(secret, &forms));
+    for (size_t i = 1; i < forms.count && result == -EKEYREJECTED; i++)
+        result = door->test(door->context, &forms.all[i], &cli->cause);
+    return result;
+}
+
+static int explain_refusal(struct cli *cli, const struct secret *secret)
+{
+    const char *advice = printed_key_advice(secret);
+    if (advice)
+        return cause_set(&cli->cause, -EKEYREJECTED, "wrong passphrase or key file; %s", advice);
+    if (secret->is_master && cli_option(cli, "share") && !cli_option(cli, "recovery-keyfile"))
+        return cause_set(&cli->cause, -EKEYREJECTED,
+                         "wrong shares: they fit together, but give another volume's key");
+    if (!secret->is_master && secret->bytes[secret->size - 1] == ' ')
+        return cause_set(&cli->cause, -EKEYREJECTED,
+                         "wrong passphrase; it ends in a space, which counts");
+    return -EKEYREJECTED;
+}
+
+static int try_secret(struct cli *cli, const struct door *door, const struct secret *secret)
+{
+    int result = try_forms(cli, door, secret);
+    if (result == -EKEYREJECTED)
+        return explain_refusal(cli, secret);
+    TRY(result);
+    cli->keyring->last_used = secret;
+    cli->cause.text[0] = '\0';
+    return 0;
+}
+
+static int try_typing(struct cli *cli, const struct door *door, struct secret *secret)
+{
+    for (unsigned attempt = 1;; attempt++) {
+        cli->cause.text[0] = '\0';
+        TRY(secret_from_terminal("Passphrase", door->path, secret, &cli->cause));
+        int result = try_secret(cli, door, secret);
+        if (result != -EKEYREJECTED || attempt == TYPING_ATTEMPTS)
+            return result;
+        cli_warn(cli, "wrong passphrase; try again");
+        secret_forget(secret);
+    }
+}
+
+/* Reads one more secret and tries it. With none left to read, the last refusal stands. */
+static int try_next(struct cli *cli, const struct door *door)
+{
+    struct keyring *keyring = cli->keyring;
+    const struct given_option *given = nth_source(cli, OLD, keyring->count);
+    bool first = keyring->count == 0;
+    struct secret *secret = &keyring->known[keyring->count++];
+    if (!given && cli_names_secret(cli))
+        return -EKEYREJECTED;
+    if (is_typed(given, OLD))
+        return try_typing(cli, door, secret);
+
+    struct cause refusal = cli->cause;
+    cli->cause.text[0] = '\0';
+    int result = given ? read_named(cli, given, OLD, secret) : read_piped(cli, secret);
+    if (result == -ENODATA && !given && !first) {
+        cli->subject = door->path;
+        return cause_set(&cli->cause, -EKEYREJECTED, "%s", refusal.text);
+    }
+    if (result == -ENODATA && !given)
+        return cause_set(&cli->cause, result, "the passphrase is empty; --passfile names a file");
+    return result < 0 ? result : try_secret(cli, door, secret);
+}
+
+int cli_try_secrets(struct cli *cli, const char *path, secret_test *test, void *context)
+{
+    const struct door door = {path, test, context};
+    struct keyring *keyring = cli->keyring;
+    size_t most = cli->verb->secrets & TAKES_SECOND_SECRET ? KEYRING_SECRETS_MAX : 1;
+    TRY(check_sources(cli, OLD, most));
+    cli->subject = path;
+
+    /* The first secret is for the first image; a second one is only for an image after it. */
+    int result = -EKEYREJECTED;
+    for (size_t i = 0; i < keyring->count && result == -EKEYREJECTED; i++) {
+        if (keyring->known[i].size)
+            result = try_secret(cli, &door, &keyring->known[i]);
+    }
+    if (result == -EKEYREJECTED && keyring->count < most)
+        result = try_next(cli, &door);
+    return result;
+}
+
+static int unlocks_image(void *image, const struct secret *secret, struct cause *cause)
+{
+    return image_unlock(image, secret, cause);
+}
+
+int cli_unlock(struct cli *cli, const char *path, struct image *image)
+{
+    return cli_try_secrets(cli, path, unlocks_image, image);
+}
+
+bool cli_names_secret(const struct cli *cli)
+{
+    return nth_source(cli, OLD, 0) != NULL;
+}
+
+const struct secret *cli_secret(const struct cli *cli)
+{
+    return cli->keyring->last_used;
+}
+
+bool cli_names_new_secret(const struct cli *cli)
+{
+    return nth_source(cli, NEW, 0) != NULL;
+}
+
+static int type_twice(struct cli *cli, struct secret *secret)
+{
+    const char *path = cli->subject ? cli->subject : cli->arguments[0];
+    CLEANUP(secret_forget) struct secret again = {0};
+    TRY(secret_from_terminal("New passphrase", path, secret, &cli->cause));
+    TRY(secret_from_terminal("Repeat the new passphrase", path, &again, &cli->cause));
+    if (!secret_equal(&again, secret))
+        return cause_set(&cli->cause, -EINVAL, "the two passphrases differ");
+    return 0;
+}
+
+static int read_new(struct cli *cli, const struct given_option *given, const char *prefix,
+                    struct secret *fresh)
+{
+    if (is_typed(given, prefix))
+        return type_twice(cli, fresh);
+    if (given)
+        return read_named(cli, given, prefix, fresh);
+    int result = read_piped(cli, fresh);
+    if (result == -ENODATA)
+        return cause_set(&cli->cause, result,
+                         "the new passphrase is empty; --%spassfile names a file", prefix);
+    return result;
+}
+
+int cli_new_secret(struct cli *cli, const struct secret **secret)
+{
+    const char *prefix = cli->verb->secrets & TAKES_NEW_SECRET ? NEW : OLD;
+    TRY(check_sources(cli, prefix, 1));
+    const struct given_option *given = nth_source(cli, prefix, 0);
+    struct secret *fresh = &cli->keyring->fresh;
+    secret_forget(fresh);
+    *secret = fresh;
+    TRY(read_new(cli, given, prefix, fresh));
+    return passphrase_check_new(fresh, &cli->cause);
+}

@@ -1,0 +1,32 @@
+/*
+ * The master key as it is printed and typed back: whole, as a recovery key, or as shares. Case,
+ * hyphens, spaces and line ends do not matter in either.
+ */
+#ifndef FS_SECRET_PRINTED_KEY_H
+#define FS_SECRET_PRINTED_KEY_H
+
+#include "fs/format/header.h"
+#include "fs/format/share.h"
+#include "fs/secret/text_input.h"
+
+#include <stdio.h>
+
+/* These two write a line each for the key or for every share. `out` should have no buffer, which
+ * would be neither locked nor wiped. See share_split for the limits. */
+int recovery_key_print(FILE *out, const uint8_t master[CRYPTO_KEY_SIZE]);
+int shares_print(FILE *out, const uint8_t master[CRYPTO_KEY_SIZE], unsigned needed, unsigned count);
+
+/* Reads all of the input. Give secret->bytes to secret_free, even on failure. */
+int recovery_key_read(struct text_input *input, struct secret *secret, struct cause *cause);
+
+/* Adds one share to the set. It must be all of the input, unless `more_follows`: then reading stops
+ * at the end of its last line, and a terminal is asked for the rest after any other. -EINVAL, with
+ * a cause that says what and where the mistake is. */
+int share_read(struct text_input *input, bool more_follows, struct share_set *set,
+               struct cause *cause);
+
+/* If a passphrase or key file spells one of these, a clause that names the right option. Or NULL.
+ */
+const char *printed_key_advice(const struct secret *secret);
+
+#endif

@@ -1,0 +1,302 @@
+#include "fs/store/rare/relocation.h"
+
+#include "fs/device/rescue.h"
+#include "fs/store/rare/script.h"
+#include "fs/store/rare/script_draft.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+enum {
+    /* A page of the script: its tag, the next page, two superblocks, and then text. */
+    TEXT_AT = CRYPTO_TAG_SIZE + 8 + 2 * SUPERBLOCK_BYTES,
+    TEXT_BYTES = PAGE_BYTES - TEXT_AT,
+    STEP_EDITS_MAX = 128, /* so that a frame's description takes one page */
+    FREE_PAGES_MIN = 8,
+};
+
+/* What the superblock's three totals hold meanwhile: a page of the script, a stage, and the mark.
+ */
+#define STAGE_WRITING UINT64_C(0)
+#define STAGE_PARKING UINT64_C(1)
+#define STAGE_EDITING UINT64_C(2) /* plus the number of edits that have been made */
+#define STAGE_ERASING UINT64_MAX
+#define RELOCATION_MARK UINT64_MAX
+
+struct relocation {
+    struct journal *journal;
+    const struct medium *medium;
+    struct superblock before;
+    struct superblock after;
+    struct buffer pages;  /* uint64_t: where the script lies, in order */
+    struct buffer script; /* its text */
+};
+
+static void relocation_free(struct relocation *relocation)
+{
+    buffer_free(&relocation->pages);
+    buffer_free(&relocation->script);
+}
+
+static uint64_t *script_pages(const struct relocation *relocation, size_t *count)
+{
+    *count = relocation->pages.size / sizeof(uint64_t);
+    return (uint64_t *)relocation->pages.data;
+}
+
+static struct superblock marker(uint64_t page, uint64_t stage)
+{
+    return (struct superblock){{{0}}, true, page, stage, RELOCATION_MARK};
+}
+
+bool relocation_is_pending(const struct superblock *superblock)
+{
+    return ref_is_null(&superblock->root) && superblock->loose &&
+           superblock->charged_pages == RELOCATION_MARK;
+}
+
+static bool is_group_page(const struct geometry *geometry, uint64_t page)
+{
+    return page >= GROUPS_START && page < geometry->tables_start;
+}
+
+static uint32_t step_edits(const struct geometry *geometry)
+{
+    return min_u64(geometry->journal_pages * 3 / 4, STEP_EDITS_MAX);
+}
+
+/* Has a transaction give a page new contents, or its filler for NULL. */
+static void set_page(struct transaction *step, uint64_t page, const uint8_t *data)
+{
+    write_bytes(&step->pieces, &(struct piece){page, 1, PIECE_ERASED}, sizeof(struct piece));
+    if (data)
+        write_bytes(&step->pieces, &(struct piece){page, 1, PIECE_JOURNALED, data},
+                    sizeof(struct piece));
+}
+
+/* Commits a transaction with this superblock, and empties it for the next. */
+static int commit_step(struct journal *journal, struct transaction *step,
+                       struct superblock superblock)
+{
+    TRY(write_end(&step->pieces));
+    step->superblock = superblock;
+    TRY(journal_commit(journal, step));
+    transaction_free(step);
+    *step = (struct transaction){0};
+    return 0;
+}
+
+static struct seal page_seal(const struct medium *medium, uint64_t page, uint8_t context[8])
+{
+    store_uint(context, page, 8);
+    return (struct seal){medium->keys, SEAL_JOURNAL, context, 8};
+}
+
+/* Last page first, so that the superblock always leads to every page that must be erased. */
+static int write_script(struct relocation *relocation)
+{
+    size_t count;
+    const uint64_t *pages = script_pages(relocation, &count);
+    for (size_t i = count; i-- > 0;) {
+        uint8_t page[PAGE_BYTES] = {0};
+        uint8_t *text = page + CRYPTO_TAG_SIZE;
+        store_uint(text, i + 1 < count ? pages[i + 1] : 0, 8);
+        superblock_encode(&relocation->before, text + 8);
+        superblock_encode(&relocation->after, text + 8 + SUPERBLOCK_BYTES);
+        size_t start = min_u64(i * TEXT_BYTES, relocation->script.size);
+        memcpy(page + TEXT_AT, relocation->script.data + start,
+               min_u64(TEXT_BYTES, relocation->script.size - start));
+        uint8_t context[8];
+        struct seal seal = page_seal(relocation->medium, pages[i], context);
+        size_t size = PAGE_BYTES - CRYPTO_TAG_SIZE;
+        crypto_seal(&seal, text, size, text, size, page);
+
+        CLEANUP(transaction_free) struct transaction step = {0};
+        set_page(&step, pages[i], page);
+        TRY(commit_step(relocation->journal, &step,
+                        marker(pages[i], i ? STAGE_WRITING : STAGE_PARKING)));
+    }
+    return 0;
+}
+
+static int read_script(struct relocation *relocation, uint64_t page)
+{
+    const struct geometry *geometry = &relocation->medium->geometry;
+    AUTO_FREE uint8_t *data = pages_alloc(1);
+    if (!data)
+        return -ENOMEM;
+    CLEANUP(buffer_free) struct buffer reads = {0};
+    uint64_t count = 0;
+    do {
+        if (!is_group_page(geometry, page) || ++count > geometry->pages)
+            return -EBADMSG;
+        view_gather(&relocation->journal->view, page, 1, data, &reads);
+        TRY(extents_read(relocation->medium->device, &reads));
+        uint8_t context[8];
+        struct seal seal = page_seal(relocation->medium, page, context);
+        struct reader reader = {data + CRYPTO_TAG_SIZE, PAGE_BYTES - CRYPTO_TAG_SIZE};
+        TRY(crypto_unseal(&seal, data, reader.data, reader.left, data + CRYPTO_TAG_SIZE));
+        write_bytes(&relocation->pages, &page, sizeof page);
+        page = read_uint(&reader, 8);
+        TRY(superblock_decode(geometry, &reader, &relocation->before));
+        TRY(superblock_decode(geometry, &reader, &relocation->after));
+        write_bytes(&relocation->script, reader.data, reader.left);
+    } while (page);
+    TRY(write_end(&relocation->pages));
+    return write_end(&relocation->script);
+}
+
+/* Edits of pages that are gathered for one transaction. */
+struct page_step {
+    struct transaction transaction;
+    struct buffer reads;
+    uint8_t *data;
+    uint32_t edits;
+};
+
+static void page_step_free(struct page_step *step)
+{
+    transaction_free(&step->transaction);
+    buffer_free(&step->reads);
+    free(step->data);
+}
+
+static int commit_edits(struct relocation *relocation, struct page_step *step, uint64_t done)
+{
+    struct view *view = &relocation->journal->view;
+    if (step->edits == 0)
+        return 0;
+    step->edits = 0;
+    TRY(extents_rescue(relocation->medium->device, &step->reads));
+    return commit_step(relocation->journal, &step->transaction,
+                       marker(view->superblock.objects, STAGE_EDITING + done));
+}
+
+/* Makes the script's edits of pages, but for the first `skip`, and sets how many it has. */
+static int edit_pages(struct relocation *relocation, struct reader *script, uint64_t skip,
+                      uint64_t *count)
+{
+    const struct geometry *geometry = &relocation->medium->geometry;
+    CLEANUP(page_step_free) struct page_step step = {.data = pages_alloc(step_edits(geometry))};
+    if (!step.data)
+        return -ENOMEM;
+    uint64_t spare = read_varint(script, UINT64_MAX);
+    *count = read_varint(script, script->left);
+    for (uint64_t i = 0; i < *count; i++) {
+        uint64_t to = read_varint(script, UINT64_MAX);
+        uint64_t from = read_varint(script, UINT64_MAX);
+        if (!is_group_page(geometry, to) || (from && !is_group_page(geometry, from)))
+            return -EBADMSG;
+        if (i < skip)
+            continue;
+        /* A step reads what earlier steps left. Only the spare page is read after being written. */
+        if (step.edits == step_edits(geometry) || from == spare)
+            TRY(commit_edits(relocation, &step, i));
+        uint8_t *data = step.data + (size_t)step.edits++ * PAGE_BYTES;
+        if (from)
+            view_gather(&relocation->journal->view, from, 1, data, &step.reads);
+        set_page(&step.transaction, to, from ? data : NULL);
+    }
+    return commit_edits(relocation, &step, *count);
+}
+
+static int run_script(struct relocation *relocation, struct reader script)
+{
+    struct view *view = &relocation->journal->view;
+    uint64_t done = view->superblock.pages - STAGE_EDITING;
+    uint64_t edit;
+    TRY(edit_pages(relocation, &script, done, &edit));
+    for (uint64_t tables = read_varint(&script, script.left); tables; tables--, edit++) {
+        CLEANUP(transaction_free) struct transaction step = {0};
+        struct new_table *entry = buffer_extend(&step.tables, sizeof *entry);
+        if (!entry)
+            return -ENOMEM;
+        TRY(script_read_table(&script, view, edit >= done, entry));
+        if (entry->table)
+            TRY(commit_step(relocation->journal, &step,
+                            marker(view->superblock.objects, STAGE_EDITING + edit + 1)));
+    }
+    return script.failed ? -EBADMSG : 0;
+}
+
+/* Commits new contents for single pages, or filler for those that have none, a few at a time. */
+static int set_pages(struct journal *journal, const struct buffer *list, struct superblock last)
+{
+    const struct piece *pages = (const struct piece *)list->data;
+    size_t count = list->size / sizeof *pages;
+    CLEANUP(transaction_free) struct transaction step = {0};
+    TRY(write_end(list));
+    for (size_t i = 0; i < count; i++) {
+        if (i && i % step_edits(&journal->medium->geometry) == 0)
+            TRY(commit_step(journal, &step, journal->view.superblock));
+        set_page(&step, pages[i].page, pages[i].data);
+    }
+    return commit_step(journal, &step, last);
+}
+
+/* Goes on from the stage that the view's superblock names, and ends by erasing the script. */
+static int finish(struct relocation *relocation)
+{
+    struct journal *journal = relocation->journal;
+    uint64_t stage = journal->view.superblock.pages;
+    if (stage != STAGE_WRITING && stage != STAGE_ERASING) {
+        struct reader script = {relocation->script.data, relocation->script.size};
+        CLEANUP(buffer_free) struct buffer parked = {0};
+        for (uint64_t count = read_varint(&script, script.left); count; count--) {
+            struct piece page = {read_varint(&script, UINT64_MAX)};
+            if (!is_group_page(&relocation->medium->geometry, page.page))
+                return -EBADMSG;
+            write_bytes(&parked, &page, sizeof page);
+        }
+        TRY(stage == STAGE_PARKING ? set_pages(journal, &parked, journal->view.superblock)
+                                   : run_script(relocation, script));
+        stage = stage == STAGE_PARKING ? STAGE_WRITING : STAGE_ERASING;
+    }
+    struct superblock last = stage == STAGE_WRITING ? relocation->before : relocation->after;
+    size_t count;
+    const uint64_t *pages = script_pages(relocation, &count);
+    for (size_t i = 0; i < count; i++) {
+        CLEANUP(transaction_free) struct transaction step = {0};
+        set_page(&step, pages[i], NULL);
+        TRY(commit_step(relocation->journal, &step,
+                        i + 1 < count ? marker(pages[i + 1], stage) : last));
+    }
+    return 0;
+}
+
+int relocation_resume(struct journal *journal)
+{
+    CLEANUP(relocation_free) struct relocation relocation = {journal, journal->medium};
+    TRY(read_script(&relocation, journal->view.superblock.objects));
+    return finish(&relocation);
+}
+
+int relocation_commit(struct journal *journal, const struct transaction *transaction)
+{
+    CLEANUP(script_draft_free) struct script_draft draft = {0};
+    TRY(script_draft_make(&journal->view, transaction, TEXT_BYTES, &draft));
+    struct relocation relocation = {
+        journal,     journal->medium, journal->view.superblock, transaction->superblock,
+        draft.pages, draft.text};
+    TRY(write_script(&relocation));
+    TRY(set_pages(journal, &draft.parked, marker(journal->view.superblock.objects, STAGE_EDITING)));
+    view_begin_flux(&journal->view);
+    int result = finish(&relocation);
+    view_end_flux(&journal->view);
+    TRY(result);
+    return draft.healed.size ? set_pages(journal, &draft.healed, transaction->superblock) : 0;
+}
+
+int relocation_check_geometry(const struct geometry *geometry, struct cause *cause)
+{
+    uint64_t group_pages = geometry->groups * geometry->group_pages;
+    /* Every page and table at once, with an intent before them. A piece is described in 11 bytes,
+     * and comes up at most three times. */
+    uint64_t whole = geometry->capacity + geometry->groups * geometry->table_pages + 3 +
+                     divide_up(3 * 11 * geometry->capacity, PAGE_BYTES);
+    if (group_pages - geometry->capacity >= FREE_PAGES_MIN || geometry->journal_pages >= whole)
+        return 0;
+    return cause_set(cause, -EINVAL,
+                     "the journal is too small: with so few groups it needs %" PRIu64 " pages",
+                     whole);
+}

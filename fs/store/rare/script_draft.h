@@ -1,0 +1,23 @@
+/* Works out a relocation: the text of its script, and the free pages that it uses. Only reads. */
+#ifndef FS_STORE_RARE_SCRIPT_DRAFT_H
+#define FS_STORE_RARE_SCRIPT_DRAFT_H
+
+#include "fs/journal/view.h"
+
+struct script_draft {
+    struct buffer text;
+    struct buffer pages; /* uint64_t: where the text is to lie */
+    /* Single pages, as struct piece. Those of new objects are parked in free pages before the
+     * edits, which then move them like any others. Those of objects that are put again are written
+     * after. */
+    struct buffer parked;
+    struct buffer healed;
+};
+
+/* Each page holds `page_bytes` of text. -ENOSPC if there are too few free pages. The draft starts
+ * as all zero, and is to be freed whatever the result. */
+int script_draft_make(struct view *view, const struct transaction *transaction, size_t page_bytes,
+                      struct script_draft *draft);
+void script_draft_free(struct script_draft *draft);
+
+#endif
