@@ -7,6 +7,7 @@ util_dep = declare_dependency(
     'hash.c',
     'report.c',
     'thread.c',
+    'vector.c',
     include_directories: top,
     dependencies: threads,
   ),
