@@ -32,6 +32,11 @@ const void *crew_message(struct crew *crew);
 /* The calling thread's room for a reply, or NULL if no reply may be that large. */
 void *crew_reply_space(struct crew *crew, size_t size);
 
+/* These go round a wait for other requests, which need not end in the thread that began it. The
+ * first fails unless a thread remains to serve them; crew_stop waits for the second. */
+int crew_begin_dependence(struct crew *crew);
+void crew_end_dependence(struct crew *crew);
+
 /* Drops the pages that the kernel has cached of a range, after it has written back those that were
  * changed; a size of 0 is all that follows. Other threads serve those writes, so only a request
  * that needs no share of the backlog may do this. */

@@ -2,6 +2,7 @@
 #include "fs/fuse/crew.h"
 #include "fs/fuse/mappings.h"
 #include "fs/fuse/privileges.h"
+#include "fs/fuse/refusal.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -22,7 +23,7 @@ int file_open(fuse_req_t request, struct inode *inode, struct fuse_file_info *fi
     server->open_files++;
     /* O_SYNC has the bit of O_DSYNC too. */
     file->fh = (mappable ? OPEN_MAPPABLE : 0) | (file->flags & O_DSYNC ? OPEN_SYNC : 0);
-    file->keep_cache = 1;
+    file->keep_cache = !server->stale_ranges;
     return 0;
 }
 
@@ -100,6 +101,9 @@ static void on_write(fuse_req_t request, fuse_ino_t id, const char *data, size_t
     if (result == 0)
         result = volume_write(volume_of(request), inode_of(request, id), data, size,
                               (uint64_t)offset, file->writepage);
+    off_t accepted = result < 0 ? 0 : result;
+    if (accepted < (off_t)size)
+        refusal_invalidate(server_of(request), id, offset + accepted, (off_t)size - accepted);
     reply_written(request, result);
 }
 

@@ -15,6 +15,7 @@ server_dep = declare_dependency(
     'names.c',
     'positions.c',
     'privileges.c',
+    'refusal.c',
     'request.c',
     'server.c',
     'short_numbers.c',

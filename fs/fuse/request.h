@@ -31,6 +31,7 @@ struct server {
     uint32_t first_generation; /* differs between mounts, so that no file handle outlives one */
     atomic_bool has_replied;   /* for handshake.c */
     atomic_size_t open_files;
+    atomic_uint stale_ranges; /* see refusal.h */
     struct positions positions;
     struct convoy syncs;
 

@@ -100,15 +100,23 @@ static void end_dependence(struct crew *crew)
         pthread_cond_broadcast(&crew->changed);
 }
 
-int crew_recall_pages(struct crew *crew, fuse_ino_t id, off_t offset, off_t size)
+int crew_begin_dependence(struct crew *crew)
 {
-    pthread_mutex_lock(&crew->lock);
-    int result = become_dependent(crew);
-    pthread_mutex_unlock(&crew->lock);
-    TRY(result);
-    result = fuse_lowlevel_notify_inval_inode(crew->server->session, id, offset, size);
+    GUARD(&crew->lock);
+    return become_dependent(crew);
+}
+
+void crew_end_dependence(struct crew *crew)
+{
     GUARD(&crew->lock);
     end_dependence(crew);
+}
+
+int crew_recall_pages(struct crew *crew, fuse_ino_t id, off_t offset, off_t size)
+{
+    TRY(crew_begin_dependence(crew));
+    int result = fuse_lowlevel_notify_inval_inode(crew->server->session, id, offset, size);
+    crew_end_dependence(crew);
     return result == -ENOENT ? 0 : result;
 }
 

@@ -163,6 +163,56 @@ def test_a_copy_that_shares_chunks_cannot_overcommit(lab):
     image.verify()
 
 
+@pytest.mark.parametrize("cached", [False, True], ids=["cold", "cached"])
+def test_no_byte_of_a_refused_or_short_write_is_read_back(lab, cached):
+    image = lab.image()
+    expected = bytearray(16 * MIB)
+    with image.mounted() as root, opened(root / "f") as fd:
+        os.ftruncate(fd, len(expected))
+
+        def write(offset, size):
+            data = noise(size, offset + size)
+            if cached:
+                os.pread(fd, size, offset)
+            accepted = 0
+            try:
+                accepted = os.pwrite(fd, data, offset)
+            finally:
+                expected[offset:offset + accepted] = data[:accepted]
+                assert os.pread(fd, size, offset) == expected[offset:offset + size]
+
+        assert until_full(lambda number: write(number * MIB, MIB)) < 15
+        until_full(lambda number: write(14 * MIB + number * CHUNK, 1))
+        for start in 0, 1, PAGE - 1:
+            for size in 1, 100, PAGE, PAGE + 1, CHUNK, 5 * CHUNK + 7:
+                with fails_with(errno.ENOSPC):
+                    write(15 * MIB + start, size)
+    assert image.run("cat", "f", text=False).stdout == expected
+
+
+def test_a_refused_append_does_not_show_once_the_file_is_longer(root):
+    with opened(root / "f") as fd:
+        fill(root / "ballast")
+        until_full(lambda number: os.write(fd, noise(CHUNK + 1, number)))
+        size = os.fstat(fd).st_size
+        (root / "ballast").unlink()
+        os.pwrite(fd, b"end", size + 2 * CHUNK)
+        assert os.pread(fd, 3 * CHUNK, size) == bytes(2 * CHUNK) + b"end"
+
+
+def test_a_refused_store_to_a_mapping_is_not_read_back(lab):
+    image = lab.image()
+    with image.mounted() as root:
+        with opened(root / "f") as fd:
+            os.ftruncate(fd, 16 * MIB)
+            with mmap.mmap(fd, 0) as mapping, fails_with(errno.ENOSPC):
+                mapping[:] = noise(16 * MIB)
+                mapping.flush()
+            succeeds_or_is_refused(lambda: os.close(os.dup(fd)))
+        seen = (root / "f").read_bytes()
+    assert image.run("cat", "f", text=False).stdout == seen
+
+
 def test_fallocate_refuses_more_than_there_is(root):
     with opened(root / "f") as fd:
         with fails_with(errno.ENOSPC):
