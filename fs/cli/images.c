@@ -129,13 +129,13 @@ const char *cli_advise(struct cli *cli, int error)
 
 void cli_warn_of_host(const struct cli *cli, const char *path, const struct image *image)
 {
-    enum host_habit habit = host_habit(image);
-    if (habit == HOST_COPIES_ON_WRITE)
+    enum write_policy policy = host_write_policy(image);
+    if (policy == HOST_COPIES_ON_WRITE)
         cli_warn(cli,
                  "warning: %s is on a copy-on-write filesystem, whose snapshots and free space "
                  "can keep earlier states of the image; a partition or ext4 does not",
                  path);
-    if (habit == HOST_JOURNALS_DATA)
+    if (policy == HOST_JOURNALS_DATA)
         cli_warn(cli,
                  "warning: the host journals the data of %s (data=journal, or chattr +j), and so "
                  "keeps earlier states of the image; a partition or data=ordered does not",

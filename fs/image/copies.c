@@ -128,8 +128,8 @@ static bool copy_is_foreign(const struct image *image, unsigned copy, const stru
            memcmp(stored.salt, header->salt, sizeof stored.salt) != 0;
 }
 
-/* Of two images' headers, the one that belongs here has the key to a superblock. To trust the other
- * would be to overwrite the only copy of that key. */
+/* Of two images' headers, the one that belongs here has the key to a superblock. To validity the
+ * other would be to overwrite the only copy of that key. */
 static int check_belongs(const struct image *image, const struct header *header,
                          const uint8_t *master, struct cause *cause)
 {
@@ -240,7 +240,7 @@ int copies_erase(struct image *image, uint64_t new_pages, const struct progress 
     memset(image->copies, 0, HEADER_COPIES * PAGE_BYTES);
     uint64_t last = image->header.geometry.pages - 1;
     /* A file is about to be cut, and zeros reach its old pages only if the host overwrites. */
-    if (found && (device->fixed_size || host_habit(image) != HOST_COPIES_ON_WRITE)) {
+    if (found && (device->fixed_size || host_write_policy(image) != HOST_COPIES_ON_WRITE)) {
         TRY(device_zero(device, new_pages, min_u64(last, device_pages(image)), progress));
         TRY(device->flush(device));
     }

@@ -68,7 +68,7 @@ int host_open(struct image *image, const char *path, enum image_access access, s
 {
     struct stat status;
     TRY(open_locked(image, path, access, &status, cause));
-    TRY(route_open(&image->route, image->fd, image->start, access == IMAGE_WRITE, cause));
+    TRY(device_stack_open(&image->stack, image->fd, image->start, access == IMAGE_WRITE, cause));
     if (access == IMAGE_READ || !S_ISBLK(status.st_mode))
         return attach_file(image);
 
@@ -116,9 +116,9 @@ static bool mount_journals_data(dev_t device)
            strstr(options, "\ndata=journal\n");
 }
 
-enum host_habit host_habit(const struct image *image)
+enum write_policy host_write_policy(const struct image *image)
 {
-    int fd = image->route.layers[image->route.count - 1].fd;
+    int fd = image->stack.layers[image->stack.count - 1].fd;
     struct stat status;
     if (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode))
         return HOST_OVERWRITES;

@@ -4,7 +4,7 @@
 
 #include "fs/image/image.h"
 
-/* Sets image->fd and image->route, locked, and image->medium.device, from image->start on. */
+/* Sets image->fd and image->stack, locked, and image->medium.device, from image->start on. */
 int host_open(struct image *image, const char *path, enum image_access access, struct cause *cause);
 
 /* Makes an empty file, or returns -EEXIST. Sets image->unfinished. */
@@ -19,8 +19,8 @@ int host_resize(struct image *image, uint64_t bytes);
 
 /* What the filesystem under an open image, or under its loop device, does with a page that is
  * written. All but the first keep old pages for some time. */
-enum host_habit { HOST_OVERWRITES, HOST_COPIES_ON_WRITE, HOST_JOURNALS_DATA };
-enum host_habit host_habit(const struct image *image);
+enum write_policy { HOST_OVERWRITES, HOST_COPIES_ON_WRITE, HOST_JOURNALS_DATA };
+enum write_policy host_write_policy(const struct image *image);
 
 /* Makes the name of a new file durable. */
 int host_sync_name(const char *path);

@@ -34,7 +34,7 @@ void image_close(struct image *image)
         image->medium.device->close(image->medium.device);
     keys_free(image->medium.keys);
     secret_free(image->master);
-    route_close(&image->route);
+    device_stack_close(&image->stack);
     close_at(&image->fd);
     free(image->unfinished);
     free(image->copies);
@@ -87,7 +87,7 @@ static int open_path(const char *path, uint64_t start, enum image_access access,
         return cause_set(cause, -EINVAL, "the offset is not within the file");
     TRY(load(opened, access, cause));
     if (access == IMAGE_WRITE)
-        TRY(lease_attach(&opened->medium, &opened->route, LEASE_TERMS));
+        TRY(lease_attach(&opened->medium, &opened->stack, LEASE_TERMS));
     *image = TAKE(opened);
     return 0;
 }
@@ -100,7 +100,7 @@ int image_open(const char *path, enum image_access access, struct image **image,
 
 int image_open_at(const char *path, uint64_t start, struct image **image, struct cause *cause)
 {
-    /* No file is longer, and the locks of route.c lie beyond. */
+    /* No file is longer, and the locks of device_stack.c lie beyond. */
     return open_path(path, min_u64(start, UINT64_C(1) << 59), IMAGE_READ, image, cause);
 }
 

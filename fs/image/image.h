@@ -8,7 +8,7 @@
 #include "fs/device/device.h"
 #include "fs/format/medium.h"
 #include "fs/image/copies.h"
-#include "fs/image/route.h"
+#include "fs/image/device_stack.h"
 #include "fs/util/cleanup.h"
 
 enum image_access { IMAGE_READ, IMAGE_WRITE };
@@ -21,7 +21,7 @@ struct image {
     int fd;                              /* holds the lock; -1 for an image on a bare device */
     uint64_t start;                      /* the bytes of the file that come before the image */
 
-    struct route route;
+    struct device_stack stack;
     uint8_t *copies;  /* the two header pages, as they are stored */
     char *unfinished; /* the path of a new file that has no header yet */
 };

@@ -38,20 +38,21 @@ static void pause_for(uint64_t time)
     nanosleep(&(struct timespec){(time_t)(time / SECOND), (long)(time % SECOND)}, NULL);
 }
 
-static uint64_t trust(const struct lease *lease)
+static uint64_t validity(const struct lease *lease)
 {
-    return lease->watch.route->exposed ? lease->terms.exposed.trust : lease->terms.local.trust;
+    return lease->watch.stack->exposed ? lease->terms.exposed.validity
+                                       : lease->terms.local.validity;
 }
 
-static bool is_trusted(const struct lease *lease)
+static bool is_valid(const struct lease *lease)
 {
-    return now() - lease->seen_at < trust(lease);
+    return now() - lease->seen_at < validity(lease);
 }
 
 static uint64_t grace(const struct lease *lease)
 {
     const struct watch *watch = &lease->watch;
-    bool exposed = watch->route->exposed || watch_expected(watch, OWNER) == PAGE_EXPOSED_TOKEN;
+    bool exposed = watch->stack->exposed || watch_expected(watch, OWNER) == PAGE_EXPOSED_TOKEN;
     return exposed ? lease->terms.exposed.grace : lease->terms.local.grace;
 }
 
@@ -80,11 +81,11 @@ static int note_store(struct lease *lease)
 /* Taking the lease */
 
 /* Gives the writer that left the image in use, if it lives, the time to change any of `pages`. By
- * then its trust has run out, so it looks at the lease before it writes again. */
+ * then its validity has run out, so it looks at the lease before it writes again. */
 static int await_silence(struct lease *lease, unsigned pages)
 {
     for (uint64_t end = now() + grace(lease); now() < end;) {
-        pause_for(lease->terms.local.trust);
+        pause_for(lease->terms.local.validity);
         TRY(expect(lease, pages));
     }
     uint64_t sum = lease->journal_sum;
@@ -93,20 +94,21 @@ static int await_silence(struct lease *lease, unsigned pages)
     return sum == lease->journal_sum ? 0 : -EREMCHG;
 }
 
-/* Lamport's splitter: knock, see that the owner is unchanged, become the owner, and see that nobody
- * has knocked since. However their steps interleave, at most one of several writers gets through.
+/* Lamport's splitter: make a request, see that the owner is unchanged, become the owner, and see
+ * that nobody has made one since. However their steps interleave, at most one of several writers
+ * gets through.
  */
 static int bid(struct lease *lease)
 {
     struct watch *watch = &lease->watch;
-    TRY(watch_put(watch, KNOCK, PAGE_OWN_TOKEN));
+    TRY(watch_put(watch, REQUEST, PAGE_OWN_TOKEN));
     if (lease->in_use || watch_expected(watch, OWNER) != PAGE_FILLER)
         TRY(await_silence(lease, WATCH_STORE | WATCH_TOKENS));
     TRY(expect(lease, WATCH_OWNER));
     TRY(watch_put(watch, OWNER, PAGE_OWN_TOKEN));
     lease->seen_at = now();
-    /* A whole turn of another writer, which ends with no owner, shows in the store. */
-    int changed = watch_compare(watch, WATCH_STORE | WATCH_KNOCK);
+    /* A whole lease of another writer, which ends with no owner, shows in the store. */
+    int changed = watch_compare(watch, WATCH_STORE | WATCH_REQUEST);
     TRY(changed);
     if (changed & WATCH_STORE)
         return -EREMCHG;
@@ -120,39 +122,40 @@ static int bid_until_decided(struct lease *lease)
         int outcome = bid(lease);
         if (outcome != BID_TIED)
             return outcome;
-        pause_for(2 * trust(lease) + now() % trust(lease));
+        pause_for(2 * validity(lease) + now() % validity(lease));
         TRY(expect(lease, WATCH_STORE | WATCH_OWNER));
     }
     return -EREMCHG;
 }
 
-/* Takes our tokens back. One in OWNER stays while another's knock shows that it may have got
+/* Takes our tokens back. One in OWNER stays while another's request shows that it may have got
  * through: the image must not look free, and that writer erases both pages in the end. */
 static void withdraw(struct lease *lease)
 {
     struct watch *watch = &lease->watch;
     if (watch_compare(watch, WATCH_TOKENS) < 0)
         return;
-    enum page_content knock = watch_found(watch, KNOCK);
+    enum page_content request = watch_found(watch, REQUEST);
     bool owns = watch_found(watch, OWNER) == PAGE_OWN_TOKEN &&
-                (knock == PAGE_OWN_TOKEN || knock == PAGE_FILLER);
-    if (knock == PAGE_OWN_TOKEN)
-        watch_put(watch, KNOCK, PAGE_FILLER);
+                (request == PAGE_OWN_TOKEN || request == PAGE_FILLER);
+    if (request == PAGE_OWN_TOKEN)
+        watch_put(watch, REQUEST, PAGE_FILLER);
     if (owns)
         watch_put(watch, OWNER, PAGE_FILLER);
-    if (owns || knock == PAGE_OWN_TOKEN)
+    if (owns || request == PAGE_OWN_TOKEN)
         watch->device->flush(watch->device);
 }
 
 /* A commit that needs the whole journal is written over the tokens. */
 static bool tokens_have_room(const struct watch *watch)
 {
-    return watch_expected(watch, KNOCK) != PAGE_OTHER && watch_expected(watch, OWNER) != PAGE_OTHER;
+    return watch_expected(watch, REQUEST) != PAGE_OTHER &&
+           watch_expected(watch, OWNER) != PAGE_OTHER;
 }
 
 static int take(struct lease *lease)
 {
-    TRY(route_check_name(lease->watch.route));
+    TRY(device_stack_check_name(lease->watch.stack));
     TRY(lease->outdated ? -EREMCHG : expect(lease, WATCH_STORE | WATCH_OWNER));
     int result = tokens_have_room(&lease->watch) ? bid_until_decided(lease)
                                                  : await_silence(lease, WATCH_STORE | WATCH_TOKENS);
@@ -166,17 +169,17 @@ static int take(struct lease *lease)
 
 /* Keeping it */
 
-/* A knock is answered by knocking again. The other writer sets OWNER and then reads KNOCK, and this
- * one does the reverse, so they cannot both miss each other. */
+/* Another's request is answered by repeating ours. The other writer sets OWNER and then reads
+ * REQUEST, and this one does the reverse, so they cannot both miss each other. */
 static int renew(struct lease *lease)
 {
     struct watch *watch = &lease->watch;
     uint64_t began = now();
-    bool knocked = watch_expected(watch, KNOCK) == PAGE_OWN_TOKEN;
-    int result = expect(lease, knocked ? WATCH_KNOCK : WATCH_TOKENS);
-    if (result == -EREMCHG && knocked) {
+    bool requested = watch_expected(watch, REQUEST) == PAGE_OWN_TOKEN;
+    int result = expect(lease, requested ? WATCH_REQUEST : WATCH_TOKENS);
+    if (result == -EREMCHG && requested) {
         TRY(expect(lease, WATCH_OWNER));
-        TRY(watch_put(watch, KNOCK, PAGE_OWN_TOKEN));
+        TRY(watch_put(watch, REQUEST, PAGE_OWN_TOKEN));
         result = expect(lease, WATCH_OWNER);
         if (result == -EREMCHG)
             withdraw(lease);
@@ -191,12 +194,12 @@ static int hold(struct lease *lease)
     TRY(note_store(lease));
     if (!lease->held)
         return take(lease);
-    return is_trusted(lease) ? 0 : renew(lease);
+    return is_valid(lease) ? 0 : renew(lease);
 }
 
 static int confirm(struct lease *lease)
 {
-    TRY(route_check_name(lease->watch.route));
+    TRY(device_stack_check_name(lease->watch.stack));
     TRY(note_store(lease));
     if (lease->held)
         return hold(lease);
@@ -211,7 +214,7 @@ static int give_up(struct lease *lease)
         return 0;
     lease->held = false;
     struct watch *watch = &lease->watch;
-    for (enum watched page = KNOCK; page <= OWNER; page++) {
+    for (enum watched page = REQUEST; page <= OWNER; page++) {
         if (watch_expected(watch, page) == PAGE_OWN_TOKEN)
             TRY(watch_put(watch, page, PAGE_FILLER));
     }
@@ -246,7 +249,7 @@ static void look_after_read(struct lease *lease, const struct extent *extent)
     if (lease->held || !lease->noted || extent->page < geometry->tables_start ||
         extent->page >= geometry->journal_start || pthread_mutex_trylock(&lease->lock) != 0)
         return;
-    if (!lease->held && !lease->failure && !is_trusted(lease)) {
+    if (!lease->held && !lease->failure && !is_valid(lease)) {
         lease->seen_at = now();
         lease->outdated |= expect(lease, WATCH_STORE) == -EREMCHG;
     }
@@ -272,7 +275,7 @@ static int admit_write(struct lease *lease, const struct extent *extents, size_t
     struct watch *watch = &lease->watch;
     unsigned covered = watch_covered(watch, extents, count);
     if (covered & WATCH_HEADERS) {
-        TRY(route_check_name(watch->route));
+        TRY(device_stack_check_name(watch->stack));
         TRY(expect(lease, WATCH_HEADERS));
     }
     if (count != 1 || extents->pages != 1 || !(covered & WATCH_HEADERS))
@@ -296,12 +299,12 @@ static int lease_write(struct device *device, const struct extent *extents, size
 /* What was flushed counts only if whoever takes the lease next is bound to see it. */
 static int confirm_flush(struct lease *lease)
 {
-    TRY(route_check_name(lease->watch.route));
+    TRY(device_stack_check_name(lease->watch.stack));
     if (!lease->held)
         return 0;
     /* Erasing the whole journal erases the tokens too. */
     lease->held = watch_expected(&lease->watch, OWNER) != PAGE_FILLER ||
-                  watch_expected(&lease->watch, KNOCK) != PAGE_FILLER;
+                  watch_expected(&lease->watch, REQUEST) != PAGE_FILLER;
     return lease->held ? hold(lease) : 0;
 }
 
@@ -333,7 +336,7 @@ static void lease_close(struct device *device)
     free(lease);
 }
 
-int lease_attach(struct medium *medium, const struct route *route, struct lease_terms terms)
+int lease_attach(struct medium *medium, const struct device_stack *stack, struct lease_terms terms)
 {
     struct lease *lease = calloc(1, sizeof *lease);
     if (!lease)
@@ -345,7 +348,7 @@ int lease_attach(struct medium *medium, const struct route *route, struct lease_
     };
     lease->terms = terms;
     pthread_mutex_init(&lease->lock, NULL);
-    int result = watch_init(&lease->watch, medium, route);
+    int result = watch_init(&lease->watch, medium, stack);
     medium->device = &lease->device;
     TRY(result);
     watch_note(&lease->watch, WATCH_HEADERS);

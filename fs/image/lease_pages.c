@@ -16,7 +16,7 @@ static uint64_t page_number(const struct watch *watch, enum watched page)
     const uint64_t numbers[WATCHED] = {
         [FIRST_SUPERBLOCK] = superblock_page(geometry, 0),
         [CHAIN_START] = geometry->journal_start,
-        [KNOCK] = journal_end - LEASE_PAGES,
+        [REQUEST] = journal_end - LEASE_PAGES,
         [OWNER] = journal_end - 1,
         [LAST_SUPERBLOCK] = superblock_page(geometry, 1),
         [LAST_HEADER] = geometry->pages - 1,
@@ -29,14 +29,14 @@ static uint8_t *page_in(uint8_t *pages, uint64_t index)
     return pages + index * PAGE_BYTES;
 }
 
-int watch_init(struct watch *watch, const struct medium *medium, const struct route *route)
+int watch_init(struct watch *watch, const struct medium *medium, const struct device_stack *stack)
 {
-    *watch = (struct watch){medium->device, medium, route, .expected = pages_alloc(WATCHED),
+    *watch = (struct watch){medium->device, medium, stack, .expected = pages_alloc(WATCHED),
                             .found = pages_alloc(WATCHED)};
     if (!watch->expected || !watch->found)
         return -ENOMEM;
     TRY(crypto_random(watch->token, TOKEN_BYTES));
-    watch->token[0] = (watch->token[0] & ~EXPOSED_BIT) | (route->exposed ? EXPOSED_BIT : 0);
+    watch->token[0] = (watch->token[0] & ~EXPOSED_BIT) | (stack->exposed ? EXPOSED_BIT : 0);
     return 0;
 }
 
@@ -48,7 +48,8 @@ void watch_free(struct watch *watch)
 
 static int read_afresh(const struct watch *watch, struct extent extent)
 {
-    route_drop_cache(watch->route, extent.page * PAGE_BYTES, (uint64_t)extent.pages * PAGE_BYTES);
+    device_stack_drop_cache(watch->stack, extent.page * PAGE_BYTES,
+                            (uint64_t)extent.pages * PAGE_BYTES);
     return watch->device->read(watch->device, &extent, 1);
 }
 
@@ -84,10 +85,10 @@ int watch_sum_journal(const struct watch *watch, uint64_t *sum)
     if (!data)
         return -ENOMEM;
     *sum = 0;
-    uint64_t end = page_number(watch, KNOCK);
+    uint64_t end = page_number(watch, REQUEST);
     for (uint64_t page = page_number(watch, CHAIN_START); page < end; page += SUM_PAGES) {
         uint32_t pages = (uint32_t)min_u64(end - page, SUM_PAGES);
-        route_drop_cache(watch->route, page * PAGE_BYTES, (uint64_t)pages * PAGE_BYTES);
+        device_stack_drop_cache(watch->stack, page * PAGE_BYTES, (uint64_t)pages * PAGE_BYTES);
         TRY(device_rescue(watch->device, &(struct extent){page, pages, data}, 1));
         /* Every page is ciphertext or filler, so its first bytes stand for it. */
         for (uint32_t i = 0; i < pages; i++)
@@ -153,7 +154,7 @@ enum page_content watch_found(const struct watch *watch, enum watched page)
 
 void watch_hide_tokens(const struct watch *watch, const struct extent *extents, size_t count)
 {
-    for (enum watched page = KNOCK; page <= OWNER; page++) {
+    for (enum watched page = REQUEST; page <= OWNER; page++) {
         uint8_t *data = find_page(watch, page, extents, count);
         if (data && classify(watch, page, data) == PAGE_OWN_TOKEN)
             filler_make(watch->medium, page_number(watch, page), 1, data);
@@ -167,5 +168,5 @@ int watch_put(struct watch *watch, enum watched page, enum page_content content)
     for (size_t i = 0; content == PAGE_OWN_TOKEN && i < TOKEN_BYTES; i++)
         extent.data[i] ^= watch->token[i];
     TRY(watch->device->write(watch->device, &extent, 1));
-    return watch->route->exposed ? watch->device->flush(watch->device) : 0;
+    return watch->stack->exposed ? watch->device->flush(watch->device) : 0;
 }

@@ -7,15 +7,15 @@
 
 #include "fs/device/device.h"
 #include "fs/format/medium.h"
-#include "fs/image/route.h"
+#include "fs/image/device_stack.h"
 
 /* In the order of their pages. */
 enum watched {
     FIRST_HEADER,
     FIRST_SUPERBLOCK,
     CHAIN_START,
-    KNOCK, /* the token of the last writer to ask for the image */
-    OWNER, /* the token of the writer that has it */
+    REQUEST, /* the token of the last writer to ask for the image */
+    OWNER,   /* the token of the writer that has it */
     LAST_SUPERBLOCK,
     LAST_HEADER,
     WATCHED,
@@ -23,14 +23,14 @@ enum watched {
 
 /* Sets of those, with a bit for each. */
 enum {
-    WATCH_KNOCK = 1 << KNOCK,
+    WATCH_REQUEST = 1 << REQUEST,
     WATCH_OWNER = 1 << OWNER,
-    WATCH_TOKENS = WATCH_KNOCK | WATCH_OWNER,
+    WATCH_TOKENS = WATCH_REQUEST | WATCH_OWNER,
     WATCH_STORE = 1 << FIRST_SUPERBLOCK | 1 << CHAIN_START | 1 << LAST_SUPERBLOCK,
     WATCH_HEADERS = 1 << FIRST_HEADER | 1 << LAST_HEADER,
 };
 
-/* A token is random, but for one bit that says whether its writer's route is exposed. Its page is
+/* A token is random, but for one bit that says whether its writer's stack is exposed. Its page is
  * filler, with the token XORed into the first bytes: it lies in one sector, and so cannot tear. */
 enum { TOKEN_BYTES = 16 };
 
@@ -39,7 +39,7 @@ enum page_content { PAGE_FILLER, PAGE_OWN_TOKEN, PAGE_LOCAL_TOKEN, PAGE_EXPOSED_
 struct watch {
     struct device *device;
     const struct medium *medium; /* for the geometry and keys */
-    const struct route *route;
+    const struct device_stack *stack;
     uint8_t token[TOKEN_BYTES];
     uint8_t *expected;   /* WATCHED pages */
     uint8_t *found;      /* WATCHED pages, as last read */
@@ -47,7 +47,7 @@ struct watch {
 };
 
 /* The watch is to be freed whatever the result. */
-int watch_init(struct watch *watch, const struct medium *medium, const struct route *route);
+int watch_init(struct watch *watch, const struct medium *medium, const struct device_stack *stack);
 void watch_free(struct watch *watch);
 
 /* Expects these pages to stay as they are now. */

@@ -1,12 +1,12 @@
 image_needs = [device_dep]
 image_sources = [
   'copies.c',
+  'device_stack.c',
   'host.c',
   'image.c',
   'lease.c',
   'lease_pages.c',
   'lock.c',
-  'route.c',
 ]
 
 image_dep = declare_dependency(

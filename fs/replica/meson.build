@@ -1,5 +1,6 @@
 replica_needs = [transfer_dep]
 replica_sources = [
+  'channel.c',
   'marker.c',
   'message.c',
   'peer.c',
@@ -8,7 +9,6 @@ replica_sources = [
   'start.c',
   'target.c',
   'update.c',
-  'wire.c',
 ]
 
 replica_dep = declare_dependency(

@@ -16,56 +16,56 @@ uint8_t *message_alloc(void)
     return pages_alloc(divide_up(MESSAGE_BYTES_MAX, HUGE_PAGES * PAGE_BYTES) * HUGE_PAGES);
 }
 
-void parcel_add(struct parcel *parcel, uint64_t page)
+void extent_list_add(struct extent_list *list, uint64_t page)
 {
-    assert(parcel->pages < PARCEL_PAGES);
-    struct extent *next = &parcel->spans[parcel->count];
-    if (parcel->count && next[-1].page + next[-1].pages == page)
+    assert(list->pages < LIST_PAGES);
+    struct extent *next = &list->extents[list->count];
+    if (list->count && next[-1].page + next[-1].pages == page)
         next[-1].pages++;
     else
-        parcel->spans[parcel->count++] = (struct extent){.page = page, .pages = 1};
-    parcel->pages++;
+        list->extents[list->count++] = (struct extent){.page = page, .pages = 1};
+    list->pages++;
 }
 
-void parcel_place(struct parcel *parcel, uint8_t *contents)
+void extent_list_place(struct extent_list *list, uint8_t *contents)
 {
-    for (uint32_t i = 0; i < parcel->count; i++) {
-        parcel->spans[i].data = contents;
-        contents += (size_t)parcel->spans[i].pages * PAGE_BYTES;
+    for (uint32_t i = 0; i < list->count; i++) {
+        list->extents[i].data = contents;
+        contents += (size_t)list->extents[i].pages * PAGE_BYTES;
     }
 }
 
-size_t parcel_encode(const struct parcel *parcel, uint8_t *out)
+size_t extent_list_encode(const struct extent_list *list, uint8_t *out)
 {
     uint8_t *at = out;
-    for (uint32_t i = 0; i < parcel->count; i++) {
-        at = put_uint(at, parcel->spans[i].page, 8);
-        at = put_uint(at, parcel->spans[i].pages, 4);
+    for (uint32_t i = 0; i < list->count; i++) {
+        at = put_uint(at, list->extents[i].page, 8);
+        at = put_uint(at, list->extents[i].pages, 4);
     }
-    return (size_t)(put_uint(at, parcel->count, 4) - out);
+    return (size_t)(put_uint(at, list->count, 4) - out);
 }
 
-int parcel_decode(struct parcel *parcel, uint8_t *data, size_t size, bool has_contents,
-                  uint64_t first, uint64_t end)
+int extent_list_decode(struct extent_list *list, uint8_t *data, size_t size, bool has_contents,
+                       uint64_t first, uint64_t end)
 {
     uint64_t count = size < 4 ? 0 : load_uint(data + size - 4, 4);
-    if (count == 0 || count > PARCEL_PAGES || count * SPAN_BYTES + 4 > size)
+    if (count == 0 || count > LIST_PAGES || count * EXTENT_BYTES + 4 > size)
         return -EPROTO;
-    size_t before = size - 4 - count * SPAN_BYTES;
-    parcel_clear(parcel);
-    for (const uint8_t *at = data + before; parcel->count < count; at += SPAN_BYTES) {
-        struct extent span = {.page = load_uint(at, 8), .pages = load_uint(at + 8, 4)};
-        if (span.page < first || span.page >= end || span.pages == 0 ||
-            span.pages > end - span.page || span.pages > PARCEL_PAGES - parcel->pages)
+    size_t before = size - 4 - count * EXTENT_BYTES;
+    extent_list_clear(list);
+    for (const uint8_t *at = data + before; list->count < count; at += EXTENT_BYTES) {
+        struct extent extent = {.page = load_uint(at, 8), .pages = load_uint(at + 8, 4)};
+        if (extent.page < first || extent.page >= end || extent.pages == 0 ||
+            extent.pages > end - extent.page || extent.pages > LIST_PAGES - list->pages)
             return -EPROTO;
-        parcel->spans[parcel->count++] = span;
-        parcel->pages += span.pages;
-        first = span.page + span.pages;
+        list->extents[list->count++] = extent;
+        list->pages += extent.pages;
+        first = extent.page + extent.pages;
     }
-    if (before != (has_contents ? (size_t)parcel->pages * PAGE_BYTES : 0))
+    if (before != (has_contents ? (size_t)list->pages * PAGE_BYTES : 0))
         return -EPROTO;
     if (has_contents)
-        parcel_place(parcel, data);
+        extent_list_place(list, data);
     return 0;
 }
 
@@ -87,28 +87,28 @@ static int read_page(struct reader *reader, uint8_t *page)
     return 0;
 }
 
-void outline_encode(const struct outline *outline, struct buffer *out)
+void handshake_encode(const struct handshake *handshake, struct buffer *out)
 {
     uint8_t page[PAGE_BYTES];
-    header_encode(&outline->header, page);
+    header_encode(&handshake->header, page);
     write_page(out, page);
-    write_page(out, outline->ends[0]);
-    write_page(out, outline->ends[1]);
-    write_bytes(out, outline->filler, sizeof outline->filler);
+    write_page(out, handshake->ends[0]);
+    write_page(out, handshake->ends[1]);
+    write_bytes(out, handshake->filler, sizeof handshake->filler);
 }
 
-int outline_decode(struct outline *outline, const uint8_t *data, size_t size)
+int handshake_decode(struct handshake *handshake, const uint8_t *data, size_t size)
 {
     struct reader reader = {.data = data, .left = size};
     uint8_t page[PAGE_BYTES];
     TRY(read_page(&reader, page));
-    TRY(read_page(&reader, outline->ends[0]));
-    TRY(read_page(&reader, outline->ends[1]));
-    read_copy(&reader, outline->filler, sizeof outline->filler);
+    TRY(read_page(&reader, handshake->ends[0]));
+    TRY(read_page(&reader, handshake->ends[1]));
+    read_copy(&reader, handshake->filler, sizeof handshake->filler);
     /* A marker names a file on the target's machine, so a source must not be able to plant one. */
     struct marker marker;
-    if (read_end(&reader) < 0 || header_decode(page, &outline->header, NULL) < 0 ||
-        marker_decode(outline->ends[0], &marker))
+    if (read_end(&reader) < 0 || header_decode(page, &handshake->header, NULL) < 0 ||
+        marker_decode(handshake->ends[0], &marker))
         return -EPROTO;
     return 0;
 }

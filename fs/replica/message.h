@@ -8,11 +8,11 @@
 
 enum message_type {
     /* Requests to a side. */
-    ASK_DIGESTS = 'd', /* a parcel; the answer has a digest for each page */
-    ASK_SUMMARY = 's', /* a parcel; one digest of them all */
-    ASK_READ = 'r',    /* a parcel; the same with its contents */
-    ASK_BEGIN = 'b',   /* the source's outline; a comparison */
-    ASK_WRITE = 'w',   /* a parcel with its contents; no answer */
+    ASK_DIGESTS = 'd', /* an extent list; the answer has a digest for each page */
+    ASK_SUMMARY = 's', /* an extent list; one digest of them all */
+    ASK_READ = 'r',    /* an extent list; the same with its contents */
+    ASK_BEGIN = 'b',   /* the source's handshake; a comparison */
+    ASK_WRITE = 'w',   /* an extent list with its contents; no answer */
     ASK_END = 'e',     /* nothing; the number of bytes that the side has read */
     /* From a side. */
     TELL_ANSWER = 'A',
@@ -31,47 +31,47 @@ enum comparison {
 
 enum {
     DIGEST_BYTES = 16,
-    PARCEL_PAGES = 2048,
-    SPAN_BYTES = 12,
-    MESSAGE_BYTES_MAX = PARCEL_PAGES * (PAGE_BYTES + SPAN_BYTES) + 4,
+    LIST_PAGES = 2048,
+    EXTENT_BYTES = 12,
+    MESSAGE_BYTES_MAX = LIST_PAGES * (PAGE_BYTES + EXTENT_BYTES) + 4,
 };
 
 /* Room for any message, aligned to a page, to be given to free. NULL if there is none. */
 uint8_t *message_alloc(void);
 
-/* Up to PARCEL_PAGES pages, as ascending spans. All zero is empty. */
-struct parcel {
+/* Up to LIST_PAGES pages, as ascending extents. All zero is empty. */
+struct extent_list {
     uint32_t pages;
     uint32_t count;
-    struct extent spans[PARCEL_PAGES];
+    struct extent extents[LIST_PAGES];
 };
 
-static inline void parcel_clear(struct parcel *parcel)
+static inline void extent_list_clear(struct extent_list *list)
 {
-    parcel->pages = parcel->count = 0;
+    list->pages = list->count = 0;
 }
 
-/* Adds a page above all that it has. The parcel must not be full. */
-void parcel_add(struct parcel *parcel, uint64_t page);
-/* Points the spans at consecutive parts of `contents`. */
-void parcel_place(struct parcel *parcel, uint8_t *contents);
+/* Adds a page above all that it has. The list must not be full. */
+void extent_list_add(struct extent_list *list, uint64_t page);
+/* Points the extents at consecutive parts of `contents`. */
+void extent_list_place(struct extent_list *list, uint8_t *contents);
 
-/* A parcel is encoded after its contents, if it has them, so that those stay aligned. This writes
- * the part after the contents, and returns its size. */
-size_t parcel_encode(const struct parcel *parcel, uint8_t *out);
-/* Accepts only pages from `first` to before `end`. With contents, the spans point into `data`. */
-int parcel_decode(struct parcel *parcel, uint8_t *data, size_t size, bool has_contents,
-                  uint64_t first, uint64_t end);
+/* An extent list is encoded after its contents, if it has them, so that those stay aligned. This
+ * writes the part after the contents, and returns its size. */
+size_t extent_list_encode(const struct extent_list *list, uint8_t *out);
+/* Accepts only pages from `first` to before `end`. With contents, the extents point into `data`. */
+int extent_list_decode(struct extent_list *list, uint8_t *data, size_t size, bool has_contents,
+                       uint64_t first, uint64_t end);
 
 /* What a target must know of the source before any other page. */
-struct outline {
+struct handshake {
     struct header header;
     uint8_t ends[2][PAGE_BYTES];      /* the first and the last page, of which one may be damaged */
     uint8_t filler[CRYPTO_HASH_SIZE]; /* as start_hash_filler gives it, or else zeros */
 };
 
-void outline_encode(const struct outline *outline, struct buffer *out);
-int outline_decode(struct outline *outline, const uint8_t *data, size_t size);
+void handshake_encode(const struct handshake *handshake, struct buffer *out);
+int handshake_decode(struct handshake *handshake, const uint8_t *data, size_t size);
 
 /* A failure is one of a few kinds, whose numbers are the same on any machine, and a cause. */
 void failure_encode(int error, const struct cause *cause, struct buffer *out);

@@ -22,23 +22,23 @@ int peer_reject(struct peer *peer)
 /* The percentages must rise, which bounds their number. */
 static int receive_answer(struct peer *peer, const struct progress *progress)
 {
-    struct wire *wire = &peer->wire;
+    struct channel *channel = &peer->channel;
     for (unsigned percent = 0;;) {
-        int type = wire_receive(wire);
+        int type = channel_receive(channel);
         if (type == TELL_ANSWER)
             return 0;
         if (type == TELL_FAILURE)
-            return fail(peer, failure_decode(wire->data, wire->size, &peer->cause));
-        if (type != TELL_PROGRESS || wire->size != 1 || wire->data[0] <= percent)
+            return fail(peer, failure_decode(channel->data, channel->size, &peer->cause));
+        if (type != TELL_PROGRESS || channel->size != 1 || channel->data[0] <= percent)
             return fail(peer, type < 0 ? type : -EPROTO);
-        percent = wire->data[0];
+        percent = channel->data[0];
         progress_show(progress, "finishing", percent, 100);
     }
 }
 
 int peer_meet(struct peer *peer)
 {
-    int result = wire_await_greeting(&peer->wire);
+    int result = channel_await_greeting(&peer->channel);
     if (result == 0)
         return receive_answer(peer, NULL);
     peer->failed = true;
@@ -51,7 +51,7 @@ int peer_meet(struct peer *peer)
 
 int peer_ask(struct peer *peer, enum message_type type, const void *data, size_t size)
 {
-    int result = wire_send(&peer->wire, type, data, size);
+    int result = channel_send(&peer->channel, type, data, size);
     if (result == 0)
         return 0;
     /* A side that hangs up has usually said why. */
@@ -63,13 +63,13 @@ int peer_ask(struct peer *peer, enum message_type type, const void *data, size_t
 int peer_await(struct peer *peer, size_t size, const struct progress *progress)
 {
     TRY(receive_answer(peer, progress));
-    return peer->wire.size == size ? 0 : peer_reject(peer);
+    return peer->channel.size == size ? 0 : peer_reject(peer);
 }
 
 int peer_end(struct peer *peer, const struct progress *progress, uint64_t *bytes_read)
 {
     TRY(peer_ask(peer, ASK_END, NULL, 0));
     TRY(peer_await(peer, 8, progress));
-    *bytes_read = load_uint(peer->wire.data, 8);
+    *bytes_read = load_uint(peer->channel.data, 8);
     return 0;
 }

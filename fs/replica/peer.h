@@ -2,12 +2,12 @@
 #ifndef FS_REPLICA_PEER_H
 #define FS_REPLICA_PEER_H
 
-#include "fs/replica/wire.h"
+#include "fs/replica/channel.h"
 
-/* The caller initialises the wire, and leaves the rest zero. */
+/* The caller initialises the channel, and leaves the rest zero. */
 struct peer {
-    struct wire wire;
-    bool failed; /* the last error came from this side or its wire */
+    struct channel channel;
+    bool failed; /* the last error came from this side or its channel */
     struct cause cause;
 };
 
@@ -16,7 +16,7 @@ int peer_meet(struct peer *peer);
 
 /* Asking and awaiting are apart, so that two sides can work at once. */
 int peer_ask(struct peer *peer, enum message_type type, const void *data, size_t size);
-/* Leaves the answer in the wire. It must have exactly `size` bytes. */
+/* Leaves the answer in the channel. It must have exactly `size` bytes. */
 int peer_await(struct peer *peer, size_t size, const struct progress *progress);
 
 /* Fails the peer for an answer that makes no sense, with -EPROTO. */

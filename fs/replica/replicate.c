@@ -20,15 +20,15 @@ struct replication {
     struct geometry geometry;
     bool filler_unreadable; /* the source has a bad sector between its superblock and its groups */
     uint8_t *differing;     /* a bit for each group */
-    struct parcel suspects; /* pages that wait to be compared */
-    struct parcel wanted;   /* pages that wait to be copied */
-    uint8_t request[PARCEL_PAGES * SPAN_BYTES + 4];
+    struct extent_list suspects; /* pages that wait to be compared */
+    struct extent_list wanted;   /* pages that wait to be copied */
+    uint8_t request[LIST_PAGES * EXTENT_BYTES + 4];
 };
 
 static int ask(struct replication *job, struct peer *peer, enum message_type type,
-               const struct parcel *parcel)
+               const struct extent_list *list)
 {
-    return peer_ask(peer, type, job->request, parcel_encode(parcel, job->request));
+    return peer_ask(peer, type, job->request, extent_list_encode(list, job->request));
 }
 
 /* Copying */
@@ -37,25 +37,25 @@ static int copy_wanted(struct replication *job)
 {
     if (!job->wanted.pages)
         return 0;
-    const struct wire *wire = &job->source->wire;
+    const struct channel *channel = &job->source->channel;
     size_t contents = (size_t)job->wanted.pages * PAGE_BYTES;
-    size_t spans = parcel_encode(&job->wanted, job->request);
-    TRY(peer_ask(job->source, ASK_READ, job->request, spans));
-    TRY(peer_await(job->source, contents + spans, NULL));
-    if (memcmp(wire->data + contents, job->request, spans) != 0)
+    size_t extents = extent_list_encode(&job->wanted, job->request);
+    TRY(peer_ask(job->source, ASK_READ, job->request, extents));
+    TRY(peer_await(job->source, contents + extents, NULL));
+    if (memcmp(channel->data + contents, job->request, extents) != 0)
         return peer_reject(job->source);
-    TRY(peer_ask(job->target, ASK_WRITE, wire->data, wire->size));
+    TRY(peer_ask(job->target, ASK_WRITE, channel->data, channel->size));
     job->result->pages_copied += job->wanted.pages;
-    parcel_clear(&job->wanted);
+    extent_list_clear(&job->wanted);
     return 0;
 }
 
 static int want(struct replication *job, uint64_t page)
 {
-    parcel_add(&job->wanted, page);
+    extent_list_add(&job->wanted, page);
     progress_show(job->result->comparison == COMPARE_NOTHING ? job->progress : NULL, "copying",
                   page, job->geometry.pages);
-    return job->wanted.pages == PARCEL_PAGES ? copy_wanted(job) : 0;
+    return job->wanted.pages == LIST_PAGES ? copy_wanted(job) : 0;
 }
 
 /* Comparing */
@@ -64,24 +64,25 @@ static int want(struct replication *job, uint64_t page)
 static int compare_suspects(struct replication *job,
                             int (*differs)(struct replication *job, uint64_t page))
 {
-    const struct parcel *parcel = &job->suspects;
-    if (!parcel->pages)
+    const struct extent_list *list = &job->suspects;
+    if (!list->pages)
         return 0;
-    TRY(ask(job, job->source, ASK_DIGESTS, parcel));
-    TRY(ask(job, job->target, ASK_DIGESTS, parcel));
-    TRY(peer_await(job->source, (size_t)parcel->pages * DIGEST_BYTES, NULL));
-    TRY(peer_await(job->target, (size_t)parcel->pages * DIGEST_BYTES, NULL));
-    /* Copying uses the wires, so the digests are done with first. */
-    bool equal[PARCEL_PAGES] = {0};
-    for (size_t i = 0; i < parcel->pages; i++)
-        equal[i] = memcmp(job->source->wire.data + i * DIGEST_BYTES,
-                          job->target->wire.data + i * DIGEST_BYTES, DIGEST_BYTES) == 0;
+    TRY(ask(job, job->source, ASK_DIGESTS, list));
+    TRY(ask(job, job->target, ASK_DIGESTS, list));
+    TRY(peer_await(job->source, (size_t)list->pages * DIGEST_BYTES, NULL));
+    TRY(peer_await(job->target, (size_t)list->pages * DIGEST_BYTES, NULL));
+    /* Copying uses the channels, so the digests are done with first. */
+    bool equal[LIST_PAGES] = {0};
+    for (size_t i = 0; i < list->pages; i++)
+        equal[i] = memcmp(job->source->channel.data + i * DIGEST_BYTES,
+                          job->target->channel.data + i * DIGEST_BYTES, DIGEST_BYTES) == 0;
     const bool *next = equal;
-    for (const struct extent *span = parcel->spans; span < parcel->spans + parcel->count; span++) {
-        for (uint64_t page = span->page; page < span->page + span->pages; page++)
+    for (const struct extent *extent = list->extents; extent < list->extents + list->count;
+         extent++) {
+        for (uint64_t page = extent->page; page < extent->page + extent->pages; page++)
             TRY(*next++ ? 0 : differs(job, page));
     }
-    parcel_clear(&job->suspects);
+    extent_list_clear(&job->suspects);
     return 0;
 }
 
@@ -89,8 +90,8 @@ static int compare_suspects(struct replication *job,
 static int suspect(struct replication *job, uint64_t first, uint64_t end)
 {
     for (uint64_t page = first; page < end; page++) {
-        parcel_add(&job->suspects, page);
-        if (job->suspects.pages == PARCEL_PAGES) {
+        extent_list_add(&job->suspects, page);
+        if (job->suspects.pages == LIST_PAGES) {
             TRY(compare_suspects(job, want));
             progress_show(job->progress, "comparing pages", page, job->geometry.pages);
         }
@@ -114,8 +115,8 @@ static int compare_tables(struct replication *job)
 {
     const struct geometry *geometry = &job->geometry;
     for (uint64_t group = 0; group < geometry->groups; group++) {
-        parcel_add(&job->suspects, geometry->tables_start + group);
-        if (job->suspects.pages == PARCEL_PAGES || group + 1 == geometry->groups) {
+        extent_list_add(&job->suspects, geometry->tables_start + group);
+        if (job->suspects.pages == LIST_PAGES || group + 1 == geometry->groups) {
             TRY(compare_suspects(job, note_table));
             progress_show(job->progress, "comparing tables", group + 1, geometry->groups);
         }
@@ -146,7 +147,7 @@ static int suspect_by_tables(struct replication *job)
     return suspect(job, geometry->journal_start + geometry->journal_pages, geometry->pages - 1);
 }
 
-/* Sends every page that differs but the first and the last, which are in the outline. */
+/* Sends every page that differs but the first and the last, which are in the handshake. */
 static int copy_differences(struct replication *job)
 {
     uint64_t last = job->geometry.pages - 1;
@@ -163,14 +164,14 @@ static int copy_differences(struct replication *job)
 
 /* Noticing a writer that no lock shows, such as one on another machine */
 
-/* Empties the suspects, and leaves one digest of them in the wire of each peer. */
+/* Empties the suspects, and leaves one digest of them in the channel of each peer. */
 static int summarise(struct replication *job, struct peer *const *peers, size_t count)
 {
     for (size_t i = 0; i < count; i++)
         TRY(ask(job, peers[i], ASK_SUMMARY, &job->suspects));
     for (size_t i = 0; i < count; i++)
         TRY(peer_await(peers[i], DIGEST_BYTES, NULL));
-    parcel_clear(&job->suspects);
+    extent_list_clear(&job->suspects);
     return 0;
 }
 
@@ -189,10 +190,10 @@ static int fingerprint_ends(struct replication *job, struct peer *const *peers, 
                               geometry->pages - 2,
                               geometry->pages - 1};
     for (size_t i = 0; i < sizeof pages / sizeof *pages; i++)
-        parcel_add(&job->suspects, pages[i]);
+        extent_list_add(&job->suspects, pages[i]);
     TRY(summarise(job, peers, count));
     for (size_t i = 0; i < count; i++)
-        memcpy(prints[i].ends, peers[i]->wire.data, DIGEST_BYTES);
+        memcpy(prints[i].ends, peers[i]->channel.data, DIGEST_BYTES);
     return 0;
 }
 
@@ -203,13 +204,13 @@ static int fingerprint_journals(struct replication *job, struct peer *const *pee
     for (size_t i = 0; i < count; i++)
         memset(prints[i].journal, 0, sizeof prints[i].journal);
     for (uint32_t page = 0; page < geometry->journal_pages; page++) {
-        parcel_add(&job->suspects, geometry->journal_start + page);
-        if (job->suspects.pages < PARCEL_PAGES && page + 1 < geometry->journal_pages)
+        extent_list_add(&job->suspects, geometry->journal_start + page);
+        if (job->suspects.pages < LIST_PAGES && page + 1 < geometry->journal_pages)
             continue;
         TRY(summarise(job, peers, count));
         for (size_t i = 0; i < count; i++) {
             uint8_t chain[CRYPTO_HASH_SIZE + DIGEST_BYTES];
-            memcpy(mempcpy(chain, prints[i].journal, CRYPTO_HASH_SIZE), peers[i]->wire.data,
+            memcpy(mempcpy(chain, prints[i].journal, CRYPTO_HASH_SIZE), peers[i]->channel.data,
                    DIGEST_BYTES);
             crypto_sha256(chain, sizeof chain, prints[i].journal);
         }
@@ -235,18 +236,18 @@ static int check_unchanged(struct replication *job, struct peer *const *peers, s
 
 /* The whole */
 
-/* Passes the source's outline to the target, and takes its comparison. */
+/* Passes the source's handshake to the target, and takes its comparison. */
 static int begin(struct replication *job)
 {
-    const struct wire *from = &job->source->wire;
-    struct outline outline;
-    if (outline_decode(&outline, from->data, from->size) < 0)
+    const struct channel *from = &job->source->channel;
+    struct handshake handshake;
+    if (handshake_decode(&handshake, from->data, from->size) < 0)
         return peer_reject(job->source);
-    job->geometry = outline.header.geometry;
-    job->filler_unreadable = !bytes_trim(outline.filler, sizeof outline.filler);
+    job->geometry = handshake.header.geometry;
+    job->filler_unreadable = !bytes_trim(handshake.filler, sizeof handshake.filler);
     TRY(peer_ask(job->target, ASK_BEGIN, from->data, from->size));
     TRY(peer_await(job->target, 2, NULL));
-    const uint8_t *answer = job->target->wire.data;
+    const uint8_t *answer = job->target->channel.data;
     if (answer[0] > COMPARE_NOTHING || answer[1] > 2)
         return peer_reject(job->target);
     *job->result = (struct replicate_result){

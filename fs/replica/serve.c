@@ -7,56 +7,56 @@
 #include <string.h>
 
 struct responder {
-    struct wire *wire;
+    struct channel *channel;
     struct cause cause;
     struct device *device; /* NULL while there is nothing to read */
     uint64_t pages;
     bool tolerant; /* a page that cannot be read counts as different, so that it is rewritten */
     uint64_t pages_read;
-    struct parcel parcel;
-    uint8_t digests[PARCEL_PAGES * DIGEST_BYTES];
+    struct extent_list list;
+    uint8_t digests[LIST_PAGES * DIGEST_BYTES];
     unsigned percent_told;
 };
 
-static int tell_failure(struct wire *wire, int error, const struct cause *cause)
+static int tell_failure(struct channel *channel, int error, const struct cause *cause)
 {
     CLEANUP(buffer_free) struct buffer message = {0};
     failure_encode(error, cause, &message);
     if (write_end(&message) == 0)
-        wire_send(wire, TELL_FAILURE, message.data, message.size);
+        channel_send(channel, TELL_FAILURE, message.data, message.size);
     return error;
 }
 
-int serve_refusal(struct wire *wire, int error, const struct cause *cause)
+int serve_refusal(struct channel *channel, int error, const struct cause *cause)
 {
-    wire_greet(wire);
-    return tell_failure(wire, error, cause);
+    channel_greet(channel);
+    return tell_failure(channel, error, cause);
 }
 
 static int answer(struct responder *side, const void *data, size_t size)
 {
-    return wire_send(side->wire, TELL_ANSWER, data, size);
+    return channel_send(side->channel, TELL_ANSWER, data, size);
 }
 
 static void read_each_page(struct responder *side)
 {
-    for (uint32_t i = 0; i < side->parcel.count; i++) {
-        const struct extent *span = &side->parcel.spans[i];
-        for (size_t at = 0; at < span->pages; at++)
-            device_read_or_zero(side->device, span->page + at, span->data + at * PAGE_BYTES);
+    for (uint32_t i = 0; i < side->list.count; i++) {
+        const struct extent *extent = &side->list.extents[i];
+        for (size_t at = 0; at < extent->pages; at++)
+            device_read_or_zero(side->device, extent->page + at, extent->data + at * PAGE_BYTES);
     }
 }
 
 /* Puts the pages that the last request names in its place. */
-static int read_parcel(struct responder *side)
+static int read_extents(struct responder *side)
 {
-    struct wire *wire = side->wire;
+    struct channel *channel = side->channel;
     if (!side->device)
         return -EPROTO;
-    TRY(parcel_decode(&side->parcel, wire->data, wire->size, false, 0, side->pages));
-    parcel_place(&side->parcel, wire->data);
-    side->pages_read += side->parcel.pages;
-    int result = side->device->read(side->device, side->parcel.spans, side->parcel.count);
+    TRY(extent_list_decode(&side->list, channel->data, channel->size, false, 0, side->pages));
+    extent_list_place(&side->list, channel->data);
+    side->pages_read += side->list.pages;
+    int result = side->device->read(side->device, side->list.extents, side->list.count);
     if (result != -EIO || !side->tolerant)
         return result;
     read_each_page(side);
@@ -66,12 +66,12 @@ static int read_parcel(struct responder *side)
 /* Answers with a digest of each page, or with one of them all. */
 static int answer_digests(struct responder *side, bool each)
 {
-    TRY(read_parcel(side));
-    size_t count = each ? side->parcel.pages : 1;
-    size_t size = side->parcel.pages / count * PAGE_BYTES;
+    TRY(read_extents(side));
+    size_t count = each ? side->list.pages : 1;
+    size_t size = side->list.pages / count * PAGE_BYTES;
     for (size_t i = 0; i < count; i++) {
         uint8_t hash[CRYPTO_HASH_SIZE];
-        crypto_sha256(side->wire->data + i * size, size, hash);
+        crypto_sha256(side->channel->data + i * size, size, hash);
         memcpy(side->digests + i * DIGEST_BYTES, hash, DIGEST_BYTES);
     }
     return answer(side, side->digests, count * DIGEST_BYTES);
@@ -86,36 +86,36 @@ static int answer_end(struct responder *side)
 
 /* The source */
 
-static int answer_outline(struct responder *side, const struct image *image)
+static int answer_handshake(struct responder *side, const struct image *image)
 {
-    uint8_t *ends = side->wire->data;
+    uint8_t *ends = side->channel->data;
     const struct extent extents[] = {{0, 1, ends}, {side->pages - 1, 1, ends + PAGE_BYTES}};
     TRY(side->device->read(side->device, extents, 2));
     side->pages_read += 2 + START_FILLER_PAGES;
-    struct outline outline = {image->header};
-    memcpy(outline.ends, ends, sizeof outline.ends);
-    start_hash_filler(side->device, outline.filler); /* on failure zeros, which match nothing */
+    struct handshake handshake = {image->header};
+    memcpy(handshake.ends, ends, sizeof handshake.ends);
+    start_hash_filler(side->device, handshake.filler); /* on failure zeros, which match nothing */
     CLEANUP(buffer_free) struct buffer message = {0};
-    outline_encode(&outline, &message);
+    handshake_encode(&handshake, &message);
     TRY(write_end(&message));
     return answer(side, message.data, message.size);
 }
 
 static int answer_pages(struct responder *side)
 {
-    TRY(read_parcel(side));
-    uint8_t *data = side->wire->data;
-    size_t size = (size_t)side->parcel.pages * PAGE_BYTES;
-    return answer(side, data, size + parcel_encode(&side->parcel, data + size));
+    TRY(read_extents(side));
+    uint8_t *data = side->channel->data;
+    size_t size = (size_t)side->list.pages * PAGE_BYTES;
+    return answer(side, data, size + extent_list_encode(&side->list, data + size));
 }
 
 static int run_source(struct responder *side, const struct replica_source *source)
 {
     side->device = source->image->medium.device;
     side->pages = source->image->header.geometry.pages;
-    TRY(answer_outline(side, source->image));
+    TRY(answer_handshake(side, source->image));
     for (;;) {
-        int type = wire_receive(side->wire);
+        int type = channel_receive(side->channel);
         TRY(type);
         if (source->check)
             TRY(source->check(source->context, &side->cause));
@@ -128,20 +128,20 @@ static int run_source(struct responder *side, const struct replica_source *sourc
     }
 }
 
-int serve_source(struct wire *wire, const struct replica_source *source)
+int serve_source(struct channel *channel, const struct replica_source *source)
 {
     AUTO_FREE struct responder *side = calloc(1, sizeof *side);
     if (!side)
-        return serve_refusal(wire, -ENOMEM, &(struct cause){""});
-    side->wire = wire;
-    TRY(wire_greet(wire));
+        return serve_refusal(channel, -ENOMEM, &(struct cause){""});
+    side->channel = channel;
+    TRY(channel_greet(channel));
     int result = run_source(side, source);
-    return result < 0 ? tell_failure(wire, result, &side->cause) : 0;
+    return result < 0 ? tell_failure(channel, result, &side->cause) : 0;
 }
 
 /* The target */
 
-/* A wire that has gone must not stop the work, so a failure here is of no account. */
+/* A channel that has gone must not stop the work, so a failure here is of no account. */
 static void tell_progress(void *context, const char *task, uint64_t done, uint64_t total)
 {
     (void)task;
@@ -149,44 +149,44 @@ static void tell_progress(void *context, const char *task, uint64_t done, uint64
     uint8_t percent = total ? (uint8_t)(100 * done / total) : 0;
     if (percent > side->percent_told) {
         side->percent_told = percent;
-        wire_send(side->wire, TELL_PROGRESS, &percent, 1);
+        channel_send(side->channel, TELL_PROGRESS, &percent, 1);
     }
 }
 
 static int answer_begin(struct responder *side, struct target *target)
 {
-    struct wire *wire = side->wire;
-    int type = wire_receive(wire);
+    struct channel *channel = side->channel;
+    int type = channel_receive(channel);
     TRY(type);
     if (type == ASK_END) { /* it was only to be opened */
         TRY(target->image ? target_check_whole(target, &side->cause) : -ENOENT);
         TRY(answer_end(side));
         return 0;
     }
-    struct outline outline;
-    TRY(type == ASK_BEGIN ? outline_decode(&outline, wire->data, wire->size) : -EPROTO);
-    int comparison = target_begin(target, &outline, &side->cause);
+    struct handshake handshake;
+    TRY(type == ASK_BEGIN ? handshake_decode(&handshake, channel->data, channel->size) : -EPROTO);
+    int comparison = target_begin(target, &handshake, &side->cause);
     TRY(comparison);
     if (comparison != COMPARE_NOTHING)
         side->device = target->image->medium.device;
-    side->pages = outline.header.geometry.pages;
+    side->pages = handshake.header.geometry.pages;
     TRY(answer(side, (uint8_t[]){(uint8_t)comparison, (uint8_t)target->ends_differing}, 2));
     return 1;
 }
 
 static int run_target(struct responder *side, struct target *target)
 {
-    struct wire *wire = side->wire;
+    struct channel *channel = side->channel;
     TRY(answer(side, &(uint8_t){target->resumed}, 1));
     int begun = answer_begin(side, target);
     if (begun <= 0)
         return begun;
-    for (int type; (type = wire_receive(wire)) != ASK_END;) {
+    for (int type; (type = channel_receive(channel)) != ASK_END;) {
         TRY(type);
         if (type == ASK_DIGESTS || type == ASK_SUMMARY)
             TRY(answer_digests(side, type == ASK_DIGESTS));
         else
-            TRY(type == ASK_WRITE ? target_write(target, wire->data, wire->size, &side->cause)
+            TRY(type == ASK_WRITE ? target_write(target, channel->data, channel->size, &side->cause)
                                   : -EPROTO);
     }
     struct progress progress = {tell_progress, side};
@@ -194,14 +194,14 @@ static int run_target(struct responder *side, struct target *target)
     return answer_end(side);
 }
 
-int serve_target(struct wire *wire, struct target *target)
+int serve_target(struct channel *channel, struct target *target)
 {
     AUTO_FREE struct responder *side = calloc(1, sizeof *side);
     if (!side)
-        return serve_refusal(wire, -ENOMEM, &(struct cause){""});
-    side->wire = wire;
+        return serve_refusal(channel, -ENOMEM, &(struct cause){""});
+    side->channel = channel;
     side->tolerant = true;
-    TRY(wire_greet(wire));
+    TRY(channel_greet(channel));
     int result = run_target(side, target);
-    return result < 0 ? tell_failure(wire, result, &side->cause) : 0;
+    return result < 0 ? tell_failure(channel, result, &side->cause) : 0;
 }

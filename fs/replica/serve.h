@@ -1,14 +1,14 @@
 /*
- * The two sides of a replication. Each answers the requests on a wire, and never makes one, so a
+ * The two sides of a replication. Each answers the requests on a channel, and never makes one, so a
  * side is the same whether it is a thread here or a process on another machine.
  *
- * Each of these greets, and reports any failure on the wire as well as to its caller.
+ * Each of these greets, and reports any failure on the channel as well as to its caller.
  */
 #ifndef FS_REPLICA_SERVE_H
 #define FS_REPLICA_SERVE_H
 
+#include "fs/replica/channel.h"
 #include "fs/replica/target.h"
-#include "fs/replica/wire.h"
 
 struct replica_source {
     const struct image *image; /* needs no key, and is only read */
@@ -17,10 +17,10 @@ struct replica_source {
     void *context;
 };
 
-int serve_source(struct wire *wire, const struct replica_source *source);
+int serve_source(struct channel *channel, const struct replica_source *source);
 /* Takes a target that is open. */
-int serve_target(struct wire *wire, struct target *target);
+int serve_target(struct channel *channel, struct target *target);
 /* For a side that could not be opened. Returns `error`. */
-int serve_refusal(struct wire *wire, int error, const struct cause *cause);
+int serve_refusal(struct channel *channel, int error, const struct cause *cause);
 
 #endif

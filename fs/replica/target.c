@@ -98,9 +98,9 @@ static bool same_layout(const struct geometry *a, const struct geometry *b)
 }
 
 /* The salt lasts as long as the master key does, through any change of passphrase or size. */
-static struct holdings survey(struct target *target)
+static struct holdings find_holdings(struct target *target)
 {
-    const struct header *new = &target->outline.header;
+    const struct header *new = &target->handshake.header;
     if (target->marked) {
         const struct marker *marker = &target->marker;
         return (struct holdings){
@@ -126,9 +126,9 @@ static struct holdings survey(struct target *target)
 static int check_not_reformatted(const struct target *target, struct cause *cause)
 {
     const uint8_t *first = target->image->copies;
-    if (bytes_trim(first, PAGE_BYTES) && memcmp(first, target->outline.ends[0], PAGE_BYTES) == 0)
+    if (bytes_trim(first, PAGE_BYTES) && memcmp(first, target->handshake.ends[0], PAGE_BYTES) == 0)
         return 0; /* the damage is the source's own */
-    int result = start_check_only_damaged(device_of(target->image), target->outline.filler);
+    int result = start_check_only_damaged(device_of(target->image), target->handshake.filler);
     if (result == -EEXIST)
         return cause_set(cause, result,
                          "it once held this volume, but its start has been overwritten");
@@ -217,7 +217,7 @@ static int compare_ends(struct target *target)
     for (unsigned end = 0; end < 2; end++) {
         struct extent extent = {end ? target->marker.pages - 1 : 0, 1, page};
         if (device->read(device, &extent, 1) == 0 &&
-            memcmp(page, target->outline.ends[end], PAGE_BYTES) == 0)
+            memcmp(page, target->handshake.ends[end], PAGE_BYTES) == 0)
             target->ends_differing--;
     }
     return 0;
@@ -248,18 +248,18 @@ static int choose_way(struct target *target, const struct holdings *holdings, st
     return comparable ? COMPARE_PAGES : COMPARE_NOTHING;
 }
 
-int target_begin(struct target *target, const struct outline *outline, struct cause *cause)
+int target_begin(struct target *target, const struct handshake *handshake, struct cause *cause)
 {
-    target->outline = *outline;
+    target->handshake = *handshake;
     target->ends_differing = 2;
     struct holdings holdings = {0};
     if (target->image) {
-        holdings = survey(target);
+        holdings = find_holdings(target);
         TRY(check_may_replace(target, &holdings, cause));
     }
-    target->marker = (struct marker){.pages = outline->header.geometry.pages};
-    memcpy(target->marker.salt, outline->header.salt, sizeof target->marker.salt);
-    memcpy(target->marker.filler, outline->filler, sizeof target->marker.filler);
+    target->marker = (struct marker){.pages = handshake->header.geometry.pages};
+    memcpy(target->marker.salt, handshake->header.salt, sizeof target->marker.salt);
+    memcpy(target->marker.filler, handshake->filler, sizeof target->marker.filler);
 
     int comparison = choose_way(target, &holdings, cause);
     TRY(comparison);
@@ -282,16 +282,16 @@ static int need_update(struct target *target, struct cause *cause)
 
 int target_write(struct target *target, uint8_t *data, size_t size, struct cause *cause)
 {
-    AUTO_FREE struct parcel *parcel = malloc(sizeof *parcel);
-    if (!parcel)
+    AUTO_FREE struct extent_list *list = malloc(sizeof *list);
+    if (!list)
         return -ENOMEM;
-    TRY(parcel_decode(parcel, data, size, true, 1, target->marker.pages - 1));
+    TRY(extent_list_decode(list, data, size, true, 1, target->marker.pages - 1));
     if (target->way == BY_UPDATE) {
         TRY(need_update(target, cause));
         return update_add(target->update, data, size, cause);
     }
     struct device *device = device_of(target->spare ? target->spare : target->image);
-    return device->write(device, parcel->spans, parcel->count);
+    return device->write(device, list->extents, list->count);
 }
 
 static int commit_update(struct target *target, const uint8_t *ends,
@@ -315,7 +315,7 @@ static int commit_update(struct target *target, const uint8_t *ends,
 
 int target_commit(struct target *target, const struct progress *progress, struct cause *cause)
 {
-    const uint8_t *ends = (const uint8_t *)target->outline.ends;
+    const uint8_t *ends = (const uint8_t *)target->handshake.ends;
     if (target->watched)
         TRY(check_unchanged(target, cause));
     if (target->way == BY_UPDATE)

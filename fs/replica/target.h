@@ -37,7 +37,7 @@ struct target {
     struct marker marker;
 
     /* From target_begin on. */
-    struct outline outline;
+    struct handshake handshake;
     enum target_way way;
     unsigned ends_differing;      /* how many of the first and the last page */
     struct staged_update *update; /* NULL until there is something to change */
@@ -54,9 +54,9 @@ int target_check_whole(const struct target *target, struct cause *cause);
 
 /* Returns an enum comparison. -EEXIST if it holds something other than this volume, without
  * `force`. */
-int target_begin(struct target *target, const struct outline *outline, struct cause *cause);
-/* Takes a parcel with its contents, as message.h encodes it. It may not have the first or the last
- * page. Overwrites `data`. */
+int target_begin(struct target *target, const struct handshake *handshake, struct cause *cause);
+/* Takes an extent list with its contents, as message.h encodes it. It may not have the first or the
+ * last page. Overwrites `data`. */
 int target_write(struct target *target, uint8_t *data, size_t size, struct cause *cause);
 /* Makes the target the new image, durably, and leaves nothing of the old. -EBUSY, with nothing
  * changed, if another writer has been at an image that is not compared by its tables. */

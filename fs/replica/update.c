@@ -1,7 +1,7 @@
 #include "fs/replica/update.h"
 
 #include "fs/image/host.h"
-#include "fs/replica/wire.h"
+#include "fs/replica/channel.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -11,8 +11,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
-/* A record is its size, its tag and its ciphertext. The last holds the image's two ends, and no
- * parcel has that size. */
+/* A part is its size, its tag and its ciphertext. The last holds the image's two ends, and no
+ * extent list has that size. */
 enum { HEAD_BYTES = 4 + CRYPTO_TAG_SIZE, ENDS_BYTES = 2 * PAGE_BYTES };
 
 struct staged_update {
@@ -22,7 +22,7 @@ struct staged_update {
     bool discard; /* the file is ours, and no marker can name it */
     uint8_t key[CRYPTO_KEY_SIZE];
     struct keys *keys;
-    uint8_t number[8]; /* of the next record, which is the context of its seal */
+    uint8_t number[8]; /* of the next part, which is the context of its seal */
 };
 
 DEFINE_CLEANUP(struct staged_update, update_free)
@@ -51,7 +51,7 @@ static struct seal next_seal(const struct staged_update *update)
     return (struct seal){update->keys, SEAL_JOURNAL, update->number, sizeof update->number};
 }
 
-static void count_record(struct staged_update *update)
+static void count_part(struct staged_update *update)
 {
     store_uint(update->number, load_uint(update->number, 8) + 1, 8);
 }
@@ -122,7 +122,7 @@ int update_add(struct staged_update *update, uint8_t *data, size_t size, struct 
     uint8_t head[HEAD_BYTES];
     struct seal seal = next_seal(update);
     crypto_seal(&seal, data, size, data, size, put_uint(head, size, 4));
-    count_record(update);
+    count_part(update);
     int result = stream_write(update->fd, head, sizeof head);
     if (result == 0)
         result = stream_write(update->fd, data, size);
@@ -155,8 +155,8 @@ static int make_durable(struct staged_update *update)
 int update_complete(struct staged_update *update, const uint8_t *ends, struct marker *marker,
                     struct cause *cause)
 {
-    uint8_t record[ENDS_BYTES];
-    TRY(update_add(update, memcpy(record, ends, sizeof record), sizeof record, cause));
+    uint8_t part[ENDS_BYTES];
+    TRY(update_add(update, memcpy(part, ends, sizeof part), sizeof part, cause));
     int result = make_durable(update);
     if (result < 0)
         return cannot_write(update, result, cause);
@@ -170,8 +170,8 @@ int update_complete(struct staged_update *update, const uint8_t *ends, struct ma
 
 /* Applying */
 
-/* Returns the size of the plaintext, or 0 for a record that is missing or not authentic. */
-static size_t read_record(struct staged_update *update, uint8_t *data)
+/* Returns the size of the plaintext, or 0 for a part that is missing or not authentic. */
+static size_t read_part(struct staged_update *update, uint8_t *data)
 {
     uint8_t head[HEAD_BYTES];
     if (stream_read(update->fd, head, sizeof head) < 0)
@@ -181,7 +181,7 @@ static size_t read_record(struct staged_update *update, uint8_t *data)
     if (size > MESSAGE_BYTES_MAX || stream_read(update->fd, data, size) < 0 ||
         crypto_unseal(&seal, head + 4, data, size, data) < 0)
         return 0;
-    count_record(update);
+    count_part(update);
     return size;
 }
 
@@ -203,22 +203,22 @@ static int apply_file(struct device *device, const char *path, const struct mark
 {
     CLEANUP(update_free_at) struct staged_update *update = update_new();
     AUTO_FREE uint8_t *data = message_alloc();
-    AUTO_FREE struct parcel *parcel = malloc(sizeof *parcel);
-    if (!update || !data || !parcel)
+    AUTO_FREE struct extent_list *list = malloc(sizeof *list);
+    if (!update || !data || !list)
         return -ENOMEM;
     struct stat status;
     if (!open_file(update, path, &status))
         return -EINPROGRESS;
     TRY(keys_derive(marker->key, &update->keys));
-    size_t size = read_record(update, data);
+    size_t size = read_part(update, data);
     if (size == 0)
         return -EINPROGRESS;
     /* Even if a marker was found: a run that was killed may have set only one, or not durably. */
     TRY(marker_set(device, marker));
-    for (uint64_t done = 0; size != ENDS_BYTES; size = read_record(update, data)) {
-        if (parcel_decode(parcel, data, size, true, 1, marker->pages - 1) < 0)
+    for (uint64_t done = 0; size != ENDS_BYTES; size = read_part(update, data)) {
+        if (extent_list_decode(list, data, size, true, 1, marker->pages - 1) < 0)
             return -EINPROGRESS;
-        TRY(device->write(device, parcel->spans, parcel->count));
+        TRY(device->write(device, list->extents, list->count));
         done += HEAD_BYTES + size;
         progress_show(progress, "writing", done, (uint64_t)status.st_size);
     }

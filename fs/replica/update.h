@@ -18,7 +18,7 @@ struct staged_update;
  * if that is not NULL. This and update_add fail with -EDQUOT if the file cannot be written. */
 int update_create(const char *image, const char *directory, struct staged_update **update,
                   struct cause *cause);
-/* Adds a parcel with its contents, as message.h encodes it. Overwrites `data`. */
+/* Adds an extent list with its contents, as message.h encodes it. Overwrites `data`. */
 int update_add(struct staged_update *update, uint8_t *data, size_t size, struct cause *cause);
 /* Adds the image's first and last page, and makes the file durable. Gives `marker` its key and
  * path. From then on the file outlasts update_free. */

@@ -87,7 +87,7 @@ static int end_meet(const struct cli *cli, struct end *end)
     end->cli.progress = NULL;
     int stream = is_remote(end) ? start_remote(end) : start_here(end);
     TRY(stream);
-    TRY(wire_init(&end->peer.wire, stream, stream));
+    TRY(channel_init(&end->peer.channel, stream, stream));
     return peer_meet(&end->peer);
 }
 
@@ -99,7 +99,7 @@ static void end_close(struct end *end)
         pthread_join(end->thread, NULL);
     }
     end->has_thread = false;
-    wire_free(&end->peer.wire);
+    channel_free(&end->peer.channel);
 }
 
 /* Refusals and failures */
@@ -224,11 +224,11 @@ static int print_result(const struct cli *cli, const struct replicate_result *re
     return STATUS_OK;
 }
 
-/* What crossed the network, in both directions; or with none, what the source's wire carried. */
+/* What crossed the network, in both directions; or with none, what the source's channel carried. */
 static uint64_t bytes_sent(const struct end *source, const struct end *target)
 {
-    uint64_t to_target = is_remote(target) ? target->peer.wire.traffic : 0;
-    return to_target + (is_remote(source) || !is_remote(target) ? source->peer.wire.traffic : 0);
+    uint64_t to_target = is_remote(target) ? target->peer.channel.traffic : 0;
+    return to_target + (is_remote(source) || !is_remote(target) ? source->peer.channel.traffic : 0);
 }
 
 /* The three ways to run */
@@ -237,9 +237,9 @@ static uint64_t bytes_sent(const struct end *source, const struct end *target)
 static int meet_target(struct cli *cli, struct end *target)
 {
     int result = end_meet(cli, target);
-    if (result == 0 && target->peer.wire.size != 1)
+    if (result == 0 && target->peer.channel.size != 1)
         result = peer_reject(&target->peer);
-    return result < 0 ? blame(cli, target, result) : target->peer.wire.data[0] != 0;
+    return result < 0 ? blame(cli, target, result) : target->peer.channel.data[0] != 0;
 }
 
 static int copy(struct cli *cli)

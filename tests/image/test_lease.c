@@ -12,7 +12,7 @@ struct party {
     struct device device;
     struct device *shared;
     struct medium medium;
-    struct route route;
+    struct device_stack stack;
     struct store *store;
     struct model *model;
     struct model *committed; /* as of its last commit that succeeded */
@@ -76,7 +76,7 @@ static void party_init(struct party *party, const struct medium *shared, uint64_
         .committed = model_new(&shared->geometry, seed),
         .rng = {seed},
     };
-    assert_ok(lease_attach(&party->medium, &party->route, (struct lease_terms){term, term}));
+    assert_ok(lease_attach(&party->medium, &party->stack, (struct lease_terms){term, term}));
 }
 
 static void party_open(struct party *party)

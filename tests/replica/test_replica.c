@@ -192,7 +192,7 @@ static void check_cut(const struct disk *disk, unsigned percent_kept)
 
 struct session {
     struct image *image;
-    struct wire source_wire;
+    struct channel source_channel;
     struct peer source;
     struct peer target;
     struct replicate_options options;
@@ -203,7 +203,7 @@ struct session {
 static void *run_source(void *context)
 {
     struct session *session = context;
-    serve_source(&session->source_wire, &(struct replica_source){session->image});
+    serve_source(&session->source_channel, &(struct replica_source){session->image});
     return NULL;
 }
 
@@ -213,23 +213,23 @@ static void *run_replicate(void *context)
     session->error =
         peer_meet(&session->target) || peer_meet(&session->source) ||
         replicate(&session->source, &session->target, &session->options, &session->result);
-    shutdown(session->source.wire.in, SHUT_RDWR);
-    shutdown(session->target.wire.in, SHUT_RDWR);
+    shutdown(session->source.channel.in, SHUT_RDWR);
+    shutdown(session->target.channel.in, SHUT_RDWR);
     return NULL;
 }
 
-static void join(struct wire *first, struct wire *second)
+static void join(struct channel *first, struct channel *second)
 {
     int ends[2];
     assert_ok(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
-    assert_ok(wire_init(first, ends[0], ends[0]));
-    assert_ok(wire_init(second, ends[1], ends[1]));
+    assert_ok(channel_init(first, ends[0], ends[0]));
+    assert_ok(channel_init(second, ends[1], ends[1]));
 }
 
-static void hang_up(struct wire *wire)
+static void hang_up(struct channel *channel)
 {
-    close(wire->in);
-    wire_free(wire);
+    close(channel->in);
+    channel_free(channel);
 }
 
 /* The target is a block device if it is longer than either image, and a file if not. */
@@ -254,28 +254,28 @@ static struct replicate_result replicate_with_cuts(struct trial *trial, bool ful
 {
     struct session session = {.options.full = full};
     struct target target;
-    struct wire wire;
+    struct channel channel;
     const struct disk *disk = open_target(trial, &target);
     struct disk *source =
         disk_new(trial, medium_memory(trial->new)->data, trial->new->device->bytes);
     assert_ok(image_open_device(&source->device, &session.image, NULL));
-    join(&session.source.wire, &session.source_wire);
-    join(&session.target.wire, &wire);
+    join(&session.source.channel, &session.source_channel);
+    join(&session.target.channel, &channel);
 
     pthread_t threads[2];
     host_syncs = 0;
     assert_ok(pthread_create(&threads[0], NULL, run_source, &session));
     assert_ok(pthread_create(&threads[1], NULL, run_replicate, &session));
-    assert_ok(serve_target(&wire, &target));
+    assert_ok(serve_target(&channel, &target));
     pthread_join(threads[0], NULL);
     pthread_join(threads[1], NULL);
     assert_ok(session.error);
     assert_true(holds(disk, trial->new));
 
-    hang_up(&wire);
-    hang_up(&session.source_wire);
-    hang_up(&session.source.wire);
-    hang_up(&session.target.wire);
+    hang_up(&channel);
+    hang_up(&session.source_channel);
+    hang_up(&session.source.channel);
+    hang_up(&session.target.channel);
     image_close(session.image);
     target_close(&target);
     return session.result;
@@ -341,29 +341,29 @@ static void a_device_takes_another_size(void **state)
     medium_free(&images[1]);
 }
 
-static void no_parcel_reaches_past_its_bounds(void **state)
+static void no_extent_list_reaches_past_its_bounds(void **state)
 {
     (void)state;
     enum { FIRST = 1, END = 9 };
     struct rng rng = {0};
     AUTO_FREE uint8_t *data = message_alloc();
-    AUTO_FREE struct parcel *parcel = calloc(1, sizeof *parcel);
+    AUTO_FREE struct extent_list *list = calloc(1, sizeof *list);
     unsigned accepted = 0;
     for (unsigned round = 0; round < test_scaled(20000); round++) {
-        parcel_clear(parcel);
+        extent_list_clear(list);
         for (uint64_t page = 0; page <= END; page++) {
             if (rng_below(&rng, 3) == 0)
-                parcel_add(parcel, page);
+                extent_list_add(list, page);
         }
-        size_t contents = (size_t)parcel->pages * PAGE_BYTES;
-        size_t spans = parcel_encode(parcel, data + contents);
+        size_t contents = (size_t)list->pages * PAGE_BYTES;
+        size_t extents = extent_list_encode(list, data + contents);
         if (round % 2)
-            data[contents + rng_below(&rng, spans)] ^= 1U << rng_below(&rng, 8);
-        if (parcel_decode(parcel, data, contents + spans, true, FIRST, END) < 0)
+            data[contents + rng_below(&rng, extents)] ^= 1U << rng_below(&rng, 8);
+        if (extent_list_decode(list, data, contents + extents, true, FIRST, END) < 0)
             continue;
         accepted++;
         uint64_t next = FIRST;
-        for (const struct extent *at = parcel->spans; at < parcel->spans + parcel->count; at++) {
+        for (const struct extent *at = list->extents; at < list->extents + list->count; at++) {
             assert_in_range(at->page, next, END - 1);
             assert_in_range(next = at->page + at->pages, at->page + 1, END);
             assert_true(at->data + (size_t)at->pages * PAGE_BYTES <= data + contents);
@@ -380,7 +380,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(seeded_pairs_end_equal),
         cmocka_unit_test(a_device_takes_another_size),
-        cmocka_unit_test(no_parcel_reaches_past_its_bounds),
+        cmocka_unit_test(no_extent_list_reaches_past_its_bounds),
     };
     int failed = cmocka_run_group_tests(tests, NULL, NULL);
     /* No update may be left either. */

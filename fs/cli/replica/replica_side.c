@@ -40,15 +40,16 @@ static int open_source(struct cli *cli, const char *path, struct pause *pause, s
     return result;
 }
 
-static int serve_as_source(struct cli *cli, const char *path, struct wire *wire)
+static int serve_as_source(struct cli *cli, const char *path, struct channel *channel)
 {
     CLEANUP(pause_end) struct pause pause = {.root = -1, .connection = -1};
     AUTO_IMAGE struct image *image = NULL;
     int result = open_source(cli, path, &pause, &image);
     if (result < 0)
-        return serve_refusal(wire, result == -EINPROGRESS ? -EIO : result, &cli->cause);
+        return serve_refusal(channel, result == -EINPROGRESS ? -EIO : result, &cli->cause);
     bool paused = pause.connection >= 0;
-    TRY(serve_source(wire, &(struct replica_source){image, paused ? check_pause : NULL, &pause}));
+    TRY(serve_source(channel,
+                     &(struct replica_source){image, paused ? check_pause : NULL, &pause}));
     pause_end(&pause); /* first, as the warning may be bound for a log in that volume */
     if (pause.has_deleted_files)
         cli_warn(cli,
@@ -58,7 +59,7 @@ static int serve_as_source(struct cli *cli, const char *path, struct wire *wire)
     return 0;
 }
 
-static int serve_as_target(struct cli *cli, const char *path, struct wire *wire)
+static int serve_as_target(struct cli *cli, const char *path, struct channel *channel)
 {
     const struct target_options options = {
         .path = path,
@@ -70,8 +71,8 @@ static int serve_as_target(struct cli *cli, const char *path, struct wire *wire)
     CLEANUP(target_close) struct target target;
     int result = target_open(&target, &options, &cli->cause);
     if (result < 0)
-        return serve_refusal(wire, result, &cli->cause);
-    TRY(serve_target(wire, &target));
+        return serve_refusal(channel, result, &cli->cause);
+    TRY(serve_target(channel, &target));
     if (target.update)
         cli_warn_of_host(cli, path, target.image);
     return 0;
@@ -79,11 +80,11 @@ static int serve_as_target(struct cli *cli, const char *path, struct wire *wire)
 
 int replica_side_serve(struct cli *cli, enum side_role role, const char *path, int in, int out)
 {
-    CLEANUP(wire_free) struct wire wire;
-    if (wire_init(&wire, in, out) < 0)
-        return serve_refusal(&wire, -ENOMEM, &cli->cause);
-    return role == SIDE_SOURCE ? serve_as_source(cli, path, &wire)
-                               : serve_as_target(cli, path, &wire);
+    CLEANUP(channel_free) struct channel channel;
+    if (channel_init(&channel, in, out) < 0)
+        return serve_refusal(&channel, -ENOMEM, &cli->cause);
+    return role == SIDE_SOURCE ? serve_as_source(cli, path, &channel)
+                               : serve_as_target(cli, path, &channel);
 }
 
 int replica_complete(struct cli *cli, const char *path, enum image_access access)

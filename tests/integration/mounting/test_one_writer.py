@@ -1,4 +1,4 @@
-"""One writer at a time, by whatever route each reaches the image."""
+"""One writer at a time, by whatever path each reaches the image."""
 
 import contextlib
 import os
@@ -36,7 +36,7 @@ def partitions(disk):
 
 
 @contextlib.contextmanager
-def two_routes(lab, kind):
+def two_paths(lab, kind):
     """Yields two paths that lead to one image."""
     file = lab.image()
     with contextlib.ExitStack() as stack:
@@ -56,8 +56,8 @@ def two_routes(lab, kind):
 @needs_root
 @pytest.mark.parametrize("kind", ["a loop on a loop", "two loops", "a partition"])
 def test_locks_reach_through_loop_devices_and_partitions(lab, kind):
-    with two_routes(lab, kind) as routes:
-        first, second = (Image(lab, route) for route in routes)
+    with two_paths(lab, kind) as paths:
+        first, second = (Image(lab, path) for path in paths)
         with first.mounted("ro"):
             second.verify()
         cases = [(first, "rw", second, "ls"), (second, "ro", first, "repair")]
@@ -81,7 +81,7 @@ def test_images_in_two_partitions_do_not_lock_each_other(lab):
 
 
 @pytest.fixture
-def routes(lab):
+def paths(lab):
     """An image with a file in it, and the same through a FUSE layer, which hides locks."""
     image = lab.build("seq 100000 > old")
     with Layer(image) as layer:
@@ -98,33 +98,33 @@ def assert_stopped(mount):
 
 @pytest.mark.parametrize("rests", [True, False], ids=["at rest", "journal live"])
 @pytest.mark.parametrize("order", [1, -1], ids=["direct first", "layered first"])
-def test_the_later_writer_stops_before_its_first_write(routes, order, rests):
-    first, second = (image.mount() for image in routes[::order])
+def test_the_later_writer_stops_before_its_first_write(paths, order, rests):
+    first, second = (image.mount() for image in paths[::order])
     assert os.listdir(second.path) == ["old"]
     sh("seq 200000 > first", first.path)
     fsync(first.path if rests else first.path / "first")
-    before = routes[0].copy()
+    before = paths[0].copy()
     with pytest.raises(OSError):
         save(second.path / "second")
     assert_stopped(second)
     if rests:
-        assert_same_bytes(routes[0], before)
+        assert_same_bytes(paths[0], before)
     save(first.path / "third")
     first.unmount()
-    assert names(routes[0]) == ["first", "old", "third"]
+    assert names(paths[0]) == ["first", "old", "third"]
 
 
-def test_a_mount_that_only_read_writes_nothing_and_ends_well(routes):
-    with routes[1].mounted() as idle:
+def test_a_mount_that_only_read_writes_nothing_and_ends_well(paths):
+    with paths[1].mounted() as idle:
         assert (idle / "old").read_text().startswith("1\n")
-        with routes[0].mounted() as root:
+        with paths[0].mounted() as root:
             save(root / "new")
-        after = routes[0].copy()
-    assert_same_bytes(routes[0], after)
+        after = paths[0].copy()
+    assert_same_bytes(paths[0], after)
 
 
 @pytest.mark.parametrize("verb", ["mount", "pack", "repair"])
-def test_a_live_journal_is_not_recovered(lab, routes, verb):
+def test_a_live_journal_is_not_recovered(lab, paths, verb):
     source = lab.directory()
     (source / "packed").touch()
     arguments = {"mount": [lab.directory()], "pack": [source], "repair": []}[verb]
@@ -137,22 +137,22 @@ def test_a_live_journal_is_not_recovered(lab, routes, verb):
 
     # Changes that wait for no flush, so that a slow one does not let the first writer come to rest.
     restless = ["bash", "-c", "until read -t .02; [ $? = 1 ]; do echo > start; done"]
-    with routes[0].mounted() as root, subprocess.Popen(restless, cwd=root, stdin=subprocess.PIPE):
+    with paths[0].mounted() as root, subprocess.Popen(restless, cwd=root, stdin=subprocess.PIPE):
         save(root / "start")
         worker = threading.Thread(target=work, args=[root])
         worker.start()
         try:
-            done = routes[1].run(verb, *arguments, status=None)
+            done = paths[1].run(verb, *arguments, status=None)
         finally:
             stop.set()
             worker.join()
         assert done.returncode != 0 and ANOTHER in done.stderr
-    assert names(routes[0]) == [*saved, "old", "start"]
+    assert names(paths[0]) == [*saved, "old", "start"]
 
 
 @pytest.mark.parametrize("attempt", range(scaled(2, 40)))
-def test_two_writers_that_start_together(routes, attempt):
-    mounts = [image.mount() for image in routes]
+def test_two_writers_that_start_together(paths, attempt):
+    mounts = [image.mount() for image in paths]
     start, saved = threading.Barrier(2), []
 
     def work(root, name):
@@ -171,7 +171,7 @@ def test_two_writers_that_start_together(routes, attempt):
         worker.join()
     for mount, name in zip(mounts, "ab"):
         mount.unmount() if name in saved else assert_stopped(mount)
-    assert len(saved) < 2 and names(routes[0]) == [*saved, "old"]
+    assert len(saved) < 2 and names(paths[0]) == [*saved, "old"]
 
 
 def replace(image):

@@ -1,4 +1,4 @@
-#include "fs/image/route.h"
+#include "fs/image/device_stack.h"
 
 #include "fs/image/lock.h"
 #include "fs/util/thread.h"
@@ -15,44 +15,44 @@
 #include <sys/sysmacros.h>
 #include <sys/vfs.h>
 
-enum { SECTOR_BYTES = 512, CACHE_UNIT_BYTES = 2 << 20, SPOT_TRIES = 100 };
+enum { SECTOR_BYTES = 512, CACHE_UNIT_BYTES = 2 << 20, LOCK_TRIES = 100 };
 
 /* Locks
  *
  * flock covers a whole file, so it stands for the image that starts at the file's first byte. An
- * image further in has a spot instead: two bytes, far beyond the data, of which readers lock the
- * first and writers the second. Both take shared locks and then look for the other's, since an
+ * image further in has a range lock instead: two bytes, far beyond the data, of which readers lock
+ * the first and writers the second. Both take shared locks and then look for the other's, since an
  * exclusive lock would need the layer open for writing, and udev rescans a disk after that. */
 
-#define SPOTS_START ((off_t)1 << 61)
-#define SPOTS_BYTES ((off_t)1 << 61)
+#define RANGE_LOCKS_START ((off_t)1 << 61)
+#define RANGE_LOCKS_BYTES ((off_t)1 << 61)
 
 static bool others_hold(int fd, off_t start, off_t bytes)
 {
     struct flock range = {.l_type = F_WRLCK, .l_start = start, .l_len = bytes};
-    /* NFS makes flock a lock on every byte, which is not a spot. */
+    /* NFS makes flock a lock on every byte, which is not a range lock. */
     return fcntl(fd, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK && range.l_len == 1;
 }
 
-static bool spot_take(const struct route_layer *layer, bool writing)
+static bool range_lock_try(const struct stack_layer *layer, bool writing)
 {
     /* A writer of the whole would overwrite any image inside. */
     if (layer->start == 0)
-        return !writing || !others_hold(layer->fd, SPOTS_START, SPOTS_BYTES);
-    off_t spot = SPOTS_START + 2 * (off_t)layer->start;
-    struct flock range = {.l_type = F_RDLCK, .l_start = spot + writing, .l_len = 1};
+        return !writing || !others_hold(layer->fd, RANGE_LOCKS_START, RANGE_LOCKS_BYTES);
+    off_t first = RANGE_LOCKS_START + 2 * (off_t)layer->start;
+    struct flock range = {.l_type = F_RDLCK, .l_start = first + writing, .l_len = 1};
     fcntl(layer->fd, F_OFD_SETLK, &range);
-    if (!others_hold(layer->fd, spot + 1, 1) && !(writing && others_hold(layer->fd, spot, 1)))
+    if (!others_hold(layer->fd, first + 1, 1) && !(writing && others_hold(layer->fd, first, 1)))
         return true;
     range.l_type = F_UNLCK;
     fcntl(layer->fd, F_OFD_SETLK, &range);
     return false;
 }
 
-static int lock_spot(const struct route_layer *layer, bool writing, struct cause *cause)
+static int range_lock_take(const struct stack_layer *layer, bool writing, struct cause *cause)
 {
-    for (unsigned tries = 0; tries < SPOT_TRIES; tries++) {
-        if (spot_take(layer, writing))
+    for (unsigned tries = 0; tries < LOCK_TRIES; tries++) {
+        if (range_lock_try(layer, writing))
             return 0;
         /* Uneven pauses part two processes that came together. */
         usleep(5000 + clock_now() % 10000);
@@ -107,18 +107,18 @@ static int open_backing(dev_t loop, const struct loop_info64 *info, bool writing
 }
 
 /* The layer under a block device. Its fd is -1 if there is none, or none that can be opened. */
-static struct route_layer layer_under(const struct route_layer *layer, dev_t device, bool writing)
+static struct stack_layer layer_under(const struct stack_layer *layer, dev_t device, bool writing)
 {
     char text[PATH_MAX];
     if (read_attribute(device, "start", text))
-        return (struct route_layer){open_disk_of(device),
+        return (struct stack_layer){open_disk_of(device),
                                     layer->start + strtoull(text, NULL, 10) * SECTOR_BYTES};
     struct loop_info64 info;
     if (read_attribute(device, "loop/offset", text) &&
         ioctl(layer->fd, LOOP_GET_STATUS64, &info) == 0)
-        return (struct route_layer){open_backing(device, &info, writing),
+        return (struct stack_layer){open_backing(device, &info, writing),
                                     layer->start + info.lo_offset};
-    return (struct route_layer){-1, 0};
+    return (struct stack_layer){-1, 0};
 }
 
 /* Whether a file's filesystem is one that only this kernel can reach, and so lock. */
@@ -159,7 +159,7 @@ static bool read_path(int fd, char path[PATH_MAX])
 }
 
 /* Keeps the directory open, since a mount of the image may come to hide it. */
-static int note_name(struct route *route, int fd)
+static int note_name(struct device_stack *stack, int fd)
 {
     char path[PATH_MAX];
     if (!read_path(fd, path))
@@ -169,9 +169,9 @@ static int note_name(struct route *route, int fd)
     if (!copy)
         return -ENOMEM;
     *name = '\0';
-    route->directory = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    if (route->directory >= 0)
-        route->name = TAKE(copy);
+    stack->directory = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    if (stack->directory >= 0)
+        stack->name = TAKE(copy);
     return 0;
 }
 
@@ -180,85 +180,86 @@ static bool starts_with(const char *text, const char *start)
     return strncmp(text, start, strlen(start)) == 0;
 }
 
-int route_check_name(const struct route *route)
+int device_stack_check_name(const struct device_stack *stack)
 {
-    if (!route->name)
+    if (!stack->name)
         return 0;
-    int fd = route->layers[route->count - 1].fd;
+    int fd = stack->layers[stack->count - 1].fd;
     /* To ask for times as well would make some filesystems stamp the next write more finely. */
     struct statx own;
     bool nameless = statx(fd, "", AT_EMPTY_PATH, STATX_NLINK, &own) == 0
                         ? own.stx_nlink == 0
                         : errno == ESTALE || errno == ENOENT;
     char path[PATH_MAX];
-    const char *now = read_path(fd, path) ? strrchr(path, '/') + 1 : route->name;
-    if (!nameless && strcmp(now, route->name) == 0)
+    const char *now = read_path(fd, path) ? strrchr(path, '/') + 1 : stack->name;
+    if (!nameless && strcmp(now, stack->name) == 0)
         return 0;
 
     /* NFS and FUSE keep a deleted file under a hidden name while it is open. */
     nameless |= starts_with(now, ".nfs") || starts_with(now, ".fuse_hidden");
     /* The kernel adds this to a name that was removed, even if the file has others. */
     bool unlinked =
-        starts_with(now, route->name) && !strcmp(now + strlen(route->name), " (deleted)");
+        starts_with(now, stack->name) && !strcmp(now + strlen(stack->name), " (deleted)");
     struct stat file;
     struct stat named;
-    bool usurped = fstatat(route->directory, route->name, &named, 0) == 0 &&
+    bool usurped = fstatat(stack->directory, stack->name, &named, 0) == 0 &&
                    (fstat(fd, &file) < 0 || named.st_ino != file.st_ino);
     if (usurped && (nameless || unlinked))
         return -ENOTUNIQ;
     return nameless ? -EIDRM : 0;
 }
 
-/* The route */
+/* The stack */
 
-static int lock_layer(const struct route *route, bool writing, struct cause *cause)
+static int lock_layer(const struct device_stack *stack, bool writing, struct cause *cause)
 {
-    const struct route_layer *layer = &route->layers[route->count - 1];
+    const struct stack_layer *layer = &stack->layers[stack->count - 1];
     /* A layer that cannot be locked at all is left to the lease. */
-    if (route->count > 1 && layer->start == 0 && lock_take(layer->fd, writing, NULL) == -EBUSY)
+    if (stack->count > 1 && layer->start == 0 && lock_take(layer->fd, writing, NULL) == -EBUSY)
         return cause_set(cause, -EBUSY, "the image is in use, through another device or file");
-    return lock_spot(layer, writing, cause);
+    return range_lock_take(layer, writing, cause);
 }
 
-int route_open(struct route *route, int fd, uint64_t start, bool writing, struct cause *cause)
+int device_stack_open(struct device_stack *stack, int fd, uint64_t start, bool writing,
+                      struct cause *cause)
 {
-    struct route_layer layer = {fd, start};
-    route->exposed = true;
+    struct stack_layer layer = {fd, start};
+    stack->exposed = true;
     while (layer.fd >= 0) {
-        route->layers[route->count++] = layer;
-        TRY(lock_layer(route, writing, cause));
+        stack->layers[stack->count++] = layer;
+        TRY(lock_layer(stack, writing, cause));
         struct stat status;
         if (fstat(layer.fd, &status) < 0)
             return -errno;
         if (!S_ISBLK(status.st_mode)) {
-            route->exposed = !is_local(layer.fd);
-            return writing && status.st_nlink ? note_name(route, layer.fd) : 0;
+            stack->exposed = !is_local(layer.fd);
+            return writing && status.st_nlink ? note_name(stack, layer.fd) : 0;
         }
-        if (route->count == ROUTE_LAYERS_MAX)
+        if (stack->count == STACK_LAYERS_MAX)
             break;
         layer = layer_under(&layer, status.st_rdev, writing);
     }
     return 0;
 }
 
-void route_close(struct route *route)
+void device_stack_close(struct device_stack *stack)
 {
-    for (unsigned i = 1; i < route->count; i++)
-        close(route->layers[i].fd);
-    if (route->name)
-        close(route->directory);
-    free(route->name);
-    *route = (struct route){0};
+    for (unsigned i = 1; i < stack->count; i++)
+        close(stack->layers[i].fd);
+    if (stack->name)
+        close(stack->directory);
+    free(stack->name);
+    *stack = (struct device_stack){0};
 }
 
-void route_drop_cache(const struct route *route, uint64_t offset, uint64_t bytes)
+void device_stack_drop_cache(const struct device_stack *stack, uint64_t offset, uint64_t bytes)
 {
-    for (unsigned i = 0; route->exposed && i < route->count; i++) {
+    for (unsigned i = 0; stack->exposed && i < stack->count; i++) {
         /* The kernel keeps any unit of its cache that the range covers only in part. */
-        uint64_t start = route->layers[i].start + offset;
+        uint64_t start = stack->layers[i].start + offset;
         uint64_t slack = start % CACHE_UNIT_BYTES;
         uint64_t units = (slack + bytes + CACHE_UNIT_BYTES - 1) / CACHE_UNIT_BYTES;
-        posix_fadvise(route->layers[i].fd, (off_t)(start - slack),
+        posix_fadvise(stack->layers[i].fd, (off_t)(start - slack),
                       (off_t)(units * CACHE_UNIT_BYTES), POSIX_FADV_DONTNEED);
     }
 }

@@ -1,11 +1,11 @@
 /* Messages over a stream of bytes, whose other end is not trusted. docs/replicate.md lists them. */
-#ifndef FS_REPLICA_WIRE_H
-#define FS_REPLICA_WIRE_H
+#ifndef FS_REPLICA_CHANNEL_H
+#define FS_REPLICA_CHANNEL_H
 
 #include "fs/replica/message.h"
 
 /* The descriptors are borrowed. SIGPIPE must be ignored. */
-struct wire {
+struct channel {
     int in;
     int out;
     uint64_t traffic; /* bytes so far, in both directions */
@@ -13,19 +13,19 @@ struct wire {
     size_t size;
 };
 
-/* The wire is to be freed whatever the result. */
-int wire_init(struct wire *wire, int in, int out);
-void wire_free(struct wire *wire);
+/* The channel is to be freed whatever the result. */
+int channel_init(struct channel *channel, int in, int out);
+void channel_free(struct channel *channel);
 
 /* These fail with -EPIPE if the other end has gone, and -EPROTO if it breaks the rules. */
 
 /* The first bytes from a side, which name the protocol and its version. */
-int wire_greet(struct wire *wire);
-int wire_await_greeting(struct wire *wire);
+int channel_greet(struct channel *channel);
+int channel_await_greeting(struct channel *channel);
 
-int wire_send(struct wire *wire, enum message_type type, const void *data, size_t size);
+int channel_send(struct channel *channel, enum message_type type, const void *data, size_t size);
 /* Returns the type of the message. */
-int wire_receive(struct wire *wire);
+int channel_receive(struct channel *channel);
 
 /* Transfers exactly `size` bytes, on any descriptor. An early end is -EPIPE. */
 int stream_read(int fd, void *data, size_t size);

@@ -1,4 +1,4 @@
-#include "fs/replica/wire.h"
+#include "fs/replica/channel.h"
 
 #include "fs/util/cleanup.h"
 
@@ -38,52 +38,52 @@ int stream_write(int fd, const void *data, size_t size)
     return stream_transfer(fd, true, (uint8_t *)data, size);
 }
 
-int wire_init(struct wire *wire, int in, int out)
+int channel_init(struct channel *channel, int in, int out)
 {
-    *wire = (struct wire){.in = in, .out = out, .data = message_alloc()};
-    return wire->data ? 0 : -ENOMEM;
+    *channel = (struct channel){.in = in, .out = out, .data = message_alloc()};
+    return channel->data ? 0 : -ENOMEM;
 }
 
-void wire_free(struct wire *wire)
+void channel_free(struct channel *channel)
 {
-    free(TAKE(wire->data));
+    free(TAKE(channel->data));
 }
 
-int wire_greet(struct wire *wire)
+int channel_greet(struct channel *channel)
 {
-    wire->traffic += strlen(greeting);
-    return stream_write(wire->out, greeting, strlen(greeting));
+    channel->traffic += strlen(greeting);
+    return stream_write(channel->out, greeting, strlen(greeting));
 }
 
 /* A byte at a time, so that a shorter text from another program is not waited on. */
-int wire_await_greeting(struct wire *wire)
+int channel_await_greeting(struct channel *channel)
 {
-    for (const char *expected = greeting; *expected; expected++, wire->traffic++) {
+    for (const char *expected = greeting; *expected; expected++, channel->traffic++) {
         char found;
-        TRY(stream_read(wire->in, &found, 1));
+        TRY(stream_read(channel->in, &found, 1));
         if (found != *expected)
             return -EPROTO;
     }
     return 0;
 }
 
-int wire_send(struct wire *wire, enum message_type type, const void *data, size_t size)
+int channel_send(struct channel *channel, enum message_type type, const void *data, size_t size)
 {
     uint8_t head[HEAD_BYTES] = {type};
     store_uint(head + 1, size, 4);
-    wire->traffic += sizeof head + size;
-    TRY(stream_write(wire->out, head, sizeof head));
-    return stream_write(wire->out, data, size);
+    channel->traffic += sizeof head + size;
+    TRY(stream_write(channel->out, head, sizeof head));
+    return stream_write(channel->out, data, size);
 }
 
-int wire_receive(struct wire *wire)
+int channel_receive(struct channel *channel)
 {
     uint8_t head[HEAD_BYTES];
-    TRY(stream_read(wire->in, head, sizeof head));
-    wire->size = load_uint(head + 1, 4);
-    if (wire->size > MESSAGE_BYTES_MAX)
+    TRY(stream_read(channel->in, head, sizeof head));
+    channel->size = load_uint(head + 1, 4);
+    if (channel->size > MESSAGE_BYTES_MAX)
         return -EPROTO;
-    TRY(stream_read(wire->in, wire->data, wire->size));
-    wire->traffic += sizeof head + wire->size;
+    TRY(stream_read(channel->in, channel->data, channel->size));
+    channel->traffic += sizeof head + channel->size;
     return head[0];
 }
