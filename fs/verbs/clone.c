@@ -42,7 +42,7 @@ static int run(struct cli *cli)
         .path = cli->arguments[1],
         .replaced = replaced,
         .overwrite = cli_option(cli, "force"),
-        .selection = selection.exclusions.size || selection.has_owner ? &selection : NULL,
+        .selection = selection_omits(&selection) || selection.has_owner ? &selection : NULL,
     };
     TRY(rebuild_run(cli, &rebuild));
     selection_options_warn_unused(cli, &selection);

@@ -42,7 +42,8 @@ int selection_options_read(struct cli *cli, struct selection *selection)
 
 void selection_options_warn_unused(const struct cli *cli, const struct selection *selection)
 {
-    for (struct exclusion *each = NULL; (each = selection_next(selection, each));) {
+    for (size_t i = 0; i < selection->exclusions.count; i++) {
+        const struct exclusion *each = &selection->exclusions.items[i];
         if (!each->used)
             cli_warn(cli, "warning: --exclude '%s' matched nothing", each->given);
     }

@@ -158,14 +158,15 @@ static struct member_file describe(struct loading *loading, struct archive_entry
 static int is_excluded(const struct loading *loading, const struct member *member)
 {
     struct selection *selection = loading->source->selection;
-    if (!selection || !selection->exclusions.size || !member->parent)
+    if (!selection_omits(selection) || !member->parent)
         return 0;
     CLEANUP(buffer_free) struct buffer buffer = {0};
     TRY(member_path(member, &buffer));
     char *path = (char *)buffer.data;
     for (bool is_directory = member_is_directory(member);; is_directory = true) {
-        if (selection_excludes(selection, path, is_directory))
-            return 1;
+        int excluded = selection_excludes(selection, path, is_directory);
+        if (excluded)
+            return excluded;
         char *slash = strrchr(path, '/');
         if (!slash)
             return 0;

@@ -16,7 +16,7 @@ struct tree_walk {
     struct file_tree *tree;
     const struct tree_visitor *visitor;
     void *context;
-    struct buffer levels;
+    VECTOR(struct walk_level) levels;
 };
 
 /* Cuts the path to `size` bytes, and adds `separator` and `name`. */
@@ -102,13 +102,15 @@ static int next_name(struct file_tree *tree, struct tree_listing *listing, const
 /* Returns 1 if the selection leaves out this name of the current directory. */
 static int is_excluded(struct file_tree *tree, const char *name)
 {
-    if (!tree->selection || !tree->selection->exclusions.size)
+    if (!selection_omits(tree->selection))
         return 0;
     AUTO_FREE char *path = file_tree_path_to(tree, name);
     if (!path)
         return -ENOMEM;
-    bool is_directory = selection_needs_type(tree->selection, path) &&
-                        tree->calls->open(tree, name) == 0 && S_ISDIR(tree->file.stat.st_mode);
+    int needs_type = selection_needs_type(tree->selection, path);
+    TRY(needs_type);
+    bool is_directory =
+        needs_type && tree->calls->open(tree, name) == 0 && S_ISDIR(tree->file.stat.st_mode);
     return selection_excludes(tree->selection, path, is_directory);
 }
 
@@ -201,7 +203,7 @@ const char *file_tree_error_text(const struct file_tree *tree, int error)
 
 static struct walk_level *deepest(const struct tree_walk *walk)
 {
-    return (struct walk_level *)(void *)(walk->levels.data + walk->levels.size) - 1;
+    return &walk->levels.items[walk->levels.count - 1];
 }
 
 static int tolerate(const struct tree_walk *walk, int error)
@@ -217,8 +219,7 @@ static int enter(struct tree_walk *walk, const char *name)
     int verdict = walk->visitor->enter ? walk->visitor->enter(walk->context, name) : 0;
     if (verdict < 0 || verdict == TREE_SKIP)
         return verdict;
-    write_bytes(&walk->levels, &level, sizeof level);
-    return write_end(&walk->levels);
+    return vector_push(&walk->levels, level);
 }
 
 static int leave(struct tree_walk *walk)
@@ -230,7 +231,7 @@ static int leave(struct tree_walk *walk)
         TRY(tree->calls->ascend(tree));
     TRY(walk->visitor->leave(walk->context, level->name));
     tree_listing_free(&level->listing);
-    walk->levels.size -= sizeof *level;
+    walk->levels.count--;
     return 0;
 }
 
@@ -273,12 +274,12 @@ int file_tree_walk(struct file_tree *tree, const struct tree_visitor *visitor, v
     int error = tree->calls->rewind(tree);
     if (!error)
         error = enter(&walk, NULL);
-    while (!error && walk.levels.size)
+    while (!error && walk.levels.count)
         error = step(&walk);
 
-    for (; walk.levels.size; walk.levels.size -= sizeof(struct walk_level))
+    for (; walk.levels.count; walk.levels.count--)
         tree_listing_free(&deepest(&walk)->listing);
-    buffer_free(&walk.levels);
+    vector_free(&walk.levels);
     if (error && cause && !cause->text[0])
         file_tree_blame(tree, error, NULL, cause);
     return error;

@@ -66,6 +66,11 @@ int file_tree_from_path(struct volume *volume, const char *path, bool follow,
                         struct file_tree **tree, char name[NAME_BYTES_MAX + 1],
                         struct cause *cause);
 
+/* Adds a user's path to those that the tree's selection takes, or fails with a cause that names it.
+ * The path is literal, runs from the top, and follows no symlink. A name that is not there byte for
+ * byte may have its accents composed otherwise. Exclusions must be in the selection already. */
+int file_tree_select(struct file_tree *tree, const char *path, struct cause *cause);
+
 /* For each kind of tree to call as they start. */
 int file_tree_init(struct file_tree *tree, const struct file_tree_calls *calls, const char *label);
 void file_tree_free(struct file_tree *tree);

@@ -14,9 +14,9 @@ struct volume_tree {
     struct file_tree tree;
     struct volume *volume;
     struct inode *top;
-    struct buffer below; /* a held inode for each directory from there to the current one */
-    struct inode *file;  /* held */
-    bool walking;        /* through all of it, so that it pays to read ahead */
+    VECTOR(struct inode *) below; /* each directory from there to the current one, held */
+    struct inode *file;           /* held */
+    bool walking;                 /* through all of it, so that it pays to read ahead */
 };
 
 struct gathering {
@@ -32,9 +32,7 @@ static struct volume_tree *inside_of(struct file_tree *tree)
 struct inode *file_tree_directory(struct file_tree *tree)
 {
     struct volume_tree *inside = inside_of(tree);
-    if (!inside->below.size)
-        return inside->top;
-    return ((struct inode **)(void *)(inside->below.data + inside->below.size))[-1];
+    return inside->below.count ? inside->below.items[inside->below.count - 1] : inside->top;
 }
 
 static int gather_name(struct gathering *gathering, const char *name)
@@ -129,18 +127,16 @@ static int volume_tree_descend(struct file_tree *tree, const char *name)
     struct inode *child;
     if (inside->walking)
         volume_walk_ahead(inside->volume, file_tree_directory(tree), name);
+    TRY(vector_reserve(&inside->below, 1));
     TRY(volume_lookup(inside->volume, file_tree_directory(tree), name, &child));
-    write_bytes(&inside->below, &child, sizeof(struct inode *));
-    if (inside->below.failed)
-        volume_forget(inside->volume, child, 1);
-    return write_end(&inside->below);
+    return vector_push(&inside->below, child);
 }
 
 static int volume_tree_ascend(struct file_tree *tree)
 {
     struct volume_tree *inside = inside_of(tree);
     volume_forget(inside->volume, file_tree_directory(tree), 1);
-    inside->below.size -= sizeof(struct inode *);
+    inside->below.count--;
     return 0;
 }
 
@@ -148,7 +144,7 @@ static int volume_tree_ascend(struct file_tree *tree)
 static int volume_tree_rewind(struct file_tree *tree)
 {
     inside_of(tree)->walking = true;
-    while (inside_of(tree)->below.size)
+    while (inside_of(tree)->below.count)
         volume_tree_ascend(tree);
     return 0;
 }
@@ -168,7 +164,7 @@ static void volume_tree_close(struct file_tree *tree)
     struct volume_tree *inside = inside_of(tree);
     forget_file(inside);
     volume_tree_rewind(tree);
-    buffer_free(&inside->below);
+    vector_free(&inside->below);
 }
 
 static const struct file_tree_calls VOLUME_CALLS = {

@@ -2,136 +2,109 @@
 
 #include "fs/util/cleanup.h"
 
-#include <errno.h>
-#include <fnmatch.h>
 #include <string.h>
 
-#define ANY_DIRECTORIES "**/"
-
-/* The length of all ANY_DIRECTORIES at the start of a glob. */
-static size_t gap_size(const char *glob)
+int selection_exclude(struct selection *selection, const char *text)
 {
-    size_t size = 0;
-    while (strncmp(glob + size, ANY_DIRECTORIES, strlen(ANY_DIRECTORIES)) == 0)
-        size += strlen(ANY_DIRECTORIES);
-    return size;
+    TRY(vector_push(&selection->exclusions, (struct exclusion){.given = text}));
+    return pattern_init(&selection->exclusions.items[selection->exclusions.count - 1].pattern,
+                        text);
 }
 
-/* Ends a part of the glob with a NUL wherever ANY_DIRECTORIES follows a name and a slash. */
-static size_t split_glob(char *glob)
+/* Orders paths as a walk meets them, except that a directory equals all that is within it. */
+static int compare_branches(const char *a, const char *b)
 {
-    size_t parts = 1;
-    for (; (glob = strstr(glob + gap_size(glob), "/" ANY_DIRECTORIES)); parts++)
-        *glob++ = '\0';
-    return parts;
+    while (*a && *b) {
+        size_t a_size = strcspn(a, "/");
+        size_t b_size = strcspn(b, "/");
+        int order = memcmp(a, b, a_size < b_size ? a_size : b_size);
+        if (order || a_size != b_size)
+            return order ? order : a_size < b_size ? -1 : 1;
+        a += a_size + (a[a_size] == '/');
+        b += b_size + (b[b_size] == '/');
+    }
+    return 0;
 }
 
-int selection_exclude(struct selection *selection, const char *pattern)
+/* The index of the first of `only` that does not come before the path. */
+static size_t find_branch(const struct selection *selection, const char *path)
 {
-    const char *start = pattern;
-    while (start[0] == '/' || (start[0] == '.' && start[1] == '/'))
-        start++;
-    size_t size = strlen(start);
-    while (size && start[size - 1] == '/')
-        size--;
-    if (!size || (size == 1 && *start == '.'))
-        return -EINVAL;
+    size_t low = 0;
+    for (size_t high = selection->only.count; low < high;) {
+        size_t middle = low + (high - low) / 2;
+        if (compare_branches(selection->only.items[middle], path) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
 
-    struct exclusion exclusion = {
-        .given = pattern,
-        .glob = strndup(start, size),
-        .anchored = start != pattern,
-        .directories_only = start[size] == '/',
-    };
-    if (!exclusion.glob)
+static bool is_on_branch(const struct selection *selection, size_t index, const char *path)
+{
+    return index < selection->only.count &&
+           compare_branches(selection->only.items[index], path) == 0;
+}
+
+int selection_add_path(struct selection *selection, const char *path)
+{
+    TRY(vector_reserve(&selection->only, 1));
+    char **only = selection->only.items;
+    size_t first = find_branch(selection, path);
+    if (is_on_branch(selection, first, path) && strlen(only[first]) <= strlen(path))
+        return 0;
+    char *copy = strdup(path);
+    if (!copy)
         return -ENOMEM;
-    exclusion.flags = strstr(exclusion.glob, "**") ? 0 : FNM_PATHNAME;
-    exclusion.parts = split_glob(exclusion.glob);
-    if (!selection->utf8)
-        selection->utf8 = newlocale(LC_CTYPE_MASK | LC_COLLATE_MASK, "C.UTF-8", NULL);
-    write_bytes(&selection->exclusions, &exclusion, sizeof exclusion);
-    if (selection->exclusions.failed)
-        free(exclusion.glob);
-    return write_end(&selection->exclusions);
-}
 
-struct exclusion *selection_next(const struct selection *selection, struct exclusion *previous)
-{
-    struct exclusion *all = (void *)selection->exclusions.data;
-    size_t next = previous ? (size_t)(previous - all) + 1 : 0;
-    return next < selection->exclusions.size / sizeof *all ? &all[next] : NULL;
+    size_t end = first; /* of the paths within the new one, which it replaces */
+    while (is_on_branch(selection, end, path))
+        free(only[end++]);
+    size_t later = selection->only.count - end;
+    memmove(only + first + 1, only + end, later * sizeof *only);
+    only[first] = copy;
+    selection->only.count = first + 1 + later;
+    return 0;
 }
 
 void selection_free(struct selection *selection)
 {
-    for (struct exclusion *each = NULL; (each = selection_next(selection, each));)
-        free(each->glob);
-    buffer_free(&selection->exclusions);
-    if (selection->utf8)
-        freelocale(selection->utf8);
+    for (size_t i = 0; i < selection->exclusions.count; i++)
+        pattern_free(&selection->exclusions.items[i].pattern);
+    vector_free(&selection->exclusions);
+    for (size_t i = 0; i < selection->only.count; i++)
+        free(selection->only.items[i]);
+    vector_free(&selection->only);
 }
 
-/* By bytes or by UTF-8 characters, whatever locale libarchive has been given meanwhile. The
- * program's own locale is always "C". */
-static bool glob_matches(const struct selection *selection, const char *glob, const char *text,
-                         int flags)
+bool selection_omits(const struct selection *selection)
 {
-    locale_t usual = uselocale(LC_GLOBAL_LOCALE);
-    bool found = fnmatch(glob, text, flags) == 0;
-    if (!found && selection->utf8) {
-        uselocale(selection->utf8);
-        found = fnmatch(glob, text, flags) == 0;
+    return selection && (selection->exclusions.count || selection->only.count);
+}
+
+int selection_needs_type(const struct selection *selection, const char *path)
+{
+    int needed = 0;
+    for (size_t i = 0; i < selection->exclusions.count && !needed; i++) {
+        const struct pattern *pattern = &selection->exclusions.items[i].pattern;
+        needed = pattern->directories_only ? pattern_matches(pattern, path) : 0;
     }
-    uselocale(usual);
-    return found;
+    return needed;
 }
 
-/* Whether a part matches the whole path or, unless it is anchored, its last names. */
-static bool part_matches(const struct selection *selection, const char *part, int flags,
-                         bool anchored, const char *path)
+int selection_excludes(struct selection *selection, const char *path, bool is_directory)
 {
-    size_t gap = gap_size(part);
-    while (!glob_matches(selection, part + gap, path, flags)) {
-        path = anchored && !gap ? NULL : strchr(path, '/');
-        if (!path)
-            return false;
-        path++;
-    }
-    return true;
-}
-
-/* Each part but the last takes as little of the path as it can, since the next may skip any. */
-static bool matches(const struct selection *selection, const struct exclusion *exclusion,
-                    char *path)
-{
-    const char *part = exclusion->glob;
-    size_t parts = exclusion->parts;
-    for (char *slash = path; parts > 1 && (slash = strchr(slash, '/')); *slash++ = '/') {
-        *slash = '\0';
-        if (part_matches(selection, part, exclusion->flags, exclusion->anchored, path)) {
-            path = slash + 1;
-            part += strlen(part) + 1;
-            parts--;
-        }
-    }
-    return parts == 1 && part_matches(selection, part, exclusion->flags, exclusion->anchored, path);
-}
-
-bool selection_needs_type(const struct selection *selection, char *path)
-{
-    for (struct exclusion *each = NULL; (each = selection_next(selection, each));) {
-        if (each->directories_only && matches(selection, each, path))
-            return true;
-    }
-    return false;
-}
-
-bool selection_excludes(struct selection *selection, char *path, bool is_directory)
-{
+    if (selection->only.count && !is_on_branch(selection, find_branch(selection, path), path))
+        return 1;
     bool excluded = false;
-    for (struct exclusion *each = NULL; (each = selection_next(selection, each));) {
-        if ((is_directory || !each->directories_only) && matches(selection, each, path))
-            excluded = each->used = true;
+    for (size_t i = 0; i < selection->exclusions.count; i++) {
+        struct exclusion *exclusion = &selection->exclusions.items[i];
+        if (exclusion->pattern.directories_only && !is_directory)
+            continue;
+        int matches = pattern_matches(&exclusion->pattern, path);
+        TRY(matches);
+        if (matches)
+            excluded = exclusion->used = true;
     }
     return excluded;
 }

@@ -2,46 +2,40 @@
 #ifndef FS_TRANSFER_TREE_SELECTION_H
 #define FS_TRANSFER_TREE_SELECTION_H
 
-#include "fs/util/bytes.h"
+#include "fs/transfer/tree/pattern.h"
 
-#include <locale.h>
 #include <sys/types.h>
 
 struct exclusion {
-    const char *given; /* the pattern as it was given */
-    char *glob;        /* without the slashes at its ends */
-    size_t parts;      /* the strings of `glob`; any directories may come between their matches */
-    int flags;         /* for fnmatch */
-    bool anchored;
-    bool directories_only;
+    const char *given; /* the pattern's text */
+    struct pattern pattern;
     bool used; /* it has excluded something */
 };
 
 /* All zero takes every file as it is. */
 struct selection {
-    struct buffer exclusions; /* struct exclusion */
-    locale_t utf8;            /* NULL if the system lacks it */
+    VECTOR(struct exclusion) exclusions;
+    /* If there are any, only these paths are taken, with the directories above them and all that
+     * is below. They are in the order of a walk, and none is within another. */
+    VECTOR(char *) only;
     bool has_owner;
     uid_t uid;
     gid_t gid;
 };
 
-/*
- * Leaves out whatever has a path whose last names match a shell pattern, which is borrowed. A
- * leading "/" or "./" ties the pattern to the top, and a trailing "/" to directories. Wildcards
- * match a slash only in a pattern that holds "**", which as a whole name before a slash also
- * matches no directory at all. A pattern may match by UTF-8 characters or by bytes. -EINVAL for one
- * that names nothing below the top.
- */
-int selection_exclude(struct selection *selection, const char *pattern);
+/* Leaves out whatever matches a pattern, whose text is borrowed. Fails as pattern_init does. */
+int selection_exclude(struct selection *selection, const char *text);
+/* Adds to `only` a copy of a path, spelled as a walk spells it; "" is the top. For a user's path,
+ * see file_tree_select. */
+int selection_add_path(struct selection *selection, const char *path);
 void selection_free(struct selection *selection);
 
-/* The exclusion after `previous`, the first for NULL, or NULL after the last. */
-struct exclusion *selection_next(const struct selection *selection, struct exclusion *previous);
+/* Whether it may leave anything out. Accepts NULL. */
+bool selection_omits(const struct selection *selection);
 
-/* In these two a path runs from the top, with no slash before it; they change it, and put it
- * back. The first says whether the answer of the second depends on `is_directory`. */
-bool selection_needs_type(const struct selection *selection, char *path);
-bool selection_excludes(struct selection *selection, char *path, bool is_directory);
+/* In these two a path runs from the top, with no slash before it. The second returns 1 for one
+ * that is left out, and the first if that answer depends on `is_directory`. */
+int selection_needs_type(const struct selection *selection, const char *path);
+int selection_excludes(struct selection *selection, const char *path, bool is_directory);
 
 #endif

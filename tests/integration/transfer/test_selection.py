@@ -71,6 +71,19 @@ def test_a_wildcard_matches_a_character_or_a_stray_byte(lab):
     assert_same_bytes(image, packed(lab, lab.path / "out"))
 
 
+@pytest.mark.parametrize("pattern, gone", [
+    ("priv\u00e9", "prive\u0301/a"), ("prive\u0301", "priv\u00e9/a"), ("priv?/", "prive\u0301/a"),
+    ("\ud55c*", "\udce9/\u1112\u1161\u11ab.txt"), ("/x/**/[\u00e9]", "x/y/e\u0301"),
+    ("Photos [2020]", "Photos [2020]/a"), ("Photos [2020]/*.raw", "Photos [2020]/a.raw"),
+    ("[e\u0301]*", "[\u00e9] notes"), ("a\\x2db.mount", "a\\x2db.mount"), ("end\\", "end\\"),
+], ids=ascii)
+def test_a_pattern_matches_as_text_and_in_either_normal_form(lab, pattern, gone):
+    image = packed(lab, folder_of(lab, {gone: b"secret", "kept": b""}))
+    out = lab.name("out")
+    assert not image.run("unpack", out, "--exclude", pattern).stderr
+    assert [path.name for path in out.rglob("*") if path.is_file()] == ["kept"]
+
+
 def test_a_pattern_that_matches_nothing_is_pointed_out(lab, whole):
     folder, image = whole
     for verb, path in ("pack", folder), ("unpack", lab.name("out")), ("clone", lab.name("clone")):
