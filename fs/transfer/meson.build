@@ -33,7 +33,9 @@ transfer_sources = [
   'tree/host.c',
   'tree/linked_files.c',
   'tree/pattern.c',
+  'tree/plain_file.c',
   'tree/selection.c',
+  'tree/traces.c',
   'tree/xattrs.c',
   'unpack.c',
 ]

@@ -2,6 +2,7 @@
 
 #include "fs/cli/options/options.h"
 #include "fs/cli/options/quantity.h"
+#include "fs/format/plain.h"
 
 #include <errno.h>
 #include <string.h>
@@ -36,6 +37,33 @@ int selection_options_read(struct cli *cli, struct selection *selection)
         if (error == -EINVAL)
             return cli_misuse(cli, "--exclude needs a name or a path, not '%s'", given->value);
         TRY(error);
+    }
+    return 0;
+}
+
+static int read_keep(struct cli *cli, const char *text, unsigned *keep)
+{
+    AUTO_FREE char *words = strdup(text);
+    if (!words)
+        return -ENOMEM;
+    char *rest = words;
+    for (const char *word; (word = strsep(&rest, ","));) {
+        unsigned kind = 0;
+        while (kind < KEEP_KINDS && strcmp(word, keep_word(kind)) != 0)
+            kind++;
+        if (kind == KEEP_KINDS)
+            return cli_misuse(cli, "--keep takes any of times,owners,modes,xattrs, not '%s'", word);
+        *keep |= 1U << kind;
+    }
+    return 0;
+}
+
+int cli_keep(struct cli *cli, unsigned *keep)
+{
+    *keep = 0;
+    for (const struct given_option *given = NULL; (given = options_next(cli, given));) {
+        if (strcmp(given->option->name, "keep") == 0)
+            TRY(read_keep(cli, given->value, keep));
     }
     return 0;
 }

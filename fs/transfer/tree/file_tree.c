@@ -1,5 +1,8 @@
 #include "fs/transfer/tree/file_tree.h"
 
+#include "fs/transfer/tree/plain_file.h"
+#include "fs/transfer/tree/traces.h"
+
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
@@ -48,6 +51,8 @@ void file_tree_free(struct file_tree *tree)
 int file_tree_open(struct file_tree *tree, const char *name)
 {
     TRY(tree->calls->open(tree, name));
+    if (tree->selection && tree->selection->makes_plain)
+        plain_file_make(&tree->file, tree->selection->keep);
     if (tree->selection && tree->selection->has_owner) {
         tree->file.stat.st_uid = tree->selection->uid;
         tree->file.stat.st_gid = tree->selection->gid;
@@ -111,7 +116,12 @@ static int is_excluded(struct file_tree *tree, const char *name)
     TRY(needs_type);
     bool is_directory =
         needs_type && tree->calls->open(tree, name) == 0 && S_ISDIR(tree->file.stat.st_mode);
-    return selection_excludes(tree->selection, path, is_directory);
+    int excluded = selection_excludes(tree->selection, path, is_directory);
+    if (excluded || !tree->selection->drops_traces)
+        return excluded;
+    /* A name that cannot be opened may still be known for a trace. */
+    return trace_kind(path, S_IFREG) ||
+           (tree->calls->open(tree, name) == 0 && trace_kind(path, tree->file.stat.st_mode));
 }
 
 int tree_listing_next(struct file_tree *tree, struct tree_listing *listing, const char **name)

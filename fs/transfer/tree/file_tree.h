@@ -47,7 +47,7 @@ struct file_tree {
     struct tree_file file;
     struct buffer path; /* where the walk is, with a NUL after its last byte */
     size_t label_size;  /* of the start of that path, which stands for the top */
-    /* Borrowed, and may be NULL. Listings skip what it excludes, and files have its owner. */
+    /* Borrowed, and may be NULL. Listings skip what it leaves out. */
     struct selection *selection;
     bool listing_failed; /* the trouble that a visitor is being given came from a listing */
 };
@@ -76,7 +76,7 @@ int file_tree_init(struct file_tree *tree, const struct file_tree_calls *calls, 
 void file_tree_free(struct file_tree *tree);
 DEFINE_CLEANUP(struct file_tree, file_tree_free)
 
-/* calls->open, with the selection's owner. */
+/* calls->open, with the changes that the selection makes to a file. */
 int file_tree_open(struct file_tree *tree, const char *name);
 /* Brings the size and times of the open file up to date, in a tree that can change. */
 int file_tree_renew(struct file_tree *tree);

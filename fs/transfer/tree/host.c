@@ -14,11 +14,6 @@
 
 DEFINE_CLEANUP(DIR, closedir)
 
-struct identity {
-    dev_t device;
-    ino_t number;
-};
-
 int host_cursor_open(struct host_cursor *cursor, const char *folder)
 {
     *cursor = (struct host_cursor){.fd = open(folder, DIRECTORY_FLAGS), .parent = -1};
@@ -29,12 +24,10 @@ int host_cursor_descend(struct host_cursor *cursor, const char *name)
 {
     struct stat here;
     TRY(host_result(fstat(cursor->fd, &here)));
-    write_bytes(&cursor->trail, &(struct identity){here.st_dev, here.st_ino},
-                sizeof(struct identity));
-    TRY(write_end(&cursor->trail));
+    TRY(vector_push(&cursor->trail, (struct host_identity){here.st_dev, here.st_ino}));
     int child = openat(cursor->fd, name, DIRECTORY_FLAGS | O_NOFOLLOW);
     if (child < 0) {
-        cursor->trail.size -= sizeof(struct identity);
+        cursor->trail.count--;
         return host_error();
     }
     close_at(&cursor->parent);
@@ -52,9 +45,7 @@ int host_cursor_ascend(struct host_cursor *cursor)
     TRY(host_result(cursor->parent));
     struct stat found;
     TRY(host_result(fstat(cursor->parent, &found)));
-    struct identity expected;
-    cursor->trail.size -= sizeof expected;
-    memcpy(&expected, cursor->trail.data + cursor->trail.size, sizeof expected);
+    struct host_identity expected = cursor->trail.items[--cursor->trail.count];
     if (found.st_dev != expected.device || found.st_ino != expected.number)
         return -EAGAIN;
 
@@ -68,7 +59,7 @@ void host_cursor_close(struct host_cursor *cursor)
 {
     close_at(&cursor->fd);
     close_at(&cursor->parent);
-    buffer_free(&cursor->trail);
+    vector_free(&cursor->trail);
 }
 
 struct host_path host_path(const struct host_cursor *cursor, const char *name)

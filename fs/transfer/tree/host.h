@@ -3,15 +3,21 @@
 #define FS_TRANSFER_TREE_HOST_H
 
 #include "fs/util/bytes.h"
+#include "fs/util/vector.h"
 
 #include <errno.h>
 #include <limits.h>
 #include <sys/types.h>
 
+struct host_identity {
+    dev_t device;
+    ino_t number;
+};
+
 struct host_cursor {
-    int fd;              /* the current directory */
-    int parent;          /* or -1, if it has to be found through ".." */
-    struct buffer trail; /* which directory each one above is */
+    int fd;                             /* the current directory */
+    int parent;                         /* or -1, if it has to be found through ".." */
+    VECTOR(struct host_identity) trail; /* which directory each one above is */
 };
 
 /* Whatever the result, the cursor must be closed. */

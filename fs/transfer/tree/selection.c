@@ -79,7 +79,8 @@ void selection_free(struct selection *selection)
 
 bool selection_omits(const struct selection *selection)
 {
-    return selection && (selection->exclusions.count || selection->only.count);
+    return selection &&
+           (selection->exclusions.count || selection->only.count || selection->drops_traces);
 }
 
 int selection_needs_type(const struct selection *selection, const char *path)

@@ -1,4 +1,4 @@
-/* Which files a copy takes, and whose they become. */
+/* Which files a copy takes, and what it keeps of them. */
 #ifndef FS_TRANSFER_TREE_SELECTION_H
 #define FS_TRANSFER_TREE_SELECTION_H
 
@@ -18,6 +18,9 @@ struct selection {
     /* If there are any, only these paths are taken, with the directories above them and all that
      * is below. They are in the order of a walk, and none is within another. */
     VECTOR(char *) only;
+    bool drops_traces; /* see traces.h */
+    bool makes_plain;  /* see plain_file.h */
+    unsigned keep;
     bool has_owner;
     uid_t uid;
     gid_t gid;
