@@ -21,9 +21,9 @@ static int check_alive(struct device *device, const struct extent *failed, unsig
     return result;
 }
 
-static int rescue_page(struct rescuer *rescuer, const struct extent *page)
+/* Returns 1 for a bad sector. */
+static int read_page(struct device *device, const struct extent *page)
 {
-    struct device *device = rescuer->inner;
     for (unsigned i = 0; i < TRIES; i++) {
         int result = device->read(device, page, 1);
         if (result != -EIO)
@@ -31,37 +31,28 @@ static int rescue_page(struct rescuer *rescuer, const struct extent *page)
         TRY(check_alive(device, page, i));
     }
     memset(page->data, 0, PAGE_BYTES);
-    return rescuer->lost ? rescuer->lost(rescuer, page->page) : 0;
+    return 1;
 }
 
-static int rescue_pages(struct rescuer *rescuer, const struct extent *extents, size_t count)
+int device_read_noting(struct device *device, const struct extent *extents, size_t count,
+                       bad_sector_visit *visit, void *context)
 {
-    for (const struct extent *at = extents; at < extents + count; at++)
-        for (size_t i = 0; i < at->pages; i++)
-            TRY(rescue_page(rescuer, &(struct extent){at->page + i, 1, at->data + i * PAGE_BYTES}));
+    int result = device->read(device, extents, count);
+    if (result != -EIO)
+        return result;
+    for (const struct extent *at = extents; at < extents + count; at++) {
+        for (size_t i = 0; i < at->pages; i++) {
+            int bad =
+                read_page(device, &(struct extent){at->page + i, 1, at->data + i * PAGE_BYTES});
+            TRY(bad > 0 && visit ? visit(context, at->page + i) : bad);
+        }
+    }
     return 0;
 }
 
-static int rescue(struct rescuer *rescuer, const struct extent *extents, size_t count)
+int device_read(struct device *device, const struct extent *extents, size_t count)
 {
-    int result = rescuer->inner->read(rescuer->inner, extents, count);
-    return result == -EIO ? rescue_pages(rescuer, extents, count) : result;
-}
-
-int device_rescue(struct device *device, const struct extent *extents, size_t count)
-{
-    return rescue(&(struct rescuer){.inner = device}, extents, count);
-}
-
-int extents_rescue(struct device *device, struct buffer *extents)
-{
-    size_t count = extents->size / sizeof(struct extent);
-    int result = extents_read(device, extents);
-    if (result != -EIO)
-        return result;
-    /* Emptying the array has left its items where they were. */
-    return rescue_pages(&(struct rescuer){.inner = device}, (const struct extent *)extents->data,
-                        count);
+    return device_read_noting(device, extents, count, NULL, NULL);
 }
 
 int device_read_or_zero(struct device *device, uint64_t page, uint8_t data[PAGE_BYTES])
@@ -71,41 +62,4 @@ int device_read_or_zero(struct device *device, uint64_t page, uint8_t data[PAGE_
     if (result < 0 || !exists)
         memset(data, 0, PAGE_BYTES);
     return result;
-}
-
-static struct device *inner_of(struct device *device)
-{
-    return ((struct rescuer *)device)->inner;
-}
-
-static int rescuer_read(struct device *device, const struct extent *extents, size_t count)
-{
-    return rescue((struct rescuer *)device, extents, count);
-}
-
-static int rescuer_write(struct device *device, const struct extent *extents, size_t count)
-{
-    return inner_of(device)->write(inner_of(device), extents, count);
-}
-
-static int rescuer_flush(struct device *device)
-{
-    return inner_of(device)->flush(inner_of(device));
-}
-
-static int rescuer_check(struct device *device)
-{
-    return device_check(inner_of(device));
-}
-
-static int rescuer_release(struct device *device)
-{
-    return device_release(inner_of(device));
-}
-
-struct rescuer rescuer_over(struct device *inner)
-{
-    return (struct rescuer){{rescuer_read, rescuer_write, rescuer_flush, NULL, inner->bytes,
-                             inner->fixed_size, rescuer_check, rescuer_release},
-                            inner};
 }

@@ -8,6 +8,6 @@ int superblock_read(const struct medium *medium, unsigned copy, struct superbloc
     if (!page)
         return -ENOMEM;
     struct extent extent = {superblock_page(&medium->geometry, copy), 1, page};
-    TRY(medium->device->read(medium->device, &extent, 1));
+    TRY(device_read(medium->device, &extent, 1));
     return superblock_unseal(medium, copy, page, superblock);
 }

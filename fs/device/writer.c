@@ -1,6 +1,5 @@
 #include "fs/device/writer.h"
 
-#include "fs/device/rescue.h"
 #include "fs/format/filler.h"
 #include "fs/util/cleanup.h"
 
@@ -39,7 +38,7 @@ static int extents_transfer(struct device *device, bool write, struct buffer *ex
     if (count == 0)
         return 0;
     qsort(list, count, sizeof *list, compare_extents);
-    return (write ? device->write : device->read)(device, list, count);
+    return (write ? device->write : device_read)(device, list, count);
 }
 
 int extents_read(struct device *device, struct buffer *extents)
@@ -64,7 +63,7 @@ void writer_free(struct writer *writer)
 int writer_drain(struct writer *writer)
 {
     writer->scratch_used = 0;
-    TRY(extents_rescue(writer->medium->device, &writer->reads));
+    TRY(extents_read(writer->medium->device, &writer->reads));
     return extents_transfer(writer->medium->device, true, &writer->writes);
 }
 

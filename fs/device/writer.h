@@ -8,7 +8,7 @@
 
 /* Appends to an array of struct extent, or lengthens its last. Failure is sticky. */
 void extents_add(struct buffer *extents, uint64_t page, uint32_t pages, const uint8_t *data);
-/* Reads every extent in one call, and empties the array. */
+/* Gives every extent to one device_read, and empties the array. */
 int extents_read(struct device *device, struct buffer *extents);
 
 struct writer {

@@ -1,6 +1,5 @@
 #include "fs/image/lease_pages.h"
 
-#include "fs/device/rescue.h"
 #include "fs/format/filler.h"
 #include "fs/format/superblock.h"
 #include "fs/util/hash.h"
@@ -89,7 +88,7 @@ int watch_sum_journal(const struct watch *watch, uint64_t *sum)
     for (uint64_t page = page_number(watch, CHAIN_START); page < end; page += SUM_PAGES) {
         uint32_t pages = (uint32_t)min_u64(end - page, SUM_PAGES);
         device_stack_drop_cache(watch->stack, page * PAGE_BYTES, (uint64_t)pages * PAGE_BYTES);
-        TRY(device_rescue(watch->device, &(struct extent){page, pages, data}, 1));
+        TRY(device_read(watch->device, &(struct extent){page, pages, data}, 1));
         /* Every page is ciphertext or filler, so its first bytes stand for it. */
         for (uint32_t i = 0; i < pages; i++)
             *sum = hash_bytes(*sum, page_in(data, i), CRYPTO_TAG_SIZE);

@@ -1,8 +1,8 @@
 #include "fs/reader/compare.h"
 
+#include "fs/device/rescue.h"
 #include "fs/reader/body_stream.h"
 #include "fs/reader/descent.h"
-#include "fs/reader/group_reader.h"
 #include "fs/reader/link_map.h"
 #include "fs/util/cleanup.h"
 
@@ -202,6 +202,12 @@ int compare_contents(struct source *first, struct source *second, bool kin, path
                                                     : error;
 }
 
+static int note_unreadable(void *unreadable, uint64_t page)
+{
+    ((bool *)unreadable)[page % STRIDE_PAGES] = true;
+    return 0;
+}
+
 int compare_pages(const struct medium *first, const struct medium *second, page_differs *report,
                   void *context, const struct progress *progress)
 {
@@ -212,10 +218,13 @@ int compare_pages(const struct medium *first, const struct medium *second, page_
     uint64_t total = first->geometry.pages;
     for (uint64_t page = 0; page < total; page += STRIDE_PAGES) {
         uint32_t pages = min_u64(total - page, STRIDE_PAGES);
-        TRY(medium_read(first, page, pages, a));
-        TRY(medium_read(second, page, pages, b));
+        bool unreadable[STRIDE_PAGES] = {0};
+        TRY(device_read_noting(first->device, &(struct extent){page, pages, a}, 1, note_unreadable,
+                               unreadable));
+        TRY(device_read_noting(second->device, &(struct extent){page, pages, b}, 1, note_unreadable,
+                               unreadable));
         for (size_t i = 0; i < pages; i++) {
-            if (memcmp(a + i * PAGE_BYTES, b + i * PAGE_BYTES, PAGE_BYTES) != 0)
+            if (unreadable[i] || memcmp(a + i * PAGE_BYTES, b + i * PAGE_BYTES, PAGE_BYTES) != 0)
                 TRY(report(context, page + i));
         }
         progress_show(progress, "comparing pages", page + pages, total);

@@ -28,7 +28,8 @@ typedef int page_differs(void *context, uint64_t page);
 int compare_contents(struct source *first, struct source *second, bool kin, path_differs *report,
                      void *context);
 
-/* Reports the pages in which two media of one size differ, in order. */
+/* Reports the pages in which two media of one size differ, in order. A bad sector equals nothing.
+ */
 int compare_pages(const struct medium *first, const struct medium *second, page_differs *report,
                   void *context, const struct progress *progress);
 

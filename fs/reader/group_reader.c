@@ -10,7 +10,7 @@ enum { READ_PAGES = 2048 };
 
 int medium_read(const struct medium *medium, uint64_t page, uint32_t pages, uint8_t *data)
 {
-    return medium->device->read(medium->device, &(struct extent){page, pages, data}, 1);
+    return device_read(medium->device, &(struct extent){page, pages, data}, 1);
 }
 
 int group_reader_open(struct group_reader *reader, const struct medium *medium, bool tables_only)
@@ -43,7 +43,7 @@ static void *read_groups(void *context)
     for (uint32_t i = 0; i < geometry->table_pages; i++)
         extents[count++] =
             (struct extent){table_page(geometry, reader->first, i), groups, table_strip(reader, i)};
-    reader->result = reader->medium->device->read(reader->medium->device, extents, count);
+    reader->result = device_read(reader->medium->device, extents, count);
     return NULL;
 }
 

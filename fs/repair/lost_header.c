@@ -21,7 +21,7 @@ static int sample_filler(struct device *device, const uint8_t *master, uint64_t 
     if (!data)
         return -ENOMEM;
     uint32_t count = (uint32_t)min_u64(SAMPLE_PAGES, device->bytes / PAGE_BYTES - first);
-    TRY(device->read(device, &(struct extent){first, count, data}, 1));
+    TRY(device_read(device, &(struct extent){first, count, data}, 1));
     for (uint64_t page = first; page < first + count; page++) {
         uint64_t offset;
         TRY(crypto_filler_origin(master, data + (page - first) * PAGE_BYTES, pages, &offset));

@@ -4,7 +4,6 @@
 
 #include "fs/census/sweep.h"
 #include "fs/census/walk.h"
-#include "fs/device/rescue.h"
 #include "fs/format/object.h"
 #include "fs/repair/moves.h"
 #include "fs/repair/salvage.h"
@@ -329,9 +328,5 @@ int repair_image(struct image *image, const struct repair_options *options,
     repair.run.data = pages_alloc(RUN_PAGES_MAX);
     if (!repair.run.data)
         return -ENOMEM;
-    struct rescuer rescuer = rescuer_over(image->medium.device);
-    image->medium.device = &rescuer.device;
-    int result = take_steps(&repair);
-    image->medium.device = rescuer.inner;
-    return result;
+    return take_steps(&repair);
 }

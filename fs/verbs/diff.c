@@ -120,8 +120,6 @@ static int find_reasons(struct cli *cli, struct image *const images[2], json_t *
         CLEANUP(verification_free) struct verification verified = {0};
         TRY(verify_image(images[i], &(struct verify_options){.progress = cli->progress}, &verified,
                          &cli->cause));
-        if (verified.findings.counts[PROBLEM_PAGE_UNREADABLE])
-            return -EIO;
         enum verdict verdict = findings_verdict(&verified.findings);
         TRY(document_set(image_member(document, i), "verdict",
                          json_string(verdict_term(verdict)->name)));

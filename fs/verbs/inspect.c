@@ -1,7 +1,6 @@
 #include "fs/report/inspection.h"
 
 #include "fs/cli/options/geometry_options.h"
-#include "fs/device/rescue.h"
 #include "fs/format/path.h"
 #include "fs/reader/randomness.h"
 
@@ -165,11 +164,8 @@ static int add_map(json_t *document, const struct inspection *watch)
 static int add_entry(struct cli *cli, const struct image *image, json_t *document, json_t *sites)
 {
     const char *path = cli->arguments[1] ? cli->arguments[1] : "/";
-    struct rescuer rescuer = rescuer_over(image->medium.device);
-    struct medium medium = image->medium;
-    medium.device = &rescuer.device;
     CLEANUP(source_close) struct source source = {0};
-    TRY(source_open(&source, &medium, false, &cli->cause));
+    TRY(source_open(&source, &image->medium, false, &cli->cause));
     int error = inspect_entry(document, &source, path, sites);
     if (error == -EBADMSG || error == -EOVERFLOW) {
         cli_warn(cli, "%s: %s cannot be read", cli->subject, path);

@@ -1,16 +1,18 @@
-/* A device that reads on past bad sectors, as rescue.h says, and remembers where they are. */
+/* A read-only device that gives bad sectors as device_read does, and remembers where they are. */
 #ifndef FS_VERIFY_BAD_SECTORS_H
 #define FS_VERIFY_BAD_SECTORS_H
 
-#include "fs/device/rescue.h"
+#include "fs/device/device.h"
+#include "fs/util/vector.h"
 #include "fs/verify/findings.h"
 
 #include <pthread.h>
 
 struct bad_sectors {
-    struct rescuer rescuer;
-    pthread_mutex_t lock; /* any thread may read */
-    struct buffer pages;  /* uint64_t, ascending */
+    struct device device;
+    struct device *below;
+    pthread_mutex_t lock;   /* any thread may read */
+    VECTOR(uint64_t) pages; /* ascending */
 };
 
 /* Returns the device, which borrows `below`. */

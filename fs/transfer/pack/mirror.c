@@ -104,7 +104,7 @@ static int displace(struct mirror *mirror, const char *name, struct inode *old)
 static int mirror_over_damage(struct mirror *mirror, struct inode *inode)
 {
     int error = mirror_data(&mirror->data, inode);
-    if ((error != -EBADMSG && error != -EIO) || mirror->data.source_failed)
+    if (error != -EBADMSG || mirror->data.source_failed)
         return error;
     TRY(volume_setattr(mirror->volume, inode, SET_SIZE, &(struct stat){0}));
     tell(mirror, DISTURBED_DAMAGED);

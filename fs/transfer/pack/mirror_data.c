@@ -169,7 +169,7 @@ int mirror_data_trim(struct data_mirror *mirror, struct file_tree *target, struc
     uint64_t size = min_u64(old_size, mirror->source->file.stat.st_size);
     int error = find_difference(mirror, target, &size);
     /* These are for mirror_data's caller to deal with. */
-    if (error == -EAGAIN || error == -EBADMSG || error == -EIO)
+    if (error == -EAGAIN || error == -EBADMSG)
         return 0;
     if (error < 0 || size == old_size)
         return error;
