@@ -14,10 +14,13 @@ struct kdf_cost {
     uint32_t lanes;
 };
 
-/* Argon2id. It runs in a child process, so that the caller's own memory stays small, and so that
- * a lack of memory is -ENOMEM even when the kernel answers it by killing. */
+/* Argon2id. */
 int crypto_stretch(const struct kdf_cost *cost, const uint8_t *secret, size_t size,
                    const uint8_t salt[CRYPTO_SALT_SIZE], uint8_t key[CRYPTO_KEY_SIZE]);
+/* From now on that runs in a child process, so that the program's own memory stays small, and so
+ * that a lack of memory is -ENOMEM even when the kernel answers it by killing. Call it before any
+ * thread starts. */
+void crypto_stretch_in_children(void);
 
 /* RFC 3394. Unwrapping under another key is -EKEYREJECTED. */
 int crypto_wrap(const uint8_t key[CRYPTO_KEY_SIZE], const uint8_t master[CRYPTO_KEY_SIZE],

@@ -20,6 +20,7 @@ crypto_dep = declare_dependency(
     'selftest.c',
     'shamir.c',
     'stretch.c',
+    'stretch_child.c',
     c_args: '-DOPENSSL_API_COMPAT=10101', # for the plain SHA-256 state: it cannot fail
     include_directories: top,
     dependencies: crypto_needs,

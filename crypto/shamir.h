@@ -1,4 +1,4 @@
-/* Shamir's secret sharing of a key, from libgfshare. For one thread at a time. */
+/* Shamir's secret sharing of a key, from libgfshare. */
 #ifndef CRYPTO_SHAMIR_H
 #define CRYPTO_SHAMIR_H
 

@@ -1,20 +1,12 @@
-/* Argon2id, in a process of its own. */
-#include "crypto/master.h"
+/* Argon2id. */
+#include "crypto/stretch.h"
 
 #include <argon2.h>
 #include <errno.h>
-#include <signal.h>
-#include <string.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
-/* Shared with the child. */
-struct answer {
-    int result;
-    uint8_t key[CRYPTO_KEY_SIZE];
-};
+/* Set at most once, as a program starts. */
+static stretch_function *chosen = stretch_here;
 
 static int blocks_alloc(uint8_t **blocks, size_t size)
 {
@@ -23,6 +15,7 @@ static int blocks_alloc(uint8_t **blocks, size_t size)
     if (!*blocks)
         return ARGON2_MEMORY_ALLOCATION_ERROR;
     madvise(mapping, size, MADV_HUGEPAGE);
+    madvise(mapping, size, MADV_DONTDUMP);
     mlock2(mapping, size, MLOCK_ONFAULT);
     return ARGON2_OK;
 }
@@ -33,8 +26,8 @@ static void blocks_free(uint8_t *blocks, size_t size)
     munmap(blocks, size);
 }
 
-static int argon2id(const struct kdf_cost *cost, const uint8_t *secret, size_t size,
-                    const uint8_t *salt, uint8_t *key)
+int stretch_here(const struct kdf_cost *cost, const uint8_t *secret, size_t size,
+                 const uint8_t *salt, uint8_t *key)
 {
     /* Threads do not change the result, and cost more than they save on a few blocks. */
     bool threaded = cost->memory_kib >= 8192;
@@ -62,28 +55,10 @@ static int argon2id(const struct kdf_cost *cost, const uint8_t *secret, size_t s
 int crypto_stretch(const struct kdf_cost *cost, const uint8_t *secret, size_t size,
                    const uint8_t salt[CRYPTO_SALT_SIZE], uint8_t key[CRYPTO_KEY_SIZE])
 {
-    struct answer *answer =
-        mmap(NULL, sizeof *answer, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if (answer == MAP_FAILED)
-        return -ENOMEM;
-    mlock(answer, sizeof *answer);
-    answer->result = -ENOMEM; /* stands if the child is killed */
+    return chosen(cost, secret, size, salt, key);
+}
 
-    pid_t child = fork();
-    if (child == 0) {
-        /* It shares the image's lock, which must not outlive the caller. */
-        prctl(PR_SET_PDEATHSIG, SIGKILL);
-        answer->result = argon2id(cost, secret, size, salt, answer->key);
-        _exit(0);
-    }
-    if (child < 0)
-        answer->result = -errno;
-    while (child > 0 && waitpid(child, NULL, 0) < 0 && errno == EINTR)
-        continue;
-
-    int result = answer->result;
-    memcpy(key, answer->key, CRYPTO_KEY_SIZE);
-    explicit_bzero(answer, sizeof *answer);
-    munmap(answer, sizeof *answer);
-    return result;
+void stretch_choose(stretch_function *function)
+{
+    chosen = function;
 }

@@ -10,6 +10,7 @@
 #define FS_CLI_CLI_H
 
 #include "fs/image/image.h"
+#include "fs/util/vector.h"
 
 #include <stdio.h>
 
@@ -38,12 +39,13 @@ struct cli;
 
 struct verb {
     const char *name;
-    const char *arguments;             /* such as "IMAGE [PATH]"; the parser counts these words */
+    const char *arguments;             /* such as "IMAGE [PATH...]"; the parser counts the words */
     const char *summary;               /* one line of at most 62 columns, with no full stop */
     const char *details;               /* lines of at most 80 columns, each ended; may be NULL */
     const char *example;               /* a command line, or several with newlines between */
     const struct verb_option *options; /* up to one with no name; may be NULL */
     unsigned secrets;
+    bool wipes_leftover; /* of an interrupted resize, so that no warning of it is needed */
     int (*run)(struct cli *cli);
 };
 
@@ -51,18 +53,16 @@ extern const struct verb verb_init, verb_mount, verb_unmount, verb_verify, verb_
     verb_repair, verb_pack, verb_unpack, verb_ls, verb_cat, verb_passwd, verb_recovery_key,
     verb_clone, verb_resize, verb_manifest, verb_key, verb_header_backup, verb_replicate;
 
-#define CLI_ARGUMENTS_MAX 2
-
 struct cli {
     const struct verb *verb;
-    const char *arguments[CLI_ARGUMENTS_MAX]; /* NULL for one that was left out */
-    const struct progress *progress;          /* NULL unless standard error is a terminal */
+    const char **arguments; /* ends with NULL, which also stands for each that was left out */
+    const struct progress *progress; /* NULL unless standard error is a terminal */
 
     /* For the error line. */
     const char *subject; /* a path that outlives the verb, or NULL; cli_open sets it */
     struct cause cause;
 
-    struct buffer given;       /* private: struct given_option */
+    VECTOR(struct given_option) given; /* private */
     struct buffer option_text; /* private: holds values that are not words of the command line */
     struct keyring *keyring;   /* private: the secrets read so far */
 };
@@ -122,8 +122,6 @@ int cli_kdf_cost(struct cli *cli, struct kdf_cost *cost);
 /* Adds to the cause of -EEXIST, from image_check_absent or image_check_blank, that --force would
  * go ahead. Returns `result`. */
 int cli_offer_force(struct cli *cli, int result);
-/* The text for a verb's error line: the cause, and for damage what to do about it. */
-const char *cli_advise(struct cli *cli, int error);
 
 /* Warns if the host of an open image keeps pages that were overwritten. */
 void cli_warn_of_host(const struct cli *cli, const char *path, const struct image *image);

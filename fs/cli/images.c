@@ -1,4 +1,4 @@
-/* Opening and making images on a user's behalf. */
+/* The options, advice and warnings that a user gets when fs/image opens or makes an image. */
 #include "fs/cli/cli.h"
 #include "fs/cli/daemon/mount_table.h"
 #include "fs/cli/options/options.h"
@@ -9,7 +9,6 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <limits.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -75,11 +74,8 @@ int cli_open_header(struct cli *cli, const char *path, enum image_access access,
     if (excess)
         cli_warn(cli, "warning: %s goes on for %" PRIu64 " %s past the end of its image", path,
                  excess, excess == 1 ? "byte" : "bytes");
-    char copy[PATH_MAX + sizeof REBUILD_SUFFIX];
-    if (strcmp(cli->verb->name, "resize") == 0 || !realpath(path, copy))
-        return 0;
-    memcpy(copy + strlen(copy), REBUILD_SUFFIX, sizeof REBUILD_SUFFIX);
-    if (eaccess(copy, F_OK) == 0)
+    char copy[REPLACEMENT_PATH_BYTES];
+    if (!cli->verb->wipes_leftover && replacement_find_leftover(path, copy))
         cli_warn(cli,
                  "warning: an interrupted resize or clone left earlier contents in %s; "
                  "'rbstfs resize' wipes it",
@@ -114,17 +110,6 @@ int cli_offer_force(struct cli *cli, int result)
     if (result == -EEXIST)
         cause_append(&cli->cause, "; --force overwrites it");
     return result;
-}
-
-const char *cli_advise(struct cli *cli, int error)
-{
-    if (!cli->cause.text[0])
-        cause_append(&cli->cause, "%s", cause_text(NULL, error));
-    const char *damage =
-        error == -EBADMSG ? strstr(cli->cause.text, cause_text(NULL, error)) : NULL;
-    if (damage && strcmp(damage, cause_text(NULL, error)) == 0)
-        cause_append(&cli->cause, "; run 'rbstfs repair'");
-    return cli->cause.text;
 }
 
 void cli_warn_of_host(const struct cli *cli, const char *path, const struct image *image)

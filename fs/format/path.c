@@ -72,5 +72,5 @@ int path_resolve(const struct path_calls *calls, void *context, const char *path
 
 const char *path_error_text(int error)
 {
-    return error == -EXDEV ? "it leads out of the volume" : cause_text(NULL, error);
+    return error == -EXDEV ? "it leads out of the volume" : NULL;
 }

@@ -26,7 +26,7 @@ struct path_calls {
 int path_resolve(const struct path_calls *calls, void *context, const char *path, bool follow,
                  char name[NAME_BYTES_MAX + 1]);
 
-/* Describes a failure of path_resolve. */
+/* Describes a failure of path_resolve, or is NULL if cause_text does. */
 const char *path_error_text(int error);
 
 #endif

@@ -5,6 +5,7 @@
 #include "fs/device/superblock_read.h"
 #include "fs/format/superblock.h"
 #include "fs/image/host.h"
+#include "fs/secret/passphrase.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -159,8 +160,9 @@ static int unlock_with(struct image *image, const struct header *header,
     return copies_adopt(image, header, master);
 }
 
-int image_unlock(struct image *image, const struct secret *secret, struct cause *cause)
+static int unlock_either_copy(void *context, const struct secret *secret, struct cause *cause)
 {
+    struct image *image = context;
     struct cause first = {""};
     int result = unlock_with(image, &image->header, secret, &first);
     struct header rival;
@@ -168,6 +170,11 @@ int image_unlock(struct image *image, const struct secret *secret, struct cause 
         (copy_is_rival(image, 1, &rival) && unlock_with(image, &rival, secret, NULL) == 0))
         return 0;
     return cause_set(cause, result, "%s", first.text);
+}
+
+int image_unlock(struct image *image, const struct secret *secret, struct cause *cause)
+{
+    return secret_try(secret, unlock_either_copy, image, cause);
 }
 
 /* Writing the headers */

@@ -1,4 +1,4 @@
-image_needs = [device_dep]
+image_needs = [device_dep, secret_dep]
 image_sources = [
   'copies.c',
   'device_stack.c',
@@ -6,6 +6,7 @@ image_sources = [
   'image.c',
   'lease.c',
   'lease_pages.c',
+  'libraries.c',
   'lock.c',
 ]
 

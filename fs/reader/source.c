@@ -25,7 +25,7 @@ int source_open(struct source *source, const struct medium *medium, bool writabl
     if (error == -EBADMSG && !writable)
         return 0;
     if (error)
-        return cause_set(cause, error, "%s", cause_text(&why, error));
+        return cause_set(cause, error, "%s", why.text);
     store_state(source->store, &source->state);
     /* If the cache cannot be had, each object is just read when it is needed. */
     if (!writable && source->state.objects >= CACHE_OBJECTS_MIN)

@@ -68,13 +68,20 @@ bool secret_equal(const struct secret *a, const struct secret *b)
     return a->size == b->size && crypto_equal(a->bytes, b->bytes, a->size);
 }
 
-void passphrase_forms_forget(struct passphrase_forms *forms)
+/* The distinct secrets that a passphrase may have become. The first is what passphrase_read gives.
+ * Other kinds of secret have none. */
+struct passphrase_forms {
+    size_t count;
+    struct secret all[NFC_FORMS];
+};
+
+static void passphrase_forms_forget(struct passphrase_forms *forms)
 {
     for (size_t i = 0; i < NFC_FORMS; i++)
         secret_forget(&forms->all[i]);
 }
 
-int passphrase_forms_make(const struct secret *secret, struct passphrase_forms *forms)
+static int passphrase_forms_make(const struct secret *secret, struct passphrase_forms *forms)
 {
     *forms = (struct passphrase_forms){0};
     for (unsigned form = 0; secret->typed && form < NFC_FORMS; form++) {
@@ -89,6 +96,18 @@ int passphrase_forms_make(const struct secret *secret, struct passphrase_forms *
             secret_forget(next);
     }
     return 0;
+}
+
+int secret_try(const struct secret *secret, secret_test *test, void *context, struct cause *cause)
+{
+    int result = test(context, secret, cause);
+    if (result != -EKEYREJECTED)
+        return result;
+    CLEANUP(passphrase_forms_forget) struct passphrase_forms forms = {0};
+    TRY(passphrase_forms_make(secret, &forms));
+    for (size_t i = 1; i < forms.count && result == -EKEYREJECTED; i++)
+        result = test(context, &forms.all[i], cause);
+    return result;
 }
 
 static int check_point(int32_t point, struct cause *cause)

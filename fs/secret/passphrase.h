@@ -20,16 +20,11 @@ int passphrase_read(struct text_input *input, struct secret *secret, struct caus
  * another system might normalise differently. Accepts any secret that is not a passphrase. */
 int passphrase_check_new(const struct secret *secret, struct cause *cause);
 
-/* The distinct secrets that a passphrase may have become when it was set; see nfc.h. The first is
- * what passphrase_read gives. Other kinds of secret have none. */
-struct passphrase_forms {
-    size_t count;
-    struct secret all[NFC_FORMS];
-};
-
-/* Call passphrase_forms_forget even on failure. */
-int passphrase_forms_make(const struct secret *secret, struct passphrase_forms *forms);
-void passphrase_forms_forget(struct passphrase_forms *forms);
+/* Returns 0 if the secret is the right one, and -EKEYREJECTED if another may be tried. */
+typedef int secret_test(void *context, const struct secret *secret, struct cause *cause);
+/* Tests a secret and, for a passphrase, each other form that it may have taken when it was set; see
+ * nfc.h. */
+int secret_try(const struct secret *secret, secret_test *test, void *context, struct cause *cause);
 
 /* Every byte. */
 int keyfile_read(int fd, struct secret *secret, struct cause *cause);

@@ -103,10 +103,8 @@ static int typed_read(struct text_input *input, size_t enough, const char *promp
         bool ends_line = point == '\n' || point == '\r';
         if (point == TEXT_END || (ends_line && typed->size >= enough))
             return 0;
-        if (ends_line && prompt) {
-            fputs(prompt, stderr);
-            fflush(stderr);
-        }
+        if (ends_line && prompt)
+            input->prompt(prompt);
         typed_add(typed, point);
     }
     typed_add(typed, '?');
@@ -219,7 +217,7 @@ int share_read(struct text_input *input, bool more_follows, struct share_set *se
     if (!typed || !share)
         return -ENOMEM;
     /* Someone who ends a line within the last group believes that the share is complete. */
-    bool by_hand = more_follows && isatty(input->fd);
+    bool by_hand = more_follows && input->prompt;
     size_t enough = WORD_LETTERS + SHARE_DIGITS - (by_hand ? GROUP_DIGITS - 1 : 0);
     TRY(typed_read(input, more_follows ? enough : SIZE_MAX,
                    by_hand ? "The rest of this share: " : NULL, typed));

@@ -19,6 +19,8 @@ static int read_byte(struct text_input *input)
         input->pending[1] = 0;
         return byte;
     }
+    if (input->fd < 0)
+        return input->bytes_left ? (input->bytes_left--, *input->bytes++) : TEXT_END;
     ssize_t got = input->ended ? 0 : TEMP_FAILURE_RETRY(read(input->fd, &byte, 1));
     input->ended = got == 0;
     return got < 0 ? -errno : got ? byte : TEXT_END;

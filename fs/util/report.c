@@ -13,12 +13,26 @@ int cause_set(struct cause *cause, int error, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(cause->text, sizeof cause->text, format, arguments);
     va_end(arguments);
+    cause->is_generic = false;
+    return error;
+}
+
+int cause_at(struct cause *cause, int error, const char *place, const char *message)
+{
+    enum { PLACE_BYTES_MAX = 300 };
+    size_t size = strlen(place);
+    size_t skipped = size > PLACE_BYTES_MAX ? size - PLACE_BYTES_MAX : 0;
+    cause_set(cause, error, "%s%s: %s", skipped ? "..." : "", place + skipped,
+              message ? message : cause_text(NULL, error));
+    if (cause)
+        cause->is_generic = !message;
     return error;
 }
 
 void cause_append(struct cause *cause, const char *format, ...)
 {
     size_t used = strlen(cause->text);
+    cause->is_generic = false;
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(cause->text + used, sizeof cause->text - used, format, arguments);

@@ -2,16 +2,24 @@
 #ifndef FS_UTIL_REPORT_H
 #define FS_UTIL_REPORT_H
 
+#include "fs/util/error.h"
+
+#include <stdbool.h>
 #include <stdint.h>
 
 /* One line, with no full stop, for failures that an errno alone would not explain. */
 struct cause {
     char text[512];
+    bool is_generic; /* it says where the error happened, but no more of it than cause_text would */
 };
 
 /* Sets the text, unless `cause` is NULL, and returns `error`. */
 __attribute__((format(printf, 3, 4))) int cause_set(struct cause *cause, int error,
                                                     const char *format, ...);
+
+/* The same for "PLACE: MESSAGE", keeping only the end of a long place. A NULL message is the
+ * error's own. */
+int cause_at(struct cause *cause, int error, const char *place, const char *message);
 
 /* Adds to the text, as far as there is room. */
 __attribute__((format(printf, 2, 3))) void cause_append(struct cause *cause, const char *format,

@@ -171,7 +171,7 @@ static int add_entry(struct cli *cli, const struct image *image, json_t *documen
         cli_warn(cli, "%s: %s cannot be read", cli->subject, path);
         return document_set(document, "entry", json_null());
     }
-    return error ? cause_set(&cli->cause, error, "%s: %s", path, path_error_text(error)) : 0;
+    return error ? cause_at(&cli->cause, error, path, path_error_text(error)) : 0;
 }
 
 static int examine(struct cli *cli, const struct image *image, json_t *document)

@@ -1,8 +1,8 @@
 #include "crypto/secret.h"
-#include "crypto/selftest.h"
 #include "fs/cli/options/options.h"
 #include "fs/cli/output/output.h"
 #include "fs/cli/secrets/keyring.h"
+#include "fs/image/libraries.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -43,23 +43,6 @@ static bool is_mount_helper(int argc, char **argv)
     return argc > 2 && argv[1][0] != '-' && (strchr(argv[1], '/') || has_options);
 }
 
-static int check_libraries(struct cli *cli)
-{
-    const char *primitive;
-    int result = crypto_selftest(&primitive);
-    if (result == -ENOPKG)
-        return cause_set(&cli->cause, result,
-                         "OpenSSL offers no %s: its default provider is not loaded; see the "
-                         "providers and properties in openssl.cnf, or in $OPENSSL_CONF",
-                         primitive);
-    if (result == -ELIBBAD)
-        return cause_set(&cli->cause, result,
-                         "this system's %s gives wrong answers, so no image was touched; rbstfs "
-                         "needs a sound libargon2, and OpenSSL 3.0.3 or later",
-                         primitive);
-    return result;
-}
-
 static int run_verb(struct cli *cli, const struct verb *verb, int argc, char **argv)
 {
     cli->verb = verb;
@@ -69,7 +52,7 @@ static int run_verb(struct cli *cli, const struct verb *verb, int argc, char **a
         return STATUS_OK;
     }
     if (verb->secrets)
-        TRY(check_libraries(cli));
+        TRY(image_check_libraries(&cli->cause));
     return verb->run(cli);
 }
 
@@ -124,6 +107,7 @@ static int run(struct cli *cli, int argc, char **argv)
     if (protection < 0)
         return cause_set(&cli->cause, protection, "cannot protect secrets in memory: %s",
                          strerror(-protection));
+    crypto_stretch_in_children();
     signal(SIGCHLD, SIG_DFL); /* a caller may have left it ignored, which hides exit statuses */
     signal(SIGXFSZ, SIG_IGN); /* the write then fails, and is reported */
 
@@ -138,11 +122,13 @@ static int run(struct cli *cli, int argc, char **argv)
 
 static enum exit_status report(struct cli *cli, int error)
 {
-    const char *text = cli_advise(cli, error);
+    const char *text = cause_text(&cli->cause, error);
+    bool is_generic = cli->cause.is_generic || !cli->cause.text[0];
+    const char *remedy = error == -ERR_DAMAGED && is_generic ? "; run 'rbstfs repair'" : "";
     if (cli->subject)
-        cli_warn(cli, "%s: %s", cli->subject, text);
+        cli_warn(cli, "%s: %s%s", cli->subject, text, remedy);
     else
-        cli_warn(cli, "%s", text);
+        cli_warn(cli, "%s%s", text, remedy);
     if (error == -EKEYREJECTED)
         return STATUS_WRONG_SECRET;
     return error == -EBADMSG || error == -EBADR ? STATUS_DIFFERENT : STATUS_TROUBLE;
@@ -158,7 +144,8 @@ int main(int argc, char **argv)
     int result = run(&cli, argc, argv);
     cli_progress_clear(&cli);
     int status = result < 0 ? (int)report(&cli, result) : result;
-    buffer_free(&cli.given);
+    free(cli.arguments);
+    vector_free(&cli.given);
     buffer_free(&cli.option_text);
     return status;
 }

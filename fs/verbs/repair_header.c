@@ -104,11 +104,16 @@ static int read_backup(struct cli *cli, const char *path, struct header *header)
     return error;
 }
 
-static int unlocks_backup(void *context, const struct secret *secret, struct cause *cause)
+static int unlocks_header(void *context, const struct secret *secret, struct cause *cause)
 {
     struct rescue *rescue = context;
     uint8_t opener[CRYPTO_WRAPPED_SIZE];
     return header_unlock(&rescue->header, secret, rescue->master, opener, cause);
+}
+
+static int unlocks_backup(void *rescue, const struct secret *secret, struct cause *cause)
+{
+    return secret_try(secret, unlocks_header, rescue, cause);
 }
 
 /* A device may hold a new, smaller image, and beyond it the rest of the one that the backup is

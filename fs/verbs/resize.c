@@ -46,5 +46,6 @@ const struct verb verb_resize = {
     .example = "rbstfs resize vault.img --size 8G --new-key",
     .options = options,
     .secrets = TAKES_SECRET | TAKES_NEW_SECRET,
+    .wipes_leftover = true,
     .run = run,
 };

@@ -61,8 +61,7 @@ static int give(struct cli *cli, const struct verb_option *option, const char *v
 {
     if (!value)
         return cli_misuse(cli, "--%s needs a value, %s", option->name, option->value);
-    write_bytes(&cli->given, &(struct given_option){option, value}, sizeof(struct given_option));
-    return write_end(&cli->given);
+    return vector_push(&cli->given, (struct given_option){option, value});
 }
 
 int options_add(struct cli *cli, const char *name, const char *value)
@@ -111,25 +110,27 @@ static int check_arguments(struct cli *cli, size_t given)
         word += strspn(word, " ");
     }
     /* The extra word is not repeated, in case it is a passphrase. */
-    if (given)
+    if (given && !strstr(cli->verb->arguments, "..."))
         return cli_misuse(cli, "too many arguments: %s takes %s", cli->verb->name,
                           cli->verb->arguments);
     if (*word && *word != '[')
-        return cli_misuse(cli, "%.*s is missing", (int)strcspn(word, " "), word);
+        return cli_misuse(cli, "%.*s is missing", (int)strcspn(word, " ."), word);
     return 0;
 }
 
 int options_parse(struct cli *cli, int argc, char **argv)
 {
+    /* The verb names fewer arguments than their names have letters. */
+    cli->arguments = calloc((size_t)argc + strlen(cli->verb->arguments) + 1, sizeof(char *));
+    if (!cli->arguments)
+        return -ENOMEM;
     size_t arguments = 0;
     bool options_ended = false;
     for (int i = 1, used; i < argc; i += used) {
         const char *word = argv[i];
         used = 1;
         if (options_ended || word[0] != '-' || !word[1]) {
-            if (arguments < CLI_ARGUMENTS_MAX)
-                cli->arguments[arguments] = word;
-            arguments++;
+            cli->arguments[arguments++] = word;
         } else if (strcmp(word, "--") == 0) {
             options_ended = true;
         } else {
@@ -142,9 +143,8 @@ int options_parse(struct cli *cli, int argc, char **argv)
 
 const struct given_option *options_next(const struct cli *cli, const struct given_option *previous)
 {
-    const struct given_option *all = (const void *)cli->given.data;
-    size_t next = previous ? (size_t)(previous - all) + 1 : 0;
-    return next < cli->given.size / sizeof *all ? &all[next] : NULL;
+    size_t next = previous ? (size_t)(previous - cli->given.items) + 1 : 0;
+    return next < cli->given.count ? &cli->given.items[next] : NULL;
 }
 
 bool options_split(char **list, char **name, char **value)

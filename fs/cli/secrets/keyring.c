@@ -86,6 +86,12 @@ static int read_piped(struct cli *cli, struct secret *secret)
     return result;
 }
 
+static void show_prompt(const char *text)
+{
+    fputs(text, stderr);
+    fflush(stderr);
+}
+
 /* A share is too long to type blind, so a terminal echoes it. */
 static int read_share(struct cli *cli, const char *path, struct share_set *set)
 {
@@ -94,8 +100,8 @@ static int read_share(struct cli *cli, const char *path, struct share_set *set)
     if (is_file)
         return share_from_file(path, set, &cli->cause);
     if (isatty(STDIN_FILENO)) {
-        fputs("Next share: ", stderr);
-        fflush(stderr);
+        cli->keyring->standard_input.prompt = show_prompt;
+        show_prompt("Next share: ");
     }
     return share_read(&cli->keyring->standard_input, true, set, &cli->cause);
 }
@@ -139,18 +145,6 @@ struct door {
     void *context;
 };
 
-static int try_forms(struct cli *cli, const struct door *door, const struct secret *secret)
-{
-    int result = door->test(door->context, secret, &cli->cause);
-    if (result != -EKEYREJECTED)
-        return result;
-    CLEANUP(passphrase_forms_forget) struct passphrase_forms forms = {0};
-    TRY(passphrase_forms_make(secret, &forms));
-    for (size_t i = 1; i < forms.count && result == -EKEYREJECTED; i++)
-        result = door->test(door->context, &forms.all[i], &cli->cause);
-    return result;
-}
-
 static int explain_refusal(struct cli *cli, const struct secret *secret)
 {
     const char *advice = printed_key_advice(secret);
@@ -167,7 +161,7 @@ static int explain_refusal(struct cli *cli, const struct secret *secret)
 
 static int try_secret(struct cli *cli, const struct door *door, const struct secret *secret)
 {
-    int result = try_forms(cli, door, secret);
+    int result = door->test(door->context, secret, &cli->cause);
     if (result == -EKEYREJECTED)
         return explain_refusal(cli, secret);
     TRY(result);

@@ -18,8 +18,6 @@ struct keyring {
 /* Wipes every secret. All zero is an empty keyring. */
 void keyring_clear(struct keyring *keyring);
 
-/* Returns 0 if the secret is the right one, and -EKEYREJECTED if another may be tried. */
-typedef int secret_test(void *context, const struct secret *secret, struct cause *cause);
 /* As cli_unlock, for something other than an image. `path` names it in prompts and errors. */
 int cli_try_secrets(struct cli *cli, const char *path, secret_test *test, void *context);
 

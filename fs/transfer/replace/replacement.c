@@ -51,6 +51,14 @@ static int clear_spare(const struct replacement *replacement, const struct stat 
     return discard(replacement->progress, fd, replacement->spare);
 }
 
+bool replacement_find_leftover(const char *path, char spare[REPLACEMENT_PATH_BYTES])
+{
+    if (!realpath(path, spare))
+        return false;
+    memcpy(spare + strlen(spare), REBUILD_SUFFIX, sizeof REBUILD_SUFFIX);
+    return eaccess(spare, F_OK) == 0;
+}
+
 int replacement_prepare(struct replacement *replacement, const char *path, struct cause *cause)
 {
     struct stat status;

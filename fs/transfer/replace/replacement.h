@@ -13,6 +13,7 @@
 #include <limits.h>
 
 #define REBUILD_SUFFIX ".rbstfs-tmp"
+#define REPLACEMENT_PATH_BYTES (PATH_MAX + sizeof REBUILD_SUFFIX)
 
 /* The caller sets the first three fields. */
 struct replacement {
@@ -21,8 +22,11 @@ struct replacement {
     void *context;
 
     char real[PATH_MAX];
-    char spare[PATH_MAX + sizeof REBUILD_SUFFIX]; /* where the caller is to build the new file */
+    char spare[REPLACEMENT_PATH_BYTES]; /* where the caller is to build the new file */
 };
+
+/* Whether an interrupted run has left a file beside this image, and where. */
+bool replacement_find_leftover(const char *path, char spare[REPLACEMENT_PATH_BYTES]);
 
 /* Finds both names, and wipes and removes what an interrupted run left at the spare one. */
 int replacement_prepare(struct replacement *replacement, const char *path, struct cause *cause);

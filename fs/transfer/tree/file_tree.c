@@ -7,8 +7,6 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { PATH_SHOWN_MAX = 300 };
-
 struct walk_level {
     struct tree_listing listing;
     const char *name; /* in the listing of the level above */
@@ -195,12 +193,9 @@ int file_tree_read(struct file_tree *tree, uint8_t *data, size_t size, uint64_t 
 
 int file_tree_blame(const struct file_tree *tree, int error, const char *text, struct cause *cause)
 {
-    if (!text)
-        text = error == -EAGAIN ? "it changed while it was being copied" : cause_text(NULL, error);
-    const char *path = tree->path.size ? (const char *)tree->path.data : "/";
-    if (tree->path.size <= PATH_SHOWN_MAX)
-        return cause_set(cause, error, "%s: %s", path, text);
-    return cause_set(cause, error, "...%s: %s", path + tree->path.size - PATH_SHOWN_MAX, text);
+    if (!text && error == -EAGAIN)
+        text = "it changed while it was being copied";
+    return cause_at(cause, error, tree->path.size ? (const char *)tree->path.data : "/", text);
 }
 
 const char *file_tree_error_text(const struct file_tree *tree, int error)
