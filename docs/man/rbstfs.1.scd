@@ -30,11 +30,23 @@ letter may have either case, and B or iB after it; each is a power of 1024.
 
 Each has a page of its own, such as *rbstfs-mount*(1).
 
+## To make and mount a volume
+
 *init*
 	Write a new, empty image.
 
 *mount*, *unmount*
 	Mount an image; unmount it and wait until it is at rest.
+
+## For files, with no mount
+
+*ls*, *cat*
+	List a directory or print a file.
+
+*pack*, *unpack*
+	Replace all contents with a directory or an archive; copy the contents out.
+
+## To check and mend
 
 *verify*
 	Prove that an image is the one representation of its contents.
@@ -45,34 +57,33 @@ Each has a page of its own, such as *rbstfs-mount*(1).
 *diff*
 	Say whether two images differ, and where.
 
+*manifest*
+	List every file with its SHA-256.
+
 *repair*
 	Recover from a crash, and salvage around damage.
 
-*pack*, *unpack*
-	Copy a directory or an archive in, or the contents out, with no mount.
-
-*ls*, *cat*
-	List a directory or print a file, with no mount.
-
-*passwd*, *recovery-key*
-	Change the passphrase; print the master key, whole or as shares.
+## To copy an image
 
 *clone*, *resize*
 	Rebuild an image in another size or under another key.
 
-# VERBS FOR SHARING AND SAFE KEEPING
+*replicate*
+	Make a copy equal to an image, here or over ssh, sending only what differs.
+
+## For keys
+
+*passwd*
+	Change the passphrase.
 
 *key*
 	Add, list, remove or rename the holders of an image.
 
+*recovery-key*
+	Print the master key, whole or as shares.
+
 *header-backup*
 	Save the header, in case both copies are lost.
-
-*manifest*
-	List every file with its SHA-256.
-
-*replicate*
-	Make a copy equal to an image, here or over ssh, sending only what differs.
 
 # OPTIONS
 

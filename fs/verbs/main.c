@@ -9,19 +9,16 @@
 #include <signal.h>
 #include <string.h>
 
-static const struct verb *const verbs[] = {
-    &verb_init,         &verb_mount, &verb_unmount, &verb_verify, &verb_inspect, &verb_diff,
-    &verb_repair,       &verb_pack,  &verb_unpack,  &verb_ls,     &verb_cat,     &verb_passwd,
-    &verb_recovery_key, &verb_clone, &verb_resize,  NULL,
-};
+#define VERBS(...) ((const struct verb *const[]){__VA_ARGS__, NULL})
 
-static const struct verb *const safekeeping_verbs[] = {
-    &verb_key, &verb_header_backup, &verb_manifest, &verb_replicate, NULL,
-};
-
+/* Shell completion finds the lists by their first word. */
 static const struct verb_list verb_lists[] = {
-    {"Verbs", verbs},
-    {"Verbs for sharing and safe keeping", safekeeping_verbs},
+    {"Verbs to make and mount a volume", VERBS(&verb_init, &verb_mount, &verb_unmount)},
+    {"Verbs for files, with no mount", VERBS(&verb_ls, &verb_cat, &verb_pack, &verb_unpack)},
+    {"Verbs to check and mend",
+     VERBS(&verb_verify, &verb_inspect, &verb_diff, &verb_manifest, &verb_repair)},
+    {"Verbs to copy an image", VERBS(&verb_clone, &verb_resize, &verb_replicate)},
+    {"Verbs for keys", VERBS(&verb_passwd, &verb_key, &verb_recovery_key, &verb_header_backup)},
     {0},
 };
 

@@ -13,10 +13,9 @@ from harness import (
     CHEAP_KDF, MIB, PAGE, RBSTFS, SOURCE, TINY, Image, assert_same_bytes, preloading, rbstfs, run,
 )
 
-VERBS = (
-    "init mount unmount verify inspect diff repair pack unpack ls cat passwd recovery-key clone"
-    " resize"
-).split()
+OVERVIEW = rbstfs("--help").stdout
+VERBS = re.findall(r"^  (\S+)", "".join(re.findall(r"^Verbs .*:\n((?:.+\n)+)", OVERVIEW, re.M)),
+                   re.M)
 
 
 def section(text, start, end):
@@ -41,8 +40,11 @@ def complete(*words, cwd=None):
 
 
 def test_the_overview_and_its_page_list_every_verb():
-    listed = section(rbstfs("--help").stdout, "Verbs:", "\n")
-    assert re.findall(r"^  (\S+)", listed, re.M) == VERBS
+    sources = (path.read_text() for path in (SOURCE / "fs/verbs").glob("*.c"))
+    defined = re.findall(r"^const struct verb verb_(\w+) =", "".join(sources), re.M)
+    assert sorted(VERBS) == sorted(name.replace("_", "-") for name in defined)
+    assert complete("") >= set(VERBS)
+    assert OVERVIEW.count("--passfile") == 1 and max(map(len, OVERVIEW.splitlines())) <= 80
     page = section((SOURCE / "docs/man/rbstfs.1.scd").read_text(), "# VERBS", "# ")
     assert re.findall(r"(?:^|, )\*([a-z-]+)\*", page, re.M) == VERBS
 
