@@ -1,6 +1,6 @@
 #include "fs/census/sweep.h"
 #include "fs/transfer/dense_reads.h"
-#include "fs/transfer/pack/mirror.h"
+#include "fs/transfer/pack/import.h"
 #include "fs/transfer/transfer.h"
 
 #include <errno.h>
@@ -136,9 +136,9 @@ int transfer_files(const struct medium *from, const struct medium *to, struct se
     struct volume *new;
     TRY(volume_format(to, 0, 0, progress));
     TRY(volume_open(to, &PACK_VOLUME_OPTIONS, &new, cause));
-    struct mirror_options options = {&to->geometry, progress, "copying bytes"};
-    int error = mirror_tree(tree, new, &options, cause);
-    int failure = mirror_finish(new, cause);
+    struct import_options options = {&to->geometry, progress, "copying bytes"};
+    int error = import_tree(tree, new, &options, cause);
+    int failure = import_finish(new, cause);
     int closed = volume_close(new);
     if (failure) /* -ENOSPC would say that the contents do not fit, when it is the host that is full
                   */

@@ -103,7 +103,7 @@ static int ask(struct cli *cli, const struct preview *preview)
 
 static int check_limit(struct packing *packing, const struct preview *preview)
 {
-    const struct mirror_watch *watch = &packing->pack.watch;
+    const struct import_watch *watch = &packing->pack.watch;
     if (!watch->limited || preview->deleted <= watch->deletions_max)
         return 0;
     return cause_set(
@@ -116,7 +116,7 @@ static int check_limit(struct packing *packing, const struct preview *preview)
 static int approve_deletions(struct packing *packing, struct volume *volume)
 {
     struct cli *cli = packing->cli;
-    struct mirror_watch *watch = &packing->pack.watch;
+    struct import_watch *watch = &packing->pack.watch;
     if (!watch->limited && (cli_option(cli, "yes") || !is_attended(cli)))
         return 0;
     struct preview preview = {0};
@@ -137,7 +137,7 @@ static void print_loss(void *cli, enum loss_kind kind, const char *path)
     putchar('\n');
 }
 
-static int rehearse(struct packing *packing)
+static int report_losses(struct packing *packing)
 {
     struct cli *cli = packing->cli;
     AUTO_READER struct volume *volume = NULL;
@@ -258,7 +258,7 @@ static int run(struct cli *cli)
     struct packing packing = {.cli = cli, .pack.progress = cli->progress};
     struct pack *pack = &packing.pack;
     pack->watch =
-        (struct mirror_watch){note_disturbance, &packing, cli_option(cli, "max-delete") != NULL};
+        (struct import_watch){note_disturbance, &packing, cli_option(cli, "max-delete") != NULL};
     TRY(cli_number(cli, "max-delete", &pack->watch.deletions_max));
     CLEANUP(selection_free) struct selection selection = {0};
     TRY(selection_options_read(cli, &selection));
@@ -279,9 +279,9 @@ static int run(struct cli *cli)
         TRY(load_archive(&packing, archive, &selection, &source));
     pack->source = source;
     source->selection = &selection;
-    TRY(pack_survey(pack, &cli->cause));
+    TRY(pack_scan(pack, &cli->cause));
     selection_options_warn_unused(cli, &selection);
-    int error = dry_run ? rehearse(&packing) : apply(&packing);
+    int error = dry_run ? report_losses(&packing) : apply(&packing);
     return error < 0 ? advise(&packing, error) : (int)packing.status;
 }
 

@@ -139,7 +139,7 @@ static int read_named(struct cli *cli, const struct given_option *given, const c
 }
 
 /* What a secret is tried on. */
-struct door {
+struct secret_target {
     const char *path;
     secret_test *test;
     void *context;
@@ -159,9 +159,10 @@ static int explain_refusal(struct cli *cli, const struct secret *secret)
     return -EKEYREJECTED;
 }
 
-static int try_secret(struct cli *cli, const struct door *door, const struct secret *secret)
+static int try_secret(struct cli *cli, const struct secret_target *target,
+                      const struct secret *secret)
 {
-    int result = door->test(door->context, secret, &cli->cause);
+    int result = target->test(target->context, secret, &cli->cause);
     if (result == -EKEYREJECTED)
         return explain_refusal(cli, secret);
     TRY(result);
@@ -170,12 +171,12 @@ static int try_secret(struct cli *cli, const struct door *door, const struct sec
     return 0;
 }
 
-static int try_typing(struct cli *cli, const struct door *door, struct secret *secret)
+static int try_typing(struct cli *cli, const struct secret_target *target, struct secret *secret)
 {
     for (unsigned attempt = 1;; attempt++) {
         cli->cause.text[0] = '\0';
-        TRY(secret_from_terminal("Passphrase", door->path, secret, &cli->cause));
-        int result = try_secret(cli, door, secret);
+        TRY(secret_from_terminal("Passphrase", target->path, secret, &cli->cause));
+        int result = try_secret(cli, target, secret);
         if (result != -EKEYREJECTED || attempt == TYPING_ATTEMPTS)
             return result;
         cli_warn(cli, "wrong passphrase; try again");
@@ -184,7 +185,7 @@ static int try_typing(struct cli *cli, const struct door *door, struct secret *s
 }
 
 /* Reads one more secret and tries it. With none left to read, the last refusal stands. */
-static int try_next(struct cli *cli, const struct door *door)
+static int try_next(struct cli *cli, const struct secret_target *target)
 {
     struct keyring *keyring = cli->keyring;
     const struct given_option *given = nth_source(cli, OLD, keyring->count);
@@ -193,23 +194,23 @@ static int try_next(struct cli *cli, const struct door *door)
     if (!given && cli_names_secret(cli))
         return -EKEYREJECTED;
     if (is_typed(given, OLD))
-        return try_typing(cli, door, secret);
+        return try_typing(cli, target, secret);
 
     struct cause refusal = cli->cause;
     cli->cause.text[0] = '\0';
     int result = given ? read_named(cli, given, OLD, secret) : read_piped(cli, secret);
     if (result == -ENODATA && !given && !first) {
-        cli->subject = door->path;
+        cli->subject = target->path;
         return cause_set(&cli->cause, -EKEYREJECTED, "%s", refusal.text);
     }
     if (result == -ENODATA && !given)
         return cause_set(&cli->cause, result, "the passphrase is empty; --passfile names a file");
-    return result < 0 ? result : try_secret(cli, door, secret);
+    return result < 0 ? result : try_secret(cli, target, secret);
 }
 
 int cli_try_secrets(struct cli *cli, const char *path, secret_test *test, void *context)
 {
-    const struct door door = {path, test, context};
+    const struct secret_target target = {path, test, context};
     struct keyring *keyring = cli->keyring;
     size_t most = cli->verb->secrets & TAKES_SECOND_SECRET ? KEYRING_SECRETS_MAX : 1;
     TRY(check_sources(cli, OLD, most));
@@ -219,10 +220,10 @@ int cli_try_secrets(struct cli *cli, const char *path, secret_test *test, void *
     int result = -EKEYREJECTED;
     for (size_t i = 0; i < keyring->count && result == -EKEYREJECTED; i++) {
         if (keyring->known[i].size)
-            result = try_secret(cli, &door, &keyring->known[i]);
+            result = try_secret(cli, &target, &keyring->known[i]);
     }
     if (result == -EKEYREJECTED && keyring->count < most)
-        result = try_next(cli, &door);
+        result = try_next(cli, &target);
     return result;
 }
 

@@ -9,7 +9,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-int pack_survey(struct pack *pack, struct cause *cause)
+int pack_scan(struct pack *pack, struct cause *cause)
 {
     struct estimate_options options = {&pack->medium->geometry, &pack->image, pack->progress};
     return estimate_tree(pack->source, &options, &pack->estimate, cause);
@@ -29,19 +29,19 @@ static int refuse_size(struct pack *pack, struct cause *cause)
 /* Commits after a step with this result. */
 static int finish(struct pack *pack, struct volume *volume, int error, struct cause *cause)
 {
-    int failure = mirror_finish(volume, cause);
+    int failure = import_finish(volume, cause);
     pack->image_failed = failure < 0;
     return failure < 0 ? failure : error;
 }
 
 static int copy_in(struct pack *pack, struct volume *volume, const char *task,
-                   struct mirror_watch *watch, struct cause *cause)
+                   struct import_watch *watch, struct cause *cause)
 {
-    struct mirror_options options = {
+    struct import_options options = {
         &pack->medium->geometry, pack->progress, task,
         pack->estimate.bytes,    watch,          pack->estimate.link_keys > 0};
     cause->text[0] = '\0';
-    return finish(pack, volume, mirror_tree(pack->source, volume, &options, cause), cause);
+    return finish(pack, volume, import_tree(pack->source, volume, &options, cause), cause);
 }
 
 static int try_on(struct pack *pack, const struct medium *medium, struct cause *cause)
@@ -95,10 +95,10 @@ static int copy_last(struct pack *pack, struct volume *volume, struct cause *cau
 /* The source may have grown or lost files since it was checked. */
 static int check_again(struct pack *pack, struct volume *volume, struct cause *cause)
 {
-    const struct mirror_watch *watch = &pack->watch;
+    const struct import_watch *watch = &pack->watch;
     struct preview preview = {0};
     cause->text[0] = '\0';
-    TRY(pack_survey(pack, cause));
+    TRY(pack_scan(pack, cause));
     TRY(pack_check_fit(pack, cause));
     if (!watch->limited)
         return 0;
@@ -108,17 +108,17 @@ static int check_again(struct pack *pack, struct volume *volume, struct cause *c
 
 static int trim_and_copy(struct pack *pack, struct volume *volume, struct cause *cause)
 {
-    struct mirror_options options = {&pack->medium->geometry, pack->progress, "making room",
+    struct import_options options = {&pack->medium->geometry, pack->progress, "making room",
                                      pack->estimate.bytes, &pack->watch};
     pack->trimmed = true;
-    TRY(finish(pack, volume, mirror_trim(pack->source, volume, &options, cause), cause));
+    TRY(finish(pack, volume, import_trim(pack->source, volume, &options, cause), cause));
     return copy_in(pack, volume, "packing", &pack->watch, cause);
 }
 
 /* At the very brim, a source may fit only if it goes in as it did in the trial. */
 static int empty_and_copy(struct pack *pack, struct volume *volume, struct cause *cause)
 {
-    int error = mirror_nothing(volume);
+    int error = import_nothing(volume);
     if (!error)
         error = xattrs_store(volume, volume_root(volume), &(struct buffer){0});
     TRY(finish(pack, volume, error, cause));
@@ -153,6 +153,6 @@ int pack_apply(struct pack *pack, struct volume *volume, struct cause *cause)
 
     int error = old_names ? replace_contents(pack, volume, cause) : copy_last(pack, volume, cause);
     if (error < 0)
-        pack->half_done = old_names || pack->image_failed || mirror_nothing(volume) < 0;
+        pack->half_done = old_names || pack->image_failed || import_nothing(volume) < 0;
     return error;
 }

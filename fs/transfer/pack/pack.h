@@ -6,7 +6,7 @@
 #define FS_TRANSFER_PACK_PACK_H
 
 #include "fs/transfer/pack/estimate.h"
-#include "fs/transfer/pack/mirror.h"
+#include "fs/transfer/pack/import.h"
 
 struct pack {
     struct file_tree *source;
@@ -14,7 +14,7 @@ struct pack {
     struct stat image;           /* the volume's own file, which the source must not hold */
     const char *scratch;         /* a directory with room for a second image */
     const struct progress *progress;
-    struct mirror_watch watch;
+    struct import_watch watch;
     bool limit_is_given; /* the watch's limit is the user's own, so the volume is never emptied */
 
     /* Set by the calls below. */
@@ -26,7 +26,7 @@ struct pack {
 };
 
 /* Opens every file of the source, and refuses what a volume cannot store. It comes first. */
-int pack_survey(struct pack *pack, struct cause *cause);
+int pack_scan(struct pack *pack, struct cause *cause);
 
 /* Finds out whether the source fits. If sizes alone cannot show that, a trial in `scratch` decides.
  */

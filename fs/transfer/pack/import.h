@@ -1,6 +1,6 @@
 /* Makes a volume's contents those of a file tree, by changing only what differs. */
-#ifndef FS_TRANSFER_PACK_MIRROR_H
-#define FS_TRANSFER_PACK_MIRROR_H
+#ifndef FS_TRANSFER_PACK_IMPORT_H
+#define FS_TRANSFER_PACK_IMPORT_H
 
 #include "fs/transfer/tree/file_tree.h"
 
@@ -16,7 +16,7 @@ enum disturbance {
     DISTURBED_DAMAGED,  /* the volume's old copy was unreadable, and is written afresh */
 };
 
-struct mirror_watch {
+struct import_watch {
     /* Is told of each such file, after which the work goes on. */
     void (*on_disturbance)(void *context, enum disturbance what, const char *path);
     void *context;
@@ -26,32 +26,32 @@ struct mirror_watch {
     uint64_t deleted; /* so far, in all calls; counted only under a limit */
 };
 
-struct mirror_options {
+struct import_options {
     const struct geometry *geometry; /* the volume's */
     const struct progress *progress;
     const char *task;
     uint64_t bytes;             /* of data in the source, or 0 if unknown */
-    struct mirror_watch *watch; /* may be NULL */
-    /* Whether mirror_tree first walks the source to find the hard-linked files that it can change
+    struct import_watch *watch; /* may be NULL */
+    /* Whether import_tree first walks the source to find the hard-linked files that it can change
      * in place. Any others it replaces. */
     bool keeps_links;
 };
 
 /* On the way the volume holds some of both its old contents and the new, so it can fill even though
  * the source would fit. The root directory's own attributes change last. */
-int mirror_tree(struct file_tree *source, struct volume *volume,
-                const struct mirror_options *options, struct cause *cause);
+int import_tree(struct file_tree *source, struct volume *volume,
+                const struct import_options *options, struct cause *cause);
 
-/* Makes room for mirror_tree, and adds nothing: deletes the names that it would, and cuts each file
+/* Makes room for import_tree, and adds nothing: deletes the names that it would, and cuts each file
  * short where it starts to differ. */
-int mirror_trim(struct file_tree *source, struct volume *volume,
-                const struct mirror_options *options, struct cause *cause);
+int import_trim(struct file_tree *source, struct volume *volume,
+                const struct import_options *options, struct cause *cause);
 
 /* Removes every name, whatever the limit. */
-int mirror_nothing(struct volume *volume);
+int import_nothing(struct volume *volume);
 
 /* Commits. Call it also after a failure: a change that follows a failed commit says only -EROFS,
  * and this returns what really went wrong, and replaces the cause. */
-int mirror_finish(struct volume *volume, struct cause *cause);
+int import_finish(struct volume *volume, struct cause *cause);
 
 #endif

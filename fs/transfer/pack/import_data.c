@@ -1,0 +1,177 @@
+#include "fs/transfer/pack/import_data.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+
+static int write_all(struct volume *volume, struct inode *inode, const uint8_t *data, size_t size,
+                     uint64_t offset)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t written =
+            volume_write(volume, inode, data + done, size - done, offset + done, false);
+        TRY(written);
+        done += written;
+    }
+    return 0;
+}
+
+/* Passes on the result of a call on the source. */
+static int from_source(struct data_import *import, int result)
+{
+    import->source_failed = result < 0;
+    return result;
+}
+
+/* Writes the chunks of one block that differ. From `old_size` on the volume's file was a hole, so
+ * there is nothing to read and compare.  */
+static int import_block(struct data_import *import, struct inode *inode, uint64_t offset,
+                        size_t size, uint64_t old_size)
+{
+    TRY(from_source(import, file_tree_read(import->source, import->wanted, size, offset)));
+    if (offset < old_size) {
+        ssize_t got = volume_read(import->volume, inode, import->present, size, offset);
+        TRY(got);
+        memset(import->present + got, 0, size - got);
+    }
+    size_t chunk = import->options->geometry->chunk_size;
+    for (size_t at = 0; at < size; at += chunk) {
+        const uint8_t *wanted = import->wanted + at;
+        size_t length = min_u64(chunk, size - at);
+        bool differs = offset < old_size ? memcmp(wanted, import->present + at, length) != 0
+                                         : bytes_trim(wanted, length) != 0;
+        import->chunks_written += differs;
+        if (differs)
+            TRY(write_all(import->volume, inode, wanted, length, offset + at));
+    }
+    import->bytes_read += size;
+    const struct import_options *options = import->options;
+    progress_show(options->progress, options->task, import->bytes_read, options->bytes);
+    return 0;
+}
+
+static int import_hole(struct data_import *import, struct inode *inode, uint64_t start,
+                       uint64_t end)
+{
+    if (start >= end)
+        return 0;
+    int64_t data = volume_seek(import->volume, inode, start, SEEK_DATA);
+    if (data == -ENXIO || data >= (int64_t)end)
+        return 0;
+    if (data < 0)
+        return (int)data;
+    return volume_fallocate(import->volume, inode, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                            start, end - start);
+}
+
+/* The size is set last, so that an interruption leaves a file that is visibly short. */
+static int copy_once(struct data_import *import, struct inode *inode)
+{
+    const struct stat *wanted = &import->source->file.stat;
+    struct stat old;
+    volume_stat(import->volume, inode, &old);
+    if (old.st_size > wanted->st_size)
+        TRY(volume_setattr(import->volume, inode, SET_SIZE, wanted));
+    uint64_t old_size = min_u64(old.st_size, wanted->st_size);
+
+    for (struct data_run run = {0};;) {
+        uint64_t hole = run.end;
+        int found = file_tree_next_run(import->source, import->options->geometry->chunk_size, &run);
+        TRY(from_source(import, found));
+        TRY(import_hole(import, inode, hole, found ? min_u64(run.start, old_size) : old_size));
+        if (!found)
+            break;
+        for (uint64_t at = run.start; at < run.end; at += IMPORT_BLOCK_BYTES)
+            TRY(import_block(import, inode, at, min_u64(IMPORT_BLOCK_BYTES, run.end - at),
+                             old_size));
+    }
+    struct stat now;
+    volume_stat(import->volume, inode, &now);
+    if (now.st_size == wanted->st_size)
+        return 0;
+    return volume_setattr(import->volume, inode, SET_SIZE, wanted);
+}
+
+/* A host's file times advance in ticks, of up to 2 s where they have no fraction. A write in the
+ * tick of the last one leaves them as they are. */
+static bool changed_within_a_tick(const struct stat *stat)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    double age = difftime(now.tv_sec, stat->st_ctim.tv_sec) +
+                 (double)(now.tv_nsec - stat->st_ctim.tv_nsec) / 1e9;
+    double tick = stat->st_ctim.tv_nsec ? 0.02 : 2;
+    return age > -tick && age < tick;
+}
+
+/* Copies a file that others can change. -EAGAIN unless the copy is of one state of it. */
+static int copy_watching(struct data_import *import, struct inode *inode)
+{
+    const struct stat *before = &import->source->file.stat;
+    bool in_doubt = changed_within_a_tick(before);
+    TRY(copy_once(import, inode));
+    struct stat after;
+    TRY(from_source(import, import->source->calls->restat(import->source, &after)));
+    bool grew = after.st_size > before->st_size;
+    if (!grew && (after.st_size < before->st_size || !times_equal(after.st_mtim, before->st_mtim)))
+        return -EAGAIN;
+    if (!in_doubt && !grew && times_equal(after.st_ctim, before->st_ctim))
+        return 0;
+
+    /* An append or a chmod does no harm, but looks just like a rewrite that also grew the file or
+     * put its time back. A second pass tells them apart: after the former it finds nothing to do.
+     */
+    uint64_t written = import->chunks_written;
+    uint64_t progress = import->bytes_read;
+    TRY(copy_once(import, inode));
+    import->bytes_read = progress;
+    return import->chunks_written == written ? 0 : -EAGAIN;
+}
+
+int import_data(struct data_import *import, struct inode *inode)
+{
+    struct file_tree *source = import->source;
+    import->source_failed = false;
+    if (!source->calls->restat)
+        return copy_once(import, inode);
+    int error = copy_watching(import, inode);
+    if (error == -EAGAIN)
+        TRY(from_source(import, file_tree_renew(source)));
+    return error;
+}
+
+/* Lowers *size to the start of the first block of the volume's data that the source lacks. */
+static int find_difference(struct data_import *import, struct file_tree *target, uint64_t *size)
+{
+    const struct import_options *options = import->options;
+    struct data_run run = {0};
+    int found;
+    while ((found = file_tree_next_run(target, options->geometry->chunk_size, &run)) > 0) {
+        uint64_t end = min_u64(run.end, *size);
+        for (uint64_t at = run.start; at < end; at += IMPORT_BLOCK_BYTES) {
+            size_t length = min_u64(IMPORT_BLOCK_BYTES, end - at);
+            TRY(file_tree_read(import->source, import->wanted, length, at));
+            TRY(file_tree_read(target, import->present, length, at));
+            if (memcmp(import->wanted, import->present, length) != 0) {
+                *size = at;
+                return 0;
+            }
+            import->bytes_read += length;
+            progress_show(options->progress, options->task, import->bytes_read, options->bytes);
+        }
+    }
+    return found;
+}
+
+int import_data_trim(struct data_import *import, struct file_tree *target, struct inode *inode)
+{
+    uint64_t old_size = target->file.stat.st_size;
+    uint64_t size = min_u64(old_size, import->source->file.stat.st_size);
+    int error = find_difference(import, target, &size);
+    /* These are for import_data's caller to deal with. */
+    if (error == -EAGAIN || error == -EBADMSG)
+        return 0;
+    if (error < 0 || size == old_size)
+        return error;
+    return volume_setattr(import->volume, inode, SET_SIZE, &(struct stat){.st_size = (off_t)size});
+}
