@@ -1,8 +1,8 @@
 /* Requests about attributes, extended attributes and free space. */
-#include "fs/fuse/crew.h"
 #include "fs/fuse/mappings.h"
+#include "fs/fuse/message.h"
 #include "fs/fuse/privileges.h"
-#include "fs/fuse/wire.h"
+#include "fs/fuse/workers.h"
 
 #include <errno.h>
 #include <string.h>
@@ -10,7 +10,7 @@
 static void reply_attributes(fuse_req_t request, struct inode *inode, const struct stat *stat)
 {
     struct fuse_entry_param entry = entry_of(server_of(request), inode, stat);
-    wire_reply_attributes(request, &entry);
+    message_reply_attributes(request, &entry);
 }
 
 static void on_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
@@ -61,7 +61,7 @@ static void on_setattr(fuse_req_t request, fuse_ino_t id, struct stat *libfuse_v
         {FUSE_SET_ATTR_ATIME, SET_ATIME}, {FUSE_SET_ATTR_MTIME, SET_MTIME},
     };
     (void)libfuse_values;
-    struct stat values = wire_values_to_set(crew_message(server_of(request)->crew));
+    struct stat values = message_values_to_set(workers_message(server_of(request)->workers));
     unsigned which = 0;
     for (size_t i = 0; i < sizeof bits / sizeof *bits; i++)
         which |= given & bits[i].kernel ? bits[i].volume : 0;

@@ -1,8 +1,8 @@
 /* Requests on the data of files. */
-#include "fs/fuse/crew.h"
 #include "fs/fuse/mappings.h"
 #include "fs/fuse/privileges.h"
 #include "fs/fuse/refusal.h"
+#include "fs/fuse/workers.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -149,7 +149,7 @@ static void on_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence
         fuse_reply_lseek(request, found);
 }
 
-static void answer_syncs(const struct rider *syncs, size_t count)
+static void answer_syncs(const struct sync_request *syncs, size_t count)
 {
     struct volume *volume = volume_of(syncs->request);
     int result = volume_sync(volume);
@@ -163,14 +163,15 @@ static void on_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fu
     (void)file;
     struct server *server = server_of(request);
     if (id != FUSE_ROOT_ID) {
-        convoy_join(&server->syncs, &(struct rider){request, inode_of(request, id)}, answer_syncs);
+        group_commit_join(&server->syncs, &(struct sync_request){request, inode_of(request, id)},
+                          answer_syncs);
         return;
     }
     /* Syncing the mount point itself is how a user asks for a canonical image. The kernel queues a
      * close behind its other background requests, so this sync can overtake that of a deleted file,
      * which would then seem to be open, and not be erased. */
     if (volume_has_open_orphans(server->volume))
-        crew_await_quiet(server->crew, server->open_files + REST_PATIENCE);
+        workers_await_quiet(server->workers, server->open_files + REST_PATIENCE);
     reply_status(request, volume_rest(server->volume));
 }
 

@@ -1,5 +1,5 @@
 /* Requests that read directories. */
-#include "fs/fuse/wire.h"
+#include "fs/fuse/message.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -73,14 +73,14 @@ static void on_releasedir(fuse_req_t request, fuse_ino_t id, struct fuse_file_in
 
 static bool fits(const struct reply *reply, const char *name)
 {
-    return wire_listed_size(name, reply->plus) <= reply->size - reply->used;
+    return message_listed_size(name, reply->plus) <= reply->size - reply->used;
 }
 
 static void add(struct reply *reply, const char *name, const struct fuse_entry_param *entry,
                 off_t offset)
 {
-    wire_listed_write(reply->data + reply->used, name, reply->plus, entry, offset);
-    reply->used += wire_listed_size(name, reply->plus);
+    message_listed_write(reply->data + reply->used, name, reply->plus, entry, offset);
+    reply->used += message_listed_size(name, reply->plus);
 }
 
 static int add_listed(void *context, const struct listed *listed)

@@ -1,6 +1,6 @@
 #include "fs/fuse/mappings.h"
 
-#include "fs/fuse/crew.h"
+#include "fs/fuse/workers.h"
 
 #include <errno.h>
 
@@ -107,7 +107,8 @@ static int64_t recall_hole(struct server *server, struct inode *inode, int64_t o
 {
     int64_t end = volume_seek(server->volume, inode, (uint64_t)offset, SEEK_DATA);
     if (end == -ENXIO || end > offset)
-        TRY(crew_recall_pages(server->crew, (uintptr_t)inode, offset, end < 0 ? 0 : end - offset));
+        TRY(workers_recall_pages(server->workers, (uintptr_t)inode, offset,
+                                 end < 0 ? 0 : end - offset));
     return end;
 }
 
@@ -125,7 +126,7 @@ int mappings_stat(struct server *server, struct inode *inode, struct stat *stat)
     volume_stat(server->volume, inode, stat);
     /* A chunk of zeros was data above, and has become a hole if a commit has come since. */
     if (!stat->st_blocks) {
-        TRY(crew_recall_pages(server->crew, (uintptr_t)inode, 0, 0));
+        TRY(workers_recall_pages(server->workers, (uintptr_t)inode, 0, 0));
         volume_stat(server->volume, inode, stat);
     }
     /* A damaged file still has attributes. */
@@ -145,10 +146,11 @@ int64_t mappings_seek(struct server *server, struct inode *inode, uint64_t offse
         int64_t reach = found < 0 ? INT64_MAX : found;
         if (reach <= recalled || (whence == SEEK_DATA && reach == (int64_t)offset))
             return found;
-        int64_t result = whence == SEEK_HOLE
-                             ? recall_hole(server, inode, found)
-                             : crew_recall_pages(server->crew, (uintptr_t)inode, (off_t)offset,
-                                                 found < 0 ? 0 : found - (off_t)offset);
+        int64_t result =
+            whence == SEEK_HOLE
+                ? recall_hole(server, inode, found)
+                : workers_recall_pages(server->workers, (uintptr_t)inode, (off_t)offset,
+                                       found < 0 ? 0 : found - (off_t)offset);
         if (result < 0 && result != -ENXIO)
             return result;
         recalled = reach;
@@ -163,5 +165,5 @@ void mappings_recall_all(struct server *server)
         write_uint(&ids, (uintptr_t)CONTAINER_OF(at, struct mappable, link)->inode, 8);
     pthread_mutex_unlock(&server->lock);
     for (size_t at = 0; at < ids.size; at += 8)
-        crew_recall_pages(server->crew, load_uint(ids.data + at, 8), 0, 0);
+        workers_recall_pages(server->workers, load_uint(ids.data + at, 8), 0, 0);
 }

@@ -1,5 +1,5 @@
 /* Requests that look up, make and remove names. */
-#include "fs/fuse/wire.h"
+#include "fs/fuse/message.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -16,7 +16,7 @@ static void reply_entry(fuse_req_t request, struct inode *inode, struct fuse_fil
     struct stat stat;
     volume_stat(server->volume, inode, &stat);
     struct fuse_entry_param entry = entry_of(server, inode, &stat);
-    if (wire_reply_entry(request, &entry, file) == 0)
+    if (message_reply_entry(request, &entry, file) == 0)
         return;
     if (file)
         file_close(server, inode, file);
@@ -43,7 +43,7 @@ static void on_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
     int result = volume_lookup(volume_of(request), inode_of(request, parent), name, &inode);
     const struct fuse_entry_param absent = {.entry_timeout = server_of(request)->cache_seconds};
     if (result == -ENOENT)
-        wire_reply_entry(request, &absent, NULL);
+        message_reply_entry(request, &absent, NULL);
     else if (result < 0)
         reply_status(request, result);
     else

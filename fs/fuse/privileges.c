@@ -1,7 +1,7 @@
 #include "fs/fuse/privileges.h"
 
-#include "fs/fuse/crew.h"
-#include "fs/fuse/wire.h"
+#include "fs/fuse/message.h"
+#include "fs/fuse/workers.h"
 
 bool privileges_keep_setgid(fuse_req_t request, gid_t group)
 {
@@ -29,7 +29,7 @@ static mode_t bits_at_stake(fuse_req_t request, const struct stat *file)
 
 static bool is_marked(fuse_req_t request)
 {
-    return wire_takes_privileges(crew_message(server_of(request)->crew));
+    return message_takes_privileges(workers_message(server_of(request)->workers));
 }
 
 /* A SETATTR that sets nothing is either a chown to the same ids, or comes before a change of data.

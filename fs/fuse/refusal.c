@@ -1,6 +1,6 @@
 #include "fs/fuse/refusal.h"
 
-#include "fs/fuse/crew.h"
+#include "fs/fuse/workers.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -34,7 +34,7 @@ static void *invalidate(void *context)
 
     fuse_lowlevel_notify_inval_inode(server->session, id, offset, size);
     server->stale_ranges--;
-    crew_end_dependence(server->crew);
+    workers_end_dependence(server->workers);
     return NULL;
 }
 
@@ -52,7 +52,7 @@ static void await_end_or_sleep(int thread_stat)
 
 void refusal_invalidate(struct server *server, fuse_ino_t id, off_t offset, off_t size)
 {
-    if (crew_begin_dependence(server->crew) < 0)
+    if (workers_begin_dependence(server->workers) < 0)
         return;
     /* If there is no thread to be had, this is never taken back. */
     server->stale_ranges++;
@@ -66,7 +66,7 @@ void refusal_invalidate(struct server *server, fuse_ino_t id, off_t offset, off_
         await_end_or_sleep(invalidation.thread_stat);
         close_at(&invalidation.thread_stat);
     } else {
-        crew_end_dependence(server->crew);
+        workers_end_dependence(server->workers);
     }
     sem_destroy(&invalidation.started);
 }

@@ -1,8 +1,8 @@
 #include "fs/fuse/request.h"
 
-#include "fs/fuse/crew.h"
 #include "fs/fuse/mappings.h"
 #include "fs/fuse/short_numbers.h"
+#include "fs/fuse/workers.h"
 
 #include <errno.h>
 
@@ -13,7 +13,7 @@ void reply_status(fuse_req_t request, int64_t result)
 
 void *reply_space(fuse_req_t request, size_t size)
 {
-    void *space = crew_reply_space(server_of(request)->crew, size);
+    void *space = workers_reply_space(server_of(request)->workers, size);
     if (!space)
         reply_status(request, -ENOMEM);
     return space;

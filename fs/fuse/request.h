@@ -9,7 +9,7 @@
 
 #define FUSE_USE_VERSION 312
 
-#include "fs/fuse/convoy.h"
+#include "fs/fuse/group_commit.h"
 #include "fs/fuse/positions.h"
 #include "fs/fuse/server.h"
 #include "fs/util/bytes.h"
@@ -26,14 +26,14 @@ struct server {
     struct volume *volume;
     const struct server_options *options;
     struct fuse_session *session;
-    struct crew *crew;
+    struct workers *workers;
     double cache_seconds;      /* for which the kernel may keep names and attributes */
     uint32_t first_generation; /* differs between mounts, so that no file handle outlives one */
-    atomic_bool has_replied;   /* for handshake.c */
+    atomic_bool has_replied;   /* for negotiation.c */
     atomic_size_t open_files;
     atomic_uint stale_ranges; /* see refusal.h */
     struct positions positions;
-    struct convoy syncs;
+    struct group_commit syncs;
 
     pthread_mutex_t lock;       /* of the rest; may be taken under the volume's */
     struct hash_table mappable; /* see mappings.h */

@@ -1,8 +1,8 @@
 /* Mounting, and when to stop. */
-#include "fs/fuse/crew.h"
-#include "fs/fuse/handshake.h"
 #include "fs/fuse/mappings.h"
+#include "fs/fuse/negotiation.h"
 #include "fs/fuse/short_numbers.h"
+#include "fs/fuse/workers.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -35,7 +35,7 @@ static int add_arguments(struct fuse_args *arguments, const struct server_option
 static struct fuse_session *try_mount(struct server *server, struct fuse_args *arguments)
 {
     struct fuse_lowlevel_ops table = {0};
-    handshake_register(&table);
+    negotiation_register(&table);
     names_register(&table);
     attributes_register(&table, !server->options->no_xattrs);
     files_register(&table);
@@ -104,9 +104,9 @@ static void await_end(const struct server *server, int signals)
     const struct server_options *options = server->options;
     uint64_t idle = options->idle_seconds * SECOND;
     uint64_t asked = 0;
-    struct pollfd events[] = {{signals, POLLIN}, {crew_ended(server->crew), POLLIN}};
+    struct pollfd events[] = {{signals, POLLIN}, {workers_ended(server->workers), POLLIN}};
     for (int timeout = 0; poll(events, 2, idle ? timeout : -1) <= 0;) {
-        uint64_t since = max_u64(crew_last_use(server->crew), asked);
+        uint64_t since = max_u64(workers_last_use(server->workers), asked);
         uint64_t unused = clock_now() - since;
         if (idle && unused >= idle) {
             options->unmount(options->context, UNMOUNT_IDLE);
@@ -122,9 +122,9 @@ static int serve(struct server *server, int signals)
     const struct server_options *options = server->options;
     int result = options->on_mounted(options->context);
     if (result == 0)
-        result = handshake_prepare(server->session);
+        result = negotiation_prepare(server->session);
     if (result == 0)
-        result = crew_start(server);
+        result = workers_start(server);
     if (result == 0)
         await_end(server, signals);
     options->on_stop(options->context);
@@ -134,7 +134,7 @@ static int serve(struct server *server, int signals)
         if (result == 0)
             mappings_recall_all(server);
     }
-    return result < 0 ? result : crew_stop(server);
+    return result < 0 ? result : workers_stop(server);
 }
 
 static void server_free(struct server *server)
@@ -158,7 +158,7 @@ int server_run(struct volume *volume, const struct server_options *options, stru
         .first_generation = (uint32_t)clock_now(),
     };
     pthread_mutex_init(&server.lock, NULL);
-    server.syncs = CONVOY_INITIALIZER;
+    server.syncs = GROUP_COMMIT_INITIALIZER;
     positions_init(&server.positions, options->memory / 2);
     TRY(mappings_init(&server));
     TRY(short_numbers_init(&server.short_numbers));

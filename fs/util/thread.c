@@ -22,9 +22,9 @@ int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context
     return -error;
 }
 
-/* A thread that asks for long turns on the processor yields it to one that has just been woken,
- * from Linux 6.12 on, unless that one has had more than its share. So it also asks for a smaller
- * share: a third, which is still enough that nobody waits long for a lock that it holds. */
+/* A thread that asks for long time slices on the processor yields it to one that has just been
+ * woken, from Linux 6.12 on, unless that one has had more than its share. So it also asks for a
+ * smaller share: a third, which is still enough that nobody waits long for a lock that it holds. */
 void thread_stand_back(void)
 {
     struct {
@@ -40,17 +40,18 @@ void thread_stand_back(void)
         syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
-/* A program that never sleeps keeps the processor for a whole turn. So the next offer comes only
- * after a quarter as long as this one took, which leaves the caller at least a fifth of the time.
+/* A program that never sleeps keeps the processor for a whole time slice. So the next offer comes
+ * only after a quarter as long as this one took, which leaves the caller at least a fifth of the
+ * time.
  */
-void thread_give_way(struct courtesy *courtesy)
+void thread_yield(struct yield_timer *timer)
 {
     uint64_t before = clock_now();
-    if (before < courtesy->not_before)
+    if (before < timer->not_before)
         return;
     sched_yield();
     uint64_t after = clock_now();
-    courtesy->not_before = after + (after - before) / 4;
+    timer->not_before = after + (after - before) / 4;
 }
 
 int worker_start(struct worker *worker, const char *name, void *(*run)(void *context),

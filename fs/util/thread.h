@@ -26,13 +26,13 @@ int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context
 void thread_stand_back(void);
 
 /* Shared by the threads that do one kind of bulk work. All zero is a valid start. */
-struct courtesy {
+struct yield_timer {
     _Atomic uint64_t not_before; /* by clock_now */
 };
 
 /* Lets threads that are waiting for this processor have it, which they would otherwise get only at
  * the next tick of the kernel's clock, up to 4 ms away. The caller holds no lock. */
-void thread_give_way(struct courtesy *courtesy);
+void thread_yield(struct yield_timer *timer);
 
 /* A thread that sleeps until it has work, under a lock of its owner's. All zero has not started. */
 struct worker {

@@ -1,7 +1,7 @@
 #include "fs/cli/daemon/daemon.h"
 #include "fs/cli/daemon/detach.h"
-#include "fs/cli/daemon/farewell.h"
 #include "fs/cli/daemon/pause.h"
+#include "fs/cli/daemon/status_socket.h"
 #include "fs/cli/options/mount_options.h"
 #include "fs/cli/secrets/keyring.h"
 #include "fs/image/lock.h"
@@ -16,7 +16,7 @@ struct mounting {
     struct mount_options options;
     struct daemon daemon;
     struct mount_entry place;
-    struct farewell farewell;
+    struct status_socket status;
     struct pause_service pauses;
     struct cause failure; /* why the volume turned read-only, if it did */
     struct image *image;
@@ -27,7 +27,7 @@ struct mounting {
 static void mounting_free(struct mounting *mounting)
 {
     image_close(mounting->image);
-    farewell_free(&mounting->farewell);
+    status_socket_free(&mounting->status);
     buffer_free(&mounting->options.kernel);
 }
 
@@ -113,7 +113,7 @@ static int on_mounted(void *context)
     if (!mount.is_rbstfs)
         return cause_set(&mounting->cli->cause, -EBUSY, "the mount was removed or covered at once");
     mounting->place.device = mount.device;
-    farewell_listen(&mounting->farewell, mount.device);
+    status_socket_listen(&mounting->status, mount.device);
     pause_service_start(&mounting->pauses, mount.device, mounting->volume, mounting->image);
     return 0;
 }
@@ -128,7 +128,7 @@ static void on_stop(void *context)
 {
     struct mounting *mounting = context;
     lock_mark(mounting->image->fd, MARK_CLOSING);
-    farewell_begin(&mounting->farewell);
+    status_socket_report_stop(&mounting->status);
     pause_service_stop(&mounting->pauses);
 }
 
@@ -165,8 +165,8 @@ static int close_volume(struct mounting *mounting, struct volume *volume)
 {
     on_stop(mounting);
     int result = volume_close(volume);
-    struct cause failure = farewell_describe(result, &mounting->failure);
-    farewell_report(&mounting->farewell, result < 0 ? failure.text : NULL);
+    struct cause failure = status_describe(result, &mounting->failure);
+    status_socket_report_commit(&mounting->status, result < 0 ? failure.text : NULL);
     if (result == 0)
         return STATUS_OK;
     daemon_log(mounting->cli, &mounting->daemon, "the image is not at rest", failure.text);

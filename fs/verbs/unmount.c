@@ -1,6 +1,6 @@
 #include "fs/cli/cli.h"
 #include "fs/cli/daemon/detach.h"
-#include "fs/cli/daemon/farewell.h"
+#include "fs/cli/daemon/status_socket.h"
 #include "fs/image/lock.h"
 
 #include <errno.h>
@@ -54,7 +54,7 @@ static int explain(struct cli *cli, const struct mount_entry *entry, int rested,
                          "unmounted here, but a bind mount or another namespace still has it");
     if (rested < 0 && !entry->read_only)
         return cause_set(&cli->cause, -EIO, "unmounted, but %s",
-                         farewell_describe(rested, NULL).text);
+                         status_describe(rested, NULL).text);
     if (closed < 0)
         return cause_set(&cli->cause, closed,
                          "unmounted, but its daemon cannot be found from here; 'rbstfs verify' "
@@ -65,7 +65,7 @@ static int explain(struct cli *cli, const struct mount_entry *entry, int rested,
 static int unmount(struct cli *cli, const struct mount_entry *entry)
 {
     int rested = bring_to_rest(entry->directory);
-    AUTO_CLOSE int daemon = farewell_watch(entry);
+    AUTO_CLOSE int daemon = status_socket_watch(entry);
     AUTO_CLOSE int image = daemon < 0 ? open_if_served(entry->image) : -1;
     struct mount_entry other = *entry;
     bool has_other = mount_table_visit(take_if_other, &other) > 0;
@@ -79,7 +79,7 @@ static int unmount(struct cli *cli, const struct mount_entry *entry)
     if (has_other && mount_table_reaches(&other))
         closed = -EBUSY;
     else if (daemon >= 0)
-        closed = farewell_await(daemon, &failure);
+        closed = status_socket_await(daemon, &failure);
     else if (image >= 0)
         closed = lock_await_released(image);
     return explain(cli, entry, rested, closed, &failure);

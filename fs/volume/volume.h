@@ -201,8 +201,8 @@ void volume_file_release(struct volume *volume, struct inode *inode);
 ssize_t volume_read(struct volume *volume, struct inode *inode, void *data, size_t size,
                     uint64_t offset);
 /* Whether a read at this offset would wait for the device, and for which object. */
-bool volume_misses(struct volume *volume, struct inode *inode, uint64_t offset,
-                   struct ref *missing);
+bool volume_read_would_wait(struct volume *volume, struct inode *inode, uint64_t offset,
+                            struct ref *missing);
 /* Reads up to VOLUME_FETCH_MAX such objects into the cache together. Errors are left to the reads.
  */
 #define VOLUME_FETCH_MAX 16

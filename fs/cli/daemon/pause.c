@@ -13,7 +13,7 @@
 
 #define SERVICE "rbstfs-pause"
 
-/* The daemon's first message. After it, each byte from the holder is sent back. */
+/* The daemon's first message. After it, each byte from the client is sent back. */
 struct grant {
     int error;
     int has_deleted_files;
@@ -45,7 +45,7 @@ static bool await(const struct pause_service *service, int fd, int milliseconds)
     return TEMP_FAILURE_RETRY(poll(events, 2, milliseconds)) > 0 && !events[1].revents;
 }
 
-static void send_grant(int holder, struct grant grant, int image)
+static void send_grant(int client, struct grant grant, int image)
 {
     struct envelope envelope;
     envelope_init(&envelope, &grant);
@@ -56,23 +56,23 @@ static void send_grant(int holder, struct grant grant, int image)
     memcpy(CMSG_DATA(rights), &image, sizeof image);
     if (grant.error)
         envelope.header.msg_controllen = 0;
-    sendmsg(holder, &envelope.header, MSG_NOSIGNAL);
+    sendmsg(client, &envelope.header, MSG_NOSIGNAL);
 }
 
-static void serve_holder(const struct pause_service *service, int holder)
+static void serve_client(const struct pause_service *service, int client)
 {
-    /* The image is opened anew, so that the holder can neither write to it nor keep its locks. */
+    /* The image is opened anew, so that the client can neither write to it nor keep its locks. */
     char path[32];
     snprintf(path, sizeof path, "/proc/self/fd/%d", service->image->fd);
     AUTO_CLOSE int image = open(path, O_RDONLY | O_CLOEXEC);
     int error = image < 0 ? -errno : volume_pause(service->volume);
     struct grant grant = {error, volume_has_open_orphans(service->volume), service->image->start};
-    send_grant(holder, grant, image);
+    send_grant(client, grant, image);
     if (error)
         return;
     char sign;
-    while (await(service, holder, PAUSE_SECONDS * 1000) && recv(holder, &sign, 1, 0) == 1)
-        send(holder, &sign, 1, MSG_NOSIGNAL);
+    while (await(service, client, PAUSE_SECONDS * 1000) && recv(client, &sign, 1, 0) == 1)
+        send(client, &sign, 1, MSG_NOSIGNAL);
     volume_resume(service->volume);
 }
 
@@ -80,10 +80,10 @@ static void *serve(void *context)
 {
     const struct pause_service *service = context;
     while (await(service, service->listener, -1)) {
-        AUTO_CLOSE int holder = daemon_socket_accept(service->listener);
-        if (holder >= 0)
-            serve_holder(service, holder);
-        else if (holder != -EAGAIN)
+        AUTO_CLOSE int client = daemon_socket_accept(service->listener);
+        if (client >= 0)
+            serve_client(service, client);
+        else if (client != -EAGAIN)
             await(service, -1, 100); /* out of descriptors, with the caller still in the queue */
     }
     return NULL;
@@ -117,7 +117,7 @@ void pause_service_stop(struct pause_service *service)
     close(service->stop);
 }
 
-/* The holder */
+/* The client */
 
 static ssize_t receive(int connection, struct msghdr *header)
 {

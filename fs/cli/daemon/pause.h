@@ -1,9 +1,10 @@
 /*
- * Holding a mounted image still, for another process to read.
+ * Keeping a mounted image unchanged, for another process to read.
  *
- * A pause lasts as long as a connection to the daemon, so it ends when its holder dies. It also
- * ends if the holder is silent for PAUSE_SECONDS: one that is stopped, or cut off, or itself waits
- * for the paused volume, must not keep the writers waiting for ever. Holders take turns.
+ * A pause lasts as long as a connection to the daemon, so it ends when its client dies. It also
+ * ends if the client is silent for PAUSE_SECONDS: one that is stopped, or cut off, or itself waits
+ * for the paused volume, must not keep the writers waiting for ever. Clients are served one at a
+ * time.
  */
 #ifndef FS_CLI_DAEMON_PAUSE_H
 #define FS_CLI_DAEMON_PAUSE_H
@@ -32,7 +33,7 @@ void pause_service_start(struct pause_service *service, dev_t device, struct vol
 /* Ends any pause too. May be called again. */
 void pause_service_stop(struct pause_service *service);
 
-/* For the holder, which starts with both descriptors at -1. */
+/* For the client, which starts with both descriptors at -1. */
 struct pause {
     int root; /* open, so that the mount counts as in use */
     int connection;

@@ -217,7 +217,7 @@ static size_t seal_some(struct call *call, size_t most)
     size_t done = 0;
     while (done < count && encrypt(volume->store, chunks[done], &sealed[done]) == 0) {
         if (++done % SEALS_BETWEEN_YIELDS == 0)
-            thread_give_way(&volume->chunks.courtesy);
+            thread_yield(&volume->chunks.yields);
     }
     call_lock(call);
 

@@ -19,7 +19,7 @@ struct chunks {
     struct list spares; /* whole chunks that are free: fresh memory is slow to fault in */
     size_t spare_count;
     struct worker sealer;
-    struct courtesy courtesy; /* of all who seal; needs no lock */
+    struct yield_timer yields; /* of all who seal; needs no lock */
 };
 
 struct chunk {

@@ -80,7 +80,8 @@ ssize_t volume_read(struct volume *volume, struct inode *inode, void *data, size
     return file_read(&call, inode, data, size, offset);
 }
 
-bool volume_misses(struct volume *volume, struct inode *inode, uint64_t offset, struct ref *missing)
+bool volume_read_would_wait(struct volume *volume, struct inode *inode, uint64_t offset,
+                            struct ref *missing)
 {
     ENTER(volume);
     uint8_t byte;

@@ -1,4 +1,4 @@
-#include "fs/fuse/wire.h"
+#include "fs/fuse/message.h"
 
 #include <dirent.h>
 #include <linux/fuse.h>
@@ -43,7 +43,7 @@ static struct fuse_entry_out encode_entry(const struct fuse_entry_param *entry)
     };
 }
 
-int wire_reply_attributes(fuse_req_t request, const struct fuse_entry_param *entry)
+int message_reply_attributes(fuse_req_t request, const struct fuse_entry_param *entry)
 {
     struct fuse_attr_out reply = {
         .attr_valid = (uint64_t)entry->attr_timeout,
@@ -53,8 +53,8 @@ int wire_reply_attributes(fuse_req_t request, const struct fuse_entry_param *ent
     return fuse_reply_buf(request, (const char *)&reply, sizeof reply);
 }
 
-int wire_reply_entry(fuse_req_t request, const struct fuse_entry_param *entry,
-                     const struct fuse_file_info *file)
+int message_reply_entry(fuse_req_t request, const struct fuse_entry_param *entry,
+                        const struct fuse_file_info *file)
 {
     struct {
         struct fuse_entry_out entry;
@@ -69,16 +69,16 @@ int wire_reply_entry(fuse_req_t request, const struct fuse_entry_param *entry,
     return fuse_reply_buf(request, (const char *)&reply, file ? sizeof reply : sizeof reply.entry);
 }
 
-size_t wire_listed_size(const char *name, bool plus)
+size_t message_listed_size(const char *name, bool plus)
 {
     return FUSE_DIRENT_ALIGN((plus ? FUSE_NAME_OFFSET_DIRENTPLUS : FUSE_NAME_OFFSET) +
                              strlen(name));
 }
 
-void wire_listed_write(char *to, const char *name, bool plus, const struct fuse_entry_param *entry,
-                       off_t offset)
+void message_listed_write(char *to, const char *name, bool plus,
+                          const struct fuse_entry_param *entry, off_t offset)
 {
-    memset(to, 0, wire_listed_size(name, plus));
+    memset(to, 0, message_listed_size(name, plus));
     if (plus) {
         struct fuse_entry_out encoded = encode_entry(entry);
         to = mempcpy(to, &encoded, sizeof encoded);
@@ -92,7 +92,7 @@ void wire_listed_write(char *to, const char *name, bool plus, const struct fuse_
     memcpy(mempcpy(to, &listed, FUSE_NAME_OFFSET), name, listed.namelen);
 }
 
-struct stat wire_values_to_set(const void *message)
+struct stat message_values_to_set(const void *message)
 {
     struct fuse_setattr_in given;
     memcpy(&given, (const char *)message + sizeof(struct fuse_in_header), sizeof given);
@@ -106,7 +106,7 @@ struct stat wire_values_to_set(const void *message)
     };
 }
 
-bool wire_takes_privileges(const void *message)
+bool message_takes_privileges(const void *message)
 {
     const struct fuse_in_header *header = message;
     if (header->opcode == FUSE_WRITE)

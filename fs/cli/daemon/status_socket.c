@@ -1,4 +1,4 @@
-#include "fs/cli/daemon/farewell.h"
+#include "fs/cli/daemon/status_socket.h"
 
 #include "fs/cli/daemon/daemon_socket.h"
 #include "fs/util/cleanup.h"
@@ -16,10 +16,10 @@ enum { STOPPED = 's', COMMITTED = 'c', FAILED = 'f' };
 
 enum { STOP_PATIENCE_MILLISECONDS = 5000 };
 
-void farewell_listen(struct farewell *farewell, dev_t device)
+void status_socket_listen(struct status_socket *status, dev_t device)
 {
-    farewell->listener = daemon_socket_listen(SERVICE, device);
-    farewell->listening = farewell->listener >= 0;
+    status->listener = daemon_socket_listen(SERVICE, device);
+    status->listening = status->listener >= 0;
 }
 
 static bool say(int watcher, char what, const char *cause)
@@ -29,30 +29,30 @@ static bool say(int watcher, char what, const char *cause)
     return send(watcher, message, strlen(message), MSG_NOSIGNAL | MSG_DONTWAIT) > 0;
 }
 
-static void stop_listening(struct farewell *farewell)
+static void stop_listening(struct status_socket *status)
 {
-    if (farewell->listening)
-        close(farewell->listener);
-    farewell->listening = false;
+    if (status->listening)
+        close(status->listener);
+    status->listening = false;
 }
 
 /* Watchers have waited in the listener's queue until now. */
-void farewell_begin(struct farewell *farewell)
+void status_socket_report_stop(struct status_socket *status)
 {
-    if (!farewell->listening)
+    if (!status->listening)
         return;
-    shutdown(farewell->listener, SHUT_RD);
-    for (int watcher; (watcher = daemon_socket_accept(farewell->listener)) >= 0;) {
+    shutdown(status->listener, SHUT_RD);
+    for (int watcher; (watcher = daemon_socket_accept(status->listener)) >= 0;) {
         bool kept = say(watcher, STOPPED, "");
         if (kept)
-            write_bytes(&farewell->watchers, &watcher, sizeof watcher);
-        if (!kept || farewell->watchers.failed)
+            write_bytes(&status->watchers, &watcher, sizeof watcher);
+        if (!kept || status->watchers.failed)
             close(watcher);
     }
-    stop_listening(farewell);
+    stop_listening(status);
 }
 
-struct cause farewell_describe(int error, const struct cause *cause)
+struct cause status_describe(int error, const struct cause *cause)
 {
     struct cause words;
     if (error == -EUCLEAN)
@@ -62,28 +62,28 @@ struct cause farewell_describe(int error, const struct cause *cause)
     return words;
 }
 
-void farewell_report(const struct farewell *farewell, const char *failure)
+void status_socket_report_commit(const struct status_socket *status, const char *failure)
 {
-    const int *watchers = (const int *)farewell->watchers.data;
-    for (size_t i = 0; i < farewell->watchers.size / sizeof *watchers; i++)
+    const int *watchers = (const int *)status->watchers.data;
+    for (size_t i = 0; i < status->watchers.size / sizeof *watchers; i++)
         say(watchers[i], failure ? FAILED : COMMITTED, failure ? failure : "");
 }
 
-void farewell_free(struct farewell *farewell)
+void status_socket_free(struct status_socket *status)
 {
-    const int *watchers = (const int *)farewell->watchers.data;
-    for (size_t i = 0; i < farewell->watchers.size / sizeof *watchers; i++)
+    const int *watchers = (const int *)status->watchers.data;
+    for (size_t i = 0; i < status->watchers.size / sizeof *watchers; i++)
         close(watchers[i]);
-    buffer_free(&farewell->watchers);
-    stop_listening(farewell);
+    buffer_free(&status->watchers);
+    stop_listening(status);
 }
 
-int farewell_watch(const struct mount_entry *mount)
+int status_socket_watch(const struct mount_entry *mount)
 {
     return daemon_socket_connect(SERVICE, mount);
 }
 
-int farewell_await(int connection, struct cause *cause)
+int status_socket_await(int connection, struct cause *cause)
 {
     int result = -ENOTCONN;
     for (int patience = STOP_PATIENCE_MILLISECONDS;; patience = -1) {

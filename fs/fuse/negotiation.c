@@ -1,4 +1,4 @@
-#include "fs/fuse/handshake.h"
+#include "fs/fuse/negotiation.h"
 
 #include <linux/fuse.h>
 #include <sys/uio.h>
@@ -21,14 +21,14 @@ static void on_init(void *context, struct fuse_conn_info *connection)
     connection->congestion_threshold = BACKGROUND_REQUESTS_MAX / 4 * 3;
 }
 
-void handshake_register(struct fuse_lowlevel_ops *table)
+void negotiation_register(struct fuse_lowlevel_ops *table)
 {
     table->init = on_init;
 }
 
 #ifdef FUSE_CAP_HANDLE_KILLPRIV_V2
 
-int handshake_prepare(struct fuse_session *session)
+int negotiation_prepare(struct fuse_session *session)
 {
     (void)session;
     return 0;
@@ -53,7 +53,7 @@ static ssize_t receive_request(int device, void *message, size_t size, void *con
     return read(device, message, size);
 }
 
-int handshake_prepare(struct fuse_session *session)
+int negotiation_prepare(struct fuse_session *session)
 {
     static const struct fuse_custom_io calls = {.writev = send_reply, .read = receive_request};
     return fuse_session_custom_io(session, &calls, fuse_session_fd(session));
