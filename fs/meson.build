@@ -8,6 +8,7 @@ layers = [
   'journal',
   'store',
   'census',
+  'cache',
   'volume',
   'reader',
   'verify',

@@ -30,4 +30,17 @@ for ((i = 0; i < ${#layers[@]}; i++)); do
         refuse "${layers[i]}" "$later/" "must not include $later, which comes after it"
     done
 done
+
+# All floors of fs/volume include state.h, so there it is the calls that are checked.
+floors=(core body tree inodes commit calls)
+for ((i = 1; i < ${#floors[@]}; i++)); do
+    functions=$(sed -nE '/^static/d; s/^[a-z][^(]*[ *]([a-z_0-9]+)\(.*/\1/p' fs/volume/"${floors[i]}"/*.c)
+    for lower in "${floors[@]:0:i}"; do
+        if grep -nE "\b(${functions//$'\n'/|})\(" fs/volume/"$lower"/*.c |
+            grep -vE '^fs/volume/core/call\.c:.* (inodes_unload|inode_forget)\(' >&2; then
+            echo "fs/volume/$lower must not call fs/volume/${floors[i]}, which is above it" >&2
+            status=1
+        fi
+    done
+done
 exit $status

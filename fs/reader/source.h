@@ -2,8 +2,8 @@
 #ifndef FS_READER_SOURCE_H
 #define FS_READER_SOURCE_H
 
+#include "fs/cache/cache.h"
 #include "fs/format/record.h"
-#include "fs/volume/data/cache.h"
 
 #define SOURCE_DATA_AHEAD_BYTES (3u << 20)
 

@@ -106,7 +106,7 @@ static struct volume *volume_new(const struct medium *medium, const struct volum
     if (!options->memory)
         volume->options.memory = VOLUME_MEMORY_DEFAULT;
     chunks_init(volume);
-    patches_init(volume);
+    partials_init(volume);
     return volume;
 }
 
@@ -156,10 +156,10 @@ int volume_close(struct volume *volume)
     for (struct inode *orphan = volume->inodes.orphans; orphan; orphan = orphan->next_orphan) {
         orphan->opens = 0;
         orphan->linkable = false;
-        commit_note_change(volume);
+        pending_note_change(&volume->pending);
     }
     volume_set_waiter(volume, NULL);
-    while (volume->commits.stills)
+    while (volume->commits.rested_pauses)
         volume_resume(volume);
     int result = volume_rest(volume);
     volume_free(volume);

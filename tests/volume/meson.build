@@ -1,4 +1,4 @@
-foreach name : ['damage', 'data', 'memory', 'names', 'patches', 'record']
+foreach name : ['damage', 'data', 'memory', 'names', 'partial_chunks', 'record']
   program = executable(
     'test_' + name,
     'test_' + name + '.c',

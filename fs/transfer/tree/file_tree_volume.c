@@ -3,7 +3,7 @@
 #include "fs/transfer/tree/file_tree.h"
 #include "fs/transfer/tree/xattrs.h"
 #include "fs/util/hash.h"
-#include "fs/volume/data/walk_ahead.h"
+#include "fs/volume/calls/walk_ahead.h"
 
 #include <errno.h>
 #include <string.h>

@@ -14,21 +14,9 @@ void commits_init(struct volume *volume, const struct ref *root)
     volume->commits.root = *root;
 }
 
-void commit_note_change(struct volume *volume)
-{
-    struct commits *commits = &volume->commits;
-    commits->last_change = clock_now();
-    if (!commits->dirty)
-        commits->first_change = commits->last_change;
-    commits->dirty = true;
-    if (!commits->unrested)
-        worker_wake(&commits->committer);
-    commits->unrested = true;
-}
-
 static bool has_work(const struct volume *volume)
 {
-    return volume->commits.dirty || volume->releases.garbage.size;
+    return volume->pending.dirty || volume->releases.garbage.size;
 }
 
 bool commit_is_idle(const struct volume *volume)
@@ -40,22 +28,22 @@ bool commit_hurry(struct volume *volume)
 {
     struct commits *commits = &volume->commits;
     if (!commits->hurry)
-        worker_wake(&commits->committer);
+        worker_wake(&volume->pending.committer);
     commits->hurry = true;
-    return commits->committer.running;
+    return volume->pending.committer.running;
 }
 
-static int await_turn(struct call *call)
+static int await_store(struct call *call)
 {
-    while (call->volume->commits.turn_taken)
+    while (call->volume->commits.store_busy)
         call_await(call);
     return call->volume->commits.failure;
 }
 
 /* After an error, nothing is written again. */
-static int end_turn(struct volume *volume, int error)
+static int release_store(struct volume *volume, int error)
 {
-    volume->commits.turn_taken = false;
+    volume->commits.store_busy = false;
     pthread_cond_broadcast(&volume->calls.changed);
     if (error == 0)
         return 0;
@@ -65,14 +53,14 @@ static int end_turn(struct volume *volume, int error)
     return error;
 }
 
-/* Takes a turn for one step of the store, while other calls go on. */
+/* Claims the store for one step, while other calls go on. */
 static int run_unlocked(struct call *call, int (*step)(struct store *store))
 {
-    call->volume->commits.turn_taken = true;
+    call->volume->commits.store_busy = true;
     call_unlock(call);
     int result = step(call->volume->store);
     call_lock(call);
-    return end_turn(call->volume, result);
+    return release_store(call->volume, result);
 }
 
 static int take_snapshot(struct volume *volume, struct snapshot *snapshot)
@@ -82,8 +70,8 @@ static int take_snapshot(struct volume *volume, struct snapshot *snapshot)
     TRY(store_cut(volume->store));
     commits->begun++;
     commits->rebuilding = true;
-    commits->dirty = commits->hurry = false;
-    room_note_snapshot(volume);
+    volume->pending.dirty = commits->hurry = false;
+    admission_note_snapshot(volume);
     pthread_cond_broadcast(&volume->calls.changed);
     return 0;
 }
@@ -128,35 +116,35 @@ static int commit_snapshot(struct call *call, struct snapshot *snapshot, struct 
     return result;
 }
 
-/* The turn must be free. */
+/* The store must not be busy. */
 static int commit(struct call *call)
 {
     struct volume *volume = call->volume;
     struct snapshot snapshot = {0};
     struct releases taken = {0};
-    volume->commits.turn_taken = true;
+    volume->commits.store_busy = true;
     int result = commit_snapshot(call, &snapshot, &taken);
     snapshot_free(&snapshot);
     releases_return(volume, &taken);
     volume->commits.releasing_pages = 0;
-    reservations_settle(volume);
+    reservations_settle(volume, pages_over_limit);
     if (result == 0)
         volume->commits.durable = volume->commits.begun;
     if (volume->releases.garbage.size)
-        worker_wake(&volume->commits.committer);
-    return end_turn(volume, result);
+        worker_wake(&volume->pending.committer);
+    return release_store(volume, result);
 }
 
 int commit_once(struct call *call)
 {
-    TRY(await_turn(call));
-    return has_work(call->volume) && !call->volume->commits.stills ? commit(call) : 0;
+    TRY(await_store(call));
+    return has_work(call->volume) && !call->volume->commits.rested_pauses ? commit(call) : 0;
 }
 
 int commit_await_snapshot(struct call *call)
 {
     const struct commits *commits = &call->volume->commits;
-    if (!commits->committer.running)
+    if (!call->volume->pending.committer.running)
         return commit_once(call);
     for (uint64_t begun = commits->begun;
          commits->begun == begun && commits->hurry && !commits->failure;)
@@ -177,11 +165,11 @@ int volume_sync(struct volume *volume)
 {
     ENTER(volume);
     const struct commits *commits = &volume->commits;
-    uint64_t needed = commits->begun + commits->dirty;
-    if (commits->durable == needed && !commits->turn_taken && !commits->failure)
+    uint64_t needed = commits->begun + volume->pending.dirty;
+    if (commits->durable == needed && !commits->store_busy && !commits->failure)
         return volume->options.read_only ? 0 : run_unlocked(&call, store_check);
-    while (commits->durable < needed && !commits->failure && !commits->stills) {
-        if (commits->turn_taken)
+    while (commits->durable < needed && !commits->failure && !commits->rested_pauses) {
+        if (commits->store_busy)
             call_await(&call);
         else
             commit(&call);
@@ -193,17 +181,17 @@ static int commit_all(struct call *call)
 {
     do
         TRY(commit_once(call));
-    while (call->volume->releases.garbage.size && !call->volume->commits.stills);
-    return await_turn(call);
+    while (call->volume->releases.garbage.size && !call->volume->commits.rested_pauses);
+    return await_store(call);
 }
 
 static int rest(struct call *call)
 {
     struct volume *volume = call->volume;
-    TRY(await_turn(call));
-    if (volume->commits.stills)
+    TRY(await_store(call));
+    if (volume->commits.rested_pauses)
         return 0;
-    volume->commits.unrested = has_work(volume);
+    volume->pending.unrested = has_work(volume);
     chunks_trim(volume);
     return run_unlocked(call, store_rest);
 }
@@ -212,14 +200,14 @@ static int rest(struct call *call)
 static int sweep(struct call *call)
 {
     struct volume *volume = call->volume;
-    room_pause(volume);
+    admission_pause(volume);
     int result = commit_all(call);
-    if (result == 0 && commit_is_idle(volume) && !volume->commits.stills &&
+    if (result == 0 && commit_is_idle(volume) && !volume->commits.rested_pauses &&
         !snapshot_has_orphans(volume)) {
-        volume->commits.turn_taken = true;
-        result = end_turn(volume, releases_sweep(volume));
+        volume->commits.store_busy = true;
+        result = release_store(volume, releases_sweep(volume));
     }
-    room_resume(volume);
+    admission_resume(volume);
     return result;
 }
 
@@ -235,41 +223,42 @@ int volume_rest(struct volume *volume)
 {
     ENTER(volume);
     TRY(volume->options.read_only ? 0 : commit_and_rest(&call));
-    return volume->patches.untold ? -EBADMSG : volume->releases.obstructed ? -EUCLEAN : 0;
+    return volume->partials.untold ? -EBADMSG : volume->releases.obstructed ? -EUCLEAN : 0;
 }
 
 int volume_pause(struct volume *volume)
 {
     ENTER(volume);
-    room_pause(volume);
+    admission_pause(volume);
     int result = volume->options.read_only ? 0 : commit_and_rest(&call);
     if (result == 0)
-        volume->commits.stills++;
+        volume->commits.rested_pauses++;
     else
-        room_resume(volume);
+        admission_resume(volume);
     return result;
 }
 
 void volume_resume(struct volume *volume)
 {
     ENTER(volume);
-    volume->commits.stills--;
-    worker_wake(&volume->commits.committer);
-    room_resume(volume);
+    volume->commits.rested_pauses--;
+    worker_wake(&volume->pending.committer);
+    admission_resume(volume);
 }
 
 /* When a commit starts, if no call asks for it. */
 static void commit_when_due(struct call *call)
 {
-    const struct volume *volume = call->volume;
-    struct commits *commits = &call->volume->commits;
+    struct volume *volume = call->volume;
+    const struct commits *commits = &volume->commits;
     uint64_t now = clock_now();
-    uint64_t idle = commits->last_change + COMMIT_IDLE;
-    uint64_t due = commits->dirty ? min_u64(idle, commits->first_change + COMMIT_AGE) : idle;
-    bool urgent = volume->releases.garbage.size || (commits->dirty && commits->hurry);
+    uint64_t idle = volume->pending.last_change + COMMIT_IDLE;
+    uint64_t due =
+        volume->pending.dirty ? min_u64(idle, volume->pending.first_change + COMMIT_AGE) : idle;
+    bool urgent = volume->releases.garbage.size || (volume->pending.dirty && commits->hurry);
     if (!urgent && now < due)
-        call_sleep(call, &commits->committer.wake, due);
-    else if (commits->turn_taken)
+        call_sleep(call, &volume->pending.committer.wake, due);
+    else if (commits->store_busy)
         call_await(call);
     else if (has_work(volume))
         commit(call);
@@ -284,21 +273,22 @@ static void *committer_run(void *context)
     thread_stand_back();
     CLEANUP(call_end) struct call call;
     call_begin(&call, volume, true);
-    while (commits->committer.running) {
-        if ((commits->unrested || has_work(volume)) && !commits->failure && !commits->stills)
+    while (volume->pending.committer.running) {
+        if ((volume->pending.unrested || has_work(volume)) && !commits->failure &&
+            !commits->rested_pauses)
             commit_when_due(&call);
         else
-            call_sleep(&call, &commits->committer.wake, 0);
+            call_sleep(&call, &volume->pending.committer.wake, 0);
     }
     return NULL;
 }
 
 int committer_start(struct volume *volume)
 {
-    return worker_start(&volume->commits.committer, "committer", committer_run, volume);
+    return worker_start(&volume->pending.committer, "committer", committer_run, volume);
 }
 
 void committer_stop(struct volume *volume)
 {
-    worker_stop(&volume->commits.committer, &volume->calls.lock);
+    worker_stop(&volume->pending.committer, &volume->calls.lock);
 }

@@ -1,29 +1,24 @@
 /*
- * When the pending changes go to the store, and who waits for that. One thread at a time has the
- * turn to commit: the committer, or a caller that needs a commit and finds none under way.
+ * When the pending changes go to the store, and who waits for that. One thread at a time may
+ * commit: the committer, or a caller that needs a commit and finds none under way.
  * The caller holds the volume's lock.
  */
 #ifndef FS_VOLUME_COMMIT_COMMIT_H
 #define FS_VOLUME_COMMIT_COMMIT_H
 
 #include "fs/util/thread.h"
-#include "fs/volume/call.h"
+#include "fs/volume/core/call.h"
 
 struct commits {
     uint64_t begun;   /* snapshots taken */
     uint64_t durable; /* and committed */
-    struct ref root;  /* of the last snapshot; only the thread with the turn uses it */
+    struct ref root;  /* of the last snapshot; only the committing thread uses it */
     uint64_t releasing_pages;
-    bool dirty;      /* something has changed since the last snapshot */
-    bool unrested;   /* or since the store was last at rest */
-    bool turn_taken; /* a thread is committing, sweeping or bringing the store to rest */
-    bool rebuilding; /* a snapshot's trees are being made */
-    bool hurry;      /* the pending changes are many enough to commit now */
-    unsigned stills; /* pauses that have brought the image to rest, and keep it so */
+    bool store_busy;        /* a thread is committing, sweeping or bringing the store to rest */
+    bool rebuilding;        /* a snapshot's trees are being made */
+    bool hurry;             /* the pending changes are many enough to commit now */
+    unsigned rested_pauses; /* pauses that have brought the image to rest, and keep it so */
     int failure;
-    uint64_t first_change; /* clock_now values */
-    uint64_t last_change;
-    struct worker committer;
 };
 
 /* Starts from the store's root. */
@@ -32,7 +27,6 @@ void commits_init(struct volume *volume, const struct ref *root);
 int committer_start(struct volume *volume);
 void committer_stop(struct volume *volume);
 
-void commit_note_change(struct volume *volume);
 /* Whether nothing is pending and no commit is under way. */
 bool commit_is_idle(const struct volume *volume);
 /* Has the committer start as soon as it can. False if there is none. */

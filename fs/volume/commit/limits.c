@@ -4,9 +4,9 @@
 
 enum {
     FILL_PERCENT = 90, /* beyond this, each new object displaces many */
-    COMMIT_RESERVE_SHARE = 25,
+    COMMIT_RESERVE_DIVISOR = 25,
     COMMIT_RESERVE_BLOCKS_MIN = 8,
-    REWRITE_RESERVE_SHARE = 40,
+    REWRITE_RESERVE_DIVISOR = 40,
     REWRITE_RESERVE_PAGES_MAX = 65536,
     HEADROOM_OBJECTS = 16, /* more than any one call is overestimated by */
 };
@@ -20,7 +20,7 @@ static uint64_t rebuild_reserve(const struct geometry *geometry, uint64_t tree_p
 
 static uint64_t commit_reserve(const struct geometry *geometry, uint64_t for_trees)
 {
-    uint64_t least = max_u64(geometry->capacity / COMMIT_RESERVE_SHARE,
+    uint64_t least = max_u64(geometry->capacity / COMMIT_RESERVE_DIVISOR,
                              (uint64_t)COMMIT_RESERVE_BLOCKS_MIN * geometry->node_pages_max);
     return max_u64(min_u64(least, geometry->capacity / 2), for_trees);
 }
@@ -28,16 +28,10 @@ static uint64_t commit_reserve(const struct geometry *geometry, uint64_t for_tre
 /* Changing a byte writes a whole chunk, and the indexes above it, while the old ones are stored. */
 static uint64_t rewrite_reserve(const struct geometry *geometry)
 {
-    uint64_t share = min_u64(geometry->capacity / REWRITE_RESERVE_SHARE, REWRITE_RESERVE_PAGES_MAX);
+    uint64_t part =
+        min_u64(geometry->capacity / REWRITE_RESERVE_DIVISOR, REWRITE_RESERVE_PAGES_MAX);
     uint64_t one_write = pages_for_range(geometry, 0, 1, geometry->pages * PAGE_BYTES);
-    return max_u64(share, min_u64(one_write, geometry->capacity / 8));
-}
-
-bool commits_are_single(const struct geometry *geometry)
-{
-    /* Besides every page and table, the frames name each piece, in far less than this. */
-    uint64_t pages = geometry->groups * (geometry->group_pages + geometry->table_pages);
-    return pages + pages / 32 + 8 <= geometry->journal_pages;
+    return max_u64(part, min_u64(one_write, geometry->capacity / 8));
 }
 
 static uint64_t limit_for(const struct geometry *geometry, enum change_kind kind,
@@ -79,7 +73,7 @@ uint64_t fill_limit(const struct volume *volume, const struct store_state *state
     if (volume->options.packs_tightly)
         kind = CHANGE_RESERVED;
     else if (!commits_are_single(geometry))
-        for_trees = max_u64(for_trees, min_u64(tree_pages, volume->backlogs.deletion_max));
+        for_trees = max_u64(for_trees, min_u64(tree_pages, volume->costs.deletion_max));
     return limit_for(geometry, kind, for_trees, link_reserve(volume));
 }
 
@@ -91,9 +85,17 @@ uint64_t pages_stored(const struct volume *volume, const struct store_state *sta
 
 uint64_t pages_taken(const struct volume *volume, const struct store_state *state)
 {
-    return pages_stored(volume, state) + volume->backlogs.pending.growth +
-           volume->backlogs.captured.growth + link_tree_cost(volume, 0).growth +
+    return pages_stored(volume, state) + volume->costs.pending.growth +
+           volume->costs.captured.growth + link_tree_cost(volume, 0).growth +
            volume->reservations.pages;
+}
+
+uint64_t pages_over_limit(struct volume *volume)
+{
+    struct store_state state;
+    store_state(volume->store, &state);
+    uint64_t taken = pages_taken(volume, &state);
+    return taken - min_u64(taken, fill_limit(volume, &state, CHANGE_REWRITES));
 }
 
 uint64_t pages_for_range(const struct geometry *geometry, uint64_t offset, uint64_t size,

@@ -29,14 +29,12 @@ enum change_kind {
 uint64_t fill_limit(const struct volume *volume, const struct store_state *state,
                     enum change_kind kind);
 
-/* Whether the journal could hold the whole store. Then no commit is split, so none needs room for
- * the old objects beside the new. */
-bool commits_are_single(const struct geometry *geometry);
-
 /* The pages of the objects that are stored, or that are in memory and will be. */
 uint64_t pages_stored(const struct volume *volume, const struct store_state *state);
 /* Those, what the trees are likely to grow by, and what fallocate has set aside. */
 uint64_t pages_taken(const struct volume *volume, const struct store_state *state);
+/* By how many those exceed the limit for rewrites. */
+uint64_t pages_over_limit(struct volume *volume);
 
 /* The most that writing a range can add to a file that ends up with this size. */
 uint64_t pages_for_range(const struct geometry *geometry, uint64_t offset, uint64_t size,

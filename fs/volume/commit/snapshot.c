@@ -1,6 +1,5 @@
 #include "fs/volume/commit/snapshot.h"
 
-#include "fs/volume/names/listing.h"
 #include "fs/volume/state.h"
 
 #include <errno.h>
@@ -92,7 +91,7 @@ static int capture_directory(struct volume *volume, struct snapshot *snapshot, s
         .directory = inode,
         .edit = {volume, OBJECT_NODE, EDIT_IN_REBUILD, directory->stored.top},
         .first = snapshot->entries.size / sizeof(struct captured),
-        .count = directory->backlog.changes,
+        .count = directory->unstored.changes,
     };
     for (struct dentry *dentry = directory->dirty; dentry; dentry = dentry->next_dirty) {
         struct captured entry = {dentry, dentry_name(dentry), snapshot->values.size,
@@ -108,7 +107,7 @@ static int capture_directory(struct volume *volume, struct snapshot *snapshot, s
     write_bytes(&snapshot->rebuilds, &rebuild, sizeof rebuild);
     TRY(write_end(&snapshot->rebuilds));
     TRY(dentries_capture(directory));
-    backlog_capture(volume, directory);
+    cost_capture(volume, directory);
     return 0;
 }
 
@@ -243,7 +242,7 @@ void snapshot_install(struct volume *volume, struct snapshot *snapshot)
         for (const struct captured *entry = entries; entry < entries + rebuild->count; entry++)
             dentry_settle(volume, entry->dentry, entry->size != 0);
     }
-    backlogs_settle(volume);
+    costs_settle(volume);
     inodes_unload(volume);
     inodes_collect_orphans(volume);
 }

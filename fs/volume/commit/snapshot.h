@@ -1,12 +1,12 @@
 /*
- * A snapshot turns the pending changes into objects under a new root. Only the thread that has the
- * turn to commit makes one, in the four steps below. If a step fails, the volume still reads as it
+ * A snapshot turns the pending changes into objects under a new root. Only the committing thread
+ * makes one, in the four steps below. If a step fails, the volume still reads as it
  * did, but must take no more changes.
  */
 #ifndef FS_VOLUME_COMMIT_SNAPSHOT_H
 #define FS_VOLUME_COMMIT_SNAPSHOT_H
 
-#include "fs/volume/inode.h"
+#include "fs/volume/inodes/inode.h"
 
 /* All zero before the first step. */
 struct snapshot {

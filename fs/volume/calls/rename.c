@@ -1,0 +1,148 @@
+/* Renaming. It costs the two paths and, since link keys are made from paths, the links below. */
+#include "fs/volume/calls/listing.h"
+#include "fs/volume/calls/names.h"
+#include "fs/volume/state.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+static bool is_within(const struct inode *directory, const struct inode *ancestor)
+{
+    if (!S_ISDIR(ancestor->mode))
+        return false;
+    while (directory && directory != ancestor)
+        directory = inode_parent(directory);
+    return directory != NULL;
+}
+
+static struct inode *lift(struct volume *volume, struct dentry *dentry)
+{
+    struct inode *inode = dentry->inode;
+    if (inode->links > 1)
+        links_depart(volume, dentry);
+    dentry_detach(volume, dentry);
+    return inode;
+}
+
+static void set_down(struct volume *volume, struct dentry *dentry, struct inode *inode)
+{
+    dentry_attach(volume, dentry, inode);
+    if (inode->links > 1)
+        links_arrive(volume, dentry);
+    if (S_ISDIR(inode->mode))
+        links_note_move(volume);
+    inode_changed(volume, inode);
+}
+
+/* Cannot fail. `links` holds each struct dentry * of a hard link below what moves. */
+static void move(struct volume *volume, struct dentry *source, struct dentry *target, bool exchange,
+                 const struct buffer *links)
+{
+    struct dentry *const *below = (struct dentry *const *)links->data;
+    size_t count = links->size / sizeof(struct dentry *);
+    for (size_t i = 0; i < count; i++)
+        links_depart(volume, below[i]);
+
+    struct inode *other = exchange ? lift(volume, target) : NULL;
+    if (target->inode)
+        name_remove(volume, target);
+    set_down(volume, target, lift(volume, source));
+    if (other)
+        set_down(volume, source, other);
+
+    for (size_t i = 0; i < count; i++)
+        links_arrive(volume, below[i]);
+}
+
+static int find_links(struct volume *volume, struct inode *inode, struct buffer *links)
+{
+    return S_ISDIR(inode->mode) ? listing_find_links(volume, inode, links) : 0;
+}
+
+static int check_target(const struct dentry *source, const struct dentry *target, unsigned flags)
+{
+    if (target->inode && flags == RENAME_NOREPLACE)
+        return -EEXIST;
+    if (!target->inode && flags == RENAME_EXCHANGE)
+        return -ENOENT;
+    if (is_within(target->parent, source->inode))
+        return -EINVAL;
+    if (target->inode && is_within(source->parent, target->inode))
+        return flags == RENAME_EXCHANGE ? -EINVAL : -ENOTEMPTY;
+    return 0;
+}
+
+struct renaming {
+    struct inode *from;
+    const char *from_name;
+    struct inode *to;
+    const char *to_name;
+    unsigned flags;
+    const struct new_file *whiteout; /* takes the old name, unless it is NULL */
+};
+
+/* The keys that the link tree can gain: a moved name's, and those of the directories above it. */
+static uint64_t count_link_keys(const struct dentry *source, const struct dentry *target,
+                                const struct buffer *links)
+{
+    bool any =
+        links->size || source->inode->links > 1 || (target->inode && target->inode->links > 1);
+    return any ? links_keys_for_name(source) + links_keys_for_name(target) : 0;
+}
+
+static int rename_name(struct volume *volume, const struct renaming *renaming)
+{
+    bool exchange = renaming->flags == RENAME_EXCHANGE;
+    TRY(admission_begin(volume));
+    struct dentry *source;
+    struct dentry *target;
+    TRY(dentry_lookup(volume, renaming->from, text_bytes(renaming->from_name), &source));
+    TRY(dentry_claim(volume, renaming->to, text_bytes(renaming->to_name), &target));
+    TRY(check_target(source, target, renaming->flags));
+    if (source->inode == target->inode)
+        return 0;
+
+    CLEANUP(buffer_free) struct buffer links = {0};
+    if (exchange)
+        TRY(find_links(volume, target->inode, &links));
+    else if (target->inode)
+        TRY(name_prepare_removal(volume, target, S_ISDIR(source->inode->mode)));
+    TRY(find_links(volume, source->inode, &links));
+    struct inode *whiteout = NULL;
+    if (renaming->whiteout)
+        TRY(name_prepare_file(volume, renaming->from, source, renaming->whiteout, &whiteout));
+    name_mark(volume, source);
+    name_mark(volume, target);
+    TRY(admission_request(volume, &(struct change){
+                                      CHANGE_ALTERS,
+                                      .arriving = target->inode ? NULL : target,
+                                      .departing = exchange || whiteout ? NULL : source,
+                                      .link_keys = count_link_keys(source, target, &links),
+                                  }));
+    move(volume, source, target, exchange, &links);
+    if (whiteout)
+        name_give(volume, source, whiteout);
+    return 0;
+}
+
+int volume_rename(struct volume *volume, struct inode *from, const char *from_name,
+                  struct inode *to, const char *to_name, unsigned flags)
+{
+    ENTER(volume);
+    if (flags && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
+        return -EINVAL;
+    const struct renaming renaming = {from, from_name, to, to_name, flags};
+    return (int)RETRY(&call, rename_name(volume, &renaming));
+}
+
+int volume_whiteout(struct volume *volume, struct inode *from, const char *from_name,
+                    struct inode *to, const char *to_name, unsigned flags, uid_t uid, gid_t gid)
+{
+    ENTER(volume);
+    if (flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_WHITEOUT))
+        return -EINVAL;
+    const struct new_file whiteout = {S_IFCHR, .uid = uid, .gid = gid};
+    const struct renaming renaming = {from,     from_name, to, to_name, flags & RENAME_NOREPLACE,
+                                      &whiteout};
+    return (int)RETRY(&call, rename_name(volume, &renaming));
+}

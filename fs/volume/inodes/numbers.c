@@ -1,0 +1,141 @@
+#include "fs/volume/inodes/numbers.h"
+
+#include "fs/volume/state.h"
+
+#include <errno.h>
+
+struct memo {
+    struct inode_number of_name; /* in the volume's `memos` */
+    struct inode_number own;     /* in its `moved`, if the two differ */
+    int64_t seconds[TIMES];
+    uint32_t nanoseconds[TIMES];
+};
+
+static uint64_t number_hash(const struct hash_link *link)
+{
+    return CONTAINER_OF(link, struct inode_number, link)->value >> 2;
+}
+
+static struct inode_number *number_find(const struct hash_table *table, uint64_t value)
+{
+    const struct inode_number wanted = {.value = value};
+    for (struct hash_link *at = hash_chain(table, number_hash(&wanted.link)); at; at = at->next) {
+        struct inode_number *number = CONTAINER_OF(at, struct inode_number, link);
+        if (number->value == value)
+            return number;
+    }
+    return NULL;
+}
+
+static void memo_free(struct hash_link *link)
+{
+    free(CONTAINER_OF(link, struct memo, of_name.link));
+}
+
+int numbers_init(struct volume *volume)
+{
+    TRY(hash_init(&volume->numbers.moved, number_hash));
+    return hash_init(&volume->numbers.memos, number_hash);
+}
+
+void numbers_free(struct volume *volume)
+{
+    hash_free(&volume->numbers.moved, NULL);
+    hash_free(&volume->numbers.memos, memo_free);
+}
+
+uint64_t number_of_id(const struct path_id *id)
+{
+    /* Positive as a signed number, and neither 0 nor the root's 1. */
+    return load_uint(id->bytes, 8) >> 1 | 2;
+}
+
+static uint64_t number_of(struct volume *volume, uint64_t seed, struct rbst_bytes name)
+{
+    struct path_id id = {0};
+    store_uint(id.bytes, seed, 8);
+    crypto_path_id(volume->keys, id.bytes, name.data, name.size, id.bytes);
+    return number_of_id(&id);
+}
+
+uint64_t number_of_name(struct volume *volume, const struct inode *parent, struct rbst_bytes name)
+{
+    return number_of(volume, parent->number.value, name);
+}
+
+uint64_t number_spare(struct volume *volume)
+{
+    const struct rbst_bytes no_name = {(const uint8_t *)"/", 1};
+    return number_of(volume, volume->numbers.spares++, no_name);
+}
+
+void number_keep(struct volume *volume, struct inode *inode)
+{
+    if (!inode->moved)
+        hash_insert(&volume->numbers.moved, &inode->number.link);
+    inode->moved = true;
+}
+
+void number_claim(struct volume *volume, struct inode *inode)
+{
+    if (!number_find(&volume->numbers.moved, inode->number.value))
+        return;
+    inode->number.value = number_spare(volume);
+    number_keep(volume, inode);
+}
+
+void number_drop(struct volume *volume, struct inode *inode)
+{
+    if (inode->moved)
+        hash_remove(&volume->numbers.moved, &inode->number.link);
+}
+
+/* The number that the inode would get if it were loaded again. */
+static uint64_t number_when_loaded(struct volume *volume, const struct inode *inode)
+{
+    if (inode->links > 1)
+        return number_of_id(&inode->extras->set->leader);
+    if (!inode->moved)
+        return inode->number.value;
+    return number_of_name(volume, inode->names->parent, dentry_name(inode->names));
+}
+
+int memo_save(struct volume *volume, const struct inode *inode)
+{
+    uint64_t loaded = number_when_loaded(volume, inode);
+    if (volume->options.transient_times && loaded == inode->number.value)
+        return 0;
+    struct memo *memo = malloc(sizeof *memo);
+    if (!memo)
+        return -ENOMEM;
+    memo->own.value = inode->number.value;
+    memo->of_name.value = loaded;
+    for (int which = 0; which < TIMES; which++) {
+        memo->seconds[which] = inode->seconds[which];
+        memo->nanoseconds[which] = inode->nanoseconds[which];
+    }
+    hash_insert(&volume->numbers.memos, &memo->of_name.link);
+    if (memo->own.value != memo->of_name.value)
+        hash_insert(&volume->numbers.moved, &memo->own.link);
+    return 0;
+}
+
+void memo_restore(struct volume *volume, struct inode *inode)
+{
+    struct inode_number *found = number_find(&volume->numbers.memos, inode->number.value);
+    if (!found)
+        return;
+    struct memo *memo = CONTAINER_OF(found, struct memo, of_name);
+    for (int which = 0; which < TIMES; which++) {
+        inode->seconds[which] = memo->seconds[which];
+        inode->nanoseconds[which] = memo->nanoseconds[which];
+    }
+    inode->changed = true;
+    if (memo->own.value != memo->of_name.value) {
+        hash_remove(&volume->numbers.moved, &memo->own.link);
+        inode->number.value = memo->own.value;
+        number_keep(volume, inode);
+    }
+    hash_remove(&volume->numbers.memos, &found->link);
+    free(memo);
+}
