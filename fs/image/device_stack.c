@@ -1,6 +1,7 @@
 #include "fs/image/device_stack.h"
 
 #include "fs/image/lock.h"
+#include "fs/util/bytes.h"
 #include "fs/util/thread.h"
 
 #include <errno.h>
@@ -19,13 +20,15 @@ enum { SECTOR_BYTES = 512, CACHE_UNIT_BYTES = 2 << 20, LOCK_TRIES = 100 };
 
 /* Locks
  *
- * flock covers a whole file, so it stands for the image that starts at the file's first byte. An
- * image further in has a range lock instead: two bytes, far beyond the data, of which readers lock
- * the first and writers the second. Both take shared locks and then look for the other's, since an
+ * flock covers a whole file, so it stands for the image that starts at the file's first byte. Any
+ * other image has a range lock instead: two bytes, far beyond the data, of which readers lock the
+ * first and writers the second. Both take shared locks and then look for the other's, since an
  * exclusive lock would need the layer open for writing, and udev rescans a disk after that. */
 
-#define RANGE_LOCKS_START ((off_t)1 << 61)
-#define RANGE_LOCKS_BYTES ((off_t)1 << 61)
+static off_t range_lock_of(uint64_t start)
+{
+    return ((off_t)1 << 61) + 2 * (off_t)start;
+}
 
 static bool others_hold(int fd, off_t start, off_t bytes)
 {
@@ -34,30 +37,51 @@ static bool others_hold(int fd, off_t start, off_t bytes)
     return fcntl(fd, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK && range.l_len == 1;
 }
 
-static bool range_lock_try(const struct stack_layer *layer, bool writing)
+/* `bytes` is how far from its start the caller can reach. */
+static bool range_lock_try(const struct stack_layer *layer, uint64_t bytes, bool writing,
+                           bool has_flock)
 {
-    /* A writer of the whole would overwrite any image inside. */
-    if (layer->start == 0)
-        return !writing || !others_hold(layer->fd, RANGE_LOCKS_START, RANGE_LOCKS_BYTES);
-    off_t first = RANGE_LOCKS_START + 2 * (off_t)layer->start;
+    off_t first = range_lock_of(layer->start);
     struct flock range = {.l_type = F_RDLCK, .l_start = first + writing, .l_len = 1};
-    fcntl(layer->fd, F_OFD_SETLK, &range);
-    if (!others_hold(layer->fd, first + 1, 1) && !(writing && others_hold(layer->fd, first, 1)))
+    if (!has_flock)
+        fcntl(layer->fd, F_OFD_SETLK, &range);
+    /* A writer from the first byte on would also overwrite any image within its reach. */
+    off_t contested = layer->start ? 2 : 2 * (off_t)max_u64(bytes, 1);
+    if (writing ? !others_hold(layer->fd, first, contested) : !others_hold(layer->fd, first + 1, 1))
         return true;
     range.l_type = F_UNLCK;
     fcntl(layer->fd, F_OFD_SETLK, &range);
     return false;
 }
 
-static int range_lock_take(const struct stack_layer *layer, bool writing, struct cause *cause)
+static uint32_t filesystem_type(int fd)
 {
+    struct statfs host;
+    return fstatfs(fd, &host) == 0 ? (uint32_t)host.f_type : 0;
+}
+
+/* On SMB, flock makes all I/O through any other descriptor fail, a loop driver's included. */
+static bool flock_is_mandatory(int fd)
+{
+    uint32_t type = filesystem_type(fd);
+    return type == CIFS_SUPER_MAGIC || type == SMB2_SUPER_MAGIC;
+}
+
+/* Locks the last layer. One that cannot be locked at all is left to the lease. */
+static int lock_layer(const struct device_stack *stack, uint64_t bytes, bool writing)
+{
+    const struct stack_layer *layer = &stack->layers[stack->count - 1];
+    bool is_top = stack->count == 1;
+    bool has_flock = layer->start == 0 && (is_top || !flock_is_mandatory(layer->fd));
+    if (has_flock && !is_top && lock_take(layer->fd, writing, NULL) == -EBUSY)
+        return -EBUSY;
     for (unsigned tries = 0; tries < LOCK_TRIES; tries++) {
-        if (range_lock_try(layer, writing))
+        if (range_lock_try(layer, bytes, writing, has_flock))
             return 0;
         /* Uneven pauses part two processes that came together. */
         usleep(5000 + clock_now() % 10000);
     }
-    return cause_set(cause, -EBUSY, "the image is in use, through another device or file");
+    return -EBUSY;
 }
 
 /* Finding the layers */
@@ -136,11 +160,9 @@ static bool is_local(int fd)
         MSDOS_SUPER_MAGIC,
         EXFAT,
     };
-    struct statfs host;
-    if (fstatfs(fd, &host) < 0)
-        return false;
+    uint32_t type = filesystem_type(fd);
     for (size_t i = 0; i < sizeof local / sizeof *local; i++) {
-        if ((uint32_t)host.f_type == local[i])
+        if (type == local[i])
             return true;
     }
     return false;
@@ -211,23 +233,17 @@ int device_stack_check_name(const struct device_stack *stack)
 
 /* The stack */
 
-static int lock_layer(const struct device_stack *stack, bool writing, struct cause *cause)
-{
-    const struct stack_layer *layer = &stack->layers[stack->count - 1];
-    /* A layer that cannot be locked at all is left to the lease. */
-    if (stack->count > 1 && layer->start == 0 && lock_take(layer->fd, writing, NULL) == -EBUSY)
-        return cause_set(cause, -EBUSY, "the image is in use, through another device or file");
-    return range_lock_take(layer, writing, cause);
-}
-
 int device_stack_open(struct device_stack *stack, int fd, uint64_t start, bool writing,
                       struct cause *cause)
 {
     struct stack_layer layer = {fd, start};
+    off_t end = lseek(fd, 0, SEEK_END);
+    uint64_t bytes = min_u64((uint64_t)end, UINT64_C(1) << 59);
     stack->exposed = true;
     while (layer.fd >= 0) {
         stack->layers[stack->count++] = layer;
-        TRY(lock_layer(stack, writing, cause));
+        if (lock_layer(stack, bytes, writing) < 0)
+            return cause_set(cause, -EBUSY, "the image is in use, through another device or file");
         struct stat status;
         if (fstat(layer.fd, &status) < 0)
             return -errno;

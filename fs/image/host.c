@@ -6,25 +6,14 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
-#include <limits.h>
 #include <linux/fs.h>
-#include <stdio.h>
+#include <linux/magic.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 
 enum { PRIVATE_MODE = 0600 };
-
-/* Types of filesystem, as statfs gives them, that put an overwritten page in a new place. */
-#define TYPE_BTRFS 0x9123683eu
-#define TYPE_ZFS 0x2fc12fc1u
-#define TYPE_BCACHEFS 0xca451a4eu
-#define TYPE_F2FS 0xf2f52010u
-#define TYPE_NILFS 0x3434u
-
-#define TYPE_FUSE 0x65735546u
 
 static int open_storage(struct image *image, const char *path, enum image_access access,
                         struct stat *status, struct cause *cause)
@@ -93,40 +82,9 @@ int host_make(struct image *image, const char *path)
     return 0;
 }
 
-static bool copies_on_write(int fd)
-{
-    struct statfs host;
-    uint32_t type = fstatfs(fd, &host) == 0 ? (uint32_t)host.f_type : 0;
-    return type == TYPE_BTRFS || type == TYPE_ZFS || type == TYPE_BCACHEFS || type == TYPE_F2FS ||
-           type == TYPE_NILFS;
-}
-
-/* This list has the options in force, which mountinfo does not if they are the volume's default. */
-static bool mount_journals_data(dev_t device)
-{
-    char path[PATH_MAX];
-    char target[NAME_MAX * 4] = "";
-    snprintf(path, sizeof path, "/sys/dev/block/%u:%u", major(device), minor(device));
-    if (readlink(path, target, sizeof target - 1) < 0)
-        return false;
-    snprintf(path, sizeof path, "/proc/fs/ext4/%s/options", basename(target));
-    AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
-    char options[PAGE_BYTES] = "";
-    return fd >= 0 && read(fd, options, sizeof options - 1) > 0 &&
-           strstr(options, "\ndata=journal\n");
-}
-
 enum write_policy host_write_policy(const struct image *image)
 {
-    int fd = image->stack.layers[image->stack.count - 1].fd;
-    struct stat status;
-    if (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode))
-        return HOST_OVERWRITES;
-    if (copies_on_write(fd))
-        return HOST_COPIES_ON_WRITE;
-    int flags;
-    bool flagged = ioctl(fd, FS_IOC_GETFLAGS, &flags) == 0 && flags & FS_JOURNAL_DATA_FL;
-    return flagged || mount_journals_data(status.st_dev) ? HOST_JOURNALS_DATA : HOST_OVERWRITES;
+    return write_policy_of(image->stack.layers[image->stack.count - 1].fd);
 }
 
 /* btrfs listens only while the file is empty. Elsewhere old pages are better overwritten than
@@ -152,7 +110,7 @@ int host_check_room(const struct image *image, uint64_t bytes, struct cause *cau
         if (fstatfs(image->fd, &host) < 0 || fstat(image->fd, &status) < 0 || !host.f_blocks)
             return 0;
         /* A file that stands for a network disk has its length, whatever its host says of space. */
-        if ((uint32_t)host.f_type == TYPE_FUSE && (uint64_t)status.st_size == bytes)
+        if ((uint32_t)host.f_type == FUSE_SUPER_MAGIC && (uint64_t)status.st_size == bytes)
             return 0;
         uint64_t blocks = geteuid() == 0 ? host.f_bfree : host.f_bavail;
         room = blocks * host.f_frsize + (uint64_t)status.st_blocks * 512;
@@ -171,7 +129,7 @@ int host_resize(struct image *image, uint64_t bytes)
     image->medium.device->close(image->medium.device);
     image->medium.device = NULL;
     fchmod(image->fd, PRIVATE_MODE); /* FAT and others have no modes */
-    if (copies_on_write(image->fd))
+    if (write_policy_of(image->fd) == HOST_COPIES_ON_WRITE)
         TRY(discourage_copying(image->fd));
 
     /* A file that stands for a network disk has one length, and refuses even to be given it. */

@@ -3,6 +3,7 @@
 #define FS_IMAGE_HOST_H
 
 #include "fs/image/image.h"
+#include "fs/image/write_policy.h"
 
 /* Sets image->fd and image->stack, locked, and image->medium.device, from image->start on. */
 int host_open(struct image *image, const char *path, enum image_access access, struct cause *cause);
@@ -17,9 +18,7 @@ int host_check_room(const struct image *image, uint64_t bytes, struct cause *cau
  * image->medium.device. */
 int host_resize(struct image *image, uint64_t bytes);
 
-/* What the filesystem under an open image, or under its loop device, does with a page that is
- * written. All but the first keep old pages for some time. */
-enum write_policy { HOST_OVERWRITES, HOST_COPIES_ON_WRITE, HOST_JOURNALS_DATA };
+/* That of the filesystem under an open image, or under its loop device. */
 enum write_policy host_write_policy(const struct image *image);
 
 /* Makes the name of a new file durable. */

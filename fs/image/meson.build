@@ -8,6 +8,7 @@ image_sources = [
   'lease_pages.c',
   'libraries.c',
   'lock.c',
+  'write_policy.c',
 ]
 
 image_dep = declare_dependency(

@@ -196,6 +196,29 @@ def test_init_warns_on_btrfs_and_asks_it_not_to_copy(lab):
 
 
 @needs_root
+@pytest.mark.parametrize("kind, options, in_sight, saying", [
+    ("btrfs", "rw", True, "copy-on-write"), ("btrfs", "rw", False, "copy-on-write"),
+    ("ext4", "data=journal", True, "journals the data"), ("ext4", "rw", True, None),
+])
+def test_an_overlay_is_warned_of_as_its_upper_layer_is(lab, kind, options, in_sight, saying):
+    source, merged = lab.empty(size="2M", geometry=TINY), lab.directory()
+    with contextlib.ExitStack() as stack:
+        host = stack.enter_context(host_filesystem(lab, kind, 128 * MIB, options))
+        sh("mkdir lower upper work", host)
+        layers = "lowerdir=lower,upperdir=upper,workdir=work"
+        if run("mount", "--no-mtab", "-t", "overlay", "-o", layers, "overlay", merged, cwd=host,
+               status=None).returncode:
+            pytest.skip("needs overlayfs")
+        try:
+            if not in_sight:
+                stack.close()
+            said = Image(lab, merged / "image").run("init", "--like", source).stderr
+        finally:
+            run("umount", merged)
+    assert saying in said if saying else not said
+
+
+@needs_root
 @pytest.mark.parametrize("way", ["mount option", "default option", "flag", "not at all"])
 def test_init_and_clone_warn_on_a_host_that_journals_data(lab, way):
     options = "data=journal" if way == "mount option" else "rw"

@@ -9,7 +9,8 @@ import pytest
 
 from commands import assert_one_line, loop_device, refused
 from disks import partitioned
-from harness import CHEAP_KDF, MIB, Image, assert_same_bytes, fsync, needs_root, run, scaled, sh
+from harness import (CHEAP_KDF, MIB, Image, assert_same_bytes, fsync, needs_root, preloading, run,
+                     scaled, sh)
 from layer import Layer
 
 ANOTHER = "another writer"
@@ -78,6 +79,47 @@ def test_images_in_two_partitions_do_not_lock_each_other(lab):
             whole = Image(lab, disk).run("init", "--force", "--size", "16M", *CHEAP_KDF, status=2)
             assert_one_line(whole, "in use")
         assert (names(first), names(second)) == (["one"], ["two"])
+
+
+@needs_root
+@pytest.mark.parametrize("order", [1, -1])
+def test_loop_devices_on_two_parts_of_a_file_mount_in_either_order(lab, order):
+    disk = lab.name("disk")
+    disk.write_bytes(2 * lab.empty().path.read_bytes())
+    with loop_device(disk, "--sizelimit", "16M") as low, loop_device(disk, "-o", "16M") as high:
+        first, second = (Image(lab, device) for device in (low, high)[::order])
+        with first.mounted() as one, second.mounted() as two:
+            save(one / "one")
+            save(two / "two")
+        assert (names(first), names(second)) == (["one"], ["two"])
+
+
+AS_IF_ON_SMB = """
+#include <dlfcn.h>
+#include <sys/stat.h>
+#include <sys/vfs.h>
+
+int fstatfs64(int fd, struct statfs64 *host)
+{
+    struct stat status;
+    int result = ((int (*)(int, struct statfs64 *))dlsym(RTLD_NEXT, "fstatfs64"))(fd, host);
+    if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode))
+        host->f_type = 0xFE534D42;
+    return result;
+}
+"""
+
+
+@needs_root
+def test_no_flock_lies_under_a_loop_device_on_smb(lab, monkeypatch):
+    """There it would fail the loop driver's own reads and writes."""
+    file = lab.image()
+    for name, value in preloading(lab.path / "smb.so", AS_IF_ON_SMB).items():
+        monkeypatch.setenv(name, value)
+    with loop_device(file) as one, loop_device(file) as two, Image(lab, one).mounted():
+        run("flock", "--nonblock", file, "true")
+        for other in Image(lab, two), file:
+            assert_one_line(other.run("ls", status=2), "in use")
 
 
 @pytest.fixture
