@@ -20,6 +20,10 @@ static void show_problems(void *cli, const struct verification *verified)
 {
     if (print_verification(cli, verified, print_problems) < 0)
         cli_warn(cli, "too little memory to list the problems");
+    /* Damage that was copied lies under a table that its repair does not change. */
+    if (findings_total(&verified->findings))
+        cli_warn(cli, "copies may share these faults; once the image is mended, bring each up to "
+                      "date with 'rbstfs replicate --full'");
 }
 
 static void show_change(void *cli, enum repair_change change, const char *path, uint64_t count)

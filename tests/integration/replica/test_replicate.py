@@ -52,6 +52,18 @@ def test_full_mends_decay(lab):
     assert_same_bytes(copy, image)
 
 
+def test_repair_says_that_copies_need_full(lab):
+    old, image = old_and_new(lab)
+    copy = lab.name("copy")
+    erased = next(page for page in differing_pages(old, image) if page >= 16)
+    patch(image, erased * PAGE, old.path.read_bytes()[erased * PAGE:][:PAGE])
+    replicate(image, copy)
+    assert "replicate --full" in image.run("repair", "--drop-unreadable").stderr
+    replicate(image, copy, "--full")
+    assert_same_bytes(copy, image)
+    assert not image.run("repair").stderr
+
+
 def test_a_source_with_a_damaged_start_is_kept_up(lab):
     image, copy = lab.image(**SMALL), lab.name("copy")
     patch(image, 0, noise(PAGE))
