@@ -3,6 +3,7 @@
 #include "fs/cli/daemon/mount_table.h"
 #include "fs/cli/options/options.h"
 #include "fs/cli/recognise.h"
+#include "fs/cli/replica/remote.h"
 #include "fs/cli/replica/replica_side.h"
 #include "fs/image/host.h"
 #include "fs/transfer/replace/replacement.h"
@@ -49,6 +50,13 @@ static int explain_refusal(struct cli *cli, const struct refused *file, int erro
     if (error == -EBUSY && mount_table_find_image(path, &entry) == 0 && entry.is_rbstfs)
         return cause_set(&cli->cause, error, "the image is in use: it is mounted on %s",
                          entry.directory);
+    if (mount_table_find(path, &entry) == 0 && entry.is_rbstfs)
+        return cause_set(&cli->cause, -EISDIR, "it is a mount point; its image is %s%s",
+                         entry.image, entry.read_only ? "" : ", which must be unmounted first");
+    struct location location;
+    if (error == -ENOENT && location_parse(path, &location, NULL) == 0 && location.host[0])
+        return cause_set(&cli->cause, error, "%s; only 'rbstfs replicate' takes HOST:PATH",
+                         strerror(ENOENT));
     if (error == -ENOENT)
         return cause_set(&cli->cause, error, "%s; 'rbstfs init' makes an image", strerror(ENOENT));
     return error;

@@ -9,10 +9,13 @@
 #include <magic.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 
 enum { SECTOR_BYTES = 512, SAMPLE_BYTES = 1 << 20 };
 
+#define EXTENDED_BYTES (UINT64_C(1) << 50)
 #define JOIN_ADVICE "join the parts, in order, into a new file with 'cat'"
 
 DEFINE_CLEANUP(struct blkid_struct_probe, blkid_free_probe)
@@ -147,22 +150,66 @@ static unsigned list_images(const struct refused *file, int fd, blkid_partlist p
     return found;
 }
 
-static bool recognise_disk(const struct refused *file, int fd, struct cause *cause)
+/* Returns how many images the table lists, or -1 if there is no table. `layout` has the table, and
+ * `fd` the partitions. */
+static int describe_disk(const struct refused *file, int fd, int layout, unsigned sector_bytes,
+                         struct cause *cause)
 {
     CLEANUP(blkid_free_probe_at) blkid_probe probe = blkid_new_probe();
-    if (!probe || blkid_probe_set_device(probe, fd, 0, 0) < 0)
-        return false;
+    if (!probe || blkid_probe_set_device(probe, layout, 0, 0) < 0 ||
+        blkid_probe_set_sectorsize(probe, sector_bytes) < 0)
+        return -1;
     blkid_partlist partitions = blkid_probe_get_partitions(probe);
     blkid_parttable table = partitions ? blkid_partlist_get_table(partitions) : NULL;
     /* Atari's table has no signature, so ciphertext can pass for one. */
     if (!table || strcmp(blkid_parttable_get_type(table), "atari") == 0)
-        return false;
+        return -1;
     if (file->start)
         cause_set(cause, 0, "no image starts at that offset of this disk");
     else
         cause_set(cause, 0, "not an rbstfs image, but a disk with a %s partition table",
                   blkid_parttable_get_type(table));
-    if (!list_images(file, fd, partitions, cause))
+    return (int)list_images(file, fd, partitions, cause);
+}
+
+/* libblkid rejects a GPT that describes more than the disk holds. So for a dump that stops early,
+ * it is shown this: the start of the dump, followed by a vast hole. */
+static int extended_start(int fd)
+{
+    AUTO_FREE uint8_t *start = malloc(SAMPLE_BYTES);
+    ssize_t size = start ? pread(fd, start, SAMPLE_BYTES, 0) : -1;
+    /* To exceed a limit on the size of files would be fatal. */
+    struct rlimit limit;
+    if (size <= 0 || getrlimit(RLIMIT_FSIZE, &limit) < 0 || limit.rlim_cur < EXTENDED_BYTES)
+        return -1;
+    int copy = memfd_create("disk", MFD_CLOEXEC);
+    if (copy >= 0 && write(copy, start, (size_t)size) == size &&
+        ftruncate(copy, EXTENDED_BYTES) == 0)
+        return copy;
+    close_at(&copy);
+    return -1;
+}
+
+/* A dump does not say how large its disk's sectors were, so both usual sizes are tried. */
+static bool recognise_disk(const struct refused *file, int fd, struct cause *cause)
+{
+    AUTO_CLOSE int extended = extended_start(fd);
+    const struct {
+        int layout;
+        unsigned sector_bytes;
+    } readings[] = {{fd, 512}, {fd, 4096}, {extended, 512}, {extended, 4096}};
+    int most = -1;
+    for (size_t i = 0; i < sizeof readings / sizeof *readings && most <= 0; i++) {
+        struct cause said;
+        int images = describe_disk(file, fd, readings[i].layout, readings[i].sector_bytes, &said);
+        if (images > most) {
+            most = images;
+            *cause = said;
+        }
+    }
+    if (most < 0)
+        return false;
+    if (most == 0)
         cause_append(cause, "; no partition starts with an image");
     if (is_first_part(file->path))
         cause_append(cause, "; it is the first part of a split copy, so first " JOIN_ADVICE);

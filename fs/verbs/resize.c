@@ -10,9 +10,8 @@ static int run(struct cli *cli)
     if (!cli_option(cli, "size") && !cli_option(cli, "new-key"))
         return cli_misuse(cli, "--size is missing");
     TRY(rebuild_check_options(cli));
-    struct stat status;
-    if (stat(path, &status) < 0)
-        return -errno;
+    struct stat status = {0};
+    stat(path, &status); /* if it fails, so does cli_open, which says why */
     if (S_ISBLK(status.st_mode))
         return cause_set(&cli->cause, -EINVAL,
                          "a block device cannot be resized in place; use 'rbstfs clone --size'");

@@ -63,9 +63,8 @@ static int apply_disk(struct cli *cli, const char *name, struct geometry *geomet
 }
 
 const struct time_policy_words time_policies[TIMES_FILES + 1] = {
-    [TIMES_NONE] =
-        {"none",
-         "no time is stored, so after a remount make and rsync -u cannot tell which file is newer"},
+    [TIMES_NONE] = {"none", "no time is stored: every file's date is forgotten at unmount, so make "
+                            "and rsync -u then cannot tell which file is newer"},
     [TIMES_EXPLICIT] =
         {"explicit",
          "times that a program sets, as cp -p does, are stored; that of an edit is not"},

@@ -9,7 +9,7 @@ import struct
 import pytest
 
 from commands import assert_one_line
-from disks import SECTOR, partitioned
+from disks import SECTOR, partitioned, with_gpt
 from harness import MIB, TINY, Image, assert_same_bytes, run
 
 SMALL = {"size": "2M", "geometry": TINY}
@@ -45,6 +45,21 @@ def test_from_a_whole_disk_to_a_verdict(lab, evidence, start):
     refusal(disk, "no image starts at that offset", f"'--offset {second}'",
             verb=["verify", "--offset", "4K"])
     refusal(disk, "not within the file", verb=["verify", "--offset", "1P"])
+
+
+@pytest.mark.parametrize("sector", [512, 4096])
+@pytest.mark.parametrize("dumped", [4 * MIB, 3 * MIB + SECTOR, 2 * MIB])
+def test_a_gpt_with_any_sectors_even_in_a_short_dump(lab, evidence, sector, dumped):
+    disk = holding(lab, with_gpt(evidence, sector)[:dumped])
+    refusal(disk, "gpt partition table", f"partition 1 holds an image, which '--offset {MIB}'")
+
+
+@pytest.mark.parametrize("verb", [["verify"], ["resize", "--size", "4M"], ["diff", "b"],
+                                  ["repair"]])
+def test_a_mount_point_or_a_remote_path_for_an_image(lab, evidence, verb):
+    with evidence.mounted("ro") as root:
+        assert_one_line(Image(lab, root).run(*verb, status=2), f"its image is {evidence}")
+    assert_one_line(Image(lab, "host:a.img").run(*verb, status=2), "only 'rbstfs replicate'")
 
 
 def test_every_reading_verb_takes_an_offset(lab, evidence):

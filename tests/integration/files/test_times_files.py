@@ -132,7 +132,7 @@ def test_verify_and_the_report_say_when_times_are_stored(lab):
 
 
 @pytest.mark.parametrize("policy, words", [
-    ("none", "no time is stored"),
+    ("none", "no time is stored: every file's date is forgotten"),
     ("explicit", "as cp -p does"),
     ("files", "the order of the files"),
 ])
