@@ -111,6 +111,8 @@ bool cli_names_new_secret(const struct cli *cli);
 /* Reads a secret to put a key under: from a --new-... option (the plain ones, for a verb that has
  * no such options), the next line of standard input, or the terminal twice. `cli` owns it. */
 int cli_new_secret(struct cli *cli, const struct secret **secret);
+/* 1 if that secret, or the file that it came from, also opens the image that was last unlocked. */
+int cli_new_secret_opens(const struct cli *cli, const struct image *image);
 
 /* Applies the options in KDF_OPTIONS. */
 int cli_kdf_cost(struct cli *cli, struct kdf_cost *cost);

@@ -33,7 +33,10 @@ cli_sources = [
   'replica/remote.c',
   'replica/replica_side.c',
   'secrets/keyring.c',
+  'secrets/mistakes.c',
   'secrets/secret_source.c',
+  'secrets/shares.c',
+  'secrets/terminal.c',
 ]
 
 cli_dep = declare_dependency(

@@ -18,6 +18,12 @@ int rebuild_check_options(struct cli *cli)
     return 0;
 }
 
+/* Whether a new key goes under the secret that opened the old one. */
+static bool keeps_secret(const struct cli *cli)
+{
+    return !cli_names_new_secret(cli) && !cli_secret(cli)->is_master;
+}
+
 static int choose_header(struct cli *cli, const struct rebuild *rebuild, struct header *header,
                          uint8_t *master)
 {
@@ -35,7 +41,7 @@ static int choose_header(struct cli *cli, const struct rebuild *rebuild, struct 
 
     cli->subject = rebuild->path;
     const struct secret *secret = cli_secret(cli);
-    if (cli_names_new_secret(cli) || secret->is_master)
+    if (!keeps_secret(cli))
         TRY(cli_new_secret(cli, &secret));
     return header_generate(header, secret, master, &cli->cause);
 }
@@ -91,6 +97,43 @@ static void warn(void *cli, const char *text)
     cli_warn(cli, "%s", text);
 }
 
+static void warn_of_new_key(const struct cli *cli, const struct rebuild *rebuild)
+{
+    const char *path = rebuild->path;
+    cli_warn(cli,
+             "warning: the old recovery key and its shares no longer fit %s; 'rbstfs recovery-key' "
+             "prints new ones",
+             path);
+    if (rebuild->from->header.has_roster)
+        cli_warn(cli,
+                 "warning: %s opens only with this one secret; 'rbstfs key add' adds the other "
+                 "holders again",
+                 path);
+    if (keeps_secret(cli) || cli_new_secret_opens(cli, rebuild->from) > 0)
+        cli_warn(
+            cli,
+            "warning: the passphrase of %s also opens the old image, which could be put in its "
+            "place unnoticed; if the old key is to be shut out, set a new passphrase too, with "
+            "'rbstfs passwd'",
+            path);
+}
+
+static void warn_of_old_key(const struct cli *cli, const struct rebuild *rebuild, bool same_header)
+{
+    if (rebuild->selection)
+        cli_warn(cli,
+                 "warning: the key of %s also opens %s, with all that was left out; 'rbstfs "
+                 "handover', or --new-key with a new passphrase, prevents that",
+                 rebuild->path, rebuild->from_path);
+    /* One key encrypts equal objects to equal pages, but the filler differs with the size and the
+     * places with the layout. So the pages that the two images share are the ones in use. */
+    if (!same_header)
+        cli_warn(cli,
+                 "warning: %s keeps the key, so beside a copy of the old image it shows, even "
+                 "without the passphrase, how full it is; --new-key prevents that",
+                 rebuild->path);
+}
+
 int rebuild_run(struct cli *cli, const struct rebuild *rebuild)
 {
     struct replacement replacement = {cli->progress, warn, cli};
@@ -111,17 +154,9 @@ int rebuild_run(struct cli *cli, const struct rebuild *rebuild)
         TRY(write_device(cli, rebuild, &header, master));
     else
         TRY(write_file(cli, rebuild, &replacement, &header, master));
-    if (cli_option(cli, "new-key") && rebuild->from->header.has_roster)
-        cli_warn(cli,
-                 "warning: %s opens only with this one secret; 'rbstfs key add' adds the other "
-                 "holders again",
-                 rebuild->path);
-    /* One key encrypts equal objects to equal pages, but the filler differs with the size and the
-     * places with the layout. So the pages that the two images share are the ones in use. */
-    if (!same_header && !cli_option(cli, "new-key"))
-        cli_warn(cli,
-                 "warning: %s keeps the key, so beside a copy of the old image it shows, even "
-                 "without the passphrase, how full it is; --new-key prevents that",
-                 rebuild->path);
+    if (cli_option(cli, "new-key"))
+        warn_of_new_key(cli, rebuild);
+    else
+        warn_of_old_key(cli, rebuild, same_header);
     return 0;
 }

@@ -16,7 +16,6 @@ enum {
     SHARE_DIGITS = 2 * SHARE_BYTES,
     SHARE_HEAD_BYTES = 2, /* its number and the number needed, which are a group each */
     WORD_LETTERS = sizeof SHARE_WORD - 1,
-    LINE_BYTES = 128,
     POINTS_MAX = 4096,
 };
 
@@ -36,36 +35,37 @@ static char *put_groups(char *out, const uint8_t *bytes, size_t size, size_t gro
     return out;
 }
 
-static void print_line(FILE *out, char *line, char *end)
-{
-    end[-1] = '\n';
-    fwrite(line, 1, (size_t)(end - line), out);
-}
-
 int recovery_key_print(FILE *out, const uint8_t master[CRYPTO_KEY_SIZE])
 {
-    CLEANUP(secret_free_at) char *line = secret_alloc(LINE_BYTES);
+    CLEANUP(secret_free_at) char *line = secret_alloc(PRINTED_KEY_BYTES);
     if (!line)
         return -ENOMEM;
-    print_line(out, line, put_groups(line, master, CRYPTO_KEY_SIZE, GROUP_DIGITS / 2));
+    char *end = put_groups(line, master, CRYPTO_KEY_SIZE, GROUP_DIGITS / 2);
+    end[-1] = '\n';
+    fwrite(line, 1, (size_t)(end - line), out);
     return 0;
 }
 
-int shares_print(FILE *out, const uint8_t master[CRYPTO_KEY_SIZE], unsigned needed, unsigned count)
+int split_make(struct split *split, const uint8_t master[CRYPTO_KEY_SIZE])
 {
-    CLEANUP(secret_free_at) char *line = secret_alloc(LINE_BYTES);
-    CLEANUP(secret_free_at) uint8_t *shares = secret_alloc((size_t)count * SHARE_BYTES);
-    if (!line || !shares)
+    split->lines = secret_alloc(split->count * sizeof *split->lines);
+    CLEANUP(secret_free_at) uint8_t *shares = secret_alloc((size_t)split->count * SHARE_BYTES);
+    if (!split->lines || !shares)
         return -ENOMEM;
-    TRY(share_split(master, needed, count, shares));
-    for (size_t i = 0; i < count; i++) {
+    TRY(share_split(master, split->needed, split->count, shares));
+    for (size_t i = 0; i < split->count; i++) {
         const uint8_t *share = shares + i * SHARE_BYTES;
-        char *end = put_groups(stpcpy(line, SHARE_WORD "-"), share, SHARE_HEAD_BYTES, 1);
+        char *end = put_groups(stpcpy(split->lines[i], SHARE_WORD "-"), share, SHARE_HEAD_BYTES, 1);
         end = put_groups(end, share + SHARE_HEAD_BYTES, SHARE_BYTES - SHARE_HEAD_BYTES,
                          GROUP_DIGITS / 2);
-        print_line(out, line, end);
+        end[-1] = '\0';
     }
     return 0;
+}
+
+void split_forget(struct split *split)
+{
+    secret_free(TAKE(split->lines));
 }
 
 /* Reading */
@@ -73,7 +73,7 @@ int shares_print(FILE *out, const uint8_t master[CRYPTO_KEY_SIZE], unsigned need
 /* What matters of a text: no separators, and small letters. Anything beyond ASCII is a '?'. */
 struct typed {
     size_t size;
-    char text[LINE_BYTES];
+    char text[PRINTED_KEY_BYTES];
 };
 
 /* Word processors turn hyphens into dashes, and spaces into other spaces. */
@@ -228,14 +228,33 @@ int share_read(struct text_input *input, bool more_follows, struct share_set *se
     return share_set_add(set, share, cause);
 }
 
+/* NULL for a secret that cannot be a printed key. */
+static struct typed *typed_from_secret(const struct secret *secret)
+{
+    if (secret->is_master || secret->size > POINTS_MAX)
+        return NULL;
+    struct typed *typed = secret_alloc(sizeof *typed);
+    for (size_t i = 0; typed && i < secret->size; i++)
+        typed_add(typed, secret->bytes[i] ? secret->bytes[i] : '?');
+    return typed;
+}
+
 const char *printed_key_advice(const struct secret *secret)
 {
-    CLEANUP(secret_free_at) struct typed *typed = secret_alloc(sizeof *typed);
-    if (!typed || secret->is_master || secret->size > POINTS_MAX)
+    CLEANUP(secret_free_at) struct typed *typed = typed_from_secret(secret);
+    if (!typed)
         return NULL;
-    for (size_t i = 0; i < secret->size; i++)
-        typed_add(typed, secret->bytes[i] ? secret->bytes[i] : '?');
     if (is_recovery_key(typed))
         return "a recovery key needs --recovery-keyfile";
     return check_spelling(typed, NULL) == 0 ? "a share needs --share" : NULL;
+}
+
+bool printed_key_reveals(const struct secret *secret, const uint8_t master[CRYPTO_KEY_SIZE])
+{
+    CLEANUP(secret_free_at) struct typed *typed = typed_from_secret(secret);
+    if (!typed || !is_recovery_key(typed))
+        return typed && check_spelling(typed, NULL) == 0;
+    uint8_t *key = (uint8_t *)typed->text + KEY_DIGITS; /* locked, and not in use */
+    parse_digits(typed->text, key, CRYPTO_KEY_SIZE);
+    return crypto_equal(key, master, CRYPTO_KEY_SIZE);
 }

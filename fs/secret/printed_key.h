@@ -11,10 +11,21 @@
 
 #include <stdio.h>
 
-/* These two write a line each for the key or for every share. `out` should have no buffer, which
- * would be neither locked nor wiped. See share_split for the limits. */
+enum { PRINTED_KEY_BYTES = 128 };
+
+/* Writes a line. `out` should have no buffer, which would be neither locked nor wiped. */
 int recovery_key_print(FILE *out, const uint8_t master[CRYPTO_KEY_SIZE]);
-int shares_print(FILE *out, const uint8_t master[CRYPTO_KEY_SIZE], unsigned needed, unsigned count);
+
+/* The shares of a key, as text with no line ends. See share_split for the limits. */
+struct split {
+    unsigned needed;
+    unsigned count;
+    char (*lines)[PRINTED_KEY_BYTES]; /* in locked memory */
+};
+
+/* Sets `lines`. Call split_forget even on failure. */
+int split_make(struct split *split, const uint8_t master[CRYPTO_KEY_SIZE]);
+void split_forget(struct split *split);
 
 /* Reads all of the input. Give secret->bytes to secret_free, even on failure. */
 int recovery_key_read(struct text_input *input, struct secret *secret, struct cause *cause);
@@ -28,5 +39,8 @@ int share_read(struct text_input *input, bool more_follows, struct share_set *se
 /* If a passphrase or key file spells one of these, a clause that names the right option. Or NULL.
  */
 const char *printed_key_advice(const struct secret *secret);
+
+/* Whether it spells this master key, or a share of any. */
+bool printed_key_reveals(const struct secret *secret, const uint8_t master[CRYPTO_KEY_SIZE]);
 
 #endif

@@ -3,10 +3,19 @@
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <string.h>
 #include <utf8proc.h>
 
 enum { BYTE_ORDER_MARK = 0xfeff };
+
+static int await_byte(const struct text_input *input)
+{
+    struct pollfd events[] = {{input->fd, POLLIN}, {*input->cancel, POLLIN}};
+    if (TEMP_FAILURE_RETRY(poll(events, 2, -1)) < 0)
+        return -errno;
+    return events[1].revents ? -EINTR : 0;
+}
 
 /* The readers return a byte or code point, TEXT_END, or a negative errno. */
 
@@ -21,6 +30,8 @@ static int read_byte(struct text_input *input)
     }
     if (input->fd < 0)
         return input->bytes_left ? (input->bytes_left--, *input->bytes++) : TEXT_END;
+    if (input->cancel && !input->ended)
+        TRY(await_byte(input));
     ssize_t got = input->ended ? 0 : TEMP_FAILURE_RETRY(read(input->fd, &byte, 1));
     input->ended = got == 0;
     return got < 0 ? -errno : got ? byte : TEXT_END;

@@ -14,6 +14,7 @@ struct text_input {
     const uint8_t *bytes;
     size_t bytes_left;
     void (*prompt)(const char *text); /* set if a person is typing it */
+    const int *cancel; /* if set, a descriptor; once that is readable, reads are -EINTR */
     enum { TEXT_UNKNOWN, TEXT_UTF8, TEXT_UTF16_LE, TEXT_UTF16_BE } encoding;
     bool ended;         /* a terminal would be read on after its end */
     bool after_return;  /* a line feed that comes next belongs to the last line */

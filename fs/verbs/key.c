@@ -66,7 +66,8 @@ static int remove_holder(struct cli *cli, struct image *image, struct holders *h
     fputs(holder.label[0] ? "removed the holder " : "removed the holder with no label", stdout);
     cli_print_text(stdout, holder.label, strlen(holder.label));
     puts("\nTheir secret and an old copy of the header, as in a backup, still open the image,\n"
-         "and so does a recovery key that they kept. 'rbstfs clone --new-key' ends that.");
+         "and so does a recovery key that they kept. 'rbstfs clone --new-key' ends that.\n"
+         "Give the clone a new passphrase too, or the old image could pass for it.");
     if (holders->count == 0)
         puts("No holder is left: only the recovery key or its shares open the image.");
     return STATUS_OK;

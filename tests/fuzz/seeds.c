@@ -50,8 +50,10 @@ static void seed_shares(void)
         struct buffer input = {0};
         FILE *text = open_memstream((char **)&input.data, &input.size);
         CHECK(text);
-        CHECK((count == 1 ? recovery_key_print(text, master)
-                          : shares_print(text, master, 2, count)) == 0);
+        CLEANUP(split_forget) struct split split = {2, count};
+        CHECK((count == 1 ? recovery_key_print(text, master) : split_make(&split, master)) == 0);
+        for (unsigned i = 0; split.lines && i < count; i++)
+            fprintf(text, "%s\n", split.lines[i]);
         CHECK(fclose(text) == 0);
         save("share", count, &input);
     }

@@ -1,8 +1,8 @@
 #include "fs/cli/secrets/keyring.h"
 
-#include "crypto/secret.h"
 #include "fs/cli/options/options.h"
-#include "fs/cli/secrets/secret_source.h"
+#include "fs/cli/secrets/mistakes.h"
+#include "fs/cli/secrets/shares.h"
 
 #include <errno.h>
 #include <string.h>
@@ -86,46 +86,11 @@ static int read_piped(struct cli *cli, struct secret *secret)
     return result;
 }
 
-static void show_prompt(const char *text)
-{
-    fputs(text, stderr);
-    fflush(stderr);
-}
-
-/* A share is too long to type blind, so a terminal echoes it. */
-static int read_share(struct cli *cli, const char *path, struct share_set *set)
-{
-    bool is_file = strcmp(path, "-") != 0;
-    cli->subject = is_file ? path : "standard input";
-    if (is_file)
-        return share_from_file(path, set, &cli->cause);
-    if (isatty(STDIN_FILENO)) {
-        cli->keyring->standard_input.prompt = show_prompt;
-        show_prompt("Next share: ");
-    }
-    return share_read(&cli->keyring->standard_input, true, set, &cli->cause);
-}
-
-static int read_shares(struct cli *cli, struct secret *secret)
-{
-    *secret = (struct secret){secret_alloc(CRYPTO_KEY_SIZE), CRYPTO_KEY_SIZE, .is_master = true};
-    CLEANUP(secret_free_at) struct share_set *set = secret_alloc(sizeof *set);
-    if (!secret->bytes || !set)
-        return -ENOMEM;
-    const char *subject = cli->subject;
-    for (const struct given_option *given = NULL; (given = options_next(cli, given));) {
-        if (is_share(given))
-            TRY(read_share(cli, given->value, set));
-    }
-    cli->subject = subject;
-    return share_set_join(set, secret->bytes, &cli->cause);
-}
-
 static int read_named(struct cli *cli, const struct given_option *given, const char *prefix,
                       struct secret *secret)
 {
     if (is_share(given))
-        return read_shares(cli, secret);
+        return cli_read_shares(cli, &cli->keyring->standard_input, secret);
     if (names_standard_input(given, prefix))
         return read_piped(cli, secret);
     secret_source *source = source_of(given, prefix);
@@ -232,9 +197,38 @@ static int unlocks_image(void *image, const struct secret *secret, struct cause 
     return image_unlock(image, secret, cause);
 }
 
+static struct sourced_secret with_source(const struct cli *cli, const char *prefix, size_t n,
+                                         const struct secret *secret)
+{
+    const struct given_option *given = nth_source(cli, prefix, n);
+    return (struct sourced_secret){secret, given ? source_of(given, prefix) : NULL,
+                                   given ? given->value : NULL};
+}
+
+/* Adds to a refusal what would open the image. */
+static void suggest_secret(struct cli *cli, const struct image *image)
+{
+    const struct keyring *keyring = cli->keyring;
+    for (size_t i = 0; i < keyring->count; i++) {
+        struct sourced_secret given = with_source(cli, OLD, i, &keyring->known[i]);
+        if (given.secret->size && secret_opens_otherwise(&given, image) > 0) {
+            cause_append(&cli->cause, "; the same file opens it as --%s",
+                         given.source == secret_from_keyfile ? "passfile" : "keyfile");
+            return;
+        }
+    }
+    /* Without the key, a list of no holders looks like any other. */
+    if (image->header.has_roster && !keyring->known[0].is_master)
+        cause_append(&cli->cause, "; an image with no holders opens only with --share or "
+                                  "--recovery-keyfile");
+}
+
 int cli_unlock(struct cli *cli, const char *path, struct image *image)
 {
-    return cli_try_secrets(cli, path, unlocks_image, image);
+    int result = cli_try_secrets(cli, path, unlocks_image, image);
+    if (result == -EKEYREJECTED)
+        suggest_secret(cli, image);
+    return result;
 }
 
 bool cli_names_secret(const struct cli *cli)
@@ -286,5 +280,18 @@ int cli_new_secret(struct cli *cli, const struct secret **secret)
     secret_forget(fresh);
     *secret = fresh;
     TRY(read_new(cli, given, prefix, fresh));
-    return passphrase_check_new(fresh, &cli->cause);
+    TRY(passphrase_check_new(fresh, &cli->cause));
+    struct sourced_secret sourced = with_source(cli, prefix, 0, fresh);
+    warn_of_weak_secret(cli, &sourced, prefix);
+    return 0;
+}
+
+int cli_new_secret_opens(const struct cli *cli, const struct image *image)
+{
+    const struct secret *fresh = &cli->keyring->fresh;
+    if (secret_equal(fresh, cli_secret(cli)) || printed_key_reveals(fresh, image->master))
+        return 1;
+    struct sourced_secret sourced = with_source(cli, NEW, 0, fresh);
+    int opens = secret_opens(fresh, image);
+    return opens ? opens : secret_opens_otherwise(&sourced, image);
 }

@@ -2,15 +2,12 @@
 
 #include "fs/cli/child.h"
 #include "fs/cli/cli.h"
+#include "fs/cli/secrets/terminal.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
-#include <signal.h>
 #include <string.h>
-#include <sys/signalfd.h>
 #include <sys/wait.h>
-#include <termios.h>
 
 static int open_input(const char *path)
 {
@@ -33,12 +30,6 @@ int secret_from_recovery_keyfile(const char *where, struct secret *secret, struc
 {
     AUTO_CLOSE int fd = open_input(where);
     return fd < 0 ? -errno : recovery_key_read(&(struct text_input){.fd = fd}, secret, cause);
-}
-
-int share_from_file(const char *path, struct share_set *set, struct cause *cause)
-{
-    AUTO_CLOSE int fd = open_input(path);
-    return fd < 0 ? -errno : share_read(&(struct text_input){.fd = fd}, false, set, cause);
 }
 
 /* Password managers print more lines, and must not be cut off by a closed pipe. */
@@ -75,36 +66,21 @@ int secret_from_passcmd(const char *where, struct secret *secret, struct cause *
     return result;
 }
 
-/* Waits for a whole line, or for one of the blocked `signals`, which it leaves pending. */
-static int await_line(const sigset_t *signals)
-{
-    AUTO_CLOSE int interruption = signalfd(-1, signals, SFD_CLOEXEC);
-    struct pollfd events[] = {{STDIN_FILENO, POLLIN}, {interruption, POLLIN}};
-    if (interruption < 0 || TEMP_FAILURE_RETRY(poll(events, 2, -1)) < 0)
-        return -errno;
-    return events[1].revents ? -EINTR : 0;
-}
+struct question {
+    const char *prompt;
+    const char *path;
+    struct secret *secret;
+    struct cause *cause;
+};
 
-static int ask_once(const char *prompt, const char *path, const sigset_t *signals,
-                    struct secret *secret, struct cause *cause)
+static int ask(struct text_input *input, void *context)
 {
-    struct termios usual;
-    if (tcgetattr(STDIN_FILENO, &usual) < 0)
-        return -errno;
-    struct termios quiet = usual;
-    quiet.c_lflag = (quiet.c_lflag & ~ECHO) | ICANON;
-    if (tcsetattr(STDIN_FILENO, TCSADRAIN, &quiet) < 0)
-        return -errno;
-    fprintf(stderr, "%s for ", prompt);
-    cli_print_text(stderr, path, strlen(path));
+    const struct question *question = context;
+    fprintf(stderr, "%s for ", question->prompt);
+    cli_print_text(stderr, question->path, strlen(question->path));
     fputs(": ", stderr);
     fflush(stderr);
-
-    int result = await_line(signals);
-    if (result == 0)
-        result = passphrase_read(&(struct text_input){.fd = STDIN_FILENO}, secret, cause);
-    /* The rest of a refused line must not reach the shell. */
-    tcsetattr(STDIN_FILENO, result < 0 ? TCSAFLUSH : TCSADRAIN, &usual);
+    int result = passphrase_read(input, question->secret, question->cause);
     putc('\n', stderr);
     return result;
 }
@@ -112,22 +88,5 @@ static int ask_once(const char *prompt, const char *path, const sigset_t *signal
 int secret_from_terminal(const char *prompt, const char *path, struct secret *secret,
                          struct cause *cause)
 {
-    /* These take effect only once the echo is back. If we outlive one, we ask again. */
-    static const int held[] = {SIGINT, SIGQUIT, SIGTERM, SIGHUP, SIGTSTP};
-    sigset_t usual;
-    sigset_t signals;
-    pthread_sigmask(SIG_SETMASK, NULL, &usual);
-    sigemptyset(&signals);
-    for (size_t i = 0; i < sizeof held / sizeof *held; i++) {
-        if (!sigismember(&usual, held[i]))
-            sigaddset(&signals, held[i]);
-    }
-
-    int result;
-    do {
-        pthread_sigmask(SIG_BLOCK, &signals, NULL);
-        result = ask_once(prompt, path, &signals, secret, cause);
-        pthread_sigmask(SIG_SETMASK, &usual, NULL);
-    } while (result == -EINTR);
-    return result;
+    return terminal_converse(ask, &(struct question){prompt, path, secret, cause});
 }

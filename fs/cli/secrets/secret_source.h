@@ -10,9 +10,6 @@ typedef int secret_source(const char *where, struct secret *secret, struct cause
 /* `where` is a path, or "-" for standard input. */
 secret_source secret_from_passfile, secret_from_keyfile, secret_from_recovery_keyfile;
 
-/* Adds the share in a file to the set. */
-int share_from_file(const char *path, struct share_set *set, struct cause *cause);
-
 /* Runs a shell command, which must succeed, and reads its output as a passphrase file. */
 secret_source secret_from_passcmd;
 

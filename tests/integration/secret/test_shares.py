@@ -77,6 +77,43 @@ def test_shares_are_typed_at_a_terminal(image, shares):
     for share in shares[2:]:
         terminal.answer("Next share", share + "\r")
     assert terminal.finish() == 0
+    assert not any(share[-17:].encode() in terminal.screen for share in shares)
+
+
+def test_a_slip_at_a_terminal_costs_only_that_share(lab, image, shares):
+    terminal = Terminal("ls", image, "--share", "-", *sharing(lab, shares[:1]))
+    wrong = shares[1][:25] + "01"[shares[1][25] == "0"] + shares[1][26:]
+    for slip, saying in (wrong, "group 4"), (shares[0], "repeated"):
+        terminal.answer("Next share", slip + "\r")
+        terminal.answer(saying, "")
+    for share in shares[1:3]:  # one more than was announced
+        terminal.answer("Next share", share + "\r")
+    assert terminal.finish() == 0
+
+
+@pytest.mark.parametrize("key, status", [("\x03", -2), ("\x04", 2)])
+def test_typing_can_end_within_a_share(image, shares, key, status):
+    terminal = Terminal("ls", image, "--share", "-")
+    terminal.answer("Next share", shares[0][:30] + "\r")
+    terminal.answer("The rest", key)
+    assert terminal.finish() == status
+
+
+def test_a_terminal_shows_one_share_at_a_time(lab, image):
+    terminal = Terminal("recovery-key", image, "--split", "2/3", *image.secret)
+    for _ in range(3):
+        terminal.answer("Enter to show", "\r\r")  # a key that bounces skips nothing
+        terminal.answer("Enter to hide", "\r")
+    assert terminal.finish() == 0
+    screens = [re.findall(r"share-[0-9a-f-]+", screen)
+               for screen in terminal.screen.decode().split("\033[H\033[J")]
+    assert [len(shown) for shown in screens] == [0, 0, 1, 0, 1, 0, 1, 0]
+    rbstfs("verify", image, *sharing(lab, screens[2] + screens[6]))
+
+    terminal = Terminal("recovery-key", image, "--split", "2/3", *image.secret)
+    terminal.answer("Enter to show", "\r")
+    terminal.answer("Enter to hide", "\x03")
+    assert terminal.finish() == -2 and b"share-" not in terminal.screen.split(b"\033[J")[-1]
 
 
 def test_a_short_share_does_not_swallow_the_next(image, shares):
@@ -87,7 +124,9 @@ def test_a_short_share_does_not_swallow_the_next(image, shares):
     terminal.answer("Next share", shares[1][:50] + "\r")
     terminal.answer("The rest", shares[1][50:] + "\r")
     terminal.answer("Next share", short + "\r")
-    assert terminal.finish() == 2 and digits.encode() in terminal.screen
+    terminal.answer(digits, "")
+    terminal.answer("Next share", "\x04")
+    assert terminal.finish() == 2
 
 
 def test_each_mistake_is_named_with_its_file(lab, image, shares):

@@ -88,7 +88,8 @@ def test_a_pattern_that_matches_nothing_is_pointed_out(lab, whole):
     folder, image = whole
     for verb, path in ("pack", folder), ("unpack", lab.name("out")), ("clone", lab.name("clone")):
         said = image.copy().run(verb, path, "--exclude", "biuld", "--exclude", "x").stderr
-        assert said == "rbstfs: warning: --exclude 'biuld' matched nothing\n"
+        assert said.endswith("rbstfs: warning: --exclude 'biuld' matched nothing\n")
+        assert said.count("matched nothing") == 1
 
 
 def test_what_is_excluded_need_not_fit(lab):
