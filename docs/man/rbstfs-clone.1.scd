@@ -41,11 +41,15 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 
 *--exclude* _PATTERN_, *--owner* _UID_:_GID_
 	As in *rbstfs-pack*(1). _DST_ is the image that never had what is left out.
+	Its key still opens _SRC_, and *clone* warns of that, unless both the key
+	and the passphrase are new.
 
 *--new-key*
-	Use a new random master key and salt, which the old recovery key does not
-	open. The passphrase stays the same, unless one of the next options gives
-	another or _SRC_ was opened with its recovery key. _DST_ has no other holder.
+	Use a new random master key and salt, which the old recovery key and its
+	shares do not open. The passphrase stays the same, unless one of the next
+	options gives another or _SRC_ was opened with its recovery key. One that
+	also opens _SRC_ gets a warning, since _SRC_ could then be put in the place
+	of _DST_ unnoticed. _DST_ has no other holder.
 
 *--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_
 	With *--new-key*, where the new secret comes from.

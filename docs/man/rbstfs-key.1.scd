@@ -24,7 +24,7 @@ key, opens the image and can take each of these actions.
 *remove*
 	Remove a holder, whose secret is not needed. The master key does not change,
 	so their secret and an old copy of the header still open the image. To end
-	that, use *rbstfs clone --new-key*.
+	that, use *rbstfs clone --new-key*, with a new passphrase too.
 
 *rename*
 	Change a holder's label.

@@ -96,8 +96,10 @@ A plain tar has no checksum of its data.
 	components of each path: _\*.o_, _.git_, _src/\*.c_. A leading slash ties it
 	to the top, and a trailing one to directories. Wildcards match a slash only
 	in a pattern that holds _\*\*_, and _a/\*\*/b_ also matches _a/b_. In any
-	locale, a pattern matches if it does so by UTF-8 characters or by bytes. One
-	that matches nothing gets a warning.
+	locale, a pattern matches if it does so by UTF-8 characters or by bytes,
+	with accents composed or decomposed, and with brackets and backslashes as
+	syntax or as text: _Photos [2020]_ matches that name. One that matches
+	nothing gets a warning.
 
 *--owner* _UID_:_GID_
 	Store these two numbers as the owner and group of every file. Modes, with

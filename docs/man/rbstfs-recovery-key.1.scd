@@ -22,7 +22,8 @@ back. It cannot be revoked: keep it as you would the contents.
 	them serve as the key, through *--share* given _K_ times; fewer say nothing of
 	it. Each run makes a new split, whose shares do not fit with earlier ones,
 	and leaves those as good as they were. A share has a checksum, so a typing
-	mistake is named.
+	mistake is named. If standard input and output are a terminal, it shows one
+	share at a time, and leaves none on the screen.
 
 *--offset* _SIZE_
 	Read _IMAGE_ from this many bytes into its file, such as a dump of

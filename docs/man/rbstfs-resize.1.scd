@@ -31,7 +31,8 @@ passphrase. *resize* warns of that, and *--new-key* prevents it.
 
 *--new-key*
 	Use a new random master key and salt, as *rbstfs-clone*(1) does. The old
-	recovery key no longer opens the image. *--size* may then be left out.
+	recovery key and its shares no longer open the image. *--size* may then be
+	left out.
 
 *--new-passfile* _FILE_, *--new-passcmd* _COMMAND_, *--new-keyfile* _FILE_
 	With *--new-key*, where a new secret comes from. Without them the

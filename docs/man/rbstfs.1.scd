@@ -107,8 +107,8 @@ next line of standard input. A _FILE_ of *-* is standard input.
 *--share* _FILE_
 	Use the shares that *rbstfs recovery-key --split* printed in place of a
 	passphrase. Give it once for each share. With *-* they are read from
-	standard input one after another, and a terminal shows them as they are
-	typed.
+	standard input one after another. A terminal does not show them, asks again
+	after a mistake, and goes on asking until there are enough.
 
 *-h*, *--help*
 	List the verbs or, after a verb, its options and an example.
@@ -126,6 +126,9 @@ or not Unicode text is refused. So is a new passphrase with a control character
 other than a tab, an unassigned code point, or one of the rare sequences that
 versions of Unicode normalise differently. An image that already has such a
 passphrase still opens.
+
+A new secret of fewer than 8 characters gets a warning. So does a new passphrase
+from a file with more lines, such as a PEM key, which is meant for *--keyfile*.
 
 # LOCKING
 

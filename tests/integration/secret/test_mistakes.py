@@ -43,7 +43,8 @@ def test_a_new_key_says_that_the_recovery_key_and_shares_no_longer_fit(lab, imag
 
 
 @pytest.mark.parametrize("text, saying", [
-    (PEM, "--keyfile"), (AGE, "--keyfile"), (AGE.replace("\n", "\r\n").encode("utf-16"), "--keyfile"),
+    (PEM, "--keyfile"), (AGE, "--keyfile"),
+    (AGE.replace("\n", "\r\n").encode("utf-16"), "--keyfile"),
     ('{\n  "private_key": "x"\n}', "--keyfile"), ("a", "fewer than 8 characters"),
     ("\u5bc6\u7801\u5bc6\u7801\n", "fewer than 8 characters"),
     ("12345678", None), ("\ufeffa long passphrase\r\n\r\n \r\n", None),
