@@ -138,6 +138,10 @@ int cli_create(struct cli *cli, const char *path, const struct header *header,
 void cli_print_text(FILE *out, const void *text, size_t size);
 /* Prints "rbstfs: " and one line, made safe in that way, on standard error. */
 __attribute__((format(printf, 2, 3))) void cli_warn(const struct cli *cli, const char *format, ...);
+/* Asks the person at the terminal, which is standard input, whether to go on with what `describe`
+ * prints. -ECANCELED unless the answer is yes. */
+int cli_confirm(struct cli *cli, void (*describe)(FILE *out, const void *context),
+                const void *context);
 /* Takes the progress line off the terminal. Call it before printing results. */
 void cli_progress_clear(const struct cli *cli);
 

@@ -11,7 +11,6 @@
 #include <inttypes.h>
 #include <libgen.h>
 #include <string.h>
-#include <strings.h>
 
 static const struct verb_option options[] = {
     {"archive", "FILE", "take a tar or zip in the place of SRC; - is a pipe"},
@@ -83,22 +82,11 @@ static void print_deletions(FILE *out, const struct preview *preview)
             divide_up(preview->deleted_bytes, 1024));
 }
 
-static int ask(struct cli *cli, const struct preview *preview)
+static void describe_deletions(FILE *out, const void *preview)
 {
-    cli_progress_clear(cli);
-    FILE *terminal = isatty(STDERR_FILENO) ? NULL : fopen("/dev/tty", "we");
-    FILE *out = terminal ? terminal : stderr;
     fputs("This ", out);
     print_deletions(out, preview);
-    fputs(", for good.\n--dry-run lists them. Go on? [y/N] ", out);
-    (terminal ? fclose : fflush)(out);
-    AUTO_FREE char *answer = NULL;
-    size_t capacity = 0;
-    if (getline(&answer, &capacity, stdin) < 0)
-        putc('\n', stderr);
-    else if (strcasecmp(answer, "y\n") == 0 || strcasecmp(answer, "yes\n") == 0)
-        return 0;
-    return cause_set(&cli->cause, -ECANCELED, "nothing was changed");
+    fputs(", for good.\n--dry-run lists them.", out);
 }
 
 static int check_limit(struct packing *packing, const struct preview *preview)
@@ -126,7 +114,7 @@ static int approve_deletions(struct packing *packing, struct volume *volume)
         return check_limit(packing, &preview);
     watch->limited = true;
     watch->deletions_max = preview.deleted;
-    return preview.deleted ? ask(cli, &preview) : 0;
+    return preview.deleted ? cli_confirm(cli, describe_deletions, &preview) : 0;
 }
 
 static void print_loss(void *cli, enum loss_kind kind, const char *path)

@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdarg.h>
 #include <string.h>
+#include <strings.h>
 #include <time.h>
 #include <utf8proc.h>
 
@@ -46,6 +47,24 @@ void cli_warn(const struct cli *cli, const char *format, ...)
     fputs("rbstfs: ", stderr);
     cli_print_text(stderr, line, strlen(line));
     putc('\n', stderr);
+}
+
+int cli_confirm(struct cli *cli, void (*describe)(FILE *out, const void *context),
+                const void *context)
+{
+    cli_progress_clear(cli);
+    FILE *terminal = isatty(STDERR_FILENO) ? NULL : fopen("/dev/tty", "we");
+    FILE *out = terminal ? terminal : stderr;
+    describe(out, context);
+    fputs(" Go on? [y/N] ", out);
+    (terminal ? fclose : fflush)(out);
+    AUTO_FREE char *answer = NULL;
+    size_t capacity = 0;
+    if (getline(&answer, &capacity, stdin) < 0)
+        putc('\n', stderr);
+    else if (strcasecmp(answer, "y\n") == 0 || strcasecmp(answer, "yes\n") == 0)
+        return 0;
+    return cause_set(&cli->cause, -ECANCELED, "nothing was changed");
 }
 
 static void meter_show(void *context, const char *task, uint64_t done, uint64_t total)
