@@ -91,8 +91,8 @@ static bool is_listed(const json_t *paths, const json_t *path)
  * turn out to be damaged are added as unreadable. */
 static int note_damage(json_t *paths, const struct findings *findings)
 {
-    const struct finding *all = (const struct finding *)findings->list.data;
-    for (size_t i = 0; i < findings->list.size / sizeof *all; i++) {
+    const struct finding *all = findings->list.items;
+    for (size_t i = 0; i < findings->list.count; i++) {
         if (!all[i].path || problem_kind(all[i].problem)->verdict != VERDICT_DAMAGED)
             continue;
         AUTO_JSON json_t *path = document_path(all[i].path);

@@ -131,18 +131,12 @@ const struct problem_kind *problem_kind(enum problem problem)
     return &problems[problem];
 }
 
-static bool append(struct findings *findings, const struct finding *finding)
-{
-    write_bytes(&findings->list, finding, sizeof *finding);
-    return !findings->list.failed;
-}
-
 void findings_add(struct findings *findings, enum problem problem, const char *path)
 {
     findings->counts[problem]++;
     struct finding finding = {.problem = problem};
     if (findings->path_bytes < PATH_BYTES_MAX && (!path || (finding.path = strdup(path))) &&
-        append(findings, &finding)) {
+        vector_push(&findings->list, finding) == 0) {
         findings->path_bytes += sizeof finding + (path ? strlen(path) : 0);
         return;
     }
@@ -156,28 +150,26 @@ void findings_add_pages(struct findings *findings, enum problem problem, uint64_
     findings->counts[problem]++;
     size_t listed = findings->runs[problem].listed;
     if (listed) {
-        struct finding *run =
-            (struct finding *)findings->list.data + findings->runs[problem].latest;
+        struct finding *run = &findings->list.items[findings->runs[problem].latest];
         if (run->page + run->pages == page) {
             run->pages += pages;
             return;
         }
     }
-    if (listed == RUNS_LISTED_MAX ||
-        !append(findings, &(struct finding){.problem = problem, .page = page, .pages = pages})) {
+    struct finding finding = {.problem = problem, .page = page, .pages = pages};
+    if (listed == RUNS_LISTED_MAX || vector_push(&findings->list, finding) < 0) {
         findings->omitted++;
         return;
     }
     findings->runs[problem].listed++;
-    findings->runs[problem].latest = findings->list.size / sizeof(struct finding) - 1;
+    findings->runs[problem].latest = findings->list.count - 1;
 }
 
 void findings_free(struct findings *findings)
 {
-    struct finding *list = (struct finding *)findings->list.data;
-    for (size_t i = 0; i < findings->list.size / sizeof *list; i++)
-        free(list[i].path);
-    buffer_free(&findings->list);
+    for (size_t i = 0; i < findings->list.count; i++)
+        free(findings->list.items[i].path);
+    vector_free(&findings->list);
     *findings = (struct findings){0};
 }
 

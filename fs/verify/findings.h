@@ -4,6 +4,7 @@
 
 #include "fs/reader/problem.h"
 #include "fs/util/bytes.h"
+#include "fs/util/vector.h"
 
 /* In rising order: an image has the highest verdict that any of its problems implies. */
 enum verdict {
@@ -60,7 +61,7 @@ struct finding {
 /* All zero is empty. Every finding is counted, but the list is bounded: it keeps the first few runs
  * of pages for each problem, and paths until they fill many megabytes. */
 struct findings {
-    struct buffer list; /* of struct finding */
+    VECTOR(struct finding) list;
     uint64_t counts[PROBLEMS];
     uint64_t omitted;
     size_t path_bytes;

@@ -169,8 +169,8 @@ static void a_slow_disk_gets_deep_sorted_requests(void **state)
 
 static bool names_path(const struct verification *verified, const char *path)
 {
-    const struct finding *list = (const struct finding *)verified->findings.list.data;
-    for (size_t i = 0; i < verified->findings.list.size / sizeof *list; i++) {
+    const struct finding *list = verified->findings.list.items;
+    for (size_t i = 0; i < verified->findings.list.count; i++) {
         if (list[i].path && strcmp(list[i].path, path) == 0)
             return true;
     }
@@ -217,7 +217,7 @@ static void a_bad_sector_is_named_and_costs_what_a_lost_page_does(void **state)
         expected[PROBLEM_PAGE_UNREADABLE] = 1;
         expected[PROBLEM_FILLER] = expected[PROBLEM_JOURNAL_IN_USE] = expected[PROBLEM_PADDING] = 0;
         assert_memory_equal(worn.findings.counts, expected, sizeof worn.findings.counts);
-        const struct finding *list = (const struct finding *)worn.findings.list.data;
+        const struct finding *list = worn.findings.list.items;
         assert_int_equal(list[worn.findings.runs[PROBLEM_PAGE_UNREADABLE].latest].page, page);
     }
 }

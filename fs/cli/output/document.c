@@ -101,9 +101,8 @@ static int list_checks(json_t *list, const struct verification *verified)
 /* Lists the problems that have pages, or those that have none. */
 static int list_problems(json_t *list, const struct findings *findings, bool of_pages)
 {
-    const struct finding *all = (const struct finding *)findings->list.data;
-    for (size_t i = 0; i < findings->list.size / sizeof *all; i++) {
-        const struct finding *finding = &all[i];
+    for (size_t i = 0; i < findings->list.count; i++) {
+        const struct finding *finding = &findings->list.items[i];
         if ((finding->pages > 0) != of_pages)
             continue;
         const struct problem_kind *kind = problem_kind(finding->problem);
