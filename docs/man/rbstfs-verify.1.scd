@@ -24,7 +24,21 @@ A failed read gives status 2. After a bad sector *verify* still goes on, calls
 the image damaged, and names each page that the device cannot read and each path
 that it costs. A device that stops reading altogether gives no verdict.
 
+A canonical image still holds whatever its maker chose: its size, layout and
+salt, other holders and their labels, and the times, owners, modes, attributes
+and hard links of its files. Each such choice gets a note on standard error.
+
 # OPTIONS
+
+*--strict*
+	Exit with status 1 if there is any note. What passes is a final image
+	whose maker chose only the key, its cost, the parity, and the names and
+	bytes of its files. Give the secret of its one holder, if it has one: a
+	recovery key cannot check a holder.
+
+*--keep* _LIST_
+	With *--strict*, allow any of *times*, *owners*, *modes* and *xattrs*,
+	separated by commas.
 
 *--offset* _SIZE_
 	Read _IMAGE_ from this many bytes into its file, such as a dump of

@@ -1,5 +1,6 @@
 #include "fs/verify/contents.h"
 
+#include "fs/format/plain.h"
 #include "fs/reader/descent.h"
 #include "fs/reader/link_map.h"
 #include "fs/util/cleanup.h"
@@ -61,10 +62,18 @@ static int check_bodies(struct contents_walk *walk, const struct record *record)
     return check_body(walk, &record->data, S_ISLNK(record->mode) ? ROLE_TARGET : ROLE_DATA);
 }
 
+static void count_choices(struct inventory *inventory, const struct record *record)
+{
+    inventory->stored_times += record->has_time;
+    inventory->with_owners += record->uid || record->gid;
+    inventory->with_modes += record->mode != plain_mode(record->mode);
+    inventory->with_xattrs += record->xattrs.size > 0;
+}
+
 static void take_stock(struct inventory *inventory, const struct record *record)
 {
     uint32_t mode = record->mode;
-    inventory->stored_times += record->has_time;
+    count_choices(inventory, record);
     if (S_ISDIR(mode))
         inventory->directories++;
     else if (S_ISREG(mode))
@@ -162,7 +171,7 @@ static void finish_directory(struct contents_walk *walk)
 static int check_directories(struct contents_walk *walk, const struct root_object *root)
 {
     TRY(descent_enter(&walk->descent, &(struct descent_step){.record = root->directory}));
-    walk->inventory->stored_times += root->directory.has_time;
+    count_choices(walk->inventory, &root->directory);
     TRY(check_bodies(walk, &root->directory));
     while (descent_level(&walk->descent, 0)) {
         struct descent_step step;

@@ -15,8 +15,14 @@ struct inventory {
     uint64_t symlinks;
     uint64_t special_files;
     uint64_t linked_names;
-    uint64_t stored_times; /* here the root counts too */
-    bool complete;         /* every ref could be followed, so the census is whole */
+
+    /* Files that are not plain, as fs/format/plain.h has it. Here the root counts too. */
+    uint64_t stored_times;
+    uint64_t with_owners;
+    uint64_t with_modes;
+    uint64_t with_xattrs;
+
+    bool complete; /* every ref could be followed, so the census is whole */
 };
 
 struct contents_request {

@@ -7,6 +7,8 @@ enum { RUNS_LISTED_MAX = 64, PATH_BYTES_MAX = 64 << 20 };
 
 static const struct term verdicts[] = {
     [VERDICT_CANONICAL] = {"canonical", "every byte follows from the header and the contents"},
+    [VERDICT_NOT_STRICT] =
+        {"not-strict", "the image is canonical, but holds choices that its maker was free to make"},
     [VERDICT_NOT_CANONICAL] = {"not-canonical",
                                "some bytes do not follow from the header and the contents"},
     [VERDICT_NEEDS_RECOVERY] = {"needs-recovery",
@@ -29,6 +31,7 @@ static const struct term checks[CHECKS] = {
     [CHECK_TABLES] = {"tables", "Every table lists exactly its group"},
     [CHECK_PADDING] = {"padding", "Every object is padded with zeros"},
     [CHECK_FILLER] = {"filler", "Every other page holds its filler"},
+    [CHECK_STRICT] = {"strict", "The maker chose only the key, the parity and the files"},
     [CHECK_ROOT] = {"root", "The root digest is the one expected"},
     [CHECK_READING] = {"reading", "The device reads every page"},
 };
@@ -110,6 +113,8 @@ static const struct problem_kind problems[PROBLEMS] = {
                         "free space holds something other than filler"},
     [PROBLEM_EXCESS] = {"excess", CHECK_FILLER, VERDICT_NOT_CANONICAL,
                         "the file goes on past the end of the image"},
+    [PROBLEM_FREE_CHOICE] = {"free-choice", CHECK_STRICT, VERDICT_NOT_STRICT,
+                             "the notes name choices that were not allowed"},
     [PROBLEM_UNEXPECTED_ROOT] = {"unexpected-root", CHECK_ROOT, VERDICT_WRONG_ROOT,
                                  "the root digest is not the one expected"},
     [PROBLEM_PAGE_UNREADABLE] = {"page-unreadable", CHECK_READING, VERDICT_DAMAGED,

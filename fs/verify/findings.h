@@ -9,6 +9,7 @@
 /* In rising order: an image has the highest verdict that any of its problems implies. */
 enum verdict {
     VERDICT_CANONICAL,
+    VERDICT_NOT_STRICT,
     VERDICT_NOT_CANONICAL,
     VERDICT_NEEDS_RECOVERY,
     VERDICT_DAMAGED,
@@ -29,6 +30,7 @@ enum check {
     CHECK_TABLES,
     CHECK_PADDING,
     CHECK_FILLER,
+    CHECK_STRICT,
     CHECK_ROOT,
     CHECK_READING,
     CHECKS

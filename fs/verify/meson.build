@@ -1,4 +1,4 @@
-verify_needs = [reader_dep]
+verify_needs = [image_dep, reader_dep]
 verify_sources = [
   'bad_sectors.c',
   'bodies.c',
@@ -6,6 +6,7 @@ verify_sources = [
   'findings.c',
   'groups.c',
   'link_balance.c',
+  'notes.c',
   'page_pass.c',
   'placer.c',
   'verify.c',

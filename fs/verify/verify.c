@@ -133,6 +133,17 @@ static void check_root(struct verification *verified, const uint8_t *expected)
         findings_add(&verified->findings, PROBLEM_UNEXPECTED_ROOT, NULL);
 }
 
+static int check_choices(const struct image *image, const struct verify_options *options,
+                         struct verification *verified)
+{
+    TRY(notes_take(image, &verified->inventory, verified->totals.charged_pages, &verified->notes));
+    verified->omitted[CHECK_STRICT] = !options->strict;
+    verified->skipped[CHECK_STRICT] = !verified->inventory.complete;
+    if (options->strict && !notes_are_allowed(&verified->notes, options->keep))
+        findings_add(&verified->findings, PROBLEM_FREE_CHOICE, NULL);
+    return 0;
+}
+
 int verify_image(const struct image *image, const struct verify_options *options,
                  struct verification *verified, struct cause *cause)
 {
@@ -173,7 +184,7 @@ int verify_image(const struct image *image, const struct verify_options *options
         findings_add(&verified->findings, PROBLEM_EXCESS, NULL);
     report_bad_sectors(&pass);
     check_root(verified, options->expect_root);
-    return 0;
+    return check_choices(image, options, verified);
 }
 
 void verification_free(struct verification *verified)

@@ -11,7 +11,7 @@
 #include "fs/format/superblock.h"
 #include "fs/format/table.h"
 #include "fs/image/image.h"
-#include "fs/verify/contents.h"
+#include "fs/verify/notes.h"
 
 /* What belongs in a page. An object's pages have the number of its kind. */
 enum page_use {
@@ -45,6 +45,8 @@ struct verify_observer {
 struct verify_options {
     size_t memory;              /* for counting objects; 0 for the default */
     const uint8_t *expect_root; /* LABEL_SIZE bytes, or NULL */
+    bool strict;                /* a note is a problem, unless `keep` allows it */
+    unsigned keep;              /* KEEP_ bits of fs/format/plain.h */
     const struct progress *progress;
     struct verify_observer observer;
 };
@@ -52,6 +54,8 @@ struct verify_options {
 struct verification {
     struct findings findings;
     bool skipped[CHECKS]; /* could not be carried out in full */
+    bool omitted[CHECKS]; /* has no meaning for this image and these options */
+    struct notes notes;
     struct inventory inventory;
     bool contents_flawed;        /* the walk from the root met problems */
     struct buffer faults;        /* see bodies.h */

@@ -88,6 +88,8 @@ json_int_t member_number(const json_t *object, const char *key)
 static int list_checks(json_t *list, const struct verification *verified)
 {
     for (int check = 0; check < CHECKS; check++) {
+        if (verified->omitted[check])
+            continue;
         const char *result = verified->skipped[check] ? "skipped" : "passed";
         if (findings_in_check(&verified->findings, check))
             result = "failed";
@@ -118,6 +120,26 @@ static int list_problems(json_t *list, const struct findings *findings, bool of_
     return 0;
 }
 
+static json_t *describe_note(const struct note_kind *kind, uint64_t count)
+{
+    json_t *text = kind->unit ? json_sprintf("%s (%lld %s%s)", kind->text, document_number(count),
+                                             kind->unit, count == 1 ? "" : "s")
+                              : json_string(kind->text);
+    return json_pack("{ss sI so}", "kind", kind->name, "count", document_number(count),
+                     "description", text);
+}
+
+static int add_notes(json_t *document, const struct notes *notes)
+{
+    json_t *list = json_array();
+    TRY(document_set(document, "notes", list));
+    for (int note = 0; note < NOTES; note++) {
+        if (notes->given[note])
+            TRY(document_append(list, describe_note(note_kind(note), notes->counts[note])));
+    }
+    return 0;
+}
+
 static json_t *describe_inventory(const struct inventory *inventory)
 {
     const struct numeric numbers[] = {
@@ -144,6 +166,7 @@ int document_add_verification(json_t *document, const struct verification *verif
                                  document_label(&verified->totals.root), "contents",
                                  describe_inventory(&verified->inventory), "checks", "problems",
                                  "problems_omitted", document_number(verified->findings.omitted))));
+    TRY(add_notes(document, &verified->notes));
     TRY(list_checks(json_object_get(document, "checks"), verified));
     TRY(list_problems(json_object_get(document, "problems"), &verified->findings, false));
     return list_problems(json_object_get(document, "problems"), &verified->findings, true);
