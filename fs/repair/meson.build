@@ -3,9 +3,9 @@ repair_sources = [
   'builder.c',
   'lost_header.c',
   'moves.c',
+  'orphans.c',
   'repair.c',
   'salvage.c',
-  'severed.c',
 ]
 
 repair_dep = declare_dependency(

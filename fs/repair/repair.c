@@ -168,10 +168,10 @@ static int restore_root(struct repair *repair)
 static int plan_salvage(struct repair *repair, struct source *source, struct ref *root)
 {
     TRY(source_open(source, &repair->image->medium, true, repair->cause));
-    CLEANUP(severed_free) struct severed severed = {0};
+    CLEANUP(orphans_free) struct orphans orphans = {0};
     if (!repair->verified->inventory.complete)
-        TRY(severed_find(&severed, source, &repair->unreached_nodes));
-    return salvage_contents(source, &repair->verified->faults, &severed, repair->options, root);
+        TRY(orphans_find(&orphans, source, &repair->unreached_nodes));
+    return salvage_contents(source, &repair->verified->faults, &orphans, repair->options, root);
 }
 
 /* If a block and a table are both lost, pages that look free may hold what the block led to, and

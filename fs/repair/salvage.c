@@ -17,14 +17,14 @@
  */
 struct salvage {
     struct source *source;
-    const struct severed *severed;
+    const struct orphans *orphans;
     const struct repair_options *options;
     struct descent descent;
     struct bodies bodies;
     struct link_map links;
     struct root_object root;
 
-    size_t grafts;             /* severed subtrees put back in their directory during this walk */
+    size_t grafts;             /* orphaned subtrees put back in their directory during this walk */
     struct descent_step found; /* the directory for what has lost its name, until it is visited */
     char found_name[32];       /* its name */
     struct buffer link_entries;
@@ -47,16 +47,16 @@ static void tell(struct salvage *salvage, enum repair_change change, uint64_t co
         options->change(options->context, change, descent_path(&salvage->descent), count);
 }
 
-/* As descent_next, but if the severed subtrees belong to this directory, their entries follow its
+/* As descent_next, but if the orphaned subtrees belong to this directory, their entries follow its
  * own. */
 static int next_step(struct salvage *salvage, struct descent_step *step)
 {
-    const struct severed *severed = salvage->severed;
+    const struct orphans *orphans = salvage->orphans;
     struct level *level = descent_level(&salvage->descent, 0);
     int found;
     while ((found = descent_next(&salvage->descent, step)) == 0) {
-        const struct rbst_tree *graft = tree_at(&severed->directories, salvage->grafts);
-        if (!graft || !severed->homed || path_id_compare(&level->id, &severed->home) != 0)
+        const struct rbst_tree *graft = tree_at(&orphans->directories, salvage->grafts);
+        if (!graft || !orphans->homed || path_id_compare(&level->id, &orphans->home) != 0)
             break;
         uint64_t lost = level->cursor.lost - graft->weight;
         cursor_free(&level->cursor);
@@ -69,7 +69,7 @@ static int next_step(struct salvage *salvage, struct descent_step *step)
 
 static int start_walk(struct salvage *salvage)
 {
-    /* Severed subtrees and reshaped bodies may each take as much again as a walk from the root. */
+    /* Orphaned subtrees and reshaped bodies may each take as much again as a walk from the root. */
     salvage->source->allowance = 3 * salvage->source->geometry->capacity;
     salvage->grafts = 0;
     return descent_enter(&salvage->descent,
@@ -133,20 +133,20 @@ static int name_found(struct salvage *salvage)
     }
 }
 
-/* Makes lost+found: a private directory of the severed subtrees that have no home and the
+/* Makes lost+found: a private directory of the orphaned subtrees that have no home and the
  * hard-linked files that have no name left. The second walk visits it like any other, and so puts
  * its totals right. */
 static int gather_found(struct salvage *salvage)
 {
-    const struct severed *severed = salvage->severed;
+    const struct orphans *orphans = salvage->orphans;
     struct record directory = {
         .mode = S_IFDIR | S_IRWXU,
         .uid = salvage->root.directory.uid,
         .gid = salvage->root.directory.gid,
     };
     CLEANUP(buffer_free) struct buffer entries = {0};
-    for (size_t i = 0; !severed->homed && tree_at(&severed->directories, i); i++) {
-        directory.entries = *tree_at(&severed->directories, i);
+    for (size_t i = 0; !orphans->homed && tree_at(&orphans->directories, i); i++) {
+        directory.entries = *tree_at(&orphans->directories, i);
         add_found(salvage, &entries, directory.entries.ref, &directory);
     }
     for (const struct mapped_link *group = NULL;
@@ -316,17 +316,17 @@ static int load(struct salvage *salvage)
     } else {
         TRY(error);
     }
-    for (size_t i = 0; tree_at(&salvage->severed->links, i); i++)
-        TRY(link_map_add(&salvage->links, source, tree_at(&salvage->severed->links, i)));
+    for (size_t i = 0; tree_at(&salvage->orphans->links, i); i++)
+        TRY(link_map_add(&salvage->links, source, tree_at(&salvage->orphans->links, i)));
     return 0;
 }
 
 int salvage_contents(struct source *source, const struct buffer *faults,
-                     const struct severed *severed, const struct repair_options *options,
+                     const struct orphans *orphans, const struct repair_options *options,
                      struct ref *root)
 {
     CLEANUP(salvage_free)
-    struct salvage salvage = {source, severed, options, {source}, {source, NULL, faults}};
+    struct salvage salvage = {source, orphans, options, {source}, {source, NULL, faults}};
     TRY(load(&salvage));
     TRY(count_names(&salvage));
     TRY(gather_found(&salvage));

@@ -2,14 +2,14 @@
 #ifndef FS_REPAIR_SALVAGE_H
 #define FS_REPAIR_SALVAGE_H
 
+#include "fs/repair/orphans.h"
 #include "fs/repair/repair.h"
-#include "fs/repair/severed.h"
 
 /* Puts the new objects in the open batch of a writable source, and names the new root object.
  * `faults` is as in bodies.h. Returns 1 if anything was dropped, or else 0 or a negative errno. It
  * holds in memory all hard links, the directories on one path, and every object that it makes. */
 int salvage_contents(struct source *source, const struct buffer *faults,
-                     const struct severed *severed, const struct repair_options *options,
+                     const struct orphans *orphans, const struct repair_options *options,
                      struct ref *root);
 
 #endif

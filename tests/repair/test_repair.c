@@ -169,7 +169,7 @@ static void a_lost_block_costs_only_its_own_names(void **state)
     assert_true(in_wide > 20);
 }
 
-static void a_lost_table_hides_nothing_that_a_severed_node_leads_to(void **state)
+static void a_lost_table_hides_nothing_that_an_orphaned_node_leads_to(void **state)
 {
     (void)state;
     AUTO_IMAGE struct image *sound = sample("sound");
@@ -432,7 +432,7 @@ int main(void)
         cmocka_unit_test(any_lost_page_is_derived_or_named),
         cmocka_unit_test(a_bad_sector_is_mended_as_a_lost_page_is),
         cmocka_unit_test(a_lost_block_costs_only_its_own_names),
-        cmocka_unit_test(a_lost_table_hides_nothing_that_a_severed_node_leads_to),
+        cmocka_unit_test(a_lost_table_hides_nothing_that_an_orphaned_node_leads_to),
         cmocka_unit_test(all_tables_or_both_superblocks_can_be_derived),
         cmocka_unit_test(pages_of_an_older_state_are_mended),
         cmocka_unit_test(heavy_damage_ends_canonical),

@@ -1,4 +1,4 @@
-#include "fs/repair/severed.h"
+#include "fs/repair/orphans.h"
 
 #include "fs/census/walk.h"
 #include "fs/reader/descent.h"
@@ -42,7 +42,7 @@ static int study(struct source *source, const struct ref *refs, size_t count, si
     return 0;
 }
 
-static int find_tops(struct severed *severed, struct source *source, struct ref *refs, size_t count)
+static int find_tops(struct orphans *orphans, struct source *source, struct ref *refs, size_t count)
 {
     AUTO_FREE struct candidate *candidates = calloc(count, sizeof *candidates);
     if (!candidates)
@@ -55,11 +55,11 @@ static int find_tops(struct severed *severed, struct source *source, struct ref 
     }
     for (size_t i = 0; i < count; i++) {
         if (candidates[i].tree.weight && !candidates[i].held)
-            write_bytes(refs[i].kind == OBJECT_NODE ? &severed->directories : &severed->links,
+            write_bytes(refs[i].kind == OBJECT_NODE ? &orphans->directories : &orphans->links,
                         &candidates[i].tree, sizeof candidates[i].tree);
     }
-    TRY(write_end(&severed->directories));
-    return write_end(&severed->links);
+    TRY(write_end(&orphans->directories));
+    return write_end(&orphans->links);
 }
 
 /* Adds the keys that lay below a lost block, and not in it. */
@@ -72,10 +72,10 @@ static int weigh_loss(void *context, const struct block_view *view)
     return 0;
 }
 
-/* A severed subtree was either a section of a lost block, or a subdirectory whose entry was in one.
- * Nothing in it says which. But if one directory is damaged, and the subtrees hold just as many
- * keys as are missing below its lost blocks, then all are its sections. */
-static int find_home(struct severed *severed, struct source *source, const struct record *root)
+/* An orphaned subtree was either a section of a lost block, or a subdirectory whose entry was in
+ * one. Nothing in it says which. But if one directory is damaged, and the subtrees hold just as
+ * many keys as are missing below its lost blocks, then all are its sections. */
+static int find_home(struct orphans *orphans, struct source *source, const struct record *root)
 {
     CLEANUP(descent_free) struct descent descent = {source, {weigh_loss, &descent}};
     uint64_t damaged = 0;
@@ -92,30 +92,30 @@ static int find_home(struct severed *severed, struct source *source, const struc
         if (level->cursor.lost) {
             damaged++;
             missing = level->entries;
-            severed->home = level->id;
+            orphans->home = level->id;
         }
         descent_leave(&descent);
     }
-    for (size_t i = 0; tree_at(&severed->directories, i); i++)
-        missing -= tree_at(&severed->directories, i)->weight;
-    severed->homed = damaged == 1 && missing == 0;
+    for (size_t i = 0; tree_at(&orphans->directories, i); i++)
+        missing -= tree_at(&orphans->directories, i)->weight;
+    orphans->homed = damaged == 1 && missing == 0;
     return 0;
 }
 
-int severed_find(struct severed *severed, struct source *source, struct buffer *refs)
+int orphans_find(struct orphans *orphans, struct source *source, struct buffer *refs)
 {
     if (!refs->size)
         return 0;
-    TRY(find_tops(severed, source, (struct ref *)refs->data, refs->size / sizeof(struct ref)));
+    TRY(find_tops(orphans, source, (struct ref *)refs->data, refs->size / sizeof(struct ref)));
     struct root_object root;
     int error = source_root(source, &root);
     if (error)
         return error == -EBADMSG ? 0 : error;
-    return find_home(severed, source, &root.directory);
+    return find_home(orphans, source, &root.directory);
 }
 
-void severed_free(struct severed *severed)
+void orphans_free(struct orphans *orphans)
 {
-    buffer_free(&severed->directories);
-    buffer_free(&severed->links);
+    buffer_free(&orphans->directories);
+    buffer_free(&orphans->links);
 }
