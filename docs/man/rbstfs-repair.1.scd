@@ -22,10 +22,20 @@ It writes no header that the rest of the image does not bear out.
 
 # OPTIONS
 
+*--from* _COPY_
+	Take whatever is missing or damaged from _COPY_, which is only read. It is any
+	image under the same master key: it may be older, of another size or format,
+	under another passphrase, or damaged elsewhere. Nothing that only _COPY_
+	holds comes back. May be given more than once.
+
 *--drop-unreadable*
-	Remove what cannot be read, naming each path. Copy out the readable parts of
-	those files first. What is readable but has lost its name goes to
-	/lost+found.
+	Remove what cannot be read, naming each path. What is readable but has lost
+	its name goes to /lost+found, under its label: parts of directories, and the
+	data of files whose entries are lost.
+
+*--zero-unreadable*
+	As *--drop-unreadable*, but keep a regular file whose data is damaged. Its
+	lost chunks become zeros, and each range of bytes is named.
 
 *--header* _FILE_
 	First put back the header that *rbstfs-header-backup*(1) saved. The secret
@@ -57,7 +67,8 @@ It writes no header that the rest of the image does not bear out.
 
 ```
 rbstfs repair vault.img
-rbstfs repair vault.img --drop-unreadable
+rbstfs repair vault.img --from monday.img --from friday.img
+rbstfs repair vault.img --zero-unreadable
 rbstfs repair /dev/sdb --recovery-keyfile vault.key
 ```
 

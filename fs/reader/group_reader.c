@@ -1,6 +1,5 @@
 #include "fs/reader/group_reader.h"
 
-#include "fs/format/table.h"
 #include "fs/util/thread.h"
 
 #include <errno.h>
@@ -11,6 +10,17 @@ enum { READ_PAGES = 2048 };
 int medium_read(const struct medium *medium, uint64_t page, uint32_t pages, uint8_t *data)
 {
     return device_read(medium->device, &(struct extent){page, pages, data}, 1);
+}
+
+int medium_read_table(const struct medium *medium, uint64_t group, struct table **table)
+{
+    AUTO_FREE uint8_t *pages = pages_alloc(TABLE_PAGES_MAX);
+    if (!pages)
+        return -ENOMEM;
+    for (uint32_t i = 0; i == 0 || i < table_peek_pages(medium, pages); i++)
+        TRY(medium_read(medium, table_page(&medium->geometry, group, i), 1,
+                        pages + (size_t)i * PAGE_BYTES));
+    return table_unseal(medium, group, pages, table);
 }
 
 int group_reader_open(struct group_reader *reader, const struct medium *medium, bool tables_only)

@@ -3,6 +3,7 @@
 #ifndef FS_READER_GROUP_READER_H
 #define FS_READER_GROUP_READER_H
 
+#include "fs/format/table.h"
 #include "fs/store/store.h"
 
 #include <pthread.h>
@@ -32,5 +33,7 @@ void group_reader_table(const struct group_reader *reader, uint64_t group, uint8
 
 /* One transfer of consecutive pages. */
 int medium_read(const struct medium *medium, uint64_t page, uint32_t pages, uint8_t *data);
+/* Reads and authenticates the table that lies in place, of whatever age it may be. */
+int medium_read_table(const struct medium *medium, uint64_t group, struct table **table);
 
 #endif

@@ -70,8 +70,8 @@ static void hint_below(struct source *source, enum object_kind kind, struct rbst
         cache_prefetch(source->cache, refs, count);
 }
 
-int source_read(struct source *source, const struct ref *ref, enum object_kind kind,
-                struct rbst_bytes *bytes)
+int source_read_own(struct source *source, const struct ref *ref, enum object_kind kind,
+                    struct rbst_bytes *bytes)
 {
     if (!source->store || !source_admits(source, ref, kind))
         return -EBADMSG;
@@ -85,6 +85,22 @@ int source_read(struct source *source, const struct ref *ref, enum object_kind k
         cache_evict(source->cache, ref); /* or it would outlast chunks that are yet to be read */
     hint_below(source, kind, *bytes);
     return 0;
+}
+
+int source_read_fallback(struct source *source, const struct ref *ref)
+{
+    return source->fallback ? source->fallback->get(source->fallback, ref, source->pages)
+                            : -EBADMSG;
+}
+
+int source_read(struct source *source, const struct ref *ref, enum object_kind kind,
+                struct rbst_bytes *bytes)
+{
+    int error = source_read_own(source, ref, kind, bytes);
+    if (error != -EBADMSG || !source_admits(source, ref, kind))
+        return error;
+    *bytes = (struct rbst_bytes){source->pages, ref->length};
+    return source_read_fallback(source, ref);
 }
 
 struct wish_list {

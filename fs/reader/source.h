@@ -7,6 +7,11 @@
 
 #define SOURCE_DATA_AHEAD_BYTES (3u << 20)
 
+/* Somewhere else to look for an object that the image has lost. `get` is like store_get. */
+struct fallback {
+    int (*get)(struct fallback *fallback, const struct ref *ref, uint8_t *out);
+};
+
 struct source {
     const struct medium *medium;
     const struct geometry *geometry;
@@ -15,6 +20,7 @@ struct source {
     uint64_t allowance;  /* see source_charge */
     struct cache *cache; /* reads ahead; only for a large store that is not written */
     bool wants_data; /* set by a caller that will read every file, to have small ones read ahead */
+    struct fallback *fallback; /* NULL, unless the caller sets it */
     uint8_t *pages;
     struct buffer root_bytes;
 };
@@ -38,6 +44,10 @@ bool source_admits(const struct source *source, const struct ref *ref, enum obje
  * damaged. */
 int source_read(struct source *source, const struct ref *ref, enum object_kind kind,
                 struct rbst_bytes *bytes);
+/* The two halves of that: from the image, and then from the fallback into `pages`. */
+int source_read_own(struct source *source, const struct ref *ref, enum object_kind kind,
+                    struct rbst_bytes *bytes);
+int source_read_fallback(struct source *source, const struct ref *ref);
 
 /* For a caller that will walk the whole volume. If all the objects other than data fit in the
  * cache, asks for them in the order in which they lie, so that a slow disk sweeps across them once.

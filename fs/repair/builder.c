@@ -2,6 +2,7 @@
 
 #include "fs/reader/parts.h"
 #include "fs/util/cleanup.h"
+#include "fs/util/vector.h"
 
 #include <errno.h>
 
@@ -82,22 +83,19 @@ int tree_build(struct source *source, enum object_kind kind, const struct buffer
                struct rbst_tree *tree)
 {
     TRY(write_end(entries));
-    CLEANUP(buffer_free) struct buffer list = {0};
+    AUTO_VECTOR VECTOR(struct rbst_entry) list = {0};
     for (struct reader reader = {entries->data, entries->size}; reader.left;) {
         struct rbst_entry entry;
         entry.key.size = read_varint(&reader, SIZE_MAX);
         entry.value.size = read_varint(&reader, SIZE_MAX);
         entry.key.data = read_bytes(&reader, entry.key.size);
         entry.value.data = read_bytes(&reader, entry.value.size);
-        write_bytes(&list, &entry, sizeof entry);
+        TRY(vector_push(&list, entry));
     }
-    TRY(write_end(&list));
-    struct rbst_entry *sorted = (struct rbst_entry *)list.data;
-    size_t count = list.size / sizeof *sorted;
-    if (count)
-        qsort(sorted, count, sizeof *sorted, compare_entries);
+    vector_sort(&list, compare_entries);
+    struct rbst_entry *sorted = list.items;
     size_t distinct = 0;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < list.count; i++) {
         if (i == 0 || compare_entries(&sorted[distinct - 1], &sorted[i]) != 0)
             sorted[distinct++] = sorted[i];
     }
@@ -121,27 +119,66 @@ static int slot_store(struct source *source, enum object_kind kind, struct rbst_
     return load ? store_put(source->store, kind, bytes.data, bytes.size, &slot->ref) : 0;
 }
 
-static int reshape(struct bodies *bodies, struct slot *slot, unsigned height, uint64_t size)
+struct mending {
+    struct bodies *bodies;
+    zeros_visit *visit;
+    void *context;
+    uint64_t lost_start; /* the run of lost bytes that `visit` has yet to hear of */
+    uint64_t lost_end;
+};
+
+static void end_lost_run(const struct mending *mending)
 {
-    struct source *source = bodies->source;
-    int state = bodies_check_slot(bodies, slot, height, size);
+    if (mending->lost_end > mending->lost_start)
+        mending->visit(mending->context, mending->lost_start,
+                       mending->lost_end - mending->lost_start);
+}
+
+static int make_hole(struct mending *mending, struct slot *slot, uint64_t offset, uint64_t size)
+{
+    *slot = (struct slot){0};
+    if (offset != mending->lost_end) {
+        end_lost_run(mending);
+        mending->lost_start = offset;
+    }
+    mending->lost_end = offset + size;
+    return 0;
+}
+
+static int trim_chunk(struct source *source, struct slot *slot, uint64_t size)
+{
+    struct rbst_bytes chunk;
+    TRY(source_charge(source, &slot->ref));
+    TRY(source_read(source, &slot->ref, OBJECT_DATA, &chunk));
+    chunk.size = bytes_trim(chunk.data, min_u64(chunk.size, size));
+    return slot_store(source, OBJECT_DATA, chunk, divide_up(chunk.size, PAGE_BYTES), slot);
+}
+
+/* Mends the slot that has these bytes of the body. */
+static int mend_slot(struct mending *mending, struct slot *slot, unsigned height, uint64_t offset,
+                     uint64_t size)
+{
+    struct source *source = mending->bodies->source;
+    int state = bodies_check_slot(mending->bodies, slot, height, size);
     if (state <= BODY_SOUND)
         return state;
-    TRY(source_charge(source, &slot->ref));
-    if (height == 0) {
-        struct rbst_bytes chunk;
-        TRY(source_read(source, &slot->ref, OBJECT_DATA, &chunk));
-        chunk.size = bytes_trim(chunk.data, min_u64(chunk.size, size));
-        return slot_store(source, OBJECT_DATA, chunk, divide_up(chunk.size, PAGE_BYTES), slot);
-    }
+    if (height == 0)
+        return state == BODY_LOST ? make_hole(mending, slot, offset, size)
+                                  : trim_chunk(source, slot, size);
 
     struct slot slots[INDEX_SLOTS_MAX];
-    TRY(index_read(source, &slot->ref, slots));
+    TRY(source_charge(source, &slot->ref));
+    int error = index_read(source, &slot->ref, slots);
+    if (error)
+        return error == -EBADMSG && state == BODY_LOST ? make_hole(mending, slot, offset, size)
+                                                       : error;
     uint64_t span = slot_span(source->geometry, height - 1) * source->geometry->chunk_size;
     uint64_t load = 0;
     for (size_t i = 0; i < source->geometry->index_slots; i++) {
-        TRY(reshape(bodies, &slots[i], height - 1, min_u64(size, span)));
-        size -= min_u64(size, span);
+        uint64_t part = min_u64(size, span);
+        TRY(mend_slot(mending, &slots[i], height - 1, offset, part));
+        offset += part;
+        size -= part;
         load += slots[i].load;
     }
     CLEANUP(buffer_free) struct buffer index = {0};
@@ -150,8 +187,11 @@ static int reshape(struct bodies *bodies, struct slot *slot, unsigned height, ui
     return slot_store(source, OBJECT_INDEX, buffer_bytes(&index), load, slot);
 }
 
-int body_reshape(struct bodies *bodies, struct body *body)
+int body_mend(struct bodies *bodies, struct body *body, zeros_visit *visit, void *context)
 {
-    return reshape(bodies, &body->top, body_height(bodies->source->geometry, body->size),
-                   body->size);
+    struct mending mending = {bodies, visit, context};
+    TRY(mend_slot(&mending, &body->top, body_height(bodies->source->geometry, body->size), 0,
+                  body->size));
+    end_lost_run(&mending);
+    return 0;
 }

@@ -16,7 +16,11 @@ void entries_add_link(struct buffer *entries, const struct geometry *geometry,
 int tree_build(struct source *source, enum object_kind kind, const struct buffer *entries,
                struct rbst_tree *tree);
 
-/* Gives a body that is BODY_MISSHAPEN its one form, keeping the parts that have it. */
-int body_reshape(struct bodies *bodies, struct body *body);
+/* Is told of a run of bytes that becomes zeros. */
+typedef void zeros_visit(void *context, uint64_t offset, uint64_t size);
+
+/* Gives a body that is BODY_MISSHAPEN or BODY_LOST its one form, keeping the parts that have it.
+ * What is lost becomes a hole. */
+int body_mend(struct bodies *bodies, struct body *body, zeros_visit *visit, void *context);
 
 #endif

@@ -48,15 +48,9 @@ int lost_header_pages(struct device *device, const uint8_t master[CRYPTO_KEY_SIZ
 /* Accepts objects too large for the geometry, so that -EBADMSG means only damage. */
 static int read_table(const struct medium *medium, uint64_t group, struct table **table)
 {
-    AUTO_FREE uint8_t *pages = pages_alloc(TABLE_PAGES_MAX);
-    if (!pages)
-        return -ENOMEM;
-    for (uint32_t i = 0; i == 0 || i < table_peek_pages(medium, pages); i++)
-        TRY(medium_read(medium, table_page(&medium->geometry, group, i), 1,
-                        pages + (size_t)i * PAGE_BYTES));
     struct medium lenient = *medium;
     lenient.geometry.object_pages_max = medium->geometry.group_pages;
-    return table_unseal(&lenient, group, pages, table);
+    return medium_read_table(&lenient, group, table);
 }
 
 static int has_table(const struct medium *medium, uint64_t group)

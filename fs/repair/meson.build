@@ -1,6 +1,7 @@
 repair_needs = [verify_dep]
 repair_sources = [
   'builder.c',
+  'donors.c',
   'lost_header.c',
   'moves.c',
   'orphans.c',

@@ -2,14 +2,15 @@
 
 #include "fs/census/walk.h"
 #include "fs/reader/descent.h"
+#include "fs/reader/parts.h"
 #include "fs/util/cleanup.h"
+#include "fs/util/error.h"
 
-#include <errno.h>
 #include <sys/stat.h>
 
 struct candidate {
-    struct rbst_tree tree;
-    bool held; /* another unreachable node refers to it, so it is not the top of a subtree */
+    uint64_t weight; /* of a node: the keys at and below it, or 0 if it is no valid block */
+    bool held;       /* another of the objects refers to it, so it is no top */
 };
 
 static int compare_refs(const void *a, const void *b)
@@ -17,29 +18,48 @@ static int compare_refs(const void *a, const void *b)
     return ref_compare(a, b);
 }
 
-/* Counts the keys at and below node `index`, and marks the nodes that it refers to. One that is no
- * valid block keeps a weight of 0. */
+static int weigh_block(const struct geometry *geometry, struct rbst_bytes bytes, uint64_t *weight)
+{
+    CLEANUP(rbst_block_free) struct rbst_block block = {0};
+    TRY(block_parse(geometry, bytes, &block));
+    *weight = block.count;
+    for (uint32_t i = 0; i < block.fanout; i++)
+        *weight += block.sections[i].weight;
+    return 0;
+}
+
+/* Weighs object `index` if it is a node, and marks the objects that it refers to. */
 static int study(struct source *source, const struct ref *refs, size_t count, size_t index,
                  struct candidate *candidates)
 {
+    const struct ref *ref = &refs[index];
+    if (ref->kind == OBJECT_DATA || ref->kind == OBJECT_ROOT)
+        return 0;
     struct rbst_bytes bytes;
-    TRY(source_read(source, &refs[index], refs[index].kind, &bytes));
-    CLEANUP(rbst_block_free) struct rbst_block block = {0};
-    TRY(block_parse(source->geometry, bytes, &block));
-    struct rbst_tree *tree = &candidates[index].tree;
-    ref_encode(&refs[index], tree->ref);
-    tree->weight = block.count;
-    for (uint32_t i = 0; i < block.fanout; i++)
-        tree->weight += block.sections[i].weight;
+    TRY(source_read(source, ref, ref->kind, &bytes));
+    if (ref_is_node(ref))
+        TRY(weigh_block(source->geometry, bytes, &candidates[index].weight));
 
     CLEANUP(buffer_free) struct buffer held = {0};
-    TRY(object_refs(source->geometry, refs[index].kind, bytes, &held));
+    TRY(object_refs(source->geometry, ref->kind, bytes, &held));
     for (size_t at = 0; at < held.size; at += sizeof *refs) {
         const struct ref *found = bsearch(held.data + at, refs, count, sizeof *refs, compare_refs);
         if (found)
             candidates[found - refs].held = true;
     }
     return 0;
+}
+
+static int add_top(struct orphans *orphans, const struct ref *ref, uint64_t weight)
+{
+    struct rbst_tree tree = {.weight = weight};
+    ref_encode(ref, tree.ref);
+    if (ref->kind == OBJECT_DATA || ref->kind == OBJECT_INDEX)
+        return vector_push(&orphans->bodies, *ref);
+    if (!weight)
+        return 0;
+    return ref->kind == OBJECT_NODE ? vector_push(&orphans->directories, tree)
+                                    : vector_push(&orphans->links, tree);
 }
 
 static int find_tops(struct orphans *orphans, struct source *source, struct ref *refs, size_t count)
@@ -53,13 +73,10 @@ static int find_tops(struct orphans *orphans, struct source *source, struct ref 
         if (error != -EBADMSG)
             TRY(error);
     }
-    for (size_t i = 0; i < count; i++) {
-        if (candidates[i].tree.weight && !candidates[i].held)
-            write_bytes(refs[i].kind == OBJECT_NODE ? &orphans->directories : &orphans->links,
-                        &candidates[i].tree, sizeof candidates[i].tree);
-    }
-    TRY(write_end(&orphans->directories));
-    return write_end(&orphans->links);
+    for (size_t i = 0; i < count; i++)
+        if (!candidates[i].held)
+            TRY(add_top(orphans, &refs[i], candidates[i].weight));
+    return 0;
 }
 
 /* Adds the keys that lay below a lost block, and not in it. */
@@ -96,17 +113,17 @@ static int find_home(struct orphans *orphans, struct source *source, const struc
         }
         descent_leave(&descent);
     }
-    for (size_t i = 0; tree_at(&orphans->directories, i); i++)
-        missing -= tree_at(&orphans->directories, i)->weight;
+    for (size_t i = 0; i < orphans->directories.count; i++)
+        missing -= orphans->directories.items[i].weight;
     orphans->homed = damaged == 1 && missing == 0;
     return 0;
 }
 
-int orphans_find(struct orphans *orphans, struct source *source, struct buffer *refs)
+int orphans_find(struct orphans *orphans, struct source *source, struct ref *refs, size_t count)
 {
-    if (!refs->size)
+    if (!count)
         return 0;
-    TRY(find_tops(orphans, source, (struct ref *)refs->data, refs->size / sizeof(struct ref)));
+    TRY(find_tops(orphans, source, refs, count));
     struct root_object root;
     int error = source_root(source, &root);
     if (error)
@@ -116,6 +133,71 @@ int orphans_find(struct orphans *orphans, struct source *source, struct buffer *
 
 void orphans_free(struct orphans *orphans)
 {
-    buffer_free(&orphans->directories);
-    buffer_free(&orphans->links);
+    vector_free(&orphans->directories);
+    vector_free(&orphans->links);
+    vector_free(&orphans->bodies);
+}
+
+/* An index does not say how high it is. Returns that, by the first way down that can be read. */
+static int measure_height(struct source *source, const struct ref *ref, unsigned most)
+{
+    if (ref->kind == OBJECT_DATA)
+        return 0;
+    if (most == 0)
+        return -EBADMSG;
+    struct slot slots[INDEX_SLOTS_MAX];
+    TRY(source_charge(source, ref));
+    TRY(index_read(source, ref, slots));
+    int below = -EBADMSG;
+    for (size_t i = 0; i < source->geometry->index_slots && below == -EBADMSG; i++)
+        if (!ref_is_null(&slots[i].ref))
+            below = measure_height(source, &slots[i].ref, most - 1);
+    return below < 0 ? below : below + 1;
+}
+
+/* Finds the end of the last chunk below a slot. A lost index is taken to have had no holes. */
+static int measure_size(struct source *source, struct slot slot, unsigned height, uint64_t *size)
+{
+    const struct geometry *geometry = source->geometry;
+    *size = 0;
+    for (; height; height--) {
+        struct slot slots[INDEX_SLOTS_MAX];
+        int error = index_read(source, &slot.ref, slots);
+        if (error == -EBADMSG)
+            break;
+        TRY(error);
+        uint64_t span = slot_span(geometry, height - 1) * geometry->chunk_size;
+        size_t last = geometry->index_slots - 1;
+        while (last && ref_is_null(&slots[last].ref))
+            last--;
+        if (last > (BODY_BYTES_MAX - *size) / span)
+            return -EBADMSG;
+        *size += last * span;
+        slot = slots[last];
+    }
+    *size += height ? slot.load * PAGE_BYTES : slot.ref.length;
+    return *size <= BODY_BYTES_MAX ? 0 : -EBADMSG;
+}
+
+int orphan_body(struct source *source, const struct ref *top, struct body *body)
+{
+    const struct geometry *geometry = source->geometry;
+    int height = measure_height(source, top, body_height(geometry, BODY_BYTES_MAX));
+    TRY(height);
+    /* The load of an index is left for body_mend to put right. */
+    *body = (struct body){.top = {*top, divide_up(top->length, PAGE_BYTES)}};
+    TRY(measure_size(source, body->top, height, &body->size));
+
+    /* The file may have ended in a hole, which took a higher index than its data does. */
+    for (; (unsigned)height > body_height(geometry, body->size); height--) {
+        struct slot slots[INDEX_SLOTS_MAX];
+        TRY(index_read(source, &body->top.ref, slots));
+        body->top = slots[0];
+    }
+    if (body->size > geometry->inline_max)
+        return slot_fits(geometry, &body->top, body_height(geometry, body->size)) ? 0 : -EBADMSG;
+    struct rbst_bytes chunk;
+    TRY(source_read(source, &body->top.ref, OBJECT_DATA, &chunk));
+    *body = (struct body){.size = chunk.size, .bytes = chunk.data};
+    return 0;
 }

@@ -1,26 +1,26 @@
-/* The subtrees that a damaged block has cut off from the root. */
+/* What a damaged block has cut off from the root: the tops of subtrees and of bodies. */
 #ifndef FS_REPAIR_ORPHANS_H
 #define FS_REPAIR_ORPHANS_H
 
 #include "fs/reader/source.h"
+#include "fs/util/vector.h"
 
 struct orphans {
-    struct buffer directories; /* struct rbst_tree, as is `links` */
-    struct buffer links;
+    VECTOR(struct rbst_tree) directories;
+    VECTOR(struct rbst_tree) links;
+    VECTOR(struct ref) bodies; /* indexes and chunks */
     /* Set if the weights show that all of `directories` are sections of one damaged directory. */
     bool homed;
     struct path_id home;
 };
 
-/* Finds the subtrees among the unreachable nodes in `refs`, a buffer of struct ref that it sorts.
- */
-int orphans_find(struct orphans *orphans, struct source *source, struct buffer *refs);
+/* Finds the tops among some objects that the root does not reach, which it sorts. */
+int orphans_find(struct orphans *orphans, struct source *source, struct ref *refs, size_t count);
 void orphans_free(struct orphans *orphans);
 
-static inline const struct rbst_tree *tree_at(const struct buffer *trees, size_t index)
-{
-    const struct rbst_tree *all = (const struct rbst_tree *)trees->data;
-    return index < trees->size / sizeof *all ? &all[index] : NULL;
-}
+/* The shortest body that has one of `bodies` at its start. Its true size was in the lost record, so
+ * any zeros at its end are gone. The bytes of an inline body last until the source's next read.
+ * -ERR_DAMAGED if none of its chunks can be reached. */
+int orphan_body(struct source *source, const struct ref *top, struct body *body);
 
 #endif

@@ -3,8 +3,6 @@
 #include "fs/repair/repair.h"
 
 #include "fs/census/sweep.h"
-#include "fs/census/walk.h"
-#include "fs/format/object.h"
 #include "fs/repair/moves.h"
 #include "fs/repair/salvage.h"
 
@@ -12,14 +10,9 @@
 #include <string.h>
 
 /* Each step should be needed once or twice. The limit is for a device that does not keep writes. */
-enum { STEPS_MAX = 16, SWEEP_MEMORY = 128 << 20, RUN_PAGES_MAX = 64 };
+enum { STEPS_MAX = 24, SWEEP_MEMORY = 128 << 20, RUN_PAGES_MAX = 64 };
 
 enum outcome { STEP_DONE, STEP_NEEDLESS, STEP_REFUSED };
-
-struct site {
-    uint64_t group;
-    struct placed object;
-};
 
 struct repair {
     struct image *image;
@@ -27,24 +20,26 @@ struct repair {
     struct verification *verified;
     struct cause *cause;
 
+    struct donors donors;
+    struct verify_options verifying; /* what the steps so far have settled on */
+
     /* From the latest verification. */
     struct moves moves;
-    struct buffer unreached_nodes; /* struct ref */
-    struct buffer damaged;         /* struct site, of objects other than data */
+    VECTOR(struct ref) unreached;
     struct site latest;
-    struct ref unreached_root;
-    unsigned unreached_roots;
     bool derivable; /* some page can be rewritten from what is known */
 
-    bool thinned;      /* thin_out has been tried */
+    /* While pages are rewritten. */
     struct extent run; /* right pages that are still to be written */
+    bool was_complete;
+    uint64_t restored; /* pages */
 };
 
 static void repair_free(struct repair *repair)
 {
+    donors_close(&repair->donors);
     moves_free(&repair->moves);
-    buffer_free(&repair->unreached_nodes);
-    buffer_free(&repair->damaged);
+    vector_free(&repair->unreached);
     free(repair->run.data);
 }
 
@@ -57,40 +52,29 @@ static int note_object(void *context, uint64_t group, const struct placed *objec
 {
     struct repair *repair = context;
     repair->latest = (struct site){group, *object};
-    if (!uses && ref_is_node(&object->ref))
-        write_bytes(&repair->unreached_nodes, &object->ref, sizeof object->ref);
-    if (!uses && object->ref.kind == OBJECT_ROOT) {
-        repair->unreached_root = object->ref;
-        repair->unreached_roots++;
-    }
-    return write_end(&repair->unreached_nodes);
+    return uses ? 0 : vector_push(&repair->unreached, object->ref);
 }
 
 static int note_page(void *context, enum problem problem, uint64_t page, const uint8_t *right)
 {
     struct repair *repair = context;
     if (problem_kind(problem)->check == CHECK_PLACEMENT)
-        return moves_add(&repair->moves, page, right, problem == PROBLEM_WRONG_GROUP);
+        return moves_add(&repair->moves, &repair->image->medium, &repair->latest, page, right);
     repair->derivable |= right && problem != PROBLEM_HEADER_DIFFERS;
-    if (problem == PROBLEM_OBJECT_DAMAGED && repair->latest.object.ref.kind > OBJECT_DATA) {
-        write_bytes(&repair->damaged, &repair->latest, sizeof repair->latest);
-        repair->latest = (struct site){0};
-    }
-    return write_end(&repair->damaged);
+    return 0;
 }
 
 static int verify_with(struct repair *repair, struct verify_observer observer)
 {
     verification_free(repair->verified);
-    struct verify_options options = {.progress = repair->options->progress, .observer = observer};
-    return verify_image(repair->image, &options, repair->verified, repair->cause);
+    repair->verifying.observer = observer;
+    return verify_image(repair->image, &repair->verifying, repair->verified, repair->cause);
 }
 
 static int examine(struct repair *repair)
 {
     moves_free(&repair->moves);
-    repair->unreached_nodes.size = repair->damaged.size = 0;
-    repair->unreached_roots = 0;
+    repair->unreached.count = 0;
     repair->derivable = false;
     return verify_with(repair, (struct verify_observer){NULL, note_object, note_page, repair});
 }
@@ -113,9 +97,9 @@ static int make_durable(struct repair *repair)
 /* Writes a page in place, with no journal. A torn write spoils only what can be derived again:
  * where padding is mended, the sectors that hold the object itself keep their bytes. Each
  * superblock is flushed before the other is written, so one is always whole. */
-static int rewrite_page(void *context, enum problem problem, uint64_t page, const uint8_t *right)
+static int rewrite_page(struct repair *repair, enum problem problem, uint64_t page,
+                        const uint8_t *right)
 {
-    struct repair *repair = context;
     struct extent *run = &repair->run;
     if (!right || problem == PROBLEM_HEADER_DIFFERS)
         return 0;
@@ -158,107 +142,108 @@ static int write_superblocks(struct repair *repair, const struct superblock *sup
 static int restore_root(struct repair *repair)
 {
     struct superblock superblock = repair->verified->totals;
-    if (!found(repair, PROBLEM_ROOT_UNREADABLE) || repair->unreached_roots != 1 || superblock.loose)
+    if (!found(repair, PROBLEM_ROOT_UNREADABLE) || superblock.loose)
         return STEP_NEEDLESS;
-    superblock.root = repair->unreached_root;
-    return write_superblocks(repair, &superblock);
+    unsigned roots = 0;
+    for (size_t i = 0; i < repair->unreached.count; i++) {
+        if (repair->unreached.items[i].kind == OBJECT_ROOT) {
+            superblock.root = repair->unreached.items[i];
+            roots++;
+        }
+    }
+    return roots == 1 ? write_superblocks(repair, &superblock) : STEP_NEEDLESS;
+}
+
+/* From here on a verification knows the right bytes of each lost object that a donor has, and sees
+ * what lies below it. */
+static int call_on_donors(struct repair *repair)
+{
+    const struct repair_options *options = repair->options;
+    if (!options->donor_count || repair->verifying.fallback ||
+        !findings_in_check(&repair->verified->findings, CHECK_OBJECTS))
+        return STEP_NEEDLESS;
+    repair->verifying.fallback = &repair->donors.fallback;
+    return donors_open(&repair->donors, options->donors, options->donor_count,
+                       &repair->image->medium, &repair->verified->totals.root, repair->cause);
 }
 
 /* As salvage_contents. Nothing reaches the device unless the source is then committed. */
 static int plan_salvage(struct repair *repair, struct source *source, struct ref *root)
 {
     TRY(source_open(source, &repair->image->medium, true, repair->cause));
+    source->fallback = repair->verifying.fallback;
     CLEANUP(orphans_free) struct orphans orphans = {0};
     if (!repair->verified->inventory.complete)
-        TRY(orphans_find(&orphans, source, &repair->unreached_nodes));
-    return salvage_contents(source, &repair->verified->faults, &orphans, repair->options, root);
+        TRY(orphans_find(&orphans, source, repair->unreached.items, repair->unreached.count));
+    return salvage_contents(source, repair->verified, &orphans, repair->options, root);
 }
 
 /* If a block and a table are both lost, pages that look free may hold what the block led to, and
- * rewriting them as filler would destroy it. So without drop_unreadable, the repair only says what
+ * rewriting them as filler would destroy it. So under REPAIR_KEEP, the repair only says what
  * it would drop. */
 static int hold_back(struct repair *repair)
 {
     const struct verification *verified = repair->verified;
-    if (verified->inventory.complete || repair->options->drop_unreadable)
+    if (verified->inventory.complete || repair->options->policy != REPAIR_KEEP)
         return STEP_NEEDLESS;
     if (ref_is_null(&verified->totals.root))
         return STEP_REFUSED;
-    if (!findings_in_check(&verified->findings, CHECK_TABLES))
+    /* An old table may agree with all that the walk can see, but not with the totals. */
+    bool unlisted = found(repair, PROBLEM_FILLER) && found(repair, PROBLEM_SUPERBLOCK_WRONG);
+    if (!unlisted && !findings_in_check(&verified->findings, CHECK_TABLES))
         return STEP_NEEDLESS;
     CLEANUP(source_close) struct source source = {0};
     TRY(plan_salvage(repair, &source, &(struct ref){0}));
     return STEP_REFUSED;
 }
 
-static int release_unreached(void *store, uint64_t group, const struct placed *object,
-                             uint64_t uses)
-{
-    (void)group;
-    return uses ? 0 : store_adjust(store, &object->ref, -(int64_t)object->count);
-}
-
-/* What a shut group has kept from being erased is all at home there, and so displaces a long run of
- * groups. The store can undo that in steps of any size. Its tables are not mended yet, so it must
- * check them as a mount does. */
-static int thin_out(struct repair *repair)
-{
-    if (repair->cause)
-        repair->cause->text[0] = '\0';
-    const struct store_options options = {.references = object_refs, .knows_uses = true};
-    CLEANUP(store_close_at) struct store *store = NULL;
-    TRY(store_open(&repair->image->medium, &options, &store, repair->cause));
-    TRY(verify_with(repair,
-                    (struct verify_observer){.object = release_unreached, .context = store}));
-    /* A read may have failed only now. What lies below it would then pass for unreached. */
-    if (!repair->verified->inventory.complete)
-        return STEP_DONE;
-    repair->thinned = true;
-    TRY(store_freeze(store, &repair->verified->totals.root, true));
-    TRY(store_commit(store));
-    return store_rest(store);
-}
-
 static int move_objects(struct repair *repair)
 {
-    if (!repair->moves.list.size)
+    const struct verification *verified = repair->verified;
+    if (!repair->moves.list.count)
         return STEP_NEEDLESS;
-    if (repair->verified->findings.counts[PROBLEM_SUPERBLOCK_DAMAGED] == SUPERBLOCK_COPIES)
-        return write_superblocks(repair, &repair->verified->totals);
-    int result = moves_apply(&repair->moves, &repair->image->medium, repair->cause);
-    bool has_surplus = repair->verified->inventory.complete && repair->verified->unreachable;
-    return result == -E2BIG && has_surplus && !repair->thinned ? thin_out(repair) : result;
+    if (verified->findings.counts[PROBLEM_SUPERBLOCK_DAMAGED] == SUPERBLOCK_COPIES)
+        return write_superblocks(repair, &verified->totals);
+    /* What is only to be erased is not worth moving, and its pages make room for the rest. */
+    if (verified->inventory.complete && verified->unreachable) {
+        repair->verifying.without_unreached = true;
+        return STEP_DONE;
+    }
+    return moves_apply(&repair->moves, &repair->image->medium, repair->cause);
+}
+
+/* A read may fail in this walk alone. It would then expect other objects in other places, and take
+ * some of those that are stored for free pages. */
+static int rewrite_if_same_walk(void *context, enum problem problem, uint64_t page,
+                                const uint8_t *right)
+{
+    struct repair *repair = context;
+    if (repair->verified->inventory.complete != repair->was_complete)
+        return 0;
+    repair->restored += problem == PROBLEM_OBJECT_DAMAGED && right;
+    return rewrite_page(repair, problem, page, right);
 }
 
 static int rewrite_pages(struct repair *repair)
 {
+    const struct repair_options *options = repair->options;
     if (!repair->derivable)
         return STEP_NEEDLESS;
-    TRY(verify_with(repair, (struct verify_observer){.wrong = rewrite_page, .context = repair}));
-    return make_durable(repair);
+    repair->was_complete = repair->verified->inventory.complete;
+    repair->restored = 0;
+    TRY(verify_with(repair,
+                    (struct verify_observer){.wrong = rewrite_if_same_walk, .context = repair}));
+    TRY(make_durable(repair));
+    if (repair->restored && options->change)
+        options->change(options->context,
+                        &(struct repair_change){REPAIR_RESTORED, .count = repair->restored});
+    return STEP_DONE;
 }
 
 static int sweep(struct source *source)
 {
     TRY(sweep_store(source->store, source->geometry, SWEEP_MEMORY));
     return store_rest(source->store);
-}
-
-/* Salvage may build an object equal to a damaged one. The store would see that it is listed and
- * only raise its count, leaving the damage, so its pages are rewritten here. */
-static int heal(struct repair *repair, struct source *source, const struct site *site)
-{
-    const struct ref *ref = &site->object.ref;
-    struct rbst_bytes bytes;
-    int error = source_read(source, ref, ref->kind, &bytes);
-    if (error)
-        return error == -EBADMSG ? 0 : error;
-    object_seal(source->medium->keys, ref->kind, bytes.data, bytes.size, source->pages);
-    for (uint32_t i = 0; i < object_pages(ref->length); i++)
-        TRY(rewrite_page(repair, PROBLEM_OBJECT_DAMAGED,
-                         group_page(source->geometry, site->group, seat_of_page(&site->object, i)),
-                         source->pages + (size_t)i * PAGE_BYTES));
-    return 0;
 }
 
 static int salvage(struct repair *repair)
@@ -269,11 +254,8 @@ static int salvage(struct repair *repair)
     struct ref root;
     int dropped = plan_salvage(repair, &source, &root);
     TRY(dropped);
-    if (dropped && !repair->options->drop_unreadable)
+    if (dropped && repair->options->policy == REPAIR_KEEP)
         return STEP_REFUSED;
-    for (size_t i = 0; i < repair->damaged.size / sizeof(struct site); i++)
-        TRY(heal(repair, &source, (const struct site *)repair->damaged.data + i));
-    TRY(make_durable(repair));
     TRY(store_freeze(source.store, &root, true));
     TRY(store_commit(source.store));
     return sweep(&source);
@@ -293,7 +275,7 @@ static int erase_unreachable(struct repair *repair)
 static int take_step(struct repair *repair)
 {
     static int (*const steps[])(struct repair *) = {
-        restore_header, recover,       restore_root,      hold_back,
+        restore_header, recover,       restore_root,      call_on_donors, hold_back,
         move_objects,   rewrite_pages, erase_unreachable, salvage,
     };
     if (found(repair, PROBLEM_OVER_CAPACITY))
@@ -325,6 +307,7 @@ int repair_image(struct image *image, const struct repair_options *options,
 {
     *verified = (struct verification){0};
     CLEANUP(repair_free) struct repair repair = {image, options, verified, cause};
+    repair.verifying.progress = options->progress;
     repair.run.data = pages_alloc(RUN_PAGES_MAX);
     if (!repair.run.data)
         return -ENOMEM;

@@ -28,6 +28,7 @@ struct salvage {
     struct descent_step found; /* the directory for what has lost its name, until it is visited */
     char found_name[32];       /* its name */
     struct buffer link_entries;
+    bool records_lost; /* the first walk met a place from which orphans can have come */
     bool dropped;
 };
 
@@ -39,12 +40,24 @@ static void salvage_free(struct salvage *salvage)
     buffer_free(&salvage->link_entries);
 }
 
-static void tell(struct salvage *salvage, enum repair_change change, uint64_t count)
+static void tell_from(struct salvage *salvage, enum repair_change_kind kind, uint64_t count,
+                      uint64_t offset)
 {
     const struct repair_options *options = salvage->options;
-    salvage->dropped |= change != REPAIR_FOUND;
+    struct repair_change change = {kind, descent_path(&salvage->descent), count, offset};
+    salvage->dropped |= kind != REPAIR_FOUND;
     if (options->change)
-        options->change(options->context, change, descent_path(&salvage->descent), count);
+        options->change(options->context, &change);
+}
+
+static void tell(struct salvage *salvage, enum repair_change_kind kind, uint64_t count)
+{
+    tell_from(salvage, kind, count, 0);
+}
+
+static void tell_zeros(void *salvage, uint64_t offset, uint64_t size)
+{
+    tell_from(salvage, REPAIR_ZERO_BYTES, size, offset);
 }
 
 /* As descent_next, but if the orphaned subtrees belong to this directory, their entries follow its
@@ -55,9 +68,10 @@ static int next_step(struct salvage *salvage, struct descent_step *step)
     struct level *level = descent_level(&salvage->descent, 0);
     int found;
     while ((found = descent_next(&salvage->descent, step)) == 0) {
-        const struct rbst_tree *graft = tree_at(&orphans->directories, salvage->grafts);
-        if (!graft || !orphans->homed || path_id_compare(&level->id, &orphans->home) != 0)
+        if (salvage->grafts == orphans->directories.count || !orphans->homed ||
+            path_id_compare(&level->id, &orphans->home) != 0)
             break;
+        const struct rbst_tree *graft = &orphans->directories.items[salvage->grafts];
         uint64_t lost = level->cursor.lost - graft->weight;
         cursor_free(&level->cursor);
         level->cursor = cursor_start(salvage->source, OBJECT_NODE, graft, NULL);
@@ -92,6 +106,8 @@ static int count_names(struct salvage *salvage)
         struct path_id id;
         int found = next_step(salvage, &step);
         TRY(found);
+        salvage->records_lost |=
+            found ? step.malformed : descent_level(&salvage->descent, 0)->cursor.lost > 0;
         if (!found)
             descent_leave(&salvage->descent);
         if (!found || step.malformed)
@@ -99,6 +115,7 @@ static int count_names(struct salvage *salvage)
         if (S_ISDIR(step.record.mode))
             TRY(descent_enter(&salvage->descent, &step));
         struct mapped_link *group = step.record.stub ? group_of(salvage, &step, &id) : NULL;
+        salvage->records_lost |= step.record.stub && !group;
         if (group && (group->note++ == 0 || path_id_compare(&id, &group->entry.id) < 0))
             group->entry.id = id;
     }
@@ -133,22 +150,38 @@ static int name_found(struct salvage *salvage)
     }
 }
 
-/* Makes lost+found: a private directory of the orphaned subtrees that have no home and the
- * hard-linked files that have no name left. The second walk visits it like any other, and so puts
- * its totals right. */
-static int gather_found(struct salvage *salvage)
+/* Adds the orphans that have no home, as private directories and files. */
+static int add_orphans(struct salvage *salvage, struct record directory, struct buffer *entries)
 {
     const struct orphans *orphans = salvage->orphans;
+    for (size_t i = 0; !orphans->homed && i < orphans->directories.count; i++) {
+        directory.entries = orphans->directories.items[i];
+        add_found(salvage, entries, directory.entries.ref, &directory);
+    }
+    struct record file = {S_IFREG | S_IRUSR | S_IWUSR, .uid = directory.uid, .gid = directory.gid};
+    for (size_t i = 0; i < orphans->bodies.count; i++) {
+        int error = orphan_body(salvage->source, &orphans->bodies.items[i], &file.data);
+        if (error == -EBADMSG)
+            continue;
+        TRY(error);
+        add_found(salvage, entries, orphans->bodies.items[i].label, &file);
+    }
+    return 0;
+}
+
+/* Makes lost+found: a private directory of the orphans, and of the hard-linked files that have no
+ * name left. The second walk visits it like any other, and so puts its totals right. If no record
+ * is lost, the orphans are deleted data or pieces of a file that is named as damaged. */
+static int gather_found(struct salvage *salvage)
+{
     struct record directory = {
         .mode = S_IFDIR | S_IRWXU,
         .uid = salvage->root.directory.uid,
         .gid = salvage->root.directory.gid,
     };
     CLEANUP(buffer_free) struct buffer entries = {0};
-    for (size_t i = 0; !orphans->homed && tree_at(&orphans->directories, i); i++) {
-        directory.entries = *tree_at(&orphans->directories, i);
-        add_found(salvage, &entries, directory.entries.ref, &directory);
-    }
+    if (salvage->records_lost)
+        TRY(add_orphans(salvage, directory, &entries));
     for (const struct mapped_link *group = NULL;
          (group = link_map_next_group(&salvage->links, group));) {
         if (group->note == 0)
@@ -165,12 +198,13 @@ static int mend_record(struct salvage *salvage, struct record *record)
     struct bodies *bodies = &salvage->bodies;
     int data = bodies_check(bodies, &record->data, S_ISLNK(record->mode) ? ROLE_TARGET : ROLE_DATA);
     TRY(data);
-    if (data > BODY_MISSHAPEN) {
+    bool zeroes = salvage->options->policy == REPAIR_ZERO && S_ISREG(record->mode);
+    if (data > BODY_MISSHAPEN && !zeroes) {
         tell(salvage, REPAIR_DROP_FILE, 1);
         return 0;
     }
-    if (data == BODY_MISSHAPEN)
-        TRY(body_reshape(bodies, &record->data));
+    if (data != BODY_SOUND)
+        TRY(body_mend(bodies, &record->data, tell_zeros, salvage));
 
     int xattrs = bodies_check(bodies, &record->xattrs, ROLE_XATTRS);
     TRY(xattrs);
@@ -178,7 +212,7 @@ static int mend_record(struct salvage *salvage, struct record *record)
         tell(salvage, REPAIR_DROP_XATTRS, 1);
         record->xattrs = (struct body){0};
     } else if (xattrs == BODY_MISSHAPEN) {
-        TRY(body_reshape(bodies, &record->xattrs));
+        TRY(body_mend(bodies, &record->xattrs, tell_zeros, salvage));
     }
     return 1;
 }
@@ -304,30 +338,33 @@ static int mend_directories(struct salvage *salvage)
     return 0;
 }
 
-static int load(struct salvage *salvage)
+static int load(struct salvage *salvage, const struct findings *findings)
 {
     struct source *source = salvage->source;
     TRY(link_map_load(&salvage->links, source));
     int error = source_root(source, &salvage->root);
     if (error == -EBADMSG) {
         tell(salvage, REPAIR_DROP_ROOT, 1);
+        salvage->records_lost = true;
         salvage->root = (struct root_object){
             .directory = {.mode = S_IFDIR | 0755, .uid = getuid(), .gid = getgid()}};
     } else {
         TRY(error);
     }
-    for (size_t i = 0; tree_at(&salvage->orphans->links, i); i++)
-        TRY(link_map_add(&salvage->links, source, tree_at(&salvage->orphans->links, i)));
+    bool links_lost = error || findings->counts[PROBLEM_LINKS_UNREADABLE];
+    for (size_t i = 0; links_lost && i < salvage->orphans->links.count; i++)
+        TRY(link_map_add(&salvage->links, source, &salvage->orphans->links.items[i]));
     return 0;
 }
 
-int salvage_contents(struct source *source, const struct buffer *faults,
+int salvage_contents(struct source *source, const struct verification *verified,
                      const struct orphans *orphans, const struct repair_options *options,
                      struct ref *root)
 {
     CLEANUP(salvage_free)
-    struct salvage salvage = {source, orphans, options, {source}, {source, NULL, faults}};
-    TRY(load(&salvage));
+    struct salvage salvage = {
+        source, orphans, options, {source}, {source, NULL, &verified->faults}};
+    TRY(load(&salvage, &verified->findings));
     TRY(count_names(&salvage));
     TRY(gather_found(&salvage));
     TRY(mend_directories(&salvage));

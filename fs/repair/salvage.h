@@ -6,9 +6,10 @@
 #include "fs/repair/repair.h"
 
 /* Puts the new objects in the open batch of a writable source, and names the new root object.
- * `faults` is as in bodies.h. Returns 1 if anything was dropped, or else 0 or a negative errno. It
- * holds in memory all hard links, the directories on one path, and every object that it makes. */
-int salvage_contents(struct source *source, const struct buffer *faults,
+ * `verified` is of the image as it is now. Returns 1 if anything was given up, or else 0 or a
+ * negative errno. It holds in memory all hard links, the directories on one path, and every object
+ * that it makes. */
+int salvage_contents(struct source *source, const struct verification *verified,
                      const struct orphans *orphans, const struct repair_options *options,
                      struct ref *root);
 

@@ -102,7 +102,7 @@ static int note_damage(json_t *paths, const struct findings *findings)
     return 0;
 }
 
-/* Why equal contents are in different bytes. */
+/* Why equal contents are in different bytes. Returns 1 if an image has a bad sector. */
 static int find_reasons(struct cli *cli, struct image *const images[2], json_t *document)
 {
     static const char *const not_canonical[2] = {"first-not-canonical", "second-not-canonical"};
@@ -115,11 +115,13 @@ static int find_reasons(struct cli *cli, struct image *const images[2], json_t *
         TRY(document_append(reasons, json_string("passphrase")));
     if (!same_geometry(&a->geometry, &b->geometry))
         TRY(document_append(reasons, json_string("geometry")));
+    bool failing = false;
     for (size_t i = 0; i < 2; i++) {
         cli->subject = cli->arguments[i];
         CLEANUP(verification_free) struct verification verified = {0};
         TRY(verify_image(images[i], &(struct verify_options){.progress = cli->progress}, &verified,
                          &cli->cause));
+        failing |= verification_status(cli, &verified) == STATUS_TROUBLE;
         enum verdict verdict = findings_verdict(&verified.findings);
         TRY(document_set(image_member(document, i), "verdict",
                          json_string(verdict_term(verdict)->name)));
@@ -127,9 +129,10 @@ static int find_reasons(struct cli *cli, struct image *const images[2], json_t *
             TRY(document_append(reasons, json_string(not_canonical[i])));
         TRY(note_damage(json_object_get(document, "paths"), &verified.findings));
     }
-    return 0;
+    return failing;
 }
 
+/* Returns as find_reasons does. */
 static int compare(struct cli *cli, struct image *const images[2], json_t *document)
 {
     TRY(compare_paths(cli, images, document));
@@ -143,10 +146,10 @@ static int compare(struct cli *cli, struct image *const images[2], json_t *docum
     }
     if (json_array_size(json_object_get(document, "paths")))
         return 0;
-    TRY(find_reasons(cli, images, document));
-    if (json_array_size(json_object_get(document, "paths")))
-        return 0;
-    return document_set(document, "result", json_string("same-contents"));
+    int failing = find_reasons(cli, images, document);
+    if (failing >= 0 && !json_array_size(json_object_get(document, "paths")))
+        TRY(document_set(document, "result", json_string("same-contents")));
+    return failing;
 }
 
 static void print_path(const json_t *document, const json_t *entry)
@@ -228,9 +231,12 @@ static int run(struct cli *cli)
                   document_path(cli->arguments[1]), "verdict", "paths", "reasons", "pages");
     if (!document)
         return -ENOMEM;
-    TRY(compare(cli, (struct image *[]){first, second}, document));
+    int failing = compare(cli, (struct image *[]){first, second}, document);
+    TRY(failing);
     cli_progress_clear(cli);
     (cli_option(cli, "json") ? print_json : print_text)(document);
+    if (failing)
+        return STATUS_TROUBLE;
     return strcmp(member_text(document, "result"), "identical") == 0 ? STATUS_OK : STATUS_DIFFERENT;
 }
 

@@ -1,6 +1,8 @@
 #include "fs/repair/repair.h"
 #include "fs/cli/options/geometry_options.h"
+#include "fs/cli/options/options.h"
 #include "fs/cli/output/document.h"
+#include "fs/util/error.h"
 #include "fs/verbs/repair_header.h"
 
 #include <inttypes.h>
@@ -26,33 +28,101 @@ static void show_problems(void *cli, const struct verification *verified)
                       "date with 'rbstfs replicate --full'");
 }
 
-static void show_change(void *cli, enum repair_change change, const char *path, uint64_t count)
+static enum repair_policy policy_of(const struct cli *cli)
 {
-    bool real = cli_option(cli, "drop-unreadable");
-    cli_progress_clear(cli);
-    if (change == REPAIR_FOUND)
+    if (cli_option(cli, "zero-unreadable"))
+        return REPAIR_ZERO;
+    return cli_option(cli, "drop-unreadable") ? REPAIR_DROP : REPAIR_KEEP;
+}
+
+/* Prints what comes before the path. */
+static void print_deed(const struct repair_change *change, bool real)
+{
+    const char *drop = real ? "dropping" : "would drop";
+    uint64_t count = change->count;
+    switch (change->kind) {
+    case REPAIR_DROP_ENTRIES:
+        printf("%s %" PRIu64 " unreadable %s of ", drop, count, count == 1 ? "entry" : "entries");
+        break;
+    case REPAIR_DROP_XATTRS:
+        printf("%s the extended attributes of ", drop);
+        break;
+    case REPAIR_DROP_ROOT:
+        printf("%s the attributes and the list of entries of ", drop);
+        break;
+    case REPAIR_ZERO_BYTES:
+        printf("zeroing bytes %" PRIu64 "-%" PRIu64 " of ", change->offset,
+               change->offset + count - 1);
+        break;
+    case REPAIR_FOUND:
         printf("%s %" PRIu64 " nameless %s in ", real ? "keeping" : "would keep", count,
                count == 1 ? "item" : "items");
-    else
-        fputs(real ? "dropping " : "would drop ", stdout);
-    if (change == REPAIR_DROP_ENTRIES)
-        printf("%" PRIu64 " unreadable %s of ", count, count == 1 ? "entry" : "entries");
-    else if (change == REPAIR_DROP_XATTRS)
-        fputs("the extended attributes of ", stdout);
-    else if (change == REPAIR_DROP_ROOT)
-        fputs("the attributes and the list of entries of ", stdout);
-    cli_print_text(stdout, path, strlen(path));
+        break;
+    case REPAIR_RESTORED:
+        printf("restored %" PRIu64 " %s from a copy", count, count == 1 ? "page" : "pages");
+        break;
+    default:
+        printf("%s ", drop);
+    }
+}
+
+static void show_change(void *cli, const struct repair_change *change)
+{
+    cli_progress_clear(cli);
+    print_deed(change, policy_of(cli) != REPAIR_KEEP);
+    if (change->path)
+        cli_print_text(stdout, change->path, strlen(change->path));
     putchar('\n');
     /* Once the change is made, this line is the only record of it. */
     fflush(stdout);
+}
+
+/* The images that --from names. */
+struct copies {
+    VECTOR(struct image *) images;
+    VECTOR(struct donor) donors;
+};
+
+static void copies_free(struct copies *copies)
+{
+    for (size_t i = 0; i < copies->images.count; i++)
+        image_close(copies->images.items[i]);
+    vector_free(&copies->images);
+    vector_free(&copies->donors);
+}
+
+/* The image's master key opens the copy, whatever passphrase that had when it was made. */
+static int open_copy(struct cli *cli, const struct image *image, const char *path,
+                     struct copies *copies)
+{
+    if (is_same_storage(path, cli->arguments[0]))
+        return cli_misuse(cli, "--from needs another image than the one to repair");
+    AUTO_IMAGE struct image *copy = NULL;
+    TRY(cli_open_header(cli, path, IMAGE_READ, &copy));
+    struct secret key = {image->master, CRYPTO_KEY_SIZE, .is_master = true};
+    int error = image_unlock(copy, &key, &cli->cause);
+    if (error == -ERR_WRONG_SECRET)
+        return cause_set(&cli->cause, -EINVAL,
+                         "it is under another key, so it has nothing that --from could use");
+    TRY(error);
+    TRY(vector_push(&copies->donors, (struct donor){&copy->medium, path}));
+    TRY(vector_push(&copies->images, TAKE(copy)));
+    cli->subject = cli->arguments[0];
+    return 0;
 }
 
 static int run(struct cli *cli)
 {
     AUTO_IMAGE struct image *image = NULL;
     TRY(repair_open(cli, cli->arguments[0], &image));
+    CLEANUP(copies_free) struct copies copies = {0};
+    for (const struct given_option *given = NULL; (given = options_next(cli, given));)
+        if (strcmp(given->option->name, "from") == 0)
+            TRY(open_copy(cli, image, given->value, &copies));
     struct repair_options options = {
-        .drop_unreadable = cli_option(cli, "drop-unreadable"),
+        .policy = policy_of(cli),
+        .donors = copies.donors.items,
+        .donor_count = copies.donors.count,
         .examined = show_problems,
         .change = show_change,
         .context = cli,
@@ -63,12 +133,16 @@ static int run(struct cli *cli)
     TRY(refused);
     TRY(print_verification(cli, &verified, print_verdict));
     if (refused)
-        puts("nothing was dropped; to give up what cannot be read, add --drop-unreadable");
+        puts(
+            "--from takes what is lost from a copy; --zero-unreadable keeps a file's other chunks\n"
+            "nothing was dropped; to give up what cannot be read, add --drop-unreadable");
     return verification_status(cli, &verified);
 }
 
 static const struct verb_option options[] = {
+    {"from", "COPY", "take what is lost from COPY; may be repeated"},
     {"drop-unreadable", NULL, "remove what cannot be read, naming each path"},
+    {"zero-unreadable", NULL, "the same, but only zero the lost chunks of a file"},
     {"header", "FILE", "first put back the header saved in FILE"},
     {"force", NULL, "restore a header even over what may be a later volume"},
     {"times", "POLICY", "for a new header: the image's time policy"},
@@ -82,14 +156,16 @@ const struct verb verb_repair = {
     .arguments = "IMAGE",
     .summary = "Recover an image after a crash, and mend damage",
     .details = "Rebuilds whatever can be derived: tables, counts, filler, and either copy of the\n"
-               "header or superblock. Files that cannot be read are named, and are removed only\n"
-               "with --drop-unreadable; copy out their readable parts first. What is readable\n"
+               "header or superblock. Lost contents are taken from each COPY, which is any image\n"
+               "under the same key, of any age or size. What still cannot be read is named, and\n"
+               "is given up only with --drop-unreadable or --zero-unreadable. What is readable\n"
                "but has lost its name then goes to /lost+found. Exits 0 once the image is\n"
                "canonical. It is safe to interrupt, and to run again.\n"
                "\n"
                "If both headers are lost, give --header; or give the recovery key or its shares,\n"
                "and a new passphrase. The layout of any --disk is then found without help.\n",
-    .example = "rbstfs repair vault.img\nrbstfs repair vault.img --drop-unreadable\n"
+    .example = "rbstfs repair vault.img\nrbstfs repair vault.img --from backup.img\n"
+               "rbstfs repair vault.img --zero-unreadable\n"
                "rbstfs repair /dev/sdb --recovery-keyfile vault.key",
     .options = options,
     .secrets = TAKES_SECRET | TAKES_NEW_SECRET,

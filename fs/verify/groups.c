@@ -82,7 +82,7 @@ static int open_object(struct page_pass *pass, const struct stored_group *group,
     if (!source_is_replayed(source) &&
         object_search(source->medium, group->number, group->pages, ref, source->pages, seats) == 0)
         return PROBLEM_WRONG_SLOT;
-    int error = source_read(source, ref, ref->kind, &(struct rbst_bytes){0});
+    int error = source_read_own(source, ref, ref->kind, &(struct rbst_bytes){0});
     return error == -EBADMSG ? PROBLEM_OBJECT_DAMAGED : error ? error : PROBLEM_WRONG_GROUP;
 }
 
@@ -92,11 +92,13 @@ static int check_object(struct page_pass *pass, const struct stored_group *group
     const struct ref *ref = &object->ref;
     int problem = open_object(pass, group, object);
     TRY(problem);
-    if (problem == PROBLEM_OBJECT_DAMAGED) {
+    int error = problem == PROBLEM_OBJECT_DAMAGED ? source_read_fallback(&pass->source, ref) : 0;
+    if (error == -EBADMSG) {
         for (uint32_t i = 0; i < object_pages(ref->length); i++)
             TRY(page_pass_wrong(pass, problem, group->start + seat_of_page(object, i), NULL));
         return note_fault(pass, ref, BODY_LOST);
     }
+    TRY(error);
     const uint8_t *plain = pass->source.pages;
     if (problem)
         TRY(report_object(pass, group, object, problem, plain));

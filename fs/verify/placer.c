@@ -47,27 +47,32 @@ static int count_tables(struct placer *placer)
     return 0;
 }
 
-/* Reads an object that the root does not reach, and appends its refs unless `refs` is NULL. */
-static int read_unreachable(struct source *source, const struct ref *ref, struct buffer *refs)
+/* Appends the refs of an object that the root does not reach, unless `refs` is NULL. */
+static int add_refs(const struct source *source, const struct ref *ref, struct rbst_bytes bytes,
+                    struct buffer *refs)
 {
-    struct rbst_bytes bytes;
-    TRY(source_read(source, ref, ref->kind, &bytes));
     int error = refs ? object_refs(source->geometry, ref->kind, bytes, refs) : 0;
     return error == -EBADMSG ? 0 : error;
 }
 
 /* Drops the objects that a table lists but that are neither reached nor readable: a table that was
- * rolled back lists objects that are long gone. */
+ * rolled back lists objects that are long gone, though a fallback may still have them. */
 static int forget_phantoms(struct placer *placer, struct buffer *refs)
 {
     struct tally *tallies = tallies_of(&placer->census.tallies);
     size_t kept = 0;
     for (size_t i = 0; i < tally_count(&placer->census.tallies); i++) {
-        int error = tallies[i].uses ? 0 : read_unreachable(placer->source, &tallies[i].ref, refs);
-        if (error != -EBADMSG) {
-            TRY(error);
-            tallies[kept++] = tallies[i];
+        const struct ref *ref = &tallies[i].ref;
+        if (!tallies[i].uses) {
+            if (placer->without_unreached && placer->inventory.complete)
+                continue;
+            struct rbst_bytes bytes;
+            int error = source_read_own(placer->source, ref, ref->kind, &bytes);
+            if (error == -EBADMSG)
+                continue;
+            TRY(error ? error : add_refs(placer->source, ref, bytes, refs));
         }
+        tallies[kept++] = tallies[i];
     }
     placer->census.tallies.size = kept * sizeof *tallies;
     return 0;
@@ -84,10 +89,11 @@ static int count_unlisted(struct placer *placer, struct buffer *refs)
         if (!census_lacks(&placer->census, &ref))
             continue;
         reads++;
-        int error = read_unreachable(placer->source, &ref, refs);
+        struct rbst_bytes bytes;
+        int error = source_read(placer->source, &ref, ref.kind, &bytes);
         if (error == -EBADMSG)
             continue;
-        TRY(error);
+        TRY(error ? error : add_refs(placer->source, &ref, bytes, refs));
         write_bytes(&found, &ref, sizeof ref);
     }
     TRY(write_end(&found));

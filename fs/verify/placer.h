@@ -14,6 +14,7 @@
 struct placer {
     struct source *source;
     struct census census;
+    bool without_unreached; /* may be set too; see verify_options */
 
     struct inventory inventory;
     bool suspect;     /* the walk met problems */

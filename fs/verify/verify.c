@@ -162,6 +162,8 @@ int verify_image(const struct image *image, const struct verify_options *options
     if (!pass.scratch)
         return -ENOMEM;
     TRY(source_open(&pass.source, &pass.medium, false, cause));
+    pass.source.fallback = options->fallback;
+    pass.placer.without_unreached = options->without_unreached;
     verified->totals.root = pass.source.state.root;
     verified->totals.loose = pass.source.state.loose;
     if (verified->totals.loose)

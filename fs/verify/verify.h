@@ -49,6 +49,11 @@ struct verify_options {
     unsigned keep;              /* KEEP_ bits of fs/format/plain.h */
     const struct progress *progress;
     struct verify_observer observer;
+
+    /* For a repair. What the fallback has of a damaged object is then taken as its right bytes. */
+    struct fallback *fallback;
+    /* If the walk is complete, the objects that it does not reach are expected to be gone. */
+    bool without_unreached;
 };
 
 struct verification {

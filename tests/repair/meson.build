@@ -1,4 +1,5 @@
+golden = '-DGOLDEN="' + meson.project_source_root() / 'tests/golden"'
 foreach name : ['repair']
-  program = executable('test_' + name, 'test_' + name + '.c', dependencies: forge_dep)
+  program = executable('test_' + name, 'test_' + name + '.c', c_args: golden, dependencies: forge_dep)
   test(name, program, suite: 'repair', timeout: 300)
 endforeach

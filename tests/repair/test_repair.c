@@ -1,6 +1,5 @@
 #include "fs/reader/compare.h"
 #include "fs/repair/repair.h"
-#include "fs/volume/volume.h"
 #include "tests/support/specimen.h"
 
 #include <errno.h>
@@ -12,20 +11,22 @@ enum { SECTOR_BYTES = 512, SAMPLE_NAMES = 80, SAMPLE_FILES = 74 };
 /* What a repair said that it did. */
 struct log {
     char paths[4096]; /* each between newlines */
-    uint64_t counts[REPAIR_FOUND + 1];
+    uint64_t counts[REPAIR_CHANGE_KINDS];
 };
 
-static void log_change(void *context, enum repair_change change, const char *path, uint64_t count)
+static void log_change(void *context, const struct repair_change *change)
 {
     struct log *log = context;
     size_t used = strlen(log->paths);
-    snprintf(log->paths + used, sizeof log->paths - used, "\n%s\n", path);
-    log->counts[change] += count;
+    snprintf(log->paths + used, sizeof log->paths - used, "\n%s\n",
+             change->path ? change->path : "");
+    log->counts[change->kind] += change->count;
 }
 
 static int repair(struct image *image, bool drop, struct log *log)
 {
-    struct repair_options options = {drop, .change = log ? log_change : NULL, .context = log};
+    struct repair_options options = {drop ? REPAIR_DROP : REPAIR_KEEP,
+                                     .change = log ? log_change : NULL, .context = log};
     CLEANUP(verification_free) struct verification verified = {0};
     int result = repair_image(image, &options, &verified, NULL);
     if (result == 0)
@@ -323,7 +324,7 @@ static void cut_everywhere(const struct image *broken, bool drop)
         image->medium.device = &cut.live->device;
         assert_true(result == 0 || result == -EIO);
 
-        AUTO_IMAGE struct image *survivor = specimen_open(cut.durable);
+        AUTO_IMAGE struct image *survivor = specimen_open_like(cut.durable, broken);
         if (result)
             assert_ok(repair(survivor, drop, NULL));
         assert_same(survivor, expected);
@@ -352,76 +353,62 @@ static void a_power_cut_during_repair_loses_nothing(void **state)
     cut_everywhere(damaged, true);
 }
 
-/* Returns whether there was room. */
-static bool make_and_delete_a_file(struct volume *volume, uint64_t seed)
+/* More of its objects are misplaced than its journal holds. */
+static struct image *with_a_shut_group(void)
 {
-    uint8_t data[5 * PAGE_BYTES];
-    rng_fill(&(struct rng){seed}, data, sizeof data);
-    struct inode *top = volume_root(volume);
-    struct inode *file;
-    if (volume_create(volume, top, "passing", &(struct new_file){S_IFREG | 0600}, &file) < 0)
-        return false;
-    ssize_t written = volume_write(volume, file, data, sizeof data, 0, false);
-    volume_forget(volume, file, 1);
-    assert_ok(volume_sync(volume));
-    assert_ok(volume_unlink(volume, top, "passing"));
-    assert_ok(volume_sync(volume));
-    return written == sizeof data;
+    static uint8_t passphrase[] = "g\xc3\xb3lden";
+    struct memory_device *memory = memory_device_new(256);
+    FILE *file = fopen(GOLDEN "/interrupted/shut-group.img", "rb");
+    assert_non_null(file);
+    assert_int_equal(fread(memory->data, 1, memory->device.bytes, file), memory->device.bytes);
+    assert_ok(fclose(file));
+    AUTO_IMAGE struct image *golden = NULL;
+    assert_ok(image_open_device(&memory->device, &golden, NULL));
+    assert_ok(image_unlock(golden, &(struct secret){passphrase, sizeof passphrase - 1}, NULL));
+    return TAKE(golden);
 }
 
-static struct image *full_of_what_a_shut_group_has_kept(const struct image *sound)
-{
-    struct image *image = specimen_copy(sound);
-    medium_add_surplus(&image->medium, true);
-    *specimen_page(image, image->medium.geometry.tables_start) ^= 1;
-    struct volume *volume;
-    assert_ok(volume_open(&image->medium, &(struct volume_options){0}, &volume, NULL));
-    for (uint64_t seed = 0; make_and_delete_a_file(volume, seed); seed++)
-        assert_true(seed < 2000);
-    assert_int_equal(volume_close(volume), -EUCLEAN);
-    return image;
-}
-
-static void a_volume_full_of_what_a_shut_group_has_kept_is_mended(void **state)
+static void a_power_cut_loses_nothing_of_moves_that_exceed_the_journal(void **state)
 {
     (void)state;
-    AUTO_IMAGE struct image *sound = specimen_new(geometry_tiny(14), "sound");
-    AUTO_IMAGE struct image *image = full_of_what_a_shut_group_has_kept(sound);
-    assert_ok(repair(image, false, NULL));
-    assert_same(image, sound);
+    AUTO_IMAGE struct image *image = with_a_shut_group();
+    cut_everywhere(image, false);
 }
 
 struct flicker {
     struct memory_device *memory;
     uint64_t page;
-    unsigned walks;
+    unsigned walks_left;
 };
 
-static void spoil_second_walk(void *context, const char *task, uint64_t done, uint64_t total)
+static void spoil_one_walk(void *context, const char *task, uint64_t done, uint64_t total)
 {
     (void)done;
     (void)total;
     struct flicker *flicker = context;
     if (strcmp(task, "checking contents") == 0)
-        flicker->memory->bad_page = ++flicker->walks == 2 ? flicker->page : 0;
+        flicker->memory->bad_page = flicker->walks_left-- == 0 ? flicker->page : 0;
 }
 
 static void a_page_that_fails_for_one_walk_costs_nothing_below_it(void **state)
 {
     (void)state;
-    AUTO_IMAGE struct image *sound = specimen_new(geometry_tiny(14), "sound");
-    AUTO_IMAGE struct image *full = full_of_what_a_shut_group_has_kept(sound);
-    AUTO_FREE uint8_t *uses = specimen_uses(full);
-    for (uint64_t page = 0; page < full->medium.geometry.pages; page++) {
-        if (uses[page] != OBJECT_NODE)
-            continue;
-        AUTO_IMAGE struct image *image = specimen_copy(full);
-        struct flicker flicker = {medium_memory(&image->medium), page};
-        struct repair_options options = {.progress =
-                                             &(struct progress){spoil_second_walk, &flicker}};
-        CLEANUP(verification_free) struct verification verified = {0};
-        assert_ok(repair_image(image, &options, &verified, NULL));
-        assert_same(image, sound);
+    AUTO_IMAGE struct image *shut = with_a_shut_group();
+    AUTO_IMAGE struct image *sound = specimen_copy(shut);
+    assert_ok(repair(sound, false, NULL));
+    AUTO_FREE uint8_t *uses = specimen_uses(sound);
+    for (uint64_t page = 0; page < shut->medium.geometry.pages; page++) {
+        for (unsigned walk = 1; uses[page] == OBJECT_NODE && walk < 5; walk++) {
+            AUTO_IMAGE struct image *image = specimen_copy(shut);
+            struct flicker flicker = {medium_memory(&image->medium), page, walk};
+            struct repair_options options = {.progress =
+                                                 &(struct progress){spoil_one_walk, &flicker}};
+            CLEANUP(verification_free) struct verification verified = {0};
+            assert_in_range(repair_image(image, &options, &verified, NULL), 0, 1);
+            flicker.memory->bad_page = 0;
+            assert_ok(repair(image, false, NULL));
+            assert_same(image, sound);
+        }
     }
 }
 
@@ -438,7 +425,7 @@ int main(void)
         cmocka_unit_test(heavy_damage_ends_canonical),
         cmocka_unit_test(any_authentic_nonsense_ends_canonical),
         cmocka_unit_test(a_power_cut_during_repair_loses_nothing),
-        cmocka_unit_test(a_volume_full_of_what_a_shut_group_has_kept_is_mended),
+        cmocka_unit_test(a_power_cut_loses_nothing_of_moves_that_exceed_the_journal),
         cmocka_unit_test(a_page_that_fails_for_one_walk_costs_nothing_below_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

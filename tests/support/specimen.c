@@ -12,12 +12,22 @@ struct geometry crowded_geometry(void)
     return geometry;
 }
 
-struct image *specimen_open(struct memory_device *memory)
+static struct image *open_with(struct memory_device *memory, uint8_t *key)
 {
     struct image *image;
     assert_ok(image_open_device(&memory->device, &image, NULL));
-    assert_ok(image_unlock(image, &(struct secret){master, sizeof master, true}, NULL));
+    assert_ok(image_unlock(image, &(struct secret){key, CRYPTO_KEY_SIZE, true}, NULL));
     return image;
+}
+
+struct image *specimen_open(struct memory_device *memory)
+{
+    return open_with(memory, master);
+}
+
+struct image *specimen_open_like(struct memory_device *memory, const struct image *other)
+{
+    return open_with(memory, other->master);
 }
 
 struct image *specimen_new(struct geometry geometry, const char *forgery)
@@ -37,7 +47,7 @@ struct image *specimen_copy(const struct image *image)
     uint64_t pages = image->medium.geometry.pages;
     struct memory_device *memory = memory_device_new(pages);
     memcpy(memory->data, specimen_page(image, 0), pages * PAGE_BYTES);
-    return specimen_open(memory);
+    return specimen_open_like(memory, image);
 }
 
 struct verification specimen_verify(const struct image *image, const struct verify_options *options)

@@ -14,6 +14,8 @@ struct image *specimen_new(struct geometry geometry, const char *forgery);
 /* Opens a copy of an image's bytes, which may have been changed since it was opened. */
 struct image *specimen_copy(const struct image *image);
 struct image *specimen_open(struct memory_device *memory);
+/* The same, with the key of another image. */
+struct image *specimen_open_like(struct memory_device *memory, const struct image *other);
 
 static inline uint8_t *specimen_page(const struct image *image, uint64_t page)
 {

@@ -231,7 +231,9 @@ void print_json(const json_t *document)
 int verification_status(struct cli *cli, const struct verification *verified)
 {
     if (verified->findings.counts[PROBLEM_PAGE_UNREADABLE]) {
-        cli_warn(cli, "%s: the device cannot read all of the image", cli->subject);
+        cli_progress_clear(cli);
+        cli_warn(cli, "%s: the device cannot read all of the image: %s", cli->subject,
+                 strerror(EIO));
         return STATUS_TROUBLE;
     }
     return findings_verdict(&verified->findings) == VERDICT_CANONICAL ? STATUS_OK

@@ -65,7 +65,7 @@ def outcomes(image, sound, folder):
     """What each verb says and makes, with the paths that are this image's own taken out."""
     place, said = image.lab.directory("outcomes"), {}
     for command in (["unpack", place / "tree"], ["unpack", "--archive", "-"], ["ls", "wide"],
-                    ["ls", "-l"], ["cat", "z"], ["clone", place / "clone"], ["diff", sound],
+                    ["ls", "-l"], ["cat", "z"], ["clone", place / "clone"],
                     ["manifest"], ["pack", folder, "--dry-run"]):
         done = image.run(*command, status=None)
         text = done.stdout + done.stderr
@@ -75,6 +75,7 @@ def outcomes(image, sound, folder):
     # The verbs that verify also name the cause, and have a status of their own for it.
     said["problems"] = [problem for problem in document(image, "verify", status=None)["problems"]
                         if problem["kind"] != "page-unreadable"]
+    said["diff"] = document(image, "diff", sound, status=None)["paths"]
     with image.mounted("ro") as root:
         said["mounted"] = files_below(root)
     told = image.run("repair", "--drop-unreadable").stdout.splitlines()
@@ -100,4 +101,4 @@ def test_a_page_that_neither_image_can_read_is_not_called_identical(sound):
     with Layer(sound.copy()) as one, Layer(sound.copy()) as other:
         one.spoil(5)
         other.spoil(5)
-        assert document(one.image, "diff", other.image, status=1)["pages"]["count"] == 1
+        assert document(one.image, "diff", other.image, status=2)["pages"]["count"] == 1

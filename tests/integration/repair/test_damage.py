@@ -138,7 +138,7 @@ def test_what_has_lost_its_name_is_kept(sound):
         assert os.listdir(root) == ["lost+found"]
         assert (root / "lost+found").stat().st_mode & 0o777 == 0o700
         kept = {path.read_bytes() for path in root.rglob("*") if path.is_file()}
-    assert kept == {FILES[name] for name in [*WIDE, "sub/c"]}
+    assert kept == {FILES[name] for name in [*WIDE, "sub/c", "a", "b"]}
 
 
 def test_a_link_that_loses_its_other_name_is_a_plain_file_again(lab):
