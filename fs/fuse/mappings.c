@@ -1,6 +1,7 @@
 #include "fs/fuse/mappings.h"
 
 #include "fs/fuse/workers.h"
+#include "fs/util/vector.h"
 
 #include <errno.h>
 
@@ -159,11 +160,11 @@ int64_t mappings_seek(struct server *server, struct inode *inode, uint64_t offse
 
 void mappings_recall_all(struct server *server)
 {
-    CLEANUP(buffer_free) struct buffer ids = {0};
+    AUTO_VECTOR VECTOR(fuse_ino_t) ids = {0};
     pthread_mutex_lock(&server->lock);
     for (struct hash_link *at = NULL; (at = hash_next(&server->mappable, at));)
-        write_uint(&ids, (uintptr_t)CONTAINER_OF(at, struct mappable, link)->inode, 8);
+        (void)vector_push(&ids, (uintptr_t)CONTAINER_OF(at, struct mappable, link)->inode);
     pthread_mutex_unlock(&server->lock);
-    for (size_t at = 0; at < ids.size; at += 8)
-        workers_recall_pages(server->workers, load_uint(ids.data + at, 8), 0, 0);
+    for (size_t i = 0; i < ids.count; i++)
+        workers_recall_pages(server->workers, ids.items[i], 0, 0);
 }

@@ -2,8 +2,8 @@
 
 #include "fs/cli/child.h"
 #include "fs/cli/daemon/mount_table.h"
-#include "fs/util/bytes.h"
 #include "fs/util/cleanup.h"
+#include "fs/util/vector.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -45,20 +45,18 @@ int detach_directory(const char *directory, bool lazily, struct cause *cause)
 /* The mounts of one device. */
 struct mounts {
     dev_t device;
-    struct buffer entries; /* struct mount_entry, oldest first */
+    VECTOR(struct mount_entry) entries; /* oldest first */
 };
 
 static void mounts_free(struct mounts *mounts)
 {
-    buffer_free(&mounts->entries);
+    vector_free(&mounts->entries);
 }
 
 static int collect(void *context, const struct mount_entry *entry)
 {
     struct mounts *mounts = context;
-    if (entry->device == mounts->device)
-        write_bytes(&mounts->entries, entry, sizeof *entry);
-    return write_end(&mounts->entries);
+    return entry->device == mounts->device ? vector_push(&mounts->entries, *entry) : 0;
 }
 
 static int stat_parent(const char *directory, struct stat *parent)
@@ -83,10 +81,10 @@ static bool is_same_place(const char *first, const char *second)
 void detach_if_unused(dev_t device)
 {
     CLEANUP(mounts_free) struct mounts mounts = {device};
-    if (mount_table_visit(collect, &mounts) < 0 || !mounts.entries.size)
+    if (mount_table_visit(collect, &mounts) < 0 || !mounts.entries.count)
         return;
-    const struct mount_entry *entries = (const struct mount_entry *)mounts.entries.data;
-    for (size_t i = 1; i < mounts.entries.size / sizeof *entries; i++) {
+    const struct mount_entry *entries = mounts.entries.items;
+    for (size_t i = 1; i < mounts.entries.count; i++) {
         if (!is_same_place(entries[0].directory, entries[i].directory))
             return;
     }
@@ -98,8 +96,8 @@ void detach_everywhere(dev_t device)
 {
     CLEANUP(mounts_free) struct mounts mounts = {device};
     mount_table_visit(collect, &mounts);
-    const struct mount_entry *entries = (const struct mount_entry *)mounts.entries.data;
-    size_t count = mounts.entries.size / sizeof *entries;
+    const struct mount_entry *entries = mounts.entries.items;
+    size_t count = mounts.entries.count;
     /* An open root keeps the device number from passing to another mount meanwhile. */
     int root = count ? open(entries->directory, O_PATH | O_CLOEXEC) : -1;
     while (count--) {

@@ -43,10 +43,7 @@ void status_socket_report_stop(struct status_socket *status)
         return;
     shutdown(status->listener, SHUT_RD);
     for (int watcher; (watcher = daemon_socket_accept(status->listener)) >= 0;) {
-        bool kept = say(watcher, STOPPED, "");
-        if (kept)
-            write_bytes(&status->watchers, &watcher, sizeof watcher);
-        if (!kept || status->watchers.failed)
+        if (!say(watcher, STOPPED, "") || vector_push(&status->watchers, watcher) < 0)
             close(watcher);
     }
     stop_listening(status);
@@ -64,17 +61,15 @@ struct cause status_describe(int error, const struct cause *cause)
 
 void status_socket_report_commit(const struct status_socket *status, const char *failure)
 {
-    const int *watchers = (const int *)status->watchers.data;
-    for (size_t i = 0; i < status->watchers.size / sizeof *watchers; i++)
-        say(watchers[i], failure ? FAILED : COMMITTED, failure ? failure : "");
+    for (size_t i = 0; i < status->watchers.count; i++)
+        say(status->watchers.items[i], failure ? FAILED : COMMITTED, failure ? failure : "");
 }
 
 void status_socket_free(struct status_socket *status)
 {
-    const int *watchers = (const int *)status->watchers.data;
-    for (size_t i = 0; i < status->watchers.size / sizeof *watchers; i++)
-        close(watchers[i]);
-    buffer_free(&status->watchers);
+    for (size_t i = 0; i < status->watchers.count; i++)
+        close(status->watchers.items[i]);
+    vector_free(&status->watchers);
     stop_listening(status);
 }
 

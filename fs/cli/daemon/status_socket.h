@@ -10,14 +10,14 @@
 #define FS_CLI_DAEMON_STATUS_SOCKET_H
 
 #include "fs/cli/daemon/mount_table.h"
-#include "fs/util/bytes.h"
 #include "fs/util/report.h"
+#include "fs/util/vector.h"
 
 /* For the daemon. All zero is one that does not listen. */
 struct status_socket {
     bool listening;
     int listener;
-    struct buffer watchers; /* int */
+    VECTOR(int) watchers;
 };
 
 /* Where sockets are forbidden this does nothing, and the daemon cannot be watched. */

@@ -213,8 +213,8 @@ int volume_select(struct volume *volume, struct inode *directory, uint64_t rank,
 struct link_search {
     struct volume *volume;
     struct inode *directory;
-    struct buffer *links;
-    struct buffer *pending; /* struct dentry *: directories with links, yet to be searched */
+    dentry_vector *links;
+    dentry_vector *pending; /* directories with links, yet to be searched */
 };
 
 static int find_link(void *context, struct dentry *dentry, const struct rbst_entry *entry)
@@ -229,22 +229,21 @@ static int find_link(void *context, struct dentry *dentry, const struct rbst_ent
     }
     const struct inode *inode = dentry->inode;
     if (inode->links > 1)
-        write_bytes(search->links, &dentry, sizeof(struct dentry *));
+        TRY(vector_push(search->links, dentry));
     else if (S_ISDIR(inode->mode) && inode->directory->linked)
-        write_bytes(search->pending, &dentry, sizeof(struct dentry *));
+        TRY(vector_push(search->pending, dentry));
     return 0;
 }
 
-int listing_find_links(struct volume *volume, struct inode *directory, struct buffer *links)
+int listing_find_links(struct volume *volume, struct inode *directory, dentry_vector *links)
 {
-    CLEANUP(buffer_free) struct buffer pending = {0};
+    AUTO_VECTOR dentry_vector pending = {0};
     struct link_search search = {volume, directory, links, &pending};
     for (size_t next = 0; search.directory->directory->linked; next++) {
         TRY(merge_names(volume, search.directory, text_bytes(""), find_link, &search));
-        TRY(write_end(&pending));
-        if (next == pending.size / sizeof(struct dentry *))
+        if (next == pending.count)
             break;
-        search.directory = ((struct dentry **)pending.data)[next]->inode;
+        search.directory = pending.items[next]->inode;
     }
-    return write_end(links);
+    return 0;
 }

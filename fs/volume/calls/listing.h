@@ -8,7 +8,7 @@
 
 #include "fs/volume/inodes/inode.h"
 
-/* Loads every hard link at or below a directory, and appends its struct dentry * to `links`. */
-int listing_find_links(struct volume *volume, struct inode *directory, struct buffer *links);
+/* Loads every hard link at or below a directory, and appends its dentry to `links`. */
+int listing_find_links(struct volume *volume, struct inode *directory, dentry_vector *links);
 
 #endif

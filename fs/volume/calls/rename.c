@@ -34,14 +34,12 @@ static void set_down(struct volume *volume, struct dentry *dentry, struct inode 
     inode_changed(volume, inode);
 }
 
-/* Cannot fail. `links` holds each struct dentry * of a hard link below what moves. */
+/* Cannot fail. `links` holds each hard link below what moves. */
 static void move(struct volume *volume, struct dentry *source, struct dentry *target, bool exchange,
-                 const struct buffer *links)
+                 const dentry_vector *links)
 {
-    struct dentry *const *below = (struct dentry *const *)links->data;
-    size_t count = links->size / sizeof(struct dentry *);
-    for (size_t i = 0; i < count; i++)
-        links_depart(volume, below[i]);
+    for (size_t i = 0; i < links->count; i++)
+        links_depart(volume, links->items[i]);
 
     struct inode *other = exchange ? lift(volume, target) : NULL;
     if (target->inode)
@@ -50,11 +48,11 @@ static void move(struct volume *volume, struct dentry *source, struct dentry *ta
     if (other)
         set_down(volume, source, other);
 
-    for (size_t i = 0; i < count; i++)
-        links_arrive(volume, below[i]);
+    for (size_t i = 0; i < links->count; i++)
+        links_arrive(volume, links->items[i]);
 }
 
-static int find_links(struct volume *volume, struct inode *inode, struct buffer *links)
+static int find_links(struct volume *volume, struct inode *inode, dentry_vector *links)
 {
     return S_ISDIR(inode->mode) ? listing_find_links(volume, inode, links) : 0;
 }
@@ -83,10 +81,10 @@ struct renaming {
 
 /* The keys that the link tree can gain: a moved name's, and those of the directories above it. */
 static uint64_t count_link_keys(const struct dentry *source, const struct dentry *target,
-                                const struct buffer *links)
+                                const dentry_vector *links)
 {
     bool any =
-        links->size || source->inode->links > 1 || (target->inode && target->inode->links > 1);
+        links->count || source->inode->links > 1 || (target->inode && target->inode->links > 1);
     return any ? links_keys_for_name(source) + links_keys_for_name(target) : 0;
 }
 
@@ -102,7 +100,7 @@ static int rename_name(struct volume *volume, const struct renaming *renaming)
     if (source->inode == target->inode)
         return 0;
 
-    CLEANUP(buffer_free) struct buffer links = {0};
+    AUTO_VECTOR dentry_vector links = {0};
     if (exchange)
         TRY(find_links(volume, target->inode, &links));
     else if (target->inode)

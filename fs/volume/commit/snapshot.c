@@ -4,36 +4,6 @@
 
 #include <errno.h>
 
-/* One change to a tree. */
-struct captured {
-    struct dentry *dentry;
-    struct rbst_bytes name;
-    size_t start; /* of its record, in the snapshot's `values` */
-    size_t size;  /* 0 if the name has gone */
-    bool was_stored;
-};
-
-struct tree_rebuild {
-    struct inode *directory;
-    struct tree_edit edit;
-    size_t first; /* in the snapshot's `entries` */
-    size_t count;
-    size_t record_start; /* of the directory's own record, which awaits the new tree */
-    size_t record_size;  /* 0 if the directory has no name */
-};
-
-static struct tree_rebuild *rebuilds_of(const struct snapshot *snapshot, size_t *count)
-{
-    *count = snapshot->rebuilds.size / sizeof(struct tree_rebuild);
-    return (struct tree_rebuild *)snapshot->rebuilds.data;
-}
-
-static struct captured *entries_of(const struct snapshot *snapshot,
-                                   const struct tree_rebuild *rebuild)
-{
-    return (struct captured *)snapshot->entries.data + rebuild->first;
-}
-
 /* Each directory has a cursor, in place of a stack, since depth has no limit. */
 static struct inode *descend(struct inode *at)
 {
@@ -76,8 +46,7 @@ static int capture_record(struct volume *volume, struct snapshot *snapshot, stru
     size_t start = snapshot->values.size;
     record_write(&volume->geometry, record, &snapshot->values);
     if (awaits_tree) {
-        struct tree_rebuild *rebuild =
-            (struct tree_rebuild *)snapshot->rebuilds.data + inode->directory->rebuild;
+        struct tree_rebuild *rebuild = &snapshot->rebuilds.items[inode->directory->rebuild];
         rebuild->record_start = start;
         rebuild->record_size = snapshot->values.size - start;
     }
@@ -90,7 +59,7 @@ static int capture_directory(struct volume *volume, struct snapshot *snapshot, s
     struct tree_rebuild rebuild = {
         .directory = inode,
         .edit = {volume, OBJECT_NODE, EDIT_IN_REBUILD, directory->stored.top},
-        .first = snapshot->entries.size / sizeof(struct captured),
+        .first = snapshot->entries.count,
         .count = directory->unstored.changes,
     };
     for (struct dentry *dentry = directory->dirty; dentry; dentry = dentry->next_dirty) {
@@ -100,12 +69,10 @@ static int capture_directory(struct volume *volume, struct snapshot *snapshot, s
         if (dentry->inode)
             TRY(capture_record(volume, snapshot, dentry->inode, &record));
         entry.size = snapshot->values.size - entry.start;
-        write_bytes(&snapshot->entries, &entry, sizeof entry);
+        TRY(vector_push(&snapshot->entries, entry));
     }
-    TRY(write_end(&snapshot->entries));
-    directory->rebuild = (uint32_t)(snapshot->rebuilds.size / sizeof rebuild);
-    write_bytes(&snapshot->rebuilds, &rebuild, sizeof rebuild);
-    TRY(write_end(&snapshot->rebuilds));
+    directory->rebuild = (uint32_t)snapshot->rebuilds.count;
+    TRY(vector_push(&snapshot->rebuilds, rebuild));
     TRY(dentries_capture(directory));
     cost_capture(volume, directory);
     return 0;
@@ -182,7 +149,7 @@ static int rebuild_tree(const struct snapshot *snapshot, struct tree_rebuild *re
         return -ENOMEM;
     size_t count = 0;
     bool same_keys = true;
-    const struct captured *entries = entries_of(snapshot, rebuild);
+    const struct captured *entries = snapshot->entries.items + rebuild->first;
     for (const struct captured *entry = entries; entry < entries + rebuild->count; entry++) {
         struct rbst_bytes value = {snapshot->values.data + entry->start, entry->size};
         same_keys &= entry->was_stored == (entry->size != 0);
@@ -215,9 +182,8 @@ static int complete_record(const struct geometry *geometry, struct snapshot *sna
 
 int snapshot_rebuild(struct volume *volume, struct snapshot *snapshot)
 {
-    size_t count;
-    struct tree_rebuild *rebuilds = rebuilds_of(snapshot, &count);
-    for (struct tree_rebuild *rebuild = rebuilds; rebuild < rebuilds + count; rebuild++) {
+    for (size_t i = 0; i < snapshot->rebuilds.count; i++) {
+        struct tree_rebuild *rebuild = &snapshot->rebuilds.items[i];
         TRY(rebuild_tree(snapshot, rebuild));
         if (rebuild->record_size)
             TRY(complete_record(&volume->geometry, snapshot, rebuild));
@@ -231,14 +197,13 @@ int snapshot_rebuild(struct volume *volume, struct snapshot *snapshot)
 
 void snapshot_install(struct volume *volume, struct snapshot *snapshot)
 {
-    size_t count;
-    const struct tree_rebuild *rebuilds = rebuilds_of(snapshot, &count);
-    for (const struct tree_rebuild *rebuild = rebuilds; rebuild < rebuilds + count; rebuild++) {
+    for (size_t i = 0; i < snapshot->rebuilds.count; i++) {
+        const struct tree_rebuild *rebuild = &snapshot->rebuilds.items[i];
         struct directory *directory = rebuild->directory->directory;
         tree_edit_install(&rebuild->edit, &directory->stored);
         directory->captured = 0;
         additions_forget(directory);
-        const struct captured *entries = entries_of(snapshot, rebuild);
+        const struct captured *entries = snapshot->entries.items + rebuild->first;
         for (const struct captured *entry = entries; entry < entries + rebuild->count; entry++)
             dentry_settle(volume, entry->dentry, entry->size != 0);
     }
@@ -251,20 +216,16 @@ bool snapshot_release_replaced(struct volume *volume, struct snapshot *snapshot,
                                const struct ref *old_root)
 {
     bool whole = store_amend_adjust(volume->store, old_root, -1) == 0;
-    size_t count;
-    struct tree_rebuild *rebuilds = rebuilds_of(snapshot, &count);
-    for (size_t i = 0; i < count; i++)
-        whole &= tree_edit_keep(&rebuilds[i].edit);
+    for (size_t i = 0; i < snapshot->rebuilds.count; i++)
+        whole &= tree_edit_keep(&snapshot->rebuilds.items[i].edit);
     return whole;
 }
 
 void snapshot_free(struct snapshot *snapshot)
 {
-    size_t count;
-    struct tree_rebuild *rebuilds = rebuilds_of(snapshot, &count);
-    for (size_t i = 0; i < count; i++)
-        tree_edit_free(&rebuilds[i].edit);
-    buffer_free(&snapshot->rebuilds);
-    buffer_free(&snapshot->entries);
+    for (size_t i = 0; i < snapshot->rebuilds.count; i++)
+        tree_edit_free(&snapshot->rebuilds.items[i].edit);
+    vector_free(&snapshot->rebuilds);
+    vector_free(&snapshot->entries);
     buffer_free(&snapshot->values);
 }

@@ -8,15 +8,32 @@
 
 #include "fs/volume/inodes/inode.h"
 
+/* One change to a tree. */
+struct captured {
+    struct dentry *dentry;
+    struct rbst_bytes name;
+    size_t start; /* of its record, in the snapshot's `values` */
+    size_t size;  /* 0 if the name has gone */
+    bool was_stored;
+};
+
+struct tree_rebuild {
+    struct inode *directory;
+    struct tree_edit edit;
+    size_t first; /* in the snapshot's `entries` */
+    size_t count;
+    size_t record_start; /* of the directory's own record, which awaits the new tree */
+    size_t record_size;  /* 0 if the directory has no name */
+};
+
 /* All zero before the first step. */
 struct snapshot {
-    struct buffer
-        rebuilds;          /* struct tree_rebuild: one for each changed directory, children first */
-    struct buffer entries; /* struct captured: the changes of each rebuild in turn */
-    struct buffer values;  /* the records of those entries, and the root object */
-    size_t root_start;     /* of the root object, which comes last */
-    bool has_orphans;      /* the store holds objects that the root does not reach */
-    struct ref root;       /* set by snapshot_rebuild */
+    VECTOR(struct tree_rebuild) rebuilds; /* one for each changed directory, children first */
+    VECTOR(struct captured) entries;      /* the changes of those rebuilds, in their order */
+    struct buffer values;                 /* the records of those entries, and the root object */
+    size_t root_start;                    /* of the root object, which comes last */
+    bool has_orphans;                     /* the store holds objects that the root does not reach */
+    struct ref root;                      /* set by snapshot_rebuild */
 };
 
 /* With the lock: stores changed bodies and the link tree in the open batch, and copies out the

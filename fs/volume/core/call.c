@@ -156,7 +156,7 @@ void call_begin(struct call *call, struct volume *volume, bool own_thread)
 void call_end(struct call *call)
 {
     inodes_unload(call->volume);
-    buffer_free(&call->loaded);
+    vector_free(&call->loaded);
     unlock_and_come_back(call);
 }
 

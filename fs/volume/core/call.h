@@ -9,6 +9,7 @@
 #define FS_VOLUME_CORE_CALL_H
 
 #include "fs/cache/cache.h"
+#include "fs/util/vector.h"
 #include "fs/volume/volume.h"
 
 #include <pthread.h>
@@ -24,7 +25,7 @@ typedef int call_wait(struct call *call);
 
 struct call {
     struct volume *volume;
-    struct buffer loaded; /* struct inode *: held until this attempt ends */
+    VECTOR(struct inode *) loaded; /* held until this attempt ends */
 
     call_wait *wait;
     struct ref wanted;     /* the object that `wait` is to fetch */

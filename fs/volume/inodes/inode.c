@@ -97,12 +97,9 @@ static int fill(struct volume *volume, struct inode *inode, const struct record 
 
 static int hold_for_attempt(struct volume *volume, struct inode *inode)
 {
-    struct buffer *loaded = &volume->calls.current->loaded;
-    write_bytes(loaded, &inode, sizeof(struct inode *));
-    int result = write_end(loaded);
-    loaded->failed = false;
-    inode->holds += result == 0;
-    return result;
+    TRY(vector_push(&volume->calls.current->loaded, inode));
+    inode->holds++;
+    return 0;
 }
 
 int inode_load(struct volume *volume, const struct record *record, uint64_t number,
@@ -212,11 +209,9 @@ void inode_collect_later(struct volume *volume, struct inode *inode)
 
 void inodes_unload(struct volume *volume)
 {
-    struct buffer *loaded = &volume->calls.current->loaded;
-    while (loaded->size) {
-        struct inode *inode;
-        loaded->size -= sizeof(struct inode *);
-        memcpy(&inode, loaded->data + loaded->size, sizeof(struct inode *));
+    struct call *call = volume->calls.current;
+    while (call->loaded.count) {
+        struct inode *inode = call->loaded.items[--call->loaded.count];
         inode->holds--;
         inode_collect(volume, inode);
     }

@@ -6,17 +6,9 @@
 #include <errno.h>
 #include <string.h>
 
-struct link_change {
-    size_t order; /* of the changes to one key, the greatest counts */
-    size_t value_start;
-    size_t value_size; /* 0 to remove the key */
-    uint8_t key_size;
-    uint8_t key[LINK_KEY_MAX];
-};
-
 struct reading {
     const struct geometry *geometry;
-    const struct buffer *skipped; /* sorted ids, or NULL */
+    const path_ids *skipped; /* sorted, or NULL */
     link_visit *visit;
     void *context;
 };
@@ -31,9 +23,9 @@ static int read_entry(void *context, const struct rbst_entry *stored)
     const struct reading *reading = context;
     struct link_entry entry;
     TRY(link_entry_parse(reading->geometry, stored, &entry));
-    const struct buffer *ids = reading->skipped;
-    if (ids && ids->size &&
-        bsearch(&entry.id, ids->data, ids->size / sizeof entry.id, sizeof entry.id, id_compare))
+    const path_ids *ids = reading->skipped;
+    if (ids && ids->count &&
+        bsearch(&entry.id, ids->items, ids->count, sizeof entry.id, id_compare))
         return 0;
     return reading->visit(reading->context, &entry);
 }
@@ -51,13 +43,11 @@ int link_tree_get(struct volume *volume, const struct link_entry *wanted, link_v
 
 int link_tree_members(struct volume *volume, struct link_set *set, link_visit *visit, void *context)
 {
-    struct buffer *departed = &set->departed;
-    TRY(write_end(departed));
+    if (volume->links.out_of_memory)
+        return -ENOMEM;
     if (!set->stored)
         return 0;
-    if (departed->size)
-        qsort(departed->data, departed->size / sizeof(struct path_id), sizeof(struct path_id),
-              id_compare);
+    vector_sort(&set->departed, id_compare);
 
     uint8_t first[LINK_KEY_MAX];
     uint8_t beyond[LINK_KEY_MAX + 1] = {0};
@@ -65,7 +55,7 @@ int link_tree_members(struct volume *volume, struct link_set *set, link_visit *v
     struct rbst_bytes from = {first, link_key_encode(&member, first)};
     memset(&member.id, 0xff, sizeof member.id);
     struct rbst_bytes to = {beyond, link_key_encode(&member, beyond) + 1};
-    struct reading reading = {&volume->geometry, departed, visit, context};
+    struct reading reading = {&volume->geometry, &set->departed, visit, context};
     return rbst_range(&volume->trees.links, &volume->links.stored.top, &from, &to, read_entry,
                       &reading);
 }
@@ -77,17 +67,17 @@ static void note(struct volume *volume, const struct link_entry *entry, bool put
     if (put)
         link_value_write(&volume->geometry, entry, &volume->links.values);
     change.value_size = volume->links.values.size - change.value_start;
-    write_bytes(&volume->links.changes, &change, sizeof change);
+    volume->links.out_of_memory |= vector_push(&volume->links.changes, change) < 0;
 }
 
 void link_tree_put(struct volume *volume, const struct link_entry *entry)
 {
-    note(volume, entry, true, 1 + volume->links.changes.size);
+    note(volume, entry, true, 1 + volume->links.changes.count);
 }
 
 void link_tree_remove(struct volume *volume, const struct link_entry *entry)
 {
-    note(volume, entry, false, 1 + volume->links.changes.size);
+    note(volume, entry, false, 1 + volume->links.changes.count);
 }
 
 /* A path may have passed from one set to another, so a set's removals yield to any put. */
@@ -148,9 +138,8 @@ static void each_arrival(struct election *election, link_visit *visit)
 
 static bool leader_stays(const struct link_set *set)
 {
-    const struct path_id *departed = (const struct path_id *)set->departed.data;
-    for (size_t i = 0; i < set->departed.size / sizeof *departed; i++) {
-        if (id_compare(&departed[i], &set->leader) == 0)
+    for (size_t i = 0; i < set->departed.count; i++) {
+        if (id_compare(&set->departed.items[i], &set->leader) == 0)
             return false;
     }
     return set->stored;
@@ -172,11 +161,9 @@ static int elect(struct election *election)
 
 static int flush_set(struct volume *volume, struct link_set *set)
 {
-    TRY(write_end(&set->departed));
-    const struct path_id *departed = (const struct path_id *)set->departed.data;
-    for (size_t i = 0; i < set->departed.size / sizeof *departed; i++) {
-        withdraw(volume, LINK_MEMBER, &set->leader, &departed[i]);
-        withdraw(volume, LINK_NAME, &set->leader, &departed[i]);
+    for (size_t i = 0; i < set->departed.count; i++) {
+        withdraw(volume, LINK_MEMBER, &set->leader, &set->departed.items[i]);
+        withdraw(volume, LINK_NAME, &set->leader, &set->departed.items[i]);
     }
     if (set->stored)
         withdraw(volume, LINK_GROUP, &set->leader, &set->leader);
@@ -209,16 +196,17 @@ static int change_compare(const void *left, const void *right)
 
 static int apply_changes(struct volume *volume)
 {
-    TRY(write_end(&volume->links.changes));
+    if (volume->links.out_of_memory)
+        return -ENOMEM;
     TRY(write_end(&volume->links.values));
-    struct link_change *noted = (struct link_change *)volume->links.changes.data;
-    size_t count = volume->links.changes.size / sizeof *noted;
+    struct link_change *noted = volume->links.changes.items;
+    size_t count = volume->links.changes.count;
     if (!count)
         return 0;
     AUTO_FREE struct rbst_change *changes = calloc(count, sizeof *changes);
     if (!changes)
         return -ENOMEM;
-    qsort(noted, count, sizeof *noted, change_compare);
+    vector_sort(&volume->links.changes, change_compare);
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
         if (i + 1 < count && rbst_compare(key_of(&noted[i]), key_of(&noted[i + 1])) == 0)
@@ -251,7 +239,7 @@ static void settle_set(struct volume *volume, struct link_set *set)
     hash_insert(&volume->links.sets, &set->link);
     for (struct dentry *dentry = set->inode->names; dentry; dentry = dentry->next_name)
         dentry->arrived = false;
-    buffer_free(&set->departed);
+    vector_free(&set->departed);
     set->stored = true;
     set->dirty = set->names_changed = false;
     inode_collect_later(volume, set->inode);
@@ -267,7 +255,7 @@ int links_flush(struct volume *volume)
         volume->links.dirty_sets = set->next_dirty;
         settle_set(volume, set);
     }
-    buffer_free(&volume->links.changes);
+    vector_free(&volume->links.changes);
     buffer_free(&volume->links.values);
     volume->links.dirty_count = volume->links.new_keys = 0;
     return 0;

@@ -29,7 +29,7 @@ int links_init(struct volume *volume, const struct rbst_tree *top)
 void links_free(struct volume *volume)
 {
     hash_free(&volume->links.sets, NULL);
-    buffer_free(&volume->links.changes);
+    vector_free(&volume->links.changes);
     buffer_free(&volume->links.values);
 }
 
@@ -80,7 +80,7 @@ void link_set_free(struct volume *volume, struct link_set *set)
     if (set->stored)
         hash_remove(&volume->links.sets, &set->link);
     set->inode->extras->set = NULL;
-    buffer_free(&set->departed);
+    vector_free(&set->departed);
     free(set);
 }
 
@@ -239,7 +239,7 @@ void links_depart(struct volume *volume, struct dentry *dentry)
 {
     if (!dentry->arrived) {
         struct path_id id = path_id_of_name(volume, dentry->parent, dentry_name(dentry));
-        write_bytes(&dentry->inode->extras->set->departed, &id, sizeof id);
+        volume->links.out_of_memory |= vector_push(&dentry->inode->extras->set->departed, id) < 0;
     }
     dentry->arrived = false;
     count_link(volume, dentry, -1);

@@ -12,16 +12,26 @@
 
 #include "fs/volume/inodes/inode.h"
 
+typedef VECTOR(struct path_id) path_ids;
+
 struct link_set {
     struct hash_link link; /* in the volume's `sets`, if `stored` */
     struct inode *inode;
     struct link_set *next_dirty;
     struct path_id leader;  /* in the stored link tree */
     struct path_id elected; /* in the one that a snapshot is making */
-    struct buffer departed; /* struct path_id */
+    path_ids departed;
     bool stored;
     bool dirty;
     bool names_changed;
+};
+
+struct link_change {
+    size_t order; /* of the changes to one key, the greatest counts */
+    size_t value_start;
+    size_t value_size; /* 0 to remove the key */
+    uint8_t key_size;
+    uint8_t key[LINK_KEY_MAX];
 };
 
 struct links {
@@ -29,9 +39,10 @@ struct links {
     struct hash_table sets; /* by stored leader */
     struct link_set *dirty_sets;
     uint64_t dirty_count;
-    uint64_t new_keys;     /* at most so many wait to be added */
-    struct buffer changes; /* to the link tree, for the next snapshot */
+    uint64_t new_keys;                  /* at most so many wait to be added */
+    VECTOR(struct link_change) changes; /* to the link tree, for the next snapshot */
     struct buffer values;
+    bool out_of_memory;  /* a change could not be noted, which fails the next snapshot */
     uint64_t path_epoch; /* changes whenever a directory moves */
 };
 

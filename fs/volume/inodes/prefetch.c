@@ -104,7 +104,7 @@ void prefetch_read(struct volume *volume, const struct inode *inode, uint64_t of
 }
 
 /* Lists the sections of a block that has been read, unless it has left the cache again. */
-static int tree_prefetch_open(struct volume *volume, struct ref ref, struct buffer *blocks)
+static int tree_prefetch_open(struct volume *volume, struct ref ref, block_refs *blocks)
 {
     CLEANUP(cached_release_at) struct cached *block = cache_peek(volume->cache, &ref);
     return block ? tree_block_sections(volume, cached_bytes(block), OBJECT_NODE, blocks) : 0;
@@ -115,17 +115,16 @@ static int tree_prefetch_open(struct volume *volume, struct ref ref, struct buff
 static int tree_prefetch_advance(struct volume *volume, struct tree_prefetch *ahead)
 {
     for (size_t end = min_u64(ahead->asked, ahead->opened + BATCH); ahead->opened < end;) {
-        struct ref next = ((const struct ref *)ahead->blocks.data)[ahead->opened];
+        struct ref next = ahead->blocks.items[ahead->opened];
         if (cache_is_loading(volume->cache, &next))
             break;
         TRY(tree_prefetch_open(volume, next, &ahead->blocks));
         ahead->opened++;
     }
-    const struct ref *blocks = (const struct ref *)ahead->blocks.data;
-    size_t known = ahead->blocks.size / sizeof *blocks;
+    size_t known = ahead->blocks.count;
     if (ahead->asked - ahead->opened <= BATCH / 2) {
         size_t count = min_u64(BATCH, known - ahead->asked);
-        cache_prefetch(volume->cache, blocks + ahead->asked, count);
+        cache_prefetch(volume->cache, ahead->blocks.items + ahead->asked, count);
         ahead->asked += count;
     }
     return ahead->opened < known && known <= ahead->tree.weight;
@@ -133,7 +132,7 @@ static int tree_prefetch_advance(struct volume *volume, struct tree_prefetch *ah
 
 static void tree_prefetch_stop(struct tree_prefetch *ahead)
 {
-    buffer_free(&ahead->blocks);
+    vector_free(&ahead->blocks);
     *ahead = (struct tree_prefetch){0};
 }
 
@@ -164,10 +163,10 @@ void prefetch_entry(struct volume *volume, struct directory *directory)
         struct ref top = ref_decode(directory->stored.top.ref);
         tree_prefetch_stop(ahead);
         ahead->tree = directory->stored.top;
-        write_bytes(&ahead->blocks, &top, sizeof top);
+        (void)vector_push(&ahead->blocks, top);
     }
     /* The blocks of a tree that has been replaced may be gone. */
-    if (ahead->blocks.size && tree_equal(&ahead->tree, &directory->stored.top) &&
+    if (ahead->blocks.count && tree_equal(&ahead->tree, &directory->stored.top) &&
         tree_prefetch_advance(volume, ahead) <= 0)
         tree_prefetch_stop(ahead);
 }

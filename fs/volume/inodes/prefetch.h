@@ -17,8 +17,8 @@ struct read_stream {
 /* A directory whose blocks are being read ahead, in waves. */
 struct tree_prefetch {
     struct rbst_tree tree;
-    struct buffer blocks; /* struct ref, each before those below it */
-    size_t opened;        /* blocks whose sections are in that list */
+    block_refs blocks; /* each before those below it */
+    size_t opened;     /* blocks whose sections are in that list */
     size_t asked;
 };
 

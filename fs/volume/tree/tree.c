@@ -90,13 +90,10 @@ static int edit_save(void *context, struct rbst_bytes block, struct rbst_bytes l
     (void)least;
     struct tree_edit *edit = context;
     struct store *store = edit->volume->store;
+    TRY(vector_reserve(&edit->saved, 1));
     struct sealed *sealed;
     TRY(store_seal(store, edit->kind, block.data, block.size, &sealed));
-    struct ref *ref = buffer_extend(&edit->saved, sizeof *ref);
-    if (!ref) {
-        sealed_free(sealed);
-        return -ENOMEM;
-    }
+    struct ref *ref = &edit->saved.items[edit->saved.count++];
     (edit->mode == EDIT_IN_REBUILD ? store_amend_add : store_add)(store, sealed, ref);
     cache_insert(edit->volume->cache, ref, block.data);
     count_block(&edit->growth, ref, 1);
@@ -108,7 +105,7 @@ static void edit_drop(void *context, const uint8_t *name)
 {
     struct tree_edit *edit = context;
     struct ref ref = ref_decode(name);
-    write_bytes(&edit->dropped, &ref, sizeof ref);
+    edit->lost_dropped |= vector_push(&edit->dropped, ref) < 0;
     count_block(&edit->growth, &ref, -1);
 }
 
@@ -151,17 +148,15 @@ int tree_edit_run(struct tree_edit *edit, const struct rbst_change *changes, siz
 /* An update that keeps a tree's shape saves and drops its blocks in the same order. */
 void tree_edit_pair(const struct tree_edit *edit)
 {
-    const struct ref *saved = (const struct ref *)edit->saved.data;
-    const struct ref *dropped = (const struct ref *)edit->dropped.data;
-    for (size_t i = 0; i < min_u64(edit->saved.size, edit->dropped.size) / sizeof *saved; i++)
-        store_amend_pair(edit->volume->store, &saved[i], &dropped[i]);
+    for (size_t i = 0; i < min_u64(edit->saved.count, edit->dropped.count); i++)
+        store_amend_pair(edit->volume->store, &edit->saved.items[i], &edit->dropped.items[i]);
 }
 
 uint64_t tree_edit_replaced_pages(const struct tree_edit *edit)
 {
     uint64_t pages = 0;
-    for (size_t at = 0; at < edit->dropped.size; at += sizeof(struct ref))
-        pages += object_pages(((const struct ref *)(edit->dropped.data + at))->length);
+    for (size_t i = 0; i < edit->dropped.count; i++)
+        pages += object_pages(edit->dropped.items[i].length);
     return pages;
 }
 
@@ -173,12 +168,12 @@ void tree_edit_install(const struct tree_edit *edit, struct stored_tree *tree)
     tree->size.pages += edit->growth.pages;
 }
 
-static bool end_edit(struct tree_edit *edit, const struct buffer *released)
+static bool end_edit(struct tree_edit *edit, const block_refs *released)
 {
     struct volume *volume = edit->volume;
-    const struct ref *refs = (const struct ref *)released->data;
-    bool whole = released == &edit->saved || !released->failed;
-    for (size_t i = 0; i < released->size / sizeof *refs; i++) {
+    const struct ref *refs = released->items;
+    bool whole = released == &edit->saved || !edit->lost_dropped;
+    for (size_t i = 0; i < released->count; i++) {
         cache_evict(volume->cache, &refs[i]);
         whole &= (edit->mode == EDIT_IN_REBUILD ? store_amend_adjust
                                                 : store_adjust)(volume->store, &refs[i], -1) == 0;
@@ -199,6 +194,6 @@ bool tree_edit_undo(struct tree_edit *edit)
 
 void tree_edit_free(struct tree_edit *edit)
 {
-    buffer_free(&edit->saved);
-    buffer_free(&edit->dropped);
+    vector_free(&edit->saved);
+    vector_free(&edit->dropped);
 }

@@ -3,10 +3,13 @@
 #define FS_VOLUME_TREE_TREE_H
 
 #include "fs/format/geometry.h"
+#include "fs/util/vector.h"
 #include "rbst/rbst.h"
 
 struct call;
 struct volume;
+
+typedef VECTOR(struct ref) block_refs;
 
 struct trees {
     /* How to search each kind of tree, within an attempt of a call. */
@@ -65,8 +68,9 @@ struct tree_edit {
     enum edit_mode mode;
     struct rbst_tree top; /* the old tree, and after tree_edit_run the new one */
     struct tree_size growth;
-    struct buffer saved; /* struct ref, as is the next */
-    struct buffer dropped;
+    block_refs saved;
+    block_refs dropped;
+    bool lost_dropped; /* for want of memory, some are not in that list */
 };
 
 /* As rbst_update. After a failure there is nothing to keep or undo. */
@@ -88,8 +92,8 @@ static inline bool tree_equal(const struct rbst_tree *a, const struct rbst_tree 
     return a->weight == b->weight && memcmp(a->ref, b->ref, REF_SIZE) == 0;
 }
 
-/* Appends a struct ref to `refs` for each section of a block. */
+/* Appends the ref of each section of a block. */
 int tree_block_sections(const struct volume *volume, struct rbst_bytes block, enum object_kind kind,
-                        struct buffer *refs);
+                        block_refs *refs);
 
 #endif

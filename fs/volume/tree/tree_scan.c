@@ -22,7 +22,7 @@ struct stored_tree tree_from_record(const struct geometry *geometry, const struc
 }
 
 int tree_block_sections(const struct volume *volume, struct rbst_bytes block, enum object_kind kind,
-                        struct buffer *refs)
+                        block_refs *refs)
 {
     CLEANUP(rbst_block_free) struct rbst_block parsed = {0};
     TRY(rbst_block_parse(&volume->trees.directories, block, &parsed));
@@ -31,27 +31,25 @@ int tree_block_sections(const struct volume *volume, struct rbst_bytes block, en
         if (parsed.sections[i].weight && section.kind != kind)
             return -EBADMSG;
         if (parsed.sections[i].weight)
-            write_bytes(refs, &section, sizeof section);
+            TRY(vector_push(refs, section));
     }
-    return write_end(refs);
+    return 0;
 }
 
 /* Breadth first, so that there are many blocks to ask for at once. Needs no lock. */
 static int read_all(const struct volume *volume, enum object_kind kind, const struct rbst_tree *top,
                     struct tree_size *size)
 {
-    CLEANUP(buffer_free) struct buffer queue = {0};
-    struct ref ref = ref_decode(top->ref);
-    write_bytes(&queue, &ref, top->weight ? sizeof ref : 0);
-    TRY(write_end(&queue));
-    for (size_t next = 0, asked = 1; next < queue.size / sizeof ref; next++) {
-        const struct ref *refs = (const struct ref *)queue.data;
-        size_t end = min_u64(queue.size / sizeof ref, next + BLOCKS_AHEAD);
+    AUTO_VECTOR block_refs queue = {0};
+    if (top->weight)
+        TRY(vector_push(&queue, ref_decode(top->ref)));
+    for (size_t next = 0, asked = 1; next < queue.count; next++) {
+        size_t end = min_u64(queue.count, next + BLOCKS_AHEAD);
         if (asked < end && asked <= next + BLOCKS_AHEAD / 2) {
-            cache_prefetch(volume->cache, refs + asked, end - asked);
+            cache_prefetch(volume->cache, queue.items + asked, end - asked);
             asked = end;
         }
-        ref = refs[next];
+        struct ref ref = queue.items[next];
         *size = (struct tree_size){size->blocks + 1, size->bytes + ref.length,
                                    size->pages + object_pages(ref.length)};
         /* Only a forged tree, which shares its blocks, could be larger than the image. */
