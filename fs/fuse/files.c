@@ -85,7 +85,7 @@ static void on_readlink(fuse_req_t request, fuse_ino_t id)
     fuse_reply_readlink(request, target);
 }
 
-static void reply_written(fuse_req_t request, ssize_t result)
+static void reply_written(fuse_req_t request, int64_t result)
 {
     if (result < 0)
         reply_status(request, result);
@@ -119,12 +119,7 @@ static void on_copy(fuse_req_t request, fuse_ino_t from, off_t from_offset,
     }
     ssize_t copied = volume_copy(volume_of(request), inode_of(request, from), (uint64_t)from_offset,
                                  inode_of(request, to), (uint64_t)to_offset, size);
-    if (copied > 0 && file_is_synchronous(request, to_file)) {
-        int error = volume_sync(volume_of(request));
-        error = error ? error : volume_take_error(volume_of(request), inode_of(request, to));
-        copied = error ? error : copied;
-    }
-    reply_written(request, copied);
+    reply_written(request, sync_if(request, file_is_synchronous(request, to_file), copied));
 }
 
 static void on_fallocate(fuse_req_t request, fuse_ino_t id, int mode, off_t offset, off_t size,
@@ -149,22 +144,13 @@ static void on_lseek(fuse_req_t request, fuse_ino_t id, off_t offset, int whence
         fuse_reply_lseek(request, found);
 }
 
-static void answer_syncs(const struct sync_request *syncs, size_t count)
-{
-    struct volume *volume = volume_of(syncs->request);
-    int result = volume_sync(volume);
-    for (size_t i = 0; i < count; i++)
-        reply_status(syncs[i].request, result ? result : volume_take_error(volume, syncs[i].inode));
-}
-
 static void on_fsync(fuse_req_t request, fuse_ino_t id, int data_only, struct fuse_file_info *file)
 {
     (void)data_only;
     (void)file;
     struct server *server = server_of(request);
     if (id != FUSE_ROOT_ID) {
-        group_commit_join(&server->syncs, &(struct sync_request){request, inode_of(request, id)},
-                          answer_syncs);
+        group_commit_join(&server->syncs, server->volume, request);
         return;
     }
     /* Syncing the mount point itself is how a user asks for a canonical image. The kernel queues a

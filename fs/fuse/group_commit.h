@@ -14,26 +14,18 @@
 
 enum { GROUP_COMMIT_MAX = 16 };
 
-/* A request that has yet to be answered. */
-struct sync_request {
-    struct fuse_req *request;
-    struct inode *inode;
-};
-
-/* Answers every one of them. */
-typedef void sync_answerer(const struct sync_request *syncs, size_t count);
+struct fuse_req;
 
 struct group_commit {
     pthread_mutex_t lock;
-    struct sync_request waiting[GROUP_COMMIT_MAX];
+    struct fuse_req *waiting[GROUP_COMMIT_MAX];
     size_t count;
     bool is_served;
 };
 
 #define GROUP_COMMIT_INITIALIZER ((struct group_commit){.lock = PTHREAD_MUTEX_INITIALIZER})
 
-/* Has a request answered, by this thread or another. */
-void group_commit_join(struct group_commit *group, const struct sync_request *sync,
-                       sync_answerer *answer);
+/* Has a request answered, by this thread or another, once all changes so far are durable. */
+void group_commit_join(struct group_commit *group, struct volume *volume, struct fuse_req *sync);
 
 #endif

@@ -3,7 +3,8 @@
  *
  * Changes gather in memory and are committed as snapshots of the whole volume, so a crash leaves
  * the contents after some prefix of the calls. A call that its commit could not make, for
- * want of room or of a readable block, fails by itself and changes nothing.
+ * want of room or of a readable block, fails by itself and changes nothing; body/partial.h has the
+ * one exception.
  * After a failed commit every change returns -EROFS and volume_sync returns the failure.
  *
  * Calls are thread-safe, and one that waits holds up no other. They check no permissions. Damage is
@@ -213,10 +214,6 @@ void volume_fetch(struct volume *volume, const struct ref *missing, size_t count
  * modification time that was set while the file was open. */
 ssize_t volume_write(struct volume *volume, struct inode *inode, const void *data, size_t size,
                      uint64_t offset, bool mapped);
-/* In a run of small writes all over a file, each is accepted before the rest of its chunk has been
- * read. If that proves unreadable, the chunk stays so, and the write is not made. This then returns
- * the error, once; or the file's next write does. Until then so do volume_rest and volume_close. */
-int volume_take_error(struct volume *volume, struct inode *inode);
 /* `mode` as for fallocate. Allocating sets room aside until the volume is closed. */
 int volume_fallocate(struct volume *volume, struct inode *inode, int mode, uint64_t offset,
                      uint64_t size);

@@ -84,27 +84,22 @@ static struct inode *write_into_damage(struct fixture *fixture, uint8_t *data)
     return file;
 }
 
-static void a_write_into_an_unreadable_chunk_is_reported(void **state)
+static void nothing_is_kept_after_a_write_that_cannot_be(void **state)
 {
     (void)state;
     struct fixture fixture;
-    uint8_t *data = test_malloc(2 * SIZE);
+    uint8_t *data = test_malloc(SIZE);
     struct inode *file = write_into_damage(&fixture, data);
-    assert_int_equal(volume_rest(fixture.volume), -EBADMSG);
-    assert_int_equal(volume_take_error(fixture.volume, file), -EBADMSG);
-    assert_ok(volume_take_error(fixture.volume, file));
+    ssize_t later = volume_write(fixture.volume, file, "later", 5, SIZE, false);
+    assert_true(later == 5 || later == -EROFS);
+    assert_int_equal(volume_sync(fixture.volume), -EBADMSG);
+    assert_int_equal(volume_write(fixture.volume, file, "x", 1, 0, false), -EROFS);
+    assert_int_equal(volume_close(fixture.volume), -EBADMSG);
 
-    fixture_reopen(&fixture);
-    file = fixture_find(&fixture, "f");
-    assert_int_equal(volume_read(fixture.volume, file, data + SIZE, RUN * CHUNK, 0), RUN * CHUNK);
-    assert_memory_equal(data, data + SIZE, RUN * CHUNK);
-    assert_int_equal(volume_read(fixture.volume, file, data, 1, RUN * CHUNK + 5), -EBADMSG);
+    assert_ok(volume_open(&fixture.medium, &fixture.options, &fixture.volume, NULL));
+    assert_int_equal(fixture_stat(&fixture, "f").st_size, SIZE);
     assert_ok(volume_unlink(fixture.volume, volume_root(fixture.volume), "f"));
     fixture_end_empty(&fixture);
-
-    write_into_damage(&fixture, data);
-    assert_int_equal(volume_close(fixture.volume), -EBADMSG);
-    medium_free(&fixture.medium);
     test_free(data);
 }
 
@@ -112,7 +107,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(scattered_writes_give_the_bytes_of_one_write),
-        cmocka_unit_test(a_write_into_an_unreadable_chunk_is_reported),
+        cmocka_unit_test(nothing_is_kept_after_a_write_that_cannot_be),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -52,17 +52,12 @@ int partial_begin(struct volume *volume, struct content *content, struct cell *c
     return 1;
 }
 
-static void leave_queue(struct volume *volume, struct chunk *chunk)
-{
-    list_remove(&chunk->partial.link);
-    volume->partials.count--;
-}
-
 void partial_end(struct volume *volume, struct chunk *chunk)
 {
     if (!is_partial(chunk))
         return;
-    leave_queue(volume, chunk);
+    list_remove(&chunk->partial.link);
+    volume->partials.count--;
     release_object(volume, &chunk->partial.base);
 }
 
@@ -88,36 +83,16 @@ int partial_complete(struct volume *volume, struct chunk *chunk)
     return 0;
 }
 
-/* Puts the stored object back in the chunk's cell. */
-static void give_up(struct volume *volume, struct chunk *chunk)
-{
-    struct inode *inode = CONTAINER_OF(chunk->content, struct inode, data);
-    struct cell *cell = chunk->cell;
-    const struct slot stored = {chunk->partial.base,
-                                divide_up(chunk->partial.base.length, PAGE_BYTES)};
-    leave_queue(volume, chunk);
-    chunk_free(volume, chunk);
-    cell->slot = stored;
-    inode->data.load += stored.load;
-    volume->partials.any_failed = true;
-    volume->partials.untold += !inode->write_failed;
-    inode->write_failed = true;
-}
-
 /* The chunks may have gone while their objects were fetched, so they are looked for by those. */
-static void settle(struct volume *volume, const struct ref *base, struct cached *object)
+static struct chunk *find_by_base(struct volume *volume, const struct ref *base)
 {
     struct list *queue = &volume->partials.queue;
     for (struct list *at = queue->next; at != queue; at = at->next) {
         struct chunk *chunk = CONTAINER_OF(at, struct chunk, partial.link);
-        if (!ref_equal(&chunk->partial.base, base))
-            continue;
-        if (object)
-            merge(volume, chunk, cached_bytes(object));
-        else
-            give_up(volume, chunk);
-        return;
+        if (ref_equal(&chunk->partial.base, base))
+            return chunk;
     }
+    return NULL;
 }
 
 int partials_complete_some(struct call *call)
@@ -135,18 +110,23 @@ int partials_complete_some(struct call *call)
     }
 
     struct cached *objects[PARTIAL_BATCH] = {0};
-    bool has_memory = true;
+    int errors[PARTIAL_BATCH];
     call_unlock(call);
     cache_fetch(volume->cache, bases, (size_t)count);
     for (int i = 0; i < count; i++)
-        has_memory &= cache_get(volume->cache, &bases[i], &objects[i]) != -ENOMEM;
+        errors[i] = cache_get(volume->cache, &bases[i], &objects[i]);
     call_lock(call);
+    int result = count;
     for (int i = 0; i < count; i++) {
         CLEANUP(cached_release_at) struct cached *object = objects[i];
-        if (object || has_memory)
-            settle(volume, &bases[i], object);
+        struct chunk *chunk = find_by_base(volume, &bases[i]);
+        if (chunk && object)
+            merge(volume, chunk, cached_bytes(object));
+        else if (chunk)
+            result = errors[i];
     }
-    return has_memory ? count : -ENOMEM;
+    volume->partials.any_failed |= result < 0;
+    return result;
 }
 
 int partials_complete_all(struct call *call)
@@ -159,13 +139,4 @@ int partials_complete_all(struct call *call)
     partials->closed = false;
     partials->run = 0;
     return result < 0 ? result : 0;
-}
-
-int partial_take_error(struct volume *volume, struct inode *inode)
-{
-    if (!inode->write_failed)
-        return 0;
-    inode->write_failed = false;
-    volume->partials.untold--;
-    return -EBADMSG;
 }

@@ -4,16 +4,14 @@
  * time, and before any snapshot.
  *
  * If that object cannot be read, no chunk can be made that has the written bytes, since the others
- * are unknown. The chunk stays unreadable, as it was, and the file's next write or sync fails. So
- * that a lone write gets its error itself, only those in a run are left as partial chunks, and none
- * once the volume has lost one. The caller holds the volume's lock.
+ * are unknown. The write has been accepted, so no later one may be kept without it: the commit
+ * fails. That is a high price, so a lone write reads its chunk and gets the error itself, and so
+ * does every write once a read has failed. The caller holds the volume's lock.
  */
 #ifndef FS_VOLUME_BODY_PARTIAL_H
 #define FS_VOLUME_BODY_PARTIAL_H
 
 #include "fs/volume/body/chunk.h"
-
-struct inode;
 
 enum { PARTIAL_BATCH = 16 };
 
@@ -23,7 +21,6 @@ struct partials {
     unsigned run; /* writes since the last snapshot that have needed the rest of their chunk */
     bool closed;  /* a snapshot is about to be taken */
     bool any_failed;
-    uint64_t untold; /* inodes whose `write_failed` is set */
 };
 
 void partials_init(struct volume *volume);
@@ -37,11 +34,10 @@ int partial_complete(struct volume *volume, struct chunk *chunk);
 /* Gives up the stored object, if a chunk is partial. The bytes outside its range stay undefined. */
 void partial_end(struct volume *volume, struct chunk *chunk);
 
-/* Between attempts: makes the oldest partial chunks whole. Returns how many, or -ENOMEM. */
+/* Between attempts: makes the oldest partial chunks whole. Returns how many, or the error
+ * from one that stays partial. */
 int partials_complete_some(struct call *call);
 /* Makes them all whole, and lets none begin until the lock is next let go of. */
 int partials_complete_all(struct call *call);
-
-int partial_take_error(struct volume *volume, struct inode *inode);
 
 #endif

@@ -99,12 +99,6 @@ void volume_fetch(struct volume *volume, const struct ref *missing, size_t count
     call_lock(&call);
 }
 
-int volume_take_error(struct volume *volume, struct inode *inode)
-{
-    ENTER(volume);
-    return partial_take_error(volume, inode);
-}
-
 static int admit(struct volume *volume, struct inode *inode, struct change change)
 {
     if (inode->erased)
@@ -175,7 +169,6 @@ ssize_t volume_write(struct volume *volume, struct inode *inode, const void *dat
 {
     ENTER(volume);
     TRY(file_check(inode, offset, size));
-    TRY(partial_take_error(volume, inode));
     return file_write(&call, inode, data, size, offset, mapped);
 }
 

@@ -223,7 +223,7 @@ int volume_rest(struct volume *volume)
 {
     ENTER(volume);
     TRY(volume->options.read_only ? 0 : commit_and_rest(&call));
-    return volume->partials.untold ? -EBADMSG : volume->releases.obstructed ? -EUCLEAN : 0;
+    return volume->releases.obstructed ? -EUCLEAN : 0;
 }
 
 int volume_pause(struct volume *volume)

@@ -160,7 +160,7 @@ int inode_flush(struct volume *volume, struct inode *inode, struct record *recor
 static bool is_settled(const struct inode *inode)
 {
     const struct link_set *set = inode->extras ? inode->extras->set : NULL;
-    if (!inode->links || (set && set->dirty) || reservation_of(inode)->pages || inode->write_failed)
+    if (!inode->links || (set && set->dirty) || reservation_of(inode)->pages)
         return false;
     for (const struct dentry *name = inode->names; name; name = name->next_name) {
         if (name->dirty || name->captured)
@@ -259,7 +259,6 @@ void inodes_collect_orphans(struct volume *volume)
 void inode_erase(struct volume *volume, struct inode *inode)
 {
     reservation_cut(volume, inode, 0, UINT64_MAX);
-    partial_take_error(volume, inode);
     if (inode->extras)
         content_discard(volume, &inode->extras->xattrs);
     if (inode_has_data(inode))

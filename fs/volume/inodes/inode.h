@@ -101,12 +101,11 @@ struct inode {
     uint32_t generation;
     uint16_t mode;
     bool changed : 1;
-    bool moved : 1;        /* its number is in the volume's `moved` */
-    bool time_stored : 1;  /* the modification time is part of the contents */
-    bool time_pinned : 1;  /* it was set by value while the file was open */
-    bool linkable : 1;     /* an orphan that was made with no name, and may be given one */
-    bool write_failed : 1; /* a partial chunk could not be made, and nobody has been told */
-    bool erased : 1;       /* an orphan whose data has gone */
+    bool moved : 1;       /* its number is in the volume's `moved` */
+    bool time_stored : 1; /* the modification time is part of the contents */
+    bool time_pinned : 1; /* it was set by value while the file was open */
+    bool linkable : 1;    /* an orphan that was made with no name, and may be given one */
+    bool erased : 1;      /* an orphan whose data has gone */
 };
 
 static inline bool inode_has_data(const struct inode *inode)

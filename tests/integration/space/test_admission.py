@@ -8,7 +8,7 @@ import resource
 import pytest
 
 from examining import document, flip, pages_of
-from harness import MIB, PAGE, assert_same_bytes, fsync, rbstfs, scaled, sh
+from harness import CHUNK, MIB, PAGE, assert_same_bytes, fsync, rbstfs, scaled, sh
 from syscalls import create_empty, fails_with, noise
 
 # Each level of a path takes a page, and this many are 60% of the image and more than its journal.
@@ -179,3 +179,22 @@ def test_listing_reads_only_the_blocks_that_it_lists(wide):
         refused(lambda name: os.unlink(root / "wide" / name), top)
         (root / "new").touch()
         assert sorted(os.listdir(root)) == ["new", "wide"]
+
+
+def test_no_write_is_kept_after_one_that_was_accepted_and_lost(lab):
+    image = lab.build(lambda root: (root / "f").write_bytes(noise(2 * MIB)))
+    objects = document(image, "inspect", "f")["entry"]["objects"]
+    flip(image, pages_of([item for item in objects if item["kind"] != "index"][40])[0])
+    mount = image.mount()
+    refused = []
+    with open(mount.path / "f", "r+b", buffering=0) as file:
+        for offset in range(1, 2 * MIB, CHUNK):
+            try:
+                os.pwrite(file.fileno(), b"x", offset)
+            except OSError:
+                refused.append(offset)
+    with contextlib.suppress(OSError):
+        (mount.path / "later").touch()
+    status = rbstfs("unmount", mount.path, status=None).returncode
+    mount.wait(status)
+    assert 1 + 40 * CHUNK in refused or (status == 2 and image.run("ls").stdout == "f\n")
