@@ -5,6 +5,7 @@ util_dep = declare_dependency(
     'util',
     'bytes.c',
     'hash.c',
+    'ranges.c',
     'report.c',
     'thread.c',
     'vector.c',

@@ -5,6 +5,7 @@ volume_sources = [
   'body/content_read.c',
   'body/partial.c',
   'calls/acl.c',
+  'calls/allocate.c',
   'calls/attributes.c',
   'calls/copy.c',
   'calls/file.c',

@@ -126,7 +126,7 @@ static void any_history_gives_the_same_file(void **state)
         struct inode *file = fixture_make(&direct, NULL, "f", S_IFREG);
         assert_int_equal(volume_write(direct.volume, file, run->bytes, run->size, 0, false),
                          run->size);
-        assert_ok(volume_sync(run->fixture.volume));
+        fixture_reopen(&run->fixture); /* gives up the room that fallocate has set aside */
         assert_ok(volume_sync(direct.volume));
         assert_int_equal(fixture_stat(&run->fixture, "f").st_blocks,
                          fixture_stat(&direct, "f").st_blocks);

@@ -21,7 +21,7 @@ void inode_stat(const struct volume *volume, const struct inode *inode, struct s
     };
     if (inode_has_data(inode)) {
         out->st_size = (off_t)inode->data.size;
-        out->st_blocks = (blkcnt_t)(inode->data.load * SECTORS_PER_PAGE);
+        out->st_blocks = (blkcnt_t)(reservation_load(inode) * SECTORS_PER_PAGE);
     } else if (S_ISDIR(inode->mode)) {
         out->st_nlink = inode->links ? 2 + inode->directory->subdirectories : 0;
         out->st_size = PAGE_BYTES;

@@ -53,6 +53,7 @@ static ssize_t share_chunk(struct volume *volume, const struct copy *copy)
     TRY(admit_step(volume, copy, chunk_size));
     TRY(content_share(volume, &copy->to->data, copy->to_offset / chunk_size, &copy->from->data,
                       copy->from_offset / chunk_size));
+    reservation_note_write(volume, copy->to, copy->to_offset, copy->to_offset + chunk_size, true);
     inode_modified(volume, copy->to);
     return chunk_size;
 }

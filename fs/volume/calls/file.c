@@ -5,7 +5,7 @@
 #include "fs/volume/state.h"
 
 #include <errno.h>
-#include <fcntl.h>
+#include <unistd.h>
 
 enum { SEEK_STEP_CHUNKS = 2048 }; /* between which other calls run */
 
@@ -99,7 +99,7 @@ void volume_fetch(struct volume *volume, const struct ref *missing, size_t count
     call_lock(&call);
 }
 
-static int admit(struct volume *volume, struct inode *inode, struct change change)
+int file_admit_change(struct volume *volume, struct inode *inode, struct change change)
 {
     if (inode->erased)
         return -ESTALE;
@@ -119,7 +119,7 @@ int file_admit(struct volume *volume, struct inode *inode, uint64_t offset, uint
     } else if (offset + size <= inode->data.size) {
         change.kind = CHANGE_REWRITES;
     }
-    return admit(volume, inode, change);
+    return file_admit_change(volume, inode, change);
 }
 
 static ssize_t write_slice(struct volume *volume, struct inode *inode, const uint8_t *data,
@@ -130,6 +130,8 @@ static ssize_t write_slice(struct volume *volume, struct inode *inode, const uin
     TRY(file_admit(volume, inode, offset, size,
                    pages_for_range(&volume->geometry, offset, size, file_size)));
     ssize_t written = content_write(volume, &inode->data, data, size, offset);
+    if (written > 0)
+        reservation_note_write(volume, inode, offset, offset + (size_t)written, false);
     if (written > 0 && !(mapped && inode->time_pinned))
         inode_modified(volume, inode);
     return written;
@@ -170,62 +172,6 @@ ssize_t volume_write(struct volume *volume, struct inode *inode, const void *dat
     ENTER(volume);
     TRY(file_check(inode, offset, size));
     return file_write(&call, inode, data, size, offset, mapped);
-}
-
-/* Admits a change that cuts a chunk at each end of a range, and sets `reserved` more pages aside.
- */
-static int admit_fallocate(struct volume *volume, struct inode *inode, uint64_t end,
-                           uint64_t reserved)
-{
-    uint64_t edges = 2 * pages_for_range(&volume->geometry, 0, 1, max_u64(inode->data.size, end));
-    return admit(volume, inode,
-                 (struct change){reserved ? CHANGE_GROWS : CHANGE_ALTERS, edges + reserved});
-}
-
-static int punch(struct volume *volume, struct inode *inode, uint64_t offset, uint64_t size)
-{
-    TRY(admission_begin(volume));
-    TRY(admit_fallocate(volume, inode, 0, 0));
-    TRY(content_zero(volume, &inode->data, offset, offset + size));
-    inode_modified(volume, inode);
-    reservation_cut(volume, inode, offset, offset + size);
-    return 0;
-}
-
-static int allocate(struct volume *volume, struct inode *inode, int mode, uint64_t offset,
-                    uint64_t size)
-{
-    TRY(admission_begin(volume));
-    CLEANUP(reservation_free) struct reservation wider = {0};
-    TRY(reservation_widen(volume, inode, offset, size, &wider));
-    uint64_t more = wider.pages - min_u64(wider.pages, reservation_of(inode)->pages);
-    TRY(admit_fallocate(volume, inode, offset + size, more));
-
-    bool extends = !(mode & FALLOC_FL_KEEP_SIZE) && offset + size > inode->data.size;
-    if (mode & FALLOC_FL_ZERO_RANGE)
-        TRY(content_zero(volume, &inode->data, offset, offset + size));
-    if (extends)
-        TRY(content_resize(volume, &inode->data, offset + size));
-    reservation_exchange(volume, inode, &wider);
-    if (mode & FALLOC_FL_ZERO_RANGE || extends)
-        inode_modified(volume, inode);
-    else
-        inode_changed(volume, inode);
-    return 0;
-}
-
-int volume_fallocate(struct volume *volume, struct inode *inode, int mode, uint64_t offset,
-                     uint64_t size)
-{
-    ENTER(volume);
-    bool punches = mode == (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE);
-    if (mode & ~(FALLOC_FL_KEEP_SIZE | FALLOC_FL_ZERO_RANGE) && !punches)
-        return -EOPNOTSUPP;
-    TRY(size ? file_check(inode, offset, size) : -EINVAL);
-    TRY((int)RETRY(&call, punches ? punch(volume, inode, offset, size)
-                                  : allocate(volume, inode, mode, offset, size)));
-    chunks_pace(&call, volume->geometry.chunk_size);
-    return 0;
 }
 
 int64_t volume_seek(struct volume *volume, struct inode *inode, uint64_t offset, int whence)

@@ -1,5 +1,6 @@
 #include "fs/volume/commit/commit.h"
 
+#include "fs/format/placement.h"
 #include "fs/volume/commit/snapshot.h"
 #include "fs/volume/state.h"
 
@@ -158,6 +159,35 @@ int commit_await_rebuild(struct call *call)
     while (commits->rebuilding && !commits->failure)
         call_await(call);
     return commits->failure;
+}
+
+struct count_search {
+    const struct ref *wanted;
+    uint64_t count;
+};
+
+static int note_count(void *context, const struct ref *ref, uint64_t count)
+{
+    struct count_search *search = context;
+    if (ref_equal(ref, search->wanted))
+        search->count = count;
+    return 0;
+}
+
+int commit_read_counts(struct call *call, const struct ref *refs, size_t count, uint64_t *counts)
+{
+    struct volume *volume = call->volume;
+    TRY(await_store(call));
+    volume->commits.store_busy = true;
+    call_unlock(call);
+    for (size_t i = 0; i < count; i++) {
+        struct count_search search = {&refs[i]};
+        uint64_t home = object_home(&volume->geometry, &refs[i]);
+        store_scan(volume->store, home, home + 1, note_count, &search);
+        counts[i] = search.count;
+    }
+    call_lock(call);
+    return release_store(volume, 0);
 }
 
 /* Syncs that arrive during one commit all wait for the next, and the first to wake makes it. */

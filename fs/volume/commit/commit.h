@@ -40,6 +40,8 @@ int commit_once(struct call *call);
 int commit_await_snapshot(struct call *call);
 /* Waits until no directory is being rebuilt. */
 int commit_await_rebuild(struct call *call);
+/* Reads how many uses some objects had at the last commit, or 0 where that is not known. */
+int commit_read_counts(struct call *call, const struct ref *refs, size_t count, uint64_t *counts);
 /* Commits until nothing is left to release, sweeps up after any leak, and rests the store. */
 int commit_and_rest(struct call *call);
 

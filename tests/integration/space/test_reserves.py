@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -52,15 +53,62 @@ def test_room_stays_set_aside_for_a_file_that_the_kernel_has_forgotten(root):
         assert os.write(fd, noise(4 * MIB, 1)) == 4 * MIB
 
 
-@pytest.mark.parametrize("zeroing", ["fallocate -z -l 4M b",
-                                     "fallocate -l 4M b; head -c 4M /dev/zero 1<>b"])
-def test_zeroing_shared_data_takes_no_room_that_was_promised(lab, zeroing):
+SHARING = {
+    "cp": "cp a b; fallocate -l 4M b",
+    "equal data": "cat a > b; fallocate -l 4M b",
+    "with itself": "head -c 32K a > p; for _ in {1..128}; do cat p; done > b; fallocate -l 4M b",
+    "zeroed": "cp a b; fallocate -z -l 4M b",
+    "copied into": "fallocate -l 4M b; " + sys.executable + """ -Sc 'import os
+os.copy_file_range(os.open("a", os.O_RDONLY), os.open("b", os.O_WRONLY), 4 << 20)'""",
+}
+
+
+@pytest.mark.parametrize("way", SHARING)
+def test_shared_data_that_was_allocated_can_be_overwritten_on_a_full_volume(lab, way):
+    with lab.image(size="20M").mounted() as root:
+        (root / "a").write_bytes(noise(4 * MIB, "a"))
+        sh(SHARING[way], root)
+        fill_in_every_way(root)
+        with opened(root / "b") as fd:
+            for number in range(4 * MIB // CHUNK):
+                assert os.pwrite(fd, noise(CHUNK, f"b{number}"), number * CHUNK) == CHUNK
+
+
+def test_room_is_set_aside_for_shared_data_alone_and_until_it_is_overwritten(root):
+    (root / "own").write_bytes(noise(4 * MIB, "own"))
+    (root / "a").write_bytes(noise(4 * MIB, "a"))
+    sh("cp a b; cp a c; sync .", root)
+    before = available(root)
+    sh("fallocate -l 4M own; fallocate -l 4M b", root)
+    assert 4 * MIB <= before - available(root) < 5 * MIB
+    with opened(root / "b") as fd:
+        os.write(fd, noise(4 * MIB, "b"))
+        os.fsync(fd)
+    assert before - available(root) < 5 * MIB
+    fill(root / "filler")
+    sh("fallocate -l 4M own", root)
+    with opened(root / "c") as fd, fails_with(errno.ENOSPC):
+        fallocate(fd, 0, 0, 4 * MIB)
+
+
+@pytest.mark.parametrize("script, blocks", [
+    ("fallocate -l 2M f", 4096),
+    ("fallocate -n -l 2M f", 4096),
+    ("fallocate -l 2M f; seq 99999 1<>f; sync f", 4096),
+    ("yes | head -c 1M > f || :; fallocate -o 3M -l 1M f", 4096),
+    ("fallocate -l 2M f; fallocate -p -l 1M f", 2048),
+    ("fallocate -l 2M f; truncate -s 0 f", 0),
+])
+def test_du_counts_what_is_set_aside(root, script, blocks):
+    assert int(sh(f"{script}; stat -c %b f", root)) == blocks
+
+
+def test_zeroing_shared_data_takes_no_room_that_was_promised(lab):
     with lab.image().mounted() as root:
-        for name in "ab":
-            (root / name).write_bytes(noise(MIB) * 4)
-        sh("fallocate -l 1M promised", root)
+        (root / "b").write_bytes(noise(4 * MIB, "b"))
+        sh("fallocate -l 4M b; cp b a; fallocate -l 1M promised", root)
         fill(root / "filler")
-        sh(f"{zeroing}; sync b; mv a c", root)
+        sh("head -c 4M /dev/zero 1<>b; sync b; mv a c", root)
         with opened(root / "b") as fd:
             until_full(lambda number: os.pwrite(fd, noise(CHUNK, -1 - number), number * CHUNK))
         with opened(root / "promised") as fd:
