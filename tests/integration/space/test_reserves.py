@@ -93,7 +93,7 @@ def test_room_is_set_aside_for_shared_data_alone_and_until_it_is_overwritten(roo
 
 @pytest.mark.parametrize("script, blocks", [
     ("fallocate -l 2M f", 4096),
-    ("fallocate -n -l 2M f", 4096),
+    ("touch f; fallocate -n -l 2M f", 4096),
     ("fallocate -l 2M f; seq 99999 1<>f; sync f", 4096),
     ("yes | head -c 1M > f || :; fallocate -o 3M -l 1M f", 4096),
     ("fallocate -l 2M f; fallocate -p -l 1M f", 2048),
