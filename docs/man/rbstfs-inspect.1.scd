@@ -23,7 +23,9 @@ forensics.md explains the output.
 	a whole disk.
 
 *--html* _FILE_
-	Also write a report as one web page that needs no network. It holds
+	Also write a report as one web page that needs no network. It adds the
+	image's SHA-256, the program's version, a list of the files with their
+	SHA-256, and what the verdict does not prove. It holds
 	decrypted names, so only its owner can read it.
 
 *--no-key*

@@ -12,6 +12,7 @@ struct manifest {
     manifest_visit *visit;
     void *context;
     const struct progress *progress;
+    uint64_t bytes_left; /* to be hashed */
     uint64_t names_done;
     uint64_t names;
 
@@ -49,6 +50,7 @@ static int hash_body(struct manifest *manifest, const struct body *body, uint8_t
     CLEANUP(body_stream_free) struct body_stream stream = {0};
     TRY(body_stream_start(&stream, manifest->descent.source, body));
     TRY(hasher_start(manifest->hasher));
+    manifest->bytes_left -= body->size;
     for (uint64_t done = 0; done < body->size; done = stream.offset) {
         TRY(body_stream_refill(&stream));
         TRY(hash_zeros(manifest, min_u64(stream.offset, body->size) - done));
@@ -98,7 +100,7 @@ static int visit_step(struct manifest *manifest, const struct descent_step *step
     };
     uint8_t sum[DIGEST_SIZE];
     int error = 0;
-    if (S_ISREG(record->mode)) {
+    if (S_ISREG(record->mode) && record->data.size <= manifest->bytes_left) {
         error = hash_file(manifest, &file, sum);
         entry.sha256 = sum;
     } else if (S_ISLNK(record->mode)) {
@@ -137,11 +139,12 @@ static int visit_all(struct manifest *manifest)
     return 0;
 }
 
-int manifest_walk(struct source *source, manifest_visit *visit, void *context,
+int manifest_walk(struct source *source, uint64_t hashed_max, manifest_visit *visit, void *context,
                   const struct progress *progress)
 {
     CLEANUP(manifest_free)
-    struct manifest manifest = {{source}, visit, context, progress, .hasher = hasher_new()};
+    struct manifest manifest = {{source}, visit,      context,
+                                progress, hashed_max, .hasher = hasher_new()};
     if (!manifest.hasher)
         return -ENOMEM;
     source->wants_data = true;

@@ -15,7 +15,7 @@ struct manifest_entry {
     enum problem problem;
     const struct record *record;
     uint32_t names;
-    const uint8_t *sha256;    /* of a regular file, and otherwise NULL */
+    const uint8_t *sha256;    /* of a regular file that was hashed, and otherwise NULL */
     struct rbst_bytes target; /* of a symlink */
 };
 
@@ -23,8 +23,9 @@ struct manifest_entry {
 typedef int manifest_visit(void *context, const struct manifest_entry *entry);
 
 /* Visits the root, and then each directory's names in byte order, with what a directory holds right
- * after it. Damage is an entry with a problem, not an error. Holds all hard links in memory. */
-int manifest_walk(struct source *source, manifest_visit *visit, void *context,
+ * after it. Damage is an entry with a problem, not an error. Holds all hard links in memory.
+ * A file is not hashed if that would bring the bytes hashed above `hashed_max`. */
+int manifest_walk(struct source *source, uint64_t hashed_max, manifest_visit *visit, void *context,
                   const struct progress *progress);
 
 #endif

@@ -5,6 +5,7 @@ reader_sources = [
   'cursor.c',
   'descent.c',
   'group_reader.c',
+  'image_digest.c',
   'link_map.c',
   'manifest.c',
   'parts.c',

@@ -14,6 +14,20 @@ const ROLE_COLOURS = {primary: "#27508f", buffer: "#5fa3e0", list: "#7fcdb3", un
 const TONES = {canonical: "good", "needs-recovery": "warn", passed: "good", skipped: "soft"};
 const MARKS = {passed: "\u2713", failed: "\u2717", skipped: "\u2013"};
 const ROWS_MAX = 2000;
+// docs/forensics.md has these too.
+const NOT_PROVED = {
+  "That the contents tell no story": "Names and the bytes of files can record order and time, " +
+    "as a log, a trash folder or a document's own properties do.",
+  "That nothing was deleted or changed": "An image that never held a file is the same as one " +
+    "from which it was removed.",
+  "That this is the latest state, or who wrote it": "Every earlier state is canonical too, and " +
+    "any holder of the key can make any contents. Only a digest or a signed receipt that was " +
+    "kept elsewhere tells.",
+  "That the key is random and secret": "Its maker could have chosen it, or its cost, to carry " +
+    "a message, and could have kept a copy.",
+  "That no history exists elsewhere": "Other copies, the host's disk and memory, and the " +
+    "file's own times are outside the image.",
+};
 
 function build(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -66,7 +80,17 @@ function longTable(headings, items, cells, omitted = 0) {
 
 function banner(tone, title, text, pairs) {
   return html("section", {id: "verdict", class: tone}, html("h1", {}, title), html("p", {}, text),
-    facts({Image: name(report.image), Size: size(report.header.bytes), ...pairs}));
+    facts({
+      Image: name(report.image),
+      ...(report.offset > 0 && {"From byte": number(report.offset)}),
+      Size: `${size(report.header.bytes)} (${number(report.header.bytes)} bytes)`,
+      ...pairs,
+    }),
+    facts({
+      "SHA-256": report.image_sha256 ? name(report.image_sha256) : "not all of it can be read",
+      ...(report.verdict && {"Root digest": name(report.root_digest || "unknown")}),
+      "Examined with": report.program,
+    }));
 }
 
 function drawVerdict() {
@@ -76,7 +100,6 @@ function drawVerdict() {
     Objects: number(report.fill.objects),
     ...(report.contents.stored_times > 0 && {"Stored times":
       `${number(report.contents.stored_times)}, which can show when things were done`}),
-    "Root digest": name(report.root_digest || "unknown"),
   });
 }
 
@@ -93,6 +116,46 @@ function drawChecks() {
   return section("checks", "Checks", html("ul", {}, checks.map(check => html("li", {},
     html("b", {class: TONES[check.result] || "bad"}, `${MARKS[check.result]} ${check.result}`),
     check.description))));
+}
+
+function drawNotes() {
+  const title = "What its maker could choose";
+  if (!report.notes.length) {
+    return section("notes", title, html("p", {},
+      "Nothing but the key, its cost, the parity, and the names and bytes of files."));
+  }
+  return section("notes", title,
+    note("The verdict allows these, and each could carry a message. With any of them, " +
+      "rbstfs verify --strict fails, unless --keep names it."),
+    table(["Choice", "Note"], report.notes.map(each => [each.kind, each.description])));
+}
+
+function drawLimits() {
+  return section("limits", "What the verdict does not prove",
+    table(["Not proved", "Because"], Object.entries(NOT_PROVED)));
+}
+
+function inventoryRow(entry) {
+  if (entry.problem) return [name(entry.path), "", "", html("b", {class: "bad"}, entry.problem)];
+  const tag = entry.trace && html("b", {class: "tag warn"}, words(entry.trace));
+  const path = [name(entry.path), tag];
+  if (entry.type === "symlink") return [path, entry.type, "", ["\u2192 ", name(entry.target)]];
+  if (entry.type !== "file") return [path, words(entry.type), "", ""];
+  return [path, entry.type, number(entry.size),
+    entry.sha256 ? name(entry.sha256) : "too large to hash here"];
+}
+
+function drawInventory() {
+  const {entries, complete} = report.inventory, {files, directories, symlinks} = report.contents;
+  const traces = entries.filter(entry => entry.trace).length;
+  return section("inventory", "Files",
+    html("p", {}, `${count(files, "file")}, ${count(directories, "directory", "directories")} ` +
+      `and ${count(symlinks, "symlink")}. `,
+    !complete && `The first ${number(entries.length)} names follow; rbstfs manifest lists all. `,
+    traces > 0 && html("b", {class: "warn"},
+      `Marked: ${count(traces, "name")} of a kind that tells of the past.`)),
+    entries.length > 0 && html("div", {class: "scroll"},
+      table(["Path", "Type", "#Bytes", "SHA-256"], entries.map(inventoryRow))));
 }
 
 // A cell is a small stacked bar of what its pages hold, on a ground of filler.
@@ -306,6 +369,9 @@ function drawKeyed() {
     drawVerdict(),
     report.problems.length > 0 && drawProblems(),
     drawChecks(),
+    drawNotes(),
+    drawLimits(),
+    drawInventory(),
     drawMap(),
     entry && entry.tree && drawTree(entry),
     entry && (!entry.tree || entry.objects.length > 0) && drawObjects(entry),

@@ -13,7 +13,7 @@ struct drawing {
     const struct geometry *geometry;
     json_t *sites;
     json_t *blocks;
-    struct buffer path; /* size_t: for each depth, the latest block there */
+    VECTOR(size_t) path; /* for each depth, the latest block there */
     uint64_t readable;
     uint64_t keys;
     uint64_t depth;
@@ -21,7 +21,7 @@ struct drawing {
 
 static void drawing_free(struct drawing *drawing)
 {
-    buffer_free(&drawing->path);
+    vector_free(&drawing->path);
 }
 
 /* Returns 1 after giving a description the members that every object has and entering it in
@@ -83,10 +83,9 @@ static int draw_block(void *context, const struct block_view *view)
 {
     struct drawing *drawing = context;
     size_t index = json_array_size(drawing->blocks);
-    drawing->path.size = view->depth * sizeof index;
-    write_bytes(&drawing->path, &index, sizeof index);
-    TRY(write_end(&drawing->path));
-    const size_t *path = (const size_t *)drawing->path.data;
+    drawing->path.count = view->depth;
+    TRY(vector_push(&drawing->path, index));
+    const size_t *path = drawing->path.items;
     json_t *description =
         json_pack("{ss sI so sI ss?}", "role", role_of(drawing->geometry, view->block), "depth",
                   document_number(view->depth), "parent",

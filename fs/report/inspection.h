@@ -15,6 +15,9 @@ int inspect_locate(json_t *sites, const struct geometry *geometry, uint64_t grou
 
 void inspect_print(const json_t *document);
 
+/* Adds what only the web page shows: the image's SHA-256 and, if it is unlocked, its files. */
+int report_add_evidence(struct cli *cli, const struct image *image, json_t *document);
+
 /* Fails unless the path is free, or holds nothing or an earlier report. */
 int report_check_path(const char *path, struct cause *cause);
 /* Writes the document as one page, in a new file that only its owner can read. */

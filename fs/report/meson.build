@@ -6,7 +6,14 @@ report_page = custom_target(
   capture: true,
 )
 
+report_sources = [
+  'entry.c',
+  'evidence.c',
+  'page.c',
+  'text.c',
+]
+
 report_dep = declare_dependency(
   dependencies: cli_dep,
-  link_with: static_library('report', 'entry.c', 'page.c', 'text.c', report_page, dependencies: cli_dep),
+  link_with: static_library('report', report_sources, report_page, dependencies: cli_dep),
 )

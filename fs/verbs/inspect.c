@@ -202,6 +202,15 @@ static int examine(struct cli *cli, const struct image *image, json_t *document)
     return verification_status(cli, &verified);
 }
 
+static int write_report(struct cli *cli, const struct image *image, json_t *document)
+{
+    AUTO_JSON json_t *report = json_copy(document);
+    TRY(document_set(report, "program", json_string("rbstfs " RBSTFS_VERSION)));
+    TRY(report_add_evidence(cli, image, report));
+    cli->subject = cli_option(cli, "html");
+    return report_write(cli->subject, report, &cli->cause);
+}
+
 static int run(struct cli *cli)
 {
     bool keyless = cli_option(cli, "no-key");
@@ -221,11 +230,9 @@ static int run(struct cli *cli)
     int status = (keyless ? examine_without_key : examine)(cli, image, document);
     TRY(status);
 
+    if (html)
+        TRY(write_report(cli, image, document));
     cli_progress_clear(cli);
-    if (html) {
-        cli->subject = html;
-        TRY(report_write(html, document, &cli->cause));
-    }
     /* The web page shows the root directory if no path is given; text and JSON do not. */
     if (!cli->arguments[1])
         json_object_del(document, "entry");

@@ -157,8 +157,8 @@ static int run(struct cli *cli)
     struct printer printer = {cli, print_sum, isatty(STDOUT_FILENO)};
     if (json || mtree)
         printer.print = json ? print_object : print_mtree;
-    int error =
-        manifest_walk(&source, print_entry, &printer, printer.terminal ? NULL : cli->progress);
+    int error = manifest_walk(&source, UINT64_MAX, print_entry, &printer,
+                              printer.terminal ? NULL : cli->progress);
     if (ferror(stdout))
         return STATUS_TROUBLE; /* main says why */
     TRY(error);

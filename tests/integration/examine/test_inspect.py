@@ -1,5 +1,6 @@
 """Inspect: its account of the pages, its trees, and its report in a real browser."""
 
+import hashlib
 import html.parser
 import os
 import re
@@ -175,9 +176,32 @@ def test_a_click_in_the_report_opens_a_block(lab, sample):
     assert shown in [block["names"] for block in blocks if block["depth"] == 1]
 
 
+def test_the_report_is_fit_for_a_finding(lab):
+    image = lab.build("mkdir -p a/.git; echo ballot > a/one; chmod 600 a/one; ln -s a/one link\n"
+                      "truncate -s 1P vast")
+    with open(image, "ab") as file:
+        file.write(b"past the end")
+    image.run("inspect", "--html", lab.path / "report.html", status=1)
+    texts = Page(lab.path / "report.html").texts
+    assert hashlib.sha256(image.path.read_bytes()).hexdigest() in texts
+    assert " ".join(rbstfs("--version").stdout.split()[:2]) in texts
+    notes = document(image, "verify", status=1)["notes"]
+    assert {"modes", "not-final"} <= {note["kind"] for note in notes}
+    assert {note["description"] for note in notes} <= {*texts}
+    assert texts[texts.index("/a/one"):][:4] == [
+        "/a/one", "file", "7", hashlib.sha256(b"ballot\n").hexdigest()]
+    assert texts[texts.index("/a/.git") + 1] == "version control"
+    assert texts[texts.index("/vast") + 3] == "too large to hash here"
+    claims = [text for text in texts if text.startswith("That ")]
+    assert len(claims) == 5
+    assert all(f"| {claim} |" in (SOURCE / "docs/forensics.md").read_text() for claim in claims)
+
+
 def test_the_report_without_the_key_shows_each_region(lab):
     rbstfs("inspect", lab.empty(), "--no-key", "--html", lab.path / "report.html")
-    assert Page(lab.path / "report.html").texts.count("random") == 8
+    texts = Page(lab.path / "report.html").texts
+    assert texts.count("random") == 8
+    assert hashlib.sha256(lab.empty().path.read_bytes()).hexdigest() in texts
 
 
 def members(value):
