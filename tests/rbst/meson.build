@@ -8,7 +8,7 @@ rbst_model = static_library(
 )
 
 rbst_link_args = {'memory': '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=free'}
-foreach name : ['contract', 'definition', 'hostile', 'memory', 'queries']
+foreach name : ['contract', 'definition', 'exhaustive', 'hostile', 'memory', 'queries']
   program = executable(
     'test_' + name,
     'test_' + name + '.c',
