@@ -89,6 +89,14 @@ void crypto_seal(const struct seal *seal, const uint8_t *plain, size_t size, uin
     memcpy(tag, mac, CRYPTO_TAG_SIZE);
 }
 
+void crypto_tag(const struct seal *seal, const uint8_t *plain, size_t size,
+                uint8_t tag[CRYPTO_TAG_SIZE])
+{
+    uint8_t mac[CRYPTO_HASH_SIZE];
+    seal_mac(seal, plain, size, mac);
+    memcpy(tag, mac, CRYPTO_TAG_SIZE);
+}
+
 int crypto_unseal(const struct seal *seal, const uint8_t tag[CRYPTO_TAG_SIZE],
                   const uint8_t *cipher, size_t size, uint8_t *plain)
 {

@@ -44,6 +44,10 @@ struct seal {
 void crypto_seal(const struct seal *seal, const uint8_t *plain, size_t size, uint8_t *cipher,
                  size_t padded, uint8_t tag[CRYPTO_TAG_SIZE]);
 
+/* The tag that crypto_seal would give. */
+void crypto_tag(const struct seal *seal, const uint8_t *plain, size_t size,
+                uint8_t tag[CRYPTO_TAG_SIZE]);
+
 /* Decrypts the first `size` bytes and checks them against the tag: 0, or -EBADMSG with `plain`
  * wiped. May work in place. */
 int crypto_unseal(const struct seal *seal, const uint8_t tag[CRYPTO_TAG_SIZE],

@@ -7,7 +7,7 @@ parts = [
   'image',
   'journal',
   'store',
-  'census',
+  'sweep',
   'volume',
   'verify',
   'repair',

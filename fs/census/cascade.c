@@ -1,9 +1,19 @@
 #include "fs/census/cascade.h"
 
-#include "fs/census/walk.h"
+#include "fs/device/device.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
+
+enum {
+    READ_PAGES = 64, /* of objects that are read together, beyond the last one's */
+    WIDE_LEVELS = 8, /* so many levels of a tree may each fill a batch */
+};
+
+static bool batch_is_full(const struct cascade *cascade)
+{
+    return cascade->arrived.size > cascade->memory / WIDE_LEVELS;
+}
 
 static int arrive(struct cascade *cascade, const struct ref *ref, uint64_t uses)
 {
@@ -13,18 +23,48 @@ static int arrive(struct cascade *cascade, const struct ref *ref, uint64_t uses)
     return write_end(&cascade->arrived);
 }
 
-static int pass_on(struct cascade *cascade, struct tally tally)
+static int pass_on(struct cascade *cascade, const struct object_read *read, uint64_t uses)
 {
-    TRY(cascade->visit(cascade->context, &tally.ref, &tally.uses));
-    if (!tally.uses)
+    TRY(cascade->visit(cascade->context, &read->ref, &uses));
+    if (!uses)
         return 0;
     cascade->refs.size = 0;
-    int error = object_read_refs(cascade->store, cascade->geometry, &tally.ref, &cascade->refs);
-    if (error)
-        return error == -EBADMSG && cascade->skip_damage ? 0 : error;
+    int result = read->result;
+    if (result == 0)
+        result =
+            cascade->source.parse(cascade->source.geometry, read->ref.kind,
+                                  (struct rbst_bytes){read->out, read->ref.length}, &cascade->refs);
+    cascade->met_damage |= result == -EBADMSG;
+    if (result < 0)
+        return result == -EBADMSG ? 0 : result;
     const struct ref *refs = (const struct ref *)cascade->refs.data;
     for (size_t i = 0; i < cascade->refs.size / sizeof *refs; i++)
-        TRY(arrive(cascade, &refs[i], tally.uses));
+        TRY(arrive(cascade, &refs[i], uses));
+    return 0;
+}
+
+/* Takes some objects off the stack. They are read together, and before any is visited, so a visitor
+ * may have them erased. */
+static int pass_on_some(struct cascade *cascade)
+{
+    uint32_t largest = cascade->source.geometry->object_pages_max;
+    if (!cascade->pages)
+        cascade->pages = pages_alloc(READ_PAGES + largest);
+    if (!cascade->pages)
+        return -ENOMEM;
+    struct object_read reads[READ_PAGES];
+    uint64_t uses[READ_PAGES];
+    size_t count = 0;
+    for (size_t used = 0; cascade->stack.size && used < READ_PAGES; count++) {
+        cascade->stack.size -= sizeof(struct tally);
+        const struct tally *tally = &tallies_of(&cascade->stack)[tally_count(&cascade->stack)];
+        reads[count] = (struct object_read){tally->ref, 0, cascade->pages + used * PAGE_BYTES};
+        uses[count] = tally->uses;
+        used += max_u64(min_u64(object_pages(tally->ref.length), largest), 1);
+    }
+    cascade->source.read(cascade->source.store, reads, count);
+    for (size_t i = 0; i < count; i++)
+        TRY(pass_on(cascade, &reads[i], uses[i]));
     return 0;
 }
 
@@ -33,14 +73,13 @@ static int pass_on(struct cascade *cascade, struct tally tally)
 int cascade_finish(struct cascade *cascade)
 {
     while (cascade->stack.size || cascade->arrived.size) {
-        if (!cascade->stack.size || tally_count(&cascade->arrived) >= cascade->batch) {
+        if (!cascade->stack.size || batch_is_full(cascade)) {
             tallies_merge(&cascade->arrived);
             write_bytes(&cascade->stack, cascade->arrived.data, cascade->arrived.size);
             TRY(write_end(&cascade->stack));
             cascade->arrived.size = 0;
         }
-        cascade->stack.size -= sizeof(struct tally);
-        TRY(pass_on(cascade, tallies_of(&cascade->stack)[tally_count(&cascade->stack)]));
+        TRY(pass_on_some(cascade));
     }
     return 0;
 }
@@ -48,7 +87,7 @@ int cascade_finish(struct cascade *cascade)
 int cascade_add(struct cascade *cascade, const struct ref *ref, uint64_t uses)
 {
     TRY(arrive(cascade, ref, uses));
-    return tally_count(&cascade->arrived) < cascade->batch ? 0 : cascade_finish(cascade);
+    return batch_is_full(cascade) ? cascade_finish(cascade) : 0;
 }
 
 void cascade_free(struct cascade *cascade)
@@ -56,4 +95,5 @@ void cascade_free(struct cascade *cascade)
     buffer_free(&cascade->arrived);
     buffer_free(&cascade->stack);
     buffer_free(&cascade->refs);
+    free(cascade->pages);
 }

@@ -8,23 +8,33 @@
 #define FS_CENSUS_CASCADE_H
 
 #include "fs/census/census.h"
+#include "fs/format/object.h"
+#include "fs/format/object_refs.h"
+
+/* Where objects are read from, and how their refs are found. */
+struct object_source {
+    const struct geometry *geometry;
+    object_parser *parse;
+    void (*read)(void *store, struct object_read *reads, size_t count); /* as store_get_many */
+    void *store;
+};
 
 /* Is told that `*uses` arrive at an object, and may change how many go on to each of its refs. A
  * negative result ends the cascade. */
 typedef int cascade_visit(void *context, const struct ref *ref, uint64_t *uses);
 
-/* Leave the buffers zero. Memory is `batch` tallies for each level of the tree that is so wide. */
+/* Set the first four fields, and leave the rest zero. */
 struct cascade {
-    struct store *store;
-    const struct geometry *geometry;
-    size_t batch;
+    struct object_source source;
+    size_t memory; /* about so many bytes are used */
     cascade_visit *visit;
     void *context;
-    bool skip_damage; /* an object that cannot be read then has no refs, and is no error */
 
+    bool met_damage;       /* an object could not be read, and so passed nothing on */
     struct buffer arrived; /* of struct tally, not yet added up */
     struct buffer stack;   /* of struct tally */
     struct buffer refs;
+    uint8_t *pages;
 };
 
 /* Starts uses at an object. They may get no further until cascade_finish. */

@@ -12,6 +12,11 @@ void census_restart(struct census *census, uint64_t first)
     census->tallies.size = 0;
 }
 
+void census_free(struct census *census)
+{
+    buffer_free(&census->tallies);
+}
+
 static int compare_tallies(const void *a, const void *b)
 {
     const struct tally *left = a;

@@ -3,7 +3,7 @@
 #ifndef FS_CENSUS_CENSUS_H
 #define FS_CENSUS_CENSUS_H
 
-#include "fs/store/store.h"
+#include "fs/format/geometry.h"
 
 struct tally {
     struct ref ref;
@@ -22,6 +22,7 @@ struct census {
 
 /* Empties the census, for the groups from `first` on. */
 void census_restart(struct census *census, uint64_t first);
+void census_free(struct census *census);
 /* Does nothing if `census` is NULL. -EOVERFLOW for more objects than the image has pages. */
 int census_add(struct census *census, const struct ref *ref, uint64_t uses, uint64_t stored);
 /* Leaves one tally for each object in a buffer of them, by home and then in placement order. */

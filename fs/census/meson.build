@@ -1,10 +1,7 @@
-census_needs = [store_dep]
+census_needs = [device_dep]
 census_sources = [
   'cascade.c',
   'census.c',
-  'suspects.c',
-  'sweep.c',
-  'walk.c',
 ]
 
 census_dep = declare_dependency(

@@ -15,8 +15,4 @@ int device_read_noting(struct device *device, const struct extent *extents, size
  * or if the device ends before it. */
 int device_read_or_zero(struct device *device, uint64_t page, uint8_t data[PAGE_BYTES]);
 
-/* Earlier names of the same reads. */
-#define device_rescue device_read
-#define extents_rescue extents_read
-
 #endif

@@ -32,6 +32,7 @@ struct geometry geometry_preset(const struct disk_preset *preset, uint64_t pages
         .rho = 256,
         .inline_max = 128,
         .times = TIMES_NONE,
+        .format = FORMAT_LATEST,
     };
 }
 
@@ -78,9 +79,18 @@ static int check_power(const char *name, uint32_t value, uint64_t least, uint64_
     return check_range(name, value, least, most, cause);
 }
 
+static uint64_t tree_pages(uint32_t format, uint64_t groups)
+{
+    uint64_t pages = 0;
+    for (uint64_t level = groups; format != FORMAT_1 && (level > 1 || pages == 0); pages += level)
+        level = divide_up(level, TREE_FANOUT);
+    return pages;
+}
+
 int geometry_derive(struct geometry *geometry, struct cause *cause)
 {
     struct geometry *g = geometry;
+    TRY(check_range("the format", g->format, FORMAT_1, FORMAT_LATEST, cause));
     TRY(check_range("the number of pages", g->pages, 0, PAGES_MAX, cause));
     TRY(check_range("the number of journal pages", g->journal_pages, 16, 65536, cause));
     TRY(check_power("the chunk size", g->chunk_size, PAGE_BYTES, 1U << 20, cause));
@@ -99,13 +109,18 @@ int geometry_derive(struct geometry *geometry, struct cause *cause)
 
     uint64_t fixed = GROUPS_START + g->journal_pages + TRAILER_PAGES;
     uint64_t stride = g->group_pages + g->table_pages;
-    if (g->pages < fixed + stride)
+    uint64_t least = fixed + stride + tree_pages(g->format, 1);
+    if (g->pages < least)
         return cause_set(cause, -EINVAL,
                          "the size is too small: this layout needs at least %" PRIu64 " KiB",
-                         (fixed + stride) * (PAGE_BYTES / 1024));
+                         least * (PAGE_BYTES / 1024));
     g->groups = (g->pages - fixed) / stride;
+    while (fixed + g->groups * stride + tree_pages(g->format, g->groups) > g->pages)
+        g->groups--;
     g->tables_start = GROUPS_START + g->groups * g->group_pages;
-    g->journal_start = GROUPS_START + g->groups * stride;
+    g->tree_start = GROUPS_START + g->groups * stride;
+    g->tree_pages = tree_pages(g->format, g->groups);
+    g->journal_start = g->tree_start + g->tree_pages;
     g->capacity = g->groups * (g->group_pages - g->object_pages_max);
     return 0;
 }

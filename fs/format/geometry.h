@@ -7,6 +7,9 @@
 
 #define GROUPS_START 16u
 
+/* Format 2 is format 1 with a hash tree over the tables, whose pages hold so many tags each. */
+enum { FORMAT_1 = 1, FORMAT_2 = 2, FORMAT_LATEST = FORMAT_2, TREE_FANOUT = 255 };
+
 /* A table's plaintext: two numbers, and then a ref and a count for each object. */
 enum { TABLE_HEAD_BYTES = 8, TABLE_ENTRY_BYTES = REF_SIZE + 8 };
 
@@ -27,6 +30,7 @@ struct geometry {
     uint32_t rho;
     uint32_t inline_max;
     uint32_t times;
+    uint32_t format;
 
     /* Set by geometry_derive. */
     uint32_t node_pages_max;
@@ -34,6 +38,8 @@ struct geometry {
     uint32_t table_pages; /* for each group */
     uint64_t groups;
     uint64_t tables_start;
+    uint64_t tree_start;
+    uint64_t tree_pages; /* 0 in format 1 */
     uint64_t journal_start;
     uint64_t capacity; /* pages of objects for which placement always finds room */
 };

@@ -9,6 +9,7 @@
 
 enum {
     MAGIC_BYTES = 8,
+    VERSION_OFFSET = 8,
     FEATURES_OFFSET = 12,
     PAGES_OFFSET = 16,
     WRAPPED_OFFSET = 104,
@@ -30,7 +31,7 @@ void header_encode(const struct header *header, uint8_t page[PAGE_BYTES])
 {
     const struct geometry *geometry = &header->geometry;
     uint8_t *out = mempcpy(page, magic, MAGIC_BYTES);
-    out = put_uint(out, FORMAT_VERSION, 4);
+    out = put_uint(out, geometry->format, 4);
     out = put_uint(out, header->has_roster ? FEATURE_ROSTER : 0, 4);
     out = put_uint(out, geometry->pages, 8);
     out = put_uint(out, geometry->journal_pages, 4);
@@ -82,10 +83,10 @@ static int read_identity(struct reader *reader, struct cause *cause)
     if (memcmp(read_bytes(reader, MAGIC_BYTES), magic, MAGIC_BYTES) != 0)
         return cause_set(cause, -EMEDIUMTYPE, "not an rbstfs image");
     uint64_t version = read_uint(reader, 4);
-    if (version != FORMAT_VERSION)
+    if (version < FORMAT_1 || version > FORMAT_LATEST)
         return cause_set(cause, -ENOTSUP,
-                         "unknown format version %" PRIu64 ": this rbstfs reads version %u",
-                         version, FORMAT_VERSION);
+                         "unknown format version %" PRIu64 ": this rbstfs reads versions 1 to %d",
+                         version, FORMAT_LATEST);
     uint64_t features = read_uint(reader, 4) & ~(uint64_t)FEATURE_ROSTER;
     if (features)
         return cause_set(cause, -ENOTSUP,
@@ -104,6 +105,7 @@ int header_decode(const uint8_t page[PAGE_BYTES], struct header *header, struct 
     if (header->has_roster)
         memcpy(header->holders, page + HEADER_BYTES, HOLDERS_BYTES);
     struct geometry *geometry = &header->geometry;
+    geometry->format = load_uint(page + VERSION_OFFSET, 4);
     geometry->pages = read_uint(&reader, 8);
     geometry->journal_pages = read_uint(&reader, 4);
     geometry->group_pages = read_uint(&reader, 4);

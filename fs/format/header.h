@@ -6,7 +6,6 @@
 #include "fs/format/geometry.h"
 #include "fs/format/holders.h"
 
-#define FORMAT_VERSION 1u
 #define HEADER_BYTES 208u /* the rest of the page is zero, unless there is a roster */
 #define KDF_MEMORY_KIB_MAX 4194304u
 #define KDF_COST_DEFAULT ((struct kdf_cost){.memory_kib = 262144, .passes = 3, .lanes = 4})

@@ -6,7 +6,19 @@
 #include "fs/format/geometry.h"
 #include "fs/util/cleanup.h"
 
+#include <string.h>
+
 DEFINE_CLEANUP(struct keys, keys_free)
+
+/* What authenticates a sealed table or page, and so stands for its contents. */
+struct tag {
+    uint8_t bytes[CRYPTO_TAG_SIZE];
+};
+
+static inline bool tag_equal(const struct tag *a, const struct tag *b)
+{
+    return memcmp(a->bytes, b->bytes, sizeof a->bytes) == 0;
+}
 
 /* It borrows the keys and the device. To this layer, which does no I/O, the device is opaque. */
 struct medium {

@@ -4,6 +4,7 @@ format_sources = [
   'header.c',
   'holders.c',
   'object.c',
+  'object_refs.c',
   'path.c',
   'placement.c',
   'record.c',
@@ -13,6 +14,7 @@ format_sources = [
   'share.c',
   'superblock.c',
   'table.c',
+  'table_tree.c',
 ]
 
 format_dep = declare_dependency(

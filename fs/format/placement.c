@@ -48,8 +48,6 @@ size_t place_groups(const struct geometry *geometry, struct window window,
     uint64_t ring = geometry->groups;
     size_t homeless = 0;
     memset(loads, 0, window.groups * sizeof *loads);
-    for (uint64_t at = 0; window.shut && at < window.groups; at++)
-        loads[at].pages = window.shut[at] ? geometry->group_pages : 0;
     for (size_t i = 0; i < count; i++) {
         uint32_t pages = object_pages(objects[i].ref.length);
         uint64_t home = object_home(geometry, &objects[i].ref);

@@ -38,6 +38,13 @@ uint32_t piece_pages(const struct ref *ref, unsigned piece);
 uint32_t piece_probe(const struct geometry *geometry, const struct ref *ref, uint32_t pages,
                      uint32_t probe);
 
+/* The page of its group that holds page `index` of an object. */
+static inline uint32_t seat_of_page(const struct placed *object, uint32_t index)
+{
+    uint32_t first = piece_pages(&object->ref, 0);
+    return index < first ? object->seat[0] + index : object->seat[1] + index - first;
+}
+
 /* The page of the image that is page `seat` of a group. */
 static inline uint64_t group_page(const struct geometry *geometry, uint64_t group, uint32_t seat)
 {
@@ -53,8 +60,6 @@ static inline uint64_t page_group(const struct geometry *geometry, uint64_t page
 struct window {
     uint64_t first;
     uint64_t groups;
-    /* NULL, or for each group whether it is shut: it takes no object, as if it were full. */
-    const bool *shut;
 };
 
 /* What place_groups gave one group, and how many objects found no room in it. */

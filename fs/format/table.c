@@ -105,12 +105,26 @@ int table_decode(const struct geometry *geometry, struct reader *reader, struct 
     return 0;
 }
 
+struct seal table_seal_for(const struct medium *medium, uint64_t number, uint8_t context[8])
+{
+    store_uint(context, number, 8);
+    return (struct seal){medium->keys, SEAL_TABLE, context, 8};
+}
+
+void table_set_tag(const struct medium *medium, uint64_t group, struct table *table)
+{
+    uint8_t context[8];
+    struct seal seal = table_seal_for(medium, group, context);
+    uint8_t text[TABLE_HEAD_BYTES + TABLE_ENTRY_BYTES * GROUP_PAGES_MAX];
+    table_encode(table, text);
+    crypto_tag(&seal, text, table_bytes(table->objects), table->tag.bytes);
+}
+
 void table_seal(const struct medium *medium, uint64_t group, const struct table *table,
                 uint8_t *out, uint32_t pages)
 {
     uint8_t context[8];
-    store_uint(context, group, sizeof context);
-    struct seal seal = {medium->keys, SEAL_TABLE, context, sizeof context};
+    struct seal seal = table_seal_for(medium, group, context);
     uint32_t used = table_pages(table->objects);
     uint8_t *text = out + CRYPTO_TAG_SIZE;
     table_encode(table, text);
@@ -141,10 +155,11 @@ int table_unseal(const struct medium *medium, uint64_t group, uint8_t *pages, st
     if (objects > medium->geometry.group_pages)
         return -EBADMSG;
     uint8_t context[8];
-    store_uint(context, group, sizeof context);
-    struct seal seal = {medium->keys, SEAL_TABLE, context, sizeof context};
+    struct seal seal = table_seal_for(medium, group, context);
     uint8_t *text = pages + CRYPTO_TAG_SIZE;
     struct reader reader = {text, table_bytes(objects)};
     TRY(crypto_unseal(&seal, pages, text, reader.left, text));
-    return table_decode(&medium->geometry, &reader, table);
+    TRY(table_decode(&medium->geometry, &reader, table));
+    memcpy((*table)->tag.bytes, pages, CRYPTO_TAG_SIZE);
+    return 0;
 }

@@ -14,6 +14,7 @@ struct table {
     atomic_uint holds;
     uint32_t passed; /* objects that tried this group and found no room */
     uint32_t objects;
+    struct tag tag;          /* set by table_unseal or table_set_tag */
     struct placed entries[]; /* in placement order */
 };
 
@@ -45,6 +46,10 @@ void table_encode(const struct table *table, uint8_t *out);
  * are valid, in order, counted at least once, and fit in a group. */
 int table_decode(const struct geometry *geometry, struct reader *reader, struct table **table);
 
+/* How a table, or a page of the table tree, with this number is sealed. It borrows `context`. */
+struct seal table_seal_for(const struct medium *medium, uint64_t number, uint8_t context[8]);
+/* Sets the tag that the table has when it is sealed as this group's. */
+void table_set_tag(const struct medium *medium, uint64_t group, struct table *table);
 /* Fills `out` with the first `pages` >= table_pages(table->objects) pages of a group's table, one
  * after another. Those beyond the sealed table get their filler. */
 void table_seal(const struct medium *medium, uint64_t group, const struct table *table,

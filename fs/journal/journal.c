@@ -1,13 +1,14 @@
 #include "fs/journal/journal.h"
 
-#include "fs/device/rescue.h"
 #include "fs/format/filler.h"
+#include "fs/journal/trust.h"
 #include "fs/util/thread.h"
 
 #include <errno.h>
 
 /* Below this many pages, writing them twice is quicker than two more flushes. */
 enum { DIRECT_PAGES_MIN = 128 };
+enum { STEP_PAGES_MAX = 128 };
 
 int journal_init(struct journal *journal, const struct medium *medium, size_t cache_bytes)
 {
@@ -40,6 +41,11 @@ static struct extent next_frame(const struct journal *journal, uint32_t pages)
 static struct seal next_seal(const struct journal *journal)
 {
     return (struct seal){journal->medium->keys, SEAL_JOURNAL, journal->last_tag, CRYPTO_TAG_SIZE};
+}
+
+static uint64_t frame_pages(const struct journal *journal, const struct transaction *transaction)
+{
+    return transaction_frame_pages(&journal->medium->geometry, transaction);
 }
 
 static size_t text_bytes(const struct extent *frame)
@@ -79,7 +85,7 @@ static int replay_frame(struct journal *journal)
     if (room == 0)
         return 0;
     struct extent frame = next_frame(journal, 1);
-    TRY(device_rescue(medium->device, &frame, 1));
+    TRY(device_read(medium->device, &frame, 1));
     struct seal seal = next_seal(journal);
     uint8_t *text = frame.data + CRYPTO_TAG_SIZE;
     uint8_t head[4];
@@ -88,13 +94,14 @@ static int replay_frame(struct journal *journal)
     if (frame.pages == 0 || frame.pages > room)
         return 0;
     if (frame.pages > 1)
-        TRY(device_rescue(medium->device, &frame, 1));
+        TRY(device_read(medium->device, &frame, 1));
     if (crypto_unseal(&seal, frame.data, text, text_bytes(&frame), text) < 0)
         return 0;
 
     CLEANUP(transaction_free) struct transaction transaction = {0};
     TRY(transaction_decode(&medium->geometry, frame.data, frame.pages, &journal->epoch,
                            &transaction));
+    view_tag_tables(&journal->view, &transaction);
     TRY(view_install(&journal->view, &transaction));
     TRY(note_direct_pieces(journal, &transaction));
     advance(journal, &frame);
@@ -108,7 +115,7 @@ static int find_residue(struct journal *journal)
         uint32_t pages = min_u64(end - journal->dirty, journal->writer.scratch_pages);
         struct extent part = {medium->geometry.journal_start + end - pages, pages,
                               journal->writer.scratch};
-        TRY(device_rescue(medium->device, &part, 1));
+        TRY(device_read(medium->device, &part, 1));
         for (; pages > 0; pages--, end--) {
             if (!filler_matches(medium, part.page + pages - 1,
                                 part.data + (size_t)(pages - 1) * PAGE_BYTES)) {
@@ -139,6 +146,7 @@ static int write_in_place(struct journal *journal)
 {
     struct writer *writer = &journal->writer;
     TRY(overlay_write(&journal->view.overlay, writer));
+    TRY(trust_write_tree(&journal->view, writer));
     for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
         uint8_t *page;
         TRY(writer_reserve(writer, 1, &page));
@@ -194,7 +202,7 @@ static int gather_journaled(struct journal *journal, struct transaction *transac
         piece->data = out;
         out += (size_t)piece->pages * PAGE_BYTES;
     }
-    return extents_rescue(journal->medium->device, reads);
+    return extents_read(journal->medium->device, reads);
 }
 
 /* A frame on its way to the device. The overlay will read the journaled pieces from its plaintext,
@@ -238,9 +246,10 @@ static int frame_begin(struct journal *journal, struct transaction *transaction,
         journal->epoch.base = journal->view.superblock;
         TRY(crypto_random(journal->epoch.nonce, EPOCH_BYTES));
     }
-    struct extent plain = next_frame(journal, transaction_frame_pages(transaction));
+    struct extent plain = next_frame(journal, frame_pages(journal, transaction));
     *frame = (struct frame){next_seal(journal), plain, plain.data};
-    uint8_t *journaled = transaction_encode(transaction, &journal->epoch, plain.data);
+    uint8_t *journaled =
+        transaction_encode(&journal->medium->geometry, transaction, &journal->epoch, plain.data);
     TRY(gather_journaled(journal, transaction, journaled));
     if (plain.pages > journal->writer.scratch_pages && transaction_pages(transaction, PIECE_DIRECT))
         frame->has_sealer = thread_start(&frame->sealer, "frame", frame_run_sealer, frame) == 0;
@@ -295,7 +304,7 @@ static int plan_intent(const struct journal *journal, struct transaction *transa
     uint32_t room = journal->medium->geometry.journal_pages;
     uint64_t pages = transaction_pages(transaction, PIECE_DIRECT);
     bool direct = pages >= min_u64(DIRECT_PAGES_MIN, room / 4) ||
-                  pages + transaction_frame_pages(transaction) > room;
+                  pages + frame_pages(journal, transaction) > room;
     intent->superblock = journal->view.superblock;
     size_t count;
     struct piece *pieces = transaction_pieces(transaction, &count);
@@ -315,9 +324,9 @@ static int make_room(struct journal *journal, const struct transaction *transact
                      const struct transaction *intent)
 {
     uint32_t room = journal->medium->geometry.journal_pages;
-    uint64_t pages = transaction_frame_pages(transaction);
+    uint64_t pages = frame_pages(journal, transaction);
     if (intent->pieces.size)
-        pages += transaction_frame_pages(intent);
+        pages += frame_pages(journal, intent);
     size_t groups = transaction_groups(&journal->medium->geometry, transaction);
     if (pages > room || groups > JOURNAL_GROUPS_MAX)
         return -E2BIG;
@@ -331,6 +340,8 @@ int journal_commit(struct journal *journal, struct transaction *transaction)
     CLEANUP(transaction_free) struct transaction intent = {0};
     TRY(plan_intent(journal, transaction, &intent));
     TRY(make_room(journal, transaction, &intent));
+    view_tag_tables(&journal->view, transaction);
+    transaction->superblock.top = trust_top(&journal->view);
     CLEANUP(frame_await_sealer) struct frame frame = {0};
     if (intent.pieces.size) {
         TRY(frame_begin(journal, &intent, &frame));
@@ -345,4 +356,27 @@ int journal_commit(struct journal *journal, struct transaction *transaction)
     TRY(frame_write(journal, &frame));
     TRY(flush(journal));
     return view_install(&journal->view, transaction);
+}
+
+uint32_t journal_step_pages(const struct journal *journal)
+{
+    return min_u64(journal->medium->geometry.journal_pages * 3 / 4, STEP_PAGES_MAX);
+}
+
+int journal_set_pages(struct journal *journal, const struct buffer *list, struct superblock last)
+{
+    TRY(write_end(list));
+    const struct piece *pages = (const struct piece *)list->data;
+    size_t count = list->size / sizeof *pages;
+    size_t done = 0;
+    do {
+        size_t end = min_u64(count, done + journal_step_pages(journal));
+        CLEANUP(transaction_free)
+        struct transaction step = {end == count ? last : journal->view.superblock};
+        for (; done < end; done++)
+            transaction_set_page(&step, pages[done].page, pages[done].data);
+        TRY(write_end(&step.pieces));
+        TRY(journal_commit(journal, &step));
+    } while (done < count);
+    return 0;
 }

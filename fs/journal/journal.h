@@ -29,9 +29,15 @@ int journal_replay(struct journal *journal);
 /* Takes the replayed frames out of the view again, leaving them to be erased. */
 void journal_disown(struct journal *journal);
 
-/* Makes a transaction durable and installs it in the view. -E2BIG, which is harmless, if it would
- * not fit even an empty journal. */
+/* Sets the top in a transaction's superblock, makes it durable and installs it in the view. -E2BIG,
+ * which is harmless, if it would not fit even an empty journal. */
 int journal_commit(struct journal *journal, struct transaction *transaction);
+/* The most single pages that one transaction should set: any journal has room for so many, and
+ * their description takes one page. */
+uint32_t journal_step_pages(const struct journal *journal);
+/* Gives single pages, as struct piece, their data or else their filler, in as many transactions as
+ * it takes. The last of them has this superblock. */
+int journal_set_pages(struct journal *journal, const struct buffer *list, struct superblock last);
 /* Moves every frame into place, and returns the journal to filler. */
 int journal_rest(struct journal *journal);
 

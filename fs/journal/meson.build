@@ -6,6 +6,7 @@ journal_sources = [
   'rollback.c',
   'table_cache.c',
   'transaction.c',
+  'trust.c',
   'view.c',
 ]
 

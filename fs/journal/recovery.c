@@ -2,6 +2,7 @@
 
 #include "fs/device/superblock_read.h"
 #include "fs/journal/rollback.h"
+#include "fs/journal/trust.h"
 
 #include <errno.h>
 
@@ -13,15 +14,14 @@ struct copies {
 
 static int read_copies(const struct medium *medium, struct copies *copies)
 {
-    int error = 0;
     for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
         int result = superblock_read(medium, copy, &copies->sound[copies->count]);
         if (result == 0)
             copies->count++;
         else if (result != -EBADMSG)
-            error = result;
+            return result;
     }
-    return copies->count ? 0 : error;
+    return 0;
 }
 
 /* While a journal is live, each copy is its base, or its outcome, or torn. Frames that fit
@@ -35,7 +35,8 @@ static bool frames_belong(const struct journal *journal, const struct copies *co
     return copies->count == 0;
 }
 
-/* Of two copies that differ one was rolled back, and its root has been erased since. */
+/* Of two copies that differ one was rolled back. Its root has been erased since, or else it is from
+ * before the last releases under the same root. */
 static int choose_copy(struct view *view, const struct copies *copies)
 {
     view->superblock = copies->sound[0];
@@ -43,7 +44,9 @@ static int choose_copy(struct view *view, const struct copies *copies)
         return 0;
     AUTO_FREE uint8_t *root = pages_alloc(view->medium->geometry.object_pages_max);
     int result = root ? view_get(view, &view->superblock.root, root) : -ENOMEM;
-    if (result != -EBADMSG)
+    bool overtaken = view->superblock.loose && !copies->sound[1].loose &&
+                     ref_equal(&view->superblock.root, &copies->sound[1].root);
+    if (result != -EBADMSG && !overtaken)
         return result;
     view->superblock = copies->sound[1];
     return 0;
@@ -76,5 +79,7 @@ int recovery_finish(struct journal *journal)
         return 0;
     /* If only the process died, then what was just read may not be durable yet. */
     TRY(journal->medium->device->flush(journal->medium->device));
-    return journal_rest(journal);
+    /* Without the tree, its pages stay as they are, for the first commit to deal with. */
+    int result = journal->used ? trust_load_tree(&journal->view) : 0;
+    return result < 0 && result != -EBADMSG ? result : journal_rest(journal);
 }

@@ -1,6 +1,5 @@
 #include "fs/journal/rollback.h"
 
-#include "fs/device/rescue.h"
 #include "fs/format/filler.h"
 #include "fs/format/object.h"
 
@@ -32,7 +31,7 @@ static int check_in_place(const struct medium *medium, uint64_t group, const str
         struct extent extent = {group_page(&medium->geometry, group, object->seat[piece]),
                                 piece_pages(&object->ref, piece), next};
         if (extent.pages)
-            TRY(device_rescue(medium->device, &extent, 1));
+            TRY(device_read(medium->device, &extent, 1));
         next += (size_t)extent.pages * PAGE_BYTES;
     }
     TRY(object_unseal(medium->keys, &object->ref, out, next));
@@ -54,7 +53,7 @@ static int weigh(struct journal *journal, uint64_t page)
     TRY(write_end(&reads));
     if (!claimed || !reads.size)
         return PIECE_SAYS_NOTHING; /* a later frame erased or replaced it */
-    TRY(extents_rescue(medium->device, &reads));
+    TRY(extents_read(medium->device, &reads));
     if (filler_matches(medium, page, data))
         return PIECE_MISSING;
 
@@ -65,7 +64,7 @@ static int weigh(struct journal *journal, uint64_t page)
         return PIECE_SAYS_NOTHING;
     if (earlier)
         result = check_in_place(medium, group, earlier, data);
-    if (result < 0 && result != -EBADMSG && (earlier || result != -EIO))
+    if (result < 0 && result != -EBADMSG)
         return result;
     return earlier && result == 0 ? PIECE_MISSING : PIECE_WRITTEN;
 }

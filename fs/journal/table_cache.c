@@ -105,8 +105,7 @@ void table_cache_put(struct table_cache *cache, uint64_t group, struct table *ta
     struct entry *old = find(cache, group);
     if (old)
         evict(cache, old);
-    if (table)
-        insert(cache, group, table);
+    insert(cache, group, table);
 }
 
 static struct table *lookup(struct table_cache *cache, uint64_t group)
@@ -208,12 +207,6 @@ int table_cache_get(struct table_cache *cache, uint64_t group, struct table **ta
     if (!run.strips)
         return -ENOMEM;
     int result = run_load(cache, &run, group, table);
-    if (result == -EIO) {
-        /* The page that the device cannot read may be a neighbour's. */
-        run.first = group;
-        run.groups = 1;
-        result = run_load(cache, &run, group, table);
-    }
     free(atomic_exchange(&cache->spare, run.strips));
     return result;
 }

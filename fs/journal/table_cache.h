@@ -15,7 +15,7 @@ void table_cache_free(struct table_cache *cache);
 /* Takes a hold on a group's table. -EBADMSG if it is damaged. It may cache neighbours that are
  * being rewritten just then, so whoever rewrites a table calls table_cache_put afterwards. */
 int table_cache_get(struct table_cache *cache, uint64_t group, struct table **table);
-/* Replaces what is cached for a group. For NULL, or without memory, it only forgets that. */
+/* Replaces what is cached for a group. Without memory, it only forgets that. */
 void table_cache_put(struct table_cache *cache, uint64_t group, struct table *table);
 
 #endif

@@ -3,7 +3,7 @@
 #include <errno.h>
 
 enum {
-    HEAD_BYTES = CRYPTO_TAG_SIZE + 4 + EPOCH_BYTES + 2 * SUPERBLOCK_BYTES + 4 + 4,
+    HEAD_BYTES = CRYPTO_TAG_SIZE + 4 + EPOCH_BYTES + 4 + 4, /* and two superblocks */
     GROUP_BYTES = 8,
     PIECE_BYTES = 8 + 2 + 1,
 };
@@ -18,6 +18,12 @@ void transaction_free(struct transaction *transaction)
     }
     buffer_free(&transaction->tables);
     buffer_free(&transaction->pieces);
+}
+
+void transaction_set_page(struct transaction *transaction, uint64_t page, const uint8_t *data)
+{
+    const struct piece pieces[] = {{page, 1, PIECE_ERASED}, {page, 1, PIECE_JOURNALED, data}};
+    write_bytes(&transaction->pieces, pieces, data ? sizeof pieces : sizeof *pieces);
 }
 
 uint64_t transaction_pages(const struct transaction *transaction, enum piece_fate fate)
@@ -48,20 +54,23 @@ size_t transaction_groups(const struct geometry *geometry, const struct transact
     return groups;
 }
 
-static uint64_t description_pages(const struct transaction *transaction)
+static uint64_t description_pages(const struct geometry *geometry,
+                                  const struct transaction *transaction)
 {
     size_t count;
     transaction_pieces(transaction, &count);
-    uint64_t bytes = HEAD_BYTES + count * PIECE_BYTES;
+    uint64_t bytes = HEAD_BYTES + 2 * superblock_bytes(geometry) + count * PIECE_BYTES;
     const struct new_table *tables = transaction_tables(transaction, &count);
     for (size_t i = 0; i < count; i++)
         bytes += GROUP_BYTES + table_bytes(tables[i].table->objects);
     return divide_up(bytes, PAGE_BYTES);
 }
 
-uint64_t transaction_frame_pages(const struct transaction *transaction)
+uint64_t transaction_frame_pages(const struct geometry *geometry,
+                                 const struct transaction *transaction)
 {
-    return description_pages(transaction) + transaction_pages(transaction, PIECE_JOURNALED);
+    return description_pages(geometry, transaction) +
+           transaction_pages(transaction, PIECE_JOURNALED);
 }
 
 uint32_t transaction_peek_pages(const uint8_t *plain)
@@ -69,19 +78,14 @@ uint32_t transaction_peek_pages(const uint8_t *plain)
     return load_uint(plain, 4);
 }
 
-static uint8_t *put_superblock(uint8_t *out, const struct superblock *superblock)
+uint8_t *transaction_encode(const struct geometry *geometry, const struct transaction *transaction,
+                            const struct epoch *epoch, uint8_t *frame)
 {
-    superblock_encode(superblock, out);
-    return out + SUPERBLOCK_BYTES;
-}
-
-uint8_t *transaction_encode(const struct transaction *transaction, const struct epoch *epoch,
-                            uint8_t *frame)
-{
-    uint8_t *out = put_uint(frame + CRYPTO_TAG_SIZE, transaction_frame_pages(transaction), 4);
+    uint8_t *out =
+        put_uint(frame + CRYPTO_TAG_SIZE, transaction_frame_pages(geometry, transaction), 4);
     out = mempcpy(out, epoch->nonce, EPOCH_BYTES);
-    out = put_superblock(out, &epoch->base);
-    out = put_superblock(out, &transaction->superblock);
+    out = superblock_encode(geometry, &epoch->base, out);
+    out = superblock_encode(geometry, &transaction->superblock, out);
 
     size_t count;
     const struct new_table *tables = transaction_tables(transaction, &count);
@@ -98,7 +102,7 @@ uint8_t *transaction_encode(const struct transaction *transaction, const struct 
         out = put_uint(out, pieces[i].pages, 2);
         out = put_uint(out, pieces[i].fate, 1);
     }
-    uint8_t *end = frame + description_pages(transaction) * PAGE_BYTES;
+    uint8_t *end = frame + description_pages(geometry, transaction) * PAGE_BYTES;
     memset(out, 0, end - out);
     return end;
 }

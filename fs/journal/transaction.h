@@ -52,6 +52,8 @@ static inline struct piece *transaction_pieces(const struct transaction *transac
 }
 
 void transaction_free(struct transaction *transaction);
+/* Gives one page new contents, which it borrows, or its filler for NULL. Failure is sticky. */
+void transaction_set_page(struct transaction *transaction, uint64_t page, const uint8_t *data);
 uint64_t transaction_pages(const struct transaction *transaction, enum piece_fate fate);
 /* The groups that it touches; more, unless its tables and pieces are in the order of their groups.
  */
@@ -64,13 +66,14 @@ struct epoch {
 };
 
 /* The pages that a transaction's frame takes, with its tag and its journaled pages. */
-uint64_t transaction_frame_pages(const struct transaction *transaction);
+uint64_t transaction_frame_pages(const struct geometry *geometry,
+                                 const struct transaction *transaction);
 /* How many pages a frame has, from the first 4 bytes of its plaintext. */
 uint32_t transaction_peek_pages(const uint8_t *plain);
 
 /* Writes all of a frame but its tag and its journaled pages, and returns where those start. */
-uint8_t *transaction_encode(const struct transaction *transaction, const struct epoch *epoch,
-                            uint8_t *frame);
+uint8_t *transaction_encode(const struct geometry *geometry, const struct transaction *transaction,
+                            const struct epoch *epoch, uint8_t *frame);
 /* Parses a frame of `pages` pages. Its journaled pieces point into it. The transaction starts as
  * all zero, and is to be freed whatever the result. */
 int transaction_decode(const struct geometry *geometry, const uint8_t *frame, uint32_t pages,

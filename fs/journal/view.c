@@ -1,6 +1,6 @@
 #include "fs/journal/view.h"
 
-#include "fs/device/rescue.h"
+#include "fs/format/filler.h"
 #include "fs/format/object.h"
 
 #include <errno.h>
@@ -29,11 +29,13 @@ void view_free(struct view *view)
 {
     overlay_free(&view->overlay);
     table_cache_free(view->cache);
+    table_tree_free(&view->tree);
     pthread_rwlock_destroy(&view->lock);
     pthread_rwlock_destroy(&view->still);
 }
 
-int view_table(struct view *view, uint64_t group, struct table **table)
+/* A reader takes any authentic table as a hint, since what it then reads is authenticated. */
+static int any_table(struct view *view, uint64_t group, struct table **table)
 {
     pthread_rwlock_rdlock(&view->lock);
     struct table *newer = overlay_table(&view->overlay, group);
@@ -42,27 +44,26 @@ int view_table(struct view *view, uint64_t group, struct table **table)
     return newer ? 0 : table_cache_get(view->cache, group, table);
 }
 
-/* Whether the result of view_table says that the table is lost, so that a search must do instead.
- */
-static bool table_is_lost(int result)
+int view_table(struct view *view, uint64_t group, struct table **table)
 {
-    return result == -EBADMSG || result == -EIO;
+    CLEANUP(table_drop_at) struct table *found = NULL;
+    TRY(any_table(view, group, &found));
+    if (view->tree.tags && !tag_equal(&found->tag, &view->tree.tags[group]))
+        return -EBADMSG;
+    *table = TAKE(found);
+    return 0;
 }
 
-int view_find(struct view *view, const struct ref *ref, uint64_t *group, struct placed *entry)
+typedef int table_getter(struct view *view, uint64_t group, struct table **table);
+
+static int find_with(table_getter *get, struct view *view, const struct ref *ref, uint64_t *group,
+                     struct placed *entry)
 {
     const struct geometry *geometry = &view->medium->geometry;
-    uint64_t home = object_home(geometry, ref);
-    unsigned lost = 0;
-    for (uint64_t i = 0; i < geometry->groups && lost < SEARCH_GROUPS_MAX; i++) {
-        *group = (home + i) % geometry->groups;
+    for (uint64_t i = 0; i < geometry->groups; i++) {
+        *group = (object_home(geometry, ref) + i) % geometry->groups;
         CLEANUP(table_drop_at) struct table *table = NULL;
-        int result = view_table(view, *group, &table);
-        if (table_is_lost(result)) {
-            lost++;
-            continue;
-        }
-        TRY(result);
+        TRY(get(view, *group, &table));
         const struct placed *found = table_find(table, ref);
         if (found) {
             *entry = *found;
@@ -71,16 +72,20 @@ int view_find(struct view *view, const struct ref *ref, uint64_t *group, struct 
         if (table->passed == 0)
             break;
     }
-    return -EBADMSG;
+    return -ENOENT;
+}
+
+int view_find(struct view *view, const struct ref *ref, uint64_t *group, struct placed *entry)
+{
+    return find_with(view_table, view, ref, group, entry);
 }
 
 int view_count(struct view *view, const struct ref *ref, uint64_t *count)
 {
-    uint64_t group;
     struct placed entry = {0};
-    int result = view_find(view, ref, &group, &entry);
+    int result = view_find(view, ref, &(uint64_t){0}, &entry);
     *count = entry.count;
-    return result == -EBADMSG ? 0 : result;
+    return result == -ENOENT ? 0 : result;
 }
 
 void view_gather(struct view *view, uint64_t page, uint32_t pages, uint8_t *out,
@@ -91,18 +96,25 @@ void view_gather(struct view *view, uint64_t page, uint32_t pages, uint8_t *out,
     pthread_rwlock_unlock(&view->lock);
 }
 
+void view_gather_object(struct view *view, uint64_t group, const struct placed *object,
+                        uint8_t *out, struct buffer *reads)
+{
+    for (unsigned piece = 0; piece < PIECES_MAX && piece_pages(&object->ref, piece); piece++) {
+        view_gather(view, group_page(&view->medium->geometry, group, object->seat[piece]),
+                    piece_pages(&object->ref, piece), out, reads);
+        out += (size_t)piece_pages(&object->ref, piece) * PAGE_BYTES;
+    }
+}
+
 static int gather_cipher(struct view *view, const struct ref *ref, uint8_t *out,
                          struct buffer *extents)
 {
     uint64_t group;
     struct placed entry;
-    TRY(view_find(view, ref, &group, &entry));
-    for (unsigned piece = 0; piece < PIECES_MAX && piece_pages(ref, piece); piece++) {
-        view_gather(view, group_page(&view->medium->geometry, group, entry.seat[piece]),
-                    piece_pages(ref, piece), out, extents);
-        out += (size_t)piece_pages(ref, piece) * PAGE_BYTES;
-    }
-    return 0;
+    int result = find_with(any_table, view, ref, &group, &entry);
+    if (result == 0)
+        view_gather_object(view, group, &entry, out, extents);
+    return result == -ENOENT ? -EBADMSG : result;
 }
 
 void view_read_ciphers(struct view *view, struct object_read *reads, size_t count)
@@ -115,15 +127,14 @@ void view_read_ciphers(struct view *view, struct object_read *reads, size_t coun
         reads[i].result = result;
 }
 
-bool view_matches(struct view *view, uint64_t page, uint32_t pages, const uint8_t *data)
+/* Whether a group has so many pages of filler, in which case no object of that size passed it. */
+static bool has_room(const struct medium *medium, uint64_t group, const uint8_t *pages,
+                     uint32_t wanted)
 {
-    AUTO_FREE uint8_t *stored = pages_alloc(pages);
-    if (!stored)
-        return false;
-    CLEANUP(buffer_free) struct buffer reads = {0};
-    view_gather(view, page, pages, stored, &reads);
-    return extents_read(view->medium->device, &reads) == 0 &&
-           memcmp(stored, data, (size_t)pages * PAGE_BYTES) == 0;
+    for (uint32_t seat = 0; wanted && seat < medium->geometry.group_pages; seat++)
+        wanted -= filler_matches(medium, group_page(&medium->geometry, group, seat),
+                                 pages + (size_t)seat * PAGE_BYTES);
+    return wanted == 0;
 }
 
 static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)
@@ -133,22 +144,17 @@ static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)
     if (!pages)
         return -ENOMEM;
     CLEANUP(buffer_free) struct buffer reads = {0};
-    /* A table which says that no object passed its group ends the search. But one such table may
-     * have been put back from an earlier time, so the search goes on to a second. */
+    /* A group with room ends the search. But a page of filler may have been put back from an
+     * earlier time, so the search goes on to a second. */
     unsigned ends = 0;
     for (uint64_t i = 0; i < min_u64(geometry->groups, SEARCH_GROUPS_MAX) && ends < 2; i++) {
         uint64_t group = (object_home(geometry, ref) + i) % geometry->groups;
         view_gather(view, group_page(geometry, group, 0), geometry->group_pages, pages, &reads);
-        TRY(extents_rescue(view->medium->device, &reads));
+        TRY(extents_read(view->medium->device, &reads));
         uint16_t seats[PIECES_MAX];
         if (object_search(view->medium, group, pages, ref, out, seats) == 0)
             return 0;
-
-        CLEANUP(table_drop_at) struct table *table = NULL;
-        int result = view_table(view, group, &table);
-        if (result < 0 && !table_is_lost(result))
-            return result;
-        ends += table && table->passed == 0;
+        ends += has_room(view->medium, group, pages, object_pages(ref->length));
     }
     return -EBADMSG;
 }
@@ -178,21 +184,12 @@ int view_get(struct view *view, const struct ref *ref, uint8_t *out)
     return result;
 }
 
-int view_rescue(struct view *view, const struct ref *ref, uint8_t *out)
-{
-    CLEANUP(buffer_free) struct buffer extents = {0};
-    TRY(gather_cipher(view, ref, out, &extents));
-    TRY(extents_rescue(view->medium->device, &extents));
-    return object_unseal(view->medium->keys, ref, out, out);
-}
-
-static int gather_home(struct view *view, uint64_t home, struct buffer *objects)
+int view_gather_home(struct view *view, uint64_t home, struct buffer *objects)
 {
     const struct geometry *geometry = &view->medium->geometry;
     for (uint64_t i = 0; i < geometry->groups; i++) {
         CLEANUP(table_drop_at) struct table *table = NULL;
-        int result = view_table(view, (home + i) % geometry->groups, &table);
-        TRY(table_is_lost(result) ? -EBADMSG : result);
+        TRY(view_table(view, (home + i) % geometry->groups, &table));
         for (uint32_t j = 0; j < table->objects; j++)
             if (object_home(geometry, &table->entries[j].ref) == home)
                 write_bytes(objects, &table->entries[j], sizeof table->entries[j]);
@@ -200,14 +197,6 @@ static int gather_home(struct view *view, uint64_t home, struct buffer *objects)
             break;
     }
     return write_end(objects);
-}
-
-int view_gather_home(struct view *view, uint64_t home, struct buffer *objects)
-{
-    pthread_rwlock_rdlock(&view->still);
-    int result = gather_home(view, home, objects);
-    pthread_rwlock_unlock(&view->still);
-    return result;
 }
 
 void view_begin_flux(struct view *view)
@@ -234,6 +223,17 @@ static void end_change(struct view *view)
     pthread_rwlock_unlock(&view->lock);
     if (!view->in_flux)
         pthread_rwlock_unlock(&view->still);
+}
+
+void view_tag_tables(struct view *view, struct transaction *transaction)
+{
+    size_t count;
+    const struct new_table *tables = transaction_tables(transaction, &count);
+    for (const struct new_table *at = tables; at < tables + count; at++) {
+        table_set_tag(view->medium, at->group, at->table);
+        if (view->tree.tags)
+            table_tree_set(&view->tree, at->group, &at->table->tag);
+    }
 }
 
 int view_install(struct view *view, const struct transaction *transaction)

@@ -10,6 +10,7 @@
 #define FS_JOURNAL_VIEW_H
 
 #include "fs/format/object.h"
+#include "fs/format/table_tree.h"
 #include "fs/journal/overlay.h"
 #include "fs/journal/table_cache.h"
 
@@ -17,10 +18,12 @@
 
 struct view {
     const struct medium *medium;
-    struct superblock superblock; /* the committer's alone */
-    pthread_rwlock_t still;       /* a reader that holds it keeps every object where it is */
-    bool in_flux;          /* the committer holds `still`, between view_begin_flux and its end */
-    pthread_rwlock_t lock; /* for the overlay; never held across I/O */
+    struct superblock superblock; /* the committer's alone, as is the tree */
+    struct table_tree
+        tree; /* the tag that each table must have; all zero until trust.h has set it */
+    pthread_rwlock_t still; /* a reader that holds it keeps every object where it is */
+    bool in_flux;           /* the committer holds `still`, between view_begin_flux and its end */
+    pthread_rwlock_t lock;  /* for the overlay; never held across I/O */
     struct overlay overlay;
     struct table_cache *cache;
 };
@@ -32,26 +35,31 @@ void view_free(struct view *view);
 
 /* As store_get. Where the tables fail to lead to the object, it searches the groups themselves. */
 int view_get(struct view *view, const struct ref *ref, uint8_t *out);
-/* For the committing thread, after view_get gave -EIO. Reads as extents_rescue does, so that a bad
- * sector is -EBADMSG, and -EIO means an outage. */
-int view_rescue(struct view *view, const struct ref *ref, uint8_t *out);
-/* Appends a struct placed for each object that has this home. */
-int view_gather_home(struct view *view, uint64_t home, struct buffer *objects);
-
-/* Takes a hold on a group's table. */
-int view_table(struct view *view, uint64_t group, struct table **table);
-/* Finds an object's group and entry by the tables alone, or returns -EBADMSG. */
-int view_find(struct view *view, const struct ref *ref, uint64_t *group, struct placed *entry);
-/* Sets an object's count, which is 0 if no table that can be read lists it. */
-int view_count(struct view *view, const struct ref *ref, uint64_t *count);
+/* Reads ciphertext from where the tables say that it is, and checks nothing. */
+void view_read_ciphers(struct view *view, struct object_read *reads, size_t count);
 /* Of some pages of one group, copies out those that the overlay has, and adds extents for the rest.
  */
 void view_gather(struct view *view, uint64_t page, uint32_t pages, uint8_t *out,
                  struct buffer *reads);
+/* The same for the pages of an object. */
+void view_gather_object(struct view *view, uint64_t group, const struct placed *object,
+                        uint8_t *out, struct buffer *reads);
 
-/* Whether some pages of one group can be read, and have these bytes. */
-bool view_matches(struct view *view, uint64_t page, uint32_t pages, const uint8_t *data);
+/* The rest are the committer's, or anyone's if the view is never changed. */
 
+/* Takes a hold on a group's table. -EBADMSG if it is lost: if it cannot be read, is not authentic,
+ * or is not the one that the tree names. */
+int view_table(struct view *view, uint64_t group, struct table **table);
+/* Finds an object's group and entry. -ENOENT if it is not stored, and -EBADMSG, with the group, if
+ * a lost table could list it. */
+int view_find(struct view *view, const struct ref *ref, uint64_t *group, struct placed *entry);
+/* Sets an object's count, which is 0 if it is not stored. -EBADMSG as for view_find. */
+int view_count(struct view *view, const struct ref *ref, uint64_t *count);
+/* Appends a struct placed for each object that has this home. */
+int view_gather_home(struct view *view, uint64_t home, struct buffer *objects);
+
+/* Sets the tags of a transaction's tables and, if the view has a tree, puts them there. */
+void view_tag_tables(struct view *view, struct transaction *transaction);
 /* Shows readers a transaction that is durable. */
 int view_install(struct view *view, const struct transaction *transaction);
 /* Drops the overlay, once all of it has been written in place. */
@@ -61,8 +69,5 @@ void view_settle(struct view *view);
  * its object meanwhile waits for the end. */
 void view_begin_flux(struct view *view);
 void view_end_flux(struct view *view);
-
-/* Reads ciphertext from where the tables say that it is, and checks nothing. */
-void view_read_ciphers(struct view *view, struct object_read *reads, size_t count);
 
 #endif

@@ -1,6 +1,6 @@
 #include "fs/reader/source.h"
 
-#include "fs/census/walk.h"
+#include "fs/format/object_refs.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>

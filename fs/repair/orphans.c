@@ -1,6 +1,6 @@
 #include "fs/repair/orphans.h"
 
-#include "fs/census/walk.h"
+#include "fs/format/object_refs.h"
 #include "fs/reader/descent.h"
 #include "fs/reader/parts.h"
 #include "fs/util/cleanup.h"

@@ -2,9 +2,9 @@
  * findings choose the next. */
 #include "fs/repair/repair.h"
 
-#include "fs/census/sweep.h"
 #include "fs/repair/moves.h"
 #include "fs/repair/salvage.h"
+#include "fs/sweep/sweep.h"
 
 #include <errno.h>
 #include <string.h>

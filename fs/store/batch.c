@@ -56,26 +56,10 @@ struct change *batch_find(const struct batch *batch, const struct ref *ref)
     return NULL;
 }
 
-static const struct change *next_of_any(const struct batch *batch, const struct change *change)
+const struct change *batch_next(const struct batch *batch, const struct change *change)
 {
     const struct hash_link *next = hash_next(&batch->changes, change ? &change->link : NULL);
     return next ? CONTAINER_OF(next, const struct change, link) : NULL;
-}
-
-const struct change *batch_next(const struct batch *batch, const struct change *change)
-{
-    do
-        change = next_of_any(batch, change);
-    while (change && change->net == 0);
-    return change;
-}
-
-const struct change *batch_next_rewritten(const struct batch *batch, const struct change *change)
-{
-    do
-        change = next_of_any(batch, change);
-    while (change && (change->net > 0 || !change->cipher.data));
-    return change;
 }
 
 const uint8_t *batch_cipher(const struct batch *batch, const struct ref *ref)
@@ -105,11 +89,6 @@ static uint64_t charged_pages(const struct change *change)
     return cipher_pages(change);
 }
 
-static uint64_t rewritten_pages(const struct change *change)
-{
-    return change->net <= 0 ? cipher_pages(change) : 0;
-}
-
 static size_t change_bytes(const struct change *change)
 {
     return sizeof *change + cipher_pages(change) * PAGE_BYTES;
@@ -121,7 +100,6 @@ void batch_add(struct batch *batch, struct change *change)
     if (earlier) {
         hash_remove(&batch->changes, &earlier->link);
         batch->pages -= charged_pages(earlier);
-        batch->rewritten_pages -= rewritten_pages(earlier);
         batch->bytes -= change_bytes(earlier);
         change->net = (int64_t)((uint64_t)change->net + (uint64_t)earlier->net);
         change->predecessor = earlier->predecessor;
@@ -139,7 +117,6 @@ void batch_add(struct batch *batch, struct change *change)
     }
     hash_insert(&batch->changes, &change->link);
     batch->pages += charged_pages(change);
-    batch->rewritten_pages += rewritten_pages(change);
     batch->bytes += change_bytes(change);
 }
 

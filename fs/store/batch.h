@@ -5,6 +5,7 @@
 #include "fs/device/pool.h"
 #include "fs/format/object.h"
 #include "fs/util/hash.h"
+#include "fs/util/vector.h"
 
 struct change {
     struct hash_link link;
@@ -17,11 +18,12 @@ struct change {
     struct ref predecessor;
 };
 
+typedef VECTOR(const struct change *) change_vector;
+
 /* All zero is a batch that is not in use: it can be searched and freed, but not added to. */
 struct batch {
     struct hash_table changes;
-    uint64_t pages;           /* the most that it can add to the store's charged pages */
-    uint64_t rewritten_pages; /* and what heal.h can add besides, by storing objects afresh */
+    uint64_t pages; /* the most that it can add to the store's charged pages */
     size_t bytes;
 };
 
@@ -34,10 +36,8 @@ void batch_add(struct batch *batch, struct change *change);
 int batch_add_copy(struct batch *batch, const struct change *change);
 /* The object's change, or NULL. */
 struct change *batch_find(const struct batch *batch, const struct ref *ref);
-/* The change of count after `change` in no useful order, the first for NULL, or NULL at the end. */
+/* The change after `change` in no useful order, the first for NULL, or NULL at the end. */
 const struct change *batch_next(const struct batch *batch, const struct change *change);
-/* The same for the changes that have an object's ciphertext, but do not raise its count. */
-const struct change *batch_next_rewritten(const struct batch *batch, const struct change *change);
 /* The object's ciphertext, or NULL if the batch does not have it. */
 const uint8_t *batch_cipher(const struct batch *batch, const struct ref *ref);
 

@@ -1,6 +1,7 @@
 #include "fs/store/commit.h"
 
-#include "fs/store/plan.h"
+#include "fs/store/derive.h"
+#include "fs/store/heal.h"
 #include "fs/store/rare/relocation.h"
 
 #include <errno.h>
@@ -27,28 +28,38 @@ static int compare_homes(const void *a, const void *b)
 static int compare_additions_first(const void *a, const void *b)
 {
     int order =
-        (((const struct step *)a)->change->net < 0) - (((const struct step *)b)->change->net < 0);
+        (((const struct step *)a)->change->net <= 0) - (((const struct step *)b)->change->net <= 0);
     return order ? order : compare_homes(a, b);
 }
 
-/* Plans a slice again and again, until no table that it rests on is in doubt. */
-static int plan_trusted(struct commit *commit, struct slice slice, struct transaction *transaction)
+/* Derives a lost table, when the steps before `first` have been committed. */
+static int mend_table(struct commit *commit, size_t first, uint64_t group)
 {
     struct committer *committer = commit->committer;
-    slice.shut = &committer->trust.shut;
-    slice.knows_uses = committer->trust.knows_uses;
+    struct recount recount = committer->recount;
+    recount.pending = commit->steps + first;
+    recount.pending_count = commit->count - first;
+    CLEANUP(table_drop_at) struct table *table = NULL;
+    if (!recount.source.parse || view_table(commit->view, group, &table) == 0)
+        return -EBADMSG;
+    return derive_table(&committer->journal, &recount, group);
+}
+
+/* Plans the steps from `first` up to `end`, and mends any damage that they meet. */
+static int plan_steps(struct commit *commit, size_t first, size_t end, bool unbounded,
+                      struct transaction *transaction)
+{
     for (;;) {
-        slice.wary = committer->trust.wary;
+        struct slice slice = {commit->batch, commit->steps + first, end - first, unbounded};
         int result = plan_slice(commit->view, &slice, transaction);
-        if (result == 0)
-            result = trust_look(&committer->trust, commit->view, transaction, &slice.doubted);
-        if (result != -EUCLEAN) {
-            committer->inexact |= transaction->superblock.loose;
-            return result;
+        AUTO_VECTOR change_vector put_again = slice.put_again;
+        if (result != -EBADMSG) {
+            commit->committer->inexact |= transaction->superblock.loose;
+            return result < 0 ? result : heal_objects(&commit->committer->journal, &put_again);
         }
         transaction_free(transaction);
         *transaction = (struct transaction){0};
-        TRY(trust_settle(&committer->trust, &committer->journal, slice.doubted));
+        TRY(mend_table(commit, first, slice.lost_group));
     }
 }
 
@@ -56,8 +67,7 @@ static int plan_trusted(struct commit *commit, struct slice slice, struct transa
 static int commit_slice(struct commit *commit, size_t first, size_t end, const struct ref *root)
 {
     CLEANUP(transaction_free) struct transaction transaction = {0};
-    TRY(plan_trusted(commit, (struct slice){commit->batch, commit->steps + first, end - first},
-                     &transaction));
+    TRY(plan_steps(commit, first, end, false, &transaction));
     transaction.superblock.root = *root;
     transaction.superblock.loose =
         commit->loose || commit->committer->inexact || end < commit->count;
@@ -71,8 +81,7 @@ static int commit_slice(struct commit *commit, size_t first, size_t end, const s
 static int commit_oversized(struct commit *commit, size_t step, const struct ref *root)
 {
     CLEANUP(transaction_free) struct transaction transaction = {0};
-    TRY(plan_trusted(commit, (struct slice){commit->batch, commit->steps + step, 1, true},
-                     &transaction));
+    TRY(plan_steps(commit, step, step + 1, true, &transaction));
     transaction.superblock.loose = true;
     TRY(relocation_commit(&commit->committer->journal, &transaction));
     return commit_slice(commit, step + 1, step + 1, root);
@@ -97,20 +106,34 @@ static int commit_slices(struct commit *commit, size_t first, size_t end, const 
     return 0;
 }
 
-/* -EOVERFLOW unless the first steps, which are the additions, fit beside all that is stored. */
-static int check_additions_fit(const struct commit *commit, size_t additions)
+/* Returns 1 if the first steps, which are the additions, surely fit beside all that is stored. */
+static int additions_fit(const struct commit *commit, size_t additions)
 {
     uint64_t pages = commit->view->superblock.pages;
     uint64_t most = max_u64(commit->view->medium->geometry.capacity, pages);
     if (pages + commit->batch->pages <= most)
-        return 0;
+        return 1;
     for (size_t i = 0; i < additions; i++) {
         const struct change *change = commit->steps[i].change;
         uint64_t count;
-        TRY(view_count(commit->view, &change->ref, &count));
+        int result = view_count(commit->view, &change->ref, &count);
+        TRY(result == -EBADMSG ? 0 : result);
         pages += count || !change->cipher.data ? 0 : object_pages(change->ref.length);
     }
-    return pages > most ? -EOVERFLOW : 0;
+    return pages <= most;
+}
+
+/* -EOVERFLOW if they do not. An exchange follows, in the midst of which no table could be derived,
+ * so every one is looked at first. */
+static int check_additions_fit(struct commit *commit, size_t additions)
+{
+    int fit = additions_fit(commit, additions);
+    for (uint64_t group = 0; fit == 0 && group < commit->view->medium->geometry.groups; group++) {
+        CLEANUP(table_drop_at) struct table *table = NULL;
+        int result = view_table(commit->view, group, &table);
+        TRY(result == -EBADMSG ? mend_table(commit, 0, group) : result);
+    }
+    return fit < 0 ? fit : fit ? 0 : -EOVERFLOW;
 }
 
 /* Every state on the way holds all that its root reaches: additions go in under the old root, and

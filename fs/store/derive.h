@@ -1,21 +1,18 @@
-/* Derives a store's tables from the objects that its root reaches, and mends those that differ. */
+/*
+ * Makes lost tables again. Placement is a function of the objects, so a table follows from a
+ * recount. No page of a group is written, and a table is committed only once it is proved right.
+ */
 #ifndef FS_STORE_DERIVE_H
 #define FS_STORE_DERIVE_H
 
 #include "fs/journal/journal.h"
-#include "fs/store/store.h"
+#include "fs/store/recount.h"
 
-struct derive_limits {
-    uint64_t refs;  /* uses of objects, each of which takes memory */
-    uint64_t reads; /* of those, the ones that are not data */
-};
-
-enum derive_verdict { TABLES_SOUND, TABLES_MENDED, TABLES_IN_DOUBT };
-
-/* Returns a verdict, or the error of a write. If the store is loose, or some object cannot be read,
- * the tables cannot be derived: they then count as sound if they list all that was reached, and add
- * up to the superblock's totals. Past a limit they stay in doubt. */
-int derive_tables(struct journal *journal, store_references *references,
-                  struct derive_limits limits);
+/* Mends one table, and any other that the same walks serve for. The proof is the tag in the view's
+ * tree. -EBADMSG if this one is still lost. */
+int derive_table(struct journal *journal, const struct recount *recount, uint64_t group);
+/* Mends every table of a view that has no tree. The proof is that the recount makes the
+ * superblock's totals, and that the objects lie where the new tables say. -EBADMSG without it. */
+int derive_all_tables(struct journal *journal, const struct recount *recount);
 
 #endif

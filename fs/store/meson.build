@@ -1,5 +1,6 @@
-store_needs = [journal_dep]
+store_needs = [journal_dep, census_dep]
 store_sources = [
+  'audit.c',
   'batch.c',
   'blank.c',
   'commit.c',
@@ -14,8 +15,8 @@ store_sources = [
   'rare/script.c',
   'rare/script_draft.c',
   'rare/shadow.c',
+  'recount.c',
   'store.c',
-  'trust.c',
 ]
 
 store_dep = declare_dependency(

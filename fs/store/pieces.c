@@ -1,9 +1,5 @@
 #include "fs/store/pieces.h"
 
-#include "fs/store/trust.h"
-
-#include <errno.h>
-
 /* An object that leaves its group, for another or for good. */
 struct leaver {
     struct placed object;
@@ -11,10 +7,9 @@ struct leaver {
 };
 
 struct difference {
-    struct view *view;
+    const struct geometry *geometry;
     const struct batch *batch;
     struct buffer *pieces;
-    bool wary;
     struct buffer leavers; /* struct leaver, in placement order once they are all there */
 };
 
@@ -44,8 +39,7 @@ static const struct placed *seek_entry(const struct table *table, uint32_t *at,
 
 static int list_leavers(struct difference *difference, const struct new_table *entry)
 {
-    CLEANUP(table_drop_at) struct table *old = NULL;
-    TRY(view_table(difference->view, entry->group, &old));
+    const struct table *old = entry->old;
     uint32_t at = 0;
     for (uint32_t i = 0; i < old->objects; i++) {
         struct leaver leaver = {old->entries[i], entry->group};
@@ -67,7 +61,7 @@ static const struct leaver *find_leaver(const struct difference *difference, con
 static void plan_departures(struct difference *difference, const struct new_table *entry,
                             const struct table *old, struct page_set *used)
 {
-    const struct geometry *geometry = &difference->view->medium->geometry;
+    const struct geometry *geometry = difference->geometry;
     uint32_t at = 0;
     for (const struct placed *object = old->entries; object < old->entries + old->objects;
          object++) {
@@ -82,26 +76,11 @@ static void plan_departures(struct difference *difference, const struct new_tabl
     }
 }
 
-/* Whoever puts an object that is stored already must not inherit damage to it. */
-static int plan_healing(struct difference *difference, const struct piece *piece)
-{
-    if (!piece->data || view_matches(difference->view, piece->page, piece->pages, piece->data))
-        return 0;
-    if (difference->wary) {
-        int may = trust_may_rewrite(difference->view, piece->page, piece->pages, piece->data);
-        TRY(may ? may : -EUCLEAN);
-    }
-    struct piece erased = {piece->page, piece->pages, PIECE_ERASED};
-    write_bytes(difference->pieces, &erased, sizeof erased);
-    write_bytes(difference->pieces, piece, sizeof *piece);
-    return 0;
-}
-
 /* A new object comes from the batch. A displaced one, which was at `from`, moves as ciphertext. */
-static int plan_arrival(struct difference *difference, const struct leaver *from, uint64_t group,
-                        const struct placed *object, const struct page_set *used)
+static void plan_arrival(struct difference *difference, const struct leaver *from, uint64_t group,
+                         const struct placed *object, const struct page_set *used)
 {
-    const struct geometry *geometry = &difference->view->medium->geometry;
+    const struct geometry *geometry = difference->geometry;
     const uint8_t *cipher = batch_cipher(difference->batch, &object->ref);
     for (unsigned i = 0; i < PIECES_MAX && piece_pages(&object->ref, i); i++) {
         struct piece piece = {group_page(geometry, group, object->seat[i]),
@@ -114,16 +93,12 @@ static int plan_arrival(struct difference *difference, const struct leaver *from
             piece.source = group_page(geometry, from->group, from->object.seat[i]);
         if (!from || piece.source != piece.page)
             write_bytes(difference->pieces, &piece, sizeof piece);
-        else if (object->count > from->object.count)
-            TRY(plan_healing(difference, &piece));
     }
-    return 0;
 }
 
 static int plan_group(struct difference *difference, const struct new_table *entry)
 {
-    CLEANUP(table_drop_at) struct table *old = NULL;
-    TRY(view_table(difference->view, entry->group, &old));
+    const struct table *old = entry->old;
     struct page_set used = {0};
     plan_departures(difference, entry, old, &used);
 
@@ -133,20 +108,20 @@ static int plan_group(struct difference *difference, const struct new_table *ent
          object++) {
         const struct placed *was = seek_entry(old, &at, &object->ref);
         if (!was)
-            TRY(plan_arrival(difference, find_leaver(difference, &object->ref), entry->group,
-                             object, &used));
-        else if (object->count > was->count ||
-                 memcmp(was->seat, object->seat, sizeof was->seat) != 0)
-            TRY(plan_arrival(difference, &(struct leaver){*was, entry->group}, entry->group, object,
-                             &used));
+            plan_arrival(difference, find_leaver(difference, &object->ref), entry->group, object,
+                         &used);
+        else if (memcmp(was->seat, object->seat, sizeof was->seat) != 0)
+            plan_arrival(difference, &(struct leaver){*was, entry->group}, entry->group, object,
+                         &used);
     }
     return write_end(difference->pieces);
 }
 
-int pieces_plan(struct view *view, struct slice *slice, struct transaction *transaction)
+int pieces_plan(const struct geometry *geometry, const struct batch *batch,
+                struct transaction *transaction)
 {
     CLEANUP(difference_free)
-    struct difference difference = {view, slice->batch, &transaction->pieces, slice->wary};
+    struct difference difference = {geometry, batch, &transaction->pieces};
     size_t count;
     const struct new_table *tables = transaction_tables(transaction, &count);
     for (size_t i = 0; i < count; i++)
@@ -154,9 +129,7 @@ int pieces_plan(struct view *view, struct slice *slice, struct transaction *tran
     if (difference.leavers.size)
         qsort(difference.leavers.data, difference.leavers.size / sizeof(struct leaver),
               sizeof(struct leaver), compare_leavers);
-    for (size_t i = 0; i < count; i++) {
-        slice->doubted = tables[i].group;
+    for (size_t i = 0; i < count; i++)
         TRY(plan_group(&difference, &tables[i]));
-    }
     return 0;
 }

@@ -2,9 +2,11 @@
 #ifndef FS_STORE_PIECES_H
 #define FS_STORE_PIECES_H
 
-#include "fs/store/plan.h"
+#include "fs/journal/transaction.h"
+#include "fs/store/batch.h"
 
-/* Adds its pieces to a transaction that has its tables. Fails as plan_slice does. */
-int pieces_plan(struct view *view, struct slice *slice, struct transaction *transaction);
+/* Adds its pieces to a transaction that has its tables, old and new. */
+int pieces_plan(const struct geometry *geometry, const struct batch *batch,
+                struct transaction *transaction);
 
 #endif

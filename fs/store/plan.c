@@ -6,12 +6,8 @@
 #include "fs/store/plan.h"
 
 #include "fs/store/pieces.h"
-#include "fs/store/trust.h"
 
 #include <errno.h>
-
-/* An object must stay within the reach of a search from its home. */
-enum { SHUT_GROUPS_MAX = 32 };
 
 struct planner {
     struct view *view;
@@ -25,8 +21,6 @@ struct planner {
     struct buffer objects; /* struct placed: the window's, in placement order */
     struct buffer offsets; /* uint64_t for each object */
     struct buffer loads;   /* struct group_load for each group */
-    struct buffer shut;    /* bool for each group */
-    unsigned shut_count;
 };
 
 static void planner_free(struct planner *planner)
@@ -34,7 +28,6 @@ static void planner_free(struct planner *planner)
     buffer_free(&planner->objects);
     buffer_free(&planner->offsets);
     buffer_free(&planner->loads);
-    buffer_free(&planner->shut);
 }
 
 static struct placed *window_objects(const struct planner *planner, size_t *count)
@@ -90,30 +83,19 @@ static int merge_table(struct planner *planner, const struct table *table)
         int order =
             left ? placement_compare(&objects[left - 1].ref, &table->entries[right - 1].ref) : -1;
         if (order == 0)
-            return -EUCLEAN;
+            return -EBADMSG;
         struct placed *out = &objects[left + right - 1];
         *out = order > 0 ? objects[--left] : table->entries[--right];
     }
     return 0;
 }
 
-/* Adds the next group to the window, and returns 1 if some object may have passed it. */
+/* Adds the next group to the window, and returns 1 if some object has passed it. */
 static int take_group(struct planner *planner)
 {
-    struct slice *slice = planner->slice;
-    slice->doubted = window_group(planner, planner->window.groups++);
-    bool shut = shut_includes(slice->shut, slice->doubted);
-    write_bytes(&planner->shut, &shut, sizeof shut);
-    TRY(write_end(&planner->shut));
-    planner->window.shut = (const bool *)planner->shut.data;
-    if (shut) {
-        planner->transaction->superblock.loose = true;
-        return ++planner->shut_count > SHUT_GROUPS_MAX ? -EBADMSG : 1;
-    }
+    uint64_t group = planner->slice->lost_group = window_group(planner, planner->window.groups++);
     CLEANUP(table_drop_at) struct table *table = NULL;
-    int result = current_table(planner, slice->doubted, &table);
-    if (result < 0)
-        return result == -EBADMSG || result == -EIO ? -EUCLEAN : result;
+    TRY(current_table(planner, group, &table));
     TRY(merge_table(planner, table));
     return table->passed > 0;
 }
@@ -151,15 +133,14 @@ static int apply_change(struct planner *planner, const struct change *change)
     bool found = index < count && ref_equal(&objects[index].ref, &change->ref);
     uint64_t before = found ? objects[index].count : 0;
     uint64_t after;
+    if (!found && change->net == 0)
+        return 0;
     if ((!found && !change->cipher.data) || __builtin_add_overflow(before, change->net, &after)) {
         planner->transaction->superblock.loose = true;
         return 0;
     }
-    if (after == 0 && planner->shut_count && !planner->slice->knows_uses) {
-        int lost = trust_find_lost(planner->view, &change->ref, &(uint64_t){0});
-        TRY(lost);
-        after = lost ? 1 : 0;
-    }
+    if (found && after && change->cipher.data)
+        TRY(vector_push(&planner->slice->put_again, change));
     superblock_count(&planner->transaction->superblock, &change->ref, before, after);
 
     if (after == 0) {
@@ -204,9 +185,6 @@ static int keep_table(struct planner *planner, uint64_t group, struct table *tab
 {
     CLEANUP(table_drop_at) struct table *current = NULL;
     TRY(current_table(planner, group, &current));
-    /* The objects of a shut group are unknown, and may have passed this one. */
-    if (planner->shut_count && current->passed && !table->passed)
-        table->passed = 1;
     if (table_equal(current, table))
         return 0;
     place_seats(planner->geometry, table->entries, table->objects);
@@ -238,8 +216,6 @@ static int keep_tables(struct planner *planner)
     const uint64_t *offsets = (const uint64_t *)planner->offsets.data;
     const struct group_load *loads = (const struct group_load *)planner->loads.data;
     for (uint64_t offset = 0; offset < planner->window.groups; offset++) {
-        if (planner->window.shut[offset])
-            continue;
         CLEANUP(table_drop_at)
         struct table *table = table_new(loads[offset].objects, loads[offset].passed);
         if (!table)
@@ -256,7 +232,7 @@ static int keep_tables(struct planner *planner)
 static int plan_window(struct planner *planner)
 {
     planner->window = (struct window){planner->slice->steps[planner->steps_done].home, 0};
-    planner->objects.size = planner->shut.size = planner->shut_count = 0;
+    planner->objects.size = 0;
     while (planner->window.groups < planner->geometry->groups) {
         TRY(extend_window(planner));
         TRY(apply_changes(planner));
@@ -264,7 +240,7 @@ static int plan_window(struct planner *planner)
         if (placed)
             return placed < 0 ? placed : keep_tables(planner);
     }
-    return planner->shut_count ? -EBADMSG : -ENOSPC;
+    return -ENOSPC;
 }
 
 int plan_slice(struct view *view, struct slice *slice, struct transaction *transaction)
@@ -277,5 +253,5 @@ int plan_slice(struct view *view, struct slice *slice, struct transaction *trans
         TRY(plan_window(&planner));
     if (transaction->superblock.pages > max_u64(planner.geometry->capacity, view->superblock.pages))
         return -ENOSPC;
-    return pieces_plan(view, slice, transaction);
+    return pieces_plan(planner.geometry, slice->batch, transaction);
 }

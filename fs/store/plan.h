@@ -15,22 +15,21 @@ struct slice {
     const struct batch *batch;
     const struct step *steps;
     size_t count;
-    bool unbounded;            /* plan it even if the journal could not hold it */
-    const struct buffer *shut; /* uint64_t: groups to go round, as if they were full */
-    bool wary;        /* a table may be old, so pages that differ from it prove no damage */
-    bool knows_uses;  /* as in store_options */
-    uint64_t doubted; /* set with -EUCLEAN: the group in question */
+    bool unbounded; /* plan it even if the journal could not hold it */
+
+    /* Set by plan_slice. */
+    change_vector put_again; /* objects that are stored, stay, and have their bytes in the batch */
+    uint64_t lost_group;     /* with -EBADMSG */
 };
 
 /*
  * Makes the transaction that applies a slice to the view. It keeps the root, and is loose just if
- * it had to skip a change or go round a shut group. Pieces bound for free pages are PIECE_DIRECT. A
- * piece of an object that is stored already has its source set, whether or not it has data too.
+ * it had to skip a change. Pieces bound for free pages are PIECE_DIRECT. A piece of an object that
+ * is stored already has its source set, whether or not it has data too.
  *
  * -ENOSPC if the objects would not fit the store, -E2BIG as soon as it is plain that the tables
- * would not fit the journal, -EUCLEAN for a table that cannot be read or is in doubt, and
- * -EBADMSG if too many groups are shut. The transaction starts as all zero, and is to be freed
- * whatever the result.
+ * would not fit the journal, and -EBADMSG if a table is lost. The transaction starts as all zero,
+ * and it and `put_again` are to be freed whatever the result.
  */
 int plan_slice(struct view *view, struct slice *slice, struct transaction *transaction);
 

@@ -2,7 +2,8 @@
 
 #include "fs/format/object.h"
 #include "fs/journal/recovery.h"
-#include "fs/store/heal.h"
+#include "fs/journal/trust.h"
+#include "fs/store/audit.h"
 #include "fs/store/rare/exchange.h"
 #include "fs/store/rare/relocation.h"
 #include "fs/store/rare/shadow.h"
@@ -26,9 +27,12 @@ struct store {
     /* The committing thread's. */
     struct committer committer;
     int failure;
+    bool has_tried_trust;
+    int distrust; /* the outcome of that try */
     bool has_cut;
     bool has_frozen;
     struct ref frozen_root;
+    VECTOR(struct ref) frozen_holds; /* those of store_amend_hold, and then the root */
     bool frozen_loose;
 
     pthread_mutex_t lock; /* for all below; never held across I/O */
@@ -59,7 +63,9 @@ static int resume_commit(struct store *store)
             return -ENOMEM;
         store->medium.device = store->shadow;
     }
-    int result = relocation_is_pending(superblock) ? relocation_resume(journal) : 0;
+    int result = trust_load_tree(&journal->view);
+    if (result == 0 || result == -EBADMSG)
+        result = relocation_is_pending(superblock) ? relocation_resume(journal) : 0;
     if (result == 0 && exchange_may_be_pending(superblock))
         result = exchange_resume(&store->committer);
     if (result < 0 && result != -EBADMSG)
@@ -90,9 +96,7 @@ int store_open(const struct medium *medium, const struct store_options *options,
     if (!options->read_only)
         TRY(recovery_finish(journal));
     TRY(resume_commit(opened));
-    opened->committer.trust.references = options->references;
-    opened->committer.trust.knows_uses = options->knows_uses;
-    opened->committer.trust.memory = table_cache;
+    opened->committer.recount = (struct recount){store_source(opened, options->parse), table_cache};
     opened->committed = journal->view.superblock;
     opened->at_rest = !journal->dirty;
     *store = TAKE(opened);
@@ -107,7 +111,7 @@ void store_close(struct store *store)
     batch_free(&store->frozen);
     pool_free(store->pool);
     journal_free(&store->committer.journal);
-    trust_free(&store->committer.trust);
+    vector_free(&store->frozen_holds);
     if (store->shadow)
         store->shadow->close(store->shadow);
     pthread_mutex_destroy(&store->lock);
@@ -126,7 +130,6 @@ void store_state(struct store *store, struct store_state *state)
         .charged_pages = store->committed.charged_pages,
         .open_pages = store->open.pages,
         .frozen_pages = store->frozen.pages,
-        .rewritten_pages = store->open.rewritten_pages + store->frozen.rewritten_pages,
         .open_bytes = store->open.bytes,
         .at_rest = store->at_rest,
     };
@@ -150,12 +153,6 @@ int store_get(struct store *store, const struct ref *ref, uint8_t *out)
     return 0;
 }
 
-int store_get_or_lose(struct store *store, const struct ref *ref, uint8_t *out)
-{
-    int result = store_get(store, ref, out);
-    return result == -EIO ? view_rescue(&store->committer.journal.view, ref, out) : result;
-}
-
 void store_get_many(struct store *store, struct object_read *reads, size_t count)
 {
     view_read_ciphers(&store->committer.journal.view, reads, count);
@@ -163,6 +160,54 @@ void store_get_many(struct store *store, struct object_read *reads, size_t count
         if (read->result || object_unseal(store->medium.keys, &read->ref, read->out, read->out))
             read->result = store_get(store, &read->ref, read->out);
     }
+}
+
+static void read_for_source(void *store, struct object_read *reads, size_t count)
+{
+    store_get_many(store, reads, count);
+}
+
+struct object_source store_source(struct store *store, object_parser *parse)
+{
+    return (struct object_source){&store->medium.geometry, parse, read_for_source, store};
+}
+
+/* Tables that another writer has changed look lost too. The device looks for such a writer before
+ * any write, even of nothing. */
+static int blame(const struct store *store, int result)
+{
+    if (result != -EBADMSG)
+        return result;
+    struct device *device = store->medium.device;
+    TRY(device->write(device, &(struct extent){0}, 0));
+    TRY(device_release(device));
+    return -ENOTRECOVERABLE;
+}
+
+static int earn_trust(struct committer *committer)
+{
+    struct view *view = &committer->journal.view;
+    int result = trust_load_tree(view);
+    if (result != -EBADMSG || !committer->recount.source.parse)
+        return result == -EBADMSG ? 0 : result;
+    const struct ref root = view->superblock.root;
+    const struct recount recount = {committer->recount.source, committer->recount.memory, &root, 1};
+    return audit_tables(&committer->journal, &recount);
+}
+
+int store_trust(struct store *store)
+{
+    if (store->read_only)
+        return -EROFS;
+    if (store->has_tried_trust || store->failure)
+        return store->failure ? store->failure : store->distrust;
+    store->has_tried_trust = true;
+    store->distrust = blame(store, earn_trust(&store->committer));
+    if (store->distrust != -ENOTRECOVERABLE)
+        store->failure = store->distrust;
+    GUARD(&store->lock);
+    store->at_rest = !store->failure && !store->committer.journal.dirty;
+    return store->distrust;
 }
 
 int store_seal(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,
@@ -257,6 +302,11 @@ void store_amend_pair(struct store *store, const struct ref *added, const struct
     batch_pair(&store->frozen, added, released);
 }
 
+int store_amend_hold(struct store *store, const struct ref *ref)
+{
+    return vector_push(&store->frozen_holds, *ref);
+}
+
 int store_freeze(struct store *store, const struct ref *root, bool loose)
 {
     if (!store->has_cut)
@@ -271,14 +321,17 @@ int store_freeze(struct store *store, const struct ref *root, bool loose)
 static int commit_frozen(struct store *store)
 {
     struct committer *committer = &store->committer;
-    if (store->frozen.changes.count)
-        TRY(trust_establish(&committer->trust, &committer->journal));
-    committer->inexact = committer->trust.shut.size > 0;
-    TRY(heal_batch(committer, &store->frozen));
+    TRY(store_trust(store));
+    TRY(store_amend_hold(store, &store->frozen_root));
+    committer->recount.roots = store->frozen_holds.items;
+    committer->recount.root_count = store->frozen_holds.count;
+    committer->inexact = false;
     int result = commit_batch(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
     if (result == -EOVERFLOW)
-        return exchange_commit(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
-    return result;
+        result =
+            exchange_commit(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
+    vector_free(&store->frozen_holds);
+    return blame(store, result);
 }
 
 int store_commit(struct store *store)

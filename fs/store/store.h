@@ -7,16 +7,16 @@
  * crash the store has the root of the last commit that returned, or of the one in progress, and
  * every object that this root reaches. It may hold more, but is then marked loose.
  *
- * All calls are thread-safe, except that store_freeze, store_commit and store_rest are made by one
- * thread at a time. After any of those three fails, they all return that error and the device is
- * not written again; reading goes on, from the uncommitted batches too.
+ * All calls are thread-safe, except that store_trust, store_scan, store_freeze, store_commit and
+ * store_rest are made by one thread at a time. After any of the last three fails, they all return
+ * that error and the device is not written again; reading goes on, from the uncommitted batches
+ * too.
  */
 #ifndef FS_STORE_STORE_H
 #define FS_STORE_STORE_H
 
+#include "fs/census/cascade.h"
 #include "fs/device/device.h"
-#include "fs/format/object.h"
-#include "rbst/rbst.h"
 
 struct store;
 
@@ -26,22 +26,15 @@ int store_format(const struct medium *medium, const struct progress *progress);
 /* -EINVAL, with the cause, for a derived geometry whose journal is too small for a full store. */
 int store_geometry_works(const struct geometry *geometry, struct cause *cause);
 
-/* Appends a struct ref to `refs` for each ref in an object's plaintext, or returns -EBADMSG. */
-typedef int store_references(const struct geometry *geometry, enum object_kind kind,
-                             struct rbst_bytes bytes, struct buffer *refs);
-
 struct store_options {
     bool read_only;     /* a crashed store is then recovered in memory alone */
     size_t table_cache; /* bytes; 0 for the default */
     /* Bytes of frames after which a checkpoint comes early, since they are held in memory. 0 for
      * as many as the journal takes. */
     size_t journal_cache;
-    /* Lets the store check its tables against what its root reaches, and mend them. If NULL, it
-     * believes any table that is authentic. */
-    store_references *references;
-    /* The caller releases only what it has found the root not to reach. So counts fall to 0 even
-     * beside a lost table. */
-    bool knows_uses;
+    /* Lets the store derive tables from its root. If NULL, it can mend none, and where no table
+     * tree vouches for them it believes any that is authentic. */
+    object_parser *parse;
 };
 
 /* Opens a store without reading all its tables, and replays its journal. */
@@ -55,18 +48,15 @@ struct store_state {
     /* As of the last commit. */
     struct ref root;
     bool loose;   /* counts may exceed what the root reaches */
-    bool inexact; /* it is loose whatever was asked: a change was skipped, or a group is shut */
+    bool inexact; /* it is loose whatever was asked: a change was skipped */
     uint64_t objects;
     uint64_t pages;
     uint64_t charged_pages; /* with a shared node taken once for each use */
 
     uint64_t open_pages;   /* the most that the open batch can add to charged_pages */
     uint64_t frozen_pages; /* the same for the frozen batch */
-    /* Of the chunks and indexes that either batch has put, but released as often. They take room
-     * only if they must be stored afresh, beside a shut group. */
-    uint64_t rewritten_pages;
-    size_t open_bytes; /* memory that the open batch holds */
-    bool at_rest;      /* all commits are in place and the journal is filler */
+    size_t open_bytes;     /* memory that the open batch holds */
+    bool at_rest;          /* all commits are in place and the journal is filler */
 };
 
 /* Cheap enough to call for every request. */
@@ -76,12 +66,16 @@ void store_state(struct store *store, struct store_state *state);
  * is page-aligned and has room for object_pages(ref->length) pages. */
 int store_get(struct store *store, const struct ref *ref, uint8_t *out);
 
-/* store_get for the committing thread, which can go round damage but not round a failure of the
- * host. A bad sector counts as damage. */
-int store_get_or_lose(struct store *store, const struct ref *ref, uint8_t *out);
-
 /* store_get for several different objects, with their reads in flight together. */
 void store_get_many(struct store *store, struct object_read *reads, size_t count);
+
+/* The store, for a cascade to read. */
+struct object_source store_source(struct store *store, object_parser *parse);
+
+/* Makes sure of the tables, as the first commit otherwise does. In format 2 that is a few reads; in
+ * format 1 it is a walk of all that the root reaches. -ENOTRECOVERABLE, now and from every commit,
+ * if damage prevents it. */
+int store_trust(struct store *store);
 
 /* An object that is encrypted but not yet in any batch. It must not outlive its store. */
 struct sealed;
@@ -99,9 +93,8 @@ void store_grow_gently(struct store *store);
 int store_put(struct store *store, enum object_kind kind, const uint8_t *data, size_t length,
               struct ref *ref);
 
-/* Changes the count of an object that the store has. At 0 it is erased, but the count stays at 1 if
- * a table that could list the object is lost. A commit that meets a count which is missing or would
- * fall below 0 skips that change. Either makes the commit inexact. */
+/* Changes the count of an object that the store has. At 0 it is erased. A commit that meets a count
+ * which is missing or would fall below 0 skips that change, and is inexact. */
 int store_adjust(struct store *store, const struct ref *ref, int64_t change);
 
 /* Sets the open batch aside and opens the next, for a caller that has yet to work out the root.
@@ -112,13 +105,17 @@ void store_amend_add(struct store *store, struct sealed *sealed, struct ref *ref
 int store_amend_adjust(struct store *store, const struct ref *ref, int64_t change);
 /* Notes that an object which that batch adds differs in few bytes from one which it releases. */
 void store_amend_pair(struct store *store, const struct ref *added, const struct ref *released);
+/* Notes an object that, once that batch is committed, is counted with all that it reaches although
+ * the root does not lead to it. A lost table near it could not otherwise be derived. */
+int store_amend_hold(struct store *store, const struct ref *ref);
 
 /* Closes the batch that was set aside, or else the open one, to be committed with this root. No
  * other batch may be frozen. */
 int store_freeze(struct store *store, const struct ref *root, bool loose);
 /*
- * Makes the frozen batch durable. Writes nothing if it changes nothing. It fails only with the
- * host, if both of these, with its rewritten pages, are within geometry.capacity:
+ * Makes the frozen batch durable. Writes nothing if it changes nothing. -ENOTRECOVERABLE if it
+ * needs a table that is lost and cannot be derived. Otherwise it fails only with the host, if both
+ * of these are within geometry.capacity:
  *
  * - the pages that it leaves;
  * - the charged pages so far, and 4 * node_pages_max, and the pages of its additions. An addition

@@ -1,4 +1,4 @@
-#include "fs/census/sweep.h"
+#include "fs/sweep/sweep.h"
 #include "fs/transfer/dense_reads.h"
 #include "fs/transfer/pack/import.h"
 #include "fs/transfer/transfer.h"

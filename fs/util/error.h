@@ -8,11 +8,12 @@
 #include <errno.h>
 
 enum {
-    ERR_DAMAGED = EBADMSG,           /* something stored is missing, or is not authentic */
-    ERR_WRONG_SECRET = EKEYREJECTED, /* another may be tried */
-    ERR_UNERASED = EUCLEAN,          /* all is durable, but damage keeps deleted data stored */
-    ERR_OTHER_WRITER = EREMCHG,      /* see fs/image/lease.h */
-    ERR_IMAGE_REPLACED = ENOTUNIQ,   /* another file took the open image's name */
+    ERR_DAMAGED = EBADMSG,              /* something stored is missing, or is not authentic */
+    ERR_WRONG_SECRET = EKEYREJECTED,    /* another may be tried */
+    ERR_UNERASED = EUCLEAN,             /* all is durable, but damage keeps deleted data stored */
+    ERR_NEEDS_REPAIR = ENOTRECOVERABLE, /* damage makes it unsafe to write to the image */
+    ERR_OTHER_WRITER = EREMCHG,         /* see fs/image/lease.h */
+    ERR_IMAGE_REPLACED = ENOTUNIQ,      /* another file took the open image's name */
     ERR_IMAGE_DELETED = EIDRM,
     ERR_NOT_IMAGE = EMEDIUMTYPE,
     ERR_TRUNCATED = EMSGSIZE,      /* the file is shorter than its image */

@@ -46,6 +46,8 @@ const char *cause_text(const struct cause *cause, int error)
     switch (error) {
     case -EBADMSG:
         return "the image is damaged";
+    case -ENOTRECOVERABLE:
+        return "the image is too damaged to write to safely; run 'rbstfs repair'";
     case -EREMCHG:
         return "another writer is using the image, or has changed it";
     case -ENOTUNIQ:

@@ -52,6 +52,7 @@ static int run(struct cli *cli)
 static const struct verb_option options[] = {
     {"size", "SIZE", "the size of DST (default: that of SRC)"},
     GEOMETRY_OPTIONS,
+    FORMAT_OPTION("that of SRC"),
     {"times", "POLICY", "none, explicit or files (default: as in SRC)"},
     EXCLUDE_OPTION,
     OWNER_OPTION,

@@ -59,7 +59,7 @@ static int add_header(json_t *document, const struct image *image)
     const struct header *header = &image->header;
     const struct geometry *g = &header->geometry;
     const struct numeric fields[] = {
-        {"version", FORMAT_VERSION},
+        {"version", g->format},
         {"bytes", g->pages * PAGE_BYTES},
         {"pages", g->pages},
         {"journal_pages", g->journal_pages},

@@ -70,7 +70,7 @@ static int dispatch(struct cli *cli, int argc, char **argv)
         return run_verb(cli, verb, argc - 1, argv + 1);
 
     if (strcmp(word, "--version") == 0 || strcmp(word, "-V") == 0) {
-        printf("rbstfs %s (image format %u)\n", RBSTFS_VERSION, FORMAT_VERSION);
+        printf("rbstfs %s (image format %d)\n", RBSTFS_VERSION, FORMAT_LATEST);
     } else if (strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 ||
                strcmp(word, "help") == 0) {
         if (argc == 2)

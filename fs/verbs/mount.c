@@ -87,6 +87,18 @@ static void on_failure(void *context, const char *cause)
     daemon_log(mounting->cli, &mounting->daemon, "the volume is now read-only", cause);
 }
 
+/* Below so many pages of contents, the walk takes well under a second. */
+enum { SLOW_WALK_PAGES = 1 << 18 };
+
+static void advise_upgrade(struct mounting *mounting, struct volume *volume)
+{
+    if (mounting->image->medium.geometry.format == FORMAT_1 && !mounting->options.read_only &&
+        volume_footprint(volume).pages >= SLOW_WALK_PAGES)
+        daemon_log(mounting->cli, &mounting->daemon,
+                   "in format 1, the first change waits for a check of the whole volume",
+                   "'rbstfs resize --format 2' upgrades the image");
+}
+
 static int open_volume(struct mounting *mounting, struct volume **volume)
 {
     struct cli *cli = mounting->cli;
@@ -102,6 +114,8 @@ static int open_volume(struct mounting *mounting, struct volume **volume)
     int result = volume_open(&mounting->image->medium, &options, volume, &cli->cause);
     if (result == -EBADR && !cli->cause.text[0])
         return cause_set(&cli->cause, result, "the root digest is not the expected one");
+    if (result == 0)
+        advise_upgrade(mounting, *volume);
     return result;
 }
 

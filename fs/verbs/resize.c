@@ -1,3 +1,4 @@
+#include "fs/cli/options/geometry_options.h"
 #include "fs/cli/rebuild.h"
 #include "fs/transfer/replace/replacement.h"
 
@@ -7,7 +8,7 @@
 static int run(struct cli *cli)
 {
     const char *path = cli->subject = cli->arguments[0];
-    if (!cli_option(cli, "size") && !cli_option(cli, "new-key"))
+    if (!cli_option(cli, "size") && !cli_option(cli, "new-key") && !cli_option(cli, "format"))
         return cli_misuse(cli, "--size is missing");
     TRY(rebuild_check_options(cli));
     struct stat status = {0};
@@ -28,6 +29,7 @@ static int run(struct cli *cli)
 
 static const struct verb_option options[] = {
     {"size", "SIZE", "the new size, larger or smaller"},
+    FORMAT_OPTION("as it is"),
     NEW_KEY_OPTION,
     {0},
 };
@@ -42,7 +44,8 @@ const struct verb verb_resize = {
         "An interruption leaves IMAGE whole, and IMAGE" REBUILD_SUFFIX " for the next resize\n"
         "to wipe. Resizing there and back gives the first bytes.\n"
         "Without --new-key, the old and the new image together show how full they are.\n",
-    .example = "rbstfs resize vault.img --size 8G --new-key",
+    .example = "rbstfs resize vault.img --size 8G --new-key\n"
+               "rbstfs resize vault.img --format 2",
     .options = options,
     .secrets = TAKES_SECRET | TAKES_NEW_SECRET,
     .wipes_leftover = true,

@@ -171,6 +171,7 @@ static int check_table(struct page_pass *pass, const struct group_reader *reader
     uint8_t *right = stored + (size_t)geometry->table_pages * PAGE_BYTES;
     group_reader_table(reader, group, stored);
     table_seal(medium, group, table, right, used);
+    table_tree_set(&pass->tree, group, (const struct tag *)right);
     for (uint32_t i = 0; i < used; i++)
         page_pass_account(pass, USE_TABLE, table_page(geometry, group, i), 1);
     for (uint32_t i = used; i < geometry->table_pages; i++)
@@ -186,6 +187,28 @@ static int check_table(struct page_pass *pass, const struct group_reader *reader
     for (uint32_t i = 0; i < used; i++)
         TRY(page_pass_wrong(pass, error ? PROBLEM_TABLE_DAMAGED : PROBLEM_TABLE_WRONG,
                             table_page(geometry, group, i), right + (size_t)i * PAGE_BYTES));
+    return 0;
+}
+
+/* A wrong page of the tree is reported like one of a table. */
+static int check_tree(struct page_pass *pass)
+{
+    const struct medium *medium = pass->source.medium;
+    uint8_t *stored = pass->scratch;
+    uint8_t *right = stored + PAGE_BYTES;
+    pass->verified->totals.top = table_tree_top(&pass->tree);
+    for (uint64_t i = 0; i < medium->geometry.tree_pages; i++) {
+        uint64_t page = medium->geometry.tree_start + i;
+        page_pass_account(pass, USE_TABLE, page, 1);
+        TRY(medium_read(medium, page, 1, stored));
+        table_tree_seal(&pass->tree, i, right);
+        if (memcmp(stored, right, PAGE_BYTES) == 0)
+            continue;
+        struct tag children[TREE_FANOUT];
+        bool authentic = table_tree_unseal(medium, i, stored, children) == 0;
+        TRY(page_pass_wrong(pass, authentic ? PROBLEM_TABLE_WRONG : PROBLEM_TABLE_DAMAGED, page,
+                            right));
+    }
     return 0;
 }
 
@@ -227,6 +250,7 @@ int page_pass_groups(struct page_pass *pass)
     const struct medium *medium = pass->source.medium;
     uint64_t groups = medium->geometry.groups;
     CLEANUP(readers_close) struct group_reader readers[READERS] = {0};
+    TRY(table_tree_init(&pass->tree, medium));
     uint64_t requested = 0;
     for (size_t i = 0; i < READERS && requested < groups; i++) {
         TRY(group_reader_open(&readers[i], medium, false));
@@ -242,5 +266,5 @@ int page_pass_groups(struct page_pass *pass)
         group_reader_start(reader, requested);
         requested = reader->end;
     }
-    return 0;
+    return check_tree(pass);
 }

@@ -2,6 +2,7 @@
 #ifndef FS_VERIFY_PAGE_PASS_H
 #define FS_VERIFY_PAGE_PASS_H
 
+#include "fs/format/table_tree.h"
 #include "fs/verify/bad_sectors.h"
 #include "fs/verify/placer.h"
 #include "fs/verify/verify.h"
@@ -15,7 +16,8 @@ struct page_pass {
     bool hindered[CHECKS]; /* a bad sector kept a page from the check */
     struct source source;
     struct placer placer;
-    uint8_t *scratch; /* group_pages pages: room for an object, or two copies of a table */
+    struct table_tree tree; /* of the tables as they should be */
+    uint8_t *scratch;       /* group_pages pages: room for an object, or two copies of a table */
 };
 
 /* Enters pages in the account. */
@@ -27,7 +29,8 @@ int page_pass_wrong(struct page_pass *pass, enum problem problem, uint64_t page,
 int page_pass_filler(struct page_pass *pass, enum page_use use, uint64_t page, uint32_t pages,
                      const uint8_t *data);
 
-/* Compares every group and table, and sums the totals. The placer has been started. */
+/* Compares every group and table and the table tree, and sums the totals. The placer has been
+ * started. */
 int page_pass_groups(struct page_pass *pass);
 
 #endif

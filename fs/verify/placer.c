@@ -1,6 +1,6 @@
 #include "fs/verify/placer.h"
 
-#include "fs/census/walk.h"
+#include "fs/format/object_refs.h"
 #include "fs/format/table.h"
 #include "fs/reader/group_reader.h"
 

@@ -12,6 +12,7 @@ enum { MEMORY_DEFAULT = 96 << 20 };
 static void page_pass_free(struct page_pass *pass)
 {
     placer_free(&pass->placer);
+    table_tree_free(&pass->tree);
     source_close(&pass->source);
     bad_sectors_free(&pass->bad_sectors);
     free(pass->scratch);

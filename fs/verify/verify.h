@@ -23,13 +23,6 @@ enum page_use {
     PAGE_USES
 };
 
-/* The page of its group that holds page `index` of an object. */
-static inline uint32_t seat_of_page(const struct placed *object, uint32_t index)
-{
-    uint32_t first = piece_pages(&object->ref, 0);
-    return index < first ? object->seat[0] + index : object->seat[1] + index - first;
-}
-
 /* Any of these may be NULL. A negative result ends the verification. */
 struct verify_observer {
     /* Is told of every page of the image once. */

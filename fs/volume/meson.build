@@ -1,4 +1,4 @@
-volume_needs = [cache_dep, census_dep]
+volume_needs = [cache_dep, sweep_dep]
 volume_sources = [
   'body/chunk.c',
   'body/content.c',

@@ -1,7 +1,7 @@
 /* Making, opening and closing a volume. */
 #include "fs/volume/volume.h"
 
-#include "fs/census/walk.h"
+#include "fs/format/object_refs.h"
 #include "fs/volume/state.h"
 
 #include <errno.h>
@@ -121,7 +121,7 @@ int volume_open(const struct medium *medium, const struct volume_options *option
     size_t memory = opened->options.memory;
     struct store_options store = {
         .read_only = options->read_only,
-        .references = object_refs,
+        .parse = object_refs,
         .table_cache = memory / 8,
         .journal_cache = max_u64(memory / 6, JOURNAL_CACHE_MIN),
     };

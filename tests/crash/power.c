@@ -28,11 +28,11 @@ static int power_read(struct device *device, const struct extent *extents, size_
 /* An intent has pieces but no tables. */
 static bool is_intent(const struct power *power, const uint8_t *frame)
 {
-    enum { COUNTS_AT = 4 + EPOCH_BYTES + 2 * SUPERBLOCK_BYTES };
-    uint8_t head[COUNTS_AT + 8];
+    uint8_t head[4 + EPOCH_BYTES + 2 * SUPERBLOCK_BYTES_MAX + 8];
+    const uint8_t *counts = head + 4 + EPOCH_BYTES + 2 * superblock_bytes(&power->medium.geometry);
     struct seal seal = {.keys = power->medium.keys, .purpose = SEAL_JOURNAL};
     crypto_peek(&seal, frame, frame + CRYPTO_TAG_SIZE, sizeof head, head);
-    return load_uint(head + COUNTS_AT, 4) == 0 && load_uint(head + COUNTS_AT + 4, 4) > 0;
+    return load_uint(counts, 4) == 0 && load_uint(counts + 4, 4) > 0;
 }
 
 /* Judges by the lowest extent of a write. */

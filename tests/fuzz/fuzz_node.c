@@ -2,7 +2,7 @@
  * The input is up to four plaintexts, each after a u16 length. Each goes to every parser of
  * objects and records. Then they are searched as a tree, in which a ref's first byte picks a block.
  */
-#include "fs/census/walk.h"
+#include "fs/format/object_refs.h"
 #include "fs/format/record.h"
 #include "fs/util/cleanup.h"
 #include "tests/fuzz/fuzz.h"

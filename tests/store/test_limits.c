@@ -14,7 +14,8 @@ static struct geometry geometry_of(uint64_t groups, uint32_t group_pages, uint32
     geometry.chunk_size = chunk_pages * PAGE_BYTES;
     geometry.journal_pages = journal_pages;
     uint64_t table_pages = divide_up(24 + 28 * group_pages, PAGE_BYTES);
-    geometry.pages = GROUPS_START + 2 + journal_pages + groups * (group_pages + table_pages);
+    geometry.pages = GROUPS_START + 2 + journal_pages + groups * (group_pages + table_pages) +
+                     geometry.tree_pages;
     assert_ok(geometry_derive(&geometry, NULL));
     return geometry;
 }

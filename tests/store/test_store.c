@@ -130,14 +130,16 @@ static void test_the_cost_of_small_commits(void **state)
     assert_ok(model_churn(f.model, f.store, 10, 20));
     settle(&f);
 
-    /* A change of count is a record of one page, and then a table and two superblocks. */
+    /* A change of count is a record of one page, and then a table, any page of the tree above it,
+     * and two superblocks. */
     struct memory_device before = *f.memory;
     assert_ok(model_adjust(f.model, f.store, 0, 2));
     assert_ok(model_commit(f.model, f.store));
     assert_int_equal(f.memory->calls - before.calls, 2);
     assert_int_equal(f.memory->flushes - before.flushes, 1);
     settle(&f);
-    assert_int_equal(f.memory->pages_written - before.pages_written, 1 + 3 + 1);
+    assert_int_equal(f.memory->pages_written - before.pages_written,
+                     1 + 3 + f.medium.geometry.tree_pages + 1);
 
     /* An object that comes and goes between checkpoints is never written in place, and nor is
      * its table. */
@@ -147,7 +149,8 @@ static void test_the_cost_of_small_commits(void **state)
     assert_ok(model_commit(f.model, f.store));
     before = *f.memory;
     settle(&f);
-    assert_int_equal(f.memory->pages_written - before.pages_written, 2 + 1 + 3);
+    assert_int_equal(f.memory->pages_written - before.pages_written,
+                     2 + 1 + 3 + f.medium.geometry.tree_pages);
 }
 
 static void test_a_small_journal_cache_brings_checkpoints_forward(void **state)

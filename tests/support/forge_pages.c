@@ -5,6 +5,7 @@
 #include "fs/format/object.h"
 #include "fs/format/superblock.h"
 #include "fs/format/table.h"
+#include "fs/format/table_tree.h"
 
 struct layout {
     struct forge *forge;
@@ -132,12 +133,38 @@ static void leave_residue(const struct layout *layout, uint64_t page)
     object_seal(medium->keys, OBJECT_DATA, (const uint8_t *)"history", 7, page_at(layout, page));
 }
 
+/* Returns the top. */
+static struct tag write_tree(const struct layout *layout)
+{
+    struct forge *forge = layout->forge;
+    const struct geometry *geometry = forge->geometry;
+    CLEANUP(table_tree_free) struct table_tree tree = {0};
+    if (table_tree_init(&tree, forge->medium) < 0)
+        abort();
+    for (uint64_t group = 0; group < geometry->groups; group++)
+        memcpy(&tree.tags[group], page_at(layout, table_page(geometry, group, 0)),
+               sizeof *tree.tags);
+    if (geometry->tree_pages)
+        tree.tags[0].bytes[0] ^= forging(forge, "tree-wrong-tag");
+    struct tag top = table_tree_top(&tree);
+    for (uint64_t page = 0; page < geometry->tree_pages; page++) {
+        uint8_t *out = page_at(layout, geometry->tree_start + page);
+        table_tree_seal(&tree, page, out);
+        if (table_tree_children(geometry, page).count < TREE_FANOUT)
+            out[PAGE_BYTES - 1] ^= forging(forge, "tree-padding");
+    }
+    if (geometry->tree_pages)
+        top.bytes[0] ^= forging(forge, "wrong-top");
+    return top;
+}
+
 static void write_superblocks(const struct layout *layout, const struct ref *root)
 {
     struct forge *forge = layout->forge;
     struct superblock superblock = {*root, forging(forge, "loose"), forging(forge, "wrong-totals")};
     for (size_t i = 0; i < layout->count; i++)
         superblock_count(&superblock, &layout->objects[i].ref, 0, layout->objects[i].count);
+    superblock.top = write_tree(layout);
     for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++)
         superblock_seal(forge->medium, copy, &superblock,
                         page_at(layout, superblock_page(forge->geometry, copy)));

@@ -225,6 +225,28 @@ static void define_group(struct defined *d, uint64_t group)
                   16 + geometry->groups * geometry->group_pages + group, geometry->groups);
 }
 
+/* Returns the page whose tag is the top. Each level's tags lie a page apart, as do the tables'. */
+static uint64_t define_tree(struct defined *d)
+{
+    const struct geometry *geometry = &d->medium->geometry;
+    uint64_t below = 16 + geometry->groups * geometry->group_pages;
+    uint64_t count = geometry->groups;
+    uint64_t page = below + geometry->groups * geometry->table_pages;
+    uint64_t number = geometry->groups;
+    do {
+        uint64_t level = page;
+        for (uint64_t first = 0; first < count; first += 255) {
+            CLEANUP(buffer_free) struct buffer tags = {0};
+            for (uint64_t i = first; i < min_u64(first + 255, count); i++)
+                write_bytes(&tags, d->image + (below + i) * PAGE_BYTES, 16);
+            define_sealed(d, SEAL_TABLE, number++, &tags, page++, 0);
+        }
+        below = level;
+        count = page - level;
+    } while (count > 1);
+    return below;
+}
+
 static void define_superblocks(struct defined *d, const struct ref *root)
 {
     uint64_t pages = 0;
@@ -239,6 +261,8 @@ static void define_superblocks(struct defined *d, const struct ref *root)
     write_uint(&plain, d->count, 8);
     write_uint(&plain, pages, 8);
     write_uint(&plain, charged, 8);
+    if (d->medium->geometry.format == 2)
+        write_bytes(&plain, d->image + define_tree(d) * PAGE_BYTES, 16);
     define_sealed(d, SEAL_SUPERBLOCK, 0, &plain, 1, 0);
     define_sealed(d, SEAL_SUPERBLOCK, 1, &plain, d->medium->geometry.pages - 2, 0);
 }

@@ -108,6 +108,12 @@ struct memory_device *memory_device_new(uint64_t pages)
 
 struct geometry geometry_tiny(uint64_t groups)
 {
+    const char *format = getenv("RBSTFS_TEST_FORMAT");
+    return geometry_tiny_in(format ? (uint32_t)strtoul(format, NULL, 10) : FORMAT_LATEST, groups);
+}
+
+struct geometry geometry_tiny_in(uint32_t format, uint64_t groups)
+{
     struct geometry geometry = {
         .journal_pages = 48,
         .group_pages = 16,
@@ -116,10 +122,12 @@ struct geometry geometry_tiny(uint64_t groups)
         .alpha = 3,
         .rho = 6,
         .inline_max = 32,
+        .format = format,
     };
     geometry.pages =
         GROUPS_START + groups * (geometry.group_pages + 1) + geometry.journal_pages + 2;
-    require(geometry_derive(&geometry, NULL) == 0, "a valid geometry");
+    while (geometry_derive(&geometry, NULL) < 0 || geometry.groups < groups)
+        require(++geometry.pages < 32 * groups + 100, "a valid geometry");
     return geometry;
 }
 
@@ -146,19 +154,6 @@ void medium_free(struct medium *medium)
 {
     medium->device->close(medium->device);
     keys_free(medium->keys);
-}
-
-void medium_add_surplus(const struct medium *medium, bool loose)
-{
-    CLEANUP(store_close_at) struct store *store = NULL;
-    require(store_open(medium, &(struct store_options){0}, &store, NULL) == 0, "a store");
-    struct store_state state;
-    store_state(store, &state);
-    require(store_put(store, OBJECT_DATA, (const uint8_t *)"surplus", 7, &(struct ref){0}) == 0,
-            "a put");
-    require(store_freeze(store, &state.root, loose) == 0, "a freeze");
-    require(store_commit(store) == 0, "a commit");
-    require(store_rest(store) == 0, "a rest");
 }
 
 int64_t medium_difference(const struct medium *a, const struct medium *b)

@@ -41,8 +41,11 @@ static inline uint8_t *memory_page(const struct memory_device *memory, uint64_t 
 }
 
 /* Groups of 16 pages, 16 KiB chunks, 4 slots in an index, alpha 3, a journal of 48 pages. Derived;
- * derive it again after changing a field. */
+ * derive it again after changing a field. It is of format 2, unless the environment has
+ * RBSTFS_TEST_FORMAT=1. */
 struct geometry geometry_tiny(uint64_t groups);
+/* The same, in a given format. */
+struct geometry geometry_tiny_in(uint32_t format, uint64_t groups);
 
 /* A zeroed memory device and the keys of the master key 0, 1, ..., 31. Aborts on failure. */
 struct medium medium_new(struct geometry geometry);
@@ -54,10 +57,6 @@ static inline struct memory_device *medium_memory(const struct medium *medium)
 {
     return (struct memory_device *)medium->device;
 }
-
-/* Stores an object that the root does not reach, which keeps the tables from being derived. `loose`
- * is what the superblock is to say. Aborts on failure. */
-void medium_add_surplus(const struct medium *medium, bool loose);
 
 /* The first page at which two media of one size differ, or -1. */
 int64_t medium_difference(const struct medium *a, const struct medium *b);

@@ -256,15 +256,14 @@ static int delete_beside_an_orphan(const struct medium *medium)
     return volume_close(fixture.volume);
 }
 
-static void deleted_data_under_a_lost_table_is_told_of(void **state)
+static void deleted_data_under_a_lost_table_is_erased(void **state)
 {
     (void)state;
     CLEANUP(medium_free) struct medium before = medium_with_every_kind();
-    medium_add_surplus(&before, false);
     CLEANUP(medium_free) struct medium after = medium_copy(&before);
     assert_ok(delete_beside_an_orphan(&after));
     const struct geometry *geometry = &before.geometry;
-    unsigned told = 0;
+    unsigned tried = 0;
     for (uint64_t group = 0; group < geometry->groups; group++) {
         uint64_t first = group_page(geometry, group, 0);
         if (memcmp(memory_page(medium_memory(&before), first),
@@ -273,81 +272,11 @@ static void deleted_data_under_a_lost_table_is_told_of(void **state)
             continue;
         CLEANUP(medium_free)
         struct medium damaged = damaged_copy(&before, table_page(geometry, group, 0), false);
-        assert_int_equal(delete_beside_an_orphan(&damaged), -EUCLEAN);
-        told++;
+        assert_ok(delete_beside_an_orphan(&damaged));
+        assert_int_equal(medium_difference(&damaged, &after), -1);
+        tried++;
     }
-    assert_true(told > 0);
-}
-
-/* Writes a chunk whose bytes follow from its position. */
-static ssize_t write_chunk(struct fixture *fixture, struct inode *file, uint64_t index)
-{
-    uint8_t data[CHUNK];
-    rng_fill(&(struct rng){index}, data, CHUNK);
-    return volume_write(fixture->volume, file, data, CHUNK, index * CHUNK, false);
-}
-
-/* Damages that chunk if it lies in one of the first groups, and returns whether it does. */
-static bool damage_chunk(const struct medium *medium, uint64_t index, uint64_t groups)
-{
-    uint8_t data[CHUNK];
-    rng_fill(&(struct rng){index}, data, CHUNK);
-    object_seal(medium->keys, OBJECT_DATA, data, bytes_trim(data, CHUNK), data);
-    for (uint64_t page = GROUPS_START; page < group_page(&medium->geometry, groups, 0); page++) {
-        uint8_t *stored = memory_page(medium_memory(medium), page);
-        if (memcmp(stored, data, CHUNK) == 0) {
-            *stored ^= 1;
-            return true;
-        }
-    }
-    return false;
-}
-
-/* With so little memory the chunks are sealed as they come, and cancel the releases of the old. */
-static void a_backup_that_has_no_room_beside_shut_groups_is_refused(void **state)
-{
-    (void)state;
-    enum { CHUNKS = 155, SHUT = 3 };
-    struct geometry geometry = geometry_tiny(12);
-    geometry.chunk_size = CHUNK;
-    geometry.index_slots = 128;
-    assert_ok(geometry_derive(&geometry, NULL));
-    struct fixture fixture;
-    fixture_start(&fixture, geometry, 512 << 10);
-    struct inode *file = fixture_make(&fixture, NULL, "file", S_IFREG);
-    for (uint64_t i = 0; i < CHUNKS; i++)
-        assert_int_equal(write_chunk(&fixture, file, i), CHUNK);
-    assert_ok(volume_close(TAKE(fixture.volume)));
-
-    medium_add_surplus(&fixture.medium, false);
-    bool lost[CHUNKS];
-    for (uint64_t i = 0; i < CHUNKS; i++)
-        lost[i] = damage_chunk(&fixture.medium, i, SHUT);
-    for (uint64_t group = 0; group < SHUT; group++)
-        *memory_page(medium_memory(&fixture.medium), table_page(&geometry, group, 0)) ^= 1;
-
-    fixture_reopen(&fixture);
-    file = fixture_find(&fixture, "file");
-    unsigned mended = 0;
-    unsigned refused = 0;
-    for (uint64_t i = 0; i < CHUNKS; i++) {
-        ssize_t written = lost[i] ? write_chunk(&fixture, file, i) : 0;
-        lost[i] = written == -ENOSPC;
-        mended += written == CHUNK;
-        refused += lost[i];
-    }
-    assert_ok(volume_sync(fixture.volume));
-    assert_int_equal(volume_close(TAKE(fixture.volume)), -EUCLEAN);
-
-    fixture_reopen(&fixture);
-    file = fixture_find(&fixture, "file");
-    uint8_t data[CHUNK];
-    for (uint64_t i = 0; i < CHUNKS; i++)
-        assert_int_equal(volume_read(fixture.volume, file, data, CHUNK, i * CHUNK),
-                         lost[i] ? -EBADMSG : CHUNK);
-    assert_true(mended > 0 && refused > 0);
-    assert_int_equal(volume_close(fixture.volume), -EUCLEAN);
-    medium_free(&fixture.medium);
+    assert_true(tried > 0);
 }
 
 int main(void)
@@ -357,8 +286,7 @@ int main(void)
         cmocka_unit_test(a_bad_sector_fails_no_commit),
         cmocka_unit_test(a_bad_sector_in_the_journal_costs_nothing),
         cmocka_unit_test(a_backup_of_the_same_bytes_mends_a_file),
-        cmocka_unit_test(deleted_data_under_a_lost_table_is_told_of),
-        cmocka_unit_test(a_backup_that_has_no_room_beside_shut_groups_is_refused),
+        cmocka_unit_test(deleted_data_under_a_lost_table_is_erased),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -54,9 +54,10 @@ static int apply_disk(struct cli *cli, const char *name, struct geometry *geomet
     for (size_t i = 0; i < DISK_PRESETS; i++) {
         if (strcmp(name, disk_presets[i].name) != 0)
             continue;
-        uint32_t times = geometry->times;
-        *geometry = geometry_preset(&disk_presets[i], geometry->pages);
-        geometry->times = times;
+        struct geometry preset = geometry_preset(&disk_presets[i], geometry->pages);
+        preset.times = geometry->times;
+        preset.format = geometry->format;
+        *geometry = preset;
         return 0;
     }
     return cli_misuse(cli, "--disk is 'ssd', 'hdd' or 'network', not '%s'", name);
@@ -83,6 +84,14 @@ static int apply_times(struct cli *cli, const char *name, struct geometry *geome
     return cli_misuse(cli, "--times is 'files', 'none' or 'explicit', not '%s'", name);
 }
 
+static int apply_format(struct cli *cli, const char *name, struct geometry *geometry)
+{
+    if (strcmp(name, "1") != 0 && strcmp(name, "2") != 0)
+        return cli_misuse(cli, "--format is '1' or '2', not '%s'", name);
+    geometry->format = name[0] == '1' ? FORMAT_1 : FORMAT_2;
+    return 0;
+}
+
 /* As cli_option, for a verb that may not have the option at all. */
 static const char *value_of(const struct cli *cli, const char *name)
 {
@@ -97,6 +106,8 @@ static const char *value_of(const struct cli *cli, const char *name)
 int geometry_options_apply(struct cli *cli, uint64_t bytes, struct geometry *geometry)
 {
     geometry_resize(geometry, bytes / PAGE_BYTES);
+    if (value_of(cli, "format"))
+        TRY(apply_format(cli, value_of(cli, "format"), geometry));
     if (value_of(cli, "disk"))
         TRY(apply_disk(cli, value_of(cli, "disk"), geometry));
     if (value_of(cli, "times"))

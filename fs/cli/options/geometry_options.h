@@ -10,6 +10,11 @@
         "geometry", "LIST", "alpha=,rho=,chunk=,group=,slots=,inline=,journal="                    \
     }
 
+#define FORMAT_OPTION(usual)                                                                       \
+    {                                                                                              \
+        "format", "1|2", "the image format (default: " usual ")"                                   \
+    }
+
 struct time_policy_words {
     const char *name;
     const char *meaning;
@@ -18,8 +23,8 @@ struct time_policy_words {
 /* By enum time_policy. */
 extern const struct time_policy_words time_policies[TIMES_FILES + 1];
 
-/* Gives `geometry` the size `bytes`, and then whichever of --disk, --times and --geometry were
- * given, in that order. Checks and derives the result. */
+/* Gives `geometry` the size `bytes`, and then whichever of --format, --disk, --times and --geometry
+ * were given, in that order. Checks and derives the result. */
 int geometry_options_apply(struct cli *cli, uint64_t bytes, struct geometry *geometry);
 
 #endif

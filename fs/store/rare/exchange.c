@@ -147,7 +147,7 @@ static int sort_changes(struct draft *draft)
          change = batch_next(draft->batch, change)) {
         uint64_t count;
         TRY(view_count(draft->exchange.view, &change->ref, &count));
-        if (change->net < 0)
+        if (change->net <= 0)
             TRY(batch_add_copy(&draft->exchange.last, change));
         else if (count || !change->cipher.data || ref_is_null(&change->predecessor))
             TRY(add_unpaired(draft, change, count));
@@ -167,9 +167,7 @@ static int count_after(struct draft *draft, const struct ref *ref, uint64_t *lef
     const struct change *release = batch_find(&draft->exchange.last, ref);
     uint64_t count;
     TRY(view_count(draft->exchange.view, ref, &count));
-    int lost = trust_find_lost(draft->exchange.view, ref, &(uint64_t){0});
-    TRY(lost);
-    bool possible = release && !lost && count >= -(uint64_t)release->net;
+    bool possible = release && release->net < 0 && count >= -(uint64_t)release->net;
     *left = possible ? count + (uint64_t)release->net : UINT64_MAX;
     return 0;
 }

@@ -1,19 +1,12 @@
 #include "fs/store/rare/relocation.h"
 
-#include "fs/device/rescue.h"
 #include "fs/store/rare/script.h"
 #include "fs/store/rare/script_draft.h"
 
 #include <errno.h>
 #include <inttypes.h>
 
-enum {
-    /* A page of the script: its tag, the next page, two superblocks, and then text. */
-    TEXT_AT = CRYPTO_TAG_SIZE + 8 + 2 * SUPERBLOCK_BYTES,
-    TEXT_BYTES = PAGE_BYTES - TEXT_AT,
-    STEP_EDITS_MAX = 128, /* so that a frame's description takes one page */
-    FREE_PAGES_MIN = 8,
-};
+enum { FREE_PAGES_MIN = 8 };
 
 /* What the superblock's three totals hold meanwhile: a page of the script, a stage, and the mark.
  */
@@ -60,18 +53,10 @@ static bool is_group_page(const struct geometry *geometry, uint64_t page)
     return page >= GROUPS_START && page < geometry->tables_start;
 }
 
-static uint32_t step_edits(const struct geometry *geometry)
+/* A page of the script has its tag, the next page and two superblocks, and then so much text. */
+static size_t text_bytes(const struct geometry *geometry)
 {
-    return min_u64(geometry->journal_pages * 3 / 4, STEP_EDITS_MAX);
-}
-
-/* Has a transaction give a page new contents, or its filler for NULL. */
-static void set_page(struct transaction *step, uint64_t page, const uint8_t *data)
-{
-    write_bytes(&step->pieces, &(struct piece){page, 1, PIECE_ERASED}, sizeof(struct piece));
-    if (data)
-        write_bytes(&step->pieces, &(struct piece){page, 1, PIECE_JOURNALED, data},
-                    sizeof(struct piece));
+    return PAGE_BYTES - CRYPTO_TAG_SIZE - 8 - 2 * superblock_bytes(geometry);
 }
 
 /* Commits a transaction with this superblock, and empties it for the next. */
@@ -95,24 +80,25 @@ static struct seal page_seal(const struct medium *medium, uint64_t page, uint8_t
 /* Last page first, so that the superblock always leads to every page that must be erased. */
 static int write_script(struct relocation *relocation)
 {
+    const struct geometry *geometry = &relocation->medium->geometry;
     size_t count;
     const uint64_t *pages = script_pages(relocation, &count);
     for (size_t i = count; i-- > 0;) {
         uint8_t page[PAGE_BYTES] = {0};
         uint8_t *text = page + CRYPTO_TAG_SIZE;
-        store_uint(text, i + 1 < count ? pages[i + 1] : 0, 8);
-        superblock_encode(&relocation->before, text + 8);
-        superblock_encode(&relocation->after, text + 8 + SUPERBLOCK_BYTES);
-        size_t start = min_u64(i * TEXT_BYTES, relocation->script.size);
-        memcpy(page + TEXT_AT, relocation->script.data + start,
-               min_u64(TEXT_BYTES, relocation->script.size - start));
+        uint8_t *out = put_uint(text, i + 1 < count ? pages[i + 1] : 0, 8);
+        out = superblock_encode(geometry, &relocation->before, out);
+        out = superblock_encode(geometry, &relocation->after, out);
+        size_t start = min_u64(i * text_bytes(geometry), relocation->script.size);
+        memcpy(out, relocation->script.data + start,
+               min_u64(text_bytes(geometry), relocation->script.size - start));
         uint8_t context[8];
         struct seal seal = page_seal(relocation->medium, pages[i], context);
         size_t size = PAGE_BYTES - CRYPTO_TAG_SIZE;
         crypto_seal(&seal, text, size, text, size, page);
 
         CLEANUP(transaction_free) struct transaction step = {0};
-        set_page(&step, pages[i], page);
+        transaction_set_page(&step, pages[i], page);
         TRY(commit_step(relocation->journal, &step,
                         marker(pages[i], i ? STAGE_WRITING : STAGE_PARKING)));
     }
@@ -167,7 +153,7 @@ static int commit_edits(struct relocation *relocation, struct page_step *step, u
     if (step->edits == 0)
         return 0;
     step->edits = 0;
-    TRY(extents_rescue(relocation->medium->device, &step->reads));
+    TRY(extents_read(relocation->medium->device, &step->reads));
     return commit_step(relocation->journal, &step->transaction,
                        marker(view->superblock.objects, STAGE_EDITING + done));
 }
@@ -177,7 +163,8 @@ static int edit_pages(struct relocation *relocation, struct reader *script, uint
                       uint64_t *count)
 {
     const struct geometry *geometry = &relocation->medium->geometry;
-    CLEANUP(page_step_free) struct page_step step = {.data = pages_alloc(step_edits(geometry))};
+    CLEANUP(page_step_free)
+    struct page_step step = {.data = pages_alloc(journal_step_pages(relocation->journal))};
     if (!step.data)
         return -ENOMEM;
     uint64_t spare = read_varint(script, UINT64_MAX);
@@ -190,12 +177,12 @@ static int edit_pages(struct relocation *relocation, struct reader *script, uint
         if (i < skip)
             continue;
         /* A step reads what earlier steps left. Only the spare page is read after being written. */
-        if (step.edits == step_edits(geometry) || from == spare)
+        if (step.edits == journal_step_pages(relocation->journal) || from == spare)
             TRY(commit_edits(relocation, &step, i));
         uint8_t *data = step.data + (size_t)step.edits++ * PAGE_BYTES;
         if (from)
             view_gather(&relocation->journal->view, from, 1, data, &step.reads);
-        set_page(&step.transaction, to, from ? data : NULL);
+        transaction_set_page(&step.transaction, to, from ? data : NULL);
     }
     return commit_edits(relocation, &step, *count);
 }
@@ -212,26 +199,14 @@ static int run_script(struct relocation *relocation, struct reader script)
         if (!entry)
             return -ENOMEM;
         TRY(script_read_table(&script, view, edit >= done, entry));
+        /* A lost table misses its edit, so the tree must not vouch for it if it turns up again. */
+        if (!entry->table && edit >= done)
+            table_tree_free(&view->tree);
         if (entry->table)
             TRY(commit_step(relocation->journal, &step,
                             marker(view->superblock.objects, STAGE_EDITING + edit + 1)));
     }
     return script.failed ? -EBADMSG : 0;
-}
-
-/* Commits new contents for single pages, or filler for those that have none, a few at a time. */
-static int set_pages(struct journal *journal, const struct buffer *list, struct superblock last)
-{
-    const struct piece *pages = (const struct piece *)list->data;
-    size_t count = list->size / sizeof *pages;
-    CLEANUP(transaction_free) struct transaction step = {0};
-    TRY(write_end(list));
-    for (size_t i = 0; i < count; i++) {
-        if (i && i % step_edits(&journal->medium->geometry) == 0)
-            TRY(commit_step(journal, &step, journal->view.superblock));
-        set_page(&step, pages[i].page, pages[i].data);
-    }
-    return commit_step(journal, &step, last);
 }
 
 /* Goes on from the stage that the view's superblock names, and ends by erasing the script. */
@@ -248,7 +223,7 @@ static int finish(struct relocation *relocation)
                 return -EBADMSG;
             write_bytes(&parked, &page, sizeof page);
         }
-        TRY(stage == STAGE_PARKING ? set_pages(journal, &parked, journal->view.superblock)
+        TRY(stage == STAGE_PARKING ? journal_set_pages(journal, &parked, journal->view.superblock)
                                    : run_script(relocation, script));
         stage = stage == STAGE_PARKING ? STAGE_WRITING : STAGE_ERASING;
     }
@@ -257,7 +232,7 @@ static int finish(struct relocation *relocation)
     const uint64_t *pages = script_pages(relocation, &count);
     for (size_t i = 0; i < count; i++) {
         CLEANUP(transaction_free) struct transaction step = {0};
-        set_page(&step, pages[i], NULL);
+        transaction_set_page(&step, pages[i], NULL);
         TRY(commit_step(relocation->journal, &step,
                         i + 1 < count ? marker(pages[i + 1], stage) : last));
     }
@@ -274,17 +249,18 @@ int relocation_resume(struct journal *journal)
 int relocation_commit(struct journal *journal, const struct transaction *transaction)
 {
     CLEANUP(script_draft_free) struct script_draft draft = {0};
-    TRY(script_draft_make(&journal->view, transaction, TEXT_BYTES, &draft));
+    TRY(script_draft_make(&journal->view, transaction, text_bytes(&journal->medium->geometry),
+                          &draft));
     struct relocation relocation = {
         journal,     journal->medium, journal->view.superblock, transaction->superblock,
         draft.pages, draft.text};
     TRY(write_script(&relocation));
-    TRY(set_pages(journal, &draft.parked, marker(journal->view.superblock.objects, STAGE_EDITING)));
+    TRY(journal_set_pages(journal, &draft.parked,
+                          marker(journal->view.superblock.objects, STAGE_EDITING)));
     view_begin_flux(&journal->view);
     int result = finish(&relocation);
     view_end_flux(&journal->view);
-    TRY(result);
-    return draft.healed.size ? set_pages(journal, &draft.healed, transaction->superblock) : 0;
+    return result;
 }
 
 int relocation_check_geometry(const struct geometry *geometry, struct cause *cause)

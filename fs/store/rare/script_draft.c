@@ -30,7 +30,6 @@ void script_draft_free(struct script_draft *draft)
     buffer_free(&draft->text);
     buffer_free(&draft->pages);
     buffer_free(&draft->parked);
-    buffer_free(&draft->healed);
 }
 
 static int list_free_pages(struct drafting *drafting, uint64_t group)
@@ -39,7 +38,7 @@ static int list_free_pages(struct drafting *drafting, uint64_t group)
     CLEANUP(table_drop_at) struct table *table = NULL;
     int result = view_table(drafting->view, group, &table);
     if (result < 0)
-        return result == -EBADMSG || result == -EIO ? 0 : result;
+        return result == -EBADMSG ? 0 : result;
     struct page_set before = table_used_pages(table);
     struct page_set after = before;
     size_t count;
@@ -80,22 +79,18 @@ static int take_page(struct drafting *drafting, bool for_parking, uint64_t *page
 static int add_piece(struct drafting *drafting, const struct piece *piece)
 {
     struct buffer *moves = &drafting->moves.pieces;
-    if (piece->source || !piece->data)
+    bool is_new = piece->data && !piece->source;
+    if (!is_new)
         write_bytes(moves, piece, sizeof *piece);
-    for (uint32_t i = 0; piece->data && i < piece->pages; i++) {
+    for (uint32_t i = 0; is_new && i < piece->pages; i++) {
         struct piece page = {piece->page + i, 1, PIECE_ERASED,
                              piece->data + (size_t)i * PAGE_BYTES};
-        if (piece->source) {
-            write_bytes(&drafting->draft->healed, &page, sizeof page);
-            continue;
-        }
         TRY(take_page(drafting, true, &page.page));
         struct piece move = {piece->page + i, 1, PIECE_JOURNALED, NULL, page.page};
         write_bytes(&drafting->draft->parked, &page, sizeof page);
         write_bytes(moves, &page, sizeof page);
         write_bytes(moves, &move, sizeof move);
     }
-    TRY(write_end(&drafting->draft->healed));
     TRY(write_end(&drafting->draft->parked));
     return write_end(moves);
 }

@@ -7,11 +7,9 @@
 struct script_draft {
     struct buffer text;
     struct buffer pages; /* uint64_t: where the text is to lie */
-    /* Single pages, as struct piece. Those of new objects are parked in free pages before the
-     * edits, which then move them like any others. Those of objects that are put again are written
-     * after. */
+    /* The pages of new objects, as struct piece. They are parked in free pages before the edits,
+     * which then move them like any others. */
     struct buffer parked;
-    struct buffer healed;
 };
 
 /* Each page holds `page_bytes` of text. -ENOSPC if there are too few free pages. The draft starts

@@ -27,9 +27,12 @@ int admission_begin(struct volume *volume)
         if (volume->options.read_only || volume->commits.failure)
             return -EROFS;
         const struct call *exclusive = volume->calls.exclusive;
-        if (!volume->admission.pauses && (!exclusive || exclusive == call))
+        if (volume->admission.pauses || (exclusive && exclusive != call))
+            call_await(call);
+        else if (!volume->commits.store_trusted)
+            commit_trust_store(call);
+        else
             break;
-        call_await(call);
     }
     call->found_idle = commit_is_idle(volume);
     return 0;
@@ -116,8 +119,7 @@ static bool is_within_limit(const struct volume *volume, const struct store_stat
 {
     uint64_t links = link_tree_cost(volume, change->link_keys).growth;
     links -= link_tree_cost(volume, 0).growth; /* counts twice, as the link reserve grows too */
-    uint64_t pages = pages_taken(volume, state) + state->rewritten_pages - change->set_aside +
-                     change->pages + 2 * links;
+    uint64_t pages = pages_taken(volume, state) - change->set_aside + change->pages + 2 * links;
     return change->kind == CHANGE_DELETES || pages <= fill_limit(volume, state, change->kind);
 }
 
@@ -127,9 +129,8 @@ static bool commit_fits(const struct volume *volume, const struct store_state *s
 {
     const struct geometry *geometry = &volume->geometry;
     const uint64_t root_pages = 1;
-    uint64_t pages = pages_stored(volume, state) + state->rewritten_pages +
-                     volume->costs.captured.written + change->pages + trees.written + link_pages +
-                     root_pages;
+    uint64_t pages = pages_stored(volume, state) + volume->costs.captured.written + change->pages +
+                     trees.written + link_pages + root_pages;
     /* A new name must also leave room to rewrite its path, when it is deleted again. */
     if (change->arriving && change->kind == CHANGE_GROWS)
         return pages + trees.growth <= geometry->capacity;

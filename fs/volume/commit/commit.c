@@ -64,6 +64,14 @@ static int run_unlocked(struct call *call, int (*step)(struct store *store))
     return release_store(call->volume, result);
 }
 
+int commit_trust_store(struct call *call)
+{
+    TRY(await_store(call));
+    TRY(run_unlocked(call, store_trust));
+    call->volume->commits.store_trusted = true;
+    return 0;
+}
+
 static int take_snapshot(struct volume *volume, struct snapshot *snapshot)
 {
     struct commits *commits = &volume->commits;
@@ -83,7 +91,9 @@ static int write_snapshot(struct volume *volume, struct snapshot *snapshot, stru
     taken->leaked |= !snapshot_release_replaced(volume, snapshot, &volume->commits.root);
     volume->commits.root = snapshot->root;
     TRY(releases_collect(volume, taken));
-    bool loose = taken->leaked || taken->garbage.size || snapshot->has_orphans;
+    for (size_t i = 0; i < snapshot->orphaned.count; i++)
+        TRY(store_amend_hold(volume->store, &snapshot->orphaned.items[i]));
+    bool loose = taken->leaked || taken->garbage.size || snapshot->orphaned.count;
     TRY(store_freeze(volume->store, &snapshot->root, loose));
     TRY(store_commit(volume->store));
 

@@ -18,6 +18,7 @@ struct commits {
     bool rebuilding;        /* a snapshot's trees are being made */
     bool hurry;             /* the pending changes are many enough to commit now */
     unsigned rested_pauses; /* pauses that have brought the image to rest, and keep it so */
+    bool store_trusted;     /* store_trust has been called, as it is before the first change */
     int failure;
 };
 
@@ -34,6 +35,8 @@ bool commit_hurry(struct volume *volume);
 
 /* The rest are waits (call.h), which return the volume's failure if it has one. */
 
+/* Has the store make sure of its tables, so that no change is accepted and then lost. */
+int commit_trust_store(struct call *call);
 /* Makes every change so far durable, and releases some garbage. */
 int commit_once(struct call *call);
 /* Waits until a snapshot has taken the changes that commit_hurry was called for. */

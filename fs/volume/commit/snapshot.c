@@ -78,6 +78,19 @@ static int capture_directory(struct volume *volume, struct snapshot *snapshot, s
     return 0;
 }
 
+enum { BODIES_MAX = 2 };
+
+/* Lists the top objects of a file's data and attributes, and returns how many it has. */
+static size_t stored_bodies(const struct inode *inode, struct ref tops[BODIES_MAX])
+{
+    size_t count = 0;
+    if (inode_has_data(inode) && !ref_is_null(&inode->data.top.slot.ref))
+        tops[count++] = inode->data.top.slot.ref;
+    if (inode->extras && !ref_is_null(&inode->extras->xattrs.top.slot.ref))
+        tops[count++] = inode->extras->xattrs.top.slot.ref;
+    return count;
+}
+
 /* Open orphans are stored, so that they take no memory; the others lose their data. A directory
  * that has been removed still has a tree, which its last changes will empty. */
 static int capture_orphans(struct volume *volume, struct snapshot *snapshot)
@@ -90,8 +103,10 @@ static int capture_orphans(struct volume *volume, struct snapshot *snapshot)
             inode_erase(volume, orphan);
         if (S_ISDIR(orphan->mode) && orphan->directory->dirty)
             TRY(capture_directory(volume, snapshot, orphan));
+        struct ref bodies[BODIES_MAX];
+        for (size_t count = stored_bodies(orphan, bodies); count--;)
+            TRY(vector_push(&snapshot->orphaned, bodies[count]));
     }
-    snapshot->has_orphans = snapshot_has_orphans(volume);
     return 0;
 }
 
@@ -99,8 +114,7 @@ bool snapshot_has_orphans(const struct volume *volume)
 {
     for (const struct inode *orphan = volume->inodes.orphans; orphan;
          orphan = orphan->next_orphan) {
-        if ((inode_has_data(orphan) && !ref_is_null(&orphan->data.top.slot.ref)) ||
-            (orphan->extras && !ref_is_null(&orphan->extras->xattrs.top.slot.ref)))
+        if (stored_bodies(orphan, (struct ref[BODIES_MAX]){0}))
             return true;
     }
     return false;
@@ -228,4 +242,5 @@ void snapshot_free(struct snapshot *snapshot)
     vector_free(&snapshot->rebuilds);
     vector_free(&snapshot->entries);
     buffer_free(&snapshot->values);
+    vector_free(&snapshot->orphaned);
 }

@@ -1,7 +1,7 @@
 #include "fs/volume/core/release.h"
 
-#include "fs/census/sweep.h"
-#include "fs/census/walk.h"
+#include "fs/sweep/sweep.h"
+#include "fs/sweep/walk.h"
 #include "fs/volume/state.h"
 
 #include <errno.h>
@@ -80,6 +80,9 @@ int releases_collect(const struct volume *volume, struct releases *taken)
         if (ref.kind == OBJECT_DATA)
             taken->pages -= min_u64(taken->pages, divide_up(ref.length, PAGE_BYTES));
     }
+    const struct ref *left = (const struct ref *)taken->garbage.data;
+    for (size_t i = 0; i < taken->garbage.size / sizeof *left; i++)
+        TRY(store_amend_hold(volume->store, &left[i]));
     return 0;
 }
 

@@ -51,7 +51,7 @@ def test_the_overview_and_its_page_list_every_verb():
 
 def test_the_version_is_the_package_version():
     version = re.match(r"rbstfs \((.*?)\)", (SOURCE / "debian/changelog").read_text())[1]
-    assert rbstfs("--version").stdout == f"rbstfs {version} (image format 1)\n"
+    assert rbstfs("--version").stdout == f"rbstfs {version} (image format 2)\n"
 
 
 @pytest.mark.parametrize("verb", VERBS)

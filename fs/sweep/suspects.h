@@ -6,8 +6,8 @@
  * trace, so a cell that ends at zero clears all of its objects. Labels are keyed hashes, so
  * differences cancel only by a chance of about 2^-64.
  */
-#ifndef FS_CENSUS_SUSPECTS_H
-#define FS_CENSUS_SUSPECTS_H
+#ifndef FS_SWEEP_SUSPECTS_H
+#define FS_SWEEP_SUSPECTS_H
 
 #include "fs/format/ref.h"
 

@@ -1,4 +1,4 @@
-#include "fs/census/suspects.h"
+#include "fs/sweep/suspects.h"
 
 #include "fs/util/hash.h"
 

@@ -1,8 +1,8 @@
-#include "fs/census/sweep.h"
+#include "fs/sweep/sweep.h"
 
 #include "fs/census/cascade.h"
-#include "fs/census/suspects.h"
-#include "fs/census/walk.h"
+#include "fs/sweep/suspects.h"
+#include "fs/sweep/walk.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
@@ -26,16 +26,13 @@ struct sweep {
 static void sweep_free(struct sweep *sweep)
 {
     suspects_free(&sweep->suspects);
-    buffer_free(&sweep->census.tallies);
+    census_free(&sweep->census);
     buffer_free(&sweep->refs);
 }
 
 static struct cascade cascade_for(struct sweep *sweep, cascade_visit *visit)
 {
-    enum { WIDE_LEVELS = 8 };
-    size_t batch = 1 + sweep->share / WIDE_LEVELS / sizeof(struct tally);
-    return (struct cascade){sweep->store, sweep->geometry, batch,
-                            visit,        sweep,           .skip_damage = true};
+    return (struct cascade){store_source(sweep->store, object_refs), sweep->share, visit, sweep};
 }
 
 /* Finding the counts that differ from their uses */
@@ -108,11 +105,10 @@ static int check_root(struct sweep *sweep)
     if (!doubt || sweep->root_is_whole)
         return 0;
     CLEANUP(cascade_free) struct cascade cascade = cascade_for(sweep, require_listed);
-    cascade.skip_damage = false;
     TRY(cascade_add(&cascade, &sweep->root, 1));
     TRY(cascade_finish(&cascade));
-    sweep->root_is_whole = true;
-    return 0;
+    sweep->root_is_whole = !cascade.met_damage;
+    return sweep->root_is_whole ? 0 : -EBADMSG;
 }
 
 /* Correcting them */
@@ -130,7 +126,6 @@ static int commit_beyond(struct sweep *sweep, size_t bytes)
     return state.open_bytes > bytes ? commit(sweep, true) : 0;
 }
 
-/* Commits before the change and not after, since the cascade has yet to read this object. */
 static int adjust(struct sweep *sweep, const struct ref *ref, uint64_t change)
 {
     TRY(commit_beyond(sweep, sweep->share));
@@ -212,6 +207,8 @@ static int sweep_round(struct sweep *sweep, bool nothing_to_lower)
 
 int sweep_store(struct store *store, const struct geometry *geometry, size_t memory)
 {
+    int trusted = store_trust(store);
+    TRY(trusted == -ENOTRECOVERABLE ? -EBADMSG : trusted);
     struct store_state state;
     store_state(store, &state);
     size_t share = memory / 4;

@@ -1,6 +1,6 @@
 /* The sweep, on graphs of indexes and chunks whose true counts are known. */
-#include "fs/census/sweep.h"
 #include "fs/format/record.h"
+#include "fs/sweep/sweep.h"
 #include "tests/support/support.h"
 #include "tests/support/unit.h"
 

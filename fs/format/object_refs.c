@@ -1,10 +1,9 @@
-#include "fs/census/walk.h"
+#include "fs/format/object_refs.h"
 
 #include "fs/format/record.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
-#include <string.h>
 
 static void push_ref(struct buffer *refs, struct ref ref)
 {
@@ -75,27 +74,4 @@ int object_refs(const struct geometry *geometry, enum object_kind kind, struct r
     if (result)
         refs->size = before;
     return result ? result : write_end(refs);
-}
-
-int object_read_refs(struct store *store, const struct geometry *geometry, const struct ref *ref,
-                     struct buffer *refs)
-{
-    if (ref->kind == OBJECT_DATA)
-        return 0;
-    uint32_t pages = object_pages(ref->length);
-    if (pages > geometry->object_pages_max)
-        return -EBADMSG;
-    AUTO_FREE uint8_t *bytes = pages_alloc(pages);
-    if (!bytes)
-        return -ENOMEM;
-    TRY(store_get_or_lose(store, ref, bytes));
-    return object_refs(geometry, ref->kind, (struct rbst_bytes){bytes, ref->length}, refs);
-}
-
-int walk_step(struct store *store, const struct geometry *geometry, struct buffer *stack,
-              struct ref *ref)
-{
-    stack->size -= sizeof *ref;
-    memcpy(ref, stack->data + stack->size, sizeof *ref);
-    return object_read_refs(store, geometry, ref, stack);
 }

@@ -11,8 +11,8 @@
  * otherwise two: the first keeps only sums, which tell the second which few objects to tally. More
  * are needed only if the places themselves outnumber the tallies that fit.
  */
-#ifndef FS_CENSUS_SWEEP_H
-#define FS_CENSUS_SWEEP_H
+#ifndef FS_SWEEP_SWEEP_H
+#define FS_SWEEP_SWEEP_H
 
 #include "fs/store/store.h"
 

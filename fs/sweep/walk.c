@@ -1,0 +1,30 @@
+#include "fs/sweep/walk.h"
+
+#include "fs/format/object_refs.h"
+#include "fs/util/cleanup.h"
+
+#include <errno.h>
+#include <string.h>
+
+int object_read_refs(struct store *store, const struct geometry *geometry, const struct ref *ref,
+                     struct buffer *refs)
+{
+    if (ref->kind == OBJECT_DATA)
+        return 0;
+    uint32_t pages = object_pages(ref->length);
+    if (pages > geometry->object_pages_max)
+        return -EBADMSG;
+    AUTO_FREE uint8_t *bytes = pages_alloc(pages);
+    if (!bytes)
+        return -ENOMEM;
+    TRY(store_get(store, ref, bytes));
+    return object_refs(geometry, ref->kind, (struct rbst_bytes){bytes, ref->length}, refs);
+}
+
+int walk_step(struct store *store, const struct geometry *geometry, struct buffer *stack,
+              struct ref *ref)
+{
+    stack->size -= sizeof *ref;
+    memcpy(ref, stack->data + stack->size, sizeof *ref);
+    return object_read_refs(store, geometry, ref, stack);
+}
