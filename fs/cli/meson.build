@@ -30,6 +30,7 @@ cli_sources = [
   'output/output.c',
   'rebuild.c',
   'recognise.c',
+  'replica/endpoint.c',
   'replica/remote.c',
   'replica/replica_side.c',
   'secrets/keyring.c',

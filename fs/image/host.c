@@ -1,6 +1,7 @@
 #include "fs/image/host.h"
 
 #include "fs/image/lock.h"
+#include "fs/util/thread.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -138,6 +139,19 @@ int host_resize(struct image *image, uint64_t bytes)
     if (fallocate(image->fd, 0, 0, (off_t)bytes) < 0 && errno != EOPNOTSUPP)
         return -errno;
     return attach_file(image);
+}
+
+uint64_t file_modified(int fd)
+{
+    struct stat status;
+    if (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode) || status.st_mtim.tv_sec < 0)
+        return 0;
+    return (uint64_t)status.st_mtim.tv_sec * SECOND + (uint64_t)status.st_mtim.tv_nsec;
+}
+
+uint64_t host_modified(const struct image *image)
+{
+    return file_modified(image->stack.layers[image->stack.count - 1].fd);
 }
 
 int host_sync_name(const char *path)

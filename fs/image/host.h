@@ -21,6 +21,11 @@ int host_resize(struct image *image, uint64_t bytes);
 /* That of the filesystem under an open image, or under its loop device. */
 enum write_policy host_write_policy(const struct image *image);
 
+/* When a file was last written, in nanoseconds since 1970; 0 if it is no regular file. */
+uint64_t file_modified(int fd);
+/* The same for the file under an open image, or under its loop device. */
+uint64_t host_modified(const struct image *image);
+
 /* Makes the name of a new file durable. */
 int host_sync_name(const char *path);
 

@@ -62,7 +62,7 @@ int channel_await_greeting(struct channel *channel)
         char found;
         TRY(stream_read(channel->in, &found, 1));
         if (found != *expected)
-            return -EPROTO;
+            return found == '\r' && *expected == '\n' ? -ENOTTY : -EPROTO;
     }
     return 0;
 }

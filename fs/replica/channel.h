@@ -19,7 +19,8 @@ void channel_free(struct channel *channel);
 
 /* These fail with -EPIPE if the other end has gone, and -EPROTO if it breaks the rules. */
 
-/* The first bytes from a side, which name the protocol and its version. */
+/* The first bytes from a side, which name the protocol and its version. -ENOTTY if they came
+ * through a terminal, which alters bytes. */
 int channel_greet(struct channel *channel);
 int channel_await_greeting(struct channel *channel);
 

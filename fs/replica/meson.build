@@ -1,8 +1,11 @@
 replica_needs = [transfer_dep]
 replica_sources = [
   'channel.c',
+  'differences.c',
+  'fingerprint.c',
   'marker.c',
   'message.c',
+  'page_check.c',
   'peer.c',
   'replicate.c',
   'serve.c',

@@ -35,6 +35,20 @@ void extent_list_place(struct extent_list *list, uint8_t *contents)
     }
 }
 
+static int compare_with_extent(const void *page, const void *item)
+{
+    const struct extent *extent = item;
+    uint64_t number = *(const uint64_t *)page;
+    return number < extent->page ? -1 : number - extent->page >= extent->pages;
+}
+
+const uint8_t *extent_list_find(const struct extent_list *list, uint64_t page)
+{
+    const struct extent *extent =
+        bsearch(&page, list->extents, list->count, sizeof *extent, compare_with_extent);
+    return extent ? extent->data + (page - extent->page) * PAGE_BYTES : NULL;
+}
+
 size_t extent_list_encode(const struct extent_list *list, uint8_t *out)
 {
     uint8_t *at = out;
@@ -111,6 +125,27 @@ int handshake_decode(struct handshake *handshake, const uint8_t *data, size_t si
         marker_decode(handshake->ends[0], &marker))
         return -EPROTO;
     return 0;
+}
+
+void status_encode(const struct side_status *status, uint8_t out[STATUS_BYTES])
+{
+    out[0] = status->holds_volume | status->is_final << 1;
+    store_uint(out + 1, status->modified, 8);
+}
+
+struct side_status status_decode(const uint8_t data[STATUS_BYTES])
+{
+    return (struct side_status){data[0] & 1, data[0] & 2, load_uint(data + 1, 8)};
+}
+
+void damage_encode(const struct damage *damage, uint8_t out[DAMAGE_BYTES])
+{
+    put_uint(put_uint(out, damage->pages, 8), damage->first, 8);
+}
+
+struct damage damage_decode(const uint8_t data[DAMAGE_BYTES])
+{
+    return (struct damage){load_uint(data, 8), load_uint(data + 8, 8)};
 }
 
 void failure_encode(int error, const struct cause *cause, struct buffer *out)

@@ -14,11 +14,18 @@ enum message_type {
     ASK_BEGIN = 'b',   /* the source's handshake; a comparison */
     ASK_WRITE = 'w',   /* an extent list with its contents; no answer */
     ASK_END = 'e',     /* nothing; the number of bytes that the side has read */
+    /* Only to a side that has shown that it knows them. */
+    ASK_DRY_RUN = 'n', /* as ASK_BEGIN, but the target is to stay as it is */
+    ASK_STATUS = 'i',  /* nothing; the side's status */
+    ASK_CHECK = 'c',   /* an extent list; the damage in it, or nothing from a side with no key */
     /* From a side. */
     TELL_ANSWER = 'A',
     TELL_PROGRESS = 'P', /* a percentage, before the answer to ASK_END */
     TELL_FAILURE = 'F',  /* its last message */
 };
+
+/* A side shows that by sending this as progress after its first answer. Release 1.1.0 skips it. */
+enum { PROGRESS_EXTENDED = 255 };
 
 #define CHANGED_MEANWHILE "the image is in use: another writer changed it meanwhile"
 
@@ -33,7 +40,8 @@ enum {
     DIGEST_BYTES = 16,
     LIST_PAGES = 2048,
     EXTENT_BYTES = 12,
-    MESSAGE_BYTES_MAX = LIST_PAGES * (PAGE_BYTES + EXTENT_BYTES) + 4,
+    LIST_BYTES_MAX = LIST_PAGES * EXTENT_BYTES + 4, /* encoded, with no contents */
+    MESSAGE_BYTES_MAX = LIST_PAGES * PAGE_BYTES + LIST_BYTES_MAX,
 };
 
 /* Room for any message, aligned to a page, to be given to free. NULL if there is none. */
@@ -55,6 +63,8 @@ static inline void extent_list_clear(struct extent_list *list)
 void extent_list_add(struct extent_list *list, uint64_t page);
 /* Points the extents at consecutive parts of `contents`. */
 void extent_list_place(struct extent_list *list, uint8_t *contents);
+/* The contents of a page in a list that has been placed, or NULL if it is not in the list. */
+const uint8_t *extent_list_find(const struct extent_list *list, uint64_t page);
 
 /* An extent list is encoded after its contents, if it has them, so that those stay aligned. This
  * writes the part after the contents, and returns its size. */
@@ -72,6 +82,26 @@ struct handshake {
 
 void handshake_encode(const struct handshake *handshake, struct buffer *out);
 int handshake_decode(struct handshake *handshake, const uint8_t *data, size_t size);
+
+struct side_status {
+    bool holds_volume; /* a whole image of the source's volume */
+    bool is_final;
+    uint64_t modified; /* when its file was last written, in nanoseconds; 0 if unknown */
+};
+
+enum { STATUS_BYTES = 9 };
+void status_encode(const struct side_status *status, uint8_t out[STATUS_BYTES]);
+struct side_status status_decode(const uint8_t data[STATUS_BYTES]);
+
+/* The damaged pages among some that were checked. All zero is none. */
+struct damage {
+    uint64_t pages;
+    uint64_t first;
+};
+
+enum { DAMAGE_BYTES = 16 };
+void damage_encode(const struct damage *damage, uint8_t out[DAMAGE_BYTES]);
+struct damage damage_decode(const uint8_t data[DAMAGE_BYTES]);
 
 /* A failure is one of a few kinds, whose numbers are the same on any machine, and a cause. */
 void failure_encode(int error, const struct cause *cause, struct buffer *out);

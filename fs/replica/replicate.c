@@ -1,288 +1,206 @@
 #include "fs/replica/replicate.h"
 
-#include "fs/replica/start.h"
-#include "fs/util/cleanup.h"
+#include "fs/format/superblock.h"
+#include "fs/image/copies.h"
+#include "fs/replica/differences.h"
+#include "fs/replica/page_check.h"
+#include "fs/util/error.h"
 
-#include <errno.h>
+#include <inttypes.h>
 #include <string.h>
 
-/* Enough of a side to tell whether it has changed. */
-struct fingerprint {
-    uint8_t ends[DIGEST_BYTES];
-    uint8_t journal[CRYPTO_HASH_SIZE];
-};
+/* Beginning */
 
-struct replication {
-    struct peer *source;
-    struct peer *target;
-    const struct progress *progress;
-    struct replicate_result *result;
-    struct geometry geometry;
-    bool filler_unreadable; /* the source has a bad sector between its superblock and its groups */
-    uint8_t *differing;     /* a bit for each group */
-    struct extent_list suspects; /* pages that wait to be compared */
-    struct extent_list wanted;   /* pages that wait to be copied */
-    uint8_t request[LIST_PAGES * EXTENT_BYTES + 4];
-};
-
-static int ask(struct replication *job, struct peer *peer, enum message_type type,
-               const struct extent_list *list)
-{
-    return peer_ask(peer, type, job->request, extent_list_encode(list, job->request));
-}
-
-/* Copying */
-
-static int copy_wanted(struct replication *job)
-{
-    if (!job->wanted.pages)
-        return 0;
-    const struct channel *channel = &job->source->channel;
-    size_t contents = (size_t)job->wanted.pages * PAGE_BYTES;
-    size_t extents = extent_list_encode(&job->wanted, job->request);
-    TRY(peer_ask(job->source, ASK_READ, job->request, extents));
-    TRY(peer_await(job->source, contents + extents, NULL));
-    if (memcmp(channel->data + contents, job->request, extents) != 0)
-        return peer_reject(job->source);
-    TRY(peer_ask(job->target, ASK_WRITE, channel->data, channel->size));
-    job->result->pages_copied += job->wanted.pages;
-    extent_list_clear(&job->wanted);
-    return 0;
-}
-
-static int want(struct replication *job, uint64_t page)
-{
-    extent_list_add(&job->wanted, page);
-    progress_show(job->result->comparison == COMPARE_NOTHING ? job->progress : NULL, "copying",
-                  page, job->geometry.pages);
-    return job->wanted.pages == LIST_PAGES ? copy_wanted(job) : 0;
-}
-
-/* Comparing */
-
-/* Empties the suspects, and passes on each page that differs. */
-static int compare_suspects(struct replication *job,
-                            int (*differs)(struct replication *job, uint64_t page))
-{
-    const struct extent_list *list = &job->suspects;
-    if (!list->pages)
-        return 0;
-    TRY(ask(job, job->source, ASK_DIGESTS, list));
-    TRY(ask(job, job->target, ASK_DIGESTS, list));
-    TRY(peer_await(job->source, (size_t)list->pages * DIGEST_BYTES, NULL));
-    TRY(peer_await(job->target, (size_t)list->pages * DIGEST_BYTES, NULL));
-    /* Copying uses the channels, so the digests are done with first. */
-    bool equal[LIST_PAGES] = {0};
-    for (size_t i = 0; i < list->pages; i++)
-        equal[i] = memcmp(job->source->channel.data + i * DIGEST_BYTES,
-                          job->target->channel.data + i * DIGEST_BYTES, DIGEST_BYTES) == 0;
-    const bool *next = equal;
-    for (const struct extent *extent = list->extents; extent < list->extents + list->count;
-         extent++) {
-        for (uint64_t page = extent->page; page < extent->page + extent->pages; page++)
-            TRY(*next++ ? 0 : differs(job, page));
-    }
-    extent_list_clear(&job->suspects);
-    return 0;
-}
-
-/* Each call must name pages above those of the last. */
-static int suspect(struct replication *job, uint64_t first, uint64_t end)
-{
-    for (uint64_t page = first; page < end; page++) {
-        extent_list_add(&job->suspects, page);
-        if (job->suspects.pages == LIST_PAGES) {
-            TRY(compare_suspects(job, want));
-            progress_show(job->progress, "comparing pages", page, job->geometry.pages);
-        }
-    }
-    return 0;
-}
-
-static int note_table(struct replication *job, uint64_t page)
-{
-    uint64_t group = page - job->geometry.tables_start;
-    job->differing[group / 8] |= 1U << (group % 8);
-    return 0;
-}
-
-static bool group_differs(const struct replication *job, uint64_t group)
-{
-    return job->differing[group / 8] >> (group % 8) & 1;
-}
-
-static int compare_tables(struct replication *job)
-{
-    const struct geometry *geometry = &job->geometry;
-    for (uint64_t group = 0; group < geometry->groups; group++) {
-        extent_list_add(&job->suspects, geometry->tables_start + group);
-        if (job->suspects.pages == LIST_PAGES || group + 1 == geometry->groups) {
-            TRY(compare_suspects(job, note_table));
-            progress_show(job->progress, "comparing tables", group + 1, geometry->groups);
-        }
-    }
-    return 0;
-}
-
-/* Goes through the image in order: the pages before the groups, the groups that differ, their
- * tables, and the pages after the journal. */
-static int suspect_by_tables(struct replication *job)
-{
-    const struct geometry *geometry = &job->geometry;
-    AUTO_FREE uint8_t *differing = job->differing = calloc(divide_up(geometry->groups, 8), 1);
-    if (!differing)
-        return -ENOMEM;
-    TRY(compare_tables(job));
-    /* That filler never changes, so the target's is right where the source's is lost. */
-    TRY(suspect(job, 1, GROUPS_START - (job->filler_unreadable ? START_FILLER_PAGES : 0)));
-    for (uint64_t group = 0; group < geometry->groups; group++) {
-        uint64_t first = GROUPS_START + group * geometry->group_pages;
-        if (group_differs(job, group))
-            TRY(suspect(job, first, first + geometry->group_pages));
-    }
-    for (uint64_t page = geometry->tables_start; page < geometry->journal_start;) {
-        for (uint64_t group = 0; group < geometry->groups; group++, page++)
-            TRY(group_differs(job, group) ? suspect(job, page, page + 1) : 0);
-    }
-    return suspect(job, geometry->journal_start + geometry->journal_pages, geometry->pages - 1);
-}
-
-/* Sends every page that differs but the first and the last, which are in the handshake. */
-static int copy_differences(struct replication *job)
-{
-    uint64_t last = job->geometry.pages - 1;
-    if (job->result->comparison == COMPARE_NOTHING) {
-        for (uint64_t page = 1; page < last; page++)
-            TRY(want(job, page));
-    } else {
-        TRY(job->result->comparison == COMPARE_TABLES ? suspect_by_tables(job)
-                                                      : suspect(job, 1, last));
-        TRY(compare_suspects(job, want));
-    }
-    return copy_wanted(job);
-}
-
-/* Noticing a writer that no lock shows, such as one on another machine */
-
-/* Empties the suspects, and leaves one digest of them in the channel of each peer. */
-static int summarise(struct replication *job, struct peer *const *peers, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        TRY(ask(job, peers[i], ASK_SUMMARY, &job->suspects));
-    for (size_t i = 0; i < count; i++)
-        TRY(peer_await(peers[i], DIGEST_BYTES, NULL));
-    extent_list_clear(&job->suspects);
-    return 0;
-}
-
-/* A writer that finds the image at rest changes one of these pages before any other: a header, or
- * the start or the end of the journal. When it is at rest again, the superblocks have changed. */
-static int fingerprint_ends(struct replication *job, struct peer *const *peers, size_t count,
-                            struct fingerprint *prints)
-{
-    const struct geometry *geometry = &job->geometry;
-    uint64_t journal_end = geometry->journal_start + geometry->journal_pages;
-    const uint64_t pages[] = {0,
-                              1,
-                              geometry->journal_start,
-                              journal_end - 2,
-                              journal_end - 1,
-                              geometry->pages - 2,
-                              geometry->pages - 1};
-    for (size_t i = 0; i < sizeof pages / sizeof *pages; i++)
-        extent_list_add(&job->suspects, pages[i]);
-    TRY(summarise(job, peers, count));
-    for (size_t i = 0; i < count; i++)
-        memcpy(prints[i].ends, peers[i]->channel.data, DIGEST_BYTES);
-    return 0;
-}
-
-static int fingerprint_journals(struct replication *job, struct peer *const *peers, size_t count,
-                                struct fingerprint *prints)
-{
-    const struct geometry *geometry = &job->geometry;
-    for (size_t i = 0; i < count; i++)
-        memset(prints[i].journal, 0, sizeof prints[i].journal);
-    for (uint32_t page = 0; page < geometry->journal_pages; page++) {
-        extent_list_add(&job->suspects, geometry->journal_start + page);
-        if (job->suspects.pages < LIST_PAGES && page + 1 < geometry->journal_pages)
-            continue;
-        TRY(summarise(job, peers, count));
-        for (size_t i = 0; i < count; i++) {
-            uint8_t chain[CRYPTO_HASH_SIZE + DIGEST_BYTES];
-            memcpy(mempcpy(chain, prints[i].journal, CRYPTO_HASH_SIZE), peers[i]->channel.data,
-                   DIGEST_BYTES);
-            crypto_sha256(chain, sizeof chain, prints[i].journal);
-        }
-    }
-    return 0;
-}
-
-/* A writer that was already at work may change nothing but the middle of the journal. */
-static int check_unchanged(struct replication *job, struct peer *const *peers, size_t count,
-                           const struct fingerprint *before, bool was_at_rest)
-{
-    struct fingerprint after[2] = {before[0], before[1]};
-    TRY(fingerprint_ends(job, peers, count, after));
-    if (!was_at_rest)
-        TRY(fingerprint_journals(job, peers, count, after));
-    for (size_t i = 0; i < count; i++) {
-        peers[i]->failed = memcmp(&before[i], &after[i], sizeof *after) != 0;
-        if (peers[i]->failed)
-            return cause_set(&peers[i]->cause, -EBUSY, CHANGED_MEANWHILE);
-    }
-    return 0;
-}
-
-/* The whole */
-
-/* Passes the source's handshake to the target, and takes its comparison. */
-static int begin(struct replication *job)
+int replication_open(struct replication *job)
 {
     const struct channel *from = &job->source->channel;
-    struct handshake handshake;
-    if (handshake_decode(&handshake, from->data, from->size) < 0)
+    if (handshake_decode(&job->handshake, from->data, from->size) < 0)
         return peer_reject(job->source);
-    job->geometry = handshake.header.geometry;
-    job->filler_unreadable = !bytes_trim(handshake.filler, sizeof handshake.filler);
-    TRY(peer_ask(job->target, ASK_BEGIN, from->data, from->size));
-    TRY(peer_await(job->target, 2, NULL));
-    const uint8_t *answer = job->target->channel.data;
-    if (answer[0] > COMPARE_NOTHING || answer[1] > 2)
-        return peer_reject(job->target);
-    *job->result = (struct replicate_result){
-        .comparison = answer[0], .image_pages = job->geometry.pages, .pages_copied = answer[1]};
     return 0;
 }
 
-int replicate(struct peer *source, struct peer *target, const struct replicate_options *options,
-              struct replicate_result *result)
+/* Release 1.1.0 answers what it does not know with no more than "Protocol error". */
+static int explain_refusal(struct replication *job, int error)
 {
-    AUTO_FREE struct replication *job = calloc(1, sizeof *job);
-    if (!job)
-        return -ENOMEM;
-    job->source = source;
-    job->target = target;
-    job->progress = options->progress;
-    job->result = result;
-    TRY(begin(job));
+    struct peer *target = job->target;
+    if (target->extended || error != -EIO || !job->dry_run)
+        return error;
+    return cause_set(&target->cause, error,
+                     "the other side runs rbstfs 1.1.0, which has no dry run");
+}
+
+static int offer_handshake(struct replication *job)
+{
+    const struct channel *from = &job->source->channel;
+    TRY(peer_ask(job->target, job->dry_run ? ASK_DRY_RUN : ASK_BEGIN, from->data, from->size));
+    TRY(peer_await(job->target, 2, NULL));
+    const uint8_t *answer = job->target->channel.data;
+    if (answer[0] > COMPARE_NOTHING || answer[1] > HEADER_COPIES)
+        return peer_reject(job->target);
+    job->result = (struct replicate_result){.comparison = answer[0], .pages_copied = answer[1]};
+    return 0;
+}
+
+/* Returns whether the target holds another state of the volume, and not just a decayed copy of the
+ * source's: decay does not strike both headers, or both superblocks. */
+static int holds_other_state(struct replication *job)
+{
+    if (!job->target_status.holds_volume)
+        return false;
+    if (job->result.comparison == COMPARE_NOTHING || job->result.pages_copied == HEADER_COPIES)
+        return true;
+    struct extent_list list = {0};
+    for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++)
+        extent_list_add(&list, superblock_page(&job->handshake.header.geometry, copy));
+    struct peer *const peers[] = {job->source, job->target};
+    for (size_t i = 0; i < 2; i++) {
+        TRY(peer_ask_about(peers[i], ASK_DIGESTS, &list));
+        TRY(peer_await(peers[i], SUPERBLOCK_COPIES * DIGEST_BYTES, NULL));
+    }
+    const uint8_t *new = job->source->channel.data;
+    const uint8_t *old = job->target->channel.data;
+    return memcmp(new, old, DIGEST_BYTES) != 0 &&
+           memcmp(new + DIGEST_BYTES, old + DIGEST_BYTES, DIGEST_BYTES) != 0;
+}
+
+static int compare_states(struct replication *job)
+{
+    struct side_status source;
+    TRY(peer_status(job->source, &source));
+    TRY(peer_status(job->target, &job->target_status));
+    int differs = holds_other_state(job);
+    TRY(differs);
+    job->result.target_is_newer =
+        differs && source.modified && job->target_status.modified > source.modified;
+    return 0;
+}
+
+int replication_begin(struct replication *job)
+{
+    struct replicate_result *result = &job->result;
+    int error = offer_handshake(job);
+    if (error < 0)
+        return explain_refusal(job, error);
 
     /* Only a target that is to be compared by its tables is an image of this layout. Any other
      * watches itself. */
-    struct peer *const peers[] = {source, target};
-    size_t images = result->comparison == COMPARE_TABLES ? 2 : 1;
-    struct fingerprint prints[2] = {0};
-    TRY(fingerprint_ends(job, peers, images, prints));
-    TRY(fingerprint_journals(job, peers, images, prints));
-    bool at_rest =
-        images == 2 && memcmp(prints[0].journal, prints[1].journal, sizeof prints->journal) == 0;
-    result->journals_differed = images == 2 && !at_rest;
-    if (images == 2 && (!at_rest || options->full))
+    bool by_tables = result->comparison == COMPARE_TABLES;
+    job->watched = (struct watched_sides){
+        &job->handshake.header.geometry, by_tables ? 2 : 1, {job->source, job->target}};
+    TRY(fingerprints_take(&job->watched));
+    /* The tables of an image that has crashed may be out of date. */
+    result->journals_differed = by_tables && !fingerprints_show_rest(&job->watched);
+    if (by_tables && (result->journals_differed || job->full))
         result->comparison = COMPARE_PAGES;
+    return compare_states(job);
+}
 
-    TRY(copy_differences(job));
-    TRY(check_unchanged(job, peers, images, prints, at_rest));
-    TRY(peer_end(source, NULL, &result->source_read));
-    result->committing = true;
-    return peer_end(target, options->progress, &result->target_read);
+/* Sending */
+
+struct sender {
+    struct device source; /* for page_check, which reads through it */
+    struct replication *job;
+    struct extent_list wanted; /* pages that wait to be sent */
+    uint8_t *message;          /* those, with their contents */
+    bool has_no_key;
+};
+
+static void sender_free(struct sender *sender)
+{
+    free(sender->message);
+    free(sender);
+}
+
+DEFINE_CLEANUP(struct sender, sender_free)
+
+static int read_source(struct device *device, const struct extent *extents, size_t count)
+{
+    struct extent_list list = {.count = (uint32_t)count};
+    for (size_t i = 0; i < count; i++) {
+        list.extents[i] = extents[i];
+        list.pages += extents[i].pages;
+    }
+    TRY(peer_read(((struct sender *)device)->job->source, &list));
+    for (size_t i = 0; i < count; i++)
+        memcpy(extents[i].data, list.extents[i].data, (size_t)extents[i].pages * PAGE_BYTES);
+    return 0;
+}
+
+/* Returns 1, or 0 if there is no key on either machine. */
+static int find_damage(struct sender *sender, struct damage *damage)
+{
+    const struct replication *job = sender->job;
+    if (!job->keys)
+        return peer_check(job->source, &sender->wanted, damage);
+    const struct medium medium = {&sender->source, job->keys, job->handshake.header.geometry};
+    TRY(page_check(&medium, &sender->wanted, damage));
+    return 1;
+}
+
+static int check_wanted(struct sender *sender)
+{
+    struct replication *job = sender->job;
+    struct damage damage = {0};
+    int checked = sender->has_no_key ? 0 : find_damage(sender, &damage);
+    TRY(checked);
+    sender->has_no_key = !checked;
+    job->result.pages_checked += checked ? sender->wanted.pages : 0;
+    job->result.pages_damaged += damage.pages;
+    if (!damage.pages || !job->target_status.holds_volume)
+        return 0;
+    job->source->failed = true;
+    return cause_set(&job->source->cause, -ERR_DAMAGED,
+                     "page %" PRIu64 " is damaged%s, so the copy was left as it was", damage.first,
+                     job->result.journals_differed ? " or the image has crashed" : "");
+}
+
+static int send_wanted(struct sender *sender)
+{
+    struct replication *job = sender->job;
+    struct channel *from = &job->source->channel;
+    if (!sender->wanted.pages)
+        return 0;
+    /* A dry run needs the contents only to check them here. */
+    if (!job->dry_run || job->keys)
+        TRY(peer_read(job->source, &sender->wanted));
+    /* The check asks the source for more, so the answer is taken out of its channel. */
+    size_t size = from->size;
+    uint8_t *spare = sender->message;
+    sender->message = from->data;
+    from->data = spare;
+
+    TRY(check_wanted(sender));
+    if (!job->dry_run)
+        TRY(peer_ask(job->target, ASK_WRITE, sender->message, size));
+    job->result.pages_copied += sender->wanted.pages;
+    extent_list_clear(&sender->wanted);
+    return 0;
+}
+
+static int want(void *context, uint64_t page)
+{
+    struct sender *sender = context;
+    extent_list_add(&sender->wanted, page);
+    return sender->wanted.pages == LIST_PAGES ? send_wanted(sender) : 0;
+}
+
+int replication_transfer(struct replication *job)
+{
+    CLEANUP(sender_free_at) struct sender *sender = calloc(1, sizeof *sender);
+    if (!sender || !(sender->message = message_alloc()))
+        return -ENOMEM;
+    sender->source.read = read_source;
+    sender->job = job;
+    const struct difference_search search = {
+        job->source,   job->target, &job->handshake, job->result.comparison,
+        job->progress, want,        sender};
+    TRY(differences_find(&search));
+    TRY(send_wanted(sender));
+    TRY(fingerprints_check(&job->watched));
+    return peer_end(job->source, NULL, &job->result.source_read);
+}
+
+int replication_commit(struct replication *job)
+{
+    return peer_end(job->target, job->progress, &job->result.target_read);
 }

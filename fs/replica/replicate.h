@@ -1,36 +1,48 @@
 /*
- * Makes one image equal to another, with no key, by asking both sides for digests.
+ * Makes one image equal to another. This end makes every request, and the two sides only answer.
  *
- * In two images of one volume and layout that are at rest, equal tables mean equal groups: a table
- * lists its group's objects, and their bytes and places follow from that list. A table's first page
- * starts with a tag of all of it. So only the groups whose first table pages differ are compared.
- *
- * Without the key, being at rest shows only as equal journals, since at rest a journal is filler.
- * If they differ, every page is compared.
+ * The steps are called in the order in which they stand here. Until the last, an image that the
+ * target holds is as it was. After a failure, a peer that is `failed` has the cause.
  */
 #ifndef FS_REPLICA_REPLICATE_H
 #define FS_REPLICA_REPLICATE_H
 
-#include "fs/replica/peer.h"
-
-struct replicate_options {
-    bool full; /* compare every page, whatever the journals say */
-    const struct progress *progress;
-};
+#include "fs/replica/fingerprint.h"
 
 struct replicate_result {
-    enum comparison comparison; /* the one that was followed */
+    enum comparison comparison; /* the one that is followed */
     bool journals_differed;
-    bool committing; /* the target was told to commit, so a failure may have left it marked */
-    uint64_t image_pages;
+    bool target_is_newer; /* it holds another state of the volume, and was written later */
     uint64_t pages_copied;
-    uint64_t source_read; /* bytes, as each side tells */
+    uint64_t pages_checked; /* of those, for damage */
+    uint64_t pages_damaged; /* of those; never over a copy of the volume */
+    uint64_t source_read;   /* bytes, as each side tells */
     uint64_t target_read;
 };
 
-/* Takes two peers that have been met, the source last. It ends the source before the target starts
- * to change what it had. After a failure, a peer that is `failed` has the cause. */
-int replicate(struct peer *source, struct peer *target, const struct replicate_options *options,
-              struct replicate_result *result);
+struct replication {
+    /* Set by the caller. The peers have been met, the source last. */
+    struct peer *source;
+    struct peer *target;
+    bool full; /* compare every page, whatever the journals say */
+    bool dry_run;
+    const struct progress *progress;
+    struct keys *keys; /* may be NULL, and may be set once the handshake is known */
+
+    struct handshake handshake;
+    struct replicate_result result;
+    struct side_status target_status;
+    struct watched_sides watched;
+};
+
+/* Takes the source's handshake. */
+int replication_open(struct replication *job);
+/* Has the target accept it, and settles how the two are to be compared. */
+int replication_begin(struct replication *job);
+/* Sends what differs, and ends the source. It checks each page if there is a key, here or with the
+ * source, and fails with -ERR_DAMAGED rather than put a damaged one in a copy of the volume. */
+int replication_transfer(struct replication *job);
+/* Has the target become the new image. A failure may leave it marked. */
+int replication_commit(struct replication *job);
 
 #endif

@@ -12,6 +12,7 @@ struct responder {
     struct device *device; /* NULL while there is nothing to read */
     uint64_t pages;
     bool tolerant; /* a page that cannot be read counts as different, so that it is rewritten */
+    struct side_status status;
     uint64_t pages_read;
     struct extent_list list;
     uint8_t digests[LIST_PAGES * DIGEST_BYTES];
@@ -36,6 +37,12 @@ int serve_refusal(struct channel *channel, int error, const struct cause *cause)
 static int answer(struct responder *side, const void *data, size_t size)
 {
     return channel_send(side->channel, TELL_ANSWER, data, size);
+}
+
+static int answer_first(struct responder *side, const void *data, size_t size)
+{
+    TRY(answer(side, data, size));
+    return channel_send(side->channel, TELL_PROGRESS, &(uint8_t){PROGRESS_EXTENDED}, 1);
 }
 
 static void read_each_page(struct responder *side)
@@ -84,6 +91,18 @@ static int answer_end(struct responder *side)
     return answer(side, bytes, sizeof bytes);
 }
 
+/* The requests that either side takes. */
+static int answer_common(struct responder *side, int type)
+{
+    if (type == ASK_DIGESTS || type == ASK_SUMMARY)
+        return answer_digests(side, type == ASK_DIGESTS);
+    if (type != ASK_STATUS)
+        return -EPROTO;
+    uint8_t bytes[STATUS_BYTES];
+    status_encode(&side->status, bytes);
+    return answer(side, bytes, sizeof bytes);
+}
+
 /* The source */
 
 static int answer_handshake(struct responder *side, const struct image *image)
@@ -98,7 +117,7 @@ static int answer_handshake(struct responder *side, const struct image *image)
     CLEANUP(buffer_free) struct buffer message = {0};
     handshake_encode(&handshake, &message);
     TRY(write_end(&message));
-    return answer(side, message.data, message.size);
+    return answer_first(side, message.data, message.size);
 }
 
 static int answer_pages(struct responder *side)
@@ -109,22 +128,35 @@ static int answer_pages(struct responder *side)
     return answer(side, data, size + extent_list_encode(&side->list, data + size));
 }
 
+static int answer_check(struct responder *side, const struct replica_source *source)
+{
+    struct channel *channel = side->channel;
+    TRY(extent_list_decode(&side->list, channel->data, channel->size, false, 1, side->pages - 1));
+    struct damage damage = {0};
+    int checked =
+        source->check ? source->check(source->context, &side->list, &damage, &side->cause) : 0;
+    TRY(checked);
+    uint8_t bytes[DAMAGE_BYTES];
+    damage_encode(&damage, bytes);
+    return answer(side, bytes, checked ? sizeof bytes : 0);
+}
+
 static int run_source(struct responder *side, const struct replica_source *source)
 {
     side->device = source->image->medium.device;
     side->pages = source->image->header.geometry.pages;
+    side->status = (struct side_status){.holds_volume = true, .modified = source->modified};
     TRY(answer_handshake(side, source->image));
     for (;;) {
         int type = channel_receive(side->channel);
         TRY(type);
-        if (source->check)
-            TRY(source->check(source->context, &side->cause));
+        if (source->confirm)
+            TRY(source->confirm(source->context, &side->cause));
         if (type == ASK_END)
             return answer_end(side);
-        if (type == ASK_DIGESTS || type == ASK_SUMMARY)
-            TRY(answer_digests(side, type == ASK_DIGESTS));
-        else
-            TRY(type == ASK_READ ? answer_pages(side) : -EPROTO);
+        TRY(type == ASK_READ    ? answer_pages(side)
+            : type == ASK_CHECK ? answer_check(side, source)
+                                : answer_common(side, type));
     }
 }
 
@@ -164,12 +196,16 @@ static int answer_begin(struct responder *side, struct target *target)
         return 0;
     }
     struct handshake handshake;
-    TRY(type == ASK_BEGIN ? handshake_decode(&handshake, channel->data, channel->size) : -EPROTO);
+    if (type != ASK_BEGIN && type != ASK_DRY_RUN)
+        return -EPROTO;
+    TRY(handshake_decode(&handshake, channel->data, channel->size));
+    target->options.dry_run |= type == ASK_DRY_RUN;
     int comparison = target_begin(target, &handshake, &side->cause);
     TRY(comparison);
     if (comparison != COMPARE_NOTHING)
         side->device = target->image->medium.device;
     side->pages = handshake.header.geometry.pages;
+    side->status = target->status;
     TRY(answer(side, (uint8_t[]){(uint8_t)comparison, (uint8_t)target->ends_differing}, 2));
     return 1;
 }
@@ -177,17 +213,14 @@ static int answer_begin(struct responder *side, struct target *target)
 static int run_target(struct responder *side, struct target *target)
 {
     struct channel *channel = side->channel;
-    TRY(answer(side, &(uint8_t){target->resumed}, 1));
+    TRY(answer_first(side, &(uint8_t){target->resumed}, 1));
     int begun = answer_begin(side, target);
     if (begun <= 0)
         return begun;
     for (int type; (type = channel_receive(channel)) != ASK_END;) {
         TRY(type);
-        if (type == ASK_DIGESTS || type == ASK_SUMMARY)
-            TRY(answer_digests(side, type == ASK_DIGESTS));
-        else
-            TRY(type == ASK_WRITE ? target_write(target, channel->data, channel->size, &side->cause)
-                                  : -EPROTO);
+        TRY(type == ASK_WRITE ? target_write(target, channel->data, channel->size, &side->cause)
+                              : answer_common(side, type));
     }
     struct progress progress = {tell_progress, side};
     TRY(target_commit(target, &progress, &side->cause));

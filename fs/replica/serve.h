@@ -12,8 +12,12 @@
 
 struct replica_source {
     const struct image *image; /* needs no key, and is only read */
-    /* If set, is called before each request and fails if the image may have changed. */
-    int (*check)(void *context, struct cause *cause);
+    uint64_t modified;         /* as in struct side_status */
+    /* For an image that a daemon has open; otherwise NULL. The first is called before each request,
+     * and fails if the image may have changed. The second is as peer_check. */
+    int (*confirm)(void *context, struct cause *cause);
+    int (*check)(void *context, const struct extent_list *list, struct damage *damage,
+                 struct cause *cause);
     void *context;
 };
 

@@ -2,8 +2,8 @@
 
 #include "fs/image/host.h"
 #include "fs/replica/start.h"
+#include "fs/util/error.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -31,6 +31,10 @@ static int resume(struct target *target)
     int found = marker_find(device, &target->marker);
     if (found == -ENOMEM)
         return found;
+    if (target->options.dry_run) {
+        target->marked = found == 1;
+        return 0;
+    }
     if (found == 0)
         update_clear(target->replacement.real);
     if (found <= 0) {
@@ -56,9 +60,11 @@ int target_open(struct target *target, const struct target_options *options, str
             return cause_set(cause, -EISDIR, "it is a directory");
         if (!(target->image = image_new()))
             return -ENOMEM;
-        TRY(host_open(target->image, options->path, IMAGE_WRITE, cause));
+        TRY(host_open(target->image, options->path, options->dry_run ? IMAGE_READ : IMAGE_WRITE,
+                      cause));
     }
-    TRY(replacement_prepare(&target->replacement, options->path, cause));
+    if (!options->dry_run)
+        TRY(replacement_prepare(&target->replacement, options->path, cause));
     return target->image ? resume(target) : 0;
 }
 
@@ -154,6 +160,29 @@ static int check_may_replace(const struct target *target, const struct holdings 
     return result;
 }
 
+static bool header_is_sound(const uint8_t page[PAGE_BYTES])
+{
+    struct header header;
+    uint8_t right[PAGE_BYTES];
+    if (header_decode(page, &header, NULL) < 0)
+        return false;
+    header_encode(&header, right);
+    return memcmp(page, right, PAGE_BYTES) == 0;
+}
+
+/* Of all damage, only a header's shows without the key. */
+static int check_headers(const struct target *target, struct cause *cause)
+{
+    for (size_t end = 0; end < HEADER_COPIES; end++) {
+        if (!header_is_sound(target->handshake.ends[end]) &&
+            header_is_sound(target->image->copies + end * PAGE_BYTES))
+            return cause_set(cause, -ERR_DAMAGED,
+                             "the source's %s header is damaged, so this copy was left as it was",
+                             end ? "last" : "first");
+    }
+    return 0;
+}
+
 /* Hashes the headers, the superblocks and the journal of the image that the target holds. A writer
  * that no lock shows cannot leave them all as they were.
  *
@@ -228,8 +257,9 @@ static int choose_way(struct target *target, const struct holdings *holdings, st
 {
     uint64_t bytes = target->marker.pages * PAGE_BYTES;
     struct device *device = target->image ? device_of(target->image) : NULL;
+    bool dry_run = target->options.dry_run;
     if (!device || (!device->fixed_size && device->bytes != bytes))
-        return begin_replacement(target, bytes, cause);
+        return dry_run ? COMPARE_NOTHING : begin_replacement(target, bytes, cause);
     if (device->fixed_size)
         TRY(host_check_room(target->image, bytes, cause));
     target->marker.old_pages = holdings->pages;
@@ -243,8 +273,10 @@ static int choose_way(struct target *target, const struct holdings *holdings, st
                                       : COMPARE_TABLES;
     }
     target->way = BY_OVERWRITING;
-    TRY(marker_set(device, &target->marker));
-    update_clear(target->replacement.real);
+    if (!dry_run) {
+        TRY(marker_set(device, &target->marker));
+        update_clear(target->replacement.real);
+    }
     return comparable ? COMPARE_PAGES : COMPARE_NOTHING;
 }
 
@@ -256,6 +288,11 @@ int target_begin(struct target *target, const struct handshake *handshake, struc
     if (target->image) {
         holdings = find_holdings(target);
         TRY(check_may_replace(target, &holdings, cause));
+    }
+    if (holdings.image && holdings.same_volume) {
+        TRY(check_headers(target, cause));
+        target->status =
+            (struct side_status){.holds_volume = true, .modified = host_modified(target->image)};
     }
     target->marker = (struct marker){.pages = handshake->header.geometry.pages};
     memcpy(target->marker.salt, handshake->header.salt, sizeof target->marker.salt);
@@ -282,6 +319,8 @@ static int need_update(struct target *target, struct cause *cause)
 
 int target_write(struct target *target, uint8_t *data, size_t size, struct cause *cause)
 {
+    if (target->options.dry_run)
+        return -EPROTO;
     AUTO_FREE struct extent_list *list = malloc(sizeof *list);
     if (!list)
         return -ENOMEM;
@@ -313,15 +352,9 @@ static int commit_update(struct target *target, const uint8_t *ends,
     return 0;
 }
 
-int target_commit(struct target *target, const struct progress *progress, struct cause *cause)
+static int commit_replacement(struct target *target, const uint8_t *ends,
+                              const struct progress *progress, struct cause *cause)
 {
-    const uint8_t *ends = (const uint8_t *)target->handshake.ends;
-    if (target->watched)
-        TRY(check_unchanged(target, cause));
-    if (target->way == BY_UPDATE)
-        return commit_update(target, ends, progress, cause);
-    if (target->way == BY_OVERWRITING)
-        return marker_lift(device_of(target->image), &target->marker, ends);
     TRY(marker_lift(device_of(target->spare), &target->marker, ends));
     AUTO_IMAGE struct image *spare = TAKE(target->spare);
     int old = target->image ? target->image->fd : -1;
@@ -329,6 +362,28 @@ int target_commit(struct target *target, const struct progress *progress, struct
     TRY(replacement_finish(&target->replacement, old, spare->fd, cause));
     update_clear(target->replacement.real);
     return 0;
+}
+
+/* What is written to a file that has lost its name is lost with it. */
+static int check_named(const struct image *image)
+{
+    return image ? device_stack_check_name(&image->stack) : 0;
+}
+
+int target_commit(struct target *target, const struct progress *progress, struct cause *cause)
+{
+    const uint8_t *ends = (const uint8_t *)target->handshake.ends;
+    if (target->options.dry_run)
+        return 0;
+    TRY(check_named(target->image));
+    TRY(check_named(target->spare));
+    if (target->watched)
+        TRY(check_unchanged(target, cause));
+    if (target->way == BY_REPLACEMENT)
+        return commit_replacement(target, ends, progress, cause);
+    TRY(target->way == BY_UPDATE ? commit_update(target, ends, progress, cause)
+                                 : marker_lift(device_of(target->image), &target->marker, ends));
+    return check_named(target->image);
 }
 
 void target_close(struct target *target)

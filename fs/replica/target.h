@@ -19,6 +19,7 @@
 struct target_options {
     const char *path;
     bool force;                      /* it may hold anything */
+    bool dry_run;                    /* nothing is to be written, or cleared away */
     const char *stage;               /* a directory for the update, or NULL */
     const struct progress *progress; /* of target_open */
     void (*warn)(void *context, const char *text);
@@ -38,6 +39,7 @@ struct target {
 
     /* From target_begin on. */
     struct handshake handshake;
+    struct side_status status; /* as it was found */
     enum target_way way;
     unsigned ends_differing;      /* how many of the first and the last page */
     struct staged_update *update; /* NULL until there is something to change */
@@ -53,7 +55,7 @@ int target_open(struct target *target, const struct target_options *options, str
 int target_check_whole(const struct target *target, struct cause *cause);
 
 /* Returns an enum comparison. -EEXIST if it holds something other than this volume, without
- * `force`. */
+ * `force`; -ERR_DAMAGED if a sound header of this volume would give way to a damaged one. */
 int target_begin(struct target *target, const struct handshake *handshake, struct cause *cause);
 /* Takes an extent list with its contents, as message.h encodes it. It may not have the first or the
  * last page. Overwrites `data`. */

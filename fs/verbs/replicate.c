@@ -1,181 +1,33 @@
 #include "fs/replica/replicate.h"
-#include "fs/cli/daemon/mount_table.h"
+#include "crypto/secret.h"
 #include "fs/cli/output/document.h"
 #include "fs/cli/output/interruption.h"
-#include "fs/cli/replica/remote.h"
-#include "fs/cli/replica/replica_side.h"
+#include "fs/cli/replica/endpoint.h"
+#include "fs/cli/secrets/keyring.h"
 #include "fs/replica/target.h"
-#include "fs/util/thread.h"
 
 #include <errno.h>
 #include <inttypes.h>
-#include <libgen.h>
 #include <string.h>
-#include <sys/socket.h>
-#include <sys/stat.h>
 
-/* A side as this process reaches it: a thread for a path here, and a remote shell for any other. */
-struct end {
-    enum side_role role;
-    const char *name; /* as the user gave it */
-    struct location location;
-    struct peer peer;
-    struct cli cli; /* a copy for other threads, with its own cause and no progress */
-    struct remote remote;
-    bool has_thread;
-    pthread_t thread;
-    int sockets[2]; /* this thread's, and the side's */
+#define STARTS_AGAIN "the same command starts again"
+#define COMPLETES "the same command completes it"
+
+struct copying {
+    struct cli *cli;
+    struct endpoint source;
+    struct endpoint target;
+    bool resumed; /* the target first completed an interrupted update */
+    struct replication job;
+    struct interruption interruption;
 };
 
-static const char *const role_names[] = {[SIDE_SOURCE] = "source", [SIDE_TARGET] = "target"};
-
-static const char *option_or(const struct cli *cli, const char *name, const char *otherwise)
+static void copying_end(struct copying *copying)
 {
-    return cli_option(cli, name) ? cli_option(cli, name) : otherwise;
-}
-
-static bool is_remote(const struct end *end)
-{
-    return end->location.host[0];
-}
-
-/* Reaching a side */
-
-static void *serve_here(void *context)
-{
-    struct end *end = context;
-    AUTO_CLOSE int stream = end->sockets[1];
-    replica_side_serve(&end->cli, end->role, end->location.path, stream, stream);
-    return NULL;
-}
-
-/* Returns the stream. */
-static int start_here(struct end *end)
-{
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, end->sockets) < 0)
-        return -errno;
-    int result = thread_start(&end->thread, role_names[end->role], serve_here, end);
-    end->has_thread = result == 0;
-    if (end->has_thread)
-        return end->sockets[0];
-    close(end->sockets[0]);
-    close(end->sockets[1]);
-    return result;
-}
-
-static int start_remote(struct end *end)
-{
-    const struct cli *cli = &end->cli;
-    const char *words[9] = {"replicate", "--serve", role_names[end->role]};
-    const char **next = words + 3;
-    if (end->role == SIDE_TARGET && cli_option(cli, "force"))
-        *next++ = "--force";
-    if (end->role == SIDE_TARGET && cli_option(cli, "stage")) {
-        *next++ = "--stage";
-        *next++ = cli_option(cli, "stage");
-    }
-    *next++ = "--";
-    *next = end->location.path;
-    TRY(remote_start(&end->remote, cli, option_or(cli, "rsh", "ssh"), end->location.host,
-                     option_or(cli, "rbstfs-path", "rbstfs"), words));
-    return end->remote.stream;
-}
-
-static int end_meet(const struct cli *cli, struct end *end)
-{
-    end->cli = *cli;
-    end->cli.progress = NULL;
-    int stream = is_remote(end) ? start_remote(end) : start_here(end);
-    TRY(stream);
-    TRY(channel_init(&end->peer.channel, stream, stream));
-    return peer_meet(&end->peer);
-}
-
-static void end_close(struct end *end)
-{
-    remote_end(&end->remote);
-    if (end->has_thread) {
-        close(end->sockets[0]);
-        pthread_join(end->thread, NULL);
-    }
-    end->has_thread = false;
-    channel_free(&end->peer.channel);
-}
-
-/* Refusals and failures */
-
-static int end_parse(struct cli *cli, struct end *end, const char *name)
-{
-    cli->subject = end->name = name;
-    return location_parse(name, &end->location, &cli->cause);
-}
-
-static bool lies_on(const char *path, dev_t device)
-{
-    struct stat status;
-    char copy[PATH_MAX];
-    snprintf(copy, sizeof copy, "%s", path);
-    return (stat(path, &status) == 0 || stat(dirname(copy), &status) == 0) &&
-           status.st_dev == device;
-}
-
-/* Opening a target removes what an interrupted run left beside it, which it knows only by name. */
-static int check_no_leftover(struct cli *cli, const char *image, const struct end *target)
-{
-    static const char *const suffixes[] = {REBUILD_SUFFIX, UPDATE_SUFFIX};
-    const char *path = target->location.path;
-    char real[PATH_MAX];
-    if (!is_remote(target) && realpath(path, real))
-        path = real;
-    for (size_t i = 0; i < sizeof suffixes / sizeof *suffixes; i++) {
-        char name[PATH_MAX + sizeof UPDATE_SUFFIX];
-        snprintf(name, sizeof name, "%s%s", path, suffixes[i]);
-        if (is_remote(target) ? strcmp(image, name) == 0 : is_same_storage(image, name))
-            return cause_set(
-                &cli->cause, -EINVAL,
-                "%s would be removed as left over from an interrupted run; rename it first", name);
-    }
-    return 0;
-}
-
-static int check_apart(struct cli *cli, const struct end *source, const struct end *target)
-{
-    if (strcmp(source->location.host, target->location.host) != 0)
-        return 0;
-    TRY(check_no_leftover(cli, source->location.path, target));
-    if (is_remote(source))
-        return 0;
-    if (is_same_storage(source->name, target->name))
-        return cause_set(&cli->cause, -EINVAL, "it is the source too");
-    struct mount_entry mount;
-    if (mount_table_find(source->name, &mount) < 0 || !mount.is_rbstfs)
-        return 0;
-    TRY(check_no_leftover(cli, mount.image, target));
-    cli->subject = lies_on(target->name, mount.device) ? target->name : cli_option(cli, "stage");
-    if (cli->subject && lies_on(cli->subject, mount.device))
-        return cause_set(&cli->cause, -EDEADLK, "it is inside the volume that is to be copied");
-    return 0;
-}
-
-static const char *advice_for(int error, const struct end *end)
-{
-    if (error == -ECONNREFUSED)
-        return "; --rbstfs-path says where it is, and a path here starts with ./";
-    if (end->role == SIDE_SOURCE)
-        return "";
-    return error == -EEXIST        ? "; --force overwrites it"
-           : error == -EDQUOT      ? "; --stage names another directory"
-           : error == -EINPROGRESS ? "; replicate to it again"
-                                   : "";
-}
-
-static int blame(struct cli *cli, const struct end *end, int error)
-{
-    cli->subject = end->name;
-    if (!end->peer.failed)
-        return error;
-    return cause_set(&cli->cause, error, "%s%s", cause_text(&end->peer.cause, error),
-                     advice_for(error, end));
+    endpoint_close(&copying->source);
+    endpoint_close(&copying->target);
+    keys_free(copying->job.keys);
+    interruption_end(&copying->interruption);
 }
 
 /* Results */
@@ -195,90 +47,167 @@ static struct amount amount_of(uint64_t bytes)
     return amount;
 }
 
-static int print_result(const struct cli *cli, const struct replicate_result *result, uint64_t sent,
-                        bool resumed)
+/* What crossed the network, in both directions; or with none, what the source's channel carried. */
+static uint64_t bytes_sent(const struct endpoint *source, const struct endpoint *target)
+{
+    uint64_t to_target = endpoint_is_remote(target) ? target->peer.channel.traffic : 0;
+    bool source_counts = endpoint_is_remote(source) || !endpoint_is_remote(target);
+    return to_target + (source_counts ? source->peer.channel.traffic : 0);
+}
+
+static int print_document(const struct copying *copying)
 {
     static const char *const compared[] = {
         [COMPARE_TABLES] = "tables", [COMPARE_PAGES] = "pages", [COMPARE_NOTHING] = "nothing"};
-    cli_progress_clear(cli);
-    if (cli_option(cli, "json")) {
-        AUTO_JSON json_t *document = json_pack(
-            "{sI sI ss sb sb sI sI sI}", "pages", document_number(result->image_pages),
-            "pages_copied", document_number(result->pages_copied), "compared",
-            compared[result->comparison], "journals_differed", result->journals_differed, "resumed",
-            resumed, "source_bytes_read", document_number(result->source_read), "target_bytes_read",
-            document_number(result->target_read), "bytes_sent", document_number(sent));
-        if (!document)
-            return -ENOMEM;
-        print_json(document);
-        return STATUS_OK;
-    }
-    if (resumed)
-        puts("completed an interrupted update first");
-    if (result->journals_differed)
-        puts("compared every page, since one of the images is not at rest");
-    printf("copied %" PRIu64 " of %" PRIu64
-           " pages; read %s of the source and %s of the copy; sent %s\n",
-           result->pages_copied, result->image_pages, amount_of(result->source_read).text,
-           amount_of(result->target_read).text, amount_of(sent).text);
+    const struct replicate_result *result = &copying->job.result;
+    AUTO_JSON json_t *document = json_pack(
+        "{sI sI sI sI ss sb sb sb sI sI sI}", "pages",
+        document_number(copying->job.handshake.header.geometry.pages), "pages_copied",
+        document_number(result->pages_copied), "pages_checked",
+        document_number(result->pages_checked), "pages_damaged",
+        document_number(result->pages_damaged), "compared", compared[result->comparison],
+        "journals_differed", result->journals_differed, "target_was_newer", result->target_is_newer,
+        "resumed", copying->resumed, "source_bytes_read", document_number(result->source_read),
+        "target_bytes_read", document_number(result->target_read), "bytes_sent",
+        document_number(bytes_sent(&copying->source, &copying->target)));
+    if (!document)
+        return -ENOMEM;
+    print_json(document);
     return STATUS_OK;
 }
 
-/* What crossed the network, in both directions; or with none, what the source's channel carried. */
-static uint64_t bytes_sent(const struct end *source, const struct end *target)
+static void print_newer(FILE *out, const void *context)
 {
-    uint64_t to_target = is_remote(target) ? target->peer.channel.traffic : 0;
-    return to_target + (is_remote(source) || !is_remote(target) ? source->peer.channel.traffic : 0);
+    const struct copying *copying = context;
+    cli_print_text(out, copying->target.name, strlen(copying->target.name));
+    fputs(" was changed after ", out);
+    cli_print_text(out, copying->source.name, strlen(copying->source.name));
+    fputs(", and would lose those changes for good.", out);
 }
 
-/* The three ways to run */
+static int print_result(const struct copying *copying)
+{
+    const struct replication *job = &copying->job;
+    const struct replicate_result *result = &job->result;
+    cli_progress_clear(copying->cli);
+    if (result->pages_damaged)
+        cli_warn(copying->cli, "warning: %s is damaged or has crashed, and so %s the copy",
+                 copying->source.name, job->dry_run ? "would be" : "is");
+    if (cli_option(copying->cli, "json"))
+        return print_document(copying);
+    if (copying->resumed)
+        puts("completed an interrupted update first");
+    if (result->journals_differed)
+        puts("compared every page, since one of the images is not at rest");
+    if (job->dry_run && result->target_is_newer) {
+        print_newer(stdout, copying);
+        putchar('\n');
+    }
+    printf("%s %" PRIu64 " of %" PRIu64
+           " pages; read %s of the source and %s of the copy; sent %s\n",
+           job->dry_run ? "would copy" : "copied", result->pages_copied,
+           job->handshake.header.geometry.pages, amount_of(result->source_read).text,
+           amount_of(result->target_read).text,
+           amount_of(bytes_sent(&copying->source, &copying->target)).text);
+    return STATUS_OK;
+}
+
+/* Copying */
 
 /* Returns whether the target has just completed an interrupted update. */
-static int meet_target(struct cli *cli, struct end *target)
+static int meet_target(struct cli *cli, struct endpoint *target)
 {
-    int result = end_meet(cli, target);
-    if (result == 0 && target->peer.channel.size != 1)
-        result = peer_reject(&target->peer);
-    return result < 0 ? blame(cli, target, result) : target->peer.channel.data[0] != 0;
+    TRY(endpoint_meet(cli, target));
+    if (target->peer.channel.size != 1)
+        return endpoint_blame(cli, target, peer_reject(&target->peer));
+    return target->peer.channel.data[0] != 0;
+}
+
+static int meet_both(struct cli *cli, struct copying *copying)
+{
+    TRY(endpoint_parse(cli, &copying->source, cli->arguments[0]));
+    TRY(endpoint_parse(cli, &copying->target, cli->arguments[1]));
+    TRY(endpoints_check_apart(cli, &copying->source, &copying->target));
+    /* The target first: it may have work to finish, for which a mounted source need not wait. */
+    int resumed = meet_target(cli, &copying->target);
+    TRY(resumed);
+    copying->resumed = resumed;
+    return endpoint_meet(cli, &copying->source);
+}
+
+/* The key stays on this machine, wherever the source is. */
+static int unlocks_source(void *context, const struct secret *secret, struct cause *cause)
+{
+    struct replication *job = context;
+    CLEANUP(secret_free_at) uint8_t *master = secret_alloc(CRYPTO_KEY_SIZE);
+    if (!master)
+        return -ENOMEM;
+    uint8_t opener[CRYPTO_WRAPPED_SIZE];
+    TRY(header_unlock(&job->handshake.header, secret, master, opener, cause));
+    return keys_derive(master, &job->keys);
+}
+
+static int transfer(struct cli *cli, struct copying *copying)
+{
+    struct replication *job = &copying->job;
+    TRY(replication_open(job));
+    if (cli_names_secret(cli))
+        TRY(cli_try_secrets(cli, copying->source.name, unlocks_source, job));
+    cli->subject = copying->target.name;
+    TRY(replication_begin(job));
+    if (job->result.target_is_newer && !job->dry_run && isatty(STDIN_FILENO) &&
+        !cli_option(cli, "yes") && !cli_option(cli, "force"))
+        TRY(cli_confirm(cli, print_newer, copying));
+    return replication_transfer(job);
 }
 
 static int copy(struct cli *cli)
 {
-    CLEANUP(end_close) struct end target = {SIDE_TARGET};
-    CLEANUP(end_close) struct end source = {SIDE_SOURCE};
-    TRY(end_parse(cli, &source, cli->arguments[0]));
-    TRY(end_parse(cli, &target, cli->arguments[1]));
-    TRY(check_apart(cli, &source, &target));
-    /* The target first: it may have work to finish, for which a mounted source need not wait. */
-    int resumed = meet_target(cli, &target);
-    TRY(resumed);
-    int error = end_meet(cli, &source);
-    if (error < 0)
-        return blame(cli, &source, error);
+    CLEANUP(copying_end)
+    struct copying copying = {
+        cli, {SIDE_SOURCE}, {SIDE_TARGET}, .interruption = {cli, cli->arguments[1], STARTS_AGAIN}};
+    struct replication *job = &copying.job;
+    *job = (struct replication){&copying.source.peer, &copying.target.peer, cli_option(cli, "full"),
+                                cli_option(cli, "dry-run"), cli->progress};
+    interruption_watch(&copying.interruption);
+    TRY(meet_both(cli, &copying));
+    int error = transfer(cli, &copying);
+    /* Before any message, which may be bound for a log in a paused volume. */
+    endpoint_close(&copying.source);
+    if (error < 0 && (job->source->failed || job->target->failed))
+        return endpoint_blame(cli, job->source->failed ? &copying.source : &copying.target, error);
+    TRY(error);
 
-    struct replicate_result result = {0};
-    error = replicate(&source.peer, &target.peer,
-                      &(struct replicate_options){cli_option(cli, "full"), cli->progress}, &result);
-    end_close(&source); /* before any message, which may be bound for a log in a paused volume */
+    /* What is written in place outlasts an interruption, and a new file does not. */
+    if (job->result.comparison != COMPARE_NOTHING)
+        copying.interruption.outcome = COMPLETES;
+    error = replication_commit(job);
     /* A target that fails says for itself what is left to do. */
-    if (result.committing && (error == -EPIPE || error == -EPROTO))
-        cause_append(&target.peer.cause, "; the same command completes the copy");
+    if (error == -EPIPE || error == -EPROTO)
+        cause_append(&job->target->cause, "; %s", copying.interruption.outcome);
     if (error < 0)
-        return blame(cli, source.peer.failed ? &source : &target, error);
-    end_close(&target);
-    return print_result(cli, &result, bytes_sent(&source, &target), resumed);
+        return endpoint_blame(cli, &copying.target, error);
+    endpoint_close(&copying.target);
+    return print_result(&copying);
 }
+
+/* The two other ways to run */
 
 static int finish(struct cli *cli)
 {
-    CLEANUP(end_close) struct end target = {SIDE_TARGET};
-    TRY(end_parse(cli, &target, cli->arguments[0]));
+    if (cli_option(cli, "dry-run"))
+        return cli_misuse(cli, "--finish has no dry run");
+    CLEANUP(interruption_end)
+    struct interruption interruption = {cli, cli->arguments[0], COMPLETES};
+    interruption_watch(&interruption);
+    CLEANUP(endpoint_close) struct endpoint target = {SIDE_TARGET};
+    TRY(endpoint_parse(cli, &target, cli->arguments[0]));
     int resumed = meet_target(cli, &target);
     TRY(resumed);
     uint64_t bytes_read;
     int error = peer_end(&target.peer, NULL, &bytes_read);
     if (error < 0)
-        return blame(cli, &target, error);
+        return endpoint_blame(cli, &target, error);
     if (cli_option(cli, "json"))
         printf("{\"resumed\": %s}\n", resumed ? "true" : "false");
     else
@@ -289,8 +218,9 @@ static int finish(struct cli *cli)
 /* The one who asked reports any failure. */
 static int serve(struct cli *cli, const char *name)
 {
-    enum side_role role = strcmp(name, role_names[SIDE_SOURCE]) == 0 ? SIDE_SOURCE : SIDE_TARGET;
-    if (strcmp(name, role_names[role]) != 0)
+    enum side_role role =
+        strcmp(name, side_role_names[SIDE_SOURCE]) == 0 ? SIDE_SOURCE : SIDE_TARGET;
+    if (strcmp(name, side_role_names[role]) != 0)
         return cli_misuse(cli, "--serve is 'source' or 'target', not '%s'", name);
     int result = replica_side_serve(cli, role, cli->arguments[0], STDIN_FILENO, STDOUT_FILENO);
     return result < 0 ? STATUS_TROUBLE : STATUS_OK;
@@ -306,18 +236,13 @@ static int run(struct cli *cli)
         return cli_misuse(cli, "too many arguments: --%s takes one path",
                           role ? "serve" : "finish");
     signal(SIGPIPE, SIG_IGN);
-    if (role)
-        return serve(cli, role);
-
-    CLEANUP(interruption_end)
-    struct interruption interruption = {cli, cli->arguments[one_path ? 0 : 1],
-                                        "the same command completes it"};
-    interruption_watch(&interruption);
-    return one_path ? finish(cli) : copy(cli);
+    return role ? serve(cli, role) : one_path ? finish(cli) : copy(cli);
 }
 
 static const struct verb_option options[] = {
     {"full", NULL, "compare every page, to catch decay"},
+    {"dry-run", NULL, "say what would be copied, and change nothing", 'n'},
+    {"yes", NULL, "do not ask if DST was changed after SRC", 'y'},
     {"force", NULL, "overwrite another volume, or any other data"},
     {"finish", NULL, "given DST alone, complete an interrupted update"},
     {"stage", "DIR", "where changes wait until all have arrived"},
@@ -333,13 +258,17 @@ const struct verb verb_replicate = {
     .arguments = "SRC [DST]",
     .summary = "Make a copy equal to an image, sending only what differs",
     .details =
-        "Needs no passphrase. SRC and DST are each a file, a block device or HOST:PATH.\n"
-        "SRC may be a mount point: readers go on, and writers wait while it is read.\n"
+        "SRC and DST are each a file, a block device or HOST:PATH. SRC may be a mount\n"
+        "point: readers go on, and writers wait while it is read.\n"
+        "It asks for no passphrase. But only from a mount point, or given a secret, can\n"
+        "it check what it sends, and stop before damage in SRC reaches a sound DST.\n"
+        "DST is a mirror: what was deleted from SRC by mistake is deleted there too.\n"
         "The changes wait beside a file DST, or in " STAGE_DEFAULT " for a device, until all\n"
         "have arrived. After an interruption DST is therefore the old image or the new,\n"
         "or becomes the new at the next --finish, mount or repair, without SRC.\n",
-    .example = "rbstfs replicate vault.img /media/backup/vault.img\n"
+    .example = "rbstfs replicate vault.img /media/backup/vault.img --passfile vault.pass\n"
                "rbstfs replicate ~/vault backup.example:vault.img --rsh 'ssh -p 2222'",
     .options = options,
+    .secrets = TAKES_SECRET,
     .run = run,
 };

@@ -21,7 +21,7 @@ def obstacle():
 
 
 @contextlib.contextmanager
-def serving(directory, programs):
+def serving(directory, programs, **more_settings):
     """Yields a remote shell, for --rsh, whose PATH starts with the directory `programs`."""
     for key in "host", "user":
         subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", directory / key],
@@ -35,6 +35,7 @@ def serving(directory, programs):
         "ListenAddress": f"{HOST}:{port}", "HostKey": directory / "host", "PidFile": "none",
         "AuthorizedKeysFile": directory / "user.pub", "StrictModes": "no", "UsePAM": "no",
         "AuthenticationMethods": "publickey", "SetEnv": f"PATH={programs}:/usr/bin:/bin",
+        **more_settings,
     }
     command = [SSHD, "-D", "-e", "-f", "/dev/null"]
     command += [f"-o{name}={value}" for name, value in settings.items()]

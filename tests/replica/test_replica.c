@@ -195,8 +195,7 @@ struct session {
     struct channel source_channel;
     struct peer source;
     struct peer target;
-    struct replicate_options options;
-    struct replicate_result result;
+    struct replication job;
     int error;
 };
 
@@ -210,9 +209,9 @@ static void *run_source(void *context)
 static void *run_replicate(void *context)
 {
     struct session *session = context;
-    session->error =
-        peer_meet(&session->target) || peer_meet(&session->source) ||
-        replicate(&session->source, &session->target, &session->options, &session->result);
+    struct replication *job = &session->job;
+    session->error = peer_meet(job->target) || peer_meet(job->source) || replication_open(job) ||
+                     replication_begin(job) || replication_transfer(job) || replication_commit(job);
     shutdown(session->source.channel.in, SHUT_RDWR);
     shutdown(session->target.channel.in, SHUT_RDWR);
     return NULL;
@@ -252,7 +251,7 @@ static struct disk *open_target(struct trial *trial, struct target *target)
 
 static struct replicate_result replicate_with_cuts(struct trial *trial, bool full)
 {
-    struct session session = {.options.full = full};
+    struct session session = {.job = {&session.source, &session.target, full}};
     struct target target;
     struct channel channel;
     const struct disk *disk = open_target(trial, &target);
@@ -278,7 +277,7 @@ static struct replicate_result replicate_with_cuts(struct trial *trial, bool ful
     hang_up(&session.target.channel);
     image_close(session.image);
     target_close(&target);
-    return session.result;
+    return session.job.result;
 }
 
 static uint64_t pages_that_differ(const struct medium *a, const struct medium *b)
@@ -288,6 +287,14 @@ static uint64_t pages_that_differ(const struct medium *a, const struct medium *b
         count += memcmp(memory_page(medium_memory(a), page), memory_page(medium_memory(b), page),
                         PAGE_BYTES) != 0;
     return count;
+}
+
+/* A header may fill its page, and so be torn. */
+static void fill_headers(const struct medium *medium, struct rng *rng)
+{
+    for (uint64_t page = 0; page < medium->geometry.pages; page += medium->geometry.pages - 1)
+        rng_fill(rng, memory_page(medium_memory(medium), page) + SECTOR_BYTES,
+                 PAGE_BYTES - SECTOR_BYTES);
 }
 
 /* The tests */
@@ -304,12 +311,10 @@ static void seeded_pairs_end_equal(void **state)
         struct medium new = medium_copy(&old);
         evolve(&old, &trial.rng, rng_below(&trial.rng, 8), seed & 1);
         evolve(&new, &trial.rng, 1 + rng_below(&trial.rng, STEPS), seed & 2);
-        /* A header may fill its page, and so be torn. */
-        for (uint64_t page = 0; seed & 4 && page < new.geometry.pages;
-             page += new.geometry.pages - 1)
-            rng_fill(&trial.rng,
-                     memory_page(medium_memory(seed & 8 ? &old : &new), page) + SECTOR_BYTES,
-                     PAGE_BYTES - SECTOR_BYTES);
+        if (seed & 4)
+            fill_headers(&old, &trial.rng);
+        if (seed & 4 && seed & 8)
+            fill_headers(&new, &trial.rng);
         trial.old = &old;
         trial.new = &new;
         struct replicate_result result = replicate_with_cuts(&trial, false);

@@ -1,6 +1,8 @@
 #include "fs/cli/daemon/pause.h"
 
 #include "fs/cli/daemon/daemon_socket.h"
+#include "fs/image/host.h"
+#include "fs/replica/page_check.h"
 #include "fs/util/thread.h"
 
 #include <errno.h>
@@ -13,11 +15,17 @@
 
 #define SERVICE "rbstfs-pause"
 
-/* The daemon's first message. After it, each byte from the client is sent back. */
+/* The daemon's first message. After it, a single byte from the client is sent back, and an
+ * extent list is answered with the result of a check. */
 struct grant {
     int error;
     int has_deleted_files;
     uint64_t start; /* of the image in its file */
+};
+
+struct check_result {
+    int64_t error;
+    struct damage damage;
 };
 
 /* A grant with the descriptor of the image. */
@@ -59,6 +67,33 @@ static void send_grant(int client, struct grant grant, int image)
     sendmsg(client, &envelope.header, MSG_NOSIGNAL);
 }
 
+static int check_pages(const struct medium *medium, uint8_t *request, size_t size,
+                       struct damage *damage)
+{
+    AUTO_FREE struct extent_list *list = malloc(sizeof *list);
+    if (!list)
+        return -ENOMEM;
+    TRY(extent_list_decode(list, request, size, false, 1, medium->geometry.pages - 1));
+    AUTO_FREE uint8_t *contents = pages_alloc(list->pages);
+    if (!contents)
+        return -ENOMEM;
+    extent_list_place(list, contents);
+    TRY(medium->device->read(medium->device, list->extents, list->count));
+    return page_check(medium, list, damage);
+}
+
+/* Returns whether the client is still there. */
+static bool answer_client(const struct pause_service *service, int client)
+{
+    uint8_t request[LIST_BYTES_MAX];
+    ssize_t size = recv(client, request, sizeof request, 0);
+    if (size <= 1)
+        return size == 1 && send(client, request, 1, MSG_NOSIGNAL) == 1;
+    struct check_result result = {0};
+    result.error = check_pages(&service->image->medium, request, (size_t)size, &result.damage);
+    return send(client, &result, sizeof result, MSG_NOSIGNAL) > 0;
+}
+
 static void serve_client(const struct pause_service *service, int client)
 {
     /* The image is opened anew, so that the client can neither write to it nor keep its locks. */
@@ -70,9 +105,8 @@ static void serve_client(const struct pause_service *service, int client)
     send_grant(client, grant, image);
     if (error)
         return;
-    char sign;
-    while (await(service, client, PAUSE_SECONDS * 1000) && recv(client, &sign, 1, 0) == 1)
-        send(client, &sign, 1, MSG_NOSIGNAL);
+    while (await(service, client, PAUSE_SECONDS * 1000) && answer_client(service, client))
+        continue;
     volume_resume(service->volume);
 }
 
@@ -140,6 +174,7 @@ static int receive_grant(struct pause *pause, struct device **device, struct cau
     pause->has_deleted_files = grant.has_deleted_files;
     int image;
     memcpy(&image, CMSG_DATA(rights), sizeof image);
+    pause->modified = file_modified(image);
     TRY(device_from_fd(image, device));
     if (grant.start)
         device_skip(*device, grant.start);
@@ -163,17 +198,39 @@ int pause_begin(struct pause *pause, const struct mount_entry *mount, struct ima
     return image_open_device(device, image, cause);
 }
 
-int pause_check(const struct pause *pause, struct cause *cause)
+/* Returns the size of the answer. */
+static int ask_daemon(const struct pause *pause, const void *request, size_t size,
+                      struct check_result *answer, struct cause *cause)
 {
-    char sign = 0;
-    struct msghdr header = {.msg_iov = &(struct iovec){&sign, 1}, .msg_iovlen = 1};
-    if (send(pause->connection, &sign, 1, MSG_NOSIGNAL) == 1 &&
-        receive(pause->connection, &header) == 1)
-        return 0;
+    struct msghdr header = {.msg_iov = &(struct iovec){answer, sizeof *answer}, .msg_iovlen = 1};
+    ssize_t got = send(pause->connection, request, size, MSG_NOSIGNAL) > 0
+                      ? receive(pause->connection, &header)
+                      : 0;
+    if (got > 0)
+        return (int)got;
     return cause_set(cause, -ECANCELED,
                      "the volume went on before the copy was complete: its mount ended, or it was "
                      "not read for %d s",
                      PAUSE_SECONDS);
+}
+
+int pause_confirm(const struct pause *pause, struct cause *cause)
+{
+    TRY(ask_daemon(pause, "", 1, &(struct check_result){0}, cause));
+    return 0;
+}
+
+int pause_check_pages(const struct pause *pause, const struct extent_list *list,
+                      struct damage *damage, struct cause *cause)
+{
+    uint8_t request[LIST_BYTES_MAX];
+    struct check_result result = {0};
+    int size = ask_daemon(pause, request, extent_list_encode(list, request), &result, cause);
+    TRY(size);
+    if (size != sizeof result)
+        return 0;
+    *damage = result.damage;
+    return result.error ? (int)result.error : 1;
 }
 
 void pause_end(struct pause *pause)

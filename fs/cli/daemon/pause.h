@@ -11,6 +11,7 @@
 
 #include "fs/cli/daemon/mount_table.h"
 #include "fs/image/image.h"
+#include "fs/replica/message.h"
 #include "fs/volume/volume.h"
 
 #include <pthread.h>
@@ -38,13 +39,18 @@ struct pause {
     int root; /* open, so that the mount counts as in use */
     int connection;
     bool has_deleted_files; /* some are still open, so the image has their data */
+    uint64_t modified;      /* as file_modified gives it for the image */
 };
 
 /* Waits until the volume is at rest, and opens its image for reading, with no lock. */
 int pause_begin(struct pause *pause, const struct mount_entry *mount, struct image **image,
                 struct cause *cause);
 /* Fails unless the pause has lasted until now. Counts as a sign of life. */
-int pause_check(const struct pause *pause, struct cause *cause);
+int pause_confirm(const struct pause *pause, struct cause *cause);
+/* Has the daemon, which keeps its key to itself, run page_check. Returns 1, or 0 if it is of a
+ * release that cannot. */
+int pause_check_pages(const struct pause *pause, const struct extent_list *list,
+                      struct damage *damage, struct cause *cause);
 void pause_end(struct pause *pause);
 
 #endif

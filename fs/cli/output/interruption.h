@@ -12,8 +12,8 @@
 struct interruption {
     const struct cli *cli;
     const char *subject;
-    const char *outcome;  /* what the user is left with */
-    const char *unwanted; /* a file to remove, or NULL */
+    const char *_Atomic outcome; /* what the user is left with; may be changed later */
+    const char *unwanted;        /* a file to remove, or NULL */
 
     bool watching;
     sigset_t usual_mask;

@@ -13,9 +13,13 @@ struct location {
     const char *path;
 };
 
-/* Takes [USER@]HOST:PATH, where an IPv6 address is in brackets. Text with a slash before its first
- * colon, or with no colon, is a path here. The result points into `text`. */
+/* Takes [USER@]HOST:PATH, where an IPv6 address is in brackets, or ssh://[USER@]HOST[:PORT]/PATH.
+ * Text with a slash before its first colon, or with no colon, is a path here. The result points
+ * into `text`. */
 int location_parse(const char *text, struct location *location, struct cause *cause);
+
+/* A path as it is to be given to a remote shell, which starts in the home directory. */
+const char *path_from_home(const char *path);
 
 struct remote {
     const struct cli *cli; /* NULL until it is started */
@@ -27,11 +31,13 @@ struct remote {
 };
 
 /* Runs `program` on the host. It and `shell` are shell text, while each of `words`, up to a NULL,
- * arrives as it is. What they print as errors is shown as text, up to a limit. */
+ * arrives as it is, but for a leading ~USER/, which is expanded. What they print as errors is shown
+ * as text, up to a limit. */
 int remote_start(struct remote *remote, const struct cli *cli, const char *shell, const char *host,
                  const char *program, const char *const *words);
-/* Hangs up, and waits for the shell to exit; one that lingers is killed. To be called whatever the
- * result of remote_start. */
-void remote_end(struct remote *remote);
+/* Hangs up, and waits for the shell to exit; one that lingers is killed, with all that it started.
+ * To be called whatever the result of remote_start. Returns the shell's exit status, or -1 if it
+ * has none. */
+int remote_end(struct remote *remote);
 
 #endif

@@ -1,19 +1,30 @@
 #include "fs/cli/replica/replica_side.h"
 
 #include "fs/cli/daemon/pause.h"
+#include "fs/image/host.h"
 #include "fs/replica/serve.h"
 
 #include <errno.h>
+#include <pwd.h>
+#include <string.h>
 #include <sys/stat.h>
+
+const char *const side_role_names[2] = {[SIDE_SOURCE] = "source", [SIDE_TARGET] = "target"};
 
 static void warn(void *cli, const char *text)
 {
     cli_warn(cli, "%s", text);
 }
 
-static int check_pause(void *pause, struct cause *cause)
+static int confirm_pause(void *pause, struct cause *cause)
 {
-    return pause_check(pause, cause);
+    return pause_confirm(pause, cause);
+}
+
+static int check_pages(void *pause, const struct extent_list *list, struct damage *damage,
+                       struct cause *cause)
+{
+    return pause_check_pages(pause, list, damage, cause);
 }
 
 static int open_mount(struct cli *cli, const char *path, struct pause *pause, struct image **image)
@@ -47,9 +58,11 @@ static int serve_as_source(struct cli *cli, const char *path, struct channel *ch
     int result = open_source(cli, path, &pause, &image);
     if (result < 0)
         return serve_refusal(channel, result == -EINPROGRESS ? -EIO : result, &cli->cause);
-    bool paused = pause.connection >= 0;
-    TRY(serve_source(channel,
-                     &(struct replica_source){image, paused ? check_pause : NULL, &pause}));
+    const struct replica_source source =
+        pause.connection >= 0
+            ? (struct replica_source){image, pause.modified, confirm_pause, check_pages, &pause}
+            : (struct replica_source){image, host_modified(image)};
+    TRY(serve_source(channel, &source));
     pause_end(&pause); /* first, as the warning may be bound for a log in that volume */
     if (pause.has_deleted_files)
         cli_warn(cli,
@@ -59,12 +72,28 @@ static int serve_as_source(struct cli *cli, const char *path, struct channel *ch
     return 0;
 }
 
+const char *replica_stage(const struct cli *cli, char expanded[PATH_MAX])
+{
+    const char *stage = cli_option(cli, "stage");
+    if (!stage || *stage != '~')
+        return stage;
+    int length = (int)strcspn(stage + 1, "/");
+    snprintf(expanded, PATH_MAX, "%.*s", length, stage + 1);
+    const struct passwd *user = length ? getpwnam(expanded) : getpwuid(geteuid());
+    const char *home = !length && getenv("HOME") ? getenv("HOME") : user ? user->pw_dir : NULL;
+    if (!home || snprintf(expanded, PATH_MAX, "%s%s", home, stage + 1 + length) >= PATH_MAX)
+        return stage;
+    return expanded;
+}
+
 static int serve_as_target(struct cli *cli, const char *path, struct channel *channel)
 {
+    char stage[PATH_MAX];
     const struct target_options options = {
         .path = path,
         .force = cli_option(cli, "force"),
-        .stage = cli_option(cli, "stage"),
+        .dry_run = cli_option(cli, "dry-run"),
+        .stage = replica_stage(cli, stage),
         .warn = warn,
         .context = cli,
     };
@@ -83,6 +112,9 @@ int replica_side_serve(struct cli *cli, enum side_role role, const char *path, i
     CLEANUP(channel_free) struct channel channel;
     if (channel_init(&channel, in, out) < 0)
         return serve_refusal(&channel, -ENOMEM, &cli->cause);
+    /* A terminal never gives an end of input, so the side would wait for ever, with its lock. */
+    if (isatty(in))
+        return serve_refusal(&channel, -ENOTTY, &cli->cause);
     return role == SIDE_SOURCE ? serve_as_source(cli, path, &channel)
                                : serve_as_target(cli, path, &channel);
 }

@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import subprocess
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -51,6 +53,11 @@ def test_through_ssh(lab, ssh):
     ("me@host:a", "me@host rbstfs replicate --serve target -- a"),
     ("me@[::1]:~/-a", "me@::1 rbstfs replicate --serve target -- -a"),
     ("host:/a b:c", "host rbstfs replicate --serve target -- '/a b:c'"),
+    ("host:~", "host rbstfs replicate --serve target -- ."),
+    ("host:~me/a b", "host rbstfs replicate --serve target -- ~me/'a b'"),
+    ("ssh://me@host/a", "me@host rbstfs replicate --serve target -- /a"),
+    ("ssh://[::1]/~/a", "::1 rbstfs replicate --serve target -- a"),
+    ("ssh://host:2222/a:b", "ssh://host:2222 rbstfs replicate --serve target -- '/a:b'"),
 ])
 def test_what_the_remote_shell_is_given(lab, place, words):
     shell = "sh -c 'echo \"$@\" >words' sh"
@@ -63,8 +70,60 @@ def test_what_is_no_host(lab):
     for place in "-oOption=a:b", "me@-a:b", "a;b:c", "my file: two":
         refused("replicate", *shell, "--", image, place, saying="is no host", cwd=lab.path)
     refused("replicate", *shell, image, "host:", saying="a path is missing", cwd=lab.path)
+    refused("replicate", *shell, image, "ssh://host:a", saying="the form is", cwd=lab.path)
+    refused("replicate", *shell, image, "-", saying="takes no pipe", cwd=lab.path)
     rbstfs("replicate", *shell, image, "./a:b", cwd=lab.path)
     assert [path.name for path in lab.path.iterdir()] == ["a:b"]
+
+
+def test_a_url_with_a_port(lab, ssh):
+    image, copy = lab.empty(**SMALL), lab.name("copy")
+    port = re.search(r" -p (\d+)", ssh[1])
+    replicate(image, f"ssh://{sshd.HOST}:{port[1]}{copy}", "-e", ssh[1].replace(port[0], ""))
+    assert_same_bytes(copy, image)
+
+
+@pytest.mark.parametrize("where", ["", "far:"])
+def test_a_stage_in_the_home_directory(lab, where):
+    copy, new = old_and_new(lab)
+    home = lab.directory()
+    (home / "x").mkdir()
+    os.utime(home / "x", (0, 0))
+    rbstfs("replicate", new, f"{where}{copy}", "--stage", "~/x", *go_between(),
+           cwd=home if where else lab.path, env={**os.environ, "HOME": home})
+    assert_same_bytes(copy, new)
+    assert (home / "x").stat().st_mtime
+
+
+def test_a_refused_key_shows_behind_a_long_banner(lab):
+    directory = lab.directory()
+    (directory / "banner").write_text("Authorised users only.\n" * 100)
+    if reason := sshd.obstacle():
+        pytest.skip(reason)
+    with sshd.serving(directory, BUILD, Banner=directory / "banner") as shell:
+        (directory / "user.pub").write_text("")
+        said = rbstfs("replicate", lab.empty(**SMALL), far("copy"), "-e", shell, status=2).stderr
+    assert "Permission denied" in said and "--rbstfs-path" not in said
+    assert said.endswith("could not connect or log in\n")
+
+
+def running(word):
+    """Whether some process has this in its command line."""
+    for path in Path("/proc").glob("[0-9]*/cmdline"):
+        with contextlib.suppress(OSError):
+            if word.encode() in path.read_bytes():
+                return True
+    return False
+
+
+@pytest.mark.parametrize("program", ["rbstfs", "echo rbstfs replica 1; sh -c 'cat; :'"],
+                         ids=["this release", "one that stays"])
+def test_a_remote_terminal_is_named_and_leaves_no_process(lab, ssh, program):
+    copy, new = old_and_new(lab)
+    said = rbstfs("replicate", new, far(copy), "-e", f"{ssh[1]} -tt", "--rbstfs-path", program,
+                  status=2).stderr
+    assert "opened a terminal" in said
+    wait_until(lambda: not running(str(copy)), "no process was left")
 
 
 MARK = 'b"RBSTFS\\r\\n\\1\\0\\0\\0\\0\\0\\0\\x80".ljust(176, b"\\0")'
