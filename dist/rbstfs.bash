@@ -41,6 +41,8 @@ _rbstfs() {
         _rbstfs_offer -W 'none explicit files' -- "$word"
     elif [[ $previous == --disk ]]; then
         _rbstfs_offer -W 'ssd hdd network' -- "$word"
+    elif [[ $previous == --format ]]; then
+        _rbstfs_offer -W '1 2' -- "$word"
     elif [[ $value == COMMAND ]]; then
         _rbstfs_offer -c -- "$word"
     elif [[ $value && $value != FILE && $value != OTHER ]]; then

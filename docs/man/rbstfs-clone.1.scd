@@ -31,6 +31,9 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 *--size* _SIZE_
 	The size of _DST_. By default, that of _SRC_.
 
+*--format* *1*|*2*
+	The format of _DST_, as in *rbstfs-init*(1). The default is that of _SRC_.
+
 *--disk* _KIND_, *--geometry* _LIST_
 	The layout of _DST_, as in *rbstfs-init*(1). *--disk* replaces the whole
 	layout of _SRC_, and *--geometry* only the settings that it names.

@@ -50,6 +50,11 @@ holds until a snapshot or a reflink shares the file.
 *--kdf-passes* _N_
 	Argon2id's passes over that memory: from 1 to 64, and 3 by default.
 
+*--format* *1*|*2*
+	The image format. The default is 2. Choose 1 only if release 1.1 or older
+	must open the image: each mount then checks the whole volume before its first
+	change, which takes longer the more it holds.
+
 *--disk* _KIND_
 	Suit the layout to the disk. *ssd*, the default, stores files in chunks of
 	32K. *network* has chunks of 256K, and *hdd* of 1M, so that a large file

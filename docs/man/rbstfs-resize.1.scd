@@ -29,6 +29,11 @@ passphrase. *resize* warns of that, and *--new-key* prevents it.
 	The new size. If the contents would not fit, the error names the least size
 	that works.
 
+*--format* *1*|*2*
+	Change the image's format; see *rbstfs-init*(1). The files, the key and the
+	root digest stay the same, and *--size* may be left out. Without this option
+	the format stays as it is.
+
 *--new-key*
 	Use a new random master key and salt, as *rbstfs-clone*(1) does. The old
 	recovery key and its shares no longer open the image. *--size* may then be
@@ -46,6 +51,7 @@ passphrase. *resize* warns of that, and *--new-key* prevents it.
 
 ```
 rbstfs resize vault.img --size 8G --new-key
+rbstfs resize vault.img --format 2
 ```
 
 # SEE ALSO
