@@ -22,6 +22,22 @@ struct tree_children table_tree_children(const struct geometry *geometry, uint64
     return (struct tree_children){first + before, (uint32_t)min_u64(TREE_FANOUT, nodes - before)};
 }
 
+uint64_t table_tree_parent(const struct geometry *geometry, uint64_t node)
+{
+    uint64_t level = 0;
+    for (uint64_t nodes = geometry->groups; node >= nodes; level += nodes) {
+        node -= nodes;
+        nodes = divide_up(nodes, TREE_FANOUT);
+    }
+    return level + node / TREE_FANOUT;
+}
+
+uint64_t table_tree_node_page(const struct geometry *geometry, uint64_t node)
+{
+    return node < geometry->groups ? table_page(geometry, node, 0)
+                                   : geometry->tree_start + node - geometry->groups;
+}
+
 int table_tree_unseal(const struct medium *medium, uint64_t page, const uint8_t stored[PAGE_BYTES],
                       struct tag *children)
 {

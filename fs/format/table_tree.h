@@ -24,6 +24,11 @@ struct tree_children {
 };
 
 struct tree_children table_tree_children(const struct geometry *geometry, uint64_t page);
+/* The page that holds a node's tag. The node must not be the top. */
+uint64_t table_tree_parent(const struct geometry *geometry, uint64_t node);
+/* The page of the image that starts with a node's tag. */
+uint64_t table_tree_node_page(const struct geometry *geometry, uint64_t node);
+
 /* Authenticates a page as it is stored, and yields its children's tags. Ignores the padding. */
 int table_tree_unseal(const struct medium *medium, uint64_t page, const uint8_t stored[PAGE_BYTES],
                       struct tag *children);

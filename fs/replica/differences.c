@@ -1,6 +1,8 @@
 #include "fs/replica/differences.h"
 
+#include "fs/format/superblock.h"
 #include "fs/format/table.h"
+#include "fs/format/table_tree.h"
 #include "fs/replica/start.h"
 #include "fs/util/cleanup.h"
 
@@ -13,7 +15,7 @@ struct finder {
     /* The pages that wait to be compared, and what to do with each that differs. */
     struct extent_list queue;
     int (*differs)(struct finder *finder, uint64_t page);
-    uint8_t differing[]; /* a bit for each table */
+    uint8_t differing[]; /* a bit for each node of the table tree */
 };
 
 /* Comparing pages */
@@ -63,27 +65,70 @@ static int report(struct finder *finder, uint64_t page)
 
 /* Comparing tables */
 
-static int note_table(struct finder *finder, uint64_t page)
+static int note_node(struct finder *finder, uint64_t page)
 {
-    uint64_t group = page - finder->geometry->tables_start;
-    finder->differing[group / 8] |= 1U << (group % 8);
+    const struct geometry *geometry = finder->geometry;
+    uint64_t node = page < geometry->tree_start ? page - geometry->tables_start
+                                                : page - geometry->tree_start + geometry->groups;
+    finder->differing[node / 8] |= 1U << (node % 8);
     return 0;
 }
 
-static bool table_differs(const struct finder *finder, uint64_t group)
+/* A superblock that differs counts for the top, which is then opened even if it looks the same. */
+static int note_top(struct finder *finder, uint64_t page)
 {
-    return finder->differing[group / 8] >> (group % 8) & 1;
+    (void)page;
+    return note_node(finder, finder->geometry->tree_start + finder->geometry->tree_pages - 1);
+}
+
+static bool node_differs(const struct finder *finder, uint64_t node)
+{
+    return finder->differing[node / 8] >> (node % 8) & 1;
+}
+
+static int compare_nodes(struct finder *finder, uint64_t first, uint64_t count)
+{
+    finder->differs = note_node;
+    TRY(compare(finder, table_tree_node_page(finder->geometry, first), count));
+    return drain(finder);
+}
+
+/* For a page of the tree below which something has changed. If none of its children shows that, a
+ * write to one of them was lost, so all are opened. */
+static int descend(struct finder *finder, uint64_t page)
+{
+    uint64_t groups = finder->geometry->groups;
+    struct tree_children children = table_tree_children(finder->geometry, page);
+    uint64_t end = children.first + children.count;
+    TRY(compare_nodes(finder, children.first, children.count));
+    if (children.first < groups)
+        return 0;
+    bool shown = false;
+    for (uint64_t node = children.first; node < end; node++)
+        shown |= node_differs(finder, node);
+    for (uint64_t node = children.first; node < end; node++) {
+        if (!shown || node_differs(finder, node))
+            TRY(descend(finder, node - groups));
+    }
+    return 0;
 }
 
 static int compare_tables(struct finder *finder)
 {
-    finder->differs = note_table;
-    TRY(compare(finder, finder->geometry->tables_start, finder->geometry->groups));
-    return drain(finder);
+    const struct geometry *geometry = finder->geometry;
+    if (!geometry->tree_pages)
+        return compare_nodes(finder, 0, geometry->groups);
+    uint64_t top = geometry->tree_pages - 1;
+    finder->differs = note_top;
+    TRY(compare(finder, superblock_page(geometry, 0), 1));
+    TRY(compare(finder, geometry->tree_start + top, 1));
+    TRY(compare(finder, superblock_page(geometry, 1), 1));
+    TRY(drain(finder));
+    return node_differs(finder, geometry->groups + top) ? descend(finder, top) : 0;
 }
 
 /* Goes through the image in order: the pages before the groups, the groups that differ, their
- * tables, and the pages after the journal. */
+ * tables, the tree above those, and the pages after the journal. */
 static int compare_by_tables(struct finder *finder)
 {
     const struct geometry *geometry = finder->geometry;
@@ -95,14 +140,18 @@ static int compare_by_tables(struct finder *finder)
     bool has_filler = bytes_trim(handshake->filler, sizeof handshake->filler);
     TRY(compare(finder, 1, has_filler ? 1 + START_FILLER_PAGES : 1));
     for (uint64_t group = 0; group < geometry->groups; group++) {
-        if (table_differs(finder, group))
+        if (node_differs(finder, group))
             TRY(compare(finder, group_page(geometry, group, 0), geometry->group_pages));
     }
     for (uint32_t index = 0; index < geometry->table_pages; index++) {
         for (uint64_t group = 0; group < geometry->groups; group++) {
-            if (table_differs(finder, group))
+            if (node_differs(finder, group))
                 TRY(compare(finder, table_page(geometry, group, index), 1));
         }
+    }
+    for (uint64_t page = 0; page < geometry->tree_pages; page++) {
+        if (node_differs(finder, geometry->groups + page))
+            TRY(compare(finder, geometry->tree_start + page, 1));
     }
     uint64_t journal_end = geometry->journal_start + geometry->journal_pages;
     return compare(finder, journal_end, geometry->pages - 1 - journal_end);
@@ -118,7 +167,8 @@ int differences_find(const struct difference_search *search)
         }
         return 0;
     }
-    AUTO_FREE struct finder *finder = calloc(1, sizeof *finder + divide_up(geometry->groups, 8));
+    AUTO_FREE struct finder *finder =
+        calloc(1, sizeof *finder + divide_up(geometry->groups + geometry->tree_pages, 8));
     if (!finder)
         return -ENOMEM;
     finder->search = search;

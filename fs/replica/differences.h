@@ -4,6 +4,7 @@
  * In two images of one volume and layout that are at rest, equal tables mean equal groups: a table
  * lists its group's objects, and their bytes and places follow from that list. A table's first page
  * starts with a tag of all of it. So only the groups whose first table pages differ are compared.
+ * Format 2 has a hash tree over those tags, which leads to them without a read of every table.
  */
 #ifndef FS_REPLICA_DIFFERENCES_H
 #define FS_REPLICA_DIFFERENCES_H

@@ -4,6 +4,7 @@
 #include "fs/format/object.h"
 #include "fs/format/superblock.h"
 #include "fs/format/table.h"
+#include "fs/format/table_tree.h"
 #include "fs/util/error.h"
 
 #include <string.h>
@@ -14,8 +15,11 @@ struct checker {
     const struct extent_list *list;
     struct extent_list tables; /* of the list's groups, read ahead in one request */
     uint8_t *table_contents;
-    uint8_t *stored; /* room for an object or a table, as it is stored */
+    uint8_t *stored; /* room for an object, a table or a tree page's children, as stored */
     uint8_t *right;  /* and as it should be */
+
+    uint64_t tree_page; /* the last that was opened */
+    struct tag children[TREE_FANOUT];
 
     uint64_t group;        /* the last that was judged */
     struct page_set used;  /* its pages that hold objects */
@@ -150,6 +154,65 @@ static int check_group_page(struct checker *checker, uint64_t page, const uint8_
     return page_set_has(&checker->used, seat) ? 0 : check_filler(checker, page, data);
 }
 
+/* A page that was put back from an earlier time is authentic, so in format 2 a table or a page of
+ * the tree must also agree with the pages above and below it. */
+
+static int open_tree_page(struct checker *checker, uint64_t page)
+{
+    if (page == checker->tree_page)
+        return 0;
+    checker->tree_page = UINT64_MAX;
+    TRY(fetch(checker, checker->geometry->tree_start + page, checker->stored));
+    TRY(table_tree_unseal(checker->medium, page, checker->stored, checker->children));
+    checker->tree_page = page;
+    return 0;
+}
+
+static int check_with_parent(struct checker *checker, uint64_t node, const uint8_t *tag)
+{
+    const struct geometry *geometry = checker->geometry;
+    if (!geometry->tree_pages)
+        return 0;
+    if (node == geometry->groups + geometry->tree_pages - 1) {
+        struct superblock superblock;
+        TRY(fetch(checker, superblock_page(geometry, 0), checker->stored));
+        TRY(superblock_unseal(checker->medium, 0, checker->stored, &superblock));
+        return expect(tag, superblock.top.bytes, sizeof superblock.top);
+    }
+    uint64_t parent = table_tree_parent(geometry, node);
+    TRY(open_tree_page(checker, parent));
+    uint64_t index = node - table_tree_children(geometry, parent).first;
+    return expect(tag, checker->children[index].bytes, sizeof(struct tag));
+}
+
+/* An old child that equals the copy's would not be sent, and would hide all that lies below it. */
+static int check_with_children(struct checker *checker, uint64_t page)
+{
+    struct tree_children children = table_tree_children(checker->geometry, page);
+    struct device *device = checker->medium->device;
+    TRY(open_tree_page(checker, page));
+    uint64_t first = table_tree_node_page(checker->geometry, children.first);
+    TRY(device->read(device, &(struct extent){first, children.count, checker->stored}, 1));
+    for (size_t i = 0; i < children.count; i++)
+        TRY(expect(checker->stored + i * PAGE_BYTES, checker->children[i].bytes,
+                   sizeof(struct tag)));
+    return 0;
+}
+
+static int check_tree_page(struct checker *checker, uint64_t page, const uint8_t *data)
+{
+    const struct geometry *geometry = checker->geometry;
+    uint8_t context[8];
+    struct seal seal = table_seal_for(checker->medium, geometry->groups + page, context);
+    size_t size = table_tree_children(geometry, page).count * sizeof(struct tag);
+    size_t padded = PAGE_BYTES - CRYPTO_TAG_SIZE;
+    crypto_peek(&seal, data, data + CRYPTO_TAG_SIZE, padded, checker->right);
+    if (bytes_trim(checker->right + size, padded - size))
+        return -ERR_DAMAGED;
+    TRY(check_with_children(checker, page));
+    return check_with_parent(checker, geometry->groups + page, data);
+}
+
 static int check_table_page(struct checker *checker, uint64_t page, const uint8_t *data)
 {
     const struct geometry *geometry = checker->geometry;
@@ -158,7 +221,8 @@ static int check_table_page(struct checker *checker, uint64_t page, const uint8_
     CLEANUP(table_drop_at) struct table *table = NULL;
     TRY(fetch_table(checker, group, &table));
     table_seal(checker->medium, group, table, checker->right, geometry->table_pages);
-    return expect(data, checker->right + index * PAGE_BYTES, PAGE_BYTES);
+    TRY(expect(data, checker->right + index * PAGE_BYTES, PAGE_BYTES));
+    return check_with_parent(checker, group, checker->right);
 }
 
 static int check_superblock(struct checker *checker, unsigned copy, const uint8_t *data)
@@ -166,7 +230,12 @@ static int check_superblock(struct checker *checker, unsigned copy, const uint8_
     struct superblock superblock;
     TRY(superblock_unseal(checker->medium, copy, data, &superblock));
     superblock_seal(checker->medium, copy, &superblock, checker->right);
-    return expect(data, checker->right, PAGE_BYTES);
+    TRY(expect(data, checker->right, PAGE_BYTES));
+    const struct geometry *geometry = checker->geometry;
+    if (!geometry->tree_pages)
+        return 0;
+    TRY(fetch(checker, geometry->tree_start + geometry->tree_pages - 1, checker->stored));
+    return expect(checker->stored, superblock.top.bytes, sizeof superblock.top);
 }
 
 static int check_page(struct checker *checker, uint64_t page, const uint8_t *data)
@@ -180,7 +249,9 @@ static int check_page(struct checker *checker, uint64_t page, const uint8_t *dat
         return check_filler(checker, page, data);
     if (page < geometry->tables_start)
         return check_group_page(checker, page, data);
-    return check_table_page(checker, page, data);
+    if (page < geometry->tree_start)
+        return check_table_page(checker, page, data);
+    return check_tree_page(checker, page - geometry->tree_start, data);
 }
 
 int page_check(const struct medium *medium, const struct extent_list *list, struct damage *damage)
@@ -191,8 +262,8 @@ int page_check(const struct medium *medium, const struct extent_list *list, stru
     checker->medium = medium;
     checker->geometry = &medium->geometry;
     checker->list = list;
-    checker->group = UINT64_MAX;
-    size_t room = max_u64(medium->geometry.object_pages_max, TABLE_PAGES_MAX);
+    checker->group = checker->tree_page = UINT64_MAX;
+    size_t room = max_u64(medium->geometry.object_pages_max, TREE_FANOUT);
     if (!(checker->stored = pages_alloc(room)) || !(checker->right = pages_alloc(room)))
         return -ENOMEM;
     TRY(prefetch_tables(checker));

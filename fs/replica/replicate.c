@@ -23,10 +23,19 @@ int replication_open(struct replication *job)
 static int explain_refusal(struct replication *job, int error)
 {
     struct peer *target = job->target;
-    if (target->extended || error != -EIO || !job->dry_run)
+    if (target->extended || error != -EIO)
         return error;
-    return cause_set(&target->cause, error,
-                     "the other side runs rbstfs 1.1.0, which has no dry run");
+    uint32_t format = job->handshake.header.geometry.format;
+    if (format != FORMAT_1)
+        return cause_set(
+            &target->cause, error,
+            "the other side runs rbstfs 1.1.0, which cannot take an image of format %" PRIu32
+            "; upgrade it there",
+            format);
+    if (job->dry_run)
+        return cause_set(&target->cause, error,
+                         "the other side runs rbstfs 1.1.0, which has no dry run");
+    return error;
 }
 
 static int offer_handshake(struct replication *job)

@@ -99,7 +99,7 @@ struct holdings {
 
 static bool same_layout(const struct geometry *a, const struct geometry *b)
 {
-    return a->pages == b->pages && a->journal_pages == b->journal_pages &&
+    return a->format == b->format && a->pages == b->pages && a->journal_pages == b->journal_pages &&
            a->group_pages == b->group_pages;
 }
 
