@@ -54,7 +54,8 @@ struct volume_options {
      * only within calls, and the same calls make the same writes. */
     bool background;
     bool no_acls; /* new files inherit no ACL, and a change takes a file's capabilities away */
-    /* A time that is not stored lasts only while its inode is held, and so takes no memory. */
+    /* A time that is not stored lasts only while its inode is held, and so takes no memory. So does
+     * the number of a regular file that has one name and was not made under it. */
     bool transient_times;
     /* Growth may use the reserves, as far as any mount could have filled them. */
     bool packs_tightly;
@@ -97,6 +98,8 @@ int volume_rest(struct volume *volume);
  * is ended by one volume_resume, which any thread may call. */
 int volume_pause(struct volume *volume);
 void volume_resume(struct volume *volume);
+/* As of the last commit. */
+void volume_root_digest(struct volume *volume, uint8_t digest[LABEL_SIZE]);
 bool volume_has_open_orphans(struct volume *volume);
 void volume_statfs(struct volume *volume, struct statvfs *out);
 
@@ -126,6 +129,9 @@ int volume_create(struct volume *volume, struct inode *directory, const char *na
 /* Takes no hold. */
 int volume_link(struct volume *volume, struct inode *inode, struct inode *directory,
                 const char *name);
+/* The same, but in one step it takes the name from any file that has it. */
+int volume_link_over(struct volume *volume, struct inode *inode, struct inode *directory,
+                     const char *name);
 int volume_unlink(struct volume *volume, struct inode *directory, const char *name);
 int volume_rmdir(struct volume *volume, struct inode *directory, const char *name);
 /* `flags` as for renameat2: 0, RENAME_NOREPLACE or RENAME_EXCHANGE. */

@@ -148,16 +148,24 @@ int volume_create(struct volume *volume, struct inode *directory, const char *na
 }
 
 static int link_name(struct volume *volume, struct inode *inode, struct inode *directory,
-                     const char *name)
+                     const char *name, bool may_replace)
 {
     TRY(admission_begin(volume));
     struct dentry *dentry;
-    TRY(claim_free_name(volume, directory, name, &dentry));
+    TRY(dentry_claim(volume, directory, text_bytes(name), &dentry));
+    const struct inode *old = dentry->inode;
+    if (old && (!may_replace || old == inode))
+        return may_replace ? 0 : -EEXIST;
+    if (old)
+        TRY(name_prepare_removal(volume, dentry, false));
+    else
+        name_mark(volume, dentry);
     if (S_ISDIR(inode->mode))
         return -EPERM;
     if ((inode->links == 0 && !inode->linkable) || inode->links >= LINKS_MAX)
         return inode->links ? -EMLINK : -ENOENT;
-    struct change change = {CHANGE_GROWS, .arriving = dentry};
+    struct change change = {CHANGE_GROWS, .arriving = old ? NULL : dentry,
+                            .link_keys = old && old->links > 1};
     if (inode->links) {
         TRY(link_set_need(inode));
         inode_dirty(volume, inode);
@@ -166,6 +174,8 @@ static int link_name(struct volume *volume, struct inode *inode, struct inode *d
     }
     TRY(admission_request(volume, &change));
 
+    if (old)
+        name_remove(volume, dentry);
     if (inode->links == 0)
         inode_adopt(volume, inode);
     else if (inode->links++ == 1)
@@ -181,7 +191,14 @@ int volume_link(struct volume *volume, struct inode *inode, struct inode *direct
                 const char *name)
 {
     ENTER(volume);
-    return (int)RETRY(&call, link_name(volume, inode, directory, name));
+    return (int)RETRY(&call, link_name(volume, inode, directory, name, false));
+}
+
+int volume_link_over(struct volume *volume, struct inode *inode, struct inode *directory,
+                     const char *name)
+{
+    ENTER(volume);
+    return (int)RETRY(&call, link_name(volume, inode, directory, name, true));
 }
 
 int name_prepare_removal(struct volume *volume, struct dentry *dentry, bool directory)

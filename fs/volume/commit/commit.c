@@ -5,6 +5,7 @@
 #include "fs/volume/state.h"
 
 #include <errno.h>
+#include <string.h>
 
 /* A commit starts this long after a change at the latest, so that it has ended within 5 s. */
 #define COMMIT_AGE (3 * SECOND)
@@ -215,6 +216,13 @@ int volume_sync(struct volume *volume)
             commit(&call);
     }
     return commits->failure;
+}
+
+void volume_root_digest(struct volume *volume, uint8_t digest[LABEL_SIZE])
+{
+    struct store_state state;
+    store_state(volume->store, &state);
+    memcpy(digest, state.root.label, LABEL_SIZE);
 }
 
 static int commit_all(struct call *call)

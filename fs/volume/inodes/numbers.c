@@ -103,7 +103,8 @@ static uint64_t number_when_loaded(struct volume *volume, const struct inode *in
 int memo_save(struct volume *volume, const struct inode *inode)
 {
     uint64_t loaded = number_when_loaded(volume, inode);
-    if (volume->options.transient_times && loaded == inode->number.value)
+    bool is_plain_file = S_ISREG(inode->mode) && inode->links == 1;
+    if (volume->options.transient_times && (is_plain_file || loaded == inode->number.value))
         return 0;
     struct memo *memo = malloc(sizeof *memo);
     if (!memo)
