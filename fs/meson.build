@@ -13,6 +13,7 @@ layers = [
   'volume',
   'reader',
   'verify',
+  'library',
   'repair',
   'transfer',
   'replica',

@@ -11,8 +11,9 @@ usage() {
 usage: sudo scripts/try_debian.sh [OPTION...] [COMMAND]
 
 Makes a minimal Debian tree with debootstrap, and runs examples/demo.sh and tests/run.sh there in a
-new clone of the last commit. A COMMAND, which is a line of shell, runs instead of those two, in a
-clone that keeps what earlier runs built.
+new clone of the last commit. Then scripts/try_packages.sh builds the ballot box from the Debian
+packages. A COMMAND, which is a line of shell, runs instead of those three, in a clone that keeps
+what earlier runs built.
 
   --tree DIR     make the tree there and keep it, or use the one that is there
   --suite NAME   the release; default: trixie, which is Debian 13
@@ -22,7 +23,7 @@ END
 }
 
 user=newcomer
-readme_commands='examples/demo.sh && tests/run.sh'
+commands='examples/demo.sh && tests/run.sh && scripts/try_packages.sh'
 
 make_tree() {
     if [[ ! $mirror ]] && command -v apt-get >/dev/null; then
@@ -110,4 +111,4 @@ fi
 cp --remove-destination /etc/hosts /etc/resolv.conf "$tree/etc/"
 git -c safe.directory="$PWD" bundle create --quiet "$tree/var/tmp/rbstfs.bundle" HEAD
 (($#)) || rm -rf --one-file-system "${tree:?}/home/$user/rbstfs"
-unshare --mount --pid --fork --kill-child "$self" --inside "$tree" "${1:-$readme_commands}"
+unshare --mount --pid --fork --kill-child "$self" --inside "$tree" "${1:-$commands}"

@@ -10,6 +10,7 @@ parts = [
   'sweep',
   'volume',
   'verify',
+  'library',
   'repair',
   'transfer',
   'cli',

@@ -17,10 +17,12 @@ foreach page : [
   'rbstfs-mount',
   'rbstfs-pack',
   'rbstfs-passwd',
+  'rbstfs-put',
   'rbstfs-recovery-key',
   'rbstfs-repair',
   'rbstfs-replicate',
   'rbstfs-resize',
+  'rbstfs-rm',
   'rbstfs-unmount',
   'rbstfs-unpack',
   'rbstfs-verify',
@@ -35,3 +37,13 @@ foreach page : [
     install_dir: get_option('mandir') / 'man1',
   )
 endforeach
+
+custom_target(
+  input: 'librbstfs.3.scd',
+  output: 'librbstfs.3',
+  command: scdoc,
+  feed: true,
+  capture: true,
+  install: true,
+  install_dir: get_option('mandir') / 'man3',
+)

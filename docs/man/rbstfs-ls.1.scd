@@ -43,6 +43,11 @@ character or of what is not UTF-8.
 *-l*, *--long*
 	Add the mode, links, owner, group, size and a symlink's target.
 
+*-R*, *--recursive*
+	After each directory, list all that is below it, as paths from _PATH_.
+	Symlinks are not followed. The options above choose among the names in
+	_PATH_ itself, and a count includes what is below them.
+
 *--zero*
 	Print each name as it is, and end it with NUL.
 

@@ -43,6 +43,9 @@ Each has a page of its own, such as *rbstfs-mount*(1).
 *ls*, *cat*
 	List a directory or print a file.
 
+*put*, *rm*
+	Add or replace a file or folder; remove one.
+
 *pack*, *unpack*
 	Replace all contents with a directory or an archive; copy the contents out.
 

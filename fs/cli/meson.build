@@ -1,5 +1,6 @@
 cli_needs = [
   image_dep,
+  library_dep,
   replica_dep,
   secret_dep,
   server_dep,
@@ -28,6 +29,7 @@ cli_sources = [
   'output/document.c',
   'output/interruption.c',
   'output/output.c',
+  'packing.c',
   'rebuild.c',
   'recognise.c',
   'replica/endpoint.c',

@@ -143,6 +143,25 @@ int passphrase_check_new(const struct secret *secret, struct cause *cause)
     return 0;
 }
 
+static int keyfile_check_size(size_t size, struct cause *cause)
+{
+    if (size > KEYFILE_BYTES_MAX)
+        return cause_set(cause, -E2BIG, "the key file is larger than %u MiB",
+                         KEYFILE_BYTES_MAX >> 20);
+    return size ? 0 : cause_set(cause, -ENODATA, "the key file is empty");
+}
+
+int keyfile_copy(const void *bytes, size_t size, struct secret *secret, struct cause *cause)
+{
+    *secret = (struct secret){0};
+    TRY(keyfile_check_size(size, cause));
+    *secret = (struct secret){secret_alloc(size), size};
+    if (!secret->bytes)
+        return -ENOMEM;
+    memcpy(secret->bytes, bytes, size);
+    return 0;
+}
+
 int keyfile_read(int fd, struct secret *secret, struct cause *cause)
 {
     *secret = (struct secret){0};
@@ -162,8 +181,8 @@ int keyfile_read(int fd, struct secret *secret, struct cause *cause)
         if (got < 0)
             return -errno;
         if (got == 0)
-            return secret->size ? 0 : cause_set(cause, -ENODATA, "the key file is empty");
+            break;
         secret->size += (size_t)got;
     }
-    return cause_set(cause, -E2BIG, "the key file is larger than %u MiB", KEYFILE_BYTES_MAX >> 20);
+    return keyfile_check_size(secret->size, cause);
 }

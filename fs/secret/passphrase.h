@@ -28,6 +28,7 @@ int secret_try(const struct secret *secret, secret_test *test, void *context, st
 
 /* Every byte. */
 int keyfile_read(int fd, struct secret *secret, struct cause *cause);
+int keyfile_copy(const void *bytes, size_t size, struct secret *secret, struct cause *cause);
 
 /* Wipes and frees, and leaves all zero. */
 void secret_forget(struct secret *secret);

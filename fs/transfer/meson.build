@@ -1,5 +1,6 @@
 transfer_needs = [
   image_dep,
+  library_dep,
   volume_dep,
   dependency('libarchive'),
   dependency('libutf8proc'),
@@ -20,8 +21,11 @@ transfer_sources = [
   'pack/link_groups.c',
   'pack/import.c',
   'pack/import_data.c',
+  'pack/merge.c',
   'pack/pack.c',
   'pack/preview.c',
+  'pack/put.c',
+  'pack/removal.c',
   'rebuild.c',
   'replace/replacement.c',
   'replace/scratch.c',

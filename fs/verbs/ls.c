@@ -1,5 +1,6 @@
 /* Every selection is a run of ranks in one directory, found by rank and select searches. */
 #include "fs/cli/output/document.h"
+#include "fs/library/location.h"
 #include "fs/transfer/transfer.h"
 #include "fs/transfer/tree/file_tree.h"
 
@@ -15,6 +16,8 @@ struct query {
     struct file_tree *tree;
     uint64_t first;
     uint64_t end;
+    bool printing;    /* or only counting */
+    uint64_t entries; /* so far */
 };
 
 /* Keeps the names with from <= name < to. NULL leaves that end as it is. */
@@ -127,13 +130,15 @@ static void print_columns(const struct stat *stat)
         printf("%12" PRIu64 " ", size_of(stat));
 }
 
-static int print_entry(const struct query *query, const char *name)
+static int print_entry(struct query *query, const char *name, const struct tree_file *file)
 {
-    const struct tree_file *file = &query->tree->file;
     bool json = cli_option(query->cli, "json");
     bool detailed = cli_option(query->cli, "long");
-    if (json || detailed)
-        TRY(query->tree->calls->open(query->tree, name));
+    bool is_first = query->entries++ == 0;
+    if (!query->printing)
+        return 0;
+    if (json)
+        fputs(is_first ? "\n  " : ",\n  ", stdout);
     if (json)
         return print_object(name, file);
     if (cli_option(query->cli, "zero")) {
@@ -151,10 +156,50 @@ static int print_entry(const struct query *query, const char *name)
     return 0;
 }
 
-/* JSON is written an entry at a time, so that no directory is too large for it. */
-static int print_entries(const struct query *query)
+/* A walk below one of the chosen names. */
+struct descent {
+    struct query *query;
+    struct file_tree *tree;
+};
+
+static int print_below(void *context, const char *name)
 {
-    bool json = cli_option(query->cli, "json");
+    struct descent *descent = context;
+    struct file_tree *tree = descent->tree;
+    return name ? print_entry(descent->query, (const char *)tree->path.data, &tree->file) : 0;
+}
+
+static int leave_directory(void *context, const char *name)
+{
+    (void)context;
+    (void)name;
+    return 0;
+}
+
+static int print_name(struct query *query, const char *name)
+{
+    static const struct tree_visitor visitor = {
+        .enter = print_below, .file = print_below, .leave = leave_directory};
+    struct cli *cli = query->cli;
+    bool recursive = cli_option(cli, "recursive");
+    if (recursive || cli_option(cli, "json") || cli_option(cli, "long"))
+        TRY(query->tree->calls->open(query->tree, name));
+    TRY(print_entry(query, name, &query->tree->file));
+    if (!recursive || !S_ISDIR(query->tree->file.stat.st_mode))
+        return 0;
+
+    AUTO_HOLD struct hold top = {0};
+    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
+    TRY(hold_name(query->volume, file_tree_directory(query->tree), name, &top));
+    TRY(file_tree_from_volume(query->volume, top.inode, name, &tree));
+    return file_tree_walk(tree, &visitor, &(struct descent){query, tree}, &cli->cause);
+}
+
+/* JSON is written an entry at a time, so that no directory is too large for it. */
+static int visit_entries(struct query *query, bool printing)
+{
+    query->printing = printing;
+    query->entries = 0;
     char first[NAME_BYTES_MAX + 1];
     const char *name = first;
     CLEANUP(tree_listing_free) struct tree_listing listing = {0};
@@ -167,21 +212,24 @@ static int print_entries(const struct query *query)
         }
         if (!name)
             return -EBADMSG;
-        if (json)
-            fputs(rank == query->first ? "\n  " : ",\n  ", stdout);
-        TRY(print_entry(query, name));
+        TRY(print_name(query, name));
     }
     return 0;
 }
 
-static int answer(const struct query *query)
+static int answer(struct query *query)
 {
     bool counting = cli_option(query->cli, "count");
     uint64_t count = query->end - query->first;
-    if (!cli_option(query->cli, "json")) {
+    bool json = cli_option(query->cli, "json");
+    if (cli_option(query->cli, "recursive") && (counting || json)) {
+        TRY(visit_entries(query, false));
+        count = query->entries;
+    }
+    if (!json) {
         if (counting)
             printf("%" PRIu64 "\n", count);
-        return counting ? 0 : print_entries(query);
+        return counting ? 0 : visit_entries(query, true);
     }
     AUTO_JSON json_t *head = json_pack("{sI sI}", "count", document_number(count), "rank",
                                        document_number(query->first));
@@ -191,7 +239,7 @@ static int answer(const struct query *query)
     json_dumpf(head, stdout, JSON_EMBED);
     if (!counting) {
         fputs(", \"entries\": [", stdout);
-        TRY(print_entries(query));
+        TRY(visit_entries(query, true));
         fputs("\n]", stdout);
     }
     puts("}");
@@ -236,6 +284,7 @@ static const struct verb_option options[] = {
     {"nth", "K", "only the K-th of those names, counting from 1"},
     {"count", NULL, "print only how many names there are"},
     {"long", NULL, "add mode, links, owner, group, size and target", 'l'},
+    {"recursive", NULL, "add all that is below those names, as paths", 'R'},
     {"zero", NULL, "print each name unescaped, and end it with NUL"},
     JSON_OPTION,
     OFFSET_OPTION,
@@ -250,7 +299,8 @@ const struct verb verb_ls = {
                "are read. A backslash is doubled, and \\xHH stands for each byte of a control\n"
                "character or of what is not UTF-8. End PATH with / to follow a last symlink.\n",
     .example = "rbstfs ls vault.img mail --prefix 2024- --count\n"
-               "rbstfs ls vault.img mail --from 2024-06 --nth 10 --long",
+               "rbstfs ls vault.img mail --from 2024-06 --nth 10 --long\n"
+               "rbstfs ls vault.img -lR",
     .options = options,
     .secrets = TAKES_SECRET,
     .run = run,

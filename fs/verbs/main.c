@@ -14,7 +14,8 @@
 /* Shell completion finds the lists by their first word. */
 static const struct verb_list verb_lists[] = {
     {"Verbs to make and mount a volume", VERBS(&verb_init, &verb_mount, &verb_unmount)},
-    {"Verbs for files, with no mount", VERBS(&verb_ls, &verb_cat, &verb_pack, &verb_unpack)},
+    {"Verbs for files, with no mount",
+     VERBS(&verb_ls, &verb_cat, &verb_put, &verb_rm, &verb_pack, &verb_unpack)},
     {"Verbs to check and mend",
      VERBS(&verb_verify, &verb_inspect, &verb_diff, &verb_manifest, &verb_repair)},
     {"Verbs to copy an image", VERBS(&verb_clone, &verb_resize, &verb_replicate)},

@@ -1,7 +1,7 @@
-#include "fs/transfer/pack/pack.h"
 #include "fs/cli/options/options.h"
 #include "fs/cli/options/selection_options.h"
 #include "fs/cli/output/interruption.h"
+#include "fs/cli/packing.h"
 #include "fs/transfer/archive/archive.h"
 #include "fs/transfer/pack/preview.h"
 #include "fs/transfer/transfer.h"
@@ -9,7 +9,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <libgen.h>
 #include <string.h>
 
 static const struct verb_option options[] = {
@@ -22,43 +21,6 @@ static const struct verb_option options[] = {
     {"yes", NULL, "do not ask before deleting", 'y'},
     {0},
 };
-
-struct packing {
-    struct cli *cli;
-    struct pack pack;
-    enum exit_status status;
-};
-
-/* The image's own directory is the likeliest to have room for a second one. */
-static const char *choose_scratch(char *real_path, const struct stat *image)
-{
-    const char *beside = real_path && S_ISREG(image->st_mode) ? dirname(real_path) : NULL;
-    if (beside && eaccess(beside, W_OK) == 0)
-        return beside;
-    const char *temporary = getenv("TMPDIR");
-    return temporary && *temporary ? temporary : "/var/tmp";
-}
-
-static void note_disturbance(void *context, enum disturbance what, const char *path)
-{
-    static const char *const texts[] = {
-        [DISTURBED_VANISHED] = "it was deleted during the pack, and is not stored",
-        [DISTURBED_KEPT] = "it was deleted during the pack; the image keeps its earlier copy",
-        [DISTURBED_REPLACED] = "it kept being replaced during the pack, and was not copied",
-        [DISTURBED_RECOPIED] = "it changed while it was being copied; its later state is stored",
-        [DISTURBED_TORN] = "it kept changing while it was being copied; the copy may be torn",
-        [DISTURBED_UNLINKED] =
-            "it changed during the pack, and is stored apart from its other names",
-        [DISTURBED_DAMAGED] = "its copy in the image was damaged, and is written afresh",
-    };
-    struct packing *packing = context;
-    bool is_old = what == DISTURBED_KEPT || what == DISTURBED_REPLACED;
-    cli_warn(packing->cli, "%s: %s%s", path, texts[what],
-             is_old && packing->pack.trimmed ? "; if the earlier copy differed, it is cut short"
-                                             : "");
-    if (what != DISTURBED_VANISHED && what != DISTURBED_DAMAGED)
-        packing->status = STATUS_DIFFERENT;
-}
 
 /* Whether a person has just typed the passphrase. Every option that is not pack's own names another
  * source of it, as a script would, except for "--passfile -". */
@@ -156,10 +118,7 @@ static int apply(struct packing *packing)
             cause_set(&cli->cause, error,
                       "the source has changed, and more would be deleted than was allowed");
     }
-    int closed = volume_close(volume);
-    if (!error && closed == -EUCLEAN)
-        return cause_set(&cli->cause, -EBADMSG, "%s; run 'rbstfs repair'", UNERASED_TEXT);
-    return error ? error : closed;
+    return cli_close_volume(cli, volume, error);
 }
 
 /* Adds to a failure what the user is left with. */
@@ -186,8 +145,7 @@ static int open_folder(struct cli *cli, struct file_tree **tree)
     return error;
 }
 
-/* Before the user types anything. An archive on standard input moves to another descriptor, and
- * the terminal, if there is one, takes its place for the passphrase. */
+/* Before the user types anything. */
 static int open_archive(struct cli *cli, int *fd)
 {
     const char *path = cli->subject = cli_option(cli, "archive");
@@ -195,13 +153,7 @@ static int open_archive(struct cli *cli, int *fd)
         *fd = open(path, O_RDONLY | O_CLOEXEC);
         return *fd < 0 ? -errno : 0;
     }
-    if (isatty(STDIN_FILENO))
-        return cli_misuse(cli, "--archive - needs a pipe or a file as standard input");
-    AUTO_CLOSE int input = open("/dev/tty", O_RDWR | O_CLOEXEC);
-    if (input < 0)
-        input = open("/dev/null", O_RDONLY | O_CLOEXEC);
-    *fd = input < 0 ? -1 : fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
-    return *fd < 0 || dup2(input, STDIN_FILENO) < 0 ? -errno : 0;
+    return cli_take_standard_input(cli, "--archive -", fd);
 }
 
 static int load_archive(struct packing *packing, int fd, struct selection *selection,
@@ -243,11 +195,8 @@ static int check_usage(struct cli *cli)
 static int run(struct cli *cli)
 {
     TRY(check_usage(cli));
-    struct packing packing = {.cli = cli, .pack.progress = cli->progress};
-    struct pack *pack = &packing.pack;
-    pack->watch =
-        (struct import_watch){note_disturbance, &packing, cli_option(cli, "max-delete") != NULL};
-    TRY(cli_number(cli, "max-delete", &pack->watch.deletions_max));
+    uint64_t deletions_max = 0;
+    TRY(cli_number(cli, "max-delete", &deletions_max));
     CLEANUP(selection_free) struct selection selection = {0};
     TRY(selection_options_read(cli, &selection));
     CLEANUP(file_tree_free_at) struct file_tree *source = NULL;
@@ -257,11 +206,11 @@ static int run(struct cli *cli)
     bool dry_run = cli_option(cli, "dry-run");
     AUTO_IMAGE struct image *image = NULL;
     TRY(cli_open(cli, cli->arguments[0], dry_run ? IMAGE_READ : IMAGE_WRITE, &image));
-    pack->medium = &image->medium;
-    if (fstat(image->fd, &pack->image) < 0)
-        return -errno;
-    AUTO_FREE char *real_path = realpath(cli->arguments[0], NULL);
-    pack->scratch = choose_scratch(real_path, &pack->image);
+    struct packing packing;
+    TRY(packing_init(&packing, cli, image));
+    struct pack *pack = &packing.pack;
+    pack->watch.limited = cli_option(cli, "max-delete");
+    pack->watch.deletions_max = deletions_max;
 
     if (!source)
         TRY(load_archive(&packing, archive, &selection, &source));

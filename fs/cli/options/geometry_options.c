@@ -2,13 +2,10 @@
 
 #include "fs/cli/options/options.h"
 #include "fs/cli/options/quantity.h"
-#include "fs/store/store.h"
+#include "fs/library/new_image.h"
 
 #include <errno.h>
 #include <string.h>
-
-#define USUAL_BYTES_MIN (UINT64_C(16) << 20)
-#define BYTES_MAX (UINT64_C(1) << 48)
 
 static uint32_t *geometry_field(struct geometry *geometry, const char *name)
 {
@@ -114,12 +111,5 @@ int geometry_options_apply(struct cli *cli, uint64_t bytes, struct geometry *geo
         TRY(apply_times(cli, value_of(cli, "times"), geometry));
     if (value_of(cli, "geometry"))
         TRY(apply_geometry(cli, value_of(cli, "geometry"), geometry));
-
-    bool usual = geometry->journal_pages == geometry_default(geometry->pages).journal_pages;
-    if (usual && bytes < USUAL_BYTES_MIN)
-        return cause_set(&cli->cause, -EINVAL, "the size is too small: the least is 16M");
-    if (bytes > BYTES_MAX)
-        return cause_set(&cli->cause, -EINVAL, "the size is too large: the most is 256T");
-    TRY(geometry_derive(geometry, &cli->cause));
-    return store_geometry_works(geometry, &cli->cause);
+    return new_image_check_geometry(geometry, &cli->cause);
 }

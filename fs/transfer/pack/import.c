@@ -3,8 +3,8 @@
 #include "fs/transfer/pack/import_data.h"
 #include "fs/transfer/pack/link_groups.h"
 #include "fs/transfer/pack/preview.h"
+#include "fs/transfer/pack/removal.h"
 #include "fs/transfer/tree/linked_files.h"
-#include "fs/transfer/tree/xattrs.h"
 
 #include <errno.h>
 #include <string.h>
@@ -19,57 +19,11 @@ struct import {
     struct data_import data;
 };
 
-static void tell(const struct import *import, enum disturbance what)
-{
-    const struct import_watch *watch = import->options->watch;
-    if (watch)
-        watch->on_disturbance(watch->context, what, (const char *)import->source->path.data);
-}
-
 /* Removing */
-
-struct removal {
-    struct volume *volume;
-    struct file_tree *tree;
-};
-
-static int removal_file(void *context, const char *name)
-{
-    struct removal *removal = context;
-    return volume_unlink(removal->volume, file_tree_directory(removal->tree), name);
-}
-
-static int removal_leave(void *context, const char *name)
-{
-    struct removal *removal = context;
-    return name ? volume_rmdir(removal->volume, file_tree_directory(removal->tree), name) : 0;
-}
-
-static int empty_directory(struct volume *volume, struct inode *directory)
-{
-    static const struct tree_visitor visitor = {.file = removal_file, .leave = removal_leave};
-    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
-    TRY(file_tree_from_volume(volume, directory, "", &tree));
-    return file_tree_walk(tree, &visitor, &(struct removal){volume, tree}, NULL);
-}
-
-int import_nothing(struct volume *volume)
-{
-    return empty_directory(volume, volume_root(volume));
-}
 
 static int remove_name(struct import *import, const char *name)
 {
-    struct inode *directory = file_tree_directory(import->target);
-    struct inode *inode;
-    struct stat stat;
-    TRY(volume_lookup(import->volume, directory, name, &inode));
-    volume_stat(import->volume, inode, &stat);
-    int error = S_ISDIR(stat.st_mode) ? empty_directory(import->volume, inode) : 0;
-    volume_forget(import->volume, inode, 1);
-    TRY(error);
-    return S_ISDIR(stat.st_mode) ? volume_rmdir(import->volume, directory, name)
-                                 : volume_unlink(import->volume, directory, name);
+    return remove_tree(import->volume, file_tree_directory(import->target), name);
 }
 
 /* As remove_name, for a name that is not about to come back as a file of the same type. */
@@ -96,56 +50,6 @@ static int displace(struct import *import, const char *name, struct inode *old)
     volume_forget(import->volume, old, 1);
     bool same_type = !((stat.st_mode ^ import->source->file.stat.st_mode) & S_IFMT);
     return same_type ? remove_name(import, name) : delete_name(import, name);
-}
-
-/* Data and attributes */
-
-/* A damaged file cannot be compared, so it is written whole. */
-static int import_over_damage(struct import *import, struct inode *inode)
-{
-    int error = import_data(&import->data, inode);
-    if (error != -EBADMSG || import->data.source_failed)
-        return error;
-    TRY(volume_setattr(import->volume, inode, SET_SIZE, &(struct stat){0}));
-    tell(import, DISTURBED_DAMAGED);
-    return import_data(&import->data, inode);
-}
-
-static int import_regular(struct import *import, struct inode *inode)
-{
-    int error = import_over_damage(import, inode);
-    if (error != -EAGAIN || !import->source->calls->restat)
-        return error;
-    error = import_over_damage(import, inode);
-    if (error && error != -EAGAIN)
-        return error;
-    tell(import, error ? DISTURBED_TORN : DISTURBED_RECOPIED);
-    return 0;
-}
-
-static int import_attributes(struct import *import, struct inode *inode)
-{
-    const struct tree_file *file = &import->source->file;
-    struct stat now;
-    volume_stat(import->volume, inode, &now);
-    /* The owner comes first, since changing it takes a file's capabilities away. */
-    if (now.st_uid != file->stat.st_uid || now.st_gid != file->stat.st_gid)
-        TRY(volume_setattr(import->volume, inode, SET_UID | SET_GID, &file->stat));
-    TRY(xattrs_store(import->volume, inode, &file->xattrs));
-    volume_stat(import->volume, inode, &now);
-    unsigned which = 0;
-    if (now.st_mode != file->stat.st_mode && !S_ISLNK(now.st_mode))
-        which |= SET_MODE;
-    struct stat wanted = file->stat;
-    bool is_stored = volume_time_is_stored(import->volume, inode);
-    if (import->options->geometry->times != TIMES_NONE && file->has_time) {
-        if (!is_stored || !times_equal(now.st_mtim, wanted.st_mtim))
-            which |= SET_MTIME;
-    } else if (is_stored) {
-        wanted.st_mtim.tv_nsec = UTIME_NOW; /* which is not stored */
-        which |= SET_MTIME;
-    }
-    return which ? volume_setattr(import->volume, inode, which, &wanted) : 0;
 }
 
 /* Names */
@@ -192,15 +96,7 @@ static int obtain(struct import *import, const char *name, struct inode **inode)
     } else if (error != -ENOENT) {
         return error;
     }
-    const struct tree_file *file = &import->source->file;
-    struct new_file new_file = {
-        .mode = file->stat.st_mode,
-        .uid = file->stat.st_uid,
-        .gid = file->stat.st_gid,
-        .device = file->stat.st_rdev,
-        .target = S_ISLNK(file->stat.st_mode) ? file->target : NULL,
-    };
-    return volume_create(import->volume, directory, name, &new_file, inode);
+    return import_create(import->volume, directory, name, &import->source->file, inode);
 }
 
 static int import_further_name(struct import *import, const char *name, struct linked_file *linked)
@@ -232,13 +128,13 @@ static int import_file(void *context, const char *name)
         return import_further_name(import, name, linked);
     /* It was rewritten since its first name, or deleted and its number given to another file. */
     if (linked && stat->st_nlink > 1)
-        tell(import, DISTURBED_UNLINKED);
+        import_tell(&import->data, DISTURBED_UNLINKED);
 
     struct inode *inode;
     TRY(obtain(import, name, &inode));
-    int error = S_ISREG(stat->st_mode) ? import_regular(import, inode) : 0;
+    int error = S_ISREG(stat->st_mode) ? import_data(&import->data, inode) : 0;
     if (!error)
-        error = import_attributes(import, inode);
+        error = import_attributes(&import->data, inode);
     bool more_names = stat->st_nlink > 1 && !linked;
     if (!error && more_names)
         error = linked_files_add(&import->copies, stat, inode, "");
@@ -263,7 +159,7 @@ static int import_enter(void *context, const char *name)
 static int import_leave(void *context, const char *name)
 {
     struct import *import = context;
-    TRY(import_attributes(import, file_tree_directory(import->target)));
+    TRY(import_attributes(&import->data, file_tree_directory(import->target)));
     return name ? import->target->calls->ascend(import->target) : 0;
 }
 
@@ -273,13 +169,13 @@ static int import_missed(void *context, const char *name, int error)
     if (!import->source->calls->restat || (error != -ENOENT && error != -EAGAIN))
         return error;
     if (error == -EAGAIN) {
-        tell(import, DISTURBED_REPLACED);
+        import_tell(&import->data, DISTURBED_REPLACED);
         return 0;
     }
     error = delete_name(import, name);
     if (error && error != -ENOENT && error != -ECANCELED)
         return error;
-    tell(import, error == -ECANCELED ? DISTURBED_KEPT : DISTURBED_VANISHED);
+    import_tell(&import->data, error == -ECANCELED ? DISTURBED_KEPT : DISTURBED_VANISHED);
     return 0;
 }
 

@@ -47,9 +47,6 @@ int import_tree(struct file_tree *source, struct volume *volume,
 int import_trim(struct file_tree *source, struct volume *volume,
                 const struct import_options *options, struct cause *cause);
 
-/* Removes every name, whatever the limit. */
-int import_nothing(struct volume *volume);
-
 /* Commits. Call it also after a failure: a change that follows a failed commit says only -EROFS,
  * and this returns what really went wrong, and replaces the cause. */
 int import_finish(struct volume *volume, struct cause *cause);

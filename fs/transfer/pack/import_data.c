@@ -1,8 +1,17 @@
 #include "fs/transfer/pack/import_data.h"
 
+#include "fs/transfer/tree/xattrs.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+
+void import_tell(const struct data_import *import, enum disturbance what)
+{
+    const struct import_watch *watch = import->options->watch;
+    if (watch)
+        watch->on_disturbance(watch->context, what, (const char *)import->source->path.data);
+}
 
 static int write_all(struct volume *volume, struct inode *inode, const uint8_t *data, size_t size,
                      uint64_t offset)
@@ -128,7 +137,8 @@ static int copy_watching(struct data_import *import, struct inode *inode)
     return import->chunks_written == written ? 0 : -EAGAIN;
 }
 
-int import_data(struct data_import *import, struct inode *inode)
+/* -EAGAIN if the source was rewritten meanwhile; its status is then renewed, for another try. */
+static int copy_state(struct data_import *import, struct inode *inode)
 {
     struct file_tree *source = import->source;
     import->source_failed = false;
@@ -138,6 +148,67 @@ int import_data(struct data_import *import, struct inode *inode)
     if (error == -EAGAIN)
         TRY(from_source(import, file_tree_renew(source)));
     return error;
+}
+
+/* A damaged file cannot be compared, so it is written whole. */
+static int import_over_damage(struct data_import *import, struct inode *inode)
+{
+    int error = copy_state(import, inode);
+    if (error != -EBADMSG || import->source_failed)
+        return error;
+    TRY(volume_setattr(import->volume, inode, SET_SIZE, &(struct stat){0}));
+    import_tell(import, DISTURBED_DAMAGED);
+    return copy_state(import, inode);
+}
+
+int import_data(struct data_import *import, struct inode *inode)
+{
+    int error = import_over_damage(import, inode);
+    if (error != -EAGAIN || !import->source->calls->restat)
+        return error;
+    error = import_over_damage(import, inode);
+    if (error && error != -EAGAIN)
+        return error;
+    import_tell(import, error ? DISTURBED_TORN : DISTURBED_RECOPIED);
+    return 0;
+}
+
+int import_attributes(struct data_import *import, struct inode *inode)
+{
+    const struct tree_file *file = &import->source->file;
+    struct stat now;
+    volume_stat(import->volume, inode, &now);
+    /* The owner comes first, since changing it takes a file's capabilities away. */
+    if (now.st_uid != file->stat.st_uid || now.st_gid != file->stat.st_gid)
+        TRY(volume_setattr(import->volume, inode, SET_UID | SET_GID, &file->stat));
+    TRY(xattrs_store(import->volume, inode, &file->xattrs));
+    volume_stat(import->volume, inode, &now);
+    unsigned which = 0;
+    if (now.st_mode != file->stat.st_mode && !S_ISLNK(now.st_mode))
+        which |= SET_MODE;
+    struct stat wanted = file->stat;
+    bool is_stored = volume_time_is_stored(import->volume, inode);
+    if (import->options->geometry->times != TIMES_NONE && file->has_time) {
+        if (!is_stored || !times_equal(now.st_mtim, wanted.st_mtim))
+            which |= SET_MTIME;
+    } else if (is_stored) {
+        wanted.st_mtim.tv_nsec = UTIME_NOW; /* which is not stored */
+        which |= SET_MTIME;
+    }
+    return which ? volume_setattr(import->volume, inode, which, &wanted) : 0;
+}
+
+int import_create(struct volume *volume, struct inode *directory, const char *name,
+                  const struct tree_file *file, struct inode **inode)
+{
+    struct new_file new_file = {
+        .mode = file->stat.st_mode,
+        .uid = file->stat.st_uid,
+        .gid = file->stat.st_gid,
+        .device = file->stat.st_rdev,
+        .target = S_ISLNK(file->stat.st_mode) ? file->target : NULL,
+    };
+    return volume_create(volume, directory, name, &new_file, inode);
 }
 
 /* Lowers *size to the start of the first block of the volume's data that the source lacks. */

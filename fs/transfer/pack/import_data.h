@@ -1,4 +1,4 @@
-/* Makes the bytes of a volume's file those of a file tree's open file. For import.c. */
+/* Makes the bytes and attributes of a volume's file those of a file tree's open file. */
 #ifndef FS_TRANSFER_PACK_IMPORT_DATA_H
 #define FS_TRANSFER_PACK_IMPORT_DATA_H
 
@@ -18,10 +18,17 @@ struct data_import {
     uint8_t present[IMPORT_BLOCK_BYTES];
 };
 
-/* Writes only the chunks that differ. -EAGAIN if the source was rewritten meanwhile, so that the
- * copy may mix two states; source->file.stat is then renewed, for another try. A file that only
- * grew is copied as it was when it was opened. */
+/* Tells the watch what became of the open file. */
+void import_tell(const struct data_import *import, enum disturbance what);
+
+/* Yields, held, a new file of this type, mode and owner. A regular one is empty. */
+int import_create(struct volume *volume, struct inode *directory, const char *name,
+                  const struct tree_file *file, struct inode **inode);
+
+/* Writes only the chunks that differ. A source that is rewritten meanwhile is copied once more, and
+ * one that only grows is copied as it was when it was opened. */
 int import_data(struct data_import *import, struct inode *inode);
+int import_attributes(struct data_import *import, struct inode *inode);
 
 /* Cuts the volume's file, which `target` has open, to a length up to which it holds no other data
  * than the source does. */

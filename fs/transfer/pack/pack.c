@@ -1,6 +1,7 @@
 #include "fs/transfer/pack/pack.h"
 
 #include "fs/transfer/pack/preview.h"
+#include "fs/transfer/pack/removal.h"
 #include "fs/transfer/replace/scratch.h"
 #include "fs/transfer/transfer.h"
 #include "fs/transfer/tree/xattrs.h"
@@ -118,7 +119,7 @@ static int trim_and_copy(struct pack *pack, struct volume *volume, struct cause 
 /* At the very brim, a source may fit only if it goes in as it did in the trial. */
 static int empty_and_copy(struct pack *pack, struct volume *volume, struct cause *cause)
 {
-    int error = import_nothing(volume);
+    int error = remove_contents(volume, volume_root(volume));
     if (!error)
         error = xattrs_store(volume, volume_root(volume), &(struct buffer){0});
     TRY(finish(pack, volume, error, cause));
@@ -153,6 +154,7 @@ int pack_apply(struct pack *pack, struct volume *volume, struct cause *cause)
 
     int error = old_names ? replace_contents(pack, volume, cause) : copy_last(pack, volume, cause);
     if (error < 0)
-        pack->half_done = old_names || pack->image_failed || import_nothing(volume) < 0;
+        pack->half_done =
+            old_names || pack->image_failed || remove_contents(volume, volume_root(volume)) < 0;
     return error;
 }

@@ -15,7 +15,7 @@ packages+=(e2fsprogs mount openssh-server rsync python3 python3-matplotlib)
 {
     install_packages "${BUILD_PACKAGES[@]}" "${packages[@]}"
     configure "$build"
-    compile "$build" rbstfs tests/bench/fs/workload
+    compile "$build" rbstfs tests/bench/fs/workload tests/bench/fs/library_workload
 } >&2
 
 cd "$caller"

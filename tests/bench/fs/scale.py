@@ -10,6 +10,7 @@ from statistics import median
 from typing import Callable
 
 import disks
+import library
 import replication
 import stalls
 from filesystems import run
@@ -231,6 +232,7 @@ LINES = {
     "fill": Line(fill, IMAGE_BYTES),
     "verify": Line(verify, IMAGE_BYTES),
     "idle": Line(idle, 0),
+    "library": Line(library.measure, IMAGE_BYTES),
     **STALLS,
     "disk-hdd": Line(disks.hdd, disks.DISK_BYTES, disks.TOOLS),
     "disk-network": Line(disks.network, disks.DISK_BYTES, disks.TOOLS),

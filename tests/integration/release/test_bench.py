@@ -18,7 +18,7 @@ def bench(lab, *arguments, **options):
 @needs_root
 def test_a_quick_run_reports_every_row(lab):
     require_fuse()
-    lines = scaled("idle,inodes,stalls", "all")
+    lines = scaled("idle,inodes,library,stalls", "all")
     tables = bench(lab, "--quick=2000", "-r1", "-wall", "-frbstfs,host", "-s", lines).stdout
     results = json.loads((lab.path / "results.json").read_text())
     assert [set(row) for row in results["workloads"].values()] == [{"rbstfs", "host"}] * 12

@@ -8,12 +8,14 @@ from harness import BUILD, CHEAP_KDF, LONG, SOURCE, require_fuse, run, sh
 
 
 def assert_complete(lab, prefix):
-    pages = {page.stem for page in (SOURCE / "docs/man").glob("*.scd")}
+    pages = {page.stem for page in (SOURCE / "docs/man").glob("*.1.scd")}
     if shutil.which("scdoc"):
         assert {p.name.removesuffix(".gz") for p in (prefix / "share/man/man1").iterdir()} == pages
+        assert any((prefix / "share/man/man3").glob("librbstfs.3*"))
     assert (prefix / "share/bash-completion/completions/rbstfs").is_file()
     assert (prefix / "share/doc/rbstfs/examples/rbstfs@.service").is_file()
-    assert (prefix / "include/rbst.h").is_file()
+    assert (prefix / "include/rbst.h").is_file() and (prefix / "include/rbstfs.h").is_file()
+    assert any(prefix.rglob("librbstfs.so.1"))
 
     require_fuse()
     script = f"""
@@ -39,6 +41,6 @@ def test_the_debian_packages(lab):
     source, staging = lab.directory() / "rbstfs", lab.directory()
     run("git", "clone", "--quiet", SOURCE, source)
     sh("DEB_BUILD_OPTIONS=nocheck dpkg-buildpackage -b -uc", source)
-    for name in ("rbstfs", "librbst1", "librbst-dev"):
+    for name in ("rbstfs", "librbst1", "librbst-dev", "librbstfs1", "librbstfs-dev"):
         run("dpkg-deb", "--extract", next(source.parent.glob(f"{name}_*.deb")), staging)
     assert_complete(lab, staging / "usr")
