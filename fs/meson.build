@@ -20,6 +20,7 @@ layers = [
   'fuse',
   'cli',
   'report',
+  'viewer',
   'verbs',
 ]
 foreach layer : layers

@@ -1,0 +1,71 @@
+// The image's file, read by slices.
+
+import { PAGE, type Run } from "../format/layout";
+import type { Bytes } from "../util/bytes";
+import { Refusal } from "../util/errors";
+
+/** The most that `Pages.lend` reads at once. It is also the largest group. */
+export const SLICE_PAGES = 1024;
+
+function unreadable(): never {
+    throw new Refusal(
+        "The file can no longer be read",
+        "It was moved or changed after you chose it, or its disk is failing. Copy it to this " +
+            "computer, and open the copy.",
+    );
+}
+
+/** Reads a blob into `buffer`, which is given up for the one that comes back. */
+async function readInto(blob: Blob, buffer: ArrayBuffer): Promise<Bytes> {
+    if (!("ReadableStreamBYOBReader" in globalThis))
+        return new Uint8Array(await blob.arrayBuffer());
+    const reader = blob.stream().getReader({ mode: "byob" });
+    let filled = new Uint8Array(buffer, 0, 0);
+    while (filled.length < blob.size) {
+        const { value } = await reader.read(new Uint8Array(filled.buffer, filled.length));
+        if (!value?.length) unreadable();
+        filled = new Uint8Array(value.buffer, 0, filled.length + value.length);
+    }
+    await reader.cancel();
+    return filled;
+}
+
+export class Pages {
+    /** Pages that a crashed image holds only in its journal, by number. */
+    readonly overlay = new Map<number, Bytes>();
+    private readonly spare: ArrayBuffer[] = [];
+
+    constructor(readonly file: Blob) {}
+
+    /** Gives less if the file ends first. */
+    async read(page: number, pages = 1): Promise<Bytes> {
+        const buffer = await this.slice({ page, pages }).arrayBuffer().catch(unreadable);
+        return this.overlaid(page, new Uint8Array(buffer));
+    }
+
+    /**
+     * Calls `use` with a run's bytes, which are valid until it ends. For a pass over the image this
+     * is some times faster than `read`, and does not leave a trail of buffers to be collected.
+     */
+    async lend<T>(run: Run, use: (bytes: Bytes) => Promise<T>): Promise<T> {
+        const size = run.pages * PAGE;
+        const spare = this.spare.pop();
+        const buffer = spare && spare.byteLength >= size ? spare : new ArrayBuffer(size);
+        const bytes = await readInto(this.slice(run), buffer).catch(unreadable);
+        const result = await use(this.overlaid(run.page, bytes));
+        if (this.spare.length < 16) this.spare.push(bytes.buffer);
+        return result;
+    }
+
+    private slice({ page, pages }: Run): Blob {
+        return this.file.slice(page * PAGE, (page + pages) * PAGE);
+    }
+
+    private overlaid(first: number, bytes: Bytes): Bytes {
+        for (let at = 0; this.overlay.size > 0 && at < bytes.length; at += PAGE) {
+            const page = this.overlay.get(first + at / PAGE);
+            if (page) bytes.set(page, at);
+        }
+        return bytes;
+    }
+}
