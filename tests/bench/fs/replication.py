@@ -3,6 +3,7 @@
 import json
 import os
 import runpy
+import shutil
 import time
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from rig import GIB, MIB, Figure
 
 TOOLS = ("rsync", "ssh", "cmp")
 IMAGE_BYTES = 16 * GIB
+LARGE_IMAGE_BYTES = 40 * GIB
 PAGE_BYTES = 4096
 SSHD = runpy.run_path(str(Path(__file__).resolve().parents[2] / "integration/sshd.py"))
 
@@ -28,7 +30,29 @@ def from_cold(rig, *command):
     return time.perf_counter() - start, output
 
 
-def measure(rig):
+def copy_all_but_the_groups(image, copy):
+    """A sparse copy, which needs little room and leads a comparison to the same groups."""
+    size = image.stat().st_size
+    with open(image, "rb") as source, open(copy, "wb") as target:
+        target.write(source.read(16 * PAGE_BYTES))
+        target.seek(source.seek(size - size // 100 - 33 * MIB))  # the tables, tree and journal
+        shutil.copyfileobj(source, target)
+
+
+def large_image(rig):
+    with rig.filesystem(size=LARGE_IMAGE_BYTES) as volume:
+        copy = volume.home / "copy"
+        change_a_file(volume)
+        copy_all_but_the_groups(volume.backing, copy)
+        change_a_file(volume)
+        result = json.loads(run(rig.program, "replicate", "--dry-run", "--json", volume.backing,
+                                copy))
+    size = rig.image_bytes(LARGE_IMAGE_BYTES)
+    yield Figure(f"`replicate` of a small change to a {size / GIB:g} GiB image: read of each",
+                 max(result["source_bytes_read"], result["target_bytes_read"]) / MIB, "MiB", 64)
+
+
+def beside_rsync(rig):
     if obstacle := SSHD["obstacle"]():
         raise Failure(obstacle)
     size = rig.image_bytes(IMAGE_BYTES)
@@ -59,3 +83,8 @@ def measure(rig):
                  round((2 * changed + size / 10_000) / 1024))
     yield Figure(f"{title}: time", ours, "s", round(theirs / 20, 2))
     yield Figure("The same by `rsync --inplace --no-whole-file`", theirs, "s")
+
+
+def measure(rig):
+    yield from beside_rsync(rig)
+    yield from large_image(rig)

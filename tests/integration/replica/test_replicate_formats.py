@@ -4,9 +4,9 @@ import os
 
 import pytest
 
-from commands import patch, refused
-from folders import folder_of
-from harness import PAGE, assert_same_bytes, differing_pages
+from commands import forge_header, header_of, patch, refused
+from folders import flip, folder_of
+from harness import GIB, MIB, PAGE, assert_same_bytes, differing_pages
 from replicas import go_between, leftovers, old_and_new, replicate
 
 # Groups of two pages give 1,700 tables, under a tree of seven pages and their top.
@@ -63,6 +63,27 @@ def test_with_a_secret_every_lost_write_above_the_groups_is_noticed(deep):
             os.unlink(stale)
     assert_same_bytes(copy, before)
     assert replicate(new, copy, *new.secret)["pages_checked"] == len(differing_pages(before, new))
+
+
+def test_a_small_change_to_40_gib_reads_under_64_mib(lab):
+    """No key is used, so zeros can stand for all pages but the headers and those that differ."""
+    pages, groups, leaves = 40 * GIB // PAGE, 40610, 160
+    tables = 16 + 256 * groups
+    tree = tables + 2 * groups
+    copy, new = lab.name("copy"), lab.name("new")
+    for path in copy, new:
+        path.write_bytes(header_of(lab.empty()))
+        os.truncate(path, pages * PAGE)
+        forge_header(path, 16, pages)
+        forge_header(path, 24, 8192)
+    changed = {1, pages - 2, tree + leaves}
+    for group in range(1000, groups, 3500):  # twice as many as a file's replacement touches
+        changed |= {16 + 256 * group + 7, tables + group, tree + group // 255}
+    for page in changed:
+        flip(new, page)
+    result = replicate(new, copy)
+    assert result["pages_copied"] == len(changed)
+    assert result["source_bytes_read"] < 64 * MIB > result["target_bytes_read"]
 
 
 def in_format_1(lab):
