@@ -4,6 +4,7 @@ layers = [
   'format',
   'secret',
   'device',
+  'parity',
   'image',
   'journal',
   'census',

@@ -4,7 +4,7 @@
 BUILD_PACKAGES=(
     gcc libc6-dev meson ninja-build pkg-config fuse3
     libarchive-dev libargon2-dev libfuse3-dev libgfshare-dev libjansson-dev libssl-dev liburing-dev
-    libblkid-dev libmagic-dev libutf8proc-dev zlib1g-dev
+    libblkid-dev libgf-complete-dev libmagic-dev libutf8proc-dev zlib1g-dev
 )
 
 TEST_PACKAGES=(

@@ -4,6 +4,7 @@ parts = [
   'rbst',
   'crypto',
   'device',
+  'parity',
   'image',
   'journal',
   'store',

@@ -45,7 +45,8 @@ static int explain_refusal(struct cli *cli, const struct refused *file, int erro
         recognise_other_kind(file, &cli->cause);
     if (error == -EMSGSIZE && !recognise_first_part(file, &cli->cause))
         cause_append(&cli->cause, "; if it is one part of a split copy, join the parts; failing a "
-                                  "whole copy, extend it with 'truncate' and run 'rbstfs repair'");
+                                  "whole copy, extend it with 'truncate' and run 'rbstfs repair', "
+                                  "or for a final image just run 'rbstfs repair --no-key'");
     struct mount_entry entry;
     if (error == -EBUSY && mount_table_find_image(path, &entry) == 0 && entry.is_rbstfs)
         return cause_set(&cli->cause, error, "the image is in use: it is mounted on %s",

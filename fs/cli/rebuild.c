@@ -11,6 +11,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+enum { MIB = 1 << 20 };
+
 int rebuild_check_options(struct cli *cli)
 {
     if (!cli_option(cli, "new-key") && cli_names_new_secret(cli))
@@ -30,6 +32,8 @@ static int choose_header(struct cli *cli, const struct rebuild *rebuild, struct 
     cli->subject = rebuild->from_path;
     *header = rebuild->from->header;
     uint64_t bytes = header->geometry.pages * PAGE_BYTES;
+    if (header->geometry.final) /* it lacks a journal, and any room to write in */
+        bytes += (bytes / MIB / 4 + 16) * MIB;
     TRY(cli_size(cli, "size", &bytes));
     TRY(geometry_options_apply(cli, bytes, &header->geometry));
     if (!rebuild->selection) /* what is left of the contents may need less */

@@ -1,5 +1,6 @@
 #include "fs/format/geometry.h"
 
+#include "fs/format/stripes.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
@@ -58,7 +59,11 @@ void geometry_resize(struct geometry *geometry, uint64_t pages)
                      geometry_default(geometry->pages).journal_pages;
     if (geometry->journal_pages >= least && geometry->journal_pages - least < span)
         geometry->journal_pages = least + (geometry->journal_pages - least + shift) % span;
+    if (geometry->final)
+        geometry->journal_pages = geometry_default(pages).journal_pages;
     geometry->pages = pages;
+    geometry->final = false;
+    geometry->parity_rows = 0;
 }
 
 static int check_range(const char *name, uint64_t value, uint64_t least, uint64_t most,
@@ -87,12 +92,24 @@ static uint64_t tree_pages(uint32_t format, uint64_t groups)
     return pages;
 }
 
+static int check_journal_or_parity(const struct geometry *g, struct cause *cause)
+{
+    if (!g->final)
+        return check_range("the number of journal pages", g->journal_pages, 16, 65536, cause);
+    if (g->format != FORMAT_2 || g->journal_pages || g->pages % ROWS ||
+        g->pages / ROWS < STRIPES_MIN)
+        return cause_set(
+            cause, -EINVAL,
+            "a final image is of format 2, has no journal, and is two or more whole MiB");
+    return check_range("the number of parity rows", g->parity_rows, 0, PARITY_ROWS_MAX, cause);
+}
+
 int geometry_derive(struct geometry *geometry, struct cause *cause)
 {
     struct geometry *g = geometry;
     TRY(check_range("the format", g->format, FORMAT_1, FORMAT_LATEST, cause));
     TRY(check_range("the number of pages", g->pages, 0, PAGES_MAX, cause));
-    TRY(check_range("the number of journal pages", g->journal_pages, 16, 65536, cause));
+    TRY(check_journal_or_parity(g, cause));
     TRY(check_power("the chunk size", g->chunk_size, PAGE_BYTES, 1U << 20, cause));
     TRY(check_range("the number of index slots", g->index_slots, 2, 146, cause));
     TRY(check_range("alpha", g->alpha, 1, 256, cause));
@@ -107,7 +124,11 @@ int geometry_derive(struct geometry *geometry, struct cause *cause)
     g->table_pages = (uint32_t)divide_up(
         LABEL_SIZE + TABLE_HEAD_BYTES + TABLE_ENTRY_BYTES * g->group_pages, PAGE_BYTES);
 
-    uint64_t fixed = GROUPS_START + g->journal_pages + TRAILER_PAGES;
+    /* In a final image the trailer has a row to itself. */
+    uint64_t trailer = g->final ? g->pages / ROWS : TRAILER_PAGES;
+    g->parity_pages = g->final ? (g->parity_rows + HASH_ROWS) * trailer : 0;
+    g->parity_start = g->pages - trailer - g->parity_pages;
+    uint64_t fixed = GROUPS_START + g->journal_pages + g->parity_pages + trailer;
     uint64_t stride = g->group_pages + g->table_pages;
     uint64_t least = fixed + stride + tree_pages(g->format, 1);
     if (g->pages < least)
@@ -123,4 +144,17 @@ int geometry_derive(struct geometry *geometry, struct cause *cause)
     g->journal_start = g->tree_start + g->tree_pages;
     g->capacity = g->groups * (g->group_pages - g->object_pages_max);
     return 0;
+}
+
+int geometry_make_final(struct geometry *geometry, uint64_t object_pages, struct cause *cause)
+{
+    geometry->final = true;
+    geometry->journal_pages = 0;
+    for (uint32_t mib = STRIPES_MIN;; mib = stripes_next_size(mib)) {
+        geometry->pages = (uint64_t)mib * ROWS;
+        if (geometry->pages > PAGES_MAX)
+            return geometry_derive(geometry, cause);
+        if (geometry_derive(geometry, NULL) == 0 && geometry->capacity >= object_pages)
+            return 0;
+    }
 }

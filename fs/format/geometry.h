@@ -31,6 +31,8 @@ struct geometry {
     uint32_t inline_max;
     uint32_t times;
     uint32_t format;
+    bool final; /* it has no journal, but the hashes and parity of stripes.h */
+    uint32_t parity_rows;
 
     /* Set by geometry_derive. */
     uint32_t node_pages_max;
@@ -41,7 +43,9 @@ struct geometry {
     uint64_t tree_start;
     uint64_t tree_pages; /* 0 in format 1 */
     uint64_t journal_start;
-    uint64_t capacity; /* pages of objects for which placement always finds room */
+    uint64_t parity_start; /* of the hash and parity rows, which follow the journal */
+    uint64_t parity_pages; /* 0 unless the image is final */
+    uint64_t capacity;     /* pages of objects for which placement always finds room */
 };
 
 /* The default parameters for an image of this many pages, not yet derived. */
@@ -66,10 +70,14 @@ struct geometry geometry_preset(const struct disk_preset *preset, uint64_t pages
 bool geometry_same_objects(const struct geometry *a, const struct geometry *b);
 
 /* Sets the number of pages, and a journal to suit. Any chain of sizes that returns to the first
- * returns to its journal too. The result is not yet derived. */
+ * returns to its journal too. The result is not final, and is not yet derived. */
 void geometry_resize(struct geometry *geometry, uint64_t pages);
 
 /* Checks the parameters and works out the layout, or returns -EINVAL with the cause. */
 int geometry_derive(struct geometry *geometry, struct cause *cause);
+
+/* Makes the geometry final, derived, and of the least size on the ladder that holds so many pages
+ * of objects. It keeps its parity rows. Fails as geometry_derive does. */
+int geometry_make_final(struct geometry *geometry, uint64_t object_pages, struct cause *cause);
 
 #endif

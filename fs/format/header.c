@@ -20,7 +20,7 @@ enum {
     KDF_LANE_KIB_MIN = 8,
 };
 
-enum { FEATURE_ROSTER = 0x2 };
+enum { FEATURE_ROSTER = 0x2, FEATURE_FINAL = 0x4 };
 
 _Static_assert(HEADER_BYTES + HOLDERS_BYTES == PAGE_BYTES, "the holders fill the page");
 _Static_assert(CHECKSUM_OFFSET + CRYPTO_HASH_SIZE == HEADER_BYTES, "the checksum ends the header");
@@ -32,7 +32,8 @@ void header_encode(const struct header *header, uint8_t page[PAGE_BYTES])
     const struct geometry *geometry = &header->geometry;
     uint8_t *out = mempcpy(page, magic, MAGIC_BYTES);
     out = put_uint(out, geometry->format, 4);
-    out = put_uint(out, header->has_roster ? FEATURE_ROSTER : 0, 4);
+    out = put_uint(
+        out, (header->has_roster ? FEATURE_ROSTER : 0) | (geometry->final ? FEATURE_FINAL : 0), 4);
     out = put_uint(out, geometry->pages, 8);
     out = put_uint(out, geometry->journal_pages, 4);
     out = put_uint(out, geometry->group_pages, 4);
@@ -45,7 +46,7 @@ void header_encode(const struct header *header, uint8_t page[PAGE_BYTES])
     out = put_uint(out, header->kdf.memory_kib, 4);
     out = put_uint(out, header->kdf.passes, 4);
     out = put_uint(out, header->kdf.lanes, 4);
-    out = put_uint(out, 0, 4); /* reserved */
+    out = put_uint(out, geometry->parity_rows, 4);
     out = mempcpy(out, header->salt, sizeof header->salt);
     out = mempcpy(out, header->wrapped, sizeof header->wrapped);
     out = mempcpy(out, header->mac, sizeof header->mac);
@@ -62,7 +63,7 @@ static bool hash_matches(const uint8_t *data, size_t size, const uint8_t *stored
 
 static bool has_roster(const uint8_t *page)
 {
-    return load_uint(page + FEATURES_OFFSET, 4) == FEATURE_ROSTER;
+    return (load_uint(page + FEATURES_OFFSET, 4) & ~(uint64_t)FEATURE_FINAL) == FEATURE_ROSTER;
 }
 
 bool header_checksum_holds(const uint8_t page[PAGE_BYTES])
@@ -77,6 +78,15 @@ uint64_t header_claimed_pages(const uint8_t page[PAGE_BYTES])
     return load_uint(page + PAGES_OFFSET, 8);
 }
 
+struct stripes header_stripes(const struct header *header)
+{
+    struct stripes stripes = {header->geometry.pages / ROWS, header->geometry.parity_rows};
+    uint8_t page[PAGE_BYTES];
+    header_encode(header, page);
+    memcpy(stripes.mark, page + CHECKSUM_OFFSET, sizeof stripes.mark);
+    return stripes;
+}
+
 /* These come before the checksum, which another version may keep elsewhere. */
 static int read_identity(struct reader *reader, struct cause *cause)
 {
@@ -87,7 +97,8 @@ static int read_identity(struct reader *reader, struct cause *cause)
         return cause_set(cause, -ENOTSUP,
                          "unknown format version %" PRIu64 ": this rbstfs reads versions 1 to %d",
                          version, FORMAT_LATEST);
-    uint64_t features = read_uint(reader, 4) & ~(uint64_t)FEATURE_ROSTER;
+    uint64_t known = FEATURE_ROSTER | (version == FORMAT_1 ? 0 : FEATURE_FINAL);
+    uint64_t features = read_uint(reader, 4) & ~known;
     if (features)
         return cause_set(cause, -ENOTSUP,
                          "unknown features %#" PRIx64 ": the image needs a newer rbstfs", features);
@@ -118,7 +129,9 @@ int header_decode(const uint8_t page[PAGE_BYTES], struct header *header, struct 
     header->kdf.memory_kib = read_uint(&reader, 4);
     header->kdf.passes = read_uint(&reader, 4);
     header->kdf.lanes = read_uint(&reader, 4);
-    uint64_t reserved = read_uint(&reader, 4);
+    geometry->final = load_uint(page + FEATURES_OFFSET, 4) & FEATURE_FINAL;
+    geometry->parity_rows = read_uint(&reader, 4);
+    uint64_t reserved = geometry->final ? 0 : geometry->parity_rows;
     read_copy(&reader, header->salt, sizeof header->salt);
     read_copy(&reader, header->wrapped, sizeof header->wrapped);
     read_copy(&reader, header->mac, sizeof header->mac);

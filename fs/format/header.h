@@ -5,6 +5,7 @@
 #include "crypto/master.h"
 #include "fs/format/geometry.h"
 #include "fs/format/holders.h"
+#include "fs/format/stripes.h"
 
 #define HEADER_BYTES 208u /* the rest of the page is zero, unless there is a roster */
 #define KDF_MEMORY_KIB_MAX 4194304u
@@ -41,6 +42,8 @@ void header_encode(const struct header *header, uint8_t page[PAGE_BYTES]);
 bool header_checksum_holds(const uint8_t page[PAGE_BYTES]);
 /* The length of the image, in pages, that even a damaged copy claims. */
 uint64_t header_claimed_pages(const uint8_t page[PAGE_BYTES]);
+/* For the header of a final image. */
+struct stripes header_stripes(const struct header *header);
 
 /* Checks the limits and derives the geometry, or returns -EINVAL with the cause. */
 int header_check(struct header *header, struct cause *cause);

@@ -12,6 +12,7 @@ format_sources = [
   'record_link.c',
   'ref.c',
   'share.c',
+  'stripes.c',
   'superblock.c',
   'table.c',
   'table_tree.c',

@@ -21,7 +21,7 @@ int image_settle_header(struct image *image);
 /* Changes the holders or the cost. After a power cut, the header that unlocked the image is whole,
  * or the new one is. */
 int image_replace_header(struct image *image, const struct header *header);
-/* Unlocks an image from image_open_headerless with this header, and writes it. */
+/* Unlocks an image from image_open_bare with this header, and writes it. */
 int image_restore_header(struct image *image, const struct header *header, const uint8_t *master);
 
 /* Steps of image_open and image_create. */

@@ -72,19 +72,34 @@ static int load(struct image *image, enum image_access access, struct cause *cau
 {
     TRY(copies_read(image, cause));
     image->medium.geometry = image->header.geometry;
+    if (access == IMAGE_WRITE && image->header.geometry.final)
+        return cause_set(
+            cause, -EROFS,
+            "it is a final image, which never changes; 'rbstfs clone' makes a writable "
+            "volume of it, and 'rbstfs repair --no-key' mends it");
     return check_length(image, access, cause);
+}
+
+int image_open_bare(const char *path, uint64_t start, enum image_access access,
+                    struct image **image, struct cause *cause)
+{
+    AUTO_IMAGE struct image *opened = image_new();
+    if (!opened)
+        return -ENOMEM;
+    /* No file is longer, and the locks of device_stack.c lie beyond. */
+    opened->start = min_u64(start, UINT64_C(1) << 59);
+    TRY(host_open(opened, path, access, cause));
+    if (start && opened->medium.device->bytes == 0)
+        return cause_set(cause, -EINVAL, "the offset is not within the file");
+    *image = TAKE(opened);
+    return 0;
 }
 
 static int open_path(const char *path, uint64_t start, enum image_access access,
                      struct image **image, struct cause *cause)
 {
-    AUTO_IMAGE struct image *opened = image_new();
-    if (!opened)
-        return -ENOMEM;
-    opened->start = start;
-    TRY(host_open(opened, path, access, cause));
-    if (start && opened->medium.device->bytes == 0)
-        return cause_set(cause, -EINVAL, "the offset is not within the file");
+    AUTO_IMAGE struct image *opened = NULL;
+    TRY(image_open_bare(path, start, access, &opened, cause));
     TRY(load(opened, access, cause));
     if (access == IMAGE_WRITE)
         TRY(lease_attach(&opened->medium, &opened->stack, LEASE_TERMS));
@@ -100,18 +115,7 @@ int image_open(const char *path, enum image_access access, struct image **image,
 
 int image_open_at(const char *path, uint64_t start, struct image **image, struct cause *cause)
 {
-    /* No file is longer, and the locks of device_stack.c lie beyond. */
-    return open_path(path, min_u64(start, UINT64_C(1) << 59), IMAGE_READ, image, cause);
-}
-
-int image_open_headerless(const char *path, struct image **image, struct cause *cause)
-{
-    AUTO_IMAGE struct image *opened = image_new();
-    if (!opened)
-        return -ENOMEM;
-    TRY(host_open(opened, path, IMAGE_WRITE, cause));
-    *image = TAKE(opened);
-    return 0;
+    return open_path(path, start, IMAGE_READ, image, cause);
 }
 
 int image_open_device(struct device *device, struct image **image, struct cause *cause)

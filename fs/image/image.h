@@ -28,8 +28,8 @@ struct image {
 
 /* Readers share an image and a writer has it alone; otherwise -EBUSY. A mount that is ending is
  * waited for. Either header copy is enough. Fails as header_decode does, with -EMSGSIZE for a file
- * that is too short, and for a writer as image_check_end does. A writer's device is that of
- * lease.h. */
+ * that is too short, and for a writer as image_check_end does, or with -EROFS for a final image. A
+ * writer's device is that of lease.h. */
 int image_open(const char *path, enum image_access access, struct image **image,
                struct cause *cause);
 /* The same, to read an image that starts this many bytes into the file, such as a whole disk. */
@@ -38,8 +38,9 @@ int image_open_at(const char *path, uint64_t start, struct image **image, struct
  * even if this fails. */
 int image_open_device(struct device *device, struct image **image, struct cause *cause);
 
-/* Opens and locks, for writing, what may have no header. Reads nothing. */
-int image_open_headerless(const char *path, struct image **image, struct cause *cause);
+/* Opens and locks what may have no header. Reads nothing. A writer's `start` is 0. */
+int image_open_bare(const char *path, uint64_t start, enum image_access access,
+                    struct image **image, struct cause *cause);
 
 /* The bytes that a regular file has after the end of its image. */
 uint64_t image_excess_bytes(const struct image *image);

@@ -6,7 +6,8 @@ const report = JSON.parse(document.getElementById("document").textContent);
 
 const WRONG = "#e0201c";
 const USE_COLOURS = {
-  header: "#1c2430", superblock: "#5b6675", journal: "#d9cfb8", table: "#a08c62", root: "#7a3fb0",
+  header: "#1c2430", superblock: "#5b6675", journal: "#d9cfb8", parity: "#8fb3a5",
+  table: "#a08c62", root: "#7a3fb0",
   directory_node: "#159a80", link_node: "#b07fd8", index: "#e59a1a", data: "#3b78cf",
   filler: "#e9edf2",
 };

@@ -49,9 +49,10 @@ static bool same_key(struct image *const images[2])
 static bool same_geometry(const struct geometry *a, const struct geometry *b)
 {
     return a->pages == b->pages && a->journal_pages == b->journal_pages &&
-           a->group_pages == b->group_pages && a->chunk_size == b->chunk_size &&
-           a->index_slots == b->index_slots && a->alpha == b->alpha && a->rho == b->rho &&
-           a->inline_max == b->inline_max && a->times == b->times;
+           a->parity_rows == b->parity_rows && a->group_pages == b->group_pages &&
+           a->chunk_size == b->chunk_size && a->index_slots == b->index_slots &&
+           a->alpha == b->alpha && a->rho == b->rho && a->inline_max == b->inline_max &&
+           a->times == b->times;
 }
 
 static bool are_kin(struct image *const images[2])

@@ -43,6 +43,9 @@ static int borrow_header(struct cli *cli, const char *other, struct header *head
 {
     AUTO_IMAGE struct image *image = NULL;
     TRY(cli_open(cli, other, IMAGE_READ, &image));
+    if (image->header.geometry.final)
+        return cause_set(&cli->cause, -EINVAL,
+                         "it is a final image, whose settings no volume can have");
     memcpy(master, image->master, CRYPTO_KEY_SIZE);
     *header = image->header;
 

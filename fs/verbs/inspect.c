@@ -10,17 +10,15 @@
 enum { CELLS_MAX = 4096, WRONG = PAGE_USES };
 
 static const char *const use_names[PAGE_USES + 1] = {
-    [USE_HEADER] = "header",   [USE_SUPERBLOCK] = "superblock",
-    [USE_JOURNAL] = "journal", [USE_TABLE] = "table",
-    [OBJECT_ROOT] = "root",    [OBJECT_NODE] = "directory_node",
-    [OBJECT_INDEX] = "index",  [OBJECT_LINK_NODE] = "link_node",
-    [OBJECT_DATA] = "data",    [USE_FILLER] = "filler",
-    [WRONG] = "wrong",
+    [USE_HEADER] = "header",  [USE_SUPERBLOCK] = "superblock",  [USE_JOURNAL] = "journal",
+    [USE_TABLE] = "table",    [OBJECT_ROOT] = "root",           [OBJECT_NODE] = "directory_node",
+    [OBJECT_INDEX] = "index", [OBJECT_LINK_NODE] = "link_node", [OBJECT_DATA] = "data",
+    [USE_FILLER] = "filler",  [USE_PARITY] = "parity",          [WRONG] = "wrong",
 };
 
 static const int use_order[PAGE_USES] = {
-    USE_HEADER,  USE_SUPERBLOCK,   USE_JOURNAL,  USE_TABLE,   OBJECT_ROOT,
-    OBJECT_NODE, OBJECT_LINK_NODE, OBJECT_INDEX, OBJECT_DATA, USE_FILLER,
+    USE_HEADER,       USE_SUPERBLOCK, USE_JOURNAL, USE_TABLE,  OBJECT_ROOT, OBJECT_NODE,
+    OBJECT_LINK_NODE, OBJECT_INDEX,   OBJECT_DATA, USE_FILLER, USE_PARITY,
 };
 
 /* What inspect gathers while the image is verified: where the objects of the entry lie, and the map
@@ -63,6 +61,7 @@ static int add_header(json_t *document, const struct image *image)
         {"bytes", g->pages * PAGE_BYTES},
         {"pages", g->pages},
         {"journal_pages", g->journal_pages},
+        {"parity_rows", g->parity_rows},
         {"groups", g->groups},
         {"group_pages", g->group_pages},
         {"chunk_bytes", g->chunk_size},
@@ -78,13 +77,16 @@ static int add_header(json_t *document, const struct image *image)
     json_t *object = document_numbers(fields);
     TRY(document_set(document, "header", object));
     bool equal = memcmp(image->copies, image->copies + PAGE_BYTES, PAGE_BYTES) == 0;
-    return document_merge(object, json_pack("{ss so sb sb}", "times", time_policies[g->times].name,
-                                            "salt", document_hex(header->salt, sizeof header->salt),
-                                            "roster", header->has_roster, "copies_equal", equal));
+    return document_merge(
+        object, json_pack("{ss so sb sb sb}", "times", time_policies[g->times].name, "salt",
+                          document_hex(header->salt, sizeof header->salt), "roster",
+                          header->has_roster, "final", g->final, "copies_equal", equal));
 }
 
 static int add_regions(json_t *document, const struct geometry *g)
 {
+    uint64_t hashes =
+        g->final ? HASH_ROWS / 2 * (g->pages / ROWS) : 0; /* on each side of the parity */
     const struct numeric starts[] = {
         {"header", 0},
         {"superblock", superblock_page(g, 0)},
@@ -93,6 +95,10 @@ static int add_regions(json_t *document, const struct geometry *g)
         {"tables", g->tables_start},
         {"journal", g->journal_start},
         {"filler", g->journal_start + g->journal_pages},
+        {"hashes", g->parity_start},
+        {"parity", g->parity_start + hashes},
+        {"hashes", g->parity_start + g->parity_pages - hashes},
+        {"filler", g->parity_start + g->parity_pages},
         {"superblock", superblock_page(g, 1)},
         {"header", g->pages - 1},
         {NULL, g->pages},
@@ -114,7 +120,8 @@ static int examine_without_key(struct cli *cli, const struct image *image, json_
     json_t *regions = json_object_get(document, "regions");
     for (size_t i = 0; i < json_array_size(regions); i++) {
         json_t *region = json_array_get(regions, i);
-        if (strcmp(member_text(region, "name"), "header") == 0)
+        const char *name = member_text(region, "name");
+        if (strcmp(name, "header") == 0 || strcmp(name, "hashes") == 0)
             continue;
         struct randomness test;
         TRY(randomness_test(&image->medium, member_number(region, "page"),

@@ -6,6 +6,7 @@ verbs_sources = files(
   'init.c',
   'inspect.c',
   'key.c',
+  'keyless.c',
   'ls.c',
   'main.c',
   'manifest.c',

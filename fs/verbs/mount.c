@@ -61,6 +61,12 @@ static void warn_unless_empty(const struct cli *cli, const char *directory)
     closedir(stream);
 }
 
+static bool is_final(const char *path)
+{
+    AUTO_IMAGE struct image *image = NULL;
+    return image_open(path, IMAGE_READ, &image, NULL) == 0 && image->header.geometry.final;
+}
+
 /* The image comes first, since a mount that is ending may have this same mount point. */
 static int open_image(struct mounting *mounting)
 {
@@ -68,6 +74,11 @@ static int open_image(struct mounting *mounting)
     const char *path = cli->arguments[0];
     enum image_access access = mounting->options.read_only ? IMAGE_READ : IMAGE_WRITE;
     int result = cli_open_header(cli, path, access, &mounting->image);
+    if (result < 0 && access == IMAGE_WRITE && is_final(path)) {
+        mount_options_set_read_only(&mounting->options);
+        cli->cause.text[0] = '\0';
+        result = cli_open_header(cli, path, IMAGE_READ, &mounting->image);
+    }
     if (result == -EROFS || (result == -EACCES && eaccess(path, R_OK) == 0))
         return cause_set(&cli->cause, result, "the image cannot be written; mount it with -o ro");
     TRY(result);
@@ -224,6 +235,7 @@ const struct verb verb_mount = {
     .arguments = "IMAGE DIR",
     .summary = "Mount an image on a directory",
     .details = "Returns once the mount serves. It first recovers an image that crashed.\n"
+               "A final image is always mounted read-only.\n"
                "\n"
                "Mount options:\n"
                "  ro                       never write to the image, and share it with readers\n"

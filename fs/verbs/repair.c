@@ -3,6 +3,7 @@
 #include "fs/cli/options/options.h"
 #include "fs/cli/output/document.h"
 #include "fs/util/error.h"
+#include "fs/verbs/keyless.h"
 #include "fs/verbs/repair_header.h"
 
 #include <inttypes.h>
@@ -113,6 +114,8 @@ static int open_copy(struct cli *cli, const struct image *image, const char *pat
 
 static int run(struct cli *cli)
 {
+    if (cli_option(cli, "no-key"))
+        return keyless_repair(cli);
     AUTO_IMAGE struct image *image = NULL;
     TRY(repair_open(cli, cli->arguments[0], &image));
     CLEANUP(copies_free) struct copies copies = {0};
@@ -143,6 +146,7 @@ static const struct verb_option options[] = {
     {"from", "COPY", "take what is lost from COPY; may be repeated"},
     {"drop-unreadable", NULL, "remove what cannot be read, naming each path"},
     {"zero-unreadable", NULL, "the same, but only zero the lost chunks of a file"},
+    {"no-key", NULL, "mend a final image from its parity, with no secret"},
     {"header", "FILE", "first put back the header saved in FILE"},
     {"force", NULL, "restore a header even over what may be a later volume"},
     {"times", "POLICY", "for a new header: the image's time policy"},

@@ -322,7 +322,7 @@ static int rescue_image(struct rescue *rescue, int refusal)
     struct cli *cli = rescue->cli;
     struct cause why = cli->cause;
     cli->cause.text[0] = '\0';
-    TRY(image_open_headerless(rescue->path, &rescue->image, &cli->cause));
+    TRY(image_open_bare(rescue->path, 0, IMAGE_WRITE, &rescue->image, &cli->cause));
     rescue->stored = copies_read(rescue->image, NULL);
     if (!(rescue->master = secret_alloc(CRYPTO_KEY_SIZE)))
         return -ENOMEM;

@@ -1,5 +1,6 @@
 #include "fs/cli/options/selection_options.h"
 #include "fs/cli/output/document.h"
+#include "fs/verbs/keyless.h"
 
 static void print_notes(const struct cli *cli, const json_t *document)
 {
@@ -12,18 +13,23 @@ static void print_advice(const struct image *image, const struct verification *v
 {
     enum verdict verdict = findings_verdict(&verified->findings);
     struct cause excess;
-    if (verified->findings.counts[PROBLEM_PAGE_UNREADABLE])
+    if (image->header.geometry.final && verdict == VERDICT_DAMAGED)
+        puts("'rbstfs repair --no-key' mends what its parity can");
+    else if (verified->findings.counts[PROBLEM_PAGE_UNREADABLE])
         puts("the disk may be failing: copy the image with ddrescue, and 'rbstfs repair' the copy");
     else if (verdict == VERDICT_NEEDS_RECOVERY)
         puts("'rbstfs repair' recovers it, and so does mounting it");
     else if (image_check_end(image, &excess) < 0)
         puts(excess.text);
-    else if (verdict == VERDICT_DAMAGED || verdict == VERDICT_NOT_CANONICAL)
+    else if (!image->header.geometry.final &&
+             (verdict == VERDICT_DAMAGED || verdict == VERDICT_NOT_CANONICAL))
         puts("'rbstfs repair' mends what it can, and drops nothing unless told to");
 }
 
 static int run(struct cli *cli)
 {
+    if (cli_option(cli, "no-key"))
+        return keyless_verify(cli);
     uint8_t root[LABEL_SIZE];
     struct verify_options options = {
         .expect_root = cli_option(cli, "expect-root") ? root : NULL,
@@ -57,6 +63,7 @@ static const struct verb_option options[] = {
     {"expect-root", "HEX", "fail for an image with any other root digest"},
     {"strict", NULL, "fail if the maker had any choice but the files"},
     KEEP_OPTION,
+    {"no-key", NULL, "look for decay in a final image, with no secret"},
     JSON_OPTION,
     OFFSET_OPTION,
     {0},
@@ -73,6 +80,8 @@ const struct verb verb_verify = {
                "Whatever else the maker was free to choose, such as owners or the size, is\n"
                "noted on standard error. With --strict, a note that --keep does not name fails.\n",
     .example = "rbstfs verify vault.img\n"
+               "rbstfs verify case.img --strict\n"
+               "rbstfs verify case.img --no-key\n"
                "rbstfs verify whole-disk.dd --offset 1M",
     .options = options,
     .secrets = TAKES_SECRET,

@@ -1,8 +1,9 @@
-verify_needs = [image_dep, reader_dep]
+verify_needs = [image_dep, parity_dep, reader_dep]
 verify_sources = [
   'bad_sectors.c',
   'bodies.c',
   'contents.c',
+  'decay.c',
   'findings.c',
   'groups.c',
   'link_balance.c',

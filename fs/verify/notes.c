@@ -32,7 +32,14 @@ static bool layout_is_standard(const struct geometry *geometry)
     struct geometry standard = geometry_default(geometry->pages);
     standard.times = geometry->times;
     return geometry_same_objects(geometry, &standard) &&
-           geometry->group_pages == standard.group_pages;
+           geometry->group_pages == standard.group_pages &&
+           !(geometry->final && geometry->times == TIMES_FILES);
+}
+
+static bool size_is_least(const struct geometry *geometry, uint64_t charged_pages)
+{
+    struct geometry least = *geometry;
+    return geometry_make_final(&least, charged_pages, NULL) == 0 && least.pages == geometry->pages;
 }
 
 static int count_in_header(const struct image *image, uint64_t *counts)
@@ -52,11 +59,12 @@ int notes_take(const struct image *image, const struct inventory *inventory, uin
                struct notes *notes)
 {
     const struct geometry *geometry = &image->medium.geometry;
-    (void)charged_pages;
     *notes = (struct notes){
         .counts = {
-            [NOTE_NOT_FINAL] = 1,
+            [NOTE_NOT_FINAL] = !geometry->final,
             [NOTE_LAYOUT] = !layout_is_standard(geometry),
+            [NOTE_SIZE] =
+                geometry->final && inventory->complete && !size_is_least(geometry, charged_pages),
             [NOTE_PAST_END] = image->medium.device->bytes > geometry->pages * PAGE_BYTES,
             [NOTE_TIMES] = inventory->stored_times,
             [NOTE_OWNERS] = inventory->with_owners,

@@ -2,6 +2,7 @@
 
 #include "fs/reader/group_reader.h"
 #include "fs/verify/bodies.h"
+#include "fs/verify/decay.h"
 #include "fs/verify/page_pass.h"
 
 #include <errno.h>
@@ -56,6 +57,18 @@ static int check_superblock(struct page_pass *pass, unsigned copy)
                            page, right);
 }
 
+static int check_parity(struct page_pass *pass)
+{
+    const struct geometry *geometry = pass->source.geometry;
+    if (!geometry->final)
+        return 0;
+    page_pass_account(pass, USE_PARITY, geometry->parity_start, geometry->parity_pages);
+    struct stripes stripes = header_stripes(&pass->image->header);
+    struct parity_check check = {
+        .device = pass->medium.device, .stripes = &stripes, .progress = pass->options->progress};
+    return decay_check(&check, &pass->verified->findings);
+}
+
 /* Follows the table "Layout" in docs/format.md. */
 static int check_layout(struct page_pass *pass)
 {
@@ -64,12 +77,14 @@ static int check_layout(struct page_pass *pass)
     TRY(check_region(pass, USE_FILLER, superblock_page(geometry, 0) + 1, GROUPS_START));
     TRY(page_pass_groups(pass));
     TRY(check_region(pass, USE_JOURNAL, geometry->journal_start, journal_end));
-    TRY(check_region(pass, USE_FILLER, journal_end, superblock_page(geometry, 1)));
+    TRY(check_region(pass, USE_FILLER, journal_end, geometry->parity_start));
+    TRY(check_region(pass, USE_FILLER, geometry->parity_start + geometry->parity_pages,
+                     superblock_page(geometry, 1)));
     for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
         TRY(check_superblock(pass, copy));
         TRY(check_header(pass, copy));
     }
-    return 0;
+    return check_parity(pass);
 }
 
 /* Skips the checks that a crash or a lost block would fail by itself, as they would tell nothing
@@ -148,7 +163,7 @@ static int check_choices(const struct image *image, const struct verify_options 
 int verify_image(const struct image *image, const struct verify_options *options,
                  struct verification *verified, struct cause *cause)
 {
-    *verified = (struct verification){0};
+    *verified = (struct verification){.omitted[CHECK_PARITY] = !image->medium.geometry.final};
     size_t memory = options->memory ? options->memory : MEMORY_DEFAULT;
     CLEANUP(page_pass_free)
     struct page_pass pass = {

@@ -20,6 +20,7 @@ enum page_use {
     USE_SUPERBLOCK,
     USE_TABLE,
     USE_JOURNAL,
+    USE_PARITY, /* or hashes */
     PAGE_USES
 };
 

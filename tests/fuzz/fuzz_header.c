@@ -47,7 +47,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     const struct geometry *g = &header.geometry;
     CHECK(g->groups >= 1 && g->capacity >= g->object_pages_max);
-    CHECK(g->journal_start + g->journal_pages + 2 <= g->pages);
+    CHECK(g->journal_start + g->journal_pages <= g->parity_start);
+    CHECK(g->parity_start + g->parity_pages + 2 <= g->pages);
     CHECK(header.kdf.memory_kib <= KDF_MEMORY_KIB_MAX);
     return 0;
 }

@@ -7,10 +7,12 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 
 build='build-fuzz'
-declare -A short_runs=([header]=100000 [share]=5000 [journal]=3000 [table]=3000 [node]=100000)
+declare -A short_runs=(
+    [header]=100000 [share]=5000 [journal]=3000 [table]=3000 [node]=100000 [parity]=300
+)
 seconds=${1:-}
 targets=("${@:2}")
-((${#targets[@]})) || targets=(header share journal table node)
+((${#targets[@]})) || targets=(header share journal table node parity)
 
 if [[ ! -f $build/build.ninja ]]; then
     CC=clang meson setup $build -Db_sanitize=address,undefined -Db_lundef=false -Doptimization=1 \
@@ -18,7 +20,7 @@ if [[ ! -f $build/build.ninja ]]; then
 fi
 ninja --quiet -C $build fuzzers
 cd $build/tests/fuzz
-[[ $seconds ]] || rm -rf header share journal table node
+[[ $seconds ]] || rm -rf header share journal table node parity
 ./seeds
 
 for target in "${targets[@]}"; do

@@ -41,6 +41,28 @@ static void seed_header(void)
                 ROSTER_BYTES, roster);
     header_encode(&header, buffer_extend(&input, PAGE_BYTES));
     save("header", 1, &input);
+
+    header.geometry.parity_rows = parity_rows_for(PARITY_PERCENT_DEFAULT);
+    CHECK(geometry_make_final(&header.geometry, 1000, NULL) == 0);
+    header_encode(&header, buffer_extend(&input, PAGE_BYTES));
+    input.size = HEADER_BYTES;
+    save("header", 2, &input);
+}
+
+/* Each kind of edit in fuzz_parity.c, to a header, a data page, a hash page and a parity page. */
+static void seed_parity(void)
+{
+    const unsigned pages[] = {0, 100, 478, 490};
+    for (unsigned kind = 0; kind < 5; kind++) {
+        struct buffer input = {0};
+        for (size_t i = 0; i < sizeof pages / sizeof *pages; i++) {
+            write_uint(&input, kind, 1);
+            write_uint(&input, kind == 4 ? 500 : pages[i], 2);
+            write_uint(&input, i ? 4044 : 68, 2);
+            write_uint(&input, 3, 1);
+        }
+        save("parity", kind, &input);
+    }
 }
 
 static void seed_shares(void)
@@ -148,6 +170,7 @@ static void seed_node(const struct geometry *geometry, unsigned number, const st
 int main(void)
 {
     seed_header();
+    seed_parity();
     seed_shares();
     seed_tables();
     seed_journal();

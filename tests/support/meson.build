@@ -1,6 +1,6 @@
 support_dep = declare_dependency(
-  dependencies: [image_dep, store_dep, cmocka],
-  link_with: static_library('support', 'support.c', dependencies: store_dep),
+  dependencies: [image_dep, parity_dep, store_dep, cmocka],
+  link_with: static_library('support', 'striped.c', 'support.c', dependencies: store_dep),
 )
 
 model_dep = declare_dependency(
@@ -26,3 +26,4 @@ forge_library = static_library(
 forge_dep = declare_dependency(dependencies: forge_needs, link_with: forge_library)
 
 executable('forge', 'forge_main.c', dependencies: forge_dep)
+executable('forge_final', 'forge_final.c', dependencies: [transfer_dep, support_dep])

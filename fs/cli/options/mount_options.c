@@ -177,3 +177,9 @@ int mount_options_parse(struct cli *cli, struct mount_options *options)
     write_bytes(&options->kernel, options->read_only ? "ro" : "rw", sizeof "ro");
     return write_end(&options->kernel);
 }
+
+void mount_options_set_read_only(struct mount_options *options)
+{
+    options->read_only = true;
+    memcpy(options->kernel.data + options->kernel.size - sizeof "ro", "ro", sizeof "ro");
+}

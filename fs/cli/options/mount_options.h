@@ -17,5 +17,7 @@ struct mount_options {
 /* Those that are also long options, such as passfile=FILE, are added to `cli` as such. Free
  * options->kernel even on failure. */
 int mount_options_parse(struct cli *cli, struct mount_options *options);
+/* As if the options that were parsed had ended in "ro". */
+void mount_options_set_read_only(struct mount_options *options);
 
 #endif

@@ -157,19 +157,24 @@ static json_t *describe_inventory(const struct inventory *inventory)
                                                                                : TAKE(object);
 }
 
+int document_add_problems(json_t *document, const struct findings *findings)
+{
+    TRY(document_merge(document, json_pack("{s[] sI}", "problems", "problems_omitted",
+                                           document_number(findings->omitted))));
+    TRY(list_problems(json_object_get(document, "problems"), findings, false));
+    return list_problems(json_object_get(document, "problems"), findings, true);
+}
+
 int document_add_verification(json_t *document, const struct verification *verified)
 {
     const struct term *verdict = verdict_term(findings_verdict(&verified->findings));
-    TRY(document_merge(document,
-                       json_pack("{ss ss so so s[] s[] sI}", "verdict", verdict->name,
-                                 "description", verdict->text, "root_digest",
-                                 document_label(&verified->totals.root), "contents",
-                                 describe_inventory(&verified->inventory), "checks", "problems",
-                                 "problems_omitted", document_number(verified->findings.omitted))));
-    TRY(add_notes(document, &verified->notes));
+    TRY(document_merge(document, json_pack("{ss ss so so s[]}", "verdict", verdict->name,
+                                           "description", verdict->text, "root_digest",
+                                           document_label(&verified->totals.root), "contents",
+                                           describe_inventory(&verified->inventory), "checks")));
     TRY(list_checks(json_object_get(document, "checks"), verified));
-    TRY(list_problems(json_object_get(document, "problems"), &verified->findings, false));
-    return list_problems(json_object_get(document, "problems"), &verified->findings, true);
+    TRY(document_add_problems(document, &verified->findings));
+    return add_notes(document, &verified->notes);
 }
 
 void print_span(const json_t *run)
@@ -228,14 +233,18 @@ void print_json(const json_t *document)
     putchar('\n');
 }
 
-int verification_status(struct cli *cli, const struct verification *verified)
+int findings_status(struct cli *cli, const struct findings *findings)
 {
-    if (verified->findings.counts[PROBLEM_PAGE_UNREADABLE]) {
+    if (findings->counts[PROBLEM_PAGE_UNREADABLE]) {
         cli_progress_clear(cli);
         cli_warn(cli, "%s: the device cannot read all of the image: %s", cli->subject,
                  strerror(EIO));
         return STATUS_TROUBLE;
     }
-    return findings_verdict(&verified->findings) == VERDICT_CANONICAL ? STATUS_OK
-                                                                      : STATUS_DIFFERENT;
+    return findings_verdict(findings) == VERDICT_CANONICAL ? STATUS_OK : STATUS_DIFFERENT;
+}
+
+int verification_status(struct cli *cli, const struct verification *verified)
+{
+    return findings_status(cli, &verified->findings);
 }

@@ -47,8 +47,9 @@ int document_merge(json_t *object, json_t *members);
 const char *member_text(const json_t *object, const char *key);
 json_int_t member_number(const json_t *object, const char *key);
 
-/* Adds the members that verify prints. */
+/* Adds the members that verify prints, or just those that list problems. */
 int document_add_verification(json_t *document, const struct verification *verified);
+int document_add_problems(json_t *document, const struct findings *findings);
 /* Prints those members as text. */
 void print_problems(const json_t *document);
 void print_verdict(const json_t *document);
@@ -61,6 +62,7 @@ void print_words(const char *name);
 void print_json(const json_t *document);
 
 /* The exit status for a verdict. A failed read is trouble, which it also says on standard error. */
+int findings_status(struct cli *cli, const struct findings *findings);
 int verification_status(struct cli *cli, const struct verification *verified);
 
 #endif
