@@ -13,8 +13,8 @@ static void hint_parts(struct body_stream *stream)
     const struct source *source = stream->parts.source;
     if (!source->cache || stream->until_hint--)
         return;
-    const struct part *stack = (const struct part *)stream->parts.stack.data;
-    size_t left = stream->parts.stack.size / sizeof *stack;
+    const struct part *stack = stream->parts.stack.items;
+    size_t left = stream->parts.stack.count;
     size_t count = min_u64(min_u64(left, INDEX_SLOTS_MAX),
                            SOURCE_DATA_AHEAD_BYTES / source->geometry->chunk_size);
     struct ref refs[INDEX_SLOTS_MAX];

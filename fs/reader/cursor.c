@@ -31,16 +31,6 @@ struct frame {
     size_t least;
 };
 
-static size_t depth_of(const struct cursor *cursor)
-{
-    return cursor->frames.size / sizeof(struct frame);
-}
-
-static struct frame *frame_at(const struct cursor *cursor, size_t depth)
-{
-    return (struct frame *)cursor->frames.data + depth;
-}
-
 static bool rank_before(struct rank a, struct rank b)
 {
     return a.priority != b.priority ? a.priority < b.priority : rbst_compare(a.key, b.key) < 0;
@@ -134,14 +124,14 @@ static struct bounds section_bounds(const struct frame *frame)
 
 static struct rbst_bytes next_key(const struct cursor *cursor, size_t depth)
 {
-    const struct frame *frame = frame_at(cursor, depth);
+    const struct frame *frame = &cursor->frames.items[depth];
     return frame->block.entries[frame->next].key;
 }
 
 /* Of a frame that has an entry left and the frames above it, the one whose entry comes first. */
 static size_t earlier_frame(const struct cursor *cursor, size_t depth)
 {
-    size_t above = depth ? frame_at(cursor, depth - 1)->least : NO_FRAME;
+    size_t above = depth ? cursor->frames.items[depth - 1].least : NO_FRAME;
     bool yields =
         above != NO_FRAME && rbst_compare(next_key(cursor, above), next_key(cursor, depth)) < 0;
     return yields ? above : depth;
@@ -149,8 +139,8 @@ static size_t earlier_frame(const struct cursor *cursor, size_t depth)
 
 static void update_least(struct cursor *cursor, size_t from)
 {
-    for (size_t depth = from; depth < depth_of(cursor); depth++) {
-        struct frame *frame = frame_at(cursor, depth);
+    for (size_t depth = from; depth < cursor->frames.count; depth++) {
+        struct frame *frame = &cursor->frames.items[depth];
         if (frame->next < frame->block.count && !frame->block.separator[frame->next])
             frame->least = earlier_frame(cursor, depth);
         else
@@ -174,22 +164,20 @@ static int push_block(struct cursor *cursor, const struct ref *ref, struct frame
     bytes.data = memcpy(copy, bytes.data, bytes.size);
     struct rbst_block block;
     TRY(block_parse(cursor->source->geometry, bytes, &block));
-    struct frame *frame = buffer_extend(&cursor->frames, sizeof *frame);
-    if (!frame) {
+    if (vector_reserve(&cursor->frames, 1) < 0) {
         rbst_block_free(&block);
         return -ENOMEM;
     }
-    *frame = (struct frame){.bytes = TAKE(copy), .block = block};
-    *pushed = frame;
+    *pushed = &cursor->frames.items[cursor->frames.count++];
+    **pushed = (struct frame){.bytes = TAKE(copy), .block = block};
     return 0;
 }
 
 static void pop_block(struct cursor *cursor)
 {
-    struct frame *frame = frame_at(cursor, depth_of(cursor) - 1);
+    struct frame *frame = &cursor->frames.items[--cursor->frames.count];
     rbst_block_free(&frame->block);
     free(frame->bytes);
-    cursor->frames.size -= sizeof *frame;
 }
 
 /* Enters the pending section's block, whose own first section is then pending. */
@@ -198,7 +186,7 @@ static int enter(struct cursor *cursor)
     struct block_view view = {
         .ref = ref_decode(cursor->pending.ref),
         .weight = cursor->pending.weight,
-        .depth = depth_of(cursor),
+        .depth = cursor->frames.count,
     };
     cursor->pending.weight = 0;
     TRY(source_charge(cursor->source, &view.ref));
@@ -234,12 +222,12 @@ int cursor_next(struct cursor *cursor, struct rbst_entry *entry)
 {
     while (cursor->pending.weight)
         TRY(enter(cursor));
-    for (; depth_of(cursor); pop_block(cursor)) {
-        size_t lowest = depth_of(cursor) - 1;
-        if (frame_at(cursor, lowest)->next == frame_at(cursor, lowest)->block.count)
+    for (; cursor->frames.count; pop_block(cursor)) {
+        size_t lowest = cursor->frames.count - 1;
+        if (cursor->frames.items[lowest].next == cursor->frames.items[lowest].block.count)
             continue;
         size_t depth = earlier_frame(cursor, lowest);
-        struct frame *frame = frame_at(cursor, depth);
+        struct frame *frame = &cursor->frames.items[depth];
         *entry = frame->block.entries[frame->next];
         if (frame->block.separator[frame->next++])
             cursor->pending = frame->block.sections[++frame->section];
@@ -251,7 +239,7 @@ int cursor_next(struct cursor *cursor, struct rbst_entry *entry)
 
 void cursor_free(struct cursor *cursor)
 {
-    while (depth_of(cursor))
+    while (cursor->frames.count)
         pop_block(cursor);
-    buffer_free(&cursor->frames);
+    vector_free(&cursor->frames);
 }

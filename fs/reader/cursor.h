@@ -30,10 +30,10 @@ struct cursor {
     struct source *source;
     enum object_kind kind;
     struct block_observer observer;
-    struct rbst_tree pending; /* to be entered before the next entry is chosen */
-    struct buffer frames;     /* the blocks from the top down */
-    uint64_t lost;            /* keys claimed for the blocks that could not be read */
-    enum problem flaw;        /* the first one met */
+    struct rbst_tree pending;    /* to be entered before the next entry is chosen */
+    VECTOR(struct frame) frames; /* the blocks from the top down */
+    uint64_t lost;               /* keys claimed for the blocks that could not be read */
+    enum problem flaw;           /* the first one met */
 };
 
 /* `observer` may be NULL. */

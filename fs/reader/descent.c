@@ -6,8 +6,8 @@
 
 struct level *descent_level(const struct descent *descent, size_t up)
 {
-    size_t count = descent->levels.size / sizeof(struct level);
-    return up < count ? (struct level *)descent->levels.data + (count - 1 - up) : NULL;
+    size_t count = descent->levels.count;
+    return up < count ? &descent->levels.items[count - 1 - up] : NULL;
 }
 
 const char *descent_path(const struct descent *descent)
@@ -50,10 +50,9 @@ int descent_enter(struct descent *descent, const struct descent_step *step)
         .record = step->record,
         .path_size = descent->path.size,
     };
-    if (descent->levels.size)
+    if (descent->levels.count)
         level.id = descent_id(descent, step->name);
-    write_bytes(&descent->levels, &level, sizeof level);
-    return write_end(&descent->levels);
+    return vector_push(&descent->levels, level);
 }
 
 int descent_next(struct descent *descent, struct descent_step *step)
@@ -103,13 +102,13 @@ void descent_leave(struct descent *descent)
     struct level *level = descent_level(descent, 0);
     cursor_free(&level->cursor);
     buffer_free(&level->notes);
-    descent->levels.size -= sizeof *level;
+    descent->levels.count--;
 }
 
 void descent_free(struct descent *descent)
 {
-    while (descent->levels.size)
+    while (descent->levels.count)
         descent_leave(descent);
-    buffer_free(&descent->levels);
+    vector_free(&descent->levels);
     buffer_free(&descent->path);
 }

@@ -26,7 +26,7 @@ struct level {
 struct descent {
     struct source *source;
     struct block_observer observer;
-    struct buffer levels;
+    VECTOR(struct level) levels;
     struct buffer path;
 };
 

@@ -28,16 +28,16 @@ int group_reader_open(struct group_reader *reader, const struct medium *medium, 
     const struct geometry *geometry = &medium->geometry;
     uint32_t each = tables_only ? geometry->table_pages : geometry->group_pages;
     *reader = (struct group_reader){.medium = medium,
-                                    .room = min_u64(READ_PAGES / each, geometry->groups)};
-    reader->tables = pages_alloc(reader->room * geometry->table_pages);
+                                    .capacity = min_u64(READ_PAGES / each, geometry->groups)};
+    reader->tables = pages_alloc(reader->capacity * geometry->table_pages);
     if (!tables_only)
-        reader->groups = pages_alloc(reader->room * geometry->group_pages);
+        reader->groups = pages_alloc(reader->capacity * geometry->group_pages);
     return reader->tables && (tables_only || reader->groups) ? 0 : -ENOMEM;
 }
 
 static uint8_t *table_strip(const struct group_reader *reader, uint32_t index)
 {
-    return reader->tables + index * reader->room * PAGE_BYTES;
+    return reader->tables + index * reader->capacity * PAGE_BYTES;
 }
 
 static void *read_groups(void *context)
@@ -60,7 +60,7 @@ static void *read_groups(void *context)
 void group_reader_start(struct group_reader *reader, uint64_t first)
 {
     reader->first = first;
-    reader->end = min_u64(first + reader->room, reader->medium->geometry.groups);
+    reader->end = min_u64(first + reader->capacity, reader->medium->geometry.groups);
     reader->result = 0;
     if (reader->first >= reader->end)
         return;

@@ -10,7 +10,7 @@
 
 struct group_reader {
     const struct medium *medium;
-    uint64_t room; /* groups */
+    uint64_t capacity; /* groups */
     uint64_t first;
     uint64_t end;
     uint8_t *groups; /* NULL if only tables are read */

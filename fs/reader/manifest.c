@@ -18,7 +18,7 @@ struct manifest {
 
     struct hasher *hasher;
     struct link_map links; /* a group's note is its place in `linked_sums`, from 1, once hashed */
-    struct buffer linked_sums;
+    VECTOR(uint8_t[DIGEST_SIZE]) linked_sums;
     struct buffer target;
 };
 
@@ -27,7 +27,7 @@ static void manifest_free(struct manifest *manifest)
     descent_free(&manifest->descent);
     hasher_free(manifest->hasher);
     link_map_free(&manifest->links);
-    buffer_free(&manifest->linked_sums);
+    vector_free(&manifest->linked_sums);
     buffer_free(&manifest->target);
 }
 
@@ -68,15 +68,16 @@ static int hash_file(struct manifest *manifest, const struct link_entry *file,
     struct mapped_link *group =
         file->names > 1 ? link_map_find(&manifest->links, LINK_GROUP, &file->leader) : NULL;
     if (group && group->note) {
-        memcpy(sum, manifest->linked_sums.data + (group->note - 1) * DIGEST_SIZE, DIGEST_SIZE);
+        memcpy(sum, manifest->linked_sums.items[group->note - 1], DIGEST_SIZE);
         return 0;
     }
     TRY(hash_body(manifest, &file->record.data, sum));
     if (group) {
-        write_bytes(&manifest->linked_sums, sum, DIGEST_SIZE);
-        group->note = manifest->linked_sums.size / DIGEST_SIZE;
+        TRY(vector_reserve(&manifest->linked_sums, 1));
+        memcpy(manifest->linked_sums.items[manifest->linked_sums.count], sum, DIGEST_SIZE);
+        group->note = ++manifest->linked_sums.count;
     }
-    return write_end(&manifest->linked_sums);
+    return 0;
 }
 
 static int visit_problem(const struct manifest *manifest, enum problem problem)

@@ -4,25 +4,22 @@
 
 #include <string.h>
 
-static void push(struct parts *parts, struct part part)
+static int push(struct parts *parts, struct part part)
 {
-    if (!ref_is_null(&part.ref))
-        write_bytes(&parts->stack, &part, sizeof part);
+    return ref_is_null(&part.ref) ? 0 : vector_push(&parts->stack, part);
 }
 
 int parts_start(struct parts *parts, struct source *source, const struct body *body)
 {
     *parts = (struct parts){.source = source, .size = body->size};
-    push(parts, (struct part){body->top.ref, body_height(source->geometry, body->size), 0});
-    return write_end(&parts->stack);
+    return push(parts, (struct part){body->top.ref, body_height(source->geometry, body->size), 0});
 }
 
 bool parts_next(struct parts *parts, struct part *part)
 {
-    if (!parts->stack.size)
+    if (!parts->stack.count)
         return false;
-    parts->stack.size -= sizeof *part;
-    memcpy(part, parts->stack.data + parts->stack.size, sizeof *part);
+    *part = parts->stack.items[--parts->stack.count];
     return true;
 }
 
@@ -41,14 +38,14 @@ int parts_expand(struct parts *parts, const struct part *index)
     uint64_t span = slot_span(geometry, index->height - 1) * geometry->chunk_size;
     uint64_t count = min_u64(geometry->index_slots, divide_up(parts->size - index->offset, span));
     while (count--)
-        push(parts,
-             (struct part){slots[count].ref, index->height - 1, index->offset + count * span});
-    return write_end(&parts->stack);
+        TRY(push(parts,
+                 (struct part){slots[count].ref, index->height - 1, index->offset + count * span}));
+    return 0;
 }
 
 void parts_free(struct parts *parts)
 {
-    buffer_free(&parts->stack);
+    vector_free(&parts->stack);
 }
 
 int body_load(struct source *source, const struct body *body, struct buffer *out)

@@ -13,7 +13,7 @@ struct part {
 struct parts {
     struct source *source;
     uint64_t size;
-    struct buffer stack;
+    VECTOR(struct part) stack;
 };
 
 /* An inline body has no parts. */

@@ -103,21 +103,21 @@ int source_read(struct source *source, const struct ref *ref, enum object_kind k
     return source_read_fallback(source, ref);
 }
 
-struct wish_list {
-    struct buffer refs;
-    size_t room; /* bytes of the cache */
+struct prefetch_list {
+    VECTOR(struct ref) refs;
+    size_t bytes_left; /* in the cache */
 };
 
-static int add_wish(void *context, const struct ref *ref, uint64_t count)
+static int add_to_prefetch(void *context, const struct ref *ref, uint64_t count)
 {
     (void)count;
-    struct wish_list *list = context;
+    struct prefetch_list *list = context;
     if (ref->kind == OBJECT_DATA)
         return 0;
-    if (__builtin_sub_overflow(list->room, ref->length + CACHE_OVERHEAD_BYTES, &list->room))
+    if (__builtin_sub_overflow(list->bytes_left, ref->length + CACHE_OVERHEAD_BYTES,
+                               &list->bytes_left))
         return -E2BIG;
-    write_bytes(&list->refs, ref, sizeof *ref);
-    return write_end(&list->refs);
+    return vector_push(&list->refs, *ref);
 }
 
 void source_expect_all(struct source *source)
@@ -125,12 +125,11 @@ void source_expect_all(struct source *source)
     /* Tables that do not stay in memory would each be read again for the objects in them. */
     if (!source->cache || source->state.objects > TABLE_CACHE_BYTES / 2 / sizeof(struct placed))
         return;
-    struct wish_list list = {.room = cache_metadata_limit(source->cache)};
-    int error = store_scan(source->store, 0, source->geometry->groups, add_wish, &list);
-    if (!error && list.refs.size)
-        cache_prefetch(source->cache, (const struct ref *)list.refs.data,
-                       list.refs.size / sizeof(struct ref));
-    buffer_free(&list.refs);
+    struct prefetch_list list = {.bytes_left = cache_metadata_limit(source->cache)};
+    int error = store_scan(source->store, 0, source->geometry->groups, add_to_prefetch, &list);
+    if (!error && list.refs.count)
+        cache_prefetch(source->cache, list.refs.items, list.refs.count);
+    vector_free(&list.refs);
 }
 
 int source_root(struct source *source, struct root_object *root)

@@ -4,6 +4,7 @@
 
 #include "fs/cache/cache.h"
 #include "fs/format/record.h"
+#include "fs/util/vector.h"
 
 #define SOURCE_DATA_AHEAD_BYTES (3u << 20)
 
