@@ -176,7 +176,7 @@ audit.
 
 # SEE ALSO
 
-*fusermount3*(1), *mount.fuse3*(8)
+*librbstfs*(3), *fusermount3*(1), *mount.fuse3*(8)
 
 usage.md, security.md and the other documents are in the docs directory of the
 source, which the Debian package installs as /usr/share/doc/rbstfs.

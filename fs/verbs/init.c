@@ -101,7 +101,7 @@ static const struct verb_option options[] = {
     {"like", "OTHER", "take the key and settings of the image OTHER"},
     KDF_OPTIONS,
     GEOMETRY_OPTIONS,
-    FORMAT_OPTION("2; releases up to 1.1 read only 1"),
+    FORMAT_OPTION("2; rbstfs 1.1 reads 1"),
     {"force", NULL, "overwrite an existing file or a device with data"},
     {0},
 };

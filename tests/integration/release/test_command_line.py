@@ -63,7 +63,7 @@ def test_help_page_and_completion_agree_with_the_parser(verb):
     options = parser_options(verb)
     page = (SOURCE / f"docs/man/rbstfs-{verb}.1.scd").read_text()
     terms = re.sub(r"^\t.*", "", section(page, "# OPTIONS", "# "), flags=re.M)
-    assert set(re.findall(r"\*(-[a-z-]+)\*", terms)) == options
+    assert set(re.findall(r"\*(-[a-zA-Z-]+)\*", terms)) == options
     assert f"'rbstfs-{verb}'" in (SOURCE / "docs/man/meson.build").read_text()
     assert complete(verb, "--") == {name for name in options if name.startswith("--")}
 
