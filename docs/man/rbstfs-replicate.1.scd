@@ -36,15 +36,16 @@ A missing or empty _DST_, or a blank device, is written whole. One that is in
 use is refused. So is one that holds another volume or anything else, unless
 *--force* is given. A changed passphrase, size or layout is the same volume;
 *--new-key* makes another. A copy that has been formatted over needs *--force*
-too, even if it still ends in a header.
+too, even if it still ends in a header. So does a final image, unless _SRC_ is
+that same image.
 
 # DAMAGE IN THE SOURCE
 
-From a mount point, or given a secret, *replicate* checks every page that it
-sends. If one is damaged, it leaves a copy of the volume as it was and exits 1;
-run *rbstfs-repair*(1) on the source. A first copy is made all the same, with a
-warning. With neither, only a damaged header is noticed, and other damage in
-_SRC_ can replace sound pages of _DST_.
+From a mount point or a final image, or given a secret, *replicate* checks every
+page that it sends to an existing copy. If one is damaged, it leaves the copy as
+it was and exits 1; run *rbstfs-repair*(1) on the source. Otherwise only a
+damaged header is noticed, and other damage in _SRC_ can replace sound pages of
+_DST_. A first copy is always made; given a secret, it warns of damage.
 
 # INTERRUPTIONS
 

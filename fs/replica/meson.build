@@ -3,6 +3,7 @@ replica_sources = [
   'channel.c',
   'differences.c',
   'fingerprint.c',
+  'hash_check.c',
   'marker.c',
   'message.c',
   'page_check.c',

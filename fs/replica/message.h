@@ -17,7 +17,7 @@ enum message_type {
     /* Only to a side that has shown that it knows them. */
     ASK_DRY_RUN = 'n', /* as ASK_BEGIN, but the target is to stay as it is */
     ASK_STATUS = 'i',  /* nothing; the side's status */
-    ASK_CHECK = 'c',   /* an extent list; the damage in it, or nothing from a side with no key */
+    ASK_CHECK = 'c',   /* an extent list; the damage in it, or nothing if the side cannot tell */
     /* From a side. */
     TELL_ANSWER = 'A',
     TELL_PROGRESS = 'P', /* a percentage, before the answer to ASK_END */
@@ -28,6 +28,7 @@ enum message_type {
 enum { PROGRESS_EXTENDED = 255 };
 
 #define CHANGED_MEANWHILE "the image is in use: another writer changed it meanwhile"
+#define ANOTHER_FINAL "it holds a final image, and the source is not that image"
 
 /* How the pages to send are to be found. */
 enum comparison {
@@ -98,6 +99,13 @@ struct damage {
     uint64_t pages;
     uint64_t first;
 };
+
+/* Pages are added in ascending order. */
+static inline void damage_add(struct damage *damage, uint64_t page)
+{
+    if (damage->pages++ == 0)
+        damage->first = page;
+}
 
 enum { DAMAGE_BYTES = 16 };
 void damage_encode(const struct damage *damage, uint8_t out[DAMAGE_BYTES]);

@@ -273,8 +273,8 @@ int page_check(const struct medium *medium, const struct extent_list *list, stru
         for (size_t i = 0; i < at->pages; i++) {
             int result = check_page(checker, at->page + i, at->data + i * PAGE_BYTES);
             TRY(result == -ERR_DAMAGED ? 0 : result);
-            if (result && damage->pages++ == 0)
-                damage->first = at->page + i;
+            if (result)
+                damage_add(damage, at->page + i);
         }
     }
     return 0;

@@ -1,6 +1,6 @@
 /*
- * Whether some pages of an image are what belongs there at rest, judged without a walk of the
- * whole.
+ * Whether some pages of a writable image are what belongs there at rest, judged without a walk of
+ * the whole.
  *
  * With the key, a group's table says what each of its pages is: part of an object, which must
  * authenticate, or filler. So the cost follows the number of pages, not the size of the image.

@@ -23,7 +23,7 @@ int peer_await(struct peer *peer, size_t size, const struct progress *progress);
 
 /* Reads pages of a source. The list then points into the channel, until the next answer. */
 int peer_read(struct peer *peer, struct extent_list *list);
-/* Has a source check pages. Returns 1, or 0 if it cannot, since it has no key. */
+/* Has a source check pages. Returns 1, or 0 if that takes a key which it lacks. */
 int peer_check(struct peer *peer, const struct extent_list *list, struct damage *damage);
 /* A side that is not extended is taken to hold the volume, from a time that is unknown. */
 int peer_status(struct peer *peer, struct side_status *status);

@@ -79,6 +79,12 @@ static int compare_states(struct replication *job)
     TRY(peer_status(job->target, &job->target_status));
     int differs = holds_other_state(job);
     TRY(differs);
+    /* The target sees only that the headers agree. One that is not compared has been cut short. */
+    if (differs && job->target_status.is_final && job->result.comparison != COMPARE_NOTHING &&
+        !job->force) {
+        job->target->failed = true;
+        return cause_set(&job->target->cause, -EEXIST, ANOTHER_FINAL);
+    }
     job->result.target_is_newer =
         differs && source.modified && job->target_status.modified > source.modified;
     return 0;
@@ -111,7 +117,7 @@ struct sender {
     struct replication *job;
     struct extent_list wanted; /* pages that wait to be sent */
     uint8_t *message;          /* those, with their contents */
-    bool has_no_key;
+    bool checking;
 };
 
 static void sender_free(struct sender *sender)
@@ -135,11 +141,11 @@ static int read_source(struct device *device, const struct extent *extents, size
     return 0;
 }
 
-/* Returns 1, or 0 if there is no key on either machine. */
+/* Returns 1, or 0 if that takes a key which neither machine has. */
 static int find_damage(struct sender *sender, struct damage *damage)
 {
     const struct replication *job = sender->job;
-    if (!job->keys)
+    if (!job->keys || job->handshake.header.geometry.final)
         return peer_check(job->source, &sender->wanted, damage);
     const struct medium medium = {&sender->source, job->keys, job->handshake.header.geometry};
     TRY(page_check(&medium, &sender->wanted, damage));
@@ -150,9 +156,9 @@ static int check_wanted(struct sender *sender)
 {
     struct replication *job = sender->job;
     struct damage damage = {0};
-    int checked = sender->has_no_key ? 0 : find_damage(sender, &damage);
+    int checked = sender->checking ? find_damage(sender, &damage) : 0;
     TRY(checked);
-    sender->has_no_key = !checked;
+    sender->checking = checked;
     job->result.pages_checked += checked ? sender->wanted.pages : 0;
     job->result.pages_damaged += damage.pages;
     if (!damage.pages || !job->target_status.holds_volume)
@@ -200,6 +206,8 @@ int replication_transfer(struct replication *job)
         return -ENOMEM;
     sender->source.read = read_source;
     sender->job = job;
+    /* A source reads a page again to check it, which is not worth while with nothing to spoil. */
+    sender->checking = job->keys || job->target_status.holds_volume;
     const struct difference_search search = {
         job->source,   job->target, &job->handshake, job->result.comparison,
         job->progress, want,        sender};

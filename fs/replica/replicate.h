@@ -26,6 +26,7 @@ struct replication {
     struct peer *target;
     bool full; /* compare every page, whatever the journals say */
     bool dry_run;
+    bool force; /* as the target was told */
     const struct progress *progress;
     struct keys *keys; /* may be NULL, and may be set once the handshake is known */
 
@@ -39,8 +40,8 @@ struct replication {
 int replication_open(struct replication *job);
 /* Has the target accept it, and settles how the two are to be compared. */
 int replication_begin(struct replication *job);
-/* Sends what differs, and ends the source. It checks each page if there is a key, here or with the
- * source, and fails with -ERR_DAMAGED rather than put a damaged one in a copy of the volume. */
+/* Sends what differs, and ends the source. It checks each page if it can, and fails with
+ * -ERR_DAMAGED rather than put a damaged one in a copy of the volume. */
 int replication_transfer(struct replication *job);
 /* Has the target become the new image. A failure may leave it marked. */
 int replication_commit(struct replication *job);

@@ -1,6 +1,7 @@
 #include "fs/replica/serve.h"
 
 #include "fs/device/rescue.h"
+#include "fs/replica/hash_check.h"
 #include "fs/replica/start.h"
 
 #include <errno.h>
@@ -128,13 +129,26 @@ static int answer_pages(struct responder *side)
     return answer(side, data, size + extent_list_encode(&side->list, data + size));
 }
 
-static int answer_check(struct responder *side, const struct replica_source *source)
+/* As peer_check, for the pages that the last request names. */
+static int check_extents(struct responder *side, const struct replica_source *source,
+                         struct damage *damage)
 {
+    const struct header *header = &source->image->header;
+    if (header->geometry.final) {
+        struct stripes stripes = header_stripes(header);
+        TRY(read_extents(side));
+        TRY(hash_check(side->device, &stripes, &side->list, damage));
+        return 1;
+    }
     struct channel *channel = side->channel;
     TRY(extent_list_decode(&side->list, channel->data, channel->size, false, 1, side->pages - 1));
+    return source->check ? source->check(source->context, &side->list, damage, &side->cause) : 0;
+}
+
+static int answer_check(struct responder *side, const struct replica_source *source)
+{
     struct damage damage = {0};
-    int checked =
-        source->check ? source->check(source->context, &side->list, &damage, &side->cause) : 0;
+    int checked = check_extents(side, source, &damage);
     TRY(checked);
     uint8_t bytes[DAMAGE_BYTES];
     damage_encode(&damage, bytes);

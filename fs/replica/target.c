@@ -100,7 +100,7 @@ struct holdings {
 static bool same_layout(const struct geometry *a, const struct geometry *b)
 {
     return a->format == b->format && a->pages == b->pages && a->journal_pages == b->journal_pages &&
-           a->group_pages == b->group_pages;
+           a->group_pages == b->group_pages && a->groups == b->groups;
 }
 
 /* The salt lasts as long as the master key does, through any change of passphrase or size. */
@@ -148,6 +148,10 @@ static int check_may_replace(const struct target *target, const struct holdings 
     if (target->options.force || device->bytes == 0)
         return 0;
     if (holdings->same_volume) {
+        const struct header *old = &target->image->header;
+        if (holdings->image && old->geometry.final &&
+            memcmp(old->mac, target->handshake.header.mac, sizeof old->mac) != 0)
+            return cause_set(cause, -EEXIST, ANOTHER_FINAL);
         if (!device->fixed_size && device->bytes > holdings->pages * PAGE_BYTES)
             return cause_set(cause, -EEXIST, "it holds other data after the end of its image");
         return holdings->start_lost ? check_not_reformatted(target, cause) : 0;
@@ -291,8 +295,9 @@ int target_begin(struct target *target, const struct handshake *handshake, struc
     }
     if (holdings.image && holdings.same_volume) {
         TRY(check_headers(target, cause));
-        target->status =
-            (struct side_status){.holds_volume = true, .modified = host_modified(target->image)};
+        target->status = (struct side_status){.holds_volume = true,
+                                              .is_final = target->image->header.geometry.final,
+                                              .modified = host_modified(target->image)};
     }
     target->marker = (struct marker){.pages = handshake->header.geometry.pages};
     memcpy(target->marker.salt, handshake->header.salt, sizeof target->marker.salt);

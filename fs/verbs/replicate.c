@@ -167,8 +167,9 @@ static int copy(struct cli *cli)
     struct copying copying = {
         cli, {SIDE_SOURCE}, {SIDE_TARGET}, .interruption = {cli, cli->arguments[1], STARTS_AGAIN}};
     struct replication *job = &copying.job;
-    *job = (struct replication){&copying.source.peer, &copying.target.peer, cli_option(cli, "full"),
-                                cli_option(cli, "dry-run"), cli->progress};
+    *job = (struct replication){&copying.source.peer,     &copying.target.peer,
+                                cli_option(cli, "full"),  cli_option(cli, "dry-run"),
+                                cli_option(cli, "force"), cli->progress};
     interruption_watch(&copying.interruption);
     TRY(meet_both(cli, &copying));
     int error = transfer(cli, &copying);

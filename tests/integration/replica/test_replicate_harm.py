@@ -35,7 +35,7 @@ def test_decay_in_an_old_file_stops_a_copy_from_a_mount_point(lab):
         assert not leftovers(lab)
 
         rescued = lab.name("rescued")
-        assert "is damaged" in rbstfs("replicate", root, rescued).stderr
+        assert "is damaged" in rbstfs("replicate", root, rescued, *image.secret).stderr
     assert_same_bytes(rescued, image)
 
 
@@ -59,7 +59,8 @@ def test_with_a_secret_no_damaged_page_is_sent(lab, where):
 
 
 def test_a_sound_image_passes_whole(lab):
-    image, copy = lab.image(size="24M"), lab.name("copy")
+    image, copy = lab.image(size="24M"), lab.image(size="24M")
+    copy.run("resize", "--size", "16M")  # so that every page is sent
     with image.mounted() as root:
         (root / "large").write_bytes(noise(6 * MIB))
         for number in range(300):
