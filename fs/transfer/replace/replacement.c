@@ -48,6 +48,10 @@ static int clear_spare(const struct replacement *replacement, const struct stat 
     AUTO_CLOSE int fd = open(replacement->spare, O_RDWR | O_NOFOLLOW | O_CLOEXEC);
     TRY(host_result(fd));
     TRY(lock_take(fd, true, NULL));
+    struct stat locked;
+    TRY(host_result(fstat(fd, &locked)));
+    if (locked.st_nlink == 0)
+        return -ENOENT;
     return discard(replacement->progress, fd, replacement->spare);
 }
 
@@ -66,6 +70,8 @@ int replacement_prepare(struct replacement *replacement, const char *path, struc
     if (lstat(replacement->spare, &status) < 0)
         return 0;
     int error = clear_spare(replacement, &status);
+    if (error == -ENOENT) /* the run that made it was just clearing it away */
+        return 0;
     if (error < 0)
         return cause_set(cause, error, "%s is in the way, and cannot be wiped: %s",
                          replacement->spare, error == -EEXIST ? "it is no file" : strerror(-error));

@@ -1,9 +1,11 @@
 """replicate never makes a sound copy worse when it could have known."""
 
+import fcntl
 import json
 import os
 import signal
 import subprocess
+import time
 
 import pytest
 
@@ -180,5 +182,18 @@ def test_what_an_interruption_says_is_true(lab, first, held_at, saying):
         process.terminate()
         assert saying in process.stderr.read()
     assert process.returncode == -signal.SIGTERM
+    wait_until(lambda: not leftovers(lab), "the far side had cleared up")
     rbstfs("replicate", new, copy)
     assert_same_bytes(copy, new)
+
+
+def test_a_run_may_start_while_the_last_is_clearing_up(lab):
+    image, copy = lab.empty(**SMALL), lab.name("copy")
+    with open(f"{copy}.rbstfs-tmp", "wb") as spare:
+        fcntl.flock(spare, fcntl.LOCK_EX)
+        with subprocess.Popen([RBSTFS, "replicate", image, copy]) as process:
+            time.sleep(0.3)  # of the second for which it waits
+            os.unlink(spare.name)
+            spare.close()
+    assert process.returncode == 0
+    assert_same_bytes(copy, image)
