@@ -3,7 +3,7 @@
 #include "fs/format/superblock.h"
 #include "fs/format/table.h"
 #include "fs/format/table_tree.h"
-#include "fs/replica/start.h"
+#include "fs/replica/reformat.h"
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
@@ -138,7 +138,7 @@ static int compare_by_tables(struct finder *finder)
     /* That filler never changes, so the target's is right where the source's cannot be read. */
     const struct handshake *handshake = finder->search->handshake;
     bool has_filler = bytes_trim(handshake->filler, sizeof handshake->filler);
-    TRY(compare(finder, 1, has_filler ? 1 + START_FILLER_PAGES : 1));
+    TRY(compare(finder, 1, has_filler ? 1 + FIRST_FILLER_PAGES : 1));
     for (uint64_t group = 0; group < geometry->groups; group++) {
         if (node_differs(finder, group))
             TRY(compare(finder, group_page(geometry, group, 0), geometry->group_pages));

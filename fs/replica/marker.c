@@ -1,7 +1,7 @@
 #include "fs/replica/marker.h"
 
 #include "fs/device/rescue.h"
-#include "fs/replica/start.h"
+#include "fs/replica/reformat.h"
 #include "fs/util/bytes.h"
 #include "fs/util/cleanup.h"
 
@@ -69,7 +69,7 @@ int marker_find(struct device *device, struct marker *marker)
         uint64_t claimed = header_claimed_pages(page);
         if (!read_last(device, pages, page, marker) && !read_last(device, claimed, page, marker))
             return -EMEDIUMTYPE;
-        TRY(start_check_only_damaged(device, marker->filler));
+        TRY(reformat_rule_out(device, marker->filler));
     }
     if (marker->pages <= GROUPS_START)
         return -EMEDIUMTYPE;

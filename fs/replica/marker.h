@@ -16,7 +16,7 @@ struct marker {
     uint64_t pages;     /* of the new image */
     uint64_t old_pages; /* of what was there before; those past the new image are to be erased */
     uint8_t salt[CRYPTO_SALT_SIZE];   /* which volume the new image is of */
-    uint8_t filler[CRYPTO_HASH_SIZE]; /* of the new image, as start_hash_filler gives it */
+    uint8_t filler[CRYPTO_HASH_SIZE]; /* of the new image, as reformat_hash_filler gives it */
     /* Opens the update that completes the image. All zero if there is none. */
     uint8_t key[CRYPTO_KEY_SIZE];
     char path[MARKER_PATH_BYTES]; /* where the update was put; may be empty */

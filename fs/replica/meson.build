@@ -8,9 +8,9 @@ replica_sources = [
   'message.c',
   'page_check.c',
   'peer.c',
+  'reformat.c',
   'replicate.c',
   'serve.c',
-  'start.c',
   'target.c',
   'update.c',
 ]

@@ -78,7 +78,7 @@ int extent_list_decode(struct extent_list *list, uint8_t *data, size_t size, boo
 struct handshake {
     struct header header;
     uint8_t ends[2][PAGE_BYTES];      /* the first and the last page, of which one may be damaged */
-    uint8_t filler[CRYPTO_HASH_SIZE]; /* as start_hash_filler gives it, or else zeros */
+    uint8_t filler[CRYPTO_HASH_SIZE]; /* as reformat_hash_filler gives it, or else zeros */
 };
 
 void handshake_encode(const struct handshake *handshake, struct buffer *out);

@@ -2,7 +2,7 @@
 
 #include "fs/device/rescue.h"
 #include "fs/replica/hash_check.h"
-#include "fs/replica/start.h"
+#include "fs/replica/reformat.h"
 
 #include <errno.h>
 #include <string.h>
@@ -111,10 +111,11 @@ static int answer_handshake(struct responder *side, const struct image *image)
     uint8_t *ends = side->channel->data;
     const struct extent extents[] = {{0, 1, ends}, {side->pages - 1, 1, ends + PAGE_BYTES}};
     TRY(side->device->read(side->device, extents, 2));
-    side->pages_read += 2 + START_FILLER_PAGES;
+    side->pages_read += 2 + FIRST_FILLER_PAGES;
     struct handshake handshake = {image->header};
     memcpy(handshake.ends, ends, sizeof handshake.ends);
-    start_hash_filler(side->device, handshake.filler); /* on failure zeros, which match nothing */
+    reformat_hash_filler(side->device,
+                         handshake.filler); /* on failure zeros, which match nothing */
     CLEANUP(buffer_free) struct buffer message = {0};
     handshake_encode(&handshake, &message);
     TRY(write_end(&message));

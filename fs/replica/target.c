@@ -1,7 +1,7 @@
 #include "fs/replica/target.h"
 
 #include "fs/image/host.h"
-#include "fs/replica/start.h"
+#include "fs/replica/reformat.h"
 #include "fs/util/error.h"
 
 #include <fcntl.h>
@@ -134,7 +134,7 @@ static int check_not_reformatted(const struct target *target, struct cause *caus
     const uint8_t *first = target->image->copies;
     if (bytes_trim(first, PAGE_BYTES) && memcmp(first, target->handshake.ends[0], PAGE_BYTES) == 0)
         return 0; /* the damage is the source's own */
-    int result = start_check_only_damaged(device_of(target->image), target->handshake.filler);
+    int result = reformat_rule_out(device_of(target->image), target->handshake.filler);
     if (result == -EEXIST)
         return cause_set(cause, result,
                          "it once held this volume, but its start has been overwritten");

@@ -1,4 +1,4 @@
-#include "fs/replica/start.h"
+#include "fs/replica/reformat.h"
 
 #include "fs/device/rescue.h"
 #include "fs/util/bytes.h"
@@ -7,18 +7,18 @@
 #include <errno.h>
 #include <string.h>
 
-int start_hash_filler(struct device *device, uint8_t hash[CRYPTO_HASH_SIZE])
+int reformat_hash_filler(struct device *device, uint8_t hash[CRYPTO_HASH_SIZE])
 {
-    AUTO_FREE uint8_t *data = pages_alloc(START_FILLER_PAGES);
+    AUTO_FREE uint8_t *data = pages_alloc(FIRST_FILLER_PAGES);
     if (!data)
         return -ENOMEM;
-    const struct extent extent = {GROUPS_START - START_FILLER_PAGES, START_FILLER_PAGES, data};
+    const struct extent extent = {GROUPS_START - FIRST_FILLER_PAGES, FIRST_FILLER_PAGES, data};
     TRY(device->read(device, &extent, 1));
-    crypto_sha256(data, (size_t)START_FILLER_PAGES * PAGE_BYTES, hash);
+    crypto_sha256(data, (size_t)FIRST_FILLER_PAGES * PAGE_BYTES, hash);
     return 0;
 }
 
-int start_check_only_damaged(struct device *device, const uint8_t filler[CRYPTO_HASH_SIZE])
+int reformat_rule_out(struct device *device, const uint8_t filler[CRYPTO_HASH_SIZE])
 {
     AUTO_FREE uint8_t *page = pages_alloc(1);
     if (!page)
@@ -28,6 +28,6 @@ int start_check_only_damaged(struct device *device, const uint8_t filler[CRYPTO_
     if (bytes_trim(page, PAGE_BYTES) && header_decode(page, &header, NULL) == -EMEDIUMTYPE)
         return -EEXIST;
     uint8_t hash[CRYPTO_HASH_SIZE];
-    bool same = start_hash_filler(device, hash) == 0 && memcmp(hash, filler, sizeof hash) == 0;
+    bool same = reformat_hash_filler(device, hash) == 0 && memcmp(hash, filler, sizeof hash) == 0;
     return same ? 0 : -EEXIST;
 }
