@@ -12,6 +12,7 @@ from typing import Callable
 import disks
 import library
 import replication
+import sizes
 import stalls
 from filesystems import run
 from rig import GIB, IMAGE_BYTES, MIB, Figure, timed
@@ -227,6 +228,7 @@ STALLS = {
 LINES = {
     "directory": Line(directory, IMAGE_BYTES),
     "mount": Line(mounting, 9 * IMAGE_BYTES),
+    "sizes": Line(sizes.measure, IMAGE_BYTES + sizes.LARGE_BYTES),
     "memory": Line(memory, 4 * IMAGE_BYTES),
     "inodes": Line(inodes, IMAGE_BYTES),
     "fill": Line(fill, IMAGE_BYTES),
