@@ -9,7 +9,7 @@
 #include <string.h>
 
 /* A read of RUN_GROUPS pages costs little more than a read of one. */
-enum { RUN_GROUPS = 16, LONG_RUN_GROUPS = 128 };
+enum { RUN_GROUPS = 16, LONG_RUN_GROUPS = 128, LONG_RUN_SHARE = 16 };
 
 struct entry {
     struct hash_link link;
@@ -136,13 +136,15 @@ static uint8_t *run_page(const struct run *run, uint64_t group, uint32_t index)
     return run->strips + ((size_t)index * run->groups + (group - run->first)) * PAGE_BYTES;
 }
 
-/* Longer runs pay once misses keep coming, if the cache could hold every table. */
+/* Longer runs pay once a good share of the tables has been wanted, if the cache could hold every
+ * table. */
 static struct run run_around(struct table_cache *cache, uint64_t group)
 {
     GUARD(&cache->lock);
     uint64_t all = cache->medium->geometry.groups;
     size_t cached = cache->groups.count;
-    bool roomy = cached >= LONG_RUN_GROUPS && cache->bytes / cached <= cache->budget / all;
+    bool roomy = cached >= max_u64(LONG_RUN_GROUPS, all / LONG_RUN_SHARE) &&
+                 cache->bytes / cached <= cache->budget / all;
     uint32_t groups = roomy ? LONG_RUN_GROUPS : RUN_GROUPS;
     uint64_t first = group - group % groups;
     return (struct run){first, (uint32_t)min_u64(groups, all - first), cache->rewrites};
