@@ -83,7 +83,7 @@ def test_a_truncated_image_is_mended_as_its_error_says(image):
 
 
 @pytest.mark.parametrize("field, value, saying", [
-    (VERSION, 2, "unknown format version 2"),
+    (VERSION, 3, "unknown format version 3"),
     (FEATURES, 0x10, "unknown features 0x10"),
     (PAGES_HIGH, 1, "truncated"),
     (PAGES_HIGH, 2**32 - 1, "the number of pages"),

@@ -32,7 +32,7 @@ def test_init_names_the_least_journal_that_works(lab):
     image = Image(lab, lab.name("image"))
 
     def init(journal, status):
-        return image.run("init", "--size", f"{4 * (276 + journal)}K", *CHEAP_KDF, "--geometry",
+        return image.run("init", "--size", f"{4 * (277 + journal)}K", *CHEAP_KDF, "--geometry",
                          f"chunk=4096,alpha=3,journal={journal}", status=status)
 
     least = int(re.search(r"journal is too small.* (\d+) pages", init(16, 2).stderr)[1])
