@@ -23,6 +23,8 @@ int file_open(fuse_req_t request, struct inode *inode, struct fuse_file_info *fi
     server->open_files++;
     /* O_SYNC has the bit of O_DSYNC too. */
     file->fh = (mappable ? OPEN_MAPPABLE : 0) | (file->flags & O_DSYNC ? OPEN_SYNC : 0);
+    /* A close would wait for the file's mappings to be written back, even those of others. */
+    file->noflush = (file->flags & O_ACCMODE) == O_RDONLY;
     file->keep_cache = !server->stale_ranges;
     return 0;
 }

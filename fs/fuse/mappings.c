@@ -118,6 +118,10 @@ int mappings_stat(struct server *server, struct inode *inode, struct stat *stat)
     volume_stat(server->volume, inode, stat);
     if (!mappings_may_fill(server, inode, stat))
         return 0;
+    if (volume_is_paused(server->volume)) {
+        stat->st_blocks += !stat->st_blocks;
+        return 0;
+    }
     int64_t offset = 0;
     for (int holes = 0; holes < STAT_HOLES_MAX && offset >= 0; holes++) {
         offset = volume_seek(server->volume, inode, (uint64_t)offset, SEEK_HOLE);

@@ -4,7 +4,8 @@
  *
  * The kernel does not say what is mapped, but only a file that is open for both reading and writing
  * can be. So before the holes of such a file are reported, by lseek or by its count of blocks, the
- * kernel is made to write back its pages in them; and it may not cache that count.
+ * kernel is made to write back its pages in them; and it may not cache that count. During a
+ * pause that would hold up a stat, so the file is then said to have data.
  */
 #ifndef FS_FUSE_MAPPINGS_H
 #define FS_FUSE_MAPPINGS_H

@@ -1,7 +1,18 @@
 #include "fs/fuse/negotiation.h"
 
+#include "fs/fuse/request_queue.h"
+
 #include <linux/fuse.h>
 #include <sys/uio.h>
+
+/* The most data in one request: a power of two, of which the server's memory holds 32. */
+static size_t request_bytes(size_t memory)
+{
+    size_t bytes = BULK_BYTES;
+    while (2 * bytes <= memory / 32)
+        bytes *= 2;
+    return bytes;
+}
 
 /* Names each capability that is wanted, so that none comes on with a new libfuse. */
 static void on_init(void *context, struct fuse_conn_info *connection)
@@ -17,8 +28,10 @@ static void on_init(void *context, struct fuse_conn_info *connection)
     if (!options->checks_callers)
         wanted |= FUSE_CAP_CACHE_SYMLINKS;
     connection->want = wanted & connection->capable;
-    connection->max_background = BACKGROUND_REQUESTS_MAX;
-    connection->congestion_threshold = BACKGROUND_REQUESTS_MAX / 4 * 3;
+    /* Writes from mappings share this limit with reads, which a pause must not hold up. */
+    connection->max_background = connection->congestion_threshold = UINT16_MAX;
+    connection->max_write =
+        (unsigned)min_u64(connection->max_write, request_bytes(options->memory));
 }
 
 void negotiation_register(struct fuse_lowlevel_ops *table)

@@ -4,6 +4,9 @@
 #include <poll.h>
 #include <sys/epoll.h>
 
+/* The kernel lowers the limit that a user asks for, but not this far. */
+enum { BACKGROUND_LIMIT_MIN = 64 };
+
 /* The kernel holds back a close while its limit of background requests is reached. Below that limit
  * an empty device means that none is queued, and no receiver that none has just been read. */
 static void note_quiet(struct workers *workers)
@@ -11,7 +14,7 @@ static void note_quiet(struct workers *workers)
     const struct lane *lanes = workers->queue.lanes;
     if (!workers->dependent || workers->has_receiver || workers->releasing ||
         workers->queue.aside_bytes ||
-        lanes[LANE_READING].jobs + lanes[LANE_CHANGING].jobs >= BACKGROUND_REQUESTS_MAX ||
+        lanes[LANE_READING].jobs + lanes[LANE_CHANGING].jobs >= BACKGROUND_LIMIT_MIN ||
         poll(&(struct pollfd){workers->device, POLLIN}, 1, 0) != 0)
         return;
     workers->quiet_moments++;
@@ -38,10 +41,17 @@ void receiver_resign(struct request_worker *worker)
     worker->is_receiver = false;
 }
 
+/* The kernel has one queue. During a pause, readers can be reached only by taking in every writer
+ * before them. */
+bool receiver_must_stop(const struct workers *workers)
+{
+    return request_queue_is_full(&workers->queue) && !volume_is_paused(workers->server->volume);
+}
+
 bool receiver_take_over(struct request_worker *worker)
 {
     struct workers *workers = worker->workers;
-    if (workers->has_receiver || request_queue_is_full(&workers->queue))
+    if (workers->has_receiver || receiver_must_stop(workers))
         return false;
     workers->has_receiver = worker->is_receiver = true;
     return true;

@@ -57,6 +57,8 @@ void receiver_after_wait(void *context);
 
 /* For the rest, the caller holds the pool's lock. */
 
+/* Whether further requests are to be left with the kernel. */
+bool receiver_must_stop(const struct workers *workers);
 /* Has the next request wake a worker on standby. */
 void receiver_vacate(struct workers *workers);
 /* The same, if this worker is the receiver. */

@@ -19,9 +19,6 @@
 #include <fuse_lowlevel.h>
 #include <stdatomic.h>
 
-/* How many reads ahead, writes from mappings and closes the kernel sends at once. */
-enum { BACKGROUND_REQUESTS_MAX = 64 };
-
 struct server {
     struct volume *volume;
     const struct server_options *options;

@@ -13,6 +13,8 @@
 /* The most data that libfuse agrees to take in one request, and a page for the headers. */
 #define MESSAGE_BYTES ((size_t)getpagesize() * (256 + 1))
 
+enum { FULL_QUEUE_POLL_MILLISECONDS = 50 };
+
 void workers_end_service(struct workers *workers, int failure)
 {
     if (!workers->stopping)
@@ -142,7 +144,7 @@ static bool admit(struct request_worker *worker, const struct job *job)
     workers->handling += admitted && !is_uncached;
     workers->releasing += job->opcode == FUSE_RELEASE;
     /* Nobody is to be woken: the worker that makes room takes over. */
-    if (request_queue_is_full(&workers->queue))
+    if (receiver_must_stop(workers))
         workers->has_receiver = worker->is_receiver = false;
     return admitted && !is_uncached;
 }
@@ -209,15 +211,17 @@ static void stand_by(struct request_worker *worker)
     bool cools = worker->warm && workers->warm > workers->queue.memory / 8;
     worker->warm = cools ? 0 : worker->warm;
     workers->warm += worker->warm;
+    /* With a full queue nothing wakes a worker, but a pause may begin. */
+    bool polls = !workers->has_receiver && request_queue_is_full(&workers->queue);
     pthread_mutex_unlock(&workers->lock);
     if (cools)
         madvise(worker->buffers, 2 * MESSAGE_BYTES, MADV_DONTNEED);
 
     struct epoll_event event;
-    int woken = epoll_wait(workers->standby, &event, 1, -1);
+    int woken = epoll_wait(workers->standby, &event, 1, polls ? FULL_QUEUE_POLL_MILLISECONDS : -1);
     GUARD(&workers->lock);
     workers->warm -= worker->warm;
-    if (woken > 0)
+    if (woken >= 0)
         receiver_take_over(worker);
 }
 

@@ -53,7 +53,8 @@ struct volume_options {
     /* Runs threads that seal, prefetch and commit by the clock. Without them, the device is used
      * only within calls, and the same calls make the same writes. */
     bool background;
-    bool no_acls; /* new files inherit no ACL, and a change takes a file's capabilities away */
+    bool no_atime; /* reading leaves access times alone */
+    bool no_acls;  /* new files inherit no ACL, and a change takes a file's capabilities away */
     /* A time that is not stored lasts only while its inode is held, and so takes no memory. So does
      * the number of a regular file that has one name and was not made under it. */
     bool transient_times;
@@ -100,6 +101,8 @@ int volume_pause(struct volume *volume);
 void volume_resume(struct volume *volume);
 /* As of the last commit. */
 void volume_root_digest(struct volume *volume, uint8_t digest[LABEL_SIZE]);
+/* Whether changes wait for a pause to end. Takes no lock. */
+bool volume_is_paused(const struct volume *volume);
 bool volume_has_open_orphans(struct volume *volume);
 void volume_statfs(struct volume *volume, struct statvfs *out);
 
@@ -203,6 +206,7 @@ int volume_removexattr(struct volume *volume, struct inode *inode, const char *n
  * released; from then on using the data is -ESTALE. A file that has a name needs no open. */
 int volume_file_open(struct volume *volume, struct inode *inode);
 void volume_file_release(struct volume *volume, struct inode *inode);
+bool volume_file_is_open(struct volume *volume, struct inode *inode);
 
 /* Reads a regular file, or the target of a symlink. Short only at the end. */
 ssize_t volume_read(struct volume *volume, struct inode *inode, void *data, size_t size,

@@ -76,7 +76,7 @@ ssize_t volume_copy(struct volume *volume, struct inode *from, uint64_t from_off
     TRY(file_check(to, to_offset, size));
     if (from == to && from_offset < to_offset + size && to_offset < from_offset + size)
         return -EINVAL;
-    inode_accessed(from);
+    inode_accessed(volume, from);
     size_t done = 0;
     for (size_t steps = 1; done < size; steps++) {
         struct copy copy = {from, to, from_offset + done, to_offset + done, size - done};

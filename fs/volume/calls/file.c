@@ -30,6 +30,12 @@ void volume_file_release(struct volume *volume, struct inode *inode)
     inode_forget(volume, inode, 1);
 }
 
+bool volume_file_is_open(struct volume *volume, struct inode *inode)
+{
+    ENTER(volume);
+    return inode->opens > 0;
+}
+
 int file_check(const struct inode *inode, uint64_t offset, uint64_t size)
 {
     if (!S_ISREG(inode->mode))
@@ -60,7 +66,7 @@ ssize_t file_read(struct call *call, struct inode *inode, uint8_t *data, size_t 
                   uint64_t offset)
 {
     struct volume *volume = call->volume;
-    inode_accessed(inode);
+    inode_accessed(volume, inode);
     if (file_bytes_within(inode, offset, size))
         prefetch_read(volume, inode, offset, file_bytes_within(inode, offset, size));
     size_t done = 0;

@@ -111,7 +111,7 @@ int volume_list(struct volume *volume, struct inode *directory, const char *from
     if (!S_ISDIR(directory->mode))
         return -ENOTDIR;
     call.visits = true;
-    inode_accessed(directory);
+    inode_accessed(volume, directory);
     directory->directory->listed = true;
     struct listing listing = {volume, directory, visit, context};
     strncpy(listing.from, from ? from : "", sizeof listing.from - 1);

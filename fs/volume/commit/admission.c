@@ -9,6 +9,7 @@
 #include "fs/volume/state.h"
 
 #include <errno.h>
+#include <string.h>
 
 enum {
     /* What the store needs in order to replace paired blocks a few at a time (store.h). */
@@ -49,9 +50,15 @@ void admission_resume(struct volume *volume)
     pthread_cond_broadcast(&volume->calls.changed);
 }
 
+bool volume_is_paused(const struct volume *volume)
+{
+    return volume->admission.pauses > 0;
+}
+
 void admission_note_snapshot(struct volume *volume)
 {
-    volume->admission = (struct admission){.pauses = volume->admission.pauses};
+    volume->admission.admitted = 0;
+    memset(volume->admission.written, 0, sizeof volume->admission.written);
 }
 
 /* Readable blocks */

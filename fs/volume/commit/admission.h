@@ -16,11 +16,13 @@
 
 #include "fs/volume/commit/limits.h"
 
+#include <stdatomic.h>
+
 enum { WRITTEN_FILES = 64 };
 
 struct admission {
-    unsigned pauses;   /* while there are any, no change begins */
-    uint64_t admitted; /* changes since the last snapshot */
+    atomic_uint pauses; /* while there are any, no change begins */
+    uint64_t admitted;  /* changes since the last snapshot */
     /* The pages that have gone to some files since then, each file at a hash of its number. */
     struct written_file {
         uint64_t number;

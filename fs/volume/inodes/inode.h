@@ -175,7 +175,7 @@ void inode_modified(struct volume *volume, struct inode *inode);
 /* Whether the image stores a modification time that the clock has given this inode. */
 bool inode_stores_clock_time(const struct volume *volume, const struct inode *inode);
 /* Sets the access time by the rule of relatime. */
-void inode_accessed(struct inode *inode);
+void inode_accessed(const struct volume *volume, struct inode *inode);
 
 /* additions.c */
 

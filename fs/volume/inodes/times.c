@@ -58,8 +58,10 @@ static bool accessed_after(const struct inode *inode, int which)
     return inode->nanoseconds[ATIME] > inode->nanoseconds[which];
 }
 
-void inode_accessed(struct inode *inode)
+void inode_accessed(const struct volume *volume, struct inode *inode)
 {
+    if (volume->options.no_atime)
+        return;
     struct timespec now = time_now();
     if (!accessed_after(inode, MTIME) || !accessed_after(inode, CTIME) ||
         inode->seconds[ATIME] <= now.tv_sec - DAY)
