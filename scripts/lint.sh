@@ -28,7 +28,7 @@ heading mypy
 check '*.py :!tests' /usr/bin/python3 -m mypy --strict
 
 heading shellcheck
-check '*.sh *.bash .ci/run' shellcheck --external-sources
+check '*.sh *.bash .ci/run dist/umount.*' shellcheck --external-sources
 
 # The analyser follows the paths of a function until it has made so many nodes, and most of its time
 # goes on further turns of loops that it has been through. RBSTFS_LONG=1 gives it its usual budget.
