@@ -15,7 +15,7 @@ _rbstfs_mount_options() {
     [[ $word == *,* ]] && before=${word%,*},
     compopt -o nospace 2>/dev/null
     _rbstfs_offer -P "$before" -W 'ro allow_other allow_root cache= idle= noxattr noexec nosuid
-        nodev suid dev sync dirsync uid= gid= ino32 noindex' -- "${word##*,}"
+        nodev suid dev sync dirsync uid= gid= ino32 noindex notrash noatime nosymfollow' -- "${word##*,}"
 }
 
 _rbstfs() {

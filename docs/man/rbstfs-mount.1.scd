@@ -59,8 +59,8 @@ that root makes.
 	the kernel may cache no attributes, which is slower.
 
 *cache=*_SIZE_
-	Bound the daemon's memory, apart from a cost for each inode that the kernel
-	holds or that has changed. At least 8M, and 256M by default.
+	Bound the daemon's memory, apart from the costs that performance.md lists
+	under Memory. At least 8M, and 256M by default.
 
 *idle=*_TIME_
 	Unmount once the mount has been unused for _TIME_: seconds, or a number with
@@ -83,6 +83,13 @@ that root makes.
 	GNU findutils runs *find*(1), and needs *fuse.rbstfs* in PRUNEFS in
 	/etc/updatedb.conf instead, which also works for plocate and mlocate.
 
+*notrash*
+	Refuse to make _.Trash_ or _.Trash-UID_ in the top directory, where a desktop
+	would keep each deleted file with its old path and the time. A desktop then
+	offers to delete for good, or may copy the file to the trash in your home
+	directory, which is not encrypted. A trash folder that is there already
+	goes on working until it is removed.
+
 *noxattr*
 	Turn off extended attributes and ACLs. Those in the image stay there.
 
@@ -95,9 +102,10 @@ that root makes.
 	The options of the same names, for *fstab*(5).
 
 *suid*, *nosuid*, *dev*, *nodev*, *exec*, *noexec*, *sync*, *async*, *dirsync*,
-*atime*, *noatime*, and SELinux's contexts
+*atime*, *noatime*, *symfollow*, *nosymfollow*, and SELinux's contexts
 	As in *mount*(8). The default is *nosuid,nodev*; from an fstab line that
-	root mounts, it is *suid,dev*.
+	root mounts, it is *suid,dev*. *nosymfollow* needs root, or a libfuse that
+	knows it.
 
 The other generic options, such as *defaults*, *nofail*, *noauto*, *user*,
 *\_netdev*, *relatime* and *x-systemd.automount*, are accepted and mean nothing
@@ -117,9 +125,10 @@ In /etc/fstab:
 /srv/a.img /srv/a fuse.rbstfs passfile=/etc/a.pass,nofail 0 0
 ```
 
-For an image on a network disk add *\_netdev*, and with it
-*x-systemd.requires-mounts-for=*/srv/a.img, without which systemd no longer
-waits for the filesystem that holds the image.
+Also add *x-systemd.requires-mounts-for=*/srv/a.img, and for an image on a
+network disk *\_netdev*. With such an *x-* option, *umount*(8) finds the helper
+/sbin/umount.fuse.rbstfs, and waits until the daemon has let go of the image.
+The filesystem that holds the image can then be unmounted, as at shutdown.
 
 # SEE ALSO
 

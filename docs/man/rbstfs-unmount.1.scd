@@ -12,8 +12,10 @@ rbstfs-unmount - unmount, and wait until the image is at rest
 
 Unmounts _DIR_, and returns once the daemon has made its last commit and let go
 of the image. After status 0 the image of a writable mount is at rest, and may
-be copied or compared. *umount* and *fusermount3 -u* return sooner, and do not
-tell whether the commit succeeded.
+be copied or compared. *umount* and *fusermount3 -u* may return sooner, and
+their status does not tell whether the commit succeeded.
+
+It warns if a writable volume has a desktop's trash folder that holds anything.
 
 A read-only mount writes nothing, so an image that had crashed before it is
 still not at rest after status 0. *rbstfs-verify*(1) tells, and a writable mount
@@ -28,6 +30,10 @@ The last commit also fails if the image was deleted, replaced or written by
 another program while it was mounted; the message says which. The status is 2
 as well if all is saved, but damage keeps deleted data from being erased until
 a repair. *sync* _DIR_ then fails with "Structure needs cleaning".
+
+A daemon that is killed while the kernel writes a mapping back cannot exit. It
+is cut off, and the mount is removed even if it is in use. That needs root or
+/sys/fs/fuse/connections; without either, the message says what to do.
 
 It hears the outcome from the daemon, through an abstract Unix socket, so the
 image may have been renamed or covered. From another network namespace it

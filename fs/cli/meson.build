@@ -18,6 +18,7 @@ cli_sources = [
   'daemon/mount_table.c',
   'daemon/pause.c',
   'daemon/status_socket.c',
+  'daemon/trash.c',
   'images.c',
   'options/geometry_options.c',
   'options/help.c',

@@ -39,9 +39,10 @@ static int set_attributes(fuse_req_t request, struct inode *inode, unsigned whic
 {
     const struct server_options *options = server_of(request)->options;
     struct stat before = shown_stat(request, inode);
-    mode_t lost = privileges_lost(request, &before, which);
+    int lost = privileges_lost(request, inode, &before, which);
+    TRY(lost);
     if (lost) {
-        values->st_mode = (which & SET_MODE ? values->st_mode : before.st_mode) & ~lost;
+        values->st_mode = (which & SET_MODE ? values->st_mode : before.st_mode) & ~(mode_t)lost;
         which |= SET_MODE;
     }
     TRY(hold_id(options->uid, values->st_uid, SET_UID, &which));

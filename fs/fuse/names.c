@@ -3,6 +3,23 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <string.h>
+
+bool name_is_trash(const char *name)
+{
+    size_t length = strlen(TRASH_NAME);
+    if (strncmp(name, TRASH_NAME, length) != 0)
+        return false;
+    const char *user = name + length;
+    return !*user || (*user == '-' && user[1] && !user[1 + strspn(user + 1, "0123456789")]);
+}
+
+static int check_new_name(fuse_req_t request, fuse_ino_t parent, const char *name)
+{
+    bool refused = server_of(request)->options->no_trash && parent == FUSE_ROOT_ID && name &&
+                   name_is_trash(name);
+    return refused ? -EACCES : 0;
+}
 
 static int sync_names(fuse_req_t request, int result)
 {
@@ -70,7 +87,9 @@ static void make(fuse_req_t request, fuse_ino_t parent, const char *name, struct
     new.gid = caller->gid;
     new.umask = caller->umask;
     struct inode *inode = NULL;
-    int result = volume_create(volume_of(request), inode_of(request, parent), name, &new, &inode);
+    int result = check_new_name(request, parent, name);
+    if (result == 0)
+        result = volume_create(volume_of(request), inode_of(request, parent), name, &new, &inode);
     if (result < 0)
         reply_status(request, result);
     else
@@ -110,7 +129,9 @@ static void on_symlink(fuse_req_t request, const char *target, fuse_ino_t parent
 static void on_link(fuse_req_t request, fuse_ino_t id, fuse_ino_t parent, const char *name)
 {
     struct inode *inode = inode_of(request, id);
-    int result = volume_link(volume_of(request), inode, inode_of(request, parent), name);
+    int result = check_new_name(request, parent, name);
+    if (result == 0)
+        result = volume_link(volume_of(request), inode, inode_of(request, parent), name);
     if (result < 0) {
         reply_status(request, result);
         return;
@@ -138,7 +159,9 @@ static void on_rename(fuse_req_t request, fuse_ino_t from, const char *from_name
     const struct fuse_ctx *caller = fuse_req_ctx(request);
     struct inode *source = inode_of(request, from);
     struct inode *target = inode_of(request, to);
-    int result = flags & RENAME_WHITEOUT
+    int result = check_new_name(request, to, to_name);
+    if (result == 0)
+        result = flags & RENAME_WHITEOUT
                      ? volume_whiteout(server->volume, source, from_name, target, to_name,
                                        flags & ~RENAME_WHITEOUT, caller->uid, caller->gid)
                      : volume_rename(server->volume, source, from_name, target, to_name, flags);

@@ -32,20 +32,25 @@ static bool is_marked(fuse_req_t request)
     return message_takes_privileges(workers_message(server_of(request)->workers));
 }
 
-/* A SETATTR that sets nothing is either a chown to the same ids, or comes before a change of data.
- * The kernel lets anyone send the first, so only the owner and root take bits by it.
+/* A SETATTR that sets nothing is either a chown to the same ids, or comes before a change of data,
+ * which takes the bits itself. The kernel lets anyone send the first, so only the owner and root
+ * take bits by it. For anyone else it is an error, unless the file is open and it may be the
+ * second.
  *
  * Before Linux 5.11 nothing is marked, and the kernel takes the bits itself, but for a setgid that
  * gives nothing. */
-mode_t privileges_lost(fuse_req_t request, const struct stat *before, unsigned which)
+int privileges_lost(fuse_req_t request, struct inode *inode, const struct stat *before,
+                    unsigned which)
 {
     if (which && !(which & ~(unsigned)(SET_ATIME | SET_MTIME)))
         return 0;
+    int bits = (int)bits_at_stake(request, before);
+    if (which)
+        return is_marked(request) ? bits : before->st_mode & S_IXGRP ? 0 : bits & S_ISGID;
     uid_t caller = fuse_req_ctx(request)->uid;
-    mode_t bits = bits_at_stake(request, before);
-    if (which ? is_marked(request) : caller == 0 || caller == before->st_uid)
+    if (!bits || caller == 0 || caller == before->st_uid)
         return bits;
-    return before->st_mode & S_IXGRP ? 0 : bits & S_ISGID;
+    return volume_file_is_open(volume_of(request), inode) ? 0 : -EPERM;
 }
 
 int privileges_drop(fuse_req_t request, fuse_ino_t id)

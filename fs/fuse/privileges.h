@@ -10,8 +10,9 @@
 /* Whether the caller may leave the setgid bit on a file of this group. */
 bool privileges_keep_setgid(fuse_req_t request, gid_t group);
 
-/* The bits that a file loses by the SETATTR in hand, which sets `which`. */
-mode_t privileges_lost(fuse_req_t request, const struct stat *before, unsigned which);
+/* The bits that a file loses by the SETATTR in hand, which sets `which`; or -EPERM. */
+int privileges_lost(fuse_req_t request, struct inode *inode, const struct stat *before,
+                    unsigned which);
 
 /* Takes the bits that a file loses by the WRITE, FALLOCATE or COPY_FILE_RANGE in hand. */
 int privileges_drop(fuse_req_t request, fuse_ino_t id);

@@ -11,11 +11,28 @@
 #include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/mount.h>
 #include <sys/signalfd.h>
 
 #define FOR_EVER_SECONDS 1e9
 
 DEFINE_CLEANUP(struct fuse_session, fuse_session_destroy)
+
+/* libfuse may not know this option, so root sets it on the mount itself. */
+static bool sets_nosymfollow(const struct server_options *options)
+{
+    return options->no_symfollow && geteuid() == 0;
+}
+
+static int set_nosymfollow(const char *mountpoint, struct cause *cause)
+{
+    struct mount_attr attributes = {.attr_set = MOUNT_ATTR_NOSYMFOLLOW};
+    if (mount_setattr(AT_FDCWD, mountpoint, AT_SYMLINK_NOFOLLOW, &attributes, sizeof attributes) <
+        0)
+        return cause_set(cause, -errno, "cannot set nosymfollow, which needs Linux 5.14: %s",
+                         strerror(errno));
+    return 0;
+}
 
 static int add_arguments(struct fuse_args *arguments, const struct server_options *options)
 {
@@ -27,6 +44,8 @@ static int add_arguments(struct fuse_args *arguments, const struct server_option
     bool failed = fuse_opt_add_opt(&list, "subtype=rbstfs,default_permissions") ||
                   fuse_opt_add_opt_escaped(&list, (char *)source.data) ||
                   (options->kernel && fuse_opt_add_opt(&list, options->kernel)) ||
+                  (options->no_symfollow && !sets_nosymfollow(options) &&
+                   fuse_opt_add_opt(&list, "nosymfollow")) ||
                   fuse_opt_add_arg(arguments, "rbstfs") || fuse_opt_add_arg(arguments, "-o") ||
                   fuse_opt_add_arg(arguments, list);
     return failed ? -ENOMEM : 0;
@@ -117,10 +136,12 @@ static void await_end(const struct server *server, int signals)
     }
 }
 
-static int serve(struct server *server, int signals)
+static int serve(struct server *server, int signals, struct cause *cause)
 {
     const struct server_options *options = server->options;
     int result = options->on_mounted(options->context);
+    if (result == 0 && sets_nosymfollow(options))
+        result = set_nosymfollow(options->mountpoint, cause);
     if (result == 0)
         result = negotiation_prepare(server->session);
     if (result == 0)
@@ -165,5 +186,5 @@ int server_run(struct volume *volume, const struct server_options *options, stru
     AUTO_CLOSE int signals = catch_stop_signals();
     TRY(signals);
     TRY(mount_session(&server, cause));
-    return serve(&server, signals);
+    return serve(&server, signals, cause);
 }

@@ -6,6 +6,11 @@
 
 #define ID_AS_STORED UINT32_MAX
 
+/* A desktop's trash is in the top directory, under this name, alone or with a dash and a user id.
+ */
+#define TRASH_NAME ".Trash"
+bool name_is_trash(const char *name);
+
 /* The reasons for which a server asks to have its mount removed. */
 enum unmount_reason {
     UNMOUNT_IDLE,   /* only if nothing uses it; otherwise the server goes on, and asks again */
@@ -18,7 +23,9 @@ struct server_options {
     const char *kernel;     /* options for the kernel, such as "ro,allow_other"; may be NULL */
     size_t memory;          /* for requests in hand and for positions in directories */
     bool no_xattrs;
-    bool no_indexers;   /* programs such as updatedb may list no directory */
+    bool no_indexers; /* programs such as updatedb may list no directory */
+    bool no_trash;    /* no name that a desktop takes for its trash may be made */
+    bool no_symfollow;
     bool short_numbers; /* inode numbers have 31 bits */
     /* The daemon, not the kernel, keeps some users out, so it has to be asked about each access. */
     bool checks_callers;

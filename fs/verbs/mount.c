@@ -116,6 +116,7 @@ static int open_volume(struct mounting *mounting, struct volume **volume)
     const struct volume_options options = {
         .read_only = mounting->options.read_only,
         .background = true,
+        .no_atime = mounting->options.no_atime,
         .no_acls = mounting->options.server.no_xattrs,
         .memory = (size_t)min_u64(mounting->options.cache_bytes / 4 * 3, SIZE_MAX),
         .expect_root = cli_option(cli, "expect-root") ? mounting->expected_root : NULL,
@@ -246,6 +247,7 @@ const struct verb verb_mount = {
                "  uid=N, gid=N             show every file as that user's or group's\n"
                "  ino32                    give inode numbers that 32-bit programs can take\n"
                "  noindex                  keep updatedb and desktop indexers out\n"
+               "  notrash                  keep a desktop from making a trash folder\n"
                "Also the generic ones, such as noexec and nofail, and for fstab passfile=,\n"
                "passcmd=, keyfile=, recovery-keyfile=, share= and expect-root=.\n",
     .example = "rbstfs mount vault.img ~/vault -o idle=15m\n"

@@ -1,6 +1,7 @@
 #include "fs/cli/cli.h"
 #include "fs/cli/daemon/detach.h"
 #include "fs/cli/daemon/status_socket.h"
+#include "fs/cli/daemon/trash.h"
 #include "fs/image/lock.h"
 
 #include <errno.h>
@@ -62,10 +63,33 @@ static int explain(struct cli *cli, const struct mount_entry *entry, int rested,
     return STATUS_OK;
 }
 
+/* A daemon that is killed while it has the kernel write pages back cannot exit, since each waits
+ * for the other. Nor does the kernel fail a request to it. */
+static int free_killed_daemon(struct cli *cli, const struct mount_entry *entry, int daemon)
+{
+    TRY(detach_by_force(entry, &cli->cause));
+    struct cause failure = {""};
+    status_socket_await(daemon, &failure);
+    return explain(cli, entry, -ENOTCONN, -ENOTCONN, &failure);
+}
+
+static void warn_of_trash(const struct cli *cli, const struct mount_entry *entry)
+{
+    char name[NAME_MAX + 1];
+    if (!entry->read_only && trash_find_used(entry->directory, name))
+        cli_warn(cli,
+                 "warning: the trash folder %s is not empty: the volume keeps what was put "
+                 "there, with its old path and the time",
+                 name);
+}
+
 static int unmount(struct cli *cli, const struct mount_entry *entry)
 {
-    int rested = bring_to_rest(entry->directory);
     AUTO_CLOSE int daemon = status_socket_watch(entry);
+    if (daemon >= 0 && status_socket_is_dying(daemon))
+        return free_killed_daemon(cli, entry, daemon);
+    warn_of_trash(cli, entry);
+    int rested = bring_to_rest(entry->directory);
     AUTO_CLOSE int image = daemon < 0 ? open_if_served(entry->image) : -1;
     struct mount_entry other = *entry;
     bool has_other = mount_table_visit(take_if_other, &other) > 0;
@@ -103,7 +127,8 @@ const struct verb verb_unmount = {
     .name = "unmount",
     .arguments = "DIR",
     .summary = "Unmount, and wait until the image is at rest",
-    .details = "Fails if the last commit did. It also clears a mount whose daemon has died.\n",
+    .details = "Fails if the last commit did. It also clears a mount whose daemon has died,\n"
+               "and warns if a desktop's trash folder in the volume holds anything.\n",
     .example = "rbstfs unmount ~/vault && cp vault.img /backup/",
     .run = run,
 };

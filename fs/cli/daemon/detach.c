@@ -1,7 +1,6 @@
 #include "fs/cli/daemon/detach.h"
 
 #include "fs/cli/child.h"
-#include "fs/cli/daemon/mount_table.h"
 #include "fs/util/cleanup.h"
 #include "fs/util/vector.h"
 
@@ -12,6 +11,7 @@
 #include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 
 static int run_fusermount(const char *directory, bool lazily, struct cause *cause)
 {
@@ -40,6 +40,20 @@ int detach_directory(const char *directory, bool lazily, struct cause *cause)
         return cause_set(cause, -EBUSY,
                          "the mount is busy: a program has a file or its working directory there");
     return errno == EPERM ? run_fusermount(directory, lazily, cause) : -errno;
+}
+
+int detach_by_force(const struct mount_entry *mount, struct cause *cause)
+{
+    if (umount2(mount->directory, UMOUNT_NOFOLLOW | MNT_FORCE | MNT_DETACH) == 0)
+        return 0;
+    char path[64];
+    snprintf(path, sizeof path, "/sys/fs/fuse/connections/%u/abort", minor(mount->device));
+    AUTO_CLOSE int control = open(path, O_WRONLY | O_CLOEXEC);
+    if (write(control, "1", 1) == 1)
+        return detach_directory(mount->directory, true, cause);
+    return cause_set(cause, -EBUSY,
+                     "the daemon was killed, but the kernel waits for it to take some pages; "
+                     "'sudo umount -f -l' on the mount point frees it");
 }
 
 /* The mounts of one device. */

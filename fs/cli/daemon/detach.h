@@ -6,6 +6,7 @@
 #ifndef FS_CLI_DAEMON_DETACH_H
 #define FS_CLI_DAEMON_DETACH_H
 
+#include "fs/cli/daemon/mount_table.h"
 #include "fs/util/report.h"
 
 #include <stdbool.h>
@@ -13,6 +14,9 @@
 
 /* Unmounts, through fusermount3 if need be. Unless `lazily`, a mount that is in use stays. */
 int detach_directory(const char *directory, bool lazily, struct cause *cause);
+
+/* Cuts a mount off from its daemon, which fails every request, and unmounts it, in use or not. */
+int detach_by_force(const struct mount_entry *mount, struct cause *cause);
 
 /* Unmounts the device, unless it is in use or is mounted in a second place too. */
 void detach_if_unused(dev_t device);

@@ -4,7 +4,10 @@
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
+#include <signal.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -76,6 +79,22 @@ void status_socket_free(struct status_socket *status)
 int status_socket_watch(const struct mount_entry *mount)
 {
     return daemon_socket_connect(SERVICE, mount);
+}
+
+bool status_socket_is_dying(int connection)
+{
+    struct ucred peer;
+    if (getsockopt(connection, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) < 0)
+        return false;
+    char path[32];
+    snprintf(path, sizeof path, "/proc/%d/status", peer.pid);
+    AUTO_CLOSE int file = open(path, O_RDONLY | O_CLOEXEC);
+    char text[4096] = "";
+    if (read(file, text, sizeof text - 1) < 0)
+        return false;
+    const char *pending = strstr(text, "\nShdPnd:");
+    uint64_t signals = pending ? strtoull(strchr(pending, ':') + 1, NULL, 16) : 0;
+    return strstr(text, "\nState:\tZ") || signals >> (SIGKILL - 1) & 1;
 }
 
 int status_socket_await(int connection, struct cause *cause)

@@ -31,6 +31,8 @@ void status_socket_free(struct status_socket *status);
 /* Returns a connection to the daemon of a mount, or a negative errno if there is none to be had:
  * the daemon is dead, is of an older release, or is in another network namespace. */
 int status_socket_watch(const struct mount_entry *mount);
+/* Whether that daemon has been killed, and yet has not gone. */
+bool status_socket_is_dying(int connection);
 /* Waits until that daemon has let go of its image. -EBUSY if it goes on serving, -ENOTCONN if it
  * died, and -EIO with the cause if its last commit failed. */
 int status_socket_await(int connection, struct cause *cause);

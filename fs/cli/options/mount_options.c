@@ -92,6 +92,9 @@ static bool set_flag(struct mount_options *options, const char *name)
         {"allow_root", &options->server.checks_callers, true},
         {"noxattr", &options->server.no_xattrs, true},
         {"noindex", &options->server.no_indexers, true},
+        {"notrash", &options->server.no_trash, true},
+        {"nosymfollow", &options->server.no_symfollow, true},
+        {"symfollow", &options->server.no_symfollow, false},
         {"ino32", &options->server.short_numbers, true},
         {"nonempty", &options->nonempty, true},
     };

@@ -186,3 +186,17 @@ def test_only_root_sees_trusted_attributes(shared):
     assert os.listxattr(shared / "f") == ["trusted.a", "user.a"]
     listed = run("getfattr", "-m", "-", "f", cwd=shared, user=OTHER).stdout
     assert "user.a" in listed and "trusted.a" not in listed
+
+
+@needs_root
+def test_a_strangers_chown_to_the_same_ids_does_as_on_the_host(lab, shared):
+    def outcomes(root):
+        for mode in 2600, 2610, 4600, 600:
+            sh(f"mknod {mode} p; chown {OWNER}:{TEAM} {mode}; chmod {mode} {mode}", root)
+            yield allowed(OTHER, f"chown : {mode}", root), sh(f"stat -c %a {mode}", root)
+
+    assert list(outcomes(shared)) == list(outcomes(lab.directory()))
+    sh(f"touch f; chown {OWNER}:{TEAM} f; chmod 2600 f", shared)
+    with open(shared / "f", "rb"):
+        allowed(OTHER, "chown : f", shared)
+    assert sh("stat --cached=never -c %a f", shared) == "2600\n"

@@ -83,3 +83,26 @@ def test_shares_can_be_given_as_mount_options(lab):
     image.secret = ()
     with image.mounted(options) as root:
         assert os.listdir(root) == ["file"]
+
+
+def test_notrash_lets_no_trash_folder_be_made(lab):
+    with lab.image().mounted("notrash") as root:
+        sh("mkdir -p d/.Trash-1000 .Trash-talk .Trashy; touch f", root)
+        for name in ".Trash", ".Trash-1000":
+            for make in (os.mkdir, os.mknod, lambda path: os.symlink("d", path),
+                         lambda path: os.link(root / "f", path),
+                         lambda path: os.rename(root / "d", path)):
+                with fails_with(errno.EACCES):
+                    make(root / name)
+        assert sorted(os.listdir(root)) == [".Trash-talk", ".Trashy", "d", "f"]
+
+
+@needs_root
+def test_nosymfollow_follows_no_symlink(lab):
+    image = lab.build("echo words > f; ln -s f link")
+    with image.mounted("nosymfollow") as root:
+        assert os.readlink(root / "link") == "f"
+        with fails_with(errno.ELOOP):
+            (root / "link").read_text()
+    with image.mounted("nosymfollow,symfollow") as root:
+        assert (root / "link").read_text() == "words\n"

@@ -135,3 +135,11 @@ def test_only_the_last_explicit_modification_time_is_content(lab):
     )
     with pytest.raises(AssertionError, match="the images differ"):
         lab.assert_one_image("touch -d @1 f", "touch -d @2 f", times="explicit")
+
+
+@pytest.mark.parametrize("options", ["noatime", "atime"])
+def test_noatime_keeps_access_times(lab, options):
+    with lab.build("mkdir d; echo data > f; ln -s f l").mounted(options) as root:
+        sh("touch -h -a -d @1000 d f l; ls d; cat f; readlink l", root)
+        times = sh("stat --cached=never -c %X d f l", root).split()
+        assert [time == "1000" for time in times] == [options == "noatime"] * 3

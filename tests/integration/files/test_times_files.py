@@ -147,3 +147,15 @@ def test_init_says_what_its_policy_means_on_a_terminal_alone(lab, policy, words)
 def test_the_header_marks_the_policy_for_readers_that_do_not_know_it(lab):
     with open(lab.empty(times="files"), "rb") as file:
         assert int.from_bytes(file.read(PAGE)[52:56], "little") == 2
+
+
+def test_tar_takes_every_file_again_after_a_remount_as_the_manual_says(lab):
+    image, state = lab.build("echo data > f", times="files"), lab.name("snar")
+
+    def archived(root):
+        return "./f" in sh(f"sleep 0.02; tar -g {state} -cvf {lab.name('tar')} .", root).split()
+
+    with image.mounted() as root:
+        assert archived(root) and not archived(root)
+    with image.mounted() as root:
+        assert archived(root)

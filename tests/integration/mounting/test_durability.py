@@ -7,6 +7,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import sys
 import tarfile
 import time
 
@@ -249,3 +250,32 @@ def test_mounting_again_straight_after_a_plain_unmount(lab):
         (path / str(number)).write_bytes(noise(2 * MIB, number))
         run(*unmount, path)
     image.verify()
+
+
+APPENDER = """
+import os
+log, other = (os.open(name, os.O_WRONLY | os.O_CREAT) for name in ("log", "other"))
+if os.fork() == 0:
+    while True:
+        os.fsync(other)
+for number in range(1000):
+    os.write(log, bytes([1 + number % 255]) * 6000)
+    if number == 100:
+        os.fsync(log)
+        print(flush=True)
+"""
+
+
+def test_a_kill_keeps_a_first_part_of_what_was_appended(lab):
+    """The kernel passes a write on in pieces, which end where its pages do."""
+    appended = b"".join(bytes([1 + number % 255]) * 6000 for number in range(1000))
+    for attempt in range(scaled(4, 40)):
+        mount = lab.image().mount()
+        with subprocess.Popen([sys.executable, "-Sc", APPENDER], cwd=mount.path,
+                              stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as appender:
+            assert appender.stdout.readline()
+            time.sleep(0.005 + attempt / 500)
+            mount.kill()
+        kept = mount.image.run("cat", "log", text=False).stdout
+        assert len(kept) > 600000 and appended.startswith(kept)
+        assert len(kept) % 6000 == 0 or len(kept) % PAGE == 0

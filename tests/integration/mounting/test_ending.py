@@ -3,13 +3,16 @@
 import contextlib
 import os
 import re
+import signal
 import subprocess
+import sys
 import time
 
 import pytest
 
 from commands import assert_one_line, refused
-from harness import SOURCE, assert_same_bytes, mount_points, needs_root, preloading, rbstfs, run
+from harness import (RBSTFS, SOURCE, assert_same_bytes, mount_points, needs_root, preloading,
+                     rbstfs, require_fuse, run, sh)
 from syscalls import opened
 
 IDLE = "idle=3s"
@@ -209,3 +212,101 @@ def test_the_manuals_fstab_line_waits_for_the_filesystem_of_the_image(lab):
     fstab.write_text(line.replace("nofail", f"nofail,_netdev,{advice[1]}{advice[2]}") + "\n")
     run(FSTAB_GENERATOR, units, units, units, env={"SYSTEMD_FSTAB": str(fstab)})
     assert "RequiresMountsFor=/srv/a.img\n" in (units / "srv-a.mount").read_text()
+
+
+# A new namespace has a copy of every mount, which would keep other tests' daemons from ending.
+SHUTDOWN = """
+findmnt -rno TARGET -t fuse.rbstfs | xargs -r umount -ncil || :
+mount -t tmpfs run /run
+mount -t overlay -o "lowerdir=$PWD/sbin:/sbin" sbin /sbin
+for round in 1 2 3; do
+    mount -t tmpfs host host
+    cp empty host/vault.img
+    mount --fstab fstab "$PWD/vault"
+    head -c 20M /dev/urandom > vault/f
+    umount "$PWD/vault"
+    umount host
+done
+"""
+
+
+@needs_root
+def test_the_filesystem_of_the_image_can_be_unmounted_right_after_an_fstab_line(lab):
+    require_fuse()
+    line = re.search(r"^/srv/vault.img .*", (SOURCE / "docs/usage.md").read_text(), re.M)[0]
+    for example, ours in (("/srv/vault.img", lab.path / "host/vault.img"),
+                          ("/srv/vault", lab.path / "vault"),
+                          ("/etc/rbstfs/vault.pass", lab.passfile)):
+        line = line.replace(example, str(ours))
+    (lab.path / "fstab").write_text(line + "\n")
+    sh(f"mkdir host vault sbin; ln -s {RBSTFS} sbin; cp {lab.empty(size='64M')} empty", lab.path)
+    helper = lab.path / "sbin/umount.fuse.rbstfs"
+    source = (SOURCE / "dist/umount.fuse.rbstfs.in").read_text()
+    helper.write_text(source.replace("@bindir@", str(RBSTFS.parent)))
+    helper.chmod(0o755)
+    run("unshare", "--mount", "sh", "-ec", SHUTDOWN, cwd=lab.path)
+
+
+MAPPER = """
+import mmap, os, sys
+fd = os.open(sys.argv[1], os.O_RDWR | os.O_CREAT)
+os.ftruncate(fd, 64 << 20)
+mapping = mmap.mmap(fd, 0)
+print(flush=True)
+while True:
+    for at in range(0, 4 << 20, 4096):
+        mapping[at] = 1
+    os.fstat(fd)
+    os.ftruncate(fd, 0)
+    os.ftruncate(fd, 64 << 20)
+"""
+
+
+def kill_during_a_write_back(lab):
+    """Returns a mount whose killed daemon cannot exit, and the program that it was serving."""
+    for _ in range(20):
+        mount = lab.image().mount()
+        mapper = subprocess.Popen([sys.executable, "-Sc", MAPPER, mount.path / "f"],
+                                  stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        with mapper.stdout:
+            assert mapper.stdout.readline()
+        time.sleep(0.2)
+        mount.daemon.kill()
+        try:
+            mount.daemon.wait(1)
+        except subprocess.TimeoutExpired:
+            return mount, mapper
+        mapper.wait()
+        mount.wait(-signal.SIGKILL)
+    pytest.skip("this kernel lets the daemon exit")
+
+
+@needs_root
+def test_unmount_frees_a_daemon_that_was_killed_during_a_write_back(lab):
+    mount, mapper = kill_during_a_write_back(lab)
+    with subprocess.Popen([RBSTFS, "unmount", mount.path], stderr=subprocess.PIPE) as unmount:
+        try:
+            said = unmount.communicate(timeout=20)[1]
+        finally:
+            is_left = mount.path in mount_points()
+            if is_left:
+                run("umount", "-ncfl", mount.path)
+            mapper.wait()
+            mount.wait(-signal.SIGKILL)
+    assert not is_left and unmount.returncode == 2 and b"had died" in said
+    mount.image.run("repair")
+
+
+@pytest.mark.parametrize("script, named", [
+    ("mkdir -p .Trash-1000/{files,info}; touch .Trash-1000/files/.f", ".Trash-1000"),
+    ("mkdir -p .Trash-0/files .Trash-7/files/folder; touch ' ' .A z", ".Trash-7"),
+    ("mkdir -p .Trash/5/info; touch .Trash/5/info/f.trashinfo", ".Trash"),
+    ("mkdir -p .Trash-1000/{files,info} .Trash/5/files .Trash-talk/a/b d/.Trash-1/a/b", None),
+    ("mkdir -p d/files/f; ln -s d .Trash-1000", None),
+])
+def test_unmount_warns_of_a_trash_folder_that_holds_anything(lab, script, named):
+    mount = lab.image().mount()
+    sh(script, mount.path)
+    said = rbstfs("unmount", mount.path).stderr
+    mount.wait()
+    assert f"trash folder {named} is not empty" in said if named else not said
