@@ -40,6 +40,12 @@ and hard links of its files. Each such choice gets a note on standard error.
 	With *--strict*, allow any of *times*, *owners*, *modes* and *xattrs*,
 	separated by commas.
 
+*--no-key*
+	Ask for no secret, and check a final image against its own hashes and
+	parity. This finds decay, even if either end of the image is gone, and
+	says whether *rbstfs repair --no-key* can mend it. It cannot tell an image
+	that was altered on purpose; only the key or the receipt can.
+
 *--offset* _SIZE_
 	Read _IMAGE_ from this many bytes into its file, such as a dump of
 	a whole disk.

@@ -205,7 +205,7 @@ static int try_contents(struct source *source, struct fit *fit)
     struct inventory inventory;
     int error = contents_check(&(struct contents_request){.source = source,
                                                           .findings = &findings,
-                                                          .faults = &(struct buffer){0}},
+                                                          .faults = &(fault_vector){0}},
                                &inventory);
     if (error == -ELOOP || source->state.charged_pages > source->geometry->capacity)
         return 0;

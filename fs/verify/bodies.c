@@ -31,20 +31,17 @@ static int compare_faults(const void *a, const void *b)
     return ref_compare(&((const struct fault *)a)->ref, &((const struct fault *)b)->ref);
 }
 
-void faults_sort(struct buffer *faults)
+void faults_sort(fault_vector *faults)
 {
-    if (faults->size)
-        qsort(faults->data, faults->size / sizeof(struct fault), sizeof(struct fault),
-              compare_faults);
+    vector_sort(faults, compare_faults);
 }
 
-static enum body_state chunk_state(const struct buffer *faults, const struct ref *ref)
+static enum body_state chunk_state(const fault_vector *faults, const struct ref *ref)
 {
-    if (!faults->size)
+    if (!faults->count)
         return BODY_SOUND;
-    const struct fault *fault =
-        bsearch(&(struct fault){.ref = *ref}, faults->data, faults->size / sizeof *fault,
-                sizeof *fault, compare_faults);
+    const struct fault *fault = bsearch(&(struct fault){.ref = *ref}, faults->items, faults->count,
+                                        sizeof *fault, compare_faults);
     return fault ? fault->state : BODY_SOUND;
 }
 

@@ -11,6 +11,7 @@
 #include "fs/census/census.h"
 #include "fs/reader/source.h"
 #include "fs/util/hash.h"
+#include "fs/util/vector.h"
 
 #define BODY_HEIGHT_MAX 48
 
@@ -24,19 +25,21 @@ enum body_state {
     BODY_LOST,
 };
 
-/* A chunk that is misshapen or lost. A list of them is a buffer, sorted by faults_sort. */
+/* A chunk that is misshapen or lost. */
 struct fault {
     struct ref ref;
     enum body_state state;
 };
 
-void faults_sort(struct buffer *faults);
+typedef VECTOR(struct fault) fault_vector;
+
+void faults_sort(fault_vector *faults);
 
 /* Set the first three fields, and leave the rest zero. */
 struct bodies {
     struct source *source;
-    struct census *census; /* may be NULL */
-    const struct buffer *faults;
+    struct census *census;      /* may be NULL */
+    const fault_vector *faults; /* sorted */
 
     bool incomplete; /* an index could not be read, so some objects were not counted */
     struct hash_table memos;

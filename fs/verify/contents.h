@@ -3,8 +3,7 @@
 #ifndef FS_VERIFY_CONTENTS_H
 #define FS_VERIFY_CONTENTS_H
 
-#include "fs/census/census.h"
-#include "fs/reader/source.h"
+#include "fs/verify/bodies.h"
 #include "fs/verify/findings.h"
 
 /* What could be reached. A file counts once however many names it has; the root does not count. */
@@ -28,8 +27,8 @@ struct inventory {
 struct contents_request {
     struct source *source;
     struct findings *findings;
-    const struct buffer *faults; /* see bodies.h */
-    struct census *census;       /* may be NULL */
+    const fault_vector *faults; /* sorted */
+    struct census *census;      /* may be NULL */
     /* Gives the paths for problems with hard links, at the price of holding all links in memory. */
     bool name_links;
 };

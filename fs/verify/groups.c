@@ -36,9 +36,9 @@ static const uint8_t *gather(const struct stored_group *group, const struct plac
 
 static int note_fault(struct page_pass *pass, const struct ref *ref, enum body_state state)
 {
-    if (ref->kind == OBJECT_DATA)
-        write_bytes(&pass->verified->faults, &(struct fault){*ref, state}, sizeof(struct fault));
-    return write_end(&pass->verified->faults);
+    if (ref->kind != OBJECT_DATA)
+        return 0;
+    return vector_push(&pass->verified->faults, (struct fault){*ref, state});
 }
 
 /* Reports the pages in which an object differs from the sealing of its plaintext. */
@@ -86,6 +86,15 @@ static int open_object(struct page_pass *pass, const struct stored_group *group,
     return error == -EBADMSG ? PROBLEM_OBJECT_DAMAGED : error ? error : PROBLEM_WRONG_GROUP;
 }
 
+static int report_lost(struct page_pass *pass, const struct stored_group *group,
+                       const struct placed *object)
+{
+    for (uint32_t i = 0; i < object_pages(object->ref.length); i++)
+        TRY(page_pass_wrong(pass, PROBLEM_OBJECT_DAMAGED, group->start + seat_of_page(object, i),
+                            NULL));
+    return note_fault(pass, &object->ref, BODY_LOST);
+}
+
 static int check_object(struct page_pass *pass, const struct stored_group *group,
                         const struct placed *object)
 {
@@ -93,11 +102,8 @@ static int check_object(struct page_pass *pass, const struct stored_group *group
     int problem = open_object(pass, group, object);
     TRY(problem);
     int error = problem == PROBLEM_OBJECT_DAMAGED ? source_read_fallback(&pass->source, ref) : 0;
-    if (error == -EBADMSG) {
-        for (uint32_t i = 0; i < object_pages(ref->length); i++)
-            TRY(page_pass_wrong(pass, problem, group->start + seat_of_page(object, i), NULL));
-        return note_fault(pass, ref, BODY_LOST);
-    }
+    if (error == -EBADMSG)
+        return report_lost(pass, group, object);
     TRY(error);
     const uint8_t *plain = pass->source.pages;
     if (problem)
@@ -105,24 +111,35 @@ static int check_object(struct page_pass *pass, const struct stored_group *group
     return plain[ref->length - 1] ? 0 : note_fault(pass, ref, BODY_MISSHAPEN);
 }
 
-static int account_for(struct page_pass *pass, const struct stored_group *group,
-                       const struct placed *object, const struct tally *tally)
+static void account_for(struct page_pass *pass, const struct stored_group *group,
+                        const struct placed *object)
 {
-    const struct verify_observer *observer = &pass->options->observer;
     superblock_count(&pass->verified->totals, &object->ref, 0, object->count);
-    pass->verified->unreachable += !tally->uses;
     for (unsigned piece = 0; piece < PIECES_MAX && piece_pages(&object->ref, piece); piece++)
         page_pass_account(pass, (enum page_use)object->ref.kind, group->start + object->seat[piece],
                           piece_pages(&object->ref, piece));
+}
+
+static int check_entry(struct page_pass *pass, const struct stored_group *group,
+                       const struct placed *object, const struct tally *tally)
+{
+    const struct verify_observer *observer = &pass->options->observer;
+    const struct ref *ref = &object->ref;
+    account_for(pass, group, object);
+    pass->verified->unreachable += !tally->uses;
+    /* Only a table speaks for such an object, which is not enough to take it from a fallback. */
+    if (!tally->uses && tally->stored && pass->placer.tables_add_up &&
+        source_read_own(&pass->source, ref, ref->kind, &(struct rbst_bytes){0}) == -EBADMSG)
+        return report_lost(pass, group, object);
     if (tally->stored && tally->stored != tally->uses)
         TRY(page_pass_wrong(pass, tally->uses ? PROBLEM_WRONG_COUNT : PROBLEM_UNREACHABLE,
                             group->start + object->seat[0], NULL));
-    return observer->object
-               ? observer->object(observer->context, group->number, object, tally->uses)
-               : 0;
+    if (observer->object)
+        TRY(observer->object(observer->context, group->number, object, tally->uses));
+    return check_object(pass, group, object);
 }
 
-/* "Slots" in docs/format.md. It is written apart from the writer's place_seats, so that a mistake
+/* "Seats" in docs/format.md. It is written apart from the writer's place_seats, so that a mistake
  * in either shows. */
 static void choose_seats(uint32_t group_pages, struct table *table, bool *taken)
 {
@@ -146,11 +163,8 @@ static int check_pages(struct page_pass *pass, const struct stored_group *group,
     uint32_t size = pass->source.geometry->group_pages;
     bool taken[GROUP_PAGES_MAX] = {0};
     choose_seats(size, table, taken);
-    for (uint32_t i = 0; i < table->objects; i++) {
-        const struct placed *object = &table->entries[i];
-        TRY(account_for(pass, group, object, &tallies_of(&pass->placer.kept)[i]));
-        TRY(check_object(pass, group, object));
-    }
+    for (uint32_t i = 0; i < table->objects; i++)
+        TRY(check_entry(pass, group, &table->entries[i], &pass->placer.kept.items[i]));
     for (uint32_t seat = 0, end = 0; seat < size; seat = ++end) {
         while (end < size && !taken[end])
             end++;
@@ -226,11 +240,11 @@ static int check_group(struct page_pass *pass, const struct group_reader *reader
     struct placer *placer = &pass->placer;
     TRY(placer_fill(placer, number));
     CLEANUP(table_drop_at)
-    struct table *table = table_new(tally_count(&placer->kept), tally_count(&placer->passed));
+    struct table *table = table_new(placer->kept.count, placer->passed.count);
     if (!table)
         return -ENOMEM;
     for (uint32_t i = 0; i < table->objects; i++) {
-        const struct tally *tally = &tallies_of(&placer->kept)[i];
+        const struct tally *tally = &placer->kept.items[i];
         table->entries[i] = (struct placed){.ref = tally->ref, .count = right_count(pass, tally)};
     }
     struct stored_group group = {number, group_page(geometry, number, 0),

@@ -10,6 +10,12 @@ void page_pass_account(struct page_pass *pass, enum page_use use, uint64_t page,
         observer->pages(observer->context, use, page, pages);
 }
 
+static bool depends_on_placement(enum problem problem)
+{
+    return problem != PROBLEM_HEADER_DIFFERS && problem != PROBLEM_SUPERBLOCK_DAMAGED &&
+           problem != PROBLEM_TABLE_DAMAGED && problem != PROBLEM_JOURNAL_IN_USE;
+}
+
 int page_pass_wrong(struct page_pass *pass, enum problem problem, uint64_t page,
                     const uint8_t *right)
 {
@@ -21,6 +27,8 @@ int page_pass_wrong(struct page_pass *pass, enum problem problem, uint64_t page,
     if (right && kind->verdict < VERDICT_DAMAGED && bad_sectors_include(&pass->bad_sectors, page)) {
         pass->hindered[kind->check] = true;
         problem = PROBLEM_PAGE_UNREADABLE;
+    } else if (placer_is_guessing(&pass->placer) && depends_on_placement(problem)) {
+        pass->hindered[kind->check] = true;
     } else {
         findings_add_pages(&pass->verified->findings, problem, page, 1);
     }

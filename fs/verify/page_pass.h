@@ -13,7 +13,7 @@ struct page_pass {
     struct verification *verified;
     struct bad_sectors bad_sectors;
     struct medium medium;  /* the image's, read through those */
-    bool hindered[CHECKS]; /* a bad sector kept a page from the check */
+    bool hindered[CHECKS]; /* damage elsewhere, or a bad sector, kept a page from the check */
     struct source source;
     struct placer placer;
     struct table_tree tree; /* of the tables as they should be */

@@ -1,6 +1,7 @@
 #include "fs/verify/placer.h"
 
 #include "fs/format/object_refs.h"
+#include "fs/format/superblock.h"
 #include "fs/format/table.h"
 #include "fs/reader/group_reader.h"
 
@@ -9,7 +10,7 @@
 static int count_uses(struct placer *placer)
 {
     CLEANUP(findings_free) struct findings findings = {0};
-    struct buffer no_faults = {0};
+    fault_vector no_faults = {0};
     struct contents_request request = {placer->source, &findings, &no_faults, &placer->census};
     TRY(contents_check(&request, &placer->inventory));
     placer->missed_some |= !placer->inventory.complete;
@@ -17,14 +18,18 @@ static int count_uses(struct placer *placer)
     return 0;
 }
 
-static int count_table(struct placer *placer, uint64_t group, uint8_t *pages)
+static int count_table(struct placer *placer, uint64_t group, uint8_t *pages,
+                       struct superblock *listed)
 {
     CLEANUP(table_drop_at) struct table *table = NULL;
     int error = table_unseal(placer->source->medium, group, pages, &table);
+    placer->lost_table |= error == -EBADMSG;
     if (error)
         return error == -EBADMSG ? 0 : error;
-    for (uint32_t i = 0; i < table->objects; i++)
-        TRY(census_add(&placer->census, &table->entries[i].ref, 0, table->entries[i].count));
+    for (const struct placed *at = table->entries; at < table->entries + table->objects; at++) {
+        TRY(census_add(&placer->census, &at->ref, 0, at->count));
+        superblock_count(listed, &at->ref, 0, at->count);
+    }
     return 0;
 }
 
@@ -36,14 +41,17 @@ static int count_tables(struct placer *placer)
     AUTO_FREE uint8_t *pages = pages_alloc(geometry->table_pages);
     if (!pages)
         return -ENOMEM;
+    struct superblock listed = {0};
     for (uint64_t group = 0; group < geometry->groups; group++) {
         if (group == reader.end) {
             group_reader_start(&reader, group);
             TRY(group_reader_finish(&reader));
         }
         group_reader_table(&reader, group, pages);
-        TRY(count_table(placer, group, pages));
+        TRY(count_table(placer, group, pages, &listed));
     }
+    const struct store_state *state = &placer->source->state;
+    placer->tables_add_up = listed.objects == state->objects && listed.pages == state->pages;
     return 0;
 }
 
@@ -56,7 +64,9 @@ static int add_refs(const struct source *source, const struct ref *ref, struct r
 }
 
 /* Drops the objects that a table lists but that are neither reached nor readable: a table that was
- * rolled back lists objects that are long gone, though a fallback may still have them. */
+ * rolled back lists objects that are long gone, though a fallback may still have them. But if
+ * the tables add up, and damage cut the walk short, such objects are lost along with their parents.
+ */
 static int forget_phantoms(struct placer *placer, struct buffer *refs)
 {
     struct tally *tallies = tallies_of(&placer->census.tallies);
@@ -68,9 +78,10 @@ static int forget_phantoms(struct placer *placer, struct buffer *refs)
                 continue;
             struct rbst_bytes bytes;
             int error = source_read_own(placer->source, ref, ref->kind, &bytes);
-            if (error == -EBADMSG)
+            if (error != -EBADMSG)
+                TRY(error ? error : add_refs(placer->source, ref, bytes, refs));
+            else if (placer->inventory.complete || !placer->tables_add_up)
                 continue;
-            TRY(error ? error : add_refs(placer->source, ref, bytes, refs));
         }
         tallies[kept++] = tallies[i];
     }
@@ -82,7 +93,7 @@ static int forget_phantoms(struct placer *placer, struct buffer *refs)
  * a group whose table is lost too, is known only by a ref in the unreachable object above it. */
 static int count_unlisted(struct placer *placer, struct buffer *refs)
 {
-    CLEANUP(buffer_free) struct buffer found = {0};
+    AUTO_VECTOR VECTOR(struct ref) found = {0};
     for (uint64_t reads = 0; refs->size && reads < placer->source->geometry->capacity;) {
         refs->size -= sizeof(struct ref);
         struct ref ref = *(const struct ref *)(refs->data + refs->size);
@@ -94,12 +105,11 @@ static int count_unlisted(struct placer *placer, struct buffer *refs)
         if (error == -EBADMSG)
             continue;
         TRY(error ? error : add_refs(placer->source, &ref, bytes, refs));
-        write_bytes(&found, &ref, sizeof ref);
+        TRY(vector_push(&found, ref));
     }
-    TRY(write_end(&found));
-    for (size_t at = 0; at < found.size; at += sizeof(struct ref))
-        TRY(census_add(&placer->census, (const struct ref *)(found.data + at), 0, 1));
-    if (found.size)
+    for (size_t i = 0; i < found.count; i++)
+        TRY(census_add(&placer->census, &found.items[i], 0, 1));
+    if (found.count)
         tallies_merge(&placer->census.tallies);
     return 0;
 }
@@ -128,10 +138,10 @@ int placer_fill(struct placer *placer, uint64_t group)
 {
     if (group == 0 || group == placer->census.end)
         TRY(take_census(placer, group));
-    struct buffer arrived = placer->passed;
+    tally_vector arrived = placer->passed;
     placer->passed = placer->spare;
     placer->spare = arrived;
-    placer->kept.size = placer->passed.size = 0;
+    placer->kept.count = placer->passed.count = 0;
 
     const struct tally *census = tallies_of(&placer->census.tallies);
     uint32_t room = placer->source->geometry->group_pages;
@@ -139,36 +149,35 @@ int placer_fill(struct placer *placer, uint64_t group)
         bool native = placer->next < tally_count(&placer->census.tallies) &&
                       census[placer->next].home == group;
         const struct tally *tally;
-        if (taken < tally_count(&arrived) &&
-            (!native ||
-             placement_compare(&tallies_of(&arrived)[taken].ref, &census[placer->next].ref) < 0))
-            tally = &tallies_of(&arrived)[taken++];
+        if (taken < arrived.count && (!native || placement_compare(&arrived.items[taken].ref,
+                                                                   &census[placer->next].ref) < 0))
+            tally = &arrived.items[taken++];
         else if (native)
             tally = &census[placer->next++];
         else
             break;
         uint32_t pages = object_pages(tally->ref.length);
-        write_bytes(pages <= room ? &placer->kept : &placer->passed, tally, sizeof *tally);
+        tally_vector *list = pages <= room ? &placer->kept : &placer->passed;
+        TRY(vector_push(list, *tally));
         room -= pages <= room ? pages : 0;
     }
-    TRY(write_end(&placer->kept));
-    return write_end(&placer->passed);
+    return 0;
 }
 
-static uint64_t pages_of(const struct buffer *tallies)
+static uint64_t pages_of(const tally_vector *tallies)
 {
     uint64_t pages = 0;
-    for (size_t i = 0; i < tally_count(tallies); i++)
-        pages += object_pages(tallies_of(tallies)[i].ref.length);
+    for (size_t i = 0; i < tallies->count; i++)
+        pages += object_pages(tallies->items[i].ref.length);
     return pages;
 }
 
-static bool same_objects(const struct buffer *a, const struct buffer *b)
+static bool same_objects(const tally_vector *a, const tally_vector *b)
 {
-    if (a->size != b->size)
+    if (a->count != b->count)
         return false;
-    for (size_t i = 0; i < tally_count(a); i++) {
-        if (!ref_equal(&tallies_of(a)[i].ref, &tallies_of(b)[i].ref))
+    for (size_t i = 0; i < a->count; i++) {
+        if (!ref_equal(&a->items[i].ref, &b->items[i].ref))
             return false;
     }
     return true;
@@ -180,11 +189,11 @@ static bool same_objects(const struct buffer *a, const struct buffer *b)
 int placer_start(struct placer *placer)
 {
     const struct geometry *geometry = placer->source->geometry;
-    CLEANUP(buffer_free) struct buffer entered = {0};
+    AUTO_VECTOR tally_vector entered = {0};
     do {
-        entered.size = 0;
-        write_bytes(&entered, placer->passed.data, placer->passed.size);
-        TRY(write_end(&entered));
+        entered.count = 0;
+        for (size_t i = 0; i < placer->passed.count; i++)
+            TRY(vector_push(&entered, placer->passed.items[i]));
         uint64_t placed = 0;
         for (uint64_t group = 0; group < geometry->groups; group++) {
             TRY(placer_fill(placer, group));
@@ -199,7 +208,7 @@ int placer_start(struct placer *placer)
 void placer_free(struct placer *placer)
 {
     buffer_free(&placer->census.tallies);
-    buffer_free(&placer->kept);
-    buffer_free(&placer->passed);
-    buffer_free(&placer->spare);
+    vector_free(&placer->kept);
+    vector_free(&placer->passed);
+    vector_free(&placer->spare);
 }

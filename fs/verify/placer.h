@@ -2,13 +2,16 @@
  * Works out, one group after another, which objects each group should hold.
  *
  * The objects are those that the root reaches, and any others that a table lists and that can be
- * read. Those others are faults in themselves, but leaving them out would make their neighbours
- * look misplaced, and would hide what lies below a damaged block.
+ * read, or that damage took along with what reached them. Those others are faults in themselves,
+ * but leaving them out would make their neighbours look misplaced, and would hide what lies below a
+ * damaged block.
  */
 #ifndef FS_VERIFY_PLACER_H
 #define FS_VERIFY_PLACER_H
 
 #include "fs/verify/contents.h"
+
+typedef VECTOR(struct tally) tally_vector;
 
 /* Set `source` and the census's geometry and limit, and leave the rest zero. */
 struct placer {
@@ -19,14 +22,23 @@ struct placer {
     struct inventory inventory;
     bool suspect;     /* the walk met problems */
     bool missed_some; /* a large census takes several walks, and one was not complete */
+    bool lost_table;
+    bool tables_add_up; /* to the superblock's totals */
 
-    /* Buffers of struct tally, in placement order. */
-    struct buffer kept;   /* those that the latest group holds */
-    struct buffer passed; /* those that found no room in it, and try the next */
-    struct buffer spare;
+    /* In placement order. */
+    tally_vector kept;   /* those that the latest group holds */
+    tally_vector passed; /* those that found no room in it, and try the next */
+    tally_vector spare;
 
     size_t next; /* the first tally of the census that has not been placed */
 };
+
+/* Whether there may be objects that neither the walk nor a table could name. They would move
+ * others, so nothing can then be said of what belongs in a group. */
+static inline bool placer_is_guessing(const struct placer *placer)
+{
+    return placer->lost_table && placer->missed_some;
+}
 
 /* Finds what overflows from the last group into the first. -EOVERFLOW if the objects cannot all
  * fit. */

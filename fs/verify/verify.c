@@ -104,7 +104,7 @@ static void choose_checks(struct page_pass *pass)
 static int name_problems(struct page_pass *pass)
 {
     struct verification *verified = pass->verified;
-    if (!pass->placer.suspect && !verified->faults.size)
+    if (!pass->placer.suspect && !verified->faults.count)
         return 0;
     faults_sort(&verified->faults);
     struct contents_request request = {&pass->source, &verified->findings, &verified->faults,
@@ -208,5 +208,5 @@ int verify_image(const struct image *image, const struct verify_options *options
 void verification_free(struct verification *verified)
 {
     findings_free(&verified->findings);
-    buffer_free(&verified->faults);
+    vector_free(&verified->faults);
 }

@@ -28,10 +28,11 @@ enum page_use {
 struct verify_observer {
     /* Is told of every page of the image once. */
     void (*pages)(void *context, enum page_use use, uint64_t page, uint64_t pages);
-    /* Is shown where each object belongs, and how often the root reaches it, before any of its
-     * pages is found wrong. */
+    /* Is shown where each object that is reached or readable belongs, and how often the root
+     * reaches it, before any of its pages is found wrong. */
     int (*object)(void *context, uint64_t group, const struct placed *object, uint64_t uses);
-    /* Is shown each page that is wrong, with its right bytes, or NULL if they cannot be derived. */
+    /* Is shown each page that is wrong, with its right bytes, or NULL if they cannot be derived.
+     * Where damage hides objects, that is wrong for what is left, and may be no finding. */
     int (*wrong)(void *context, enum problem problem, uint64_t page, const uint8_t *right);
     void *context;
 };
@@ -56,8 +57,8 @@ struct verification {
     bool omitted[CHECKS]; /* has no meaning for this image and these options */
     struct notes notes;
     struct inventory inventory;
-    bool contents_flawed;        /* the walk from the root met problems */
-    struct buffer faults;        /* see bodies.h */
+    bool contents_flawed; /* the walk from the root met problems */
+    fault_vector faults;
     struct superblock totals;    /* as they should be; the root is null if none can be read */
     uint64_t unreachable;        /* objects that the root does not reach */
     uint64_t account[PAGE_USES]; /* pages; all zero if the contents cannot fit the image */

@@ -6,9 +6,10 @@ import sys
 
 import pytest
 
-from examining import document, flip, forged, forgeries, noise, pages_of
+from examining import document, flip, forged, forgeries, noise, pages_of, write_page
 from folders import folder_of, packed
-from harness import SOURCE, TINY, assert_same_bytes, fsync, needs_root, require_fuse, run, scaled
+from harness import (PAGE, SOURCE, TINY, assert_same_bytes, fsync, needs_root, require_fuse, run,
+                     scaled)
 from layer import Layer
 
 
@@ -140,3 +141,25 @@ def test_the_forensics_example_tells_the_systems_apart():
         assert "tuesday order: anna carl bert dora withdrawn: fern" in found
     assert "emil" not in rbstfs and "fern" not in rbstfs
     assert "The two rbstfs images are the same file." in rbstfs
+
+
+def blamed_pages(report):
+    return {page for found in report["problems"] if "page" in found
+            for page in range(found["page"], found["page"] + found["pages"])}
+
+
+@pytest.mark.parametrize("with_tables", [False, True])
+def test_a_lost_stretch_is_not_blamed_on_intact_pages(lab, with_tables):
+    """Every object here is one page. Some are lost together with all that refers to them."""
+    files = {f"{number // 8}/{number}": noise(number, 8 * PAGE) for number in range(64)}
+    image = packed(lab, folder_of(lab, files), size="8M", geometry=TINY)
+    regions = {r["name"]: r for r in document(image, "inspect")["regions"]}
+    first = regions["tables"]["page"] - 200 if with_tables else 700
+    lost = range(first, first + 240)
+    write_page(image, first, bytes(len(lost) * PAGE))
+
+    report = document(image, "verify", status=1)
+    assert report["verdict"] == "damaged" and not report["contents"]["complete"]
+    assert blamed_pages(report) and blamed_pages(report) <= set(lost)
+    if not with_tables:
+        assert blamed_pages(report) == set(lost) or report["problems_omitted"]
