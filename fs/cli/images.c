@@ -75,7 +75,8 @@ int cli_open_header(struct cli *cli, const char *path, enum image_access access,
                           "--offset only reads: add -o ro, or write through 'losetup --offset'");
     int result = file.start ? image_open_at(path, file.start, image, &cli->cause)
                             : image_open(path, access, image, &cli->cause);
-    if (result == -ENOTSUP && !file.start && (result = replica_complete(cli, path, access)) == 0)
+    if (result == -ERR_HALF_COPIED && access == IMAGE_WRITE &&
+        (result = replica_complete(cli, path)) == 0)
         result = image_open(path, access, image, &cli->cause);
     if (result < 0)
         return explain_refusal(cli, &file, result);

@@ -21,6 +21,7 @@ enum {
 };
 
 enum { FEATURE_ROSTER = 0x2, FEATURE_FINAL = 0x4 };
+#define FEATURE_MARKER UINT64_C(0x80000000) /* see fs/replica/marker.h */
 
 _Static_assert(HEADER_BYTES + HOLDERS_BYTES == PAGE_BYTES, "the holders fill the page");
 _Static_assert(CHECKSUM_OFFSET + CRYPTO_HASH_SIZE == HEADER_BYTES, "the checksum ends the header");
@@ -99,6 +100,10 @@ static int read_identity(struct reader *reader, struct cause *cause)
                          version, FORMAT_LATEST);
     uint64_t known = FEATURE_ROSTER | (version == FORMAT_1 ? 0 : FEATURE_FINAL);
     uint64_t features = read_uint(reader, 4) & ~known;
+    if (features == FEATURE_MARKER)
+        return cause_set(cause, -ERR_HALF_COPIED,
+                         "a replicate to it was interrupted; 'rbstfs replicate --finish' "
+                         "completes it");
     if (features)
         return cause_set(cause, -ENOTSUP,
                          "unknown features %#" PRIx64 ": the image needs a newer rbstfs", features);

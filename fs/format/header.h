@@ -34,8 +34,9 @@ struct secret {
 };
 
 /* Checks all that can be checked without a key, and derives the geometry. Fails, with the cause, as
- * -EMEDIUMTYPE for what is no header, -ENOTSUP for an unknown version or feature, -EBADMSG for a
- * wrong checksum, and -EINVAL for a field beyond its limits. */
+ * -EMEDIUMTYPE for what is no header, -ENOTSUP for an unknown version or feature, -ERR_HALF_COPIED
+ * for replicate's marker, -EBADMSG for a wrong checksum, and -EINVAL for a field beyond its limits.
+ */
 int header_decode(const uint8_t page[PAGE_BYTES], struct header *header, struct cause *cause);
 void header_encode(const struct header *header, uint8_t page[PAGE_BYTES]);
 /* Whether the page is as some version of rbstfs wrote it, neither torn nor damaged. */

@@ -174,7 +174,7 @@ static void check_cut(const struct disk *disk, unsigned percent_kept)
         trial->news++;
     } else {
         struct header header;
-        assert_int_equal(header_decode(cut->durable, &header, NULL), -ENOTSUP);
+        assert_int_equal(header_decode(cut->durable, &header, NULL), -ERR_HALF_COPIED);
         assert_true(header_checksum_holds(cut->durable));
         assert_int_equal(marker_find(&cut->device, &marker), 1);
         /* Completing removes the update, so each cut has a link of its own. */

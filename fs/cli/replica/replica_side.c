@@ -119,14 +119,10 @@ int replica_side_serve(struct cli *cli, enum side_role role, const char *path, i
                                : serve_as_target(cli, path, &channel);
 }
 
-int replica_complete(struct cli *cli, const char *path, enum image_access access)
+int replica_complete(struct cli *cli, const char *path)
 {
     if (!target_is_marked(path))
-        return -ENOTSUP;
-    if (access == IMAGE_READ)
-        return cause_set(&cli->cause, -EINPROGRESS,
-                         "a replicate to it was interrupted; 'rbstfs replicate --finish' "
-                         "completes it");
+        return -ERR_HALF_COPIED;
     const struct target_options options = {
         .path = path, .progress = cli->progress, .warn = warn, .context = cli};
     CLEANUP(target_close) struct target target;

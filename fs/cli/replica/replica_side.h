@@ -18,8 +18,7 @@ int replica_side_serve(struct cli *cli, enum side_role role, const char *path, i
 /* The directory of --stage, or NULL. A leading ~ is expanded here, on the target's machine. */
 const char *replica_stage(const struct cli *cli, char expanded[PATH_MAX]);
 
-/* For an image that image_open refused with -ENOTSUP. If that is because a replicate to it was
- * interrupted, a writer completes the work and gets 0, and a reader is told how to. */
-int replica_complete(struct cli *cli, const char *path, enum image_access access);
+/* Completes the interrupted replicate for which image_open refused an image. */
+int replica_complete(struct cli *cli, const char *path);
 
 #endif

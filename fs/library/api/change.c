@@ -68,7 +68,7 @@ static int store_file(struct volume *volume, const char *path, struct file_bytes
 static int write_file(struct rbstfs *handle, const char *path, struct file_bytes *bytes,
                       const struct rbstfs_attributes *attributes, uint32_t flags)
 {
-    struct stat wanted;
+    struct stat wanted = {0};
     TRY(api_check_flags(flags, RBSTFS_NO_REPLACE));
     TRY(read_attributes(attributes, 0644, &wanted));
     int result = store_file(handle->volume, path, bytes, &wanted, !(flags & RBSTFS_NO_REPLACE));
@@ -121,7 +121,7 @@ int rbstfs_mkdir(struct rbstfs *volume, const char *path,
                  const struct rbstfs_attributes *attributes)
 {
     REQUIRE(volume && path);
-    struct stat wanted;
+    struct stat wanted = {0};
     TRY(read_attributes(attributes, 0755, &wanted));
     return api_path_result(volume, make_directory(volume->volume, path, &wanted), path);
 }

@@ -76,7 +76,7 @@ static void note_failure(void *context, const char *cause)
     handle->has_failed = true;
 }
 
-/* May turn `access` to reading. */
+/* Turns `access` to reading for a final image, whose file may well be read-only too. */
 static int open_image(const char *path, uint64_t offset, enum image_access *access,
                       struct image **image, struct cause *cause)
 {
@@ -84,7 +84,14 @@ static int open_image(const char *path, uint64_t offset, enum image_access *acce
         return cause_set(cause, -EINVAL, "an offset needs RBSTFS_OPEN_READ_ONLY");
     if (offset)
         return image_open_at(path, offset, image, cause);
-    return image_open(path, *access, image, cause);
+    int result = image_open(path, *access, image, cause);
+    if (*access == IMAGE_READ || (result != -EROFS && result != -EACCES))
+        return result;
+    if (image_open(path, IMAGE_READ, image, NULL) < 0 || !(*image)->header.geometry.final)
+        return result;
+    *access = IMAGE_READ;
+    *cause = (struct cause){0};
+    return 0;
 }
 
 static int open_handle(const char *path, const struct rbstfs_secret *given,

@@ -4,7 +4,7 @@
 #include "fs/secret/passphrase.h"
 #include "fs/secret/printed_key.h"
 
-#include <string.h>
+#include <ctype.h>
 
 int rbstfs_protect_process(void)
 {
@@ -20,7 +20,7 @@ static int read_shares(struct text_input *input, struct secret *secret, struct c
     CLEANUP(secret_free_at) struct share_set *set = secret_alloc(sizeof *set);
     if (!secret->bytes || !set)
         return -ENOMEM;
-    while (input->bytes_left && memchr(" \t\r\n", input->bytes[input->bytes_left - 1], 4))
+    while (input->bytes_left && isspace(input->bytes[input->bytes_left - 1]))
         input->bytes_left--;
     do
         TRY(share_read(input, true, set, cause));

@@ -10,6 +10,7 @@ import unicodedata
 
 import pytest
 
+import finals
 import keyholders
 from folders import folder_of, packed
 from harness import (BUILD, CHEAP_KDF, MIB, SOURCE, Image, assert_same_bytes, run, scaled)
@@ -184,6 +185,16 @@ def test_an_image_is_read_at_an_offset(lab):
     disk.path.write_bytes(bytes(MIB) + packed(lab, folder_of(lab, {"f": b"x"})).path.read_bytes())
     assert client(disk, "cat", "f", "mkdir", "d", offset=MIB, status=1) == (
         "xRBSTFS_READ_ONLY: d: the volume is read-only\n")
+
+
+def test_a_final_image_opens_read_only(lab):
+    image = finals.pinned(lab)
+    before = image.path.read_bytes()
+    assert client(image, "mkdir", "d", secret=image.secret[1], status=1).startswith(
+        "RBSTFS_READ_ONLY")
+    assert run(BALLOT_BOX, "count", image, image.secret[1]).stdout.startswith("root ")
+    assert "final image" in image.run("put", "-", "x", input="", status=2).stderr
+    assert image.path.read_bytes() == before
 
 
 def test_the_exports_are_the_header_with_versions():
