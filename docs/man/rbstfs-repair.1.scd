@@ -52,12 +52,13 @@ It writes no header that the rest of the image does not bear out.
 	For a new header: its secret, and the cost of key derivation, as in
 	*rbstfs-passwd*(1). The default cost is that of *rbstfs-init*(1).
 
-*--disk* _KIND_, *--geometry* _LIST_, *--times* _POLICY_
+*--disk* _KIND_, *--geometry* _LIST_, *--times* _POLICY_, *--format* *1*|*2*
 	For a new header: the settings that the image was made with. By default
 	every _KIND_ is tried, and the time policy is *none* if the contents hold no
 	time, and otherwise *explicit*. If other damage leaves the layout in doubt,
 	*--disk* or *--geometry* is needed. A *journal=* must be the present one,
-	which *rbstfs-resize*(1) may have changed.
+	which *rbstfs-resize*(1) may have changed. The format is the one that a
+	superblock or the table tree shows, and otherwise 1.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*

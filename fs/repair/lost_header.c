@@ -1,8 +1,8 @@
 #include "fs/repair/lost_header.h"
 
 #include "crypto/master.h"
-#include "fs/format/superblock.h"
-#include "fs/format/table.h"
+#include "fs/device/superblock_read.h"
+#include "fs/format/table_tree.h"
 #include "fs/reader/group_reader.h"
 #include "fs/verify/contents.h"
 
@@ -41,6 +41,49 @@ int lost_header_pages(struct device *device, const uint8_t master[CRYPTO_KEY_SIZ
         found = sample_filler(device, master, first, pages);
     TRY(found);
     return found ? 0 : -EKEYREJECTED;
+}
+
+/* The format */
+
+static int has_tree_page(const struct medium *medium)
+{
+    const struct geometry *geometry = &medium->geometry;
+    AUTO_FREE uint8_t *page = pages_alloc(1);
+    if (!page)
+        return -ENOMEM;
+    for (uint64_t i = 0; i < geometry->tree_pages; i++) {
+        struct tag children[TREE_FANOUT];
+        TRY(medium_read(medium, geometry->tree_start + i, 1, page));
+        if (table_tree_unseal(medium, i, page, children) == 0)
+            return 1;
+    }
+    return 0;
+}
+
+/* Returns 1 if a superblock, or a page of the table tree, is authentic in the medium's format. */
+static int shows_format(const struct medium *medium)
+{
+    for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
+        int error = superblock_read(medium, copy, &(struct superblock){0});
+        if (error != -EBADMSG)
+            return error ? error : 1;
+    }
+    return has_tree_page(medium);
+}
+
+int lost_header_find_format(struct medium *medium)
+{
+    for (uint32_t format = FORMAT_LATEST; format >= FORMAT_1; format--) {
+        struct medium tried = *medium;
+        tried.geometry.format = format;
+        int shown = geometry_derive(&tried.geometry, NULL) == 0 ? shows_format(&tried) : 0;
+        TRY(shown);
+        if (shown) {
+            *medium = tried;
+            break;
+        }
+    }
+    return 0;
 }
 
 /* The tables */

@@ -21,6 +21,10 @@ int lost_header_pages(struct device *device, const uint8_t master[CRYPTO_KEY_SIZ
 int lost_header_start_is_foreign(const struct medium *medium,
                                  const uint8_t master[CRYPTO_KEY_SIZE]);
 
+/* Gives the medium's geometry the format that a superblock or the table tree shows, and derives it.
+ * If none can be read, it stays as it is. */
+int lost_header_find_format(struct medium *medium);
+
 /* How well a geometry explains an image. */
 struct fit {
     enum {

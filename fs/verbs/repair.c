@@ -150,6 +150,7 @@ static const struct verb_option options[] = {
     {"header", "FILE", "first put back the header saved in FILE"},
     {"force", NULL, "restore a header even over what may be a later volume"},
     {"times", "POLICY", "for a new header: the image's time policy"},
+    FORMAT_OPTION("what its pages show"),
     GEOMETRY_OPTIONS,
     KDF_OPTIONS,
     {0},

@@ -60,6 +60,14 @@ static struct medium medium_under(const struct rescue *rescue, const struct geom
         .device = rescue->image->medium.device, .keys = rescue->keys, .geometry = *geometry};
 }
 
+static int find_format(const struct rescue *rescue, struct geometry *geometry)
+{
+    struct medium medium = medium_under(rescue, geometry);
+    TRY(lost_header_find_format(&medium));
+    *geometry = medium.geometry;
+    return 0;
+}
+
 /* If a later, smaller image has lost its headers too, only its pages show that it is there. Repair
  * would turn them all into filler. */
 static int check_start(const struct rescue *rescue, const struct geometry *geometry)
@@ -140,6 +148,7 @@ static int restore_backup(struct rescue *rescue, const char *backup)
 
     struct fit fit = {FIT_NONE};
     geometry_resize(geometry, rescue->pages); /* the backup may be from before a resize */
+    TRY(find_format(rescue, geometry));
     if (geometry_derive(geometry, NULL) == 0) {
         struct medium medium = medium_under(rescue, geometry);
         TRY(lost_header_try(&medium, &fit));
@@ -169,6 +178,9 @@ static int opens_pages(void *context, const struct secret *secret, struct cause 
     return error;
 }
 
+/* Format 1 has no page that shows it but the superblocks, which are often lost with the headers. */
+enum { FORMAT_UNLESS_SHOWN = FORMAT_1 };
+
 /* The best geometry so far, and its fit. */
 struct guess {
     struct geometry geometry;
@@ -181,6 +193,8 @@ struct guess {
  * without --times, take the policy that will store least from now on. */
 static int try_geometry(const struct rescue *rescue, struct guess *guess)
 {
+    if (!cli_option(rescue->cli, "format"))
+        TRY(find_format(rescue, &guess->geometry));
     struct medium medium = medium_under(rescue, &guess->geometry);
     TRY(lost_header_try(&medium, &guess->fit));
     if (guess->fit.kind == FIT_WHOLE || cli_option(rescue->cli, "times"))
@@ -217,6 +231,7 @@ static int try_presets(const struct rescue *rescue, struct guess *best)
     for (size_t i = 0; i < DISK_PRESETS; i++) {
         struct guess guess = {geometry_preset(&disk_presets[i], rescue->pages),
                               .disk = disk_presets[i].name};
+        guess.geometry.format = FORMAT_UNLESS_SHOWN;
         if (geometry_derive(&guess.geometry, NULL) < 0)
             continue;
         TRY(geometry_options_apply(cli, rescue->pages * PAGE_BYTES, &guess.geometry));
@@ -251,6 +266,7 @@ static int find_geometry(const struct rescue *rescue, struct guess *guess)
     if (!cli_option(cli, "geometry") && !cli_option(cli, "disk"))
         return try_presets(rescue, guess);
     guess->geometry = geometry_default(rescue->pages);
+    guess->geometry.format = FORMAT_UNLESS_SHOWN;
     TRY(apply_settings(rescue, &guess->geometry));
     TRY(try_geometry(rescue, guess));
     if (guess->fit.kind == FIT_NONE)
@@ -307,8 +323,9 @@ static int make_header(struct rescue *rescue)
 /* The first option given that only a new header has use for, or NULL. */
 static const char *new_header_option(const struct cli *cli)
 {
-    static const char *const names[] = {"new-passfile", "new-passcmd", "new-keyfile", "kdf-memory",
-                                        "kdf-passes",   "disk",        "geometry",    "times"};
+    static const char *const names[] = {"new-passfile", "new-passcmd", "new-keyfile",
+                                        "kdf-memory",   "kdf-passes",  "disk",
+                                        "geometry",     "times",       "format"};
     for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
         if (cli_option(cli, names[i]))
             return names[i];

@@ -230,3 +230,31 @@ def test_a_backup_overwrites_only_a_backup_and_only_when_forced(lab):
     refused("header-backup", image, backup, "--force", saying="passphrase is empty")
     image.run("header-backup", backup, "--force")
     assert backup.read_bytes() == header_of(lab.empty(**SMALL))
+
+
+def in_format(lab, number, size):
+    image = Image(lab, lab.name("image"))
+    image.run("init", "--size", size, "--format", number, "--geometry", TINY, *CHEAP_KDF)
+    image.run("pack", folder_of(lab, FEW))
+    return image
+
+
+# 3M has 29 groups in either format. 2M has 14 in format 1, and no page to spare for a tree.
+@pytest.mark.parametrize("number, size", [(1, "2M"), (1, "3M"), (2, "2M"), (2, "3M")])
+def test_the_pages_show_the_format(lab, number, size):
+    image = in_format(lab, number, size)
+    lost = wiped(image)
+    rescue(lost, "--geometry", TINY)
+    assert_same_bytes(lost, image)
+
+
+@pytest.mark.parametrize("before, after", [(1, 2), (2, 1)])
+def test_a_backup_may_be_from_before_a_change_of_format(lab, before, after):
+    image, backup = in_format(lab, before, "3M"), lab.name("header")
+    rbstfs("header-backup", image, backup)
+    image.run("resize", "--size", "3M", "--format", after)
+    lost = image.copy()
+    for page in 0, -1:
+        patch(lost, page * PAGE, bytes(PAGE))
+    lost.run("repair", "--header", backup)
+    assert_same_bytes(lost, image)
