@@ -20,14 +20,17 @@ struct repair {
     struct verification *verified;
     struct cause *cause;
 
+    /* What the steps so far have settled on. */
     struct donors donors;
-    struct verify_options verifying; /* what the steps so far have settled on */
+    struct verify_options verifying;
+    bool too_full; /* for lost+found to list orphaned data */
 
     /* From the latest verification. */
     struct moves moves;
     VECTOR(struct ref) unreached;
     struct site latest;
-    bool derivable; /* some page can be rewritten from what is known */
+    bool wrong[PROBLEMS]; /* with some page, even one that the findings leave out as uncertain */
+    bool derivable;       /* some page can be rewritten from what is known */
 
     /* While pages are rewritten. */
     struct extent run; /* right pages that are still to be written */
@@ -60,6 +63,7 @@ static int note_page(void *context, enum problem problem, uint64_t page, const u
     struct repair *repair = context;
     if (problem_kind(problem)->check == CHECK_PLACEMENT)
         return moves_add(&repair->moves, &repair->image->medium, &repair->latest, page, right);
+    repair->wrong[problem] = true;
     repair->derivable |= right && problem != PROBLEM_HEADER_DIFFERS;
     return 0;
 }
@@ -75,6 +79,7 @@ static int examine(struct repair *repair)
 {
     moves_free(&repair->moves);
     repair->unreached.count = 0;
+    memset(repair->wrong, 0, sizeof repair->wrong);
     repair->derivable = false;
     return verify_with(repair, (struct verify_observer){NULL, note_object, note_page, repair});
 }
@@ -113,7 +118,7 @@ static int rewrite_page(struct repair *repair, enum problem problem, uint64_t pa
 
 static int restore_header(struct repair *repair)
 {
-    return found(repair, PROBLEM_HEADER_DIFFERS) ? image_write_header(repair->image)
+    return repair->wrong[PROBLEM_HEADER_DIFFERS] ? image_write_header(repair->image)
                                                  : STEP_NEEDLESS;
 }
 
@@ -167,6 +172,13 @@ static int call_on_donors(struct repair *repair)
                        &repair->image->medium, &repair->verified->totals.root, repair->cause);
 }
 
+static void tell(const struct repair *repair, enum repair_change_kind kind, uint64_t count)
+{
+    if (count && repair->options->change)
+        repair->options->change(repair->options->context,
+                                &(struct repair_change){kind, .count = count});
+}
+
 /* As salvage_contents. Nothing reaches the device unless the source is then committed. */
 static int plan_salvage(struct repair *repair, struct source *source, struct ref *root)
 {
@@ -175,22 +187,35 @@ static int plan_salvage(struct repair *repair, struct source *source, struct ref
     CLEANUP(orphans_free) struct orphans orphans = {0};
     if (!repair->verified->inventory.complete)
         TRY(orphans_find(&orphans, source, repair->unreached.items, repair->unreached.count));
+    if (repair->too_full) {
+        tell(repair, REPAIR_DROP_NAMELESS, orphans.bodies.count);
+        orphans.bodies.count = 0;
+    }
     return salvage_contents(source, repair->verified, &orphans, repair->options, root);
 }
 
-/* If a block and a table are both lost, pages that look free may hold what the block led to, and
- * rewriting them as filler would destroy it. So under REPAIR_KEEP, the repair only says what
- * it would drop. */
+/* Whether pages that are to be rewritten may hold what is left of something that is lost. That is
+ * what a lost block led to, if the tables do not list it; or a damaged chunk, if objects are not
+ * where they belong. */
+static bool may_destroy_remains(const struct repair *repair)
+{
+    if (repair->verified->inventory.complete)
+        return repair->moves.list.count && found(repair, PROBLEM_DATA_UNREADABLE);
+    /* An old table may agree with all that the walk can see, but not with the totals. */
+    const bool *wrong = repair->wrong;
+    return wrong[PROBLEM_TABLE_DAMAGED] || wrong[PROBLEM_TABLE_WRONG] ||
+           (wrong[PROBLEM_FILLER] && wrong[PROBLEM_SUPERBLOCK_WRONG]);
+}
+
+/* A copy, or another try at a bad sector, could still make use of those. So under REPAIR_KEEP the
+ * repair then only says what it would drop. */
 static int hold_back(struct repair *repair)
 {
-    const struct verification *verified = repair->verified;
-    if (verified->inventory.complete || repair->options->policy != REPAIR_KEEP)
+    if (repair->options->policy != REPAIR_KEEP)
         return STEP_NEEDLESS;
-    if (ref_is_null(&verified->totals.root))
+    if (!repair->verified->inventory.complete && ref_is_null(&repair->verified->totals.root))
         return STEP_REFUSED;
-    /* An old table may agree with all that the walk can see, but not with the totals. */
-    bool unlisted = found(repair, PROBLEM_FILLER) && found(repair, PROBLEM_SUPERBLOCK_WRONG);
-    if (!unlisted && !findings_in_check(&verified->findings, CHECK_TABLES))
+    if (!may_destroy_remains(repair))
         return STEP_NEEDLESS;
     CLEANUP(source_close) struct source source = {0};
     TRY(plan_salvage(repair, &source, &(struct ref){0}));
@@ -226,7 +251,6 @@ static int rewrite_if_same_walk(void *context, enum problem problem, uint64_t pa
 
 static int rewrite_pages(struct repair *repair)
 {
-    const struct repair_options *options = repair->options;
     if (!repair->derivable)
         return STEP_NEEDLESS;
     repair->was_complete = repair->verified->inventory.complete;
@@ -234,9 +258,7 @@ static int rewrite_pages(struct repair *repair)
     TRY(verify_with(repair,
                     (struct verify_observer){.wrong = rewrite_if_same_walk, .context = repair}));
     TRY(make_durable(repair));
-    if (repair->restored && options->change)
-        options->change(options->context,
-                        &(struct repair_change){REPAIR_RESTORED, .count = repair->restored});
+    tell(repair, REPAIR_RESTORED, repair->restored);
     return STEP_DONE;
 }
 
@@ -256,9 +278,17 @@ static int salvage(struct repair *repair)
     TRY(dropped);
     if (dropped && repair->options->policy == REPAIR_KEEP)
         return STEP_REFUSED;
+    struct store_state state;
+    store_state(source.store, &state);
     TRY(store_freeze(source.store, &root, true));
-    TRY(store_commit(source.store));
-    return sweep(&source);
+    int error = store_commit(source.store);
+    /* The host gives the same error when its own disk is full. */
+    bool overfull = state.pages + state.open_pages > source.geometry->capacity;
+    if (error == -ENOSPC && overfull && dropped && !repair->too_full) {
+        repair->too_full = true;
+        return STEP_DONE;
+    }
+    return error ? error : sweep(&source);
 }
 
 static int erase_unreachable(struct repair *repair)

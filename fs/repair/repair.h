@@ -21,10 +21,11 @@ struct repair_change {
         REPAIR_DROP_FILE,
         REPAIR_DROP_ENTRIES, /* `count` entries of the directory, whose names are unknown */
         REPAIR_DROP_XATTRS,
-        REPAIR_DROP_ROOT,  /* the root directory's attributes, and the place of all that it held */
-        REPAIR_ZERO_BYTES, /* `count` bytes of the file, from `offset` on */
-        REPAIR_FOUND,      /* `count` items that have lost their names go into this directory */
-        REPAIR_RESTORED,   /* `count` pages came from donors; there is no path */
+        REPAIR_DROP_ROOT, /* the root directory's attributes, and the place of all that it held */
+        REPAIR_DROP_NAMELESS, /* the data of `count` files, for want of room; there is no path */
+        REPAIR_ZERO_BYTES,    /* `count` bytes of the file, from `offset` on */
+        REPAIR_FOUND,         /* `count` items that have lost their names go into this directory */
+        REPAIR_RESTORED,      /* `count` pages came from donors; there is no path */
         REPAIR_CHANGE_KINDS
     } kind;
     const char *path;

@@ -51,6 +51,10 @@ static void print_deed(const struct repair_change *change, bool real)
     case REPAIR_DROP_ROOT:
         printf("%s the attributes and the list of entries of ", drop);
         break;
+    case REPAIR_DROP_NAMELESS:
+        printf("%s the data of %" PRIu64 " nameless %s after all: the image is too full to list %s",
+               drop, count, count == 1 ? "file" : "files", count == 1 ? "it" : "them");
+        break;
     case REPAIR_ZERO_BYTES:
         printf("zeroing bytes %" PRIu64 "-%" PRIu64 " of ", change->offset,
                change->offset + count - 1);

@@ -24,14 +24,12 @@ int page_pass_wrong(struct page_pass *pass, enum problem problem, uint64_t page,
     if (pass->verified->skipped[kind->check])
         return 0;
     /* The zeros that stand for a bad sector are no sign of a crash or of hidden data. */
-    if (right && kind->verdict < VERDICT_DAMAGED && bad_sectors_include(&pass->bad_sectors, page)) {
+    bool unread =
+        right && kind->verdict < VERDICT_DAMAGED && bad_sectors_include(&pass->bad_sectors, page);
+    if (unread || (placer_is_guessing(&pass->placer) && depends_on_placement(problem)))
         pass->hindered[kind->check] = true;
-        problem = PROBLEM_PAGE_UNREADABLE;
-    } else if (placer_is_guessing(&pass->placer) && depends_on_placement(problem)) {
-        pass->hindered[kind->check] = true;
-    } else {
+    else
         findings_add_pages(&pass->verified->findings, problem, page, 1);
-    }
     return observer->wrong ? observer->wrong(observer->context, problem, page, right) : 0;
 }
 

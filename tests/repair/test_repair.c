@@ -39,6 +39,21 @@ static struct image *sample(const char *forgery)
     return specimen_new(crowded_geometry(), forgery);
 }
 
+/* More of its objects are misplaced than its journal holds. */
+static struct image *with_a_shut_group(void)
+{
+    static uint8_t passphrase[] = "g\xc3\xb3lden";
+    struct memory_device *memory = memory_device_new(256);
+    FILE *file = fopen(GOLDEN "/interrupted/shut-group.img", "rb");
+    assert_non_null(file);
+    assert_int_equal(fread(memory->data, 1, memory->device.bytes, file), memory->device.bytes);
+    assert_ok(fclose(file));
+    AUTO_IMAGE struct image *golden = NULL;
+    assert_ok(image_open_device(&memory->device, &golden, NULL));
+    assert_ok(image_unlock(golden, &(struct secret){passphrase, sizeof passphrase - 1}, NULL));
+    return TAKE(golden);
+}
+
 static void assert_same(const struct image *a, const struct image *b)
 {
     assert_int_equal(medium_difference(&a->medium, &b->medium), -1);
@@ -49,7 +64,7 @@ static struct image *zeroed(const struct image *image, uint64_t page, uint64_t p
     struct memory_device *memory = memory_device_new(image->medium.geometry.pages);
     memcpy(memory->data, specimen_page(image, 0), memory->device.bytes);
     memset(memory_page(memory, page), 0, pages * PAGE_BYTES);
-    return specimen_open(memory);
+    return specimen_open_like(memory, image);
 }
 
 static bool holds_object(uint8_t use)
@@ -129,19 +144,26 @@ static void any_lost_page_is_derived_or_named(void **state)
     }
 }
 
-static void a_bad_sector_is_mended_as_a_lost_page_is(void **state)
+static void compare_bad_sectors_with_zeros(const struct image *image)
 {
-    (void)state;
-    AUTO_IMAGE struct image *sound = sample("sound");
-    for (uint64_t page = 1; page < sound->medium.geometry.pages - 1; page += 7) {
-        AUTO_IMAGE struct image *lost = zeroed(sound, page, 1);
-        AUTO_IMAGE struct image *worn = specimen_copy(sound);
+    for (uint64_t page = 1; page < image->medium.geometry.pages - 1; page += 7) {
+        AUTO_IMAGE struct image *lost = zeroed(image, page, 1);
+        AUTO_IMAGE struct image *worn = specimen_copy(image);
         medium_memory(&worn->medium)->bad_page = page;
         assert_ok(repair(lost, true, NULL));
         assert_ok(repair(worn, true, NULL));
         assert_same(worn, lost);
         assert_int_equal(medium_memory(&worn->medium)->bad_page, 0);
     }
+}
+
+static void a_bad_sector_is_mended_as_a_lost_page_is(void **state)
+{
+    (void)state;
+    AUTO_IMAGE struct image *sound = sample("sound");
+    AUTO_IMAGE struct image *misplaced = with_a_shut_group();
+    compare_bad_sectors_with_zeros(sound);
+    compare_bad_sectors_with_zeros(misplaced);
 }
 
 static void a_lost_block_costs_only_its_own_names(void **state)
@@ -351,21 +373,6 @@ static void a_power_cut_during_repair_loses_nothing(void **state)
     }
     memset(specimen_page(damaged, sound->medium.geometry.tables_start), 0, 3 * PAGE_BYTES);
     cut_everywhere(damaged, true);
-}
-
-/* More of its objects are misplaced than its journal holds. */
-static struct image *with_a_shut_group(void)
-{
-    static uint8_t passphrase[] = "g\xc3\xb3lden";
-    struct memory_device *memory = memory_device_new(256);
-    FILE *file = fopen(GOLDEN "/interrupted/shut-group.img", "rb");
-    assert_non_null(file);
-    assert_int_equal(fread(memory->data, 1, memory->device.bytes, file), memory->device.bytes);
-    assert_ok(fclose(file));
-    AUTO_IMAGE struct image *golden = NULL;
-    assert_ok(image_open_device(&memory->device, &golden, NULL));
-    assert_ok(image_unlock(golden, &(struct secret){passphrase, sizeof passphrase - 1}, NULL));
-    return TAKE(golden);
 }
 
 static void a_power_cut_loses_nothing_of_moves_that_exceed_the_journal(void **state)

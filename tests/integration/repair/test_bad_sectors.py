@@ -6,7 +6,7 @@ import pytest
 
 from examining import document, flip, noise, pages_of
 from folders import folder_of, packed
-from harness import TINY, differing_pages
+from harness import PAGE, TINY, differing_pages
 from layer import Layer
 from trees import digest
 
@@ -102,3 +102,11 @@ def test_a_page_that_neither_image_can_read_is_not_called_identical(sound):
         one.spoil(5)
         other.spoil(5)
         assert document(one.image, "diff", other.image, status=2)["pages"]["count"] == 1
+
+
+@pytest.mark.parametrize("page", [0, 1, -2, -1])
+def test_repair_rewrites_a_header_or_superblock_on_a_bad_sector(sound, page):
+    with Layer(sound.copy()) as layer:
+        layer.spoil(page % (sound.path.stat().st_size // PAGE))
+        layer.image.run("repair")
+        assert digest(layer.image) == digest(sound)
