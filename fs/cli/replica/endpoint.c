@@ -158,7 +158,7 @@ static const char *advice_for(int error, const struct endpoint *end)
     if (error == -ECONNREFUSED)
         return "; --rbstfs-path says where it is, and a path here starts with ./";
     if (error == -ERR_DAMAGED)
-        return "; 'rbstfs repair' mends the source";
+        return "; 'rbstfs repair' mends the source, and its --from takes what is lost from a copy";
     if (end->role == SIDE_SOURCE)
         return "";
     return error == -EEXIST            ? "; --force overwrites it"

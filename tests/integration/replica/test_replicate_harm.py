@@ -40,6 +40,10 @@ def test_decay_in_an_old_file_stops_a_copy_from_a_mount_point(lab):
         assert "is damaged" in rbstfs("replicate", root, rescued, *image.secret).stderr
     assert_same_bytes(rescued, image)
 
+    image.run("repair", "--from", copy)
+    replicate(image, copy, *image.secret)
+    copy.verify()
+
 
 @pytest.mark.parametrize("where", ["here", "far"])
 def test_with_a_secret_no_damaged_page_is_sent(lab, where):
