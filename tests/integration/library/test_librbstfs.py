@@ -209,7 +209,7 @@ def test_the_exports_are_the_header_with_versions():
 
 def test_the_library_cannot_print_fork_exit_or_change_the_process():
     assert needed(LIBRARY) - {"libasan", "libubsan", "libc", "libm"} == {
-        "libargon2", "libcrypto", "libgfshare", "liburing", "libutf8proc"}
+        "libargon2", "libcrypto", "libgf_complete", "libgfshare", "liburing", "libutf8proc"}
     imported = {name.split("@")[0] for name in symbols("--undefined-only")}
     forbidden = r"""(__)?(std(out|err)|v?d?printf|puts|putchar|perror|v?(err|warn)x?|v?syslog
                     |v?fork|clone|posix_spawnp?|system|popen|exec[lv]\w*|_?[eE]xit|atexit|raise|kill
