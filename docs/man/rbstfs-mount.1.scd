@@ -60,7 +60,8 @@ that root makes.
 
 *cache=*_SIZE_
 	Bound the daemon's memory, apart from the costs that performance.md lists
-	under Memory. At least 8M, and 256M by default.
+	under Memory. At least 8M, and 256M by default. It is raised, with a
+	warning, to 16M for an image made with *--disk network*, and to 64M for *hdd*.
 
 *idle=*_TIME_
 	Unmount once the mount has been unused for _TIME_: seconds, or a number with

@@ -8,6 +8,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
+/* Each size of block that is in use takes a slab, so these are small. */
+enum { SLAB_PAGES = 256 };
+
 /* Blocks of one size. */
 struct slab {
     struct list link;
@@ -20,7 +23,7 @@ struct slab {
 };
 
 struct pool {
-    uint32_t group_pages;
+    uint32_t slab_pages;
     uint32_t chunk_pages;
     _Atomic uint64_t gentle_until; /* by clock_now */
 
@@ -37,7 +40,8 @@ struct pool *pool_new(const struct geometry *geometry)
     if (!pool)
         return NULL;
     *pool = (struct pool){
-        .group_pages = geometry->group_pages,
+        .slab_pages =
+            max_u64(min_u64(geometry->group_pages, SLAB_PAGES), geometry->object_pages_max),
         .chunk_pages = geometry->chunk_size / PAGE_BYTES,
         .lock = PTHREAD_MUTEX_INITIALIZER,
     };
@@ -81,7 +85,7 @@ static struct slab *slab_new(struct pool *pool, uint32_t block_pages)
 {
     bool streaming = block_pages == pool->chunk_pages && pool->taken_pages >= HUGE_PAGES &&
                      clock_now() >= pool->gentle_until;
-    uint32_t pages = max_u64(pool->group_pages, streaming ? HUGE_PAGES : 0);
+    uint32_t pages = max_u64(pool->slab_pages, streaming ? HUGE_PAGES : 0);
     AUTO_FREE struct slab *slab = malloc(sizeof *slab + pages * sizeof *slab->free_blocks);
     if (!slab)
         return NULL;

@@ -5,7 +5,8 @@
 
 #include <errno.h>
 
-enum { SCRATCH_GROUPS = 4, SCRATCH_PAGES_MIN = 64 };
+/* No group is larger than the most. */
+enum { SCRATCH_GROUPS = 4, SCRATCH_PAGES_MIN = 64, SCRATCH_PAGES_MAX = 1024 };
 
 void extents_add(struct buffer *extents, uint64_t page, uint32_t pages, const uint8_t *data)
 {
@@ -49,6 +50,7 @@ int extents_read(struct device *device, struct buffer *extents)
 int writer_init(struct writer *writer, const struct medium *medium)
 {
     uint32_t pages = max_u64(SCRATCH_GROUPS * medium->geometry.group_pages, SCRATCH_PAGES_MIN);
+    pages = min_u64(pages, SCRATCH_PAGES_MAX);
     *writer = (struct writer){medium, pages_alloc(pages), pages};
     return writer->scratch ? 0 : -ENOMEM;
 }

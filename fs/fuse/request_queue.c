@@ -1,12 +1,13 @@
 #include "fs/fuse/request_queue.h"
 
+#include "fs/util/bytes.h"
 #include "fs/util/hash.h"
 
 #include <linux/fuse.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { LANE_JOBS_MAX = 32 };
+enum { LANE_JOBS_MIN = 2, LANE_JOBS_MAX = 32 };
 
 static enum lane_kind lane_of(uint32_t opcode)
 {
@@ -56,9 +57,11 @@ struct job job_of(void *message, size_t size)
     };
 }
 
-void request_queue_init(struct request_queue *queue, size_t memory)
+void request_queue_init(struct request_queue *queue, size_t memory, size_t job_bytes)
 {
     *queue = (struct request_queue){.memory = memory};
+    queue->lane_jobs_max =
+        (unsigned)min_u64(max_u64(memory / 2 / job_bytes, LANE_JOBS_MIN), LANE_JOBS_MAX);
     for (int kind = 0; kind < LANE_KINDS; kind++)
         list_init(&queue->lanes[kind].aside);
 }
@@ -68,7 +71,7 @@ void request_queue_init(struct request_queue *queue, size_t memory)
 static bool has_room(const struct request_queue *queue, const struct job *job)
 {
     const struct lane *lane = &queue->lanes[job->lane];
-    return lane->jobs < LANE_JOBS_MAX && (!job->bulk || lane->bulk < queue->memory / 4);
+    return lane->jobs < queue->lane_jobs_max && (!job->bulk || lane->bulk < queue->memory / 4);
 }
 
 static bool set_aside(struct request_queue *queue, const struct job *job)

@@ -38,13 +38,15 @@ struct request_queue {
     struct lane lanes[LANE_KINDS];
     size_t aside_bytes;
     size_t memory;
+    unsigned lane_jobs_max;
 };
 
 /* Borrows `message`. */
 struct job job_of(void *message, size_t size);
 
-/* The jobs that are taken up or set aside are to hold about `memory` bytes at most. */
-void request_queue_init(struct request_queue *queue, size_t memory);
+/* The jobs that are taken up or set aside are to hold about `memory` bytes at most. One that is
+ * taken up may need `job_bytes` beside its bulk. */
+void request_queue_init(struct request_queue *queue, size_t memory, size_t job_bytes);
 
 /* Returns true if the job is to be handled now, and false after setting a copy aside. */
 bool request_queue_admit(struct request_queue *queue, const struct job *job);

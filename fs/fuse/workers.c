@@ -13,6 +13,9 @@
 /* The most data that libfuse agrees to take in one request, and a page for the headers. */
 #define MESSAGE_BYTES ((size_t)getpagesize() * (256 + 1))
 
+/* A job keeps a thread, with its stack, and a chunk as it was, as it is and as it is sealed. */
+enum { WORKER_BYTES = 256 << 10, CHUNKS_PER_JOB = 3 };
+
 enum { FULL_QUEUE_POLL_MILLISECONDS = 50 };
 
 void workers_end_service(struct workers *workers, int failure)
@@ -304,7 +307,10 @@ int workers_start(struct server *server)
     workers->last_use = clock_now();
     pthread_mutex_init(&workers->lock, NULL);
     pthread_cond_init(&workers->changed, NULL);
-    request_queue_init(&workers->queue, server->options->memory / 2);
+    struct stat root;
+    volume_stat(server->volume, volume_root(server->volume), &root);
+    request_queue_init(&workers->queue, server->options->memory / 2,
+                       WORKER_BYTES + CHUNKS_PER_JOB * (size_t)root.st_blksize);
     server->workers = TAKE(workers);
     int result = begin_service(server->workers);
     if (result < 0)

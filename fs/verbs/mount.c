@@ -8,6 +8,7 @@
 
 #include <dirent.h>
 #include <errno.h>
+#include <malloc.h>
 #include <signal.h>
 #include <string.h>
 
@@ -108,6 +109,23 @@ static void advise_upgrade(struct mounting *mounting, struct volume *volume)
         daemon_log(mounting->cli, &mounting->daemon,
                    "in format 1, the first change waits for a check of the whole volume",
                    "'rbstfs resize --format 2' upgrades the image");
+}
+
+/* A volume needs room for so many chunks at once, however small its caches. */
+enum { CACHE_CHUNKS_MIN = 64 };
+/* The C library keeps what is freed in an arena for that arena's threads. */
+#define CACHE_BYTES_PER_ARENA (UINT64_C(32) << 20)
+
+static void bound_memory(struct mounting *mounting)
+{
+    uint64_t *cache = &mounting->options.cache_bytes;
+    uint64_t least = (uint64_t)CACHE_CHUNKS_MIN * mounting->image->medium.geometry.chunk_size;
+    if (*cache < least)
+        cli_warn(mounting->cli,
+                 "warning: this image has large chunks, so -o cache is raised to %uM",
+                 (unsigned)(least >> 20));
+    *cache = max_u64(*cache, least);
+    mallopt(M_ARENA_MAX, (int)min_u64(divide_up(*cache, CACHE_BYTES_PER_ARENA), INT_MAX));
 }
 
 static int open_volume(struct mounting *mounting, struct volume **volume)
@@ -211,6 +229,7 @@ static int run(struct cli *cli)
     }
 
     TRY(open_image(&mounting));
+    bound_memory(&mounting);
     keyring_clear(cli->keyring);
     daemon_isolate(&mounting.daemon);
     signal(SIGPIPE, SIG_IGN);

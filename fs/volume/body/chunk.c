@@ -19,6 +19,11 @@ static size_t unsealed_target(const struct volume *volume)
     return volume->options.memory / 128;
 }
 
+size_t chunks_at_once(const struct volume *volume, size_t most)
+{
+    return min_u64(most, max_u64(1, volume->options.memory / 64 / volume->geometry.chunk_size));
+}
+
 static struct chunk *allocate(struct volume *volume, uint32_t capacity)
 {
     struct chunks *chunks = &volume->chunks;
@@ -209,7 +214,7 @@ static size_t seal_some(struct call *call, size_t most)
     struct volume *volume = call->volume;
     struct chunk *chunks[SEAL_BATCH];
     struct sealed *sealed[SEAL_BATCH];
-    size_t count = take_oldest(volume, chunks, min_u64(most, SEAL_BATCH));
+    size_t count = take_oldest(volume, chunks, min_u64(most, chunks_at_once(volume, SEAL_BATCH)));
     for (size_t i = 0; i < count; i++)
         chunks[i]->busy = true;
 

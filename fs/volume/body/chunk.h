@@ -64,6 +64,9 @@ void chunks_pace(struct call *call, size_t written);
  * leaves no partial chunk. */
 int chunks_seal_ahead(struct call *call);
 
+/* How many chunks a thread may take in hand together: `most`, unless memory is short for that. */
+size_t chunks_at_once(const struct volume *volume, size_t most);
+
 void chunks_init(struct volume *volume);
 /* Frees the spare chunks. */
 void chunks_trim(struct volume *volume);

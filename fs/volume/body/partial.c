@@ -100,7 +100,7 @@ int partials_complete_some(struct call *call)
     struct volume *volume = call->volume;
     struct list *queue = &volume->partials.queue;
     struct ref bases[PARTIAL_BATCH];
-    int count = (int)min_u64(PARTIAL_BATCH, volume->partials.count);
+    int count = (int)min_u64(chunks_at_once(volume, PARTIAL_BATCH), volume->partials.count);
     /* They go to the end of the queue, so that another thread takes others. */
     for (int i = 0; i < count; i++) {
         struct chunk *chunk = CONTAINER_OF(queue->next, struct chunk, partial.link);

@@ -3,10 +3,14 @@
 import contextlib
 import os
 import random
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pytest
+
 from commands import is_sanitized, loop_device
-from harness import KIB, MIB, PAGE, Image, assert_same_bytes, fsync, needs_root, run, scaled, sh
+from harness import (KIB, MIB, PAGE, Image, assert_same_bytes, fsync, needs_root, rbstfs,
+                     require_fuse, run, scaled, sh)
 from syscalls import create_empty, noise, opened
 
 
@@ -148,3 +152,32 @@ def test_df_reads_nothing_however_many_files_there_are(lab):
     assert mount.counter("io", "rchar") - before[1] < PAGE
     assert status.f_files - status.f_ffree in (count, count + 1)
     assert status.f_namemax == 255
+
+
+# The program, its libraries and the buffers of a commit, as performance.md has them, and a margin.
+FIXED_MEMORY = 26 * MIB
+
+
+@pytest.mark.parametrize("layout, cache", [
+    (None, 16), ("chunk=256K,group=1024", 16), ("chunk=1M,group=1024", 64),
+], ids=["ssd", "network", "hdd"])
+def test_many_writers_stay_within_the_cache_in_every_layout(lab, layout, cache):
+    def write(number):
+        with opened(mount.path / str(number)) as fd:
+            os.write(fd, noise(2 * MIB, number))
+            os.fsync(fd)
+            os.pwrite(fd, b"x", MIB + 1)
+
+    mount = lab.image(size="128M", geometry=layout).mount(f"cache={cache}M")
+    with ThreadPoolExecutor(32) as writers:
+        list(writers.map(write, range(32)))
+    fsync(mount.path)
+    assert mount.counter("status", "VmHWM") * KIB < cache * MIB + FIXED_MEMORY or is_sanitized()
+
+
+def test_a_cache_that_is_too_small_for_the_chunks_is_raised(lab):
+    image, path = lab.image(size="128M", geometry="chunk=1M,group=1024"), lab.directory()
+    require_fuse()
+    said = image.run("mount", path, "-o", "cache=16M").stderr
+    rbstfs("unmount", path)
+    assert "cache is raised to 64M" in said
