@@ -8,7 +8,8 @@
 
 void reply_status(fuse_req_t request, int64_t result)
 {
-    fuse_reply_err(request, result == -EBADMSG ? EIO : result < 0 ? (int)-result : 0);
+    bool damaged = result == -EBADMSG || result == -ENOTRECOVERABLE;
+    fuse_reply_err(request, damaged ? EIO : result < 0 ? (int)-result : 0);
 }
 
 void *reply_space(fuse_req_t request, size_t size)

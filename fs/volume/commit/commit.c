@@ -51,7 +51,8 @@ static int release_store(struct volume *volume, int error)
         return 0;
     volume->commits.failure = error;
     if (volume->options.on_failure)
-        volume->options.on_failure(volume->options.context, cause_text(NULL, error));
+        volume->options.on_failure(volume->options.context,
+                                   cause_text(NULL, error == -EBADMSG ? -ENOTRECOVERABLE : error));
     return error;
 }
 
