@@ -31,6 +31,8 @@ struct device {
     /* NULL unless another process could write here too. Called like `write`. */
     int (*check)(struct device *device);
     int (*release)(struct device *device);
+
+    bool thin; /* a scratch file that nobody will see, whose free pages are best left unwritten */
 };
 
 /*

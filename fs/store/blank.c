@@ -6,6 +6,7 @@
 #include "fs/store/store.h"
 
 #include <errno.h>
+#include <limits.h>
 
 struct blank {
     struct writer writer;
@@ -30,6 +31,9 @@ static int format_from(struct blank *blank, uint64_t page)
     uint64_t last = superblock_page(geometry, 1);
     bool is_table = page - geometry->tables_start < geometry->groups;
     bool is_tree = page - geometry->tree_start < geometry->tree_pages;
+    if (medium->device->thin && page > superblock_page(geometry, 0) &&
+        page < geometry->tables_start)
+        return (int)min_u64(geometry->tables_start - page, INT_MAX);
     if (!is_table && !is_tree && page != superblock_page(geometry, 0) && page != last) {
         uint64_t end = page < geometry->tables_start ? geometry->tables_start
                        : page < geometry->tree_start ? geometry->tree_start

@@ -5,7 +5,7 @@
 #include "fs/transfer/pack/estimate.h"
 #include "fs/transfer/pack/import.h"
 #include "fs/transfer/relayout.h"
-#include "fs/transfer/replace/scratch.h"
+#include "fs/transfer/replace/thin.h"
 #include "fs/transfer/transfer.h"
 
 #include <errno.h>
@@ -61,7 +61,7 @@ static int stage_contents(struct file_tree *source, const struct final_plan *pla
     TRY(size_stage(&estimate, &stage->geometry, cause));
 
     TRY(keys_derive(plan->master, &stage->keys));
-    int error = scratch_device(plan->scratch, stage->geometry.pages, &stage->device);
+    int error = thin_device(plan->scratch, stage->geometry.pages, &stage->device);
     if (error < 0)
         return cause_set(cause, error, "a scratch file cannot be made in %s: %s", plan->scratch,
                          cause_text(NULL, error));

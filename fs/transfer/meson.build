@@ -33,6 +33,7 @@ transfer_sources = [
   'relayout.c',
   'replace/replacement.c',
   'replace/scratch.c',
+  'replace/thin.c',
   'replace/wipe.c',
   'tree/file_tree.c',
   'tree/file_tree_host.c',
