@@ -3,6 +3,7 @@
  * zeroed or made a bad sector; the volume is then used, with shared data deleted; and then it is
  * repaired. Every page is tried in turn, and then seeded pairs of pages.
  */
+#include "fs/reader/group_reader.h"
 #include "fs/repair/repair.h"
 #include "fs/volume/volume.h"
 #include "tests/support/specimen.h"
@@ -188,13 +189,34 @@ static const struct image *canonical(struct scene *scene, unsigned set)
     return scene->canonical[set];
 }
 
+/* The hardest old table to notice: believing it, a deletion would erase data that is still used. */
+static bool some_table_differs_only_by_counts(const struct image *old, const struct image *now)
+{
+    bool found = false;
+    for (uint64_t group = 0; group < now->medium.geometry.groups && !found; group++) {
+        CLEANUP(table_drop_at) struct table *before = NULL;
+        CLEANUP(table_drop_at) struct table *after = NULL;
+        assert_ok(medium_read_table(&old->medium, group, &before));
+        assert_ok(medium_read_table(&now->medium, group, &after));
+        if (before->objects != after->objects || table_equal(before, after))
+            continue;
+        for (uint32_t i = 0; i < before->objects; i++)
+            before->entries[i].count = after->entries[i].count;
+        found = table_equal(before, after);
+    }
+    return found;
+}
+
 /* The earlier states are: other files, with the journal in use; the same at rest; and all but the
- * copy, in which most tables differ from the present ones only by a count. */
+ * copy. */
 static struct scene *scene_new(uint32_t format)
 {
     struct scene *scene = calloc(1, sizeof *scene);
     assert_non_null(scene);
-    scene->now = specimen_new(geometry_tiny_in(format, 8), "sound");
+    struct geometry geometry = geometry_tiny_in(format, 7);
+    geometry.chunk_size = 2 * PAGE_BYTES;
+    assert_ok(geometry_derive(&geometry, NULL));
+    scene->now = specimen_new(geometry, "sound");
     struct volume *volume = start_volume(scene->now);
     const unsigned first = ONLY(THESIS) | ONLY(LETTER) | ONLY(NEW) | ONLY(LATE);
     make_files(volume, first);
@@ -218,6 +240,7 @@ static struct scene *scene_new(uint32_t format)
     assert_ok(volume_close(volume));
     scene->uses = specimen_uses(scene->now);
     assert_int_equal(readable(scene->now), AT_FIRST);
+    assert_true(some_table_differs_only_by_counts(scene->earlier[2], scene->now));
     return scene;
 }
 

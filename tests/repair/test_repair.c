@@ -375,11 +375,28 @@ static void a_power_cut_during_repair_loses_nothing(void **state)
     cut_everywhere(damaged, true);
 }
 
+/* The halves of each group have changed places, so that most objects are in another's way. */
+static struct image *with_halves_swapped(void)
+{
+    struct geometry geometry = crowded_geometry();
+    geometry.pages -= geometry.journal_pages - 20;
+    geometry.journal_pages = 20;
+    assert_ok(geometry_derive(&geometry, NULL));
+    AUTO_IMAGE struct image *sound = specimen_new(geometry, "sound");
+    struct image *image = specimen_copy(sound);
+    for (uint64_t page = GROUPS_START; page < geometry.tables_start; page++)
+        memcpy(specimen_page(image, page), specimen_page(sound, page ^ geometry.group_pages / 2),
+               PAGE_BYTES);
+    return image;
+}
+
 static void a_power_cut_loses_nothing_of_moves_that_exceed_the_journal(void **state)
 {
     (void)state;
-    AUTO_IMAGE struct image *image = with_a_shut_group();
-    cut_everywhere(image, false);
+    AUTO_IMAGE struct image *shut = with_a_shut_group();
+    AUTO_IMAGE struct image *swapped = with_halves_swapped();
+    cut_everywhere(shut, false);
+    cut_everywhere(swapped, false);
 }
 
 struct flicker {
