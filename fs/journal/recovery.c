@@ -35,20 +35,29 @@ static bool frames_belong(const struct journal *journal, const struct copies *co
     return copies->count == 0;
 }
 
+/* How much bears a superblock out: 2 if its root can be read, 1 if a table lists that, else 0. */
+static int weigh_copy(struct view *view, const struct superblock *copy)
+{
+    AUTO_FREE uint8_t *root = pages_alloc(view->medium->geometry.object_pages_max);
+    int result = root ? view_get(view, &copy->root, root) : -ENOMEM;
+    if (result != -EBADMSG)
+        return result < 0 ? result : 2;
+    return view_find(view, &copy->root, &(uint64_t){0}, &(struct placed){0}) == 0;
+}
+
 /* Of two copies that differ one was rolled back. Its root has been erased since, or else it is from
  * before the last releases under the same root. */
 static int choose_copy(struct view *view, const struct copies *copies)
 {
-    view->superblock = copies->sound[0];
-    if (copies->count == 1 || superblock_equal(&copies->sound[0], &copies->sound[1]))
+    const struct superblock *both = copies->sound;
+    view->superblock = both[0];
+    if (copies->count == 1 || superblock_equal(&both[0], &both[1]))
         return 0;
-    AUTO_FREE uint8_t *root = pages_alloc(view->medium->geometry.object_pages_max);
-    int result = root ? view_get(view, &view->superblock.root, root) : -ENOMEM;
-    bool overtaken = view->superblock.loose && !copies->sound[1].loose &&
-                     ref_equal(&view->superblock.root, &copies->sound[1].root);
-    if (result != -EBADMSG && !overtaken)
-        return result;
-    view->superblock = copies->sound[1];
+    int first = weigh_copy(view, &both[0]);
+    int second = weigh_copy(view, &both[1]);
+    TRY(first < 0 ? first : second);
+    bool overtaken = both[0].loose && !both[1].loose && ref_equal(&both[0].root, &both[1].root);
+    view->superblock = both[second > first || overtaken || !first];
     return 0;
 }
 

@@ -433,6 +433,18 @@ static void no_pair_of_faults_is_made_worse_by_use(void **state)
     }
 }
 
+static void a_lost_root_is_not_exchanged_for_that_of_an_old_superblock(void **state)
+{
+    struct scene *scene = *state;
+    const struct geometry *geometry = &scene->now->medium.geometry;
+    const uint8_t *root = memchr(scene->uses, OBJECT_ROOT, geometry->pages);
+    for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
+        const struct harm harms[] = {{root - scene->uses, ZEROED},
+                                     {superblock_page(geometry, copy), 1}};
+        try_pair(scene, scene->now, harms, 0);
+    }
+}
+
 static void repair_copes_with_any_state_of_the_tables_and_their_tree(void **state)
 {
     struct scene *scene = *state;
@@ -475,6 +487,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(no_single_fault_loses_a_readable_file),
         cmocka_unit_test(no_pair_of_faults_is_made_worse_by_use),
+        cmocka_unit_test(a_lost_root_is_not_exchanged_for_that_of_an_old_superblock),
         cmocka_unit_test(repair_copes_with_any_state_of_the_tables_and_their_tree),
     };
     return cmocka_run_group_tests_name("format 1", tests, set_up_format_1, tear_down) +

@@ -50,10 +50,10 @@ def damaged(image, *pages):
     return image
 
 
-def test_an_older_copy_of_another_size_and_passphrase_gives_just_what_is_lost(lab, sound, older):
+def test_an_older_copy_of_another_size_format_and_passphrase_gives_what_is_lost(lab, sound, older):
     copy, other = older.copy(), lab.name("passphrase")
     other.write_text("another one")
-    copy.run("resize", "--size", "4M")
+    copy.run("resize", "--size", "4M", "--format", "1")
     copy.run("passwd", "--new-passfile", other)
     before = digest(copy)
     image = damaged(sound, top_block(sound, "d"), top_block(sound, "d/e"), top_block(sound, "wide"),
