@@ -39,6 +39,8 @@ _rbstfs() {
         _rbstfs_mount_options "$word"
     elif [[ $previous == --times ]]; then
         _rbstfs_offer -W 'none explicit files' -- "$word"
+    elif [[ $previous == --traces ]]; then
+        _rbstfs_offer -W 'drop keep' -- "$word"
     elif [[ $previous == --disk ]]; then
         _rbstfs_offer -W 'ssd hdd network' -- "$word"
     elif [[ $previous == --format ]]; then

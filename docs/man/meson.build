@@ -8,6 +8,7 @@ foreach page : [
   'rbstfs-cat',
   'rbstfs-clone',
   'rbstfs-diff',
+  'rbstfs-handover',
   'rbstfs-header-backup',
   'rbstfs-init',
   'rbstfs-inspect',

@@ -66,7 +66,10 @@ Each has a page of its own, such as *rbstfs-mount*(1).
 *repair*
 	Recover from a crash, and salvage around damage.
 
-## To copy an image
+## To hand over or copy
+
+*handover*
+	Make a final image of chosen files, for someone else.
 
 *clone*, *resize*
 	Rebuild an image in another size or under another key.

@@ -19,6 +19,8 @@ cli_sources = [
   'daemon/pause.c',
   'daemon/status_socket.c',
   'daemon/trash.c',
+  'handover/receipt.c',
+  'handover/summary.c',
   'images.c',
   'options/geometry_options.c',
   'options/help.c',

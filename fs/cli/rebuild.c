@@ -4,10 +4,11 @@
 #include "fs/cli/options/geometry_options.h"
 #include "fs/cli/output/interruption.h"
 #include "fs/image/lease.h"
+#include "fs/image/lock.h"
 #include "fs/transfer/rebuild.h"
-#include "fs/transfer/replace/replacement.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -18,6 +19,23 @@ int rebuild_check_options(struct cli *cli)
     if (!cli_option(cli, "new-key") && cli_names_new_secret(cli))
         return cli_misuse(cli, "a new passphrase needs --new-key; 'rbstfs passwd' keeps the key");
     return 0;
+}
+
+int cli_claim_destination(struct cli *cli, const char *action, int *fd)
+{
+    const char *path = cli->subject = cli->arguments[1];
+    struct stat status;
+    bool exists = stat(path, &status) == 0;
+    if (is_same_storage(cli->arguments[0], path))
+        return cause_set(&cli->cause, -EINVAL, "it is the image that is being %s", action);
+    if (!cli_option(cli, "force"))
+        return cli_offer_force(cli, image_check_absent(path, &cli->cause));
+    if (!exists || S_ISBLK(status.st_mode))
+        return 0;
+    if (!S_ISREG(status.st_mode))
+        return cause_set(&cli->cause, -EINVAL, "it is not a file or block device");
+    *fd = open(path, O_RDWR | O_CLOEXEC);
+    return *fd < 0 ? -errno : lock_take(*fd, true, &cli->cause);
 }
 
 /* Whether a new key goes under the secret that opened the old one. */
@@ -101,6 +119,13 @@ static void warn(void *cli, const char *text)
     cli_warn(cli, "%s", text);
 }
 
+int cli_prepare_replacement(struct cli *cli, const char *path, struct replacement *replacement)
+{
+    *replacement = (struct replacement){cli->progress, warn, cli};
+    cli->subject = path;
+    return replacement_prepare(replacement, path, &cli->cause);
+}
+
 static void warn_of_new_key(const struct cli *cli, const struct rebuild *rebuild)
 {
     const char *path = rebuild->path;
@@ -140,9 +165,8 @@ static void warn_of_old_key(const struct cli *cli, const struct rebuild *rebuild
 
 int rebuild_run(struct cli *cli, const struct rebuild *rebuild)
 {
-    struct replacement replacement = {cli->progress, warn, cli};
-    cli->subject = rebuild->path;
-    TRY(replacement_prepare(&replacement, rebuild->path, &cli->cause));
+    struct replacement replacement;
+    TRY(cli_prepare_replacement(cli, rebuild->path, &replacement));
 
     struct header header;
     CLEANUP(secret_free_at) uint8_t *master = secret_alloc(CRYPTO_KEY_SIZE);

@@ -1,8 +1,9 @@
-/* What clone and resize share: their options and their messages. The work is fs/transfer's. */
+/* The options and messages of the verbs that write an image anew. The work is fs/transfer's. */
 #ifndef FS_CLI_REBUILD_H
 #define FS_CLI_REBUILD_H
 
 #include "fs/cli/cli.h"
+#include "fs/transfer/replace/replacement.h"
 #include "fs/transfer/tree/selection.h"
 
 #define NEW_KEY_OPTION                                                                             \
@@ -12,6 +13,12 @@
 
 /* Refuses options that do not go together, before the user types anything. */
 int rebuild_check_options(struct cli *cli);
+
+/* For a verb of SRC DST and --force: refuses a DST that must not be overwritten. A file that is to
+ * be replaced is opened and locked. `action` is what happens to SRC, such as "cloned". */
+int cli_claim_destination(struct cli *cli, const char *action, int *fd);
+/* replacement_prepare, with the command's progress and warnings. */
+int cli_prepare_replacement(struct cli *cli, const char *path, struct replacement *replacement);
 
 struct rebuild {
     const char *from_path;

@@ -43,6 +43,7 @@ transfer_sources = [
   'tree/linked_files.c',
   'tree/pattern.c',
   'tree/plain_file.c',
+  'tree/review.c',
   'tree/selection.c',
   'tree/traces.c',
   'tree/xattrs.c',

@@ -1,30 +1,6 @@
 #include "fs/cli/options/geometry_options.h"
 #include "fs/cli/options/selection_options.h"
 #include "fs/cli/rebuild.h"
-#include "fs/image/lock.h"
-#include "fs/transfer/replace/replacement.h"
-
-#include <errno.h>
-#include <fcntl.h>
-#include <sys/stat.h>
-
-/* Opens and locks the file that the clone is to replace, if there is one. */
-static int claim_destination(struct cli *cli, int *fd)
-{
-    const char *path = cli->subject = cli->arguments[1];
-    struct stat status;
-    bool exists = stat(path, &status) == 0;
-    if (is_same_storage(cli->arguments[0], path))
-        return cause_set(&cli->cause, -EINVAL, "it is the image that is being cloned");
-    if (!cli_option(cli, "force"))
-        return cli_offer_force(cli, image_check_absent(path, &cli->cause));
-    if (!exists || S_ISBLK(status.st_mode))
-        return 0;
-    if (!S_ISREG(status.st_mode))
-        return cause_set(&cli->cause, -EINVAL, "it is not a file or block device");
-    *fd = open(path, O_RDWR | O_CLOEXEC);
-    return *fd < 0 ? -errno : lock_take(*fd, true, &cli->cause);
-}
 
 static int run(struct cli *cli)
 {
@@ -32,7 +8,7 @@ static int run(struct cli *cli)
     CLEANUP(selection_free) struct selection selection = {0};
     TRY(selection_options_read(cli, &selection));
     AUTO_CLOSE int replaced = -1;
-    TRY(claim_destination(cli, &replaced));
+    TRY(cli_claim_destination(cli, "cloned", &replaced));
 
     AUTO_IMAGE struct image *image = NULL;
     TRY(cli_open(cli, cli->arguments[0], IMAGE_READ, &image));

@@ -18,7 +18,8 @@ static const struct verb_list verb_lists[] = {
      VERBS(&verb_ls, &verb_cat, &verb_put, &verb_rm, &verb_pack, &verb_unpack)},
     {"Verbs to check and mend",
      VERBS(&verb_verify, &verb_inspect, &verb_diff, &verb_manifest, &verb_repair)},
-    {"Verbs to copy an image", VERBS(&verb_clone, &verb_resize, &verb_replicate)},
+    {"Verbs to hand over or copy",
+     VERBS(&verb_handover, &verb_clone, &verb_resize, &verb_replicate)},
     {"Verbs for keys", VERBS(&verb_passwd, &verb_key, &verb_recovery_key, &verb_header_backup)},
     {0},
 };

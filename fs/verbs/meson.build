@@ -2,6 +2,7 @@ verbs_sources = files(
   'cat.c',
   'clone.c',
   'diff.c',
+  'handover.c',
   'header_backup.c',
   'init.c',
   'inspect.c',

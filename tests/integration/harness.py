@@ -296,11 +296,11 @@ class Lab:
         if not image.path.exists():
             layout = ("--geometry", geometry) if geometry else ()
             image.run("init", "--size", size, "--times", times, *layout, *CHEAP_KDF,
-                      env=self._seeding(image.path.name))
+                      env=self.seeding(image.path.name))
         return image
 
-    def _seeding(self, name):
-        """An environment in which `init` draws the key that the name and the seed stand for."""
+    def seeding(self, name):
+        """An environment in which a verb draws the key that the name and the seed stand for."""
         return {**os.environ, **preloading(self._templates / "seeded.so", SEEDED_RANDOM),
                 "SEEDED_BYTES": hashlib.sha256(f"{SEED} {name}".encode()).hexdigest()}
 

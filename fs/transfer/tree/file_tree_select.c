@@ -1,5 +1,6 @@
 /* Finds the file that a user means by a literal path. */
 #include "fs/transfer/tree/file_tree.h"
+#include "fs/transfer/tree/traces.h"
 
 #include <string.h>
 
@@ -56,6 +57,8 @@ static int follow(struct file_tree *tree, struct selection *selection, char *typ
 
         mode_t mode = tree->file.stat.st_mode;
         int excluded = selection_excludes(selection, (const char *)path->data, S_ISDIR(mode));
+        if (!excluded && selection->drops_traces)
+            excluded = trace_kind((const char *)path->data, mode) != NULL;
         if (excluded)
             return excluded < 0 ? excluded : -ECANCELED;
         if (typed && !S_ISDIR(mode))
@@ -78,7 +81,7 @@ static const char *explain(int error)
     case -ELOOP:
         return "it leads through a symbolic link; give the path of the link's target";
     case -ECANCELED:
-        return "it is both asked for and excluded";
+        return "it is asked for, but is also excluded, or dropped as a trace";
     default:
         return cause_text(NULL, error);
     }
@@ -92,7 +95,7 @@ int file_tree_select(struct file_tree *tree, const char *path, struct cause *cau
     if (!typed)
         return -ENOMEM;
     struct selection *selection = TAKE(tree->selection);
-    struct selection exclusions = {.exclusions = selection->exclusions};
+    struct selection exclusions = {selection->exclusions, .drops_traces = selection->drops_traces};
     CLEANUP(buffer_free) struct buffer stored = {0};
     int error = follow(tree, &exclusions, typed, &stored);
     tree->selection = selection;
