@@ -61,7 +61,7 @@ def _compare(image: Image, header: Header, keys: Keys, list_contents: bool) -> b
     right_length = image.size == length or (image.is_device and image.size > length)
     if not right_length:
         print(f"the image has {image.size} bytes, but its header says {length}")
-    require(image.size >= header.journal_start * PAGE, "the image ends before its tables do")
+    require(image.size >= header.tree_start * PAGE, "the image ends before its tables do")
 
     root, contents = _read(image, header, keys, list_contents)
     rebuilt = Rebuilt(header, keys, contents)

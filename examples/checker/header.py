@@ -1,5 +1,6 @@
 """The header, the layout that follows from it, and the way from a secret to the keys."""
 
+import bisect
 import contextlib
 import dataclasses
 import functools
@@ -12,7 +13,7 @@ from argon2.exceptions import HashingError  # type: ignore[import]
 from argon2.low_level import Type, hash_secret_raw  # type: ignore[import]
 from cryptography.hazmat.primitives.keywrap import InvalidUnwrap, aes_key_unwrap
 
-from . import holders
+from . import holders, table_tree
 from .errors import Damaged, Failure, WrongSecret, require
 from .holders import Holder
 from .keys import Keys
@@ -22,6 +23,7 @@ MAGIC = b"RBSTFS\r\n"
 FIELDS = struct.Struct("<8s2IQ12I32s40s")
 CHECKSUM_AT = FIELDS.size + 32
 TAIL_AT = CHECKSUM_AT + 32
+VERSIONS = 1, 2
 ROSTER = 0x2
 FIRST_GROUP_PAGE = 16
 
@@ -66,15 +68,28 @@ class Header:
     @functools.cached_property
     def groups(self) -> int:  # G
         room = self.image_pages - 18 - self.journal_pages
-        return room // (self.group_pages + self.table_pages)
+        return bisect.bisect(range(1, room), room, key=self._pages_for)
+
+    def _pages_for(self, groups: int) -> int:
+        """What this many groups take, with their tables and the tree."""
+        tree = table_tree.size(groups) if self.has_tree else 0
+        return groups * (self.group_pages + self.table_pages) + tree
+
+    @property
+    def has_tree(self) -> bool:
+        return self.version == 2
 
     @property
     def capacity(self) -> int:
         return self.groups * (self.group_pages - self.object_pages)
 
     @property
-    def journal_start(self) -> int:
+    def tree_start(self) -> int:
         return self.table_page(0, self.table_pages)
+
+    @property
+    def journal_start(self) -> int:
+        return FIRST_GROUP_PAGE + self._pages_for(self.groups)
 
     @property
     def superblock_pages(self) -> tuple[int, int]:
@@ -118,7 +133,7 @@ def _validate(header: Header) -> None:
         valid = least <= value <= most and (value.bit_count() == 1 or not power_of_two)
         require(valid, f"the header's {name} cannot be {value}")
 
-    if header.version != 1 or header.features & ~ROSTER:
+    if header.version not in VERSIONS or header.features & ~ROSTER:
         raise Failure(f"unknown format: version {header.version}, features {header.features:#x}")
     check("journal size", header.journal_pages, 16, 65536)
     check("chunk size", header.chunk, 4096, 1 << 20, power_of_two=True)
@@ -127,8 +142,8 @@ def _validate(header: Header) -> None:
     check("rho", header.rho, 0, 64 * header.alpha)
     check("inline size", header.inline, 0, 1024)
     check("group size", header.group_pages, 2 * header.object_pages, 1024, power_of_two=True)
-    one_group = 18 + header.journal_pages + header.group_pages + header.table_pages
-    check("page count", header.image_pages, one_group, 1 << 36)
+    check("page count", header.image_pages, 0, 1 << 36)
+    require(header.groups > 0, f"the header's page count cannot be {header.image_pages}")
     check("times field", header.times, 0, 2)
     check("Argon2 lanes", header.kdf_lanes, 1, 16)
     check("Argon2 memory", header.kdf_memory, 8 * header.kdf_lanes, 1 << 22)
@@ -181,7 +196,7 @@ def is_intact(page: bytes) -> bool:
     if not page.startswith(MAGIC) or page[CHECKSUM_AT:TAIL_AT] != checksum:
         return False
     header = Header(*FIELDS.unpack_from(page))
-    if (header.version, header.features) != (1, ROSTER):
+    if header.version not in VERSIONS or header.features != ROSTER:
         return True
     return header.key_field.startswith(hashlib.sha256(page[TAIL_AT:]).digest())
 

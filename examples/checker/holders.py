@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from .errors import Damaged, require
 from .keys import TAG, Keys
+from .notation import split
 
 ENTRIES = 32
 WRAPPED = 40
@@ -17,17 +18,13 @@ class Holder(NamedTuple):
     label: bytes = b""
 
 
-def _split(data: bytes, width: int) -> list[bytes]:
-    return [data[at:at + width] for at in range(0, len(data), width)]
-
-
 def needs_roster(holders: Sequence[Holder]) -> bool:
     return [holder.label for holder in holders] != [b""]
 
 
 def key_list(tail: bytes) -> list[bytes]:
     """The wrapped keys and blanks in a header's tail, which is all that follows its checksum."""
-    return _split(tail[:KEY_LIST], WRAPPED)
+    return split(tail[:KEY_LIST], WRAPPED)
 
 
 def decode(tail: bytes, keys: Keys) -> tuple[Holder, ...]:
@@ -38,7 +35,7 @@ def decode(tail: bytes, keys: Keys) -> tuple[Holder, ...]:
         raise Damaged("the roster fails authentication")
     holders = tuple(
         Holder(entry, row[1:].partition(b"\0")[0])
-        for entry, row in zip(key_list(tail), _split(roster, ROW)) if row[0]
+        for entry, row in zip(key_list(tail), split(roster, ROW)) if row[0]
     )
     require(len({holder.label for holder in holders}) == len(holders),
             "two holders have one label")
@@ -50,7 +47,7 @@ def decode(tail: bytes, keys: Keys) -> tuple[Holder, ...]:
 def encode(holders: Sequence[Holder], keys: Keys) -> bytes:
     """The tail of a header with a roster."""
     rows = [(holder.wrapped_key, b"\1" + holder.label) for holder in holders]
-    rows += [(blank, b"") for blank in _split(keys.blanks(KEY_LIST), WRAPPED)]
+    rows += [(blank, b"") for blank in split(keys.blanks(KEY_LIST), WRAPPED)]
     rows = sorted(rows[:ENTRIES])
     entries = b"".join(entry for entry, _ in rows)
     roster = b"".join(row.ljust(ROW, b"\0") for _, row in rows)

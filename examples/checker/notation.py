@@ -20,6 +20,10 @@ def pages(length: int) -> int:
     return count
 
 
+def split(data: bytes, width: int = PAGE) -> list[bytes]:
+    return [data[at:at + width] for at in range(0, len(data), width)]
+
+
 def little(data: bytes) -> int:
     return int.from_bytes(data, "little")
 

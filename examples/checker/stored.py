@@ -10,7 +10,7 @@ from .keys import TAG, Keys
 from .notation import PAGE, Cursor, Kind, Ref, little, object_context, u64
 from .placement import assign_pages
 
-SUPERBLOCK_LENGTH = 48
+SUPERBLOCK_LENGTH = 48  # without the top of a table tree
 
 
 class Image:
@@ -70,9 +70,10 @@ class Store:
 
     def root(self) -> Ref:
         """The root object's ref, from the first copy of the superblock that is authentic."""
+        length = SUPERBLOCK_LENGTH + TAG * self._header.has_tree
         for copy, number in enumerate(self._header.superblock_pages):
             page = Cursor(self._image.read(number))
-            tag, ciphertext = page.take(TAG), page.take(SUPERBLOCK_LENGTH)
+            tag, ciphertext = page.take(TAG), page.take(length)
             if plaintext := self._keys.superblock.unseal(u64(copy), tag, ciphertext):
                 return Cursor(plaintext).ref()
         raise Damaged("both copies of the superblock fail authentication")

@@ -31,6 +31,8 @@ GEOMETRIES = {
     "no buffers": "alpha=3,rho=0,chunk=16384,group=8,slots=3,inline=0,journal=256",
     "long lists": "alpha=1,rho=64,chunk=8192,group=1024,slots=146,inline=1024,journal=256",
 }
+# With its table, a group takes five pages.
+SMALL_GROUPS = TINY + ",group=4"
 
 
 def check(image, *arguments, **options):
@@ -160,6 +162,29 @@ def test_reproduces_the_times_of_files(lab):
     assert re.search(r" 1234567890\.500000000 /d/f\n", assert_reproduced(image, "--list"))
 
 
+def test_reproduces_both_formats_of_one_volume(lab, sample):
+    old = Image(lab, lab.name("image"))
+    sample.run("clone", old, "--format", "1")
+    assert [unlock(image)[0].version for image in (old, sample)] == [1, 2]
+    assert assert_reproduced(old, "--list") == assert_reproduced(sample, "--list")
+
+
+@pytest.mark.parametrize("room, groups, tree", [
+    (5 * 255, 254, 1), (5 * 255 + 1, 255, 1), (5 * 256 + 2, 255, 1), (5 * 256 + 3, 256, 3),
+    (5 * 511 + 4, 511, 4),
+])
+def test_reproduces_a_table_tree_of_each_shape(lab, room, groups, tree):
+    image = lab.build("seq 30000 > big", size=str((18 + 256 + room) * PAGE), geometry=SMALL_GROUPS)
+    assert f" in {groups} groups" in assert_reproduced(image)
+    pages = [page.number for page in rebuild(image).pages() if page.region == "table tree"]
+    assert len(pages) == tree
+    for page, offset in zip(pages, (4095, 20, 0, 40)):
+        flip(image, page * PAGE + offset)
+    named = "".join(f"page {page} differs: table tree\n" for page in pages)
+    assert f"overflow\n{named}not canonical" in check(image, status=1).stdout
+    image.run("verify", status=1)
+
+
 @pytest.mark.parametrize("disk, chunk", [("network", MIB // 4), ("hdd", MIB)])
 def test_reproduces_the_layout_for_a_disk(lab, disk, chunk):
     image, folder = Image(lab, lab.name("image")), lab.directory()
@@ -282,6 +307,7 @@ def regions(sample):
 @pytest.mark.parametrize("region, offset", [
     ("header, copy 0", 20), ("header, copy 0", 4095), ("header, copy 1", 150),
     ("superblock, copy 0", 20), ("superblock, copy 1", 4095), ("table", 4095),
+    ("superblock, copy 0", 79), ("table tree", 20), ("table tree", 4095),
     ("root object", 4095), ("node object", 4095), ("filler", 0), ("filler before the groups", 7),
     ("filler after the table", 7), ("journal", 7), ("filler after the journal", 7),
 ])
@@ -333,7 +359,7 @@ def test_rejects_damage_to_both_copies(sample, pages, message):
 
 
 @pytest.mark.parametrize("offset, value, status, message", [
-    (8, 2, 2, "version 2"), (12, 1, 2, "features 0x1"), (28, 0, 1, "group size cannot be 0"),
+    (8, 3, 2, "version 3"), (12, 1, 2, "features 0x1"), (28, 0, 1, "group size cannot be 0"),
     (56, 1 << 31, 1, "Argon2 memory"), (52, 1, 1, "header fails authentication"),
     (52, 3, 1, "times field cannot be 3"), (12, 6, 2, "features 0x6"),
 ])
