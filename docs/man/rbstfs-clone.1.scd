@@ -29,7 +29,8 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 	a whole disk.
 
 *--size* _SIZE_
-	The size of _DST_. By default, that of _SRC_.
+	The size of _DST_. By default, that of _SRC_; if that is a final image, a
+	quarter and 16 MiB more, since _DST_ is a volume that can be written.
 
 *--format* *1*|*2*
 	The format of _DST_, as in *rbstfs-init*(1). The default is that of _SRC_.

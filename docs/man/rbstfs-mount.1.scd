@@ -15,7 +15,7 @@ rbstfs-mount - mount an image on a directory
 Recovers _IMAGE_ if it crashed, mounts it on _DIR_, and returns once the mount
 serves. The daemon then has no terminal, and logs failures to syslog, never with
 the name of a file in the volume. The second form is the one that *mount*(8)
-runs for the type *fuse.rbstfs*.
+runs for the type *fuse.rbstfs*. A final image is always mounted read-only.
 
 *rbstfs unmount*, *umount*, *fusermount3 -u*, SIGTERM, SIGINT and SIGHUP all end
 the mount with a last commit. Only the first waits for it. A signal removes every

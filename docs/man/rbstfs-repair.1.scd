@@ -20,7 +20,15 @@ recovery key or its shares: *repair* then finds the image's size and layout,
 asks for a new passphrase, and writes a new header with that as its only holder.
 It writes no header that the rest of the image does not bear out.
 
+A final image never changes, so only *--no-key* mends one.
+
 # OPTIONS
+
+*--no-key*
+	Ask for no secret, and give a final image its first bytes back from its own
+	parity. Either end may be lost, and a file that is cut short is made whole.
+	Past what the parity can mend it mends the rest, says how many pages are
+	still wrong, and exits with status 1. It takes no other option.
 
 *--from* _COPY_
 	Take whatever is missing or damaged from _COPY_, which is only read. It is any
@@ -70,6 +78,7 @@ It writes no header that the rest of the image does not bear out.
 rbstfs repair vault.img
 rbstfs repair vault.img --from monday.img --from friday.img
 rbstfs repair vault.img --zero-unreadable
+rbstfs repair case.img --no-key
 rbstfs repair /dev/sdb --recovery-keyfile vault.key
 ```
 

@@ -44,6 +44,7 @@ const struct verb verb_clone = {
     .summary = "Copy an image, with another size, layout or key",
     .details =
         "SRC is only read; if it has crashed, DST holds what recovery would give.\n"
+        "The clone of a final image is a volume that can be written, and a little larger.\n"
         "With --new-key the passphrase stays the same, unless a --new-... option gives\n"
         "another or SRC was opened with its recovery key. A file DST appears only when it\n"
         "is whole; an interruption leaves DST" REBUILD_SUFFIX " for the next clone to wipe.\n",

@@ -172,9 +172,12 @@ const struct verb verb_repair = {
                "canonical. It is safe to interrupt, and to run again.\n"
                "\n"
                "If both headers are lost, give --header; or give the recovery key or its shares,\n"
-               "and a new passphrase. The layout of any --disk is then found without help.\n",
+               "and a new passphrase. The layout of any --disk is then found without help.\n"
+               "\n"
+               "A final image is mended only by --no-key, from its own parity.\n",
     .example = "rbstfs repair vault.img\nrbstfs repair vault.img --from backup.img\n"
                "rbstfs repair vault.img --zero-unreadable\n"
+               "rbstfs repair case.img --no-key\n"
                "rbstfs repair /dev/sdb --recovery-keyfile vault.key",
     .options = options,
     .secrets = TAKES_SECRET | TAKES_NEW_SECRET,
