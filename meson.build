@@ -24,7 +24,7 @@ add_project_arguments(
 
 # An image holds times beyond 2038, also where the system's time_t, and so its libraries', does not.
 if cc.sizeof('time_t', prefix: '#include <time.h>') < 8
-  add_project_arguments('-D_TIME_BITS=64', '-DTIME_WIDER_THAN_LIBRARIES', language: 'c')
+  add_project_arguments('-D_TIME_BITS=64', language: 'c')
 endif
 
 # What Debian's hardening=+all gives a package, so that a build from source is no weaker. Binding

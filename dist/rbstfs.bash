@@ -41,6 +41,8 @@ _rbstfs() {
         _rbstfs_offer -W 'none explicit files' -- "$word"
     elif [[ $previous == --traces ]]; then
         _rbstfs_offer -W 'drop keep' -- "$word"
+    elif [[ $previous == --sparse ]]; then
+        _rbstfs_offer -W 'auto always never' -- "$word"
     elif [[ $previous == --disk ]]; then
         _rbstfs_offer -W 'ssd hdd network' -- "$word"
     elif [[ $previous == --format ]]; then

@@ -4,7 +4,7 @@
 BUILD_PACKAGES=(
     gcc libc6-dev meson ninja-build pkg-config fuse3
     libarchive-dev libargon2-dev libfuse3-dev libgfshare-dev libjansson-dev libssl-dev liburing-dev
-    libblkid-dev libgf-complete-dev libmagic-dev libutf8proc-dev zlib1g-dev
+    libblkid-dev libgf-complete-dev libmagic-dev libutf8proc-dev libzstd-dev zlib1g-dev
 )
 
 TEST_PACKAGES=(
@@ -14,6 +14,7 @@ TEST_PACKAGES=(
     gpg gpg-agent libtss2-tcti-swtpm0 strace swtpm tpm2-tools
     acl attr btrfs-progs e2fsprogs git gocryptfs libnbd-bin make mount nbdkit rsync sqlite3 time
     openssh-client openssh-server strace
+    busybox bzip2 lz4 lzip ncompress p7zip-full xz-utils zip zstd
 )
 # Ubuntu has Chromium only as a snap. Without it, the browser test is skipped.
 if ! grep -Eqs '^ID(_LIKE)?=.*ubuntu' /etc/os-release; then

@@ -54,30 +54,60 @@ snapshot or a dump.
 
 # ARCHIVES
 
-A tar may be plain, or compressed with gzip, bzip2, xz, zstd, lz4, lzip or
-compress. It gives the image that its directory would, whatever the order of its
+An archive is a tar or a zip: plain, or compressed with gzip, bzip2, xz, lzma,
+lzip, zstd, lz4 or compress. All of it is read and checked before _IMAGE_ is
+changed. Its data waits in the same place as a trial image, in a nameless file
+encrypted under a key that is then forgotten. Memory holds about 300 bytes for
+each member, 450 in a zip, and 100 for each chunk.
+
+A leading slash is dropped. A directory that has no member of its own, the top
+included, gets mode 755 and belongs to you.
+
+A *tar* gives the image that its directory would, whatever the order of its
 members, with owners by number, hard links, holes, extended attributes and ACLs.
-As with *tar*(1), a leading slash is dropped, and of two members with one name
-the later counts. A directory that has no member of its own, the top included,
-gets mode 755 and belongs to you. Attributes that Linux has no place for, such as
-NFSv4 ACLs, are left out.
+Of two members with one name the later counts, but only a directory can replace
+a directory. Several tars in a row are read as one. Attributes that Linux has no
+place for, such as NFSv4 ACLs, are left out.
 
-A zip has no owners: its files become yours, without setuid and setgid bits.
-Accents in the names that it marks as UTF-8 are composed (NFC). Its times have
-no zone, and are read as local.
+A *zip* is read by the list at its end. It has no owners: its files become
+yours, without setuid and setgid bits. Accents in the names that it marks as
+UTF-8 are composed. A backslash separates names only in a zip from Windows. A
+time is local, unless the zip also gives it in UTC.
 
-The whole archive is read and checked before _IMAGE_ is changed. Its data waits
-in the same place as a trial image, in a nameless file encrypted under a key
-that is then forgotten. Memory holds about 300 bytes for each member and 100 for
-each chunk.
+These get a warning, and the rest is stored:
+
+- a tar that lacks its end marker, inside compression that is whole;
+- other bytes after a tar's end marker, or outside the members of a zip.
+
 These are refused with status 2:
+
+- an archive that is cut short, fails a checksum or does not fit;
+- bytes after compressed data, or a member that a zip's list lacks;
+- a self-extracting or split zip, or a later volume of a tar;
+- an archive with no member, if it would delete anything, without *--yes*.
+
+So is an archive with one of these members, unless *--exclude* leaves it out:
 
 - a path with "..", or one that leads through a symlink or a file;
 - a hard link to what the archive lacks;
-- an archive that is cut short, fails a checksum, is encrypted or does not fit;
-- an ACL that gives only a name, which this machine does not know.
+- an ACL that gives only a name, which this machine does not know;
+- an owner beyond 4294967294, unless *--owner* replaces it;
+- in a zip: a name that occurs twice, encryption, or Deflate64.
 
-A plain tar has no checksum of its data.
+A change goes unnoticed where the format has no checksum:
+
+[[ *Format*
+:[ *Has no checksum of*
+|  tar
+:  data, long names and pax records
+|  zip
+:  names, modes and times
+|  lzma, compress
+:  anything
+|  zstd, lz4, xz
+:  anything, if its writer turned the checksum off
+
+Any other compression covers all that is inside it.
 
 # OPTIONS
 
@@ -88,7 +118,8 @@ A plain tar has no checksum of its data.
 *--charset* _NAME_
 	Convert names from this code page, such as CP437 or SHIFT_JIS, unless the
 	archive marks them as UTF-8. Without it, a tar's names are stored byte for
-	byte, and a zip with a name that is not UTF-8 is refused.
+	byte, and a zip with a name that is not UTF-8 is refused. SHIFT_JIS, GB2312
+	and EUC-KR mean what they do on Windows: CP932, CP936 and CP949.
 
 *--exclude* _PATTERN_
 	Treat _SRC_ as lacking what matches, so that it is also deleted from
@@ -117,7 +148,7 @@ A plain tar has no checksum of its data.
 	another type of file. The limit also holds if _SRC_ changes meanwhile.
 
 *-y*, *--yes*
-	Do not ask.
+	Do not ask, and let an archive with no member empty the volume.
 
 *--passfile* _FILE_, *--passcmd* _COMMAND_, *--keyfile* _FILE_,
 *--recovery-keyfile* _FILE_, *--share* _FILE_, *-h*, *--help*

@@ -28,10 +28,17 @@ named .rbstfs-links-... at its top. Remove _DEST_, and run *unpack* again.
 
 # ARCHIVES
 
-*--archive* writes a pax tar, with owners, hard links, holes, extended attributes
-and ACLs, whoever runs it. Equal contents give equal archives, and *pack* turns
-one back into the same image. A time that is not stored appears as 1970. To
-extract all of it with GNU tar, give *--xattrs --xattrs-include='\*' --acls*.
+*--archive* writes a pax tar, with owners, hard links, extended attributes and
+ACLs, whoever runs it. Equal contents give equal archives, and *pack* turns one
+back into the same image. A time that is not stored appears as 1970. GNU tar,
+bsdtar, 7-Zip, BusyBox and Python's tarfile all extract the files. To get
+everything with GNU tar, give *--xattrs --xattrs-include='\*' --acls*.
+
+For the programs that drop ACLs, a member's mode gives nobody more than its ACL
+does. bsdtar takes the mode from the ACL instead. It gets the owning group's
+rights as the mask limits them; and if it drops the ACL, a user whom that shut
+out has the rights of the group or of others. It also spells "=" in an
+attribute's name as %3D.
 
 A tar cannot hold a socket, which is named and left out. So is a file that is
 damaged in its first MiB. Later damage ends the work, since the file's start
@@ -46,8 +53,21 @@ interruption _FILE_ is removed, and a pipe gets no end marker.
 
 *--archive* _FILE_
 	Write a tar in the place of _DEST_: to a new file, which only you can read,
-	or with *-* to standard output. A name that ends in .gz, .tgz, .bz2, .xz or
-	.zst compresses it.
+	or with *-* to standard output. A name that ends in .gz, .bz2, .xz, .zst,
+	.lz4, .lz, .lzma or .Z, or a short form such as .tgz, compresses it, in
+	either case of letters. One that promises another format or encryption, such
+	as .zip, .7z, .age or .gpg, is refused.
+
+*--sparse* _WHEN_
+	Whether the tar leaves out a file's holes, which in a volume are all of its
+	long runs of zeros. 7-Zip and BusyBox extract such a sparse member wrongly.
+	With *auto*, the default, only a file with 1 GiB of holes or more is sparse,
+	and gets a warning. The other choices are *always* and *never*.
+
+*--only* _PATH_
+	Take only this file or directory, at its place, with the directories above
+	it. May be repeated. _PATH_ is literal, runs from the top of the volume, and
+	follows no symlink. If one is missing, nothing is written.
 
 *--exclude* _PATTERN_
 	Leave out what matches, as in *rbstfs-pack*(1).
@@ -60,6 +80,7 @@ interruption _FILE_ is removed, and a pipe gets no end marker.
 
 ```
 rbstfs unpack vault.img restored --exclude '*.iso'
+rbstfs unpack vault.img restored --only papers/2025 --only notes.txt
 rbstfs unpack vault.img --archive - | gpg -e -r agent > vault.tar.gpg
 ```
 

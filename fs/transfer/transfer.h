@@ -33,7 +33,11 @@ struct unpack_options {
     /* Is told of each thing that cannot be restored, after which the work goes on. */
     void (*on_loss)(void *context, int error, const struct cause *cause);
     void *context;
-    bool stores_times; /* whether the volume's time policy is any but "none" */
+
+    /* For an archive only. */
+    bool stores_times;         /* whether the volume's time policy is any but "none" */
+    uint64_t sparse_holes_min; /* a file with this many bytes of holes becomes a sparse member */
+    void (*on_sparse)(void *context, const char *path);
 };
 
 /* Recreates the volume's contents in a folder, and writes nowhere else. A caller that may not give

@@ -156,11 +156,29 @@ static int open_archive(struct cli *cli, int *fd)
     return cli_take_standard_input(cli, "--archive -", fd);
 }
 
+/* An archive with no member is what tar writes when it finds nothing of what it was given. */
+static int approve_emptying(struct packing *packing, struct file_tree *source)
+{
+    struct cli *cli = packing->cli;
+    if (cli_option(cli, "yes") || cli_option(cli, "dry-run"))
+        return 0;
+    AUTO_READER struct volume *volume = NULL;
+    TRY(volume_open(packing->pack.medium, &READ_VOLUME_OPTIONS, &volume, &cli->cause));
+    struct preview preview = {0};
+    TRY(preview_losses(volume, source, &preview, &cli->cause));
+    if (!preview.deleted)
+        return 0;
+    return cause_set(
+        &cli->cause, -ECANCELED,
+        "the archive has no members; nothing was changed, and --yes empties the volume");
+}
+
 static int load_archive(struct packing *packing, int fd, struct selection *selection,
                         struct file_tree **tree)
 {
     struct cli *cli = packing->cli;
     const char *path = cli_option(cli, "archive");
+    struct archive_notes notes = {0};
     struct archive_source source = {
         .fd = fd,
         .label = strcmp(path, "-") == 0 ? "standard input" : path,
@@ -169,11 +187,14 @@ static int load_archive(struct packing *packing, int fd, struct selection *selec
         .scratch = packing->pack.scratch,
         .selection = selection,
         .progress = cli->progress,
+        .notes = &notes,
     };
     struct cause cause = {0};
     int error = file_tree_from_archive(&source, tree, &cause);
+    if (!error && *notes.warning.text)
+        cli_warn(cli, "warning: %s: %s", source.label, notes.warning.text);
     if (!error)
-        return 0;
+        return notes.has_members ? 0 : approve_emptying(packing, *tree);
     cli->subject = source.label;
     const char *advice = error == -EILSEQ      ? "; --charset names its code page, such as CP437"
                          : error == -EOVERFLOW ? "; 'rbstfs resize' makes room"

@@ -1,6 +1,8 @@
+#include "fs/cli/options/options.h"
 #include "fs/cli/options/selection_options.h"
 #include "fs/cli/output/interruption.h"
 #include "fs/transfer/archive/archive.h"
+#include "fs/transfer/archive/compress.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -16,6 +18,44 @@ static void note_loss(void *context, int error, const struct cause *cause)
     struct losses *losses = context;
     cli_warn(losses->cli, "%s", cause->text);
     losses->status = max_u64(losses->status, error == -EBADMSG ? STATUS_DIFFERENT : STATUS_TROUBLE);
+}
+
+static void note_sparse(void *context, const char *path)
+{
+    const struct cli *cli = ((struct losses *)context)->cli;
+    if (!cli_option(cli, "sparse"))
+        cli_warn(cli,
+                 "warning: %s is written as a sparse file, which 7-Zip and BusyBox cannot "
+                 "extract; --sparse never writes out its holes",
+                 path);
+}
+
+static int read_sparse(struct cli *cli, uint64_t *holes_min)
+{
+    const char *when = cli_option(cli, "sparse");
+    if (when && !cli_option(cli, "archive"))
+        return cli_misuse(cli, "--sparse needs --archive");
+    if (!when || strcmp(when, "auto") == 0)
+        *holes_min = UINT64_C(1) << 30;
+    else if (strcmp(when, "always") == 0)
+        *holes_min = 0;
+    else if (strcmp(when, "never") == 0)
+        *holes_min = UINT64_MAX;
+    else
+        return cli_misuse(cli, "--sparse needs auto, always or never, not '%s'", when);
+    return 0;
+}
+
+static int select_paths(struct cli *cli, struct volume *volume, struct selection *selection)
+{
+    CLEANUP(file_tree_free_at) struct file_tree *tree = NULL;
+    TRY(file_tree_from_volume(volume, volume_root(volume), "", &tree));
+    tree->selection = selection;
+    for (const struct given_option *given = NULL; (given = options_next(cli, given));) {
+        if (strcmp(given->option->name, "only") == 0)
+            TRY(file_tree_select(tree, given->value, &cli->cause));
+    }
+    return 0;
 }
 
 /* Makes a new file, or takes a pipe or a tape as it is. Nothing that holds data is overwritten. */
@@ -73,9 +113,9 @@ static int check_usage(struct cli *cli, const char *archive)
     if ((archive != NULL) == (cli->arguments[1] != NULL))
         return cli_misuse(cli, "%s",
                           archive ? "give DEST or --archive, not both" : "DEST is missing");
-    const char *suffix = archive ? strrchr(archive, '.') : NULL;
-    if (suffix && strcasecmp(suffix, ".zip") == 0)
-        return cli_misuse(cli, "--archive writes a tar, not a zip");
+    const char *promised = archive ? compressor_refusal(archive) : NULL;
+    if (promised)
+        return cli_misuse(cli, "--archive writes a tar, not %s", promised);
     if (archive && strcmp(archive, "-") == 0 && isatty(STDOUT_FILENO))
         return cli_misuse(cli, "--archive - needs a pipe or a file as standard output");
     if (archive && strcmp(archive, "-") == 0 && is_same_storage(cli->arguments[0], "/dev/stdout"))
@@ -87,12 +127,15 @@ static int run(struct cli *cli)
 {
     const char *archive = cli_option(cli, "archive");
     TRY(check_usage(cli, archive));
+    uint64_t sparse_holes_min = 0;
+    TRY(read_sparse(cli, &sparse_holes_min));
     CLEANUP(selection_free) struct selection selection = {0};
     TRY(selection_options_read(cli, &selection));
     AUTO_IMAGE struct image *image = NULL;
     AUTO_READER struct volume *volume = NULL;
     TRY(cli_open(cli, cli->arguments[0], IMAGE_READ, &image));
     TRY(volume_open(&image->medium, &READ_VOLUME_OPTIONS, &volume, &cli->cause));
+    TRY(select_paths(cli, volume, &selection));
 
     struct losses losses = {cli, STATUS_OK};
     struct unpack_options options = {
@@ -102,6 +145,8 @@ static int run(struct cli *cli)
         .on_loss = note_loss,
         .context = &losses,
         .stores_times = image->medium.geometry.times != TIMES_NONE,
+        .sparse_holes_min = sparse_holes_min,
+        .on_sparse = note_sparse,
     };
     TRY(archive ? to_archive(cli, volume, &options) : to_folder(cli, volume, &options));
     selection_options_warn_unused(cli, &selection);
@@ -110,6 +155,8 @@ static int run(struct cli *cli)
 
 static const struct verb_option options[] = {
     {"archive", "FILE", "write a tar in the place of DEST; - is a pipe"},
+    {"sparse", "WHEN", "keep holes in the tar: auto (from 1 GiB), always or never"},
+    {"only", "PATH", "take only this file or directory; may be repeated"},
     EXCLUDE_OPTION,
     OFFSET_OPTION,
     {0},

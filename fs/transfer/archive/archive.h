@@ -5,6 +5,12 @@
 #include "fs/transfer/transfer.h"
 #include "fs/transfer/tree/file_tree.h"
 
+/* What the user should know of an archive that has been read. */
+struct archive_notes {
+    bool has_members;
+    struct cause warning; /* of bytes that are left out, or members that may be missing */
+};
+
 struct archive_source {
     int fd;
     const char *label;               /* stands for the archive in paths */
@@ -13,6 +19,7 @@ struct archive_source {
     const char *scratch;             /* a directory with room for its data, which is borrowed */
     struct selection *selection;     /* borrowed; may be NULL */
     const struct progress *progress;
+    struct archive_notes *notes; /* to be filled in; starts out zero */
 };
 
 /*
@@ -26,7 +33,7 @@ int file_tree_from_archive(const struct archive_source *source, struct file_tree
                            struct cause *cause);
 
 /* Writes the volume's contents to `fd` as a pax archive, whose bytes follow from those contents.
- * It is compressed if options->destination has a suffix such as ".gz".
+ * It is compressed as the suffix of options->destination says; see compress.h.
  * After a failure the archive lacks its end, so it does not pass for whole. */
 int transfer_to_archive(struct volume *volume, int fd, const struct unpack_options *options,
                         struct cause *cause);

@@ -50,7 +50,7 @@ static int archive_tree_open(struct file_tree *tree, const char *name)
     const struct member *member = archive->directory;
     if (strcmp(name, ".") != 0)
         member = members_find(&archive->loaded.members, member, name);
-    if (!member)
+    if (!member || member->awaited) /* an excluded hard link may never have found its file */
         return -ENOENT;
     const struct member_file *file = archive->file =
         member->file ? member->file : &archive->implied;

@@ -1,22 +1,23 @@
 #include "fs/transfer/archive/load.h"
 
-#include "fs/transfer/archive/attributes.h"
-#include "fs/transfer/archive/input.h"
-#include "fs/transfer/archive/times.h"
+#include "fs/transfer/archive/decompress.h"
+#include "fs/transfer/archive/reader.h"
+#include "fs/transfer/archive/tar/header.h"
 
 #include <errno.h>
 #include <string.h>
 #include <sys/sysmacros.h>
-#include <utf8proc.h>
 
 /* What Linux has room for. */
 enum { MAJOR_MAX = (1 << 12) - 1, MINOR_MAX = (1 << 20) - 1 };
+enum { COMPRESSIONS_MAX = 8 };
 
 struct loading {
     const struct archive_source *source;
     struct loaded_archive *loaded;
-    struct archive_input *input;
-    struct cause reason; /* without the member's path */
+    struct archive_input input;
+    struct archive_reader *reader;
+    struct archive_item item;
     uint64_t files;
     uint64_t bytes;
 
@@ -26,24 +27,16 @@ struct loading {
     size_t chunk_used;
 };
 
-static int spool_failed(struct loading *loading, int error)
-{
-    if (error >= 0 || error == -EOVERFLOW || error == -ENOMEM)
-        return error;
-    return cause_set(&loading->reason, error, "cannot hold it in %s: %s", loading->source->scratch,
-                     strerror(-error));
-}
+/* Data */
 
 static int flush_chunk(struct loading *loading, struct member_file *file)
 {
     size_t size = loading->chunk_used;
     loading->chunk_used = 0;
-    return spool_failed(
-        loading, spooled_stream_put(&file->data, loading->chunk_index, loading->chunk, size));
+    return spooled_stream_put(&file->data, loading->chunk_index, loading->chunk, size);
 }
 
-/* Blocks come in order, with gaps for holes. */
-static int take_block(struct loading *loading, struct member_file *file, const uint8_t *data,
+static int take_piece(struct loading *loading, struct member_file *file, const uint8_t *data,
                       size_t size, uint64_t offset)
 {
     uint32_t unit = file->data.unit;
@@ -60,168 +53,227 @@ static int take_block(struct loading *loading, struct member_file *file, const u
     return 0;
 }
 
-static int read_data(struct loading *loading, struct member_file *file)
+static int load_data(struct loading *loading, struct member_file *file)
 {
+    spooled_stream_free(&file->data);
+    file->size = loading->item.size;
     loading->chunk_used = 0;
-    for (uint64_t end = 0;;) {
-        const void *data;
-        size_t size;
-        la_int64_t offset;
-        int result = archive_read_data_block(input_archive(loading->input), &data, &size, &offset);
-        if (result == ARCHIVE_EOF)
-            return flush_chunk(loading, file);
-        if (result != ARCHIVE_OK)
-            return input_blame(loading->input, &loading->reason);
-        if (!size)
-            continue;
-        if ((uint64_t)offset < end || (uint64_t)offset > file->size || size > file->size - offset)
-            return cause_set(&loading->reason, -EINVAL, "its data is out of order, or too long");
-        TRY(take_block(loading, file, data, size, offset));
-        end = offset + size;
+    const uint8_t *data;
+    uint64_t offset;
+    for (ssize_t size; (size = loading->reader->read(loading->reader, &data, &offset));) {
+        TRY(size);
+        TRY(take_piece(loading, file, data, size, offset));
         loading->bytes += size;
         progress_show(loading->source->progress, "reading bytes", loading->bytes, 0);
     }
+    return flush_chunk(loading, file);
 }
 
-/* A zip's name is text. If it is not UTF-8, nothing in the zip says what it is. */
-static int check_text(struct loading *loading, const char *text)
+static int load_body(struct loading *loading, struct member_file *file)
 {
-    if (!input_is_zip(loading->input))
+    const struct archive_item *item = &loading->item;
+    struct spool *spool = file->data.spool;
+    TRY(spool_put(spool, item->xattrs.data, item->xattrs.size, &file->xattrs));
+    if (!S_ISLNK(file->mode))
+        return S_ISREG(file->mode) ? load_data(loading, file) : 0;
+    file->size = strlen((const char *)item->target.data);
+    return spool_put(spool, item->target.data, file->size, &file->target);
+}
+
+/* Members */
+
+/* Says what in an item no volume can store, or returns NULL. */
+static const char *find_unstorable(const struct loading *loading, const struct member *member)
+{
+    const struct archive_item *item = &loading->item;
+    const struct selection *selection = loading->source->selection;
+    if (!type_is_known(item->mode))
+        return "its type is unknown";
+    if (((uint64_t)item->uid >= UINT32_MAX || (uint64_t)item->gid >= UINT32_MAX) &&
+        !(selection && selection->has_owner))
+        return "its owner or group is out of range; --owner gives it another";
+    if ((uint64_t)item->size > BODY_BYTES_MAX)
+        return "it is too large";
+    if ((uint64_t)item->major > MAJOR_MAX || (uint64_t)item->minor > MINOR_MAX)
+        return "its device number is out of range";
+    if (S_ISLNK(item->mode) && (!*item->target.data || item->target.size > TARGET_BYTES_MAX + 1))
+        return "a symlink's target needs 1 to 4095 bytes";
+    if (item->xattrs.size > XATTR_BYTES_MAX)
+        return "its extended attributes exceed 128 KiB in all";
+    if (loading->reader->is_zip && member->file && !S_ISDIR(member->file->mode))
+        return "the zip has two members of this name; --exclude leaves out both";
+    return NULL;
+}
+
+static struct member_file describe(struct loading *loading, struct spool *spool)
+{
+    const struct archive_item *item = &loading->item;
+    bool is_device = S_ISCHR(item->mode) || S_ISBLK(item->mode);
+    return (struct member_file){
+        .mode = S_ISLNK(item->mode) ? S_IFLNK | ACCESSPERMS : item->mode,
+        .uid = (uid_t)item->uid,
+        .gid = (gid_t)item->gid,
+        .device = is_device ? makedev(item->major, item->minor) : 0,
+        .number = ++loading->files,
+        .time = item->time,
+        .has_time = item->has_time,
+        .data = {spool, loading->source->geometry->chunk_size},
+    };
+}
+
+static void note_flaw(struct archive_item *item, const char *text)
+{
+    if (text && !item->flaw)
+        item->flaw = cause_set(&item->flaw_cause, -EINVAL, "%s", text);
+}
+
+/* An excluded file is kept, if it can be, for a hard link that may yet come. */
+static int load_file(struct loading *loading, struct member *member)
+{
+    struct archive_item *item = &loading->item;
+    struct loaded_archive *loaded = loading->loaded;
+    if (!item->flaw)
+        note_flaw(item, find_unstorable(loading, member));
+    struct member_file *file = malloc(sizeof *file);
+    if (!file)
+        return -ENOMEM;
+    *file = describe(loading, member->is_excluded ? loaded->excluded : loaded->spool);
+    struct cause refusal;
+    if (member_set_file(member, file, &refusal) < 0) {
+        note_flaw(item, refusal.text);
         return 0;
-    utf8proc_int32_t point;
-    for (utf8proc_ssize_t size; *text; text += size) {
-        size = utf8proc_iterate((const uint8_t *)text, -1, &point);
-        if (size < 0)
-            return cause_set(&loading->reason, -EILSEQ, "its name is not UTF-8");
+    }
+    file->dropped = !S_ISDIR(file->mode);
+    if (item->flaw || (member->is_excluded && loading->reader->is_zip))
+        return 0;
+    int error = load_body(loading, file);
+    file->dropped &= error < 0;
+    return member->is_excluded && error == -EOVERFLOW ? 0 : error;
+}
+
+static int load_hard_link(struct loading *loading, struct member *member)
+{
+    struct archive_item *item = &loading->item;
+    struct cause refusal;
+    int error =
+        members_link(&loading->loaded->members, member, (char *)item->target.data, &refusal);
+    if (error == -EINVAL)
+        note_flaw(item, refusal.text);
+    if (error < 0 || !item->size)
+        return error == -EINVAL ? 0 : error;
+    if (member->file && S_ISREG(member->file->mode) && (uint64_t)item->size <= BODY_BYTES_MAX)
+        return load_data(loading, member->file);
+    return cause_set(loading->input.stream->cause, -EINVAL,
+                     "it is a hard link with data, but not to a regular file that came before");
+}
+
+/* Returns 1 if the selection leaves out an item's path, or a directory above it. */
+static int is_excluded(const struct loading *loading)
+{
+    struct selection *selection = loading->source->selection;
+    if (!selection_omits(selection))
+        return 0;
+    AUTO_FREE char *path = malloc(loading->item.path.size);
+    if (!path)
+        return -ENOMEM;
+    char *end = path;
+    const char *name = (const char *)loading->item.path.data;
+    for (size_t size; *(name += strspn(name, "/")); name += size) {
+        size = strcspn(name, "/");
+        if (size == 1 && *name == '.')
+            continue;
+        if (end > path)
+            *end++ = '/';
+        end = mempcpy(end, name, size);
+        *end = '\0';
+        bool is_directory = S_ISDIR(loading->item.mode) || name[size + strspn(name + size, "/")];
+        int excluded = selection_excludes(selection, path, is_directory);
+        if (excluded)
+            return excluded;
     }
     return 0;
 }
 
-static int read_body(struct loading *loading, struct archive_entry *entry, struct member_file *file)
+/* What is wrong with only this member becomes its flaw, which does no harm if it is excluded. */
+static int load_item(struct loading *loading, struct cause *reason)
 {
-    CLEANUP(buffer_free) struct buffer xattrs = {0};
-    struct spool *spool = file->data.spool;
-    TRY(attributes_from_entry(entry, &xattrs, &file->mode, &loading->reason));
-    TRY(spool_failed(loading, spool_put(spool, xattrs.data, xattrs.size, &file->xattrs)));
-    if (!S_ISLNK(file->mode))
-        return S_ISREG(file->mode) ? read_data(loading, file) : 0;
-
-    const char *target = archive_entry_symlink(entry);
-    file->size = target ? strlen(target) : 0;
-    if (!file->size || file->size > TARGET_BYTES_MAX)
-        return cause_set(&loading->reason, -EINVAL, "a symlink's target needs 1 to 4095 bytes");
-    return spool_failed(loading,
-                        spool_put(spool, (const uint8_t *)target, file->size, &file->target));
-}
-
-/* Says what in an entry's status no volume can store, or returns NULL. */
-static const char *find_unstorable(struct archive_entry *entry)
-{
-    if (!type_is_known(archive_entry_mode(entry)))
-        return "its type is unknown";
-    if (archive_entry_is_encrypted(entry))
-        return "it is encrypted";
-    if ((uint64_t)archive_entry_uid(entry) >= UINT32_MAX ||
-        (uint64_t)archive_entry_gid(entry) >= UINT32_MAX)
-        return "its owner or group is out of range";
-    if ((uint64_t)archive_entry_size(entry) > BODY_BYTES_MAX)
-        return "it is too large";
-    if (archive_entry_rdevmajor(entry) > MAJOR_MAX || archive_entry_rdevminor(entry) > MINOR_MAX)
-        return "its device number is out of range";
-    return NULL;
-}
-
-static struct member_file describe(struct loading *loading, struct archive_entry *entry)
-{
-    mode_t mode = archive_entry_mode(entry) & (S_IFMT | ALLPERMS);
-    bool has_owner = !input_is_zip(loading->input);
-    if (S_ISLNK(mode))
-        mode = S_IFLNK | ACCESSPERMS;
-    if (!has_owner && !(mode & ALLPERMS)) /* some writers of zips leave them out */
-        mode |= S_ISDIR(mode) ? 0755 : 0644;
-    if (!has_owner && !S_ISDIR(mode)) /* they would now run as whoever packs them */
-        mode &= ~(S_ISUID | S_ISGID);
-    return (struct member_file){
-        .mode = mode,
-        .uid = has_owner ? (uid_t)archive_entry_uid(entry) : geteuid(),
-        .gid = has_owner ? (gid_t)archive_entry_gid(entry) : getegid(),
-        .device = S_ISCHR(mode) || S_ISBLK(mode) ? archive_entry_rdev(entry) : 0,
-        .size = S_ISREG(mode) ? archive_entry_size(entry) : 0,
-        .number = ++loading->files,
-        .time = {entry_seconds(entry), archive_entry_mtime_nsec(entry)},
-        .has_time = entry_has_time(entry),
-        .data = {loading->loaded->spool, loading->source->geometry->chunk_size},
-    };
-}
-
-/* Returns 1 if the selection leaves out a member, or a directory above it. */
-static int is_excluded(const struct loading *loading, const struct member *member)
-{
-    struct selection *selection = loading->source->selection;
-    if (!selection_omits(selection) || !member->parent)
-        return 0;
-    CLEANUP(buffer_free) struct buffer buffer = {0};
-    TRY(member_path(member, &buffer));
-    char *path = (char *)buffer.data;
-    for (bool is_directory = member_is_directory(member);; is_directory = true) {
-        int excluded = selection_excludes(selection, path, is_directory);
-        if (excluded)
-            return excluded;
-        char *slash = strrchr(path, '/');
-        if (!slash)
-            return 0;
-        *slash = '\0';
-    }
-}
-
-static int load_file(struct loading *loading, struct archive_entry *entry, struct member *member)
-{
-    const char *flaw = find_unstorable(entry);
-    if (!flaw && input_is_zip(loading->input) && member->file && !S_ISDIR(member->file->mode))
-        flaw = "the zip has two members of this name";
-    if (flaw)
-        return cause_set(&loading->reason, -EINVAL, "%s", flaw);
-    struct member_file *file = malloc(sizeof *file);
-    if (!file)
-        return -ENOMEM;
-    *file = describe(loading, entry);
-    TRY(member_set_file(member, file, &loading->reason));
-
-    int excluded = is_excluded(loading, member);
-    TRY(excluded);
-    if (excluded)
-        file->data.spool = loading->loaded->excluded;
-    int error = read_body(loading, entry, file);
-    file->dropped = excluded && error == -EOVERFLOW;
-    return file->dropped ? 0 : error;
-}
-
-static int load_entry(struct loading *loading, struct archive_entry *entry, const char *path)
-{
+    struct archive_item *item = &loading->item;
     struct members *members = &loading->loaded->members;
+    int excluded = is_excluded(loading);
+    TRY(excluded);
     struct member *member;
-    TRY(check_text(loading, path));
-    TRY(members_obtain(members, path, &member, &loading->reason));
-    if (members->name_bytes > loading->source->geometry->pages * PAGE_BYTES)
-        return -EOVERFLOW;
-    const char *linked = archive_entry_hardlink(entry);
-    return linked ? members_link(members, member, linked, &loading->reason)
-                  : load_file(loading, entry, member);
+    struct cause refusal;
+    int error = members_obtain(members, (const char *)item->path.data, &member, &refusal);
+    if (error == -EINVAL) {
+        note_flaw(item, refusal.text);
+    } else {
+        TRY(error);
+        if (members->name_bytes > loading->source->geometry->pages * PAGE_BYTES)
+            return -EOVERFLOW;
+        member->is_excluded = excluded;
+        TRY(item->is_hard_link ? load_hard_link(loading, member) : load_file(loading, member));
+    }
+    *reason = item->flaw && !excluded ? item->flaw_cause : (struct cause){0};
+    return excluded ? 0 : item->flaw;
+}
+
+/* The whole archive */
+
+static int open_reader(struct loading *loading, struct cause *cause)
+{
+    struct archive_input *input = &loading->input;
+    TRY(charset_open(&input->charset, loading->source->charset, cause));
+    TRY(stream_from_fd(loading->source->fd, cause, &input->stream));
+    for (int layers = 0; layers < COMPRESSIONS_MAX; layers++) {
+        const uint8_t *head;
+        ssize_t size = stream_peek(input->stream, TAR_BLOCK, &head);
+        TRY(size);
+        if (!size)
+            return cause_set(cause, -EINVAL, "it is empty, and so no archive");
+        if (tar_is_boundary(head, size))
+            return tar_reader_new(input, &loading->reader);
+        int is_compressed = decompress_detect(&input->stream);
+        TRY(is_compressed);
+        if (!is_compressed)
+            return zip_reader_new(input, &loading->reader);
+    }
+    return cause_set(cause, -EINVAL, "it has too many layers of compression");
+}
+
+static void item_free(struct archive_item *item)
+{
+    buffer_free(&item->path);
+    buffer_free(&item->target);
+    buffer_free(&item->xattrs);
+    *item = (struct archive_item){0};
 }
 
 static int load_all(struct loading *loading, struct cause *cause)
 {
-    struct archive_entry *entry;
-    int found;
-    while ((found = input_next(loading->input, &entry, cause)) > 0) {
-        const char *path = archive_entry_pathname(entry);
-        if (!path || !*path)
+    TRY(open_reader(loading, cause));
+    struct archive_item *item = &loading->item;
+    for (int found; (found = loading->reader->next(loading->reader, item)); item_free(item)) {
+        TRY(found);
+        const char *path = (const char *)item->path.data;
+        if (!*path)
             return cause_set(cause, -EINVAL, "the archive is damaged: a member has no name");
-        int error = load_entry(loading, entry, path);
+        loading->source->notes->has_members = true;
+        int error = load_item(loading, cause);
+        struct cause reason = *cause;
         if (error < 0)
-            return cause_set(cause, error, "%.200s: %s", path, cause_text(&loading->reason, error));
+            return cause_at(cause, error, path, cause_text(&reason, error));
     }
-    return found < 0 ? found : members_finish(&loading->loaded->members, cause);
+    return members_finish(&loading->loaded->members, cause);
+}
+
+static void loading_free(struct loading *loading)
+{
+    if (loading->reader)
+        loading->reader->close(loading->reader);
+    stream_free_at(&loading->input.stream);
+    charset_close(&loading->input.charset);
+    item_free(&loading->item);
+    free(loading->chunk);
 }
 
 int archive_load(const struct archive_source *source, struct loaded_archive *loaded,
@@ -229,18 +281,13 @@ int archive_load(const struct archive_source *source, struct loaded_archive *loa
 {
     const struct geometry *geometry = source->geometry;
     size_t piece_max = max_u64(geometry->chunk_size, XATTR_BYTES_MAX);
+    uint64_t limit = geometry->pages * PAGE_BYTES;
     TRY(members_init(&loaded->members));
-    TRY(spool_new(source->scratch, piece_max, geometry->pages * PAGE_BYTES, &loaded->spool));
-    TRY(spool_new(source->scratch, piece_max, geometry->pages * PAGE_BYTES, &loaded->excluded));
-    AUTO_FREE uint8_t *chunk = malloc(geometry->chunk_size);
-    if (!chunk)
-        return -ENOMEM;
-    CLEANUP(input_close_at) struct archive_input *input = NULL;
-    int error = input_open(source, &input, cause);
-    if (!error)
-        error = load_all(
-            &(struct loading){.source = source, .loaded = loaded, .input = input, .chunk = chunk},
-            cause);
+    TRY(spool_new(source->scratch, piece_max, limit, cause, &loaded->spool));
+    TRY(spool_new(source->scratch, piece_max, limit, cause, &loaded->excluded));
+    CLEANUP(loading_free)
+    struct loading loading = {source, loaded, {source}, .chunk = malloc(geometry->chunk_size)};
+    int error = loading.chunk ? load_all(&loading, cause) : -ENOMEM;
     if (error == -EOVERFLOW)
         return cause_set(cause, error,
                          "the archive does not fit: it holds more than the image's size");

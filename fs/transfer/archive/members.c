@@ -76,7 +76,7 @@ struct member *members_find(const struct members *members, const struct member *
     return NULL;
 }
 
-bool member_is_directory(const struct member *member)
+static bool member_is_directory(const struct member *member)
 {
     return member->file ? S_ISDIR(member->file->mode) : !member->awaited;
 }
@@ -119,8 +119,8 @@ int members_obtain(struct members *members, const char *path, struct member **me
     return follow_path(members, path, true, member, cause);
 }
 
-/* Refuses what the opposite order of the two members would not allow either. `file` is NULL for a
- * hard link that awaits its file. */
+/* Anything may replace a file, but only a directory a directory. `file` is NULL for a hard link
+ * that awaits its file. */
 static int check_replacement(const struct member *member, const struct member_file *file,
                              struct cause *cause)
 {
@@ -129,7 +129,7 @@ static int check_replacement(const struct member *member, const struct member_fi
         return cause_set(cause, -EINVAL, "the path of '%s' leads through this %s",
                          member->first_child->name, kind_of(file));
     bool is_new = member->parent && !member->file && !member->awaited;
-    if (!is_new && is_directory != member_is_directory(member))
+    if (!is_new && !is_directory && member_is_directory(member))
         return cause_set(cause, -EINVAL, "it is there both as a directory and as something else");
     return 0;
 }
@@ -177,22 +177,8 @@ static int join_chain(struct members *members, struct member *member, struct cau
     return 0;
 }
 
-int members_finish(struct members *members, struct cause *cause)
-{
-    for (struct hash_link *link = NULL; (link = hash_next(&members->table, link));) {
-        struct member *member = CONTAINER_OF(link, struct member, link);
-        struct cause reason = {0};
-        int error = member->awaited ? join_chain(members, member, &reason) : 0;
-        if (!error)
-            continue;
-        CLEANUP(buffer_free) struct buffer path = {0};
-        TRY(member_path(member, &path));
-        return cause_set(cause, error, "%.200s: %s", (const char *)path.data, reason.text);
-    }
-    return 0;
-}
-
-int member_path(const struct member *member, struct buffer *path)
+/* Appends a member's path, with its NUL and no leading slash. */
+static int member_path(const struct member *member, struct buffer *path)
 {
     size_t size = !member->parent;
     for (const struct member *at = member; at->parent; at = at->parent)
@@ -207,5 +193,20 @@ int member_path(const struct member *member, struct buffer *path)
         memcpy(end, at->name, strlen(at->name));
     }
     start[size - 1] = '\0';
+    return 0;
+}
+
+int members_finish(struct members *members, struct cause *cause)
+{
+    for (struct hash_link *link = NULL; (link = hash_next(&members->table, link));) {
+        struct member *member = CONTAINER_OF(link, struct member, link);
+        struct cause reason = {0};
+        int error = member->awaited ? join_chain(members, member, &reason) : 0;
+        if (!error || member->is_excluded)
+            continue;
+        CLEANUP(buffer_free) struct buffer path = {0};
+        TRY(member_path(member, &path));
+        return cause_set(cause, error, "%.200s: %s", (const char *)path.data, reason.text);
+    }
     return 0;
 }

@@ -19,7 +19,7 @@ struct member_file {
     uint64_t number;
     struct timespec time;
     bool has_time;
-    bool dropped;                 /* its name is excluded, and there was no room to keep its data */
+    bool dropped;                 /* its name is excluded, and its data could not be kept */
     const struct spooled *xattrs; /* in data.spool, as is the next */
     const struct spooled *target;
     struct spooled_stream data;
@@ -32,6 +32,7 @@ struct member {
     struct member *next_sibling;
     struct member_file *file; /* NULL for a directory that only the paths below it imply */
     char *awaited;            /* the path of a hard link's file, if that has yet to come */
+    bool is_excluded;
     char name[];
 };
 
@@ -61,9 +62,5 @@ int members_link(struct members *members, struct member *member, const char *pat
                  struct cause *cause);
 /* Once all have come, joins the hard links that came before their files. The cause has the path. */
 int members_finish(struct members *members, struct cause *cause);
-
-bool member_is_directory(const struct member *member);
-/* Appends a member's path, with its NUL and no leading slash. */
-int member_path(const struct member *member, struct buffer *path);
 
 #endif

@@ -16,11 +16,13 @@ struct spooled {
 
 struct spool {
     const char *directory;
+    struct cause *cause;
     int fd;
     struct seal seal;
     struct hash_table pieces;
     uint64_t size;
     uint64_t limit;
+    const struct spooled *held; /* the piece that is in the buffer, or NULL */
     uint8_t buffer[];
 };
 
@@ -42,13 +44,17 @@ void spool_free(struct spool *spool)
     free(spool);
 }
 
-int spool_new(const char *directory, size_t piece_max, uint64_t limit, struct spool **spool)
+int spool_new(const char *directory, size_t piece_max, uint64_t limit, struct cause *cause,
+              struct spool **spool)
 {
     CLEANUP(spool_free_at) struct spool *made = malloc(sizeof *made + piece_max);
     if (!made)
         return -ENOMEM;
-    *made = (struct spool){
-        .directory = directory, .fd = -1, .seal.purpose = SEAL_OBJECT, .limit = limit};
+    *made = (struct spool){.directory = directory,
+                           .cause = cause,
+                           .fd = -1,
+                           .seal.purpose = SEAL_OBJECT,
+                           .limit = limit};
     TRY(keys_throwaway(&made->seal.keys));
     TRY(hash_init(&made->pieces, hash_piece));
     *spool = TAKE(made);
@@ -61,6 +67,7 @@ int spool_put(struct spool *spool, const uint8_t *data, size_t size, const struc
     if (!size)
         return 0;
     struct spooled fresh = {.offset = spool->size, .size = (uint32_t)size};
+    spool->held = NULL;
     crypto_seal(&spool->seal, data, size, spool->buffer, size, fresh.tag);
     struct hash_link *link = hash_chain(&spool->pieces, hash_piece(&fresh.link));
     for (; link; link = link->next) {
@@ -72,8 +79,12 @@ int spool_put(struct spool *spool, const uint8_t *data, size_t size, const struc
     if (size > spool->limit - spool->size)
         return -EOVERFLOW;
     if (spool->fd < 0)
-        TRY(spool->fd = scratch_open(spool->directory));
-    TRY(scratch_write(spool->fd, spool->buffer, size, spool->size));
+        spool->fd = scratch_open(spool->directory);
+    int error =
+        spool->fd < 0 ? spool->fd : scratch_write(spool->fd, spool->buffer, size, spool->size);
+    if (error < 0)
+        return cause_set(spool->cause, error, "cannot hold it in %s: %s", spool->directory,
+                         strerror(-error));
     struct spooled *kept = malloc(sizeof *kept);
     if (!kept)
         return -ENOMEM;
@@ -87,25 +98,15 @@ int spool_put(struct spool *spool, const uint8_t *data, size_t size, const struc
 ssize_t spool_get(struct spool *spool, const struct spooled *piece, const uint8_t **data)
 {
     *data = spool->buffer;
-    if (!piece)
-        return 0;
+    if (!piece || piece == spool->held)
+        return piece ? piece->size : 0;
+    spool->held = NULL;
     TRY(scratch_read(spool->fd, spool->buffer, piece->size, piece->offset));
     /* Not -EBADMSG, which would blame the image. */
     if (crypto_unseal(&spool->seal, piece->tag, spool->buffer, piece->size, spool->buffer) < 0)
         return -EIO;
+    spool->held = piece;
     return piece->size;
-}
-
-/* The units from `first` up to `end`, which all hold one piece. */
-struct equal_units {
-    uint64_t first;
-    uint64_t end;
-    const struct spooled *piece;
-};
-
-static struct equal_units *runs_end(const struct spooled_stream *stream)
-{
-    return stream->runs.size ? (void *)(stream->runs.data + stream->runs.size) : NULL;
 }
 
 int spooled_stream_put(struct spooled_stream *stream, uint64_t index, const uint8_t *data,
@@ -113,21 +114,23 @@ int spooled_stream_put(struct spooled_stream *stream, uint64_t index, const uint
 {
     const struct spooled *piece;
     TRY(spool_put(stream->spool, data, bytes_trim(data, size), &piece));
-    struct equal_units *end = runs_end(stream);
-    if (end && end[-1].end == index && end[-1].piece == piece)
-        end[-1].end++;
-    else if (piece)
-        write_bytes(&stream->runs, &(struct equal_units){index, index + 1, piece}, sizeof *end);
-    return write_end(&stream->runs);
+    if (!piece)
+        return 0;
+    struct spooled_run *last =
+        stream->runs.count ? &stream->runs.items[stream->runs.count - 1] : NULL;
+    if (!last || last->end != index || last->piece != piece)
+        return vector_push(&stream->runs, (struct spooled_run){index, index + 1, piece});
+    last->end++;
+    return 0;
 }
 
-/* The run that holds a unit, or else the first after it, or else runs_end. */
-static const struct equal_units *find_run(const struct spooled_stream *stream, uint64_t index)
+/* The number of the run that holds a unit, or else of the first after it, or else their count. */
+static size_t find_run(const struct spooled_stream *stream, uint64_t index)
 {
-    const struct equal_units *low = (const void *)stream->runs.data;
-    for (const struct equal_units *high = runs_end(stream); low != high;) {
-        const struct equal_units *middle = low + (high - low) / 2;
-        if (middle->end <= index)
+    size_t low = 0;
+    for (size_t high = stream->runs.count; low != high;) {
+        size_t middle = low + (high - low) / 2;
+        if (stream->runs.items[middle].end <= index)
             low = middle + 1;
         else
             high = middle;
@@ -140,10 +143,10 @@ ssize_t spooled_stream_read(const struct spooled_stream *stream, uint8_t *data, 
 {
     uint64_t index = offset / stream->unit;
     size_t skip = offset % stream->unit;
-    const struct equal_units *run = find_run(stream, index);
+    size_t run = find_run(stream, index);
     const uint8_t *bytes;
-    bool is_hole = run == runs_end(stream) || run->first > index;
-    ssize_t held = spool_get(stream->spool, is_hole ? NULL : run->piece, &bytes);
+    bool is_hole = run == stream->runs.count || stream->runs.items[run].first > index;
+    ssize_t held = spool_get(stream->spool, is_hole ? NULL : stream->runs.items[run].piece, &bytes);
     TRY(held);
     size = min_u64(size, stream->unit - skip);
     size_t copied = min_u64(size, (size_t)held - min_u64(held, skip));
@@ -154,17 +157,18 @@ ssize_t spooled_stream_read(const struct spooled_stream *stream, uint8_t *data, 
 
 int64_t spooled_stream_seek(const struct spooled_stream *stream, uint64_t offset, int whence)
 {
+    const struct spooled_run *runs = stream->runs.items;
     uint64_t index = offset / stream->unit;
-    const struct equal_units *run = find_run(stream, index);
+    size_t run = find_run(stream, index);
     if (whence == SEEK_DATA)
-        return run == runs_end(stream) ? -ENXIO
-                                       : (int64_t)max_u64(offset, run->first * stream->unit);
-    for (; run != runs_end(stream) && run->first <= index; run++)
-        index = run->end;
+        return run == stream->runs.count ? -ENXIO
+                                         : (int64_t)max_u64(offset, runs[run].first * stream->unit);
+    for (; run < stream->runs.count && runs[run].first <= index; run++)
+        index = runs[run].end;
     return (int64_t)max_u64(offset, index * stream->unit);
 }
 
 void spooled_stream_free(struct spooled_stream *stream)
 {
-    buffer_free(&stream->runs);
+    vector_free(&stream->runs);
 }

@@ -7,6 +7,8 @@
 
 #include "fs/util/bytes.h"
 #include "fs/util/cleanup.h"
+#include "fs/util/report.h"
+#include "fs/util/vector.h"
 
 #include <sys/types.h>
 
@@ -14,8 +16,9 @@ struct spool;
 struct spooled;
 
 /* It takes pieces of up to `piece_max` bytes, and `limit` bytes in all. Borrows `directory`, and
- * makes its file there with the first piece. */
-int spool_new(const char *directory, size_t piece_max, uint64_t limit, struct spool **spool);
+ * makes its file there with the first piece. Borrows `cause` too, for as long as pieces are put. */
+int spool_new(const char *directory, size_t piece_max, uint64_t limit, struct cause *cause,
+              struct spool **spool);
 void spool_free(struct spool *spool);
 DEFINE_CLEANUP(struct spool, spool_free)
 
@@ -24,12 +27,19 @@ int spool_put(struct spool *spool, const uint8_t *data, size_t size, const struc
 /* Returns the size of a piece, and lends its bytes until the next call. */
 ssize_t spool_get(struct spool *spool, const struct spooled *piece, const uint8_t **data);
 
+/* The units from `first` up to `end`, which all hold one piece. */
+struct spooled_run {
+    uint64_t first;
+    uint64_t end;
+    const struct spooled *piece;
+};
+
 /* A stream of bytes, kept as pieces of `unit` bytes. Set the first two fields, and leave the rest
  * zero. What was never put is a hole. */
 struct spooled_stream {
     struct spool *spool;
     uint32_t unit;
-    struct buffer runs; /* private */
+    VECTOR(struct spooled_run) runs; /* private */
 };
 
 /* Sets the start of unit number `index`, which is beyond all that were put before. */

@@ -16,6 +16,34 @@ bool xattr_take(struct reader *list, struct xattr *xattr)
     return true;
 }
 
+bool xattrs_find(const struct buffer *list, const char *name, struct rbst_bytes *value)
+{
+    struct xattr xattr;
+    for (struct reader reader = xattr_reader(list); xattr_take(&reader, &xattr);) {
+        if (strcmp(xattr.name, name) == 0) {
+            *value = xattr.value;
+            return true;
+        }
+    }
+    return false;
+}
+
+int xattrs_put(struct buffer *list, const char *name, const struct rbst_bytes *value)
+{
+    struct xattr xattr;
+    struct reader reader = xattr_reader(list);
+    for (size_t left = reader.left; xattr_take(&reader, &xattr); left = reader.left) {
+        if (strcmp(xattr.name, name) == 0) {
+            memmove(list->data + list->size - left, reader.data, reader.left);
+            list->size -= left - reader.left;
+            break;
+        }
+    }
+    if (value)
+        xattr_write(&(struct rbst_entry){{(const uint8_t *)name, strlen(name)}, *value}, list);
+    return write_end(list);
+}
+
 bool xattr_is_acl(const char *name)
 {
     return strcmp(name, ACL_ACCESS) == 0 || strcmp(name, ACL_DEFAULT) == 0;

@@ -18,6 +18,10 @@ static inline struct reader xattr_reader(const struct buffer *list)
 /* As xattrs_next, but with the name as a C string. */
 bool xattr_take(struct reader *list, struct xattr *xattr);
 
+bool xattrs_find(const struct buffer *list, const char *name, struct rbst_bytes *value);
+/* Gives a name this value, which must lie outside the list, or with NULL removes it. */
+int xattrs_put(struct buffer *list, const char *name, const struct rbst_bytes *value);
+
 bool xattr_is_acl(const char *name);
 /* Whether a copy takes the attribute along. As with cp, it leaves behind what describes the file's
  * place on its host rather than the file. */

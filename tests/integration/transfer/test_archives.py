@@ -7,65 +7,19 @@ import random
 import stat
 import subprocess
 import tarfile
-import zipfile
 from pathlib import Path
 
 import pytest
 
+from archives import (GNU_TAR, SMALL, TIMED, flipped, from_archive, link, member, symlink, tar_of,
+                      to_archive, zip_of)
 from folders import as_nobody, flip, folder_of, packed, refused, sample, unpacked, with_damaged_file
-from harness import (CHUNK, GIB, KIB, LONG, MIB, PAGE, RBSTFS, TINY, assert_same_bytes, needs_root,
-                     run, scaled, sh)
+from harness import (CHUNK, GIB, KIB, LONG, MIB, PAGE, RBSTFS, assert_same_bytes, needs_root, run,
+                     scaled, sh)
 from syscalls import noise
 from trees import assert_same_tree, paths
 
-SMALL = {"size": "4M", "geometry": TINY}
-TIMED = {**SMALL, "times": "explicit"}
-GNU_TAR = ("tar", "--format=posix", "--xattrs", "--xattrs-include=*", "--acls", "--sparse")
 COMPOSED, DECOMPOSED = "caf\u00e9", "cafe\u0301"
-
-
-def from_archive(lab, data, *options, **settings):
-    image = lab.image(**(settings or SMALL))
-    assert not image.run("pack", "--archive", "-", *options, input=data, text=False).stderr
-    return image
-
-
-def to_archive(image, *options):
-    return image.run("unpack", "--archive", "-", *options, text=False).stdout
-
-
-def member(name, data=b"", **fields):
-    info = tarfile.TarInfo(name)
-    info.size = len(data)
-    for field, value in fields.items():
-        setattr(info, field, value)
-    return info, data
-
-
-def symlink(name, target):
-    return member(name, type=tarfile.SYMTYPE, linkname=target)
-
-
-def link(name, target):
-    return member(name, type=tarfile.LNKTYPE, linkname=target)
-
-
-def tar_of(*members, **options):
-    out = io.BytesIO()
-    with tarfile.open(fileobj=out, mode="w", **options) as archive:
-        for info, data in members:
-            archive.addfile(info, io.BytesIO(data))
-    return out.getvalue()
-
-
-def zip_of(files):
-    out = io.BytesIO()
-    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, (mode, data) in files.items():
-            info = zipfile.ZipInfo(name)
-            info.external_attr = mode << 16
-            archive.writestr(info, data)
-    return out.getvalue()
 
 
 def shuffled(data, seed):
@@ -219,10 +173,6 @@ def test_exclude_and_owner(lab):
 def test_a_wildcard_matches_a_letter_of_a_zip(lab):
     data = zip_of({COMPOSED: (0o644, b"secret"), "b": (0o644, b"")})
     assert from_archive(lab, data, "--exclude", "caf?").run("ls").stdout == "b\n"
-
-
-def flipped(data, at):
-    return data[:at] + bytes([data[at] ^ 1]) + data[at + 1:]
 
 
 GOOD = member("good", noise(3000))

@@ -143,3 +143,37 @@ def test_cat_refuses(library, path, saying):
 def test_cat_reports_a_full_disk(library):
     with open("/dev/full", "wb") as full:
         assert "No space" in library.run("cat", "chain", stdout=full, status=2).stderr
+
+
+PAPERS = {"a/b/c": b"1", "a/b/d": b"2", "a/bc": b"3", "e[1]*": b"4", "e1": b"5", "z/b/c": b"6"}
+
+
+def unpacked_only(image, is_archive, *options):
+    folder = image.lab.directory()
+    if is_archive:
+        data = image.run("unpack", "--archive", "-", *options, text=False).stdout
+        run("tar", "-xp", input=data, text=False, cwd=folder)
+    else:
+        image.run("unpack", folder, *options)
+    return folder
+
+
+@pytest.mark.parametrize("is_archive", [False, True], ids=["folder", "archive"])
+def test_only_takes_literal_paths_to_their_places(lab, is_archive):
+    source = folder_of(lab, PAPERS)
+    (source / "a").chmod(0o750)
+    os.link(source / "a/bc", source / "a/b/linked")
+    os.link(source / "a/bc", source / "z/linked")
+    folder = unpacked_only(packed(lab, source), is_archive, "--only", "/a/b/", "--only", "e[1]*",
+                           "--only", "./a/b/c", "--only", "z/linked", "--exclude", "d")
+    for name in "a/b/d", "a/bc", "e1", "z/b":
+        run("rm", "-r", source / name)
+    assert_same_tree(folder, source)
+
+
+@pytest.mark.parametrize("destination", [(), ("--archive",)], ids=["folder", "archive"])
+def test_only_writes_nothing_if_a_path_is_missing(lab, destination):
+    image, out = packed(lab, folder_of(lab, PAPERS)), lab.name("out")
+    for path, saying in ("a/*", "a/*: there is no such path"), ("b/c", "no such"), ("", "empty"):
+        refused(image, "unpack", *destination, out, "--only", "e1", "--only", path, saying=saying)
+        assert not out.exists()
