@@ -9,10 +9,11 @@ cd "$(dirname "$0")/../.."
 build='build-fuzz'
 declare -A short_runs=(
     [header]=100000 [share]=5000 [journal]=3000 [table]=3000 [node]=100000 [parity]=300
+    [archive]=3000
 )
 seconds=${1:-}
 targets=("${@:2}")
-((${#targets[@]})) || targets=(header share journal table node parity)
+((${#targets[@]})) || targets=(header share journal table node parity archive)
 
 if [[ ! -f $build/build.ninja ]]; then
     CC=clang meson setup $build -Db_sanitize=address,undefined -Db_lundef=false -Doptimization=1 \
@@ -20,7 +21,7 @@ if [[ ! -f $build/build.ninja ]]; then
 fi
 ninja --quiet -C $build fuzzers
 cd $build/tests/fuzz
-[[ $seconds ]] || rm -rf header share journal table node parity
+[[ $seconds ]] || rm -rf header share journal table node parity archive
 ./seeds
 
 for target in "${targets[@]}"; do

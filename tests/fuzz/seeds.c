@@ -3,6 +3,8 @@
 #include "fs/format/record.h"
 #include "fs/journal/journal.h"
 #include "fs/secret/printed_key.h"
+#include "fs/transfer/archive/tar/header.h"
+#include "fs/transfer/archive/tar/pax.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <stdio.h>
@@ -79,6 +81,47 @@ static void seed_shares(void)
         CHECK(fclose(text) == 0);
         save("share", count, &input);
     }
+}
+
+static void append_member(struct buffer *tar, struct tar_header header, struct buffer *data)
+{
+    header.size = (int64_t)data->size;
+    tar_header_encode(&header, buffer_extend(tar, TAR_BLOCK));
+    write_bytes(tar, data->data, data->size);
+    while (tar->size % TAR_BLOCK)
+        write_uint(tar, 0, 1);
+    data->size = 0;
+}
+
+static void seed_tar(void)
+{
+    struct buffer input = {0};
+    CLEANUP(buffer_free) struct buffer data = {0};
+    pax_write_text(&data, PAX_ACL_ACCESS, "user::rw-,user:5:r--,group::r--,mask::r--,other::---");
+    pax_write_text(&data, PAX_MTIME, "-1.75");
+    pax_write_text(&data, PAX_SPARSE_SIZE, "100000");
+    pax_write_text(&data, PAX_SPARSE_MAP, "9,2,50000,2");
+    pax_write_xattr(&data, &(struct xattr){"user.a=b"});
+    append_member(&input, (struct tar_header){"x", .type = TAR_PAX}, &data);
+    write_bytes(&data, "data", 4);
+    append_member(&input, (struct tar_header){"d/file", .type = TAR_REGULAR}, &data);
+    append_member(&input, (struct tar_header){"link", "d/file", TAR_HARD_LINK}, &data);
+    memset(buffer_extend(&input, TAR_END_MARKER), 0, TAR_END_MARKER);
+    save("archive", 0, &input);
+}
+
+/* One empty member, whose name is "a". */
+static void seed_zip(void)
+{
+    static const uint8_t zip[100] =
+        {
+            [0] = 'P', 'K', 3,        4,         [26] = 1,   [30] = 'a', [31] = 'P',
+            'K',       1,   2,        [59] = 1,  [77] = 'a', [78] = 'P', 'K',
+            5,         6,   [88] = 1, [90] = 47, [94] = 31,
+        };
+    struct buffer input = {0};
+    write_bytes(&input, zip, sizeof zip);
+    save("archive", 1, &input);
 }
 
 static void seed_tables(void)
@@ -171,6 +214,8 @@ int main(void)
 {
     seed_header();
     seed_parity();
+    seed_tar();
+    seed_zip();
     seed_shares();
     seed_tables();
     seed_journal();
