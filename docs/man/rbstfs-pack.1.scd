@@ -58,7 +58,7 @@ An archive is a tar or a zip: plain, or compressed with gzip, bzip2, xz, lzma,
 lzip, zstd, lz4 or compress. All of it is read and checked before _IMAGE_ is
 changed. Its data waits in the same place as a trial image, in a nameless file
 encrypted under a key that is then forgotten. Memory holds about 300 bytes for
-each member, 450 in a zip, and 100 for each chunk.
+each member, 100 for each chunk, and the list at the end of a zip.
 
 A leading slash is dropped. A directory that has no member of its own, the top
 included, gets mode 755 and belongs to you.
