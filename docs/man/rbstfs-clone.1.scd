@@ -22,6 +22,8 @@ Two images of one key and different sizes or layouts have in common just the
 pages that are in use. Whoever holds both can see how full they are, without the
 passphrase. *clone* warns of that, and *--new-key* prevents it.
 
+To give files to someone else, use *rbstfs-handover*(1).
+
 # OPTIONS
 
 *--offset* _SIZE_
@@ -73,7 +75,7 @@ passphrase. *clone* warns of that, and *--new-key* prevents it.
 ```
 rbstfs clone vault.img /dev/sdb1 --size 64G --disk hdd --new-key
 rbstfs clone vault.img fresh.img --new-key --new-passfile fresh.txt
-rbstfs clone vault.img out.img --new-key --times none --exclude drafts/
+rbstfs clone vault.img lean.img --times none --exclude cache/
 ```
 
 # SEE ALSO

@@ -50,7 +50,7 @@ const struct verb verb_clone = {
         "is whole; an interruption leaves DST" REBUILD_SUFFIX " for the next clone to wipe.\n",
     .example = "rbstfs clone vault.img /dev/sdb1 --size 64G --disk hdd --new-key\n"
                "rbstfs clone vault.img fresh.img --new-key --new-passfile fresh.txt\n"
-               "rbstfs clone vault.img out.img --new-key --times none --exclude drafts/",
+               "rbstfs clone vault.img lean.img --times none --exclude cache/",
     .options = options,
     .secrets = TAKES_SECRET | TAKES_NEW_SECRET,
     .run = run,

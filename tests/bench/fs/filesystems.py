@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 PASSPHRASE = "benchmark"
+CHEAP_KDF = ("--kdf-memory", "64K", "--kdf-passes", "1")
 
 
 class Failure(Exception):
@@ -134,7 +135,7 @@ class Rbstfs(Fuse):
         return [self.program, name, self.backing, *arguments, "--passfile", self.passfile]
 
     def create(self):
-        run(*self.verb("init", "--size", self.size, "--kdf-memory", "64K", "--kdf-passes", "1"))
+        run(*self.verb("init", "--size", self.size, *CHEAP_KDF))
 
     def command(self):
         return self.verb("mount", self.root, "-f", *self.options)

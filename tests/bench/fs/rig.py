@@ -99,3 +99,11 @@ def timed(filesystem, *commands, writes):
     if writes:
         filesystem.rest()
     return time.perf_counter() - start, output
+
+
+def time_and_peak(rig, command):
+    """A child inherits its parent's peak, so a small program has to start the command."""
+    rig.start_cold()
+    start = time.perf_counter()
+    output = run("time", "--format=%M", "--output=/dev/stdout", *command)
+    return time.perf_counter() - start, int(output.split()[-1]) * 1024

@@ -9,6 +9,7 @@ build=$(realpath -m "${RBSTFS_BUILD:-build}")
 bench=$PWD/tests/bench/fs/bench.py
 packages=(libcmocka-dev gocryptfs securefs libnbd-bin nbdkit openssl sqlite3 time)
 packages+=(e2fsprogs mount openssh-server rsync python3 python3-matplotlib)
+packages+=(age par2)
 [[ $* != *cryfs* ]] || packages+=(cryfs)
 
 # Only the tables go to standard output.

@@ -10,12 +10,13 @@ from statistics import median
 from typing import Callable
 
 import disks
+import handover
 import library
 import replication
 import sizes
 import stalls
 from filesystems import run
-from rig import GIB, IMAGE_BYTES, MIB, Figure, timed
+from rig import GIB, IMAGE_BYTES, MIB, Figure, time_and_peak, timed
 from stalls import MANY_NAMES
 from workloads import SERIES, WORKLOADS, measure
 
@@ -174,14 +175,6 @@ def fill(rig):
                                  seconds[title, 80] / seconds[title, 10], "×", 4)
 
 
-def time_and_peak(rig, command):
-    """A child inherits its parent's peak, so a small program has to start the command."""
-    rig.start_cold()
-    start = time.perf_counter()
-    output = run("time", "--format=%M", "--output=/dev/stdout", *command)
-    return time.perf_counter() - start, int(output.split()[-1]) * 1024
-
-
 def verify(rig):
     with rig.filesystem() as volume:
         for state in "empty", "a tree and 70% of large files":
@@ -238,5 +231,7 @@ LINES = {
     **STALLS,
     "disk-hdd": Line(disks.hdd, disks.DISK_BYTES, disks.TOOLS),
     "disk-network": Line(disks.network, disks.DISK_BYTES, disks.TOOLS),
+    "handover": Line(handover.speed, 6 * GIB, handover.TOOLS),
+    "handover-large": Line(handover.memory, 9 * handover.LARGE_BYTES // 2, ("time",)),
     "replicate": Line(replication.measure, 2 * replication.IMAGE_BYTES, replication.TOOLS),
 }

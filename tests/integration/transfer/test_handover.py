@@ -16,7 +16,8 @@ from commands import Terminal, is_sanitized
 from examining import document
 from folders import folder_of, packed, unpacked, with_damaged_file
 from harness import (CHEAP_KDF, CHUNK, LONG, MIB, PASSPHRASE, PATIENCE, RBSTFS, SOURCE, TINY, Image,
-                     assert_same_bytes, needs_root, preloading, rbstfs, run, sh, wait_until)
+                     assert_same_bytes, needs_root, preloading, rbstfs, require_fuse, run, sh,
+                     wait_until)
 from keyholders import add, recovery_key, saved, sharing, split
 from syscalls import noise
 
@@ -383,22 +384,37 @@ def test_memory_is_bounded(lab, desk):
     assert int(peak) < 256 * 1024
 
 
-def test_the_manual_s_commands_work(lab, source):
-    """Each block of docs/handover.md, in turn, with passphrases on standard input."""
-    if not shutil.which("ssh-keygen"):
-        pytest.skip("needs ssh-keygen")
-    home = lab.directory()
-    shutil.copy(source, home / "vault.img")
-    sh("mkdir .ssh; ssh-keygen -q -t ed25519 -N '' -f .ssh/id_ed25519", home)
-    program = lab.directory() / "rbstfs"
+def commands_in(page):
+    return re.findall(r"```sh\n(.*?)```", (SOURCE / page).read_text(), re.S)
+
+
+def as_a_reader(lab):
+    """A home, and an environment whose rbstfs is given each passphrase that it would ask for."""
+    home, program = lab.directory(), lab.directory() / "rbstfs"
     program.write_text(f"""#!/bin/sh
-        {{ [ $1 != handover ] || echo "{PASSPHRASE}"; echo "{NEW}"; }} > input
-        [ $1 != handover ] || set -- "$@" {' '.join(CHEAP_KDF)}
+        case $1 in init | handover) set -- "$@" {' '.join(CHEAP_KDF)} ;; esac
+        case $2 in case.img | out.img) ;; *) echo "{PASSPHRASE}" ;; esac > input
+        echo "{NEW}" >> input
         exec {RBSTFS} "$@" < input""")
     program.chmod(0o755)
-    environment = {**os.environ, "HOME": str(home),
-                   "PATH": f"{program.parent}:{os.environ['PATH']}"}
-    blocks = re.findall(r"```sh\n(.*?)```", (SOURCE / "docs/handover.md").read_text(), re.S)
+    return home, {**os.environ, "HOME": str(home), "PATH": f"{program.parent}:{os.environ['PATH']}"}
+
+
+def test_the_readme_s_commands_work(lab):
+    require_fuse()
+    home, environment = as_a_reader(lab)
+    shutil.copy(SOURCE / "README.md", home)
+    block, = (block for block in commands_in("README.md") if "cmp a.img b.img" in block)
+    assert "canonical" in sh(block.replace(" && ", "; "), home, env=environment)
+
+
+def test_the_manual_s_commands_work(lab, source):
+    if not shutil.which("ssh-keygen"):
+        pytest.skip("needs ssh-keygen")
+    home, environment = as_a_reader(lab)
+    shutil.copy(source, home / "vault.img")
+    sh("mkdir .ssh; ssh-keygen -q -t ed25519 -N '' -f .ssh/id_ed25519", home)
+    blocks = commands_in("docs/handover.md")
     said = "".join(sh(block, home, env=environment) for block in blocks)
     assert 'Good "rbstfs-receipt" signature' in said and "case.img: OK" in said
     assert (home / "case/cases/2041/brief.txt").read_text() == "brief"
