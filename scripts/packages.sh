@@ -12,6 +12,7 @@ TEST_PACKAGES=(
     binutils libaio-dev libarchive-tools libcmocka-dev liblmdb-dev scdoc
     python3-argon2 python3-cryptography python3-hypothesis python3-pytest python3-pytest-xdist
     gpg gpg-agent libtss2-tcti-swtpm0 strace swtpm tpm2-tools
+    age par2
     acl attr btrfs-progs e2fsprogs git gocryptfs libnbd-bin make mount nbdkit rsync sqlite3 time
     openssh-client openssh-server strace
     busybox bzip2 lz4 lzip ncompress p7zip-full xz-utils zip zstd
