@@ -54,7 +54,7 @@ static int source_open(struct cli *cli, struct source *source)
     }
     if (stat(path, &source->stat) < 0)
         return -errno;
-    if (S_ISREG(source->stat.st_mode)) {
+    if (S_ISREG(source->stat.st_mode) && source->stat.st_nlink) { /* /dev/fd/N may have no name */
         source->name = basename(path);
         return open_regular(source, path);
     }

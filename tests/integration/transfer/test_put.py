@@ -3,11 +3,12 @@
 import json
 import os
 import random
+import subprocess
 
 import pytest
 
 from folders import folder_of, packed, refused, sample, unpacked
-from harness import MIB, assert_same_bytes, rbstfs, run
+from harness import MIB, RBSTFS, assert_same_bytes, differing_pages, rbstfs, run, wait_until
 from trees import assert_same_tree
 
 
@@ -77,6 +78,20 @@ def test_a_put_that_is_refused_changes_nothing(lab):
         ("/dev/urandom", "d/f", "the volume is too full"),
     ]:
         refused(image, "put", source, path, saying=saying)
+
+
+def test_a_put_that_is_killed_leaves_the_old_file_and_no_trace(lab):
+    before = packed(lab, folder_of(lab, {"f": b"old"}))
+    image = before.copy()
+    with subprocess.Popen([RBSTFS, "put", image, "-", "f", *image.secret],
+                          stdin=subprocess.PIPE) as put:
+        put.stdin.write(noise(2 * MIB))
+        put.stdin.flush()
+        wait_until(lambda: len(differing_pages(image, before)) > 256, "part of it is stored")
+        put.kill()
+    assert image.run("cat", "f").stdout == "old"
+    image.run("repair")
+    assert_same_bytes(image, before)
 
 
 def test_a_folder_that_only_seems_too_large_goes_in(lab):
