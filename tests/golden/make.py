@@ -1,9 +1,10 @@
 """Makes a set of golden images and pins, for tests/integration/release/test_golden.py.
 
-usage: make.py RBSTFS NEW_DIRECTORY
+usage: make.py RBSTFS FORMAT NEW_DIRECTORY
 
-Needs root and FUSE. Every run draws new keys. A set that has been released is never made again:
-a later format adds a directory beside it.
+The images are of the given format, whose set is kept in v1, v2 and so on. Needs root and FUSE.
+Every run draws new keys. A set that has been released is never made again: a later format adds a
+directory beside it.
 """
 
 import hashlib
@@ -30,6 +31,8 @@ BUILDS = {
     "tiny-no-buffers": ("small", ["--size", "2M", "--geometry", TINY + ",rho=0"], "3M"),
     "default": ("large", ["--size", "24M"], "32M"),
     "default-explicit": ("large", ["--size", "24M", "--times", "explicit"], "32M"),
+    # With over 255 groups, a table tree has two levels. At the other size it has one.
+    "many-groups": ("small", ["--size", "6M", "--geometry", TINY + ",group=4"], "4M"),
 }
 
 
@@ -38,8 +41,9 @@ def sha256(path):
 
 
 class Maker:
-    def __init__(self, program, directory, scratch):
+    def __init__(self, program, version, directory, scratch):
         self.program = program
+        self.version = version
         self.directory = directory
         self.scratch = scratch
         self.secret = ["--passfile", directory / "passphrase"]
@@ -50,12 +54,15 @@ class Maker:
         return done.stdout
 
     def init(self, image, options):
-        self.run("init", image, *options, "--kdf-memory", "1M", "--kdf-passes", "2", "--force")
+        self.run("init", image, "--format", self.version, *options,
+                 "--kdf-memory", "1M", "--kdf-passes", "2", "--force")
+
+    def confirm(self, image):
+        """Has the second implementation confirm the image, too, and returns its report."""
+        return subprocess.check_output([sys.executable, CHECKER, image, *self.secret], text=True)
 
     def overflowed_groups(self, image):
-        """Has the second implementation confirm the image, too."""
-        report = subprocess.check_output([sys.executable, CHECKER, image, *self.secret], text=True)
-        return int(re.search(r"(\d+) overflow", report)[1])
+        return int(re.search(r"(\d+) overflow", self.confirm(image))[1])
 
     def pin_build(self, image, contents, options, other_size):
         folder = tempfile.mkdtemp(dir=self.scratch)
@@ -67,6 +74,7 @@ class Maker:
                    overflowed_groups=self.overflowed_groups(image),
                    root_digest=json.loads(self.run("verify", image, "--json"))["root_digest"])
         self.run("clone", image, self.scratch / "other", "--size", other_size, "--force")
+        self.confirm(self.scratch / "other")
         pin.update(other_size=other_size, resized=sha256(self.scratch / "other"))
         return pin
 
@@ -112,15 +120,16 @@ class Maker:
         recovered = Path(shutil.copy(image, self.scratch / "recovered"))
         self.run("repair", recovered)
         self.run("verify", recovered)
+        self.confirm(recovered)
         return sha256(recovered)
 
 
-def main(program, directory):
+def main(program, version, directory):
     directory = Path(directory)
     directory.mkdir()
     (directory / "passphrase").write_text(PASSPHRASE, encoding="utf-8")
     with tempfile.TemporaryDirectory() as scratch:
-        maker = Maker(Path(program).resolve(), directory, Path(scratch))
+        maker = Maker(Path(program).resolve(), version, directory, Path(scratch))
         pins = {
             "every_feature": maker.pin_every_feature(),
             "recovered": maker.pin_crash(),

@@ -1,4 +1,4 @@
-"""Format version 1 is fixed. If one of these fails, mend the code: the pins never change."""
+"""Formats 1 and 2 are fixed. If one of these fails, mend the code: the pins never change."""
 
 import json
 import struct
@@ -9,46 +9,51 @@ from folders import GOLDEN, folder_of, sample, unpacked
 from harness import PAGE, Image, needs_root
 from trees import assert_same_tree, digest
 
-VERSION_1 = GOLDEN / "v1"
-PINS = json.loads((VERSION_1 / "pins.json").read_text())
+PINS = {version: json.loads((GOLDEN / version / "pins.json").read_text())
+        for version in ("v1", "v2")}
+
+each_format = pytest.mark.parametrize("version", PINS)
 
 
-def golden_image(lab, path):
+def golden_image(lab, version, path):
     image = Image(lab, path)
-    image.secret = ("--passfile", VERSION_1 / "passphrase")
+    image.secret = ("--passfile", GOLDEN / version / "passphrase")
     return image
 
 
-def committed(lab, name):
-    return golden_image(lab, VERSION_1 / name).copy()
+def committed(lab, version, name):
+    return golden_image(lab, version, GOLDEN / version / name).copy()
 
 
-def test_the_image_verifies(lab):
-    image, pin = committed(lab, "every-feature.img"), PINS["every_feature"]
+@each_format
+def test_the_image_verifies(lab, version):
+    image, pin = committed(lab, version, "every-feature.img"), PINS[version]["every_feature"]
     assert digest(image) == pin["packed"]
     assert pin["root_digest"] in image.verify().stdout
     image.run("clone", lab.path / "clone")
     assert digest(lab.path / "clone") == pin["packed"]
-    image.secret = ("--recovery-keyfile", VERSION_1 / "recovery-key")
+    image.secret = ("--recovery-keyfile", GOLDEN / version / "recovery-key")
     image.run("resize", "--size", pin["other_size"])
     assert digest(image) == pin["resized"]
 
 
 @needs_root
-def test_the_image_reads_whole(lab):
-    image, expected = committed(lab, "every-feature.img"), sample(lab)
+@each_format
+def test_the_image_reads_whole(lab, version):
+    image, expected = committed(lab, version, "every-feature.img"), sample(lab)
     assert_same_tree(unpacked(image), expected, times=True)
     with image.mounted() as root:
         assert_same_tree(root, expected, times=True)
-    assert digest(image) == PINS["every_feature"]["packed"]
+    assert digest(image) == PINS[version]["every_feature"]["packed"]
 
 
-def test_the_crashed_image_recovers(lab):
-    image = committed(lab, "crashed.img")
+@each_format
+def test_the_crashed_image_recovers(lab, version):
+    image = committed(lab, version, "crashed.img")
     assert "recover" in image.run("verify", status=1).stdout
     assert_same_tree(unpacked(image), folder_of(lab, {"kept": b"synced\n" * 1000}))
     image.run("repair")
-    assert digest(image) == PINS["recovered"]
+    assert digest(image) == PINS[version]["recovered"]
 
 
 def header_only(lab, header):
@@ -63,10 +68,12 @@ def header_only(lab, header):
 
 
 @needs_root
-@pytest.mark.parametrize("name", PINS["builds"])
-def test_a_fixed_header_gives_fixed_bytes(lab, name):
-    pin = PINS["builds"][name]
-    image = golden_image(lab, lab.name("image"))
+@pytest.mark.parametrize("version, name", [
+    (version, name) for version in PINS for name in PINS[version]["builds"]
+])
+def test_a_fixed_header_gives_fixed_bytes(lab, version, name):
+    pin = PINS[version]["builds"][name]
+    image = golden_image(lab, version, lab.name("image"))
     image.run("init", "--like", header_only(lab, bytes.fromhex(pin["header"])))
     assert digest(image) == pin["empty"]
     image.run("pack", sample(lab, pin["contents"]))
