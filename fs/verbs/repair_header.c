@@ -4,6 +4,7 @@
 #include "fs/cli/options/geometry_options.h"
 #include "fs/cli/secrets/keyring.h"
 #include "fs/device/superblock_read.h"
+#include "fs/parity/parity.h"
 #include "fs/repair/lost_header.h"
 #include "fs/store/store.h"
 
@@ -289,6 +290,17 @@ static void report_guess(const struct cli *cli, const struct guess *guess)
                guess->geometry.times == TIMES_NONE ? "none" : "explicit");
 }
 
+/* A volume's layout may fit a final image too, and its journal would then replace the parity. */
+static int refuse_final(struct rescue *rescue)
+{
+    struct stripes stripes;
+    if (parity_locate(rescue->image->medium.device, rescue->cli->progress, &stripes, NULL) < 0 ||
+        stripe_page(&stripes, 0, ROWS) != rescue->pages)
+        return 0;
+    return cause_set(&rescue->cli->cause, -EROFS,
+                     "it is a final image, whose headers 'rbstfs repair --no-key' brings back");
+}
+
 static int make_header(struct rescue *rescue)
 {
     struct cli *cli = rescue->cli;
@@ -303,6 +315,7 @@ static int make_header(struct rescue *rescue)
         return write_header(rescue);
     }
 
+    TRY(refuse_final(rescue));
     struct guess guess = {0};
     TRY(find_geometry(rescue, &guess));
     TRY(check_start(rescue, &guess.geometry));
@@ -351,7 +364,7 @@ static int rescue_image(struct rescue *rescue, int refusal)
         return make_header(rescue);
     return cause_set(&cli->cause, refusal,
                      "%s; if both headers are lost, repair needs --recovery-keyfile, --share or "
-                     "--header",
+                     "--header, or for a final image --no-key",
                      why.text);
 }
 

@@ -9,7 +9,7 @@ import pytest
 from examining import document, flip, write_page
 from finals import PINNED, made_final, overwrite, pinned, plain_volume
 from folders import refused
-from harness import MIB, PAGE, assert_same_bytes, rbstfs, scaled
+from harness import CHEAP_KDF, MIB, PAGE, assert_same_bytes, rbstfs, scaled
 from layer import Layer
 
 SIZE = 3 * MIB
@@ -118,3 +118,18 @@ def test_a_message_under_right_checksums_is_caught(lab, forgery, page):
     before = image.copy()
     rbstfs("repair", image, "--no-key", status=1)
     assert_same_bytes(image, before)
+
+
+def test_a_recovery_key_does_not_turn_it_into_a_volume(lab):
+    """At some sizes a volume has the same groups, and its journal where the parity is."""
+    image = pinned(lab)
+    write_page(image, 0)
+    write_page(image, SIZE // PAGE - 1)
+    assert "--no-key" in image.run("repair", status=2).stderr
+    image.secret = ("--recovery-keyfile", PINNED.with_name("recovery-key"))
+    before = image.copy()
+    done = image.run("repair", "--new-passfile", lab.passfile, "--geometry", "journal=49",
+                     *CHEAP_KDF, status=2)
+    assert "it is a final image" in done.stderr
+    assert_same_bytes(image, before)
+    assert_mended(image)
