@@ -249,6 +249,7 @@ int relayout_write(const struct relayout *relayout)
     struct layout layout = {relayout, geometry, .loads = calloc(step, sizeof *layout.loads)};
     if (!layout.loads)
         return -ENOMEM;
+    TRY(vector_reserve(&layout.objects, geometry->group_pages));
     TRY(writer_init(&layout.writer, relayout->to));
     TRY(table_tree_init(&layout.tree, relayout->to));
     if (step < geometry->groups)
