@@ -334,7 +334,7 @@ function drawHeader() {
   return section("header", "Header", facts({
     Format: String(h.version),
     Groups: `${number(h.groups)} of ${h.group_pages} pages`,
-    Journal: count(h.journal_pages, "page"),
+    ...h.final ? {Parity: `${h.parity_rows} of 256 rows`} : {Journal: count(h.journal_pages, "page")},
     Trees: `\u03b1 = ${h.alpha}, \u03c1 = ${h.rho}`,
     Chunks: `${size(h.chunk_bytes)}, ${h.index_slots} to an index`,
     Inline: `up to ${size(h.inline_bytes)}`,

@@ -20,9 +20,12 @@ static void print_header(const json_t *document)
     const json_t *h = json_object_get(document, "header");
     printf("image      %s: format %lld, %lld bytes, %lld pages\n", member_text(document, "image"),
            member_number(h, "version"), member_number(h, "bytes"), member_number(h, "pages"));
-    printf("layout     %lld groups of %lld pages, a journal of %lld pages\n",
-           member_number(h, "groups"), member_number(h, "group_pages"),
-           member_number(h, "journal_pages"));
+    printf("layout     %lld groups of %lld pages, ", member_number(h, "groups"),
+           member_number(h, "group_pages"));
+    if (json_is_true(json_object_get(h, "final")))
+        printf("final, with %lld of 256 rows for parity\n", member_number(h, "parity_rows"));
+    else
+        printf("a journal of %lld pages\n", member_number(h, "journal_pages"));
     printf("trees      alpha %lld, rho %lld\n", member_number(h, "alpha"), member_number(h, "rho"));
     printf("files      chunks of %lld bytes, %lld to an index, inline up to %lld bytes\n",
            member_number(h, "chunk_bytes"), member_number(h, "index_slots"),

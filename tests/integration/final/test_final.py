@@ -63,3 +63,4 @@ def test_inspect_accounts_for_the_hashes_and_the_parity(lab):
     assert [(r["name"], r["page"] // 3, r["pages"] // 3) for r in report["regions"][-6:-3]] == [
         ("hashes", 239, 2), ("parity", 241, 12), ("hashes", 253, 2)]
     assert document(image, "inspect", "--no-key")["random"]
+    assert "final, with 12 of 256 rows" in image.run("inspect").stdout
