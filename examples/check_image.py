@@ -10,12 +10,14 @@ hold the contents, apart from holes and duplicates.
 import argparse
 import io
 import os
+import re
 import signal
 import sys
 
 try:
     from checker import header, secret
     from checker.check import check
+    from checker.choices import Choices
     from checker.errors import Failure
     from checker.listing import printable
     from checker.stored import Image
@@ -31,8 +33,18 @@ With no option for it, the passphrase comes from the terminal or standard input.
 Any holder's secret will do. The wrapped keys of the other holders, 40 bytes each, are taken
 as they stand: only a holder's own secret shows that those bytes are a key.
 
+Whatever the image's maker was free to choose is noted on standard error. A canonical image
+with no note is strict.
+
 Exit status: 0 canonical; 1 damaged or not canonical; 2 usage or other trouble;
 3 wrong passphrase."""
+
+
+def size(text: str) -> int:
+    match = re.fullmatch("([0-9]+)([KMGT]?)", text.upper())
+    if not match:
+        raise argparse.ArgumentTypeError(f"needs a size such as 32256 or 1M, not {text!r}")
+    return int(match[1]) << 10 * ("", "K", "M", "G", "T").index(match[2])
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -41,6 +53,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("image", metavar="IMAGE", help="a file or a block device, not mounted")
     parser.add_argument("--list", action="store_true",
                         help="list the holders, and each path with its mode, owner, size and time")
+    parser.add_argument("--offset", metavar="SIZE", type=size, default=0,
+                        help="check the image that starts this many bytes (or K, M, G, T) in")
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--passfile", metavar="FILE",
                         help="read the passphrase from FILE's first line")
@@ -76,10 +90,15 @@ def main() -> int:
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     arguments = parse_arguments()
     try:
-        image = Image(arguments.image)
+        image = Image(arguments.image, arguments.offset)
         copies = header.intact_copies(*image.end_pages())
-        fields, keys = header.unlock(copies, read_secret(arguments))
-        return 0 if check(image, fields, keys, arguments.list) else 1
+        given = read_secret(arguments)
+        fields, keys = header.unlock(copies, given)
+        choices = Choices(fields, keys, 0 if given.is_master_key else 1, image.size)
+        canonical = check(image, choices, arguments.list)
+        for note in choices.notes():
+            print(f"check_image.py: note: {note}", file=sys.stderr)
+        return 0 if canonical else 1
     except Failure as failure:
         return complain(arguments.image, failure, failure.status)
     except OSError as error:

@@ -4,12 +4,11 @@ import sys
 from collections.abc import Iterator
 
 from . import listing
+from .choices import Choices
 from .contents import File
 from .decode import Decoder
 from .errors import Damaged, require
 from .header import Header
-from .holders import needs_roster
-from .keys import Keys
 from .notation import PAGE, Ref
 from .rebuild import Rebuilt
 from .stored import Image, Store
@@ -32,16 +31,17 @@ def _print_holders(header: Header, list_labels: bool) -> None:
             print(f"    holder {listing.printable(label)}" if label else "    holder, no label")
 
 
-def _read(image: Image, header: Header, keys: Keys, list_contents: bool) -> tuple[Ref, File]:
+def _read(image: Image, choices: Choices, list_contents: bool) -> tuple[Ref, File]:
     """Returns the stored root ref and the contents, or fails if any of them cannot be read."""
+    header, keys = choices.header, choices.keys
     store = Store(image, header, keys)
     _print_first(store.faults, len(store.faults))
     root = store.root()
     print(f"root digest: {root.label.hex()}")
-    if needs_roster(header.holders):
+    if header.has_roster:
         _print_holders(header, list_contents)
     decoder = Decoder(store, header, keys)
-    contents = decoder.volume(root)
+    choices.contents = contents = decoder.volume(root)
     if list_contents:
         for line in listing.lines(contents):
             print(line)
@@ -56,15 +56,17 @@ def _differences(image: Image, rebuilt: Rebuilt) -> Iterator[tuple[int, str]]:
             yield page.number, page.region
 
 
-def _compare(image: Image, header: Header, keys: Keys, list_contents: bool) -> bool:
+def _compare(image: Image, choices: Choices, list_contents: bool) -> bool:
+    header = choices.header
     length = header.image_pages * PAGE
-    right_length = image.size == length or (image.is_device and image.size > length)
+    right_length = image.size == length or (image.may_go_on and image.size > length)
     if not right_length:
         print(f"the image has {image.size} bytes, but its header says {length}")
     require(image.size >= header.tree_start * PAGE, "the image ends before its tables do")
 
-    root, contents = _read(image, header, keys, list_contents)
-    rebuilt = Rebuilt(header, keys, contents)
+    root, contents = _read(image, choices, list_contents)
+    rebuilt = Rebuilt(header, choices.keys, contents)
+    choices.walked = rebuilt.walked
     if rebuilt.root != root:
         print(f"these contents should have the root digest {rebuilt.root.label.hex()}")
     overflowed = sum(group.passed > 0 for group in rebuilt.groups)
@@ -79,12 +81,15 @@ def _compare(image: Image, header: Header, keys: Keys, list_contents: bool) -> b
     return canonical
 
 
-def check(image: Image, header: Header, keys: Keys, list_contents: bool) -> bool:
-    """Tells whether the image is canonical. The last line printed is the verdict."""
+def check(image: Image, choices: Choices, list_contents: bool) -> bool:
+    """Tells whether the image is canonical, and fills in as much of `choices` as can be read.
+
+    The last line printed is the verdict.
+    """
     # Directories nest without limit. Since 3.11, Python's own calls take no room on the C stack.
     sys.setrecursionlimit(2**31 - 1)
     try:
-        return _compare(image, header, keys, list_contents)
+        return _compare(image, choices, list_contents)
     except Damaged as fault:
         print(f"damaged: {fault}")
         return False

@@ -22,9 +22,11 @@ from .notation import PAGE, ceil_div, pages
 MAGIC = b"RBSTFS\r\n"
 FIELDS = struct.Struct("<8s2IQ12I32s40s")
 CHECKSUM_AT = FIELDS.size + 32
+MARK = slice(CHECKSUM_AT, CHECKSUM_AT + 12)
 TAIL_AT = CHECKSUM_AT + 32
-VERSIONS = 1, 2
-ROSTER = 0x2
+ROSTER, FINAL = 0x2, 0x4
+FEATURES = {1: ROSTER, 2: ROSTER | FINAL}  # What each version may have.
+ROWS = 256  # of a final image
 FIRST_GROUP_PAGE = 16
 
 
@@ -52,10 +54,30 @@ class Header:
     kdf_memory: int
     kdf_passes: int
     kdf_lanes: int
-    reserved: int
+    parity_rows: int  # R
     salt: bytes
     key_field: bytes  # The wrapped key or, with a roster, the hash of the tail.
     holders: tuple[Holder, ...] = ()  # Known once the header is unlocked.
+
+    @property
+    def is_known(self) -> bool:
+        return self.version in FEATURES and not self.features & ~FEATURES[self.version]
+
+    @property
+    def has_tree(self) -> bool:
+        return self.version == 2
+
+    @property
+    def has_roster(self) -> bool:
+        return bool(self.features & ROSTER)
+
+    @property
+    def is_final(self) -> bool:
+        return bool(self.features & FINAL)
+
+    @property
+    def stripes(self) -> int:  # S
+        return self.image_pages // ROWS
 
     @functools.cached_property
     def object_pages(self) -> int:  # M
@@ -67,17 +89,14 @@ class Header:
 
     @functools.cached_property
     def groups(self) -> int:  # G
-        room = self.image_pages - 18 - self.journal_pages
+        kept = (self.parity_rows + 5) * self.stripes - 2 if self.is_final else self.journal_pages
+        room = self.image_pages - 18 - kept
         return bisect.bisect(range(1, room), room, key=self._pages_for)
 
     def _pages_for(self, groups: int) -> int:
         """What this many groups take, with their tables and the tree."""
         tree = table_tree.size(groups) if self.has_tree else 0
         return groups * (self.group_pages + self.table_pages) + tree
-
-    @property
-    def has_tree(self) -> bool:
-        return self.version == 2
 
     @property
     def capacity(self) -> int:
@@ -87,7 +106,7 @@ class Header:
     def tree_start(self) -> int:
         return self.table_page(0, self.table_pages)
 
-    @property
+    @functools.cached_property
     def journal_start(self) -> int:
         return FIRST_GROUP_PAGE + self._pages_for(self.groups)
 
@@ -113,13 +132,14 @@ class Header:
         return int(self.chunk * self.slots**height)
 
     def page(self, keys: Keys) -> bytes:
-        """The header for these settings and holders, whatever `features` and `key_field` say."""
+        """The header for these settings and holders, whatever ROSTER and `key_field` say."""
         if holders.needs_roster(self.holders):
             tail = holders.encode(self.holders, keys)
             features, key_field = ROSTER, hashlib.sha256(tail).digest() + bytes(8)
         else:
             tail = bytes(PAGE - TAIL_AT)
             features, key_field = 0, self.holders[0].wrapped_key
+        features |= self.features & FINAL
         *fields, _ = dataclasses.astuple(
             dataclasses.replace(self, features=features, key_field=key_field)
         )
@@ -133,9 +153,15 @@ def _validate(header: Header) -> None:
         valid = least <= value <= most and (value.bit_count() == 1 or not power_of_two)
         require(valid, f"the header's {name} cannot be {value}")
 
-    if header.version not in VERSIONS or header.features & ~ROSTER:
+    if not header.is_known:
         raise Failure(f"unknown format: version {header.version}, features {header.features:#x}")
-    check("journal size", header.journal_pages, 16, 65536)
+    if header.is_final:
+        require(header.image_pages % ROWS == 0 and header.stripes >= 2,
+                f"a final image's page count cannot be {header.image_pages}")
+        check("journal size", header.journal_pages, 0, 0)
+    else:
+        check("journal size", header.journal_pages, 16, 65536)
+    check("number of parity rows", header.parity_rows, 0, 126 if header.is_final else 0)
     check("chunk size", header.chunk, 4096, 1 << 20, power_of_two=True)
     check("slot count", header.slots, 2, 146)
     check("alpha", header.alpha, 1, 256)
@@ -148,8 +174,7 @@ def _validate(header: Header) -> None:
     check("Argon2 lanes", header.kdf_lanes, 1, 16)
     check("Argon2 memory", header.kdf_memory, 8 * header.kdf_lanes, 1 << 22)
     check("Argon2 passes", header.kdf_passes, 1, 64)
-    check("reserved field", header.reserved, 0, 0)
-    if header.features == ROSTER:
+    if header.has_roster:
         require(not any(header.key_field[32:]), "the header's bytes 136 to 143 are not zero")
 
 
@@ -166,7 +191,7 @@ def _wrapping_key(header: Header, secret: bytes) -> bytes:
 def _master_key(header: Header, tail: bytes, secret: Secret) -> bytes:
     if secret.is_master_key:
         return secret.candidates[0]
-    entries = holders.key_list(tail) if header.features == ROSTER else [header.key_field]
+    entries = holders.key_list(tail) if header.has_roster else [header.key_field]
     for candidate in secret.candidates:
         wrapping_key = _wrapping_key(header, candidate)
         for entry in entries:
@@ -183,7 +208,7 @@ def _unlock_copy(page: bytes, secret: Secret) -> tuple[Header, Keys]:
         if secret.is_master_key:
             raise WrongSecret("wrong recovery key or shares")
         raise Damaged("the header fails authentication")
-    if header.features != ROSTER:
+    if not header.has_roster:
         return dataclasses.replace(header, holders=(Holder(header.key_field),)), keys
     header = dataclasses.replace(header, holders=holders.decode(tail, keys))
     require(header.page(keys) == page, "the header is not the one that its holders give")
@@ -196,13 +221,14 @@ def is_intact(page: bytes) -> bool:
     if not page.startswith(MAGIC) or page[CHECKSUM_AT:TAIL_AT] != checksum:
         return False
     header = Header(*FIELDS.unpack_from(page))
-    if header.version not in VERSIONS or header.features != ROSTER:
+    if not header.is_known or not header.has_roster:
         return True
     return header.key_field.startswith(hashlib.sha256(page[TAIL_AT:]).digest())
 
 
-def ends_an_image(page: bytes, number: int) -> bool:
-    return is_intact(page) and Header(*FIELDS.unpack_from(page)).image_pages == number + 1
+def last_page(page: bytes) -> int | None:
+    """The number of the image's last page, if this page is an intact header."""
+    return Header(*FIELDS.unpack_from(page)).image_pages - 1 if is_intact(page) else None
 
 
 def intact_copies(first: bytes, last: bytes) -> list[bytes]:

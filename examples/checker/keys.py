@@ -39,6 +39,11 @@ class Purpose:
         """Encrypts or decrypts, without authenticating."""
         return _ctr(self._cipher_key, tag, data)
 
+    def crypt_page(self, tag: bytes, index: int, data: bytes) -> bytes:
+        """As crypt, for the one page that comes after `index` others."""
+        counter = (int.from_bytes(tag, "big") + 256 * index) % (1 << 128)
+        return self.crypt(counter.to_bytes(TAG, "big"), data)
+
     def seal(self, context: bytes, plaintext: bytes, padded: int) -> bytes:
         """Returns the tag followed by `padded` bytes of ciphertext."""
         tag = self.tag(context, plaintext)
@@ -56,6 +61,7 @@ class Keys:
         self._filler = _derive(master, "filler")
         self._priority = _derive(master, "priority")
         self._path = _derive(master, "path")
+        self.salt = _derive(master, "salt")
         self.object = Purpose(master, "object")
         self.table = Purpose(master, "table")
         self.superblock = Purpose(master, "superblock")

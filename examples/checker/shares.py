@@ -4,9 +4,9 @@ import hashlib
 from typing import NamedTuple
 
 from .errors import Failure
+from .field import inverse, multiply
 
 LENGTH = 42
-MODULUS = 0x11D
 
 
 class Share(NamedTuple):
@@ -25,17 +25,6 @@ def parse(data: bytes) -> Share:
     return share
 
 
-def _multiply(a: int, b: int) -> int:
-    product = 0
-    for bit in reversed(range(8)):
-        product <<= 1
-        if product & 0x100:
-            product ^= MODULUS
-        if b >> bit & 1:
-            product ^= a
-    return product
-
-
 def combine(shares: list[Share]) -> bytes:
     """Each polynomial's value at 0, by Lagrange interpolation."""
     if len({(share.needed, share.split) for share in shares}) > 1:
@@ -43,11 +32,10 @@ def combine(shares: list[Share]) -> bytes:
     points = {share.x: share.values for share in shares}
     if len(points) < shares[0].needed:
         raise Failure(f"{shares[0].needed} different shares are needed, not {len(points)}")
-    inverse = {a: b for a in range(256) for b in range(256) if _multiply(a, b) == 1}
     master = bytes(32)
     for x, values in points.items():
         weight = 1
         for other in points.keys() - {x}:
-            weight = _multiply(weight, _multiply(other, inverse[other ^ x]))
-        master = bytes(total ^ _multiply(weight, value) for total, value in zip(master, values))
+            weight = multiply(weight, multiply(other, inverse(other ^ x)))
+        master = bytes(total ^ multiply(weight, value) for total, value in zip(master, values))
     return master

@@ -5,7 +5,7 @@ import os
 import stat
 
 from .errors import Damaged, Failure, require
-from .header import Header, ends_an_image, is_intact
+from .header import Header, last_page
 from .keys import TAG, Keys
 from .notation import PAGE, Cursor, Kind, Ref, little, object_context, u64
 from .placement import assign_pages
@@ -14,31 +14,37 @@ SUPERBLOCK_LENGTH = 48  # without the top of a table tree
 
 
 class Image:
-    """A regular file or a block device, opened read-only."""
+    """A regular file or a block device from `offset` on, opened read-only."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, offset: int = 0) -> None:
         # Without O_NONBLOCK, opening a FIFO would wait for a writer.
         self._fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
         mode = os.fstat(self._fd).st_mode
-        self.is_device = stat.S_ISBLK(mode)
-        if not self.is_device and not stat.S_ISREG(mode):
+        if not stat.S_ISBLK(mode) and not stat.S_ISREG(mode):
             raise Failure("an image is a regular file or a block device")
         try:
             fcntl.flock(self._fd, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except BlockingIOError:
             raise Failure("the image is in use; unmount it first") from None
-        self.size = os.lseek(self._fd, 0, os.SEEK_END)
+        self._offset = offset
+        self.size = os.lseek(self._fd, 0, os.SEEK_END) - offset
+        if offset and self.size <= 0:
+            raise Failure("the offset is not within the file")
+        self.may_go_on = stat.S_ISBLK(mode) or offset > 0  # after the image's last page
 
-    def read(self, first: int, count: int = 1) -> bytes:
-        """Returns whole pages, with zeros for what lies beyond the end."""
-        return os.pread(self._fd, count * PAGE, first * PAGE).ljust(count * PAGE, b"\0")
+    def read(self, number: int) -> bytes:
+        """Returns a whole page, with zeros for what lies beyond the end."""
+        return os.pread(self._fd, PAGE, self._offset + number * PAGE).ljust(PAGE, b"\0")
 
     def end_pages(self) -> tuple[bytes, bytes]:
         first, last = self.read(0), max(self.size // PAGE - 1, 0)
-        if self.is_device and not is_intact(first):
-            # A device may be longer than its image, and only a header says by how much.
-            ends = (n for n in range(last, 0, -1) if ends_an_image(self.read(n), n))
-            last = next(ends, last)
+        if self.may_go_on:
+            # Only a header says where the image ends, and another image may follow it.
+            stated = last_page(first)
+            if stated is None:
+                last = next((n for n in range(last) if last_page(self.read(n)) == n), last)
+            elif 0 <= stated < last:
+                last = stated
         return first, self.read(last)
 
 

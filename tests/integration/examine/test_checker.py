@@ -361,7 +361,8 @@ def test_rejects_damage_to_both_copies(sample, pages, message):
 @pytest.mark.parametrize("offset, value, status, message", [
     (8, 3, 2, "version 3"), (12, 1, 2, "features 0x1"), (28, 0, 1, "group size cannot be 0"),
     (56, 1 << 31, 1, "Argon2 memory"), (52, 1, 1, "header fails authentication"),
-    (52, 3, 1, "times field cannot be 3"), (12, 6, 2, "features 0x6"),
+    (52, 3, 1, "times field cannot be 3"), (12, 10, 2, "features 0xa"),
+    (68, 1, 1, "parity rows cannot be 1"), (12, 4, 1, "journal size cannot be 2048"),
 ])
 def test_rejects_a_header_with_a_fresh_checksum(sample, offset, value, status, message):
     image = sample.copy()
