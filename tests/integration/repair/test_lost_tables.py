@@ -48,7 +48,7 @@ def test_a_second_fault_stops_writing_and_names_repair(image):
         flip(image, page)
     mount = image.mount()
     with pytest.raises(OSError) as failure:
-        (mount.path / "new").write_bytes(noise(3))
+        (mount.path / "new").write_bytes(noise(3, 8_000_000))  # some for every group
         fsync(mount.path / "new")
     assert failure.value.errno in (errno.EROFS, errno.EIO)
     with pytest.raises(OSError, match=os.strerror(errno.EROFS)):
