@@ -12,15 +12,14 @@ enum {
 
 static bool batch_is_full(const struct cascade *cascade)
 {
-    return cascade->arrived.size > cascade->memory / WIDE_LEVELS;
+    return cascade->arrived.count * sizeof(struct tally) > cascade->memory / WIDE_LEVELS;
 }
 
 static int arrive(struct cascade *cascade, const struct ref *ref, uint64_t uses)
 {
     if (ref->kind == OBJECT_DATA)
         return cascade->visit(cascade->context, ref, &uses);
-    write_bytes(&cascade->arrived, &(struct tally){*ref, .uses = uses}, sizeof(struct tally));
-    return write_end(&cascade->arrived);
+    return vector_push(&cascade->arrived, (struct tally){*ref, .uses = uses});
 }
 
 static int pass_on(struct cascade *cascade, const struct object_read *read, uint64_t uses)
@@ -28,7 +27,7 @@ static int pass_on(struct cascade *cascade, const struct object_read *read, uint
     TRY(cascade->visit(cascade->context, &read->ref, &uses));
     if (!uses)
         return 0;
-    cascade->refs.size = 0;
+    cascade->refs.count = 0;
     int result = read->result;
     if (result == 0)
         result =
@@ -37,9 +36,8 @@ static int pass_on(struct cascade *cascade, const struct object_read *read, uint
     cascade->met_damage |= result == -EBADMSG;
     if (result < 0)
         return result == -EBADMSG ? 0 : result;
-    const struct ref *refs = (const struct ref *)cascade->refs.data;
-    for (size_t i = 0; i < cascade->refs.size / sizeof *refs; i++)
-        TRY(arrive(cascade, &refs[i], uses));
+    for (size_t i = 0; i < cascade->refs.count; i++)
+        TRY(arrive(cascade, &cascade->refs.items[i], uses));
     return 0;
 }
 
@@ -55,9 +53,8 @@ static int pass_on_some(struct cascade *cascade)
     struct object_read reads[READ_PAGES];
     uint64_t uses[READ_PAGES];
     size_t count = 0;
-    for (size_t used = 0; cascade->stack.size && used < READ_PAGES; count++) {
-        cascade->stack.size -= sizeof(struct tally);
-        const struct tally *tally = &tallies_of(&cascade->stack)[tally_count(&cascade->stack)];
+    for (size_t used = 0; cascade->stack.count && used < READ_PAGES; count++) {
+        const struct tally *tally = &vector_pop(&cascade->stack);
         reads[count] = (struct object_read){tally->ref, 0, cascade->pages + used * PAGE_BYTES};
         uses[count] = tally->uses;
         used += max_u64(min_u64(object_pages(tally->ref.length), largest), 1);
@@ -72,12 +69,12 @@ static int pass_on_some(struct cascade *cascade)
  * the level above, so that a wide tree is walked depth first. */
 int cascade_finish(struct cascade *cascade)
 {
-    while (cascade->stack.size || cascade->arrived.size) {
-        if (!cascade->stack.size || batch_is_full(cascade)) {
+    while (cascade->stack.count || cascade->arrived.count) {
+        if (!cascade->stack.count || batch_is_full(cascade)) {
             tallies_merge(&cascade->arrived);
-            write_bytes(&cascade->stack, cascade->arrived.data, cascade->arrived.size);
-            TRY(write_end(&cascade->stack));
-            cascade->arrived.size = 0;
+            for (size_t i = 0; i < cascade->arrived.count; i++)
+                TRY(vector_push(&cascade->stack, cascade->arrived.items[i]));
+            cascade->arrived.count = 0;
         }
         TRY(pass_on_some(cascade));
     }
@@ -92,8 +89,8 @@ int cascade_add(struct cascade *cascade, const struct ref *ref, uint64_t uses)
 
 void cascade_free(struct cascade *cascade)
 {
-    buffer_free(&cascade->arrived);
-    buffer_free(&cascade->stack);
-    buffer_free(&cascade->refs);
+    vector_free(&cascade->arrived);
+    vector_free(&cascade->stack);
+    vector_free(&cascade->refs);
     free(cascade->pages);
 }

@@ -30,10 +30,10 @@ struct cascade {
     cascade_visit *visit;
     void *context;
 
-    bool met_damage;       /* an object could not be read, and so passed nothing on */
-    struct buffer arrived; /* of struct tally, not yet added up */
-    struct buffer stack;   /* of struct tally */
-    struct buffer refs;
+    bool met_damage;      /* an object could not be read, and so passed nothing on */
+    tally_vector arrived; /* not yet added up */
+    tally_vector stack;
+    ref_vector refs;
     uint8_t *pages;
 };
 

@@ -9,12 +9,12 @@ void census_restart(struct census *census, uint64_t first)
 {
     census->first = first;
     census->end = census->geometry->groups;
-    census->tallies.size = 0;
+    census->tallies.count = 0;
 }
 
 void census_free(struct census *census)
 {
-    buffer_free(&census->tallies);
+    vector_free(&census->tallies);
 }
 
 static int compare_tallies(const void *a, const void *b)
@@ -26,10 +26,10 @@ static int compare_tallies(const void *a, const void *b)
     return placement_compare(&left->ref, &right->ref);
 }
 
-void tallies_merge(struct buffer *list)
+void tallies_merge(tally_vector *list)
 {
-    struct tally *tallies = tallies_of(list);
-    size_t count = tally_count(list);
+    struct tally *tallies = list->items;
+    size_t count = list->count;
     if (count == 0)
         return;
     qsort(tallies, count, sizeof *tallies, compare_tallies);
@@ -42,7 +42,7 @@ void tallies_merge(struct buffer *list)
             tallies[++last] = tallies[i];
         }
     }
-    list->size = (last + 1) * sizeof *tallies;
+    list->count = last + 1;
 }
 
 static bool in_range(const struct census *census, uint64_t home)
@@ -53,8 +53,8 @@ static bool in_range(const struct census *census, uint64_t home)
 struct tally *census_find(const struct census *census, const struct ref *ref)
 {
     struct tally tally = {*ref, object_home(census->geometry, ref)};
-    size_t count = tally_count(&census->tallies);
-    return count ? bsearch(&tally, census->tallies.data, count, sizeof tally, compare_tallies)
+    size_t count = census->tallies.count;
+    return count ? bsearch(&tally, census->tallies.items, count, sizeof tally, compare_tallies)
                  : NULL;
 }
 
@@ -67,14 +67,14 @@ bool census_lacks(const struct census *census, const struct ref *ref)
 static int make_room(struct census *census)
 {
     tallies_merge(&census->tallies);
-    const struct tally *tallies = tallies_of(&census->tallies);
-    size_t count = tally_count(&census->tallies);
+    const struct tally *tallies = census->tallies.items;
+    size_t count = census->tallies.count;
     if (count <= census->limit / 2)
         return 0;
     census->end = max_u64(tallies[census->limit / 2].home, census->first + 1);
     while (count && tallies[count - 1].home >= census->end)
         count--;
-    census->tallies.size = count * sizeof *tallies;
+    census->tallies.count = count;
     /* The range never shrinks below one group, and any number of objects can have that group for
      * their home. The limit then gives way. */
     census->limit = max_u64(census->limit, 2 * count);
@@ -85,10 +85,8 @@ int census_add(struct census *census, const struct ref *ref, uint64_t uses, uint
 {
     if (!census)
         return 0;
-    if (tally_count(&census->tallies) >= census->limit)
+    if (census->tallies.count >= census->limit)
         TRY(make_room(census));
     struct tally tally = {*ref, object_home(census->geometry, ref), uses, stored};
-    if (in_range(census, tally.home))
-        write_bytes(&census->tallies, &tally, sizeof tally);
-    return write_end(&census->tallies);
+    return in_range(census, tally.home) ? vector_push(&census->tallies, tally) : 0;
 }

@@ -5,30 +5,29 @@
 
 #include <errno.h>
 
-static void push_ref(struct buffer *refs, struct ref ref)
+static int push_ref(ref_vector *refs, struct ref ref)
 {
-    if (!ref_is_null(&ref))
-        write_bytes(refs, &ref, sizeof ref);
+    return ref_is_null(&ref) ? 0 : vector_push(refs, ref);
 }
 
-static void push_record(struct buffer *refs, const struct record *record)
+static int push_record(ref_vector *refs, const struct record *record)
 {
-    push_ref(refs, record->xattrs.top.ref);
-    push_ref(refs, record->data.top.ref);
-    push_ref(refs, ref_decode(record->entries.ref));
+    TRY(push_ref(refs, record->xattrs.top.ref));
+    TRY(push_ref(refs, record->data.top.ref));
+    return push_ref(refs, ref_decode(record->entries.ref));
 }
 
-static int push_index(const struct geometry *geometry, struct rbst_bytes bytes, struct buffer *refs)
+static int push_index(const struct geometry *geometry, struct rbst_bytes bytes, ref_vector *refs)
 {
     struct slot slots[INDEX_SLOTS_MAX];
     TRY(index_parse(geometry, bytes, slots));
     for (size_t i = 0; i < geometry->index_slots; i++)
-        push_ref(refs, slots[i].ref);
+        TRY(push_ref(refs, slots[i].ref));
     return 0;
 }
 
 static int push_block(const struct geometry *geometry, enum object_kind kind,
-                      struct rbst_bytes bytes, struct buffer *refs)
+                      struct rbst_bytes bytes, ref_vector *refs)
 {
     const struct rbst shape = {
         .alpha = geometry->alpha, .rho = geometry->rho, .ref_size = REF_SIZE};
@@ -38,7 +37,7 @@ static int push_block(const struct geometry *geometry, enum object_kind kind,
         struct ref ref = ref_decode(block.sections[i].ref);
         if (block.sections[i].weight && ref.kind != kind)
             return -EBADMSG;
-        push_ref(refs, ref);
+        TRY(push_ref(refs, ref));
     }
     for (size_t i = 0; i < block.count; i++) {
         struct link_entry entry;
@@ -46,24 +45,24 @@ static int push_block(const struct geometry *geometry, enum object_kind kind,
             TRY(record_parse(geometry, block.entries[i].value, &entry.record));
         else
             TRY(link_entry_parse(geometry, &block.entries[i], &entry));
-        push_record(refs, &entry.record);
+        TRY(push_record(refs, &entry.record));
     }
     return 0;
 }
 
-static int push_root(const struct geometry *geometry, struct rbst_bytes bytes, struct buffer *refs)
+static int push_root(const struct geometry *geometry, struct rbst_bytes bytes, ref_vector *refs)
 {
     struct root_object root;
     TRY(root_object_parse(geometry, bytes, &root));
-    push_record(refs, &root.directory);
-    push_ref(refs, ref_decode(root.links.ref));
+    TRY(push_record(refs, &root.directory));
+    TRY(push_ref(refs, ref_decode(root.links.ref)));
     return 0;
 }
 
 int object_refs(const struct geometry *geometry, enum object_kind kind, struct rbst_bytes bytes,
-                struct buffer *refs)
+                ref_vector *refs)
 {
-    size_t before = refs->size;
+    size_t before = refs->count;
     int result = 0;
     if (kind == OBJECT_INDEX)
         result = push_index(geometry, bytes, refs);
@@ -72,6 +71,6 @@ int object_refs(const struct geometry *geometry, enum object_kind kind, struct r
     else if (kind == OBJECT_ROOT)
         result = push_root(geometry, bytes, refs);
     if (result)
-        refs->size = before;
-    return result ? result : write_end(refs);
+        refs->count = before;
+    return result;
 }

@@ -5,9 +5,9 @@
 #include "fs/format/geometry.h"
 #include "rbst/rbst.h"
 
-/* Appends a struct ref to `refs` for each. -EBADMSG, with none appended, if it is malformed. */
+/* Appends each to `refs`. -EBADMSG, with none appended, if it is malformed. */
 typedef int object_parser(const struct geometry *geometry, enum object_kind kind,
-                          struct rbst_bytes bytes, struct buffer *refs);
+                          struct rbst_bytes bytes, ref_vector *refs);
 
 /* The parser for the objects of a volume. */
 object_parser object_refs;

@@ -22,6 +22,8 @@ struct placed {
     uint64_t count;
 };
 
+typedef VECTOR(struct placed) placed_vector;
+
 /* The group at which the placement of an object starts. */
 static inline uint64_t object_home(const struct geometry *geometry, const struct ref *ref)
 {

@@ -3,6 +3,7 @@
 #define FS_FORMAT_REF_H
 
 #include "fs/util/bytes.h"
+#include "fs/util/vector.h"
 
 #include <string.h>
 
@@ -24,6 +25,8 @@ struct ref {
     uint32_t length : 24;
     uint32_t kind : 8;
 };
+
+typedef VECTOR(struct ref) ref_vector;
 
 static inline bool ref_is_null(const struct ref *ref)
 {

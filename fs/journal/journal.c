@@ -22,7 +22,7 @@ void journal_free(struct journal *journal)
 {
     view_free(&journal->view);
     writer_free(&journal->writer);
-    buffer_free(&journal->direct_pages);
+    vector_free(&journal->direct_pages);
     free(journal->frames);
 }
 
@@ -68,13 +68,13 @@ static void rewind_journal(struct journal *journal)
 
 static int note_direct_pieces(struct journal *journal, const struct transaction *transaction)
 {
-    size_t count;
-    const struct piece *pieces = transaction_pieces(transaction, &count);
+    size_t count = transaction->pieces.count;
+    const struct piece *pieces = transaction->pieces.items;
     for (size_t i = 0; i < count; i++) {
         if (pieces[i].fate == PIECE_DIRECT)
-            write_bytes(&journal->direct_pages, &pieces[i].page, sizeof pieces[i].page);
+            TRY(vector_push(&journal->direct_pages, pieces[i].page));
     }
-    return write_end(&journal->direct_pages);
+    return 0;
 }
 
 /* Returns 1 after installing a frame, or 0 at the end of the chain. */
@@ -189,8 +189,8 @@ int journal_rest(struct journal *journal)
 static int gather_journaled(struct journal *journal, struct transaction *transaction, uint8_t *out)
 {
     struct buffer *reads = &journal->writer.reads;
-    size_t count;
-    struct piece *pieces = transaction_pieces(transaction, &count);
+    size_t count = transaction->pieces.count;
+    struct piece *pieces = transaction->pieces.items;
     for (size_t i = 0; i < count; i++) {
         struct piece *piece = &pieces[i];
         if (piece->fate != PIECE_JOURNALED)
@@ -279,8 +279,8 @@ static int frame_write(struct journal *journal, struct frame *frame)
 static int write_direct(struct journal *journal, const struct transaction *transaction)
 {
     struct writer *writer = &journal->writer;
-    size_t count;
-    const struct piece *pieces = transaction_pieces(transaction, &count);
+    size_t count = transaction->pieces.count;
+    const struct piece *pieces = transaction->pieces.items;
     for (size_t i = 0; i < count; i++) {
         const struct piece *piece = &pieces[i];
         if (piece->fate != PIECE_DIRECT)
@@ -306,18 +306,18 @@ static int plan_intent(const struct journal *journal, struct transaction *transa
     bool direct = pages >= min_u64(DIRECT_PAGES_MIN, room / 4) ||
                   pages + frame_pages(journal, transaction) > room;
     intent->superblock = journal->view.superblock;
-    size_t count;
-    struct piece *pieces = transaction_pieces(transaction, &count);
+    size_t count = transaction->pieces.count;
+    struct piece *pieces = transaction->pieces.items;
     for (size_t i = 0; i < count; i++) {
         if (pieces[i].fate != PIECE_DIRECT)
             continue;
         struct piece erased = {pieces[i].page, pieces[i].pages, PIECE_ERASED};
         if (direct)
-            write_bytes(&intent->pieces, &erased, sizeof erased);
+            TRY(vector_push(&intent->pieces, erased));
         else
             pieces[i].fate = PIECE_JOURNALED;
     }
-    return write_end(&intent->pieces);
+    return 0;
 }
 
 static int make_room(struct journal *journal, const struct transaction *transaction,
@@ -325,7 +325,7 @@ static int make_room(struct journal *journal, const struct transaction *transact
 {
     uint32_t room = journal->medium->geometry.journal_pages;
     uint64_t pages = frame_pages(journal, transaction);
-    if (intent->pieces.size)
+    if (intent->pieces.count)
         pages += frame_pages(journal, intent);
     size_t groups = transaction_groups(&journal->medium->geometry, transaction);
     if (pages > room || groups > JOURNAL_GROUPS_MAX)
@@ -343,13 +343,13 @@ int journal_commit(struct journal *journal, struct transaction *transaction)
     view_tag_tables(&journal->view, transaction);
     transaction->superblock.top = trust_top(&journal->view);
     CLEANUP(frame_await_sealer) struct frame frame = {0};
-    if (intent.pieces.size) {
+    if (intent.pieces.count) {
         TRY(frame_begin(journal, &intent, &frame));
         TRY(frame_write(journal, &frame));
         TRY(flush(journal));
     }
     TRY(frame_begin(journal, transaction, &frame));
-    if (intent.pieces.size) {
+    if (intent.pieces.count) {
         TRY(write_direct(journal, transaction));
         TRY(flush(journal));
     }
@@ -363,20 +363,16 @@ uint32_t journal_step_pages(const struct journal *journal)
     return min_u64(journal->medium->geometry.journal_pages * 3 / 4, STEP_PAGES_MAX);
 }
 
-int journal_set_pages(struct journal *journal, const struct buffer *list, struct superblock last)
+int journal_set_pages(struct journal *journal, const piece_vector *pages, struct superblock last)
 {
-    TRY(write_end(list));
-    const struct piece *pages = (const struct piece *)list->data;
-    size_t count = list->size / sizeof *pages;
     size_t done = 0;
     do {
-        size_t end = min_u64(count, done + journal_step_pages(journal));
+        size_t end = min_u64(pages->count, done + journal_step_pages(journal));
         CLEANUP(transaction_free)
-        struct transaction step = {end == count ? last : journal->view.superblock};
+        struct transaction step = {end == pages->count ? last : journal->view.superblock};
         for (; done < end; done++)
-            transaction_set_page(&step, pages[done].page, pages[done].data);
-        TRY(write_end(&step.pieces));
+            TRY(transaction_set_page(&step, pages->items[done].page, pages->items[done].data));
         TRY(journal_commit(journal, &step));
-    } while (done < count);
+    } while (done < pages->count);
     return 0;
 }

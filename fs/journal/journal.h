@@ -11,11 +11,11 @@ struct journal {
     const struct medium *medium;
     struct view view;
     struct writer writer;
-    uint8_t *frames;            /* the plaintext of the pages that are in use */
-    uint32_t limit;             /* pages that a chain may take, unless it is a single commit */
-    uint32_t used;              /* pages of frames */
-    uint32_t dirty;             /* pages, from the first, that may not be filler */
-    struct buffer direct_pages; /* uint64_t: where each direct piece that was replayed starts */
+    uint8_t *frames;               /* the plaintext of the pages that are in use */
+    uint32_t limit;                /* pages that a chain may take, unless it is a single commit */
+    uint32_t used;                 /* pages of frames */
+    uint32_t dirty;                /* pages, from the first, that may not be filler */
+    VECTOR(uint64_t) direct_pages; /* where each direct piece that was replayed starts */
     struct epoch epoch;
     uint8_t last_tag[CRYPTO_TAG_SIZE];
 };
@@ -35,9 +35,9 @@ int journal_commit(struct journal *journal, struct transaction *transaction);
 /* The most single pages that one transaction should set: any journal has room for so many, and
  * their description takes one page. */
 uint32_t journal_step_pages(const struct journal *journal);
-/* Gives single pages, as struct piece, their data or else their filler, in as many transactions as
+/* Gives single pages their data or else their filler, in as many transactions as
  * it takes. The last of them has this superblock. */
-int journal_set_pages(struct journal *journal, const struct buffer *list, struct superblock last);
+int journal_set_pages(struct journal *journal, const piece_vector *pages, struct superblock last);
 /* Moves every frame into place, and returns the journal to filler. */
 int journal_rest(struct journal *journal);
 

@@ -98,10 +98,10 @@ static void apply_piece(struct overlay *overlay, const struct piece *piece)
 
 int overlay_apply(struct overlay *overlay, const struct transaction *transaction)
 {
-    size_t table_count;
-    size_t piece_count;
-    const struct new_table *tables = transaction_tables(transaction, &table_count);
-    const struct piece *pieces = transaction_pieces(transaction, &piece_count);
+    size_t table_count = transaction->tables.count;
+    size_t piece_count = transaction->pieces.count;
+    const struct new_table *tables = transaction->tables.items;
+    const struct piece *pieces = transaction->pieces.items;
     for (size_t i = 0; i < table_count; i++)
         TRY(group_ensure(overlay, tables[i].group));
     for (size_t i = 0; i < piece_count; i++)

@@ -72,7 +72,7 @@ int recovery_load(struct journal *journal, struct cause *cause)
     bool stale = !journal->used || !frames_belong(journal, &copies);
     if (!stale)
         TRY(rollback_detect(journal, &stale));
-    buffer_free(&journal->direct_pages);
+    vector_free(&journal->direct_pages);
     if (!stale)
         return 0;
 

@@ -71,8 +71,8 @@ static int weigh(struct journal *journal, uint64_t page)
 
 int rollback_detect(struct journal *journal, bool *stale)
 {
-    const uint64_t *pages = (const uint64_t *)journal->direct_pages.data;
-    size_t count = journal->direct_pages.size / sizeof *pages;
+    const uint64_t *pages = journal->direct_pages.items;
+    size_t count = journal->direct_pages.count;
     unsigned missing = 0;
     *stale = false;
     for (size_t i = 0; i < count && missing < MISSING_ENOUGH; i++) {

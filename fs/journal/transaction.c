@@ -10,26 +10,27 @@ enum {
 
 void transaction_free(struct transaction *transaction)
 {
-    size_t count;
-    struct new_table *tables = transaction_tables(transaction, &count);
+    size_t count = transaction->tables.count;
+    struct new_table *tables = transaction->tables.items;
     for (size_t i = 0; i < count; i++) {
         table_drop(tables[i].table);
         table_drop(tables[i].old);
     }
-    buffer_free(&transaction->tables);
-    buffer_free(&transaction->pieces);
+    vector_free(&transaction->tables);
+    vector_free(&transaction->pieces);
 }
 
-void transaction_set_page(struct transaction *transaction, uint64_t page, const uint8_t *data)
+int transaction_set_page(struct transaction *transaction, uint64_t page, const uint8_t *data)
 {
-    const struct piece pieces[] = {{page, 1, PIECE_ERASED}, {page, 1, PIECE_JOURNALED, data}};
-    write_bytes(&transaction->pieces, pieces, data ? sizeof pieces : sizeof *pieces);
+    TRY(vector_push(&transaction->pieces, (struct piece){page, 1, PIECE_ERASED}));
+    return data ? vector_push(&transaction->pieces, (struct piece){page, 1, PIECE_JOURNALED, data})
+                : 0;
 }
 
 uint64_t transaction_pages(const struct transaction *transaction, enum piece_fate fate)
 {
-    size_t count;
-    const struct piece *pieces = transaction_pieces(transaction, &count);
+    size_t count = transaction->pieces.count;
+    const struct piece *pieces = transaction->pieces.items;
     uint64_t pages = 0;
     for (size_t i = 0; i < count; i++)
         if (pieces[i].fate == fate)
@@ -39,12 +40,11 @@ uint64_t transaction_pages(const struct transaction *transaction, enum piece_fat
 
 size_t transaction_groups(const struct geometry *geometry, const struct transaction *transaction)
 {
-    size_t table_count;
-    size_t piece_count;
-    const struct new_table *tables = transaction_tables(transaction, &table_count);
-    const struct piece *pieces = transaction_pieces(transaction, &piece_count);
+    size_t table_count = transaction->tables.count;
+    const struct new_table *tables = transaction->tables.items;
+    const struct piece *pieces = transaction->pieces.items;
     size_t groups = table_count;
-    for (size_t i = 0, at = 0; i < piece_count; i++) {
+    for (size_t i = 0, at = 0; i < transaction->pieces.count; i++) {
         uint64_t group = page_group(geometry, pieces[i].page);
         while (at < table_count && tables[at].group < group)
             at++;
@@ -57,12 +57,10 @@ size_t transaction_groups(const struct geometry *geometry, const struct transact
 static uint64_t description_pages(const struct geometry *geometry,
                                   const struct transaction *transaction)
 {
-    size_t count;
-    transaction_pieces(transaction, &count);
-    uint64_t bytes = HEAD_BYTES + 2 * superblock_bytes(geometry) + count * PIECE_BYTES;
-    const struct new_table *tables = transaction_tables(transaction, &count);
-    for (size_t i = 0; i < count; i++)
-        bytes += GROUP_BYTES + table_bytes(tables[i].table->objects);
+    uint64_t bytes =
+        HEAD_BYTES + 2 * superblock_bytes(geometry) + transaction->pieces.count * PIECE_BYTES;
+    for (size_t i = 0; i < transaction->tables.count; i++)
+        bytes += GROUP_BYTES + table_bytes(transaction->tables.items[i].table->objects);
     return divide_up(bytes, PAGE_BYTES);
 }
 
@@ -87,15 +85,16 @@ uint8_t *transaction_encode(const struct geometry *geometry, const struct transa
     out = superblock_encode(geometry, &epoch->base, out);
     out = superblock_encode(geometry, &transaction->superblock, out);
 
-    size_t count;
-    const struct new_table *tables = transaction_tables(transaction, &count);
+    size_t count = transaction->tables.count;
+    const struct new_table *tables = transaction->tables.items;
     out = put_uint(out, count, 4);
     for (size_t i = 0; i < count; i++) {
         out = put_uint(out, tables[i].group, GROUP_BYTES);
         table_encode(tables[i].table, out);
         out += table_bytes(tables[i].table->objects);
     }
-    const struct piece *pieces = transaction_pieces(transaction, &count);
+    count = transaction->pieces.count;
+    const struct piece *pieces = transaction->pieces.items;
     out = put_uint(out, count, 4);
     for (size_t i = 0; i < count; i++) {
         out = put_uint(out, pieces[i].page, 8);
@@ -114,14 +113,13 @@ static int decode_tables(const struct geometry *geometry, struct reader *reader,
     if (count > JOURNAL_GROUPS_MAX)
         return -EBADMSG;
     for (; count; count--) {
-        struct new_table *entry = buffer_extend(&transaction->tables, sizeof *entry);
-        if (!entry)
-            return -ENOMEM;
         /* The table in place may be torn, so nothing is known of its size. */
-        *entry = (struct new_table){read_uint(reader, GROUP_BYTES), NULL, geometry->table_pages};
-        if (entry->group >= geometry->groups)
+        struct new_table entry = {read_uint(reader, GROUP_BYTES), NULL, geometry->table_pages};
+        if (entry.group >= geometry->groups)
             return -EBADMSG;
-        TRY(table_decode(geometry, reader, &entry->table));
+        TRY(vector_reserve(&transaction->tables, 1));
+        TRY(table_decode(geometry, reader, &entry.table));
+        transaction->tables.items[transaction->tables.count++] = entry;
     }
     return 0;
 }
@@ -143,9 +141,9 @@ static int decode_pieces(const struct geometry *geometry, struct reader *reader,
         piece.fate = read_uint(reader, 1);
         if (reader->failed || !piece_is_valid(geometry, &piece))
             return -EBADMSG;
-        write_bytes(&transaction->pieces, &piece, sizeof piece);
+        TRY(vector_push(&transaction->pieces, piece));
     }
-    return write_end(&transaction->pieces);
+    return 0;
 }
 
 int transaction_decode(const struct geometry *geometry, const uint8_t *frame, uint32_t pages,
@@ -164,8 +162,8 @@ int transaction_decode(const struct geometry *geometry, const uint8_t *frame, ui
     size_t padding = reader.left % PAGE_BYTES;
     if (reader.failed || bytes_trim(read_bytes(&reader, padding), padding) != 0)
         return -EBADMSG;
-    size_t count;
-    struct piece *pieces = transaction_pieces(transaction, &count);
+    size_t count = transaction->pieces.count;
+    struct piece *pieces = transaction->pieces.items;
     for (size_t i = 0; i < count; i++)
         if (pieces[i].fate == PIECE_JOURNALED)
             pieces[i].data = read_bytes(&reader, (size_t)pieces[i].pages * PAGE_BYTES);

@@ -32,28 +32,17 @@ struct piece {
     uint64_t source;
 };
 
+typedef VECTOR(struct piece) piece_vector;
+
 struct transaction {
     struct superblock superblock;
-    struct buffer tables; /* struct new_table, each with a hold on its table */
-    struct buffer pieces; /* struct piece, taking effect in this order */
+    VECTOR(struct new_table) tables; /* each with a hold on its table */
+    piece_vector pieces;             /* taking effect in this order */
 };
 
-static inline struct new_table *transaction_tables(const struct transaction *transaction,
-                                                   size_t *count)
-{
-    *count = transaction->tables.size / sizeof(struct new_table);
-    return (struct new_table *)transaction->tables.data;
-}
-
-static inline struct piece *transaction_pieces(const struct transaction *transaction, size_t *count)
-{
-    *count = transaction->pieces.size / sizeof(struct piece);
-    return (struct piece *)transaction->pieces.data;
-}
-
 void transaction_free(struct transaction *transaction);
-/* Gives one page new contents, which it borrows, or its filler for NULL. Failure is sticky. */
-void transaction_set_page(struct transaction *transaction, uint64_t page, const uint8_t *data);
+/* Gives one page new contents, which it borrows, or its filler for NULL. */
+int transaction_set_page(struct transaction *transaction, uint64_t page, const uint8_t *data);
 uint64_t transaction_pages(const struct transaction *transaction, enum piece_fate fate);
 /* The groups that it touches; more, unless its tables and pieces are in the order of their groups.
  */

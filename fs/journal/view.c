@@ -184,7 +184,7 @@ int view_get(struct view *view, const struct ref *ref, uint8_t *out)
     return result;
 }
 
-int view_gather_home(struct view *view, uint64_t home, struct buffer *objects)
+int view_gather_home(struct view *view, uint64_t home, placed_vector *objects)
 {
     const struct geometry *geometry = &view->medium->geometry;
     for (uint64_t i = 0; i < geometry->groups; i++) {
@@ -192,11 +192,11 @@ int view_gather_home(struct view *view, uint64_t home, struct buffer *objects)
         TRY(view_table(view, (home + i) % geometry->groups, &table));
         for (uint32_t j = 0; j < table->objects; j++)
             if (object_home(geometry, &table->entries[j].ref) == home)
-                write_bytes(objects, &table->entries[j], sizeof table->entries[j]);
+                TRY(vector_push(objects, table->entries[j]));
         if (table->passed == 0)
             break;
     }
-    return write_end(objects);
+    return 0;
 }
 
 void view_begin_flux(struct view *view)
@@ -227,8 +227,8 @@ static void end_change(struct view *view)
 
 void view_tag_tables(struct view *view, struct transaction *transaction)
 {
-    size_t count;
-    const struct new_table *tables = transaction_tables(transaction, &count);
+    size_t count = transaction->tables.count;
+    const struct new_table *tables = transaction->tables.items;
     for (const struct new_table *at = tables; at < tables + count; at++) {
         table_set_tag(view->medium, at->group, at->table);
         if (view->tree.tags)

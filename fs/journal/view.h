@@ -55,8 +55,8 @@ int view_table(struct view *view, uint64_t group, struct table **table);
 int view_find(struct view *view, const struct ref *ref, uint64_t *group, struct placed *entry);
 /* Sets an object's count, which is 0 if it is not stored. -EBADMSG as for view_find. */
 int view_count(struct view *view, const struct ref *ref, uint64_t *count);
-/* Appends a struct placed for each object that has this home. */
-int view_gather_home(struct view *view, uint64_t home, struct buffer *objects);
+/* Appends each object that has this home. */
+int view_gather_home(struct view *view, uint64_t home, placed_vector *objects);
 
 /* Sets the tags of a transaction's tables and, if the view has a tree, puts them there. */
 void view_tag_tables(struct view *view, struct transaction *transaction);

@@ -54,14 +54,14 @@ bool source_admits(const struct source *source, const struct ref *ref, enum obje
  * of the image. So whatever a walk will need after this object is asked for now. */
 static void hint_below(struct source *source, enum object_kind kind, struct rbst_bytes block)
 {
-    CLEANUP(buffer_free) struct buffer list = {0};
+    AUTO_VECTOR ref_vector list = {0};
     if (object_refs(source->geometry, kind, block, &list) < 0)
         return;
-    struct ref *refs = (struct ref *)list.data;
+    struct ref *refs = list.items;
     size_t count = 0;
     size_t data_bytes = 0;
     bool with_data = source->wants_data && kind != OBJECT_INDEX; /* body streams see to those */
-    for (size_t i = 0; i < list.size / sizeof *refs; i++) {
+    for (size_t i = 0; i < list.count; i++) {
         data_bytes += refs[i].kind == OBJECT_DATA ? refs[i].length : 0;
         if (refs[i].kind != OBJECT_DATA || (with_data && data_bytes <= SOURCE_DATA_AHEAD_BYTES / 2))
             refs[count++] = refs[i];
@@ -104,7 +104,7 @@ int source_read(struct source *source, const struct ref *ref, enum object_kind k
 }
 
 struct prefetch_list {
-    VECTOR(struct ref) refs;
+    ref_vector refs;
     size_t bytes_left; /* in the cache */
 };
 

@@ -156,12 +156,11 @@ static int commit_taken(struct mover *mover)
         for (uint32_t i = 0; i < move_pages(move); i++) {
             struct piece piece = {site_page(&journal->medium->geometry, &move->site, i), 1,
                                   PIECE_JOURNALED, move->right + (size_t)i * PAGE_BYTES};
-            write_bytes(&transaction.pieces, &piece, sizeof piece);
+            TRY(vector_push(&transaction.pieces, piece));
         }
     }
     mover->taken.count = mover->pages = 0;
-    TRY(write_end(&transaction.pieces));
-    return transaction.pieces.size ? journal_commit(journal, &transaction) : 0;
+    return transaction.pieces.count ? journal_commit(journal, &transaction) : 0;
 }
 
 /* Makes every move that can be made by now, and counts those that cannot. */

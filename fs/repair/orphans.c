@@ -40,10 +40,10 @@ static int study(struct source *source, const struct ref *refs, size_t count, si
     if (ref_is_node(ref))
         TRY(weigh_block(source->geometry, bytes, &candidates[index].weight));
 
-    CLEANUP(buffer_free) struct buffer held = {0};
+    AUTO_VECTOR ref_vector held = {0};
     TRY(object_refs(source->geometry, ref->kind, bytes, &held));
-    for (size_t at = 0; at < held.size; at += sizeof *refs) {
-        const struct ref *found = bsearch(held.data + at, refs, count, sizeof *refs, compare_refs);
+    for (size_t i = 0; i < held.count; i++) {
+        const struct ref *found = bsearch(&held.items[i], refs, count, sizeof *refs, compare_refs);
         if (found)
             candidates[found - refs].held = true;
     }

@@ -51,8 +51,8 @@ static int check_listed(struct view *view, const struct recount *recount)
     CLEANUP(census_free) struct census census = {0};
     while (census.end < view->medium->geometry.groups) {
         TRY(recount_range(recount, census.end, &census));
-        for (size_t i = 0; i < tally_count(&census.tallies); i++) {
-            const struct tally *tally = &tallies_of(&census.tallies)[i];
+        for (size_t i = 0; i < census.tallies.count; i++) {
+            const struct tally *tally = &census.tallies.items[i];
             uint64_t count;
             TRY(view_count(view, &tally->ref, &count));
             if (count < tally->uses)

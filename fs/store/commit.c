@@ -71,7 +71,7 @@ static int commit_slice(struct commit *commit, size_t first, size_t end, const s
     transaction.superblock.root = *root;
     transaction.superblock.loose =
         commit->loose || commit->committer->inexact || end < commit->count;
-    if (transaction.tables.size == 0 &&
+    if (transaction.tables.count == 0 &&
         superblock_equal(&transaction.superblock, &commit->view->superblock))
         return 0;
     return journal_commit(&commit->committer->journal, &transaction);

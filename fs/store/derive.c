@@ -10,9 +10,9 @@ struct derivation {
     const struct geometry *geometry;
     const struct recount *recount;
     struct census census;
-    size_t next;                   /* the first tally that has yet to be placed */
-    VECTOR(struct placed) passing; /* the objects that passed the last group */
-    struct superblock totals;      /* of the objects that have been met */
+    size_t next;              /* the first tally that has yet to be placed */
+    placed_vector passing;    /* the objects that passed the last group */
+    struct superblock totals; /* of the objects that have been met */
     struct transaction mended;
 };
 
@@ -36,8 +36,8 @@ static int take_home(struct derivation *derivation, uint64_t group)
         TRY(recount_range(derivation->recount, group, census));
     if (group == census->first)
         derivation->next = 0;
-    for (; derivation->next < tally_count(&census->tallies); derivation->next++) {
-        const struct tally *tally = &tallies_of(&census->tallies)[derivation->next];
+    for (; derivation->next < census->tallies.count; derivation->next++) {
+        const struct tally *tally = &census->tallies.items[derivation->next];
         if (tally->home != group)
             break;
         superblock_count(&derivation->totals, &tally->ref, 0, tally->uses);
@@ -119,7 +119,7 @@ static int commit_mended(struct derivation *derivation)
     CLEANUP(transaction_free) struct transaction mended = derivation->mended;
     derivation->mended = (struct transaction){0};
     mended.superblock = derivation->journal->view.superblock;
-    return mended.tables.size ? journal_commit(derivation->journal, &mended) : 0;
+    return mended.tables.count ? journal_commit(derivation->journal, &mended) : 0;
 }
 
 /* Derives a group's table, and has it replace the stored one if that is lost or differs. */
@@ -140,11 +140,9 @@ static int mend_next(struct derivation *derivation, uint64_t group)
     else if (!tag_equal(&derived->tag, &view->tree.tags[group]))
         return 0;
 
-    struct new_table *entry = buffer_extend(&derivation->mended.tables, sizeof *entry);
-    if (!entry)
-        return -ENOMEM;
-    *entry = (struct new_table){group, TAKE(derived), geometry->table_pages};
-    size_t pages = derivation->mended.tables.size / sizeof *entry * geometry->table_pages;
+    TRY(vector_push(&derivation->mended.tables,
+                    (struct new_table){group, table_hold(derived), geometry->table_pages}));
+    size_t pages = derivation->mended.tables.count * geometry->table_pages;
     bool full = pages >= min_u64(geometry->journal_pages / 4, FRAME_PAGES_MAX);
     return full ? commit_mended(derivation) : 0;
 }

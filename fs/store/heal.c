@@ -4,9 +4,9 @@
 
 enum { READ_PAGES = 128 }; /* of objects that are read together, beyond the last one's */
 
-/* Lists the pages, as struct piece, in which an object as it was read differs from `cipher`. */
+/* Lists the pages in which an object as it was read differs from `cipher`. */
 static int list_damage(struct view *view, const struct object_read *read, const uint8_t *cipher,
-                       struct buffer *damaged)
+                       piece_vector *damaged)
 {
     TRY(read->result);
     for (uint32_t i = 0; i < object_pages(read->ref.length); i++, cipher += PAGE_BYTES) {
@@ -17,7 +17,7 @@ static int list_damage(struct view *view, const struct object_read *read, const 
         TRY(view_find(view, &read->ref, &group, &entry));
         struct piece page = {group_page(&view->medium->geometry, group, seat_of_page(&entry, i)),
                              .data = cipher};
-        write_bytes(damaged, &page, sizeof page);
+        TRY(vector_push(damaged, page));
     }
     return 0;
 }
@@ -29,7 +29,7 @@ int heal_objects(struct journal *journal, const change_vector *objects)
     AUTO_FREE uint8_t *pages = pages_alloc(READ_PAGES + journal->medium->geometry.object_pages_max);
     if (!pages)
         return -ENOMEM;
-    CLEANUP(buffer_free) struct buffer damaged = {0};
+    AUTO_VECTOR piece_vector damaged = {0};
     for (size_t done = 0; done < objects->count;) {
         struct object_read reads[READ_PAGES];
         size_t count = 0;
@@ -43,7 +43,5 @@ int heal_objects(struct journal *journal, const change_vector *objects)
             TRY(list_damage(&journal->view, &reads[i], objects->items[done]->cipher.data,
                             &damaged));
     }
-    return damaged.size || damaged.failed
-               ? journal_set_pages(journal, &damaged, journal->view.superblock)
-               : 0;
+    return damaged.count ? journal_set_pages(journal, &damaged, journal->view.superblock) : 0;
 }

@@ -9,13 +9,13 @@ struct leaver {
 struct difference {
     const struct geometry *geometry;
     const struct batch *batch;
-    struct buffer *pieces;
-    struct buffer leavers; /* struct leaver, in placement order once they are all there */
+    piece_vector *pieces;
+    VECTOR(struct leaver) leavers; /* in placement order once they are all there */
 };
 
 static void difference_free(struct difference *difference)
 {
-    buffer_free(&difference->leavers);
+    vector_free(&difference->leavers);
 }
 
 static int compare_leavers(const void *a, const void *b)
@@ -44,22 +44,22 @@ static int list_leavers(struct difference *difference, const struct new_table *e
     for (uint32_t i = 0; i < old->objects; i++) {
         struct leaver leaver = {old->entries[i], entry->group};
         if (!seek_entry(entry->table, &at, &leaver.object.ref))
-            write_bytes(&difference->leavers, &leaver, sizeof leaver);
+            TRY(vector_push(&difference->leavers, leaver));
     }
-    return write_end(&difference->leavers);
+    return 0;
 }
 
 static const struct leaver *find_leaver(const struct difference *difference, const struct ref *ref)
 {
     struct leaver key = {{*ref}};
-    size_t count = difference->leavers.size / sizeof key;
-    return count ? bsearch(&key, difference->leavers.data, count, sizeof key, compare_leavers)
+    size_t count = difference->leavers.count;
+    return count ? bsearch(&key, difference->leavers.items, count, sizeof key, compare_leavers)
                  : NULL;
 }
 
 /* Erases the pieces that leave their seats, and notes every page that was in use. */
-static void plan_departures(struct difference *difference, const struct new_table *entry,
-                            const struct table *old, struct page_set *used)
+static int plan_departures(struct difference *difference, const struct new_table *entry,
+                           const struct table *old, struct page_set *used)
 {
     const struct geometry *geometry = difference->geometry;
     uint32_t at = 0;
@@ -71,14 +71,15 @@ static void plan_departures(struct difference *difference, const struct new_tabl
                                   piece_pages(&object->ref, i), PIECE_ERASED};
             page_set_add(used, object->seat[i], piece.pages);
             if (!now || now->seat[i] != object->seat[i])
-                write_bytes(difference->pieces, &piece, sizeof piece);
+                TRY(vector_push(difference->pieces, piece));
         }
     }
+    return 0;
 }
 
 /* A new object comes from the batch. A displaced one, which was at `from`, moves as ciphertext. */
-static void plan_arrival(struct difference *difference, const struct leaver *from, uint64_t group,
-                         const struct placed *object, const struct page_set *used)
+static int plan_arrival(struct difference *difference, const struct leaver *from, uint64_t group,
+                        const struct placed *object, const struct page_set *used)
 {
     const struct geometry *geometry = difference->geometry;
     const uint8_t *cipher = batch_cipher(difference->batch, &object->ref);
@@ -92,15 +93,16 @@ static void plan_arrival(struct difference *difference, const struct leaver *fro
         if (from)
             piece.source = group_page(geometry, from->group, from->object.seat[i]);
         if (!from || piece.source != piece.page)
-            write_bytes(difference->pieces, &piece, sizeof piece);
+            TRY(vector_push(difference->pieces, piece));
     }
+    return 0;
 }
 
 static int plan_group(struct difference *difference, const struct new_table *entry)
 {
     const struct table *old = entry->old;
     struct page_set used = {0};
-    plan_departures(difference, entry, old, &used);
+    TRY(plan_departures(difference, entry, old, &used));
 
     const struct table *table = entry->table;
     uint32_t at = 0;
@@ -108,13 +110,13 @@ static int plan_group(struct difference *difference, const struct new_table *ent
          object++) {
         const struct placed *was = seek_entry(old, &at, &object->ref);
         if (!was)
-            plan_arrival(difference, find_leaver(difference, &object->ref), entry->group, object,
-                         &used);
+            TRY(plan_arrival(difference, find_leaver(difference, &object->ref), entry->group,
+                             object, &used));
         else if (memcmp(was->seat, object->seat, sizeof was->seat) != 0)
-            plan_arrival(difference, &(struct leaver){*was, entry->group}, entry->group, object,
-                         &used);
+            TRY(plan_arrival(difference, &(struct leaver){*was, entry->group}, entry->group, object,
+                             &used));
     }
-    return write_end(difference->pieces);
+    return 0;
 }
 
 int pieces_plan(const struct geometry *geometry, const struct batch *batch,
@@ -122,13 +124,11 @@ int pieces_plan(const struct geometry *geometry, const struct batch *batch,
 {
     CLEANUP(difference_free)
     struct difference difference = {geometry, batch, &transaction->pieces};
-    size_t count;
-    const struct new_table *tables = transaction_tables(transaction, &count);
+    size_t count = transaction->tables.count;
+    const struct new_table *tables = transaction->tables.items;
     for (size_t i = 0; i < count; i++)
         TRY(list_leavers(&difference, &tables[i]));
-    if (difference.leavers.size)
-        qsort(difference.leavers.data, difference.leavers.size / sizeof(struct leaver),
-              sizeof(struct leaver), compare_leavers);
+    vector_sort(&difference.leavers, compare_leavers);
     for (size_t i = 0; i < count; i++)
         TRY(plan_group(&difference, &tables[i]));
     return 0;

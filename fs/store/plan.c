@@ -18,22 +18,16 @@ struct planner {
     size_t table_bytes;
 
     struct window window;
-    struct buffer objects; /* struct placed: the window's, in placement order */
-    struct buffer offsets; /* uint64_t for each object */
-    struct buffer loads;   /* struct group_load for each group */
+    placed_vector objects;           /* the window's, in placement order */
+    VECTOR(uint64_t) offsets;        /* for each object */
+    VECTOR(struct group_load) loads; /* for each group */
 };
 
 static void planner_free(struct planner *planner)
 {
-    buffer_free(&planner->objects);
-    buffer_free(&planner->offsets);
-    buffer_free(&planner->loads);
-}
-
-static struct placed *window_objects(const struct planner *planner, size_t *count)
-{
-    *count = planner->objects.size / sizeof(struct placed);
-    return (struct placed *)planner->objects.data;
+    vector_free(&planner->objects);
+    vector_free(&planner->offsets);
+    vector_free(&planner->loads);
 }
 
 static uint64_t window_group(const struct planner *planner, uint64_t offset)
@@ -41,22 +35,12 @@ static uint64_t window_group(const struct planner *planner, uint64_t offset)
     return (planner->window.first + offset) % planner->geometry->groups;
 }
 
-/* Opens a gap for one item at `index` of an array. */
-static void *array_insert(struct buffer *array, size_t index, size_t size)
-{
-    if (!buffer_extend(array, size))
-        return NULL;
-    uint8_t *gap = array->data + index * size;
-    memmove(gap + size, gap, array->size - (index + 1) * size);
-    return gap;
-}
-
 /* The transaction's entry for a group, or NULL; and where it is or would go. Only the last window,
  * by wrapping around, can meet a group that has been planned already. */
 static struct new_table *planned_table(const struct planner *planner, uint64_t group, size_t *index)
 {
-    size_t count;
-    struct new_table *tables = transaction_tables(planner->transaction, &count);
+    size_t count = planner->transaction->tables.count;
+    struct new_table *tables = planner->transaction->tables.items;
     for (*index = count; *index > 0 && tables[*index - 1].group >= group;)
         --*index;
     return *index < count && tables[*index].group == group ? &tables[*index] : NULL;
@@ -74,10 +58,9 @@ static int current_table(const struct planner *planner, uint64_t group, struct t
 
 static int merge_table(struct planner *planner, const struct table *table)
 {
-    if (!buffer_extend(&planner->objects, table->objects * sizeof(struct placed)))
-        return -ENOMEM;
-    size_t total;
-    struct placed *objects = window_objects(planner, &total);
+    TRY(vector_reserve(&planner->objects, table->objects));
+    size_t total = planner->objects.count += table->objects;
+    struct placed *objects = planner->objects.items;
     size_t right = table->objects;
     for (size_t left = total - right; right > 0;) {
         int order =
@@ -127,8 +110,8 @@ static size_t count_before(const struct placed *objects, size_t count, const str
 
 static int apply_change(struct planner *planner, const struct change *change)
 {
-    size_t count;
-    struct placed *objects = window_objects(planner, &count);
+    size_t count = planner->objects.count;
+    struct placed *objects = planner->objects.items;
     size_t index = count_before(objects, count, &change->ref);
     bool found = index < count && ref_equal(&objects[index].ref, &change->ref);
     uint64_t before = found ? objects[index].count : 0;
@@ -145,14 +128,13 @@ static int apply_change(struct planner *planner, const struct change *change)
 
     if (after == 0) {
         memmove(&objects[index], &objects[index + 1], (count - index - 1) * sizeof *objects);
-        planner->objects.size -= sizeof *objects;
+        planner->objects.count--;
         return 0;
     }
-    struct placed *object =
-        found ? &objects[index] : array_insert(&planner->objects, index, sizeof *object);
-    if (!object)
-        return -ENOMEM;
-    *object = (struct placed){.ref = change->ref, .count = after};
+    struct placed object = {.ref = change->ref, .count = after};
+    if (!found)
+        return vector_insert(&planner->objects, index, object);
+    objects[index] = object;
     return 0;
 }
 
@@ -169,15 +151,10 @@ static int apply_changes(struct planner *planner)
 /* Assigns the window's objects to its groups, and returns 1 if they all found one. */
 static int place_window(struct planner *planner)
 {
-    size_t count;
-    const struct placed *objects = window_objects(planner, &count);
-    planner->offsets.size = planner->loads.size = 0;
-    uint64_t *offsets = buffer_extend(&planner->offsets, count * sizeof *offsets);
-    struct group_load *loads =
-        buffer_extend(&planner->loads, planner->window.groups * sizeof *loads);
-    if (!offsets || !loads)
-        return -ENOMEM;
-    return place_groups(planner->geometry, planner->window, objects, count, offsets, loads) == 0;
+    TRY(vector_reserve(&planner->offsets, planner->objects.count));
+    TRY(vector_reserve(&planner->loads, planner->window.groups));
+    return place_groups(planner->geometry, planner->window, planner->objects.items,
+                        planner->objects.count, planner->offsets.items, planner->loads.items) == 0;
 }
 
 /* Makes `table` the group's in the transaction, unless it is no different from the current one. */
@@ -190,31 +167,25 @@ static int keep_table(struct planner *planner, uint64_t group, struct table *tab
     place_seats(planner->geometry, table->entries, table->objects);
 
     size_t index;
-    struct new_table *entry = planned_table(planner, group, &index);
-    if (!entry) {
-        entry = array_insert(&planner->transaction->tables, index, sizeof *entry);
-        if (!entry)
-            return -ENOMEM;
-        *entry =
-            (struct new_table){group, NULL, table_pages(current->objects), table_hold(current)};
-    }
+    if (!planned_table(planner, group, &index))
+        TRY(vector_insert(
+            &planner->transaction->tables, index,
+            (struct new_table){group, NULL, table_pages(current->objects), table_hold(current)}));
+    struct new_table *entry = &planner->transaction->tables.items[index];
     table_drop(entry->table);
     entry->table = table_hold(table);
 
-    size_t count;
-    transaction_tables(planner->transaction, &count);
     planner->table_bytes += table_bytes(table->objects);
-    bool fits = count <= JOURNAL_GROUPS_MAX &&
+    bool fits = planner->transaction->tables.count <= JOURNAL_GROUPS_MAX &&
                 planner->table_bytes / PAGE_BYTES < planner->geometry->journal_pages;
     return fits || planner->slice->unbounded ? 0 : -E2BIG;
 }
 
 static int keep_tables(struct planner *planner)
 {
-    size_t count;
-    const struct placed *objects = window_objects(planner, &count);
-    const uint64_t *offsets = (const uint64_t *)planner->offsets.data;
-    const struct group_load *loads = (const struct group_load *)planner->loads.data;
+    const struct placed *objects = planner->objects.items;
+    const uint64_t *offsets = planner->offsets.items;
+    const struct group_load *loads = planner->loads.items;
     for (uint64_t offset = 0; offset < planner->window.groups; offset++) {
         CLEANUP(table_drop_at)
         struct table *table = table_new(loads[offset].objects, loads[offset].passed);
@@ -232,7 +203,7 @@ static int keep_tables(struct planner *planner)
 static int plan_window(struct planner *planner)
 {
     planner->window = (struct window){planner->slice->steps[planner->steps_done].home, 0};
-    planner->objects.size = 0;
+    planner->objects.count = 0;
     while (planner->window.groups < planner->geometry->groups) {
         TRY(extend_window(planner));
         TRY(apply_changes(planner));

@@ -32,7 +32,7 @@ struct store {
     bool has_cut;
     bool has_frozen;
     struct ref frozen_root;
-    VECTOR(struct ref) frozen_holds; /* those of store_amend_hold, and then the root */
+    ref_vector frozen_holds; /* those of store_amend_hold, and then the root */
     bool frozen_loose;
 
     pthread_mutex_t lock; /* for all below; never held across I/O */
@@ -378,13 +378,12 @@ int store_rest(struct store *store)
 
 int store_scan(struct store *store, uint64_t first, uint64_t end, store_visit *visit, void *context)
 {
-    CLEANUP(buffer_free) struct buffer found = {0};
+    AUTO_VECTOR placed_vector found = {0};
     for (uint64_t home = first; home < min_u64(end, store->medium.geometry.groups); home++) {
-        found.size = 0;
+        found.count = 0;
         TRY(view_gather_home(&store->committer.journal.view, home, &found));
-        const struct placed *objects = (const struct placed *)found.data;
-        for (size_t i = 0; i < found.size / sizeof *objects; i++)
-            TRY(visit(context, &objects[i].ref, objects[i].count));
+        for (size_t i = 0; i < found.count; i++)
+            TRY(visit(context, &found.items[i].ref, found.items[i].count));
     }
     return 0;
 }

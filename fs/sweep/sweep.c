@@ -16,7 +16,7 @@ struct sweep {
 
     struct suspects suspects;
     struct census census;
-    struct buffer refs;
+    ref_vector refs;
     bool summing;       /* a pass feeds the suspects, and not yet the census */
     bool met_damage;    /* a listed object could not be read */
     bool root_is_whole; /* the root is known to lead to no damage */
@@ -27,7 +27,7 @@ static void sweep_free(struct sweep *sweep)
 {
     suspects_free(&sweep->suspects);
     census_free(&sweep->census);
-    buffer_free(&sweep->refs);
+    vector_free(&sweep->refs);
 }
 
 static struct cascade cascade_for(struct sweep *sweep, cascade_visit *visit)
@@ -49,15 +49,14 @@ static int note(struct sweep *sweep, const struct ref *ref, uint64_t uses, uint6
 static int note_listed(void *context, const struct ref *ref, uint64_t count)
 {
     struct sweep *sweep = context;
-    sweep->refs.size = 0;
+    sweep->refs.count = 0;
     int error = object_read_refs(sweep->store, sweep->geometry, ref, &sweep->refs);
     if (error == -EBADMSG)
         sweep->met_damage = true;
     else
         TRY(error);
-    const struct ref *refs = (const struct ref *)sweep->refs.data;
-    for (size_t i = 0; i < sweep->refs.size / sizeof *refs; i++)
-        TRY(note(sweep, &refs[i], count, 0));
+    for (size_t i = 0; i < sweep->refs.count; i++)
+        TRY(note(sweep, &sweep->refs.items[i], count, 0));
     return note(sweep, ref, 0, count);
 }
 
@@ -98,10 +97,10 @@ static bool census_is_whole(const struct census *census)
  */
 static int check_root(struct sweep *sweep)
 {
-    const struct buffer *tallies = &sweep->census.tallies;
+    const tally_vector *tallies = &sweep->census.tallies;
     bool doubt = sweep->met_damage || !census_is_whole(&sweep->census);
-    for (size_t i = 0; i < tally_count(tallies); i++)
-        doubt |= !tallies_of(tallies)[i].stored && tallies_of(tallies)[i].ref.kind != OBJECT_DATA;
+    for (size_t i = 0; i < tallies->count; i++)
+        doubt |= !tallies->items[i].stored && tallies->items[i].ref.kind != OBJECT_DATA;
     if (!doubt || sweep->root_is_whole)
         return 0;
     CLEANUP(cascade_free) struct cascade cascade = cascade_for(sweep, require_listed);
@@ -153,8 +152,8 @@ static int lower_count(void *context, const struct ref *ref, uint64_t *lost)
 static int lower_counts(struct sweep *sweep)
 {
     CLEANUP(cascade_free) struct cascade cascade = cascade_for(sweep, lower_count);
-    for (size_t i = 0; i < tally_count(&sweep->census.tallies); i++) {
-        const struct tally *tally = &tallies_of(&sweep->census.tallies)[i];
+    for (size_t i = 0; i < sweep->census.tallies.count; i++) {
+        const struct tally *tally = &sweep->census.tallies.items[i];
         if (tally->stored > tally->uses)
             TRY(cascade_add(&cascade, &tally->ref, 0));
     }
@@ -171,8 +170,8 @@ static int raise_count(void *sweep, const struct ref *ref, uint64_t *gained)
 static int raise_counts(struct sweep *sweep)
 {
     CLEANUP(cascade_free) struct cascade cascade = cascade_for(sweep, raise_count);
-    for (size_t i = 0; i < tally_count(&sweep->census.tallies); i++) {
-        const struct tally *tally = &tallies_of(&sweep->census.tallies)[i];
+    for (size_t i = 0; i < sweep->census.tallies.count; i++) {
+        const struct tally *tally = &sweep->census.tallies.items[i];
         if (tally->stored && tally->stored < tally->uses)
             TRY(cascade_add(&cascade, &tally->ref, tally->uses - tally->stored));
     }

@@ -4,10 +4,9 @@
 #include "fs/util/cleanup.h"
 
 #include <errno.h>
-#include <string.h>
 
 int object_read_refs(struct store *store, const struct geometry *geometry, const struct ref *ref,
-                     struct buffer *refs)
+                     ref_vector *refs)
 {
     if (ref->kind == OBJECT_DATA)
         return 0;
@@ -21,10 +20,9 @@ int object_read_refs(struct store *store, const struct geometry *geometry, const
     return object_refs(geometry, ref->kind, (struct rbst_bytes){bytes, ref->length}, refs);
 }
 
-int walk_step(struct store *store, const struct geometry *geometry, struct buffer *stack,
+int walk_step(struct store *store, const struct geometry *geometry, ref_vector *stack,
               struct ref *ref)
 {
-    stack->size -= sizeof *ref;
-    memcpy(ref, stack->data + stack->size, sizeof *ref);
+    *ref = vector_pop(stack);
     return object_read_refs(store, geometry, ref, stack);
 }

@@ -7,12 +7,12 @@
 
 /* object_refs for an object in a store. Data objects hold no refs, and are not read. */
 int object_read_refs(struct store *store, const struct geometry *geometry, const struct ref *ref,
-                     struct buffer *refs);
+                     ref_vector *refs);
 
-/* Takes the last ref off a stack of struct ref, and pushes the refs that its object holds. Data
+/* Takes the last ref off a stack, and pushes the refs that its object holds. Data
  * objects are not read. After -EBADMSG the ref is taken, nothing is pushed and the walk can go on.
  */
-int walk_step(struct store *store, const struct geometry *geometry, struct buffer *stack,
+int walk_step(struct store *store, const struct geometry *geometry, ref_vector *stack,
               struct ref *ref);
 
 #endif

@@ -16,6 +16,7 @@
 #include <errno.h>
 #include <stddef.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define VECTOR(type)                                                                               \
     struct {                                                                                       \
@@ -32,6 +33,17 @@
 #define vector_push(vector, ...)                                                                   \
     (vector_reserve(vector, 1) < 0 ? -ENOMEM                                                       \
                                    : ((vector)->items[(vector)->count++] = (__VA_ARGS__), 0))
+
+/* Puts an item at an index up to the count, and moves up those from there on. 0 or -ENOMEM. */
+#define vector_insert(vector, index, ...)                                                          \
+    (vector_reserve(vector, 1) < 0                                                                 \
+         ? -ENOMEM                                                                                 \
+         : (memmove((vector)->items + (index) + 1, (vector)->items + (index),                      \
+                    ((vector)->count++ - (index)) * sizeof(__typeof__(*(vector)->items))),         \
+            (vector)->items[index] = (__VA_ARGS__), 0))
+
+/* Takes the last item off a vector that is not empty. */
+#define vector_pop(vector) ((vector)->items[--(vector)->count])
 
 #define vector_sort(vector, compare)                                                               \
     ((vector)->count > 1                                                                           \

@@ -57,7 +57,7 @@ static int count_tables(struct placer *placer)
 
 /* Appends the refs of an object that the root does not reach, unless `refs` is NULL. */
 static int add_refs(const struct source *source, const struct ref *ref, struct rbst_bytes bytes,
-                    struct buffer *refs)
+                    ref_vector *refs)
 {
     int error = refs ? object_refs(source->geometry, ref->kind, bytes, refs) : 0;
     return error == -EBADMSG ? 0 : error;
@@ -67,11 +67,11 @@ static int add_refs(const struct source *source, const struct ref *ref, struct r
  * rolled back lists objects that are long gone, though a fallback may still have them. But if
  * the tables add up, and damage cut the walk short, such objects are lost along with their parents.
  */
-static int forget_phantoms(struct placer *placer, struct buffer *refs)
+static int forget_phantoms(struct placer *placer, ref_vector *refs)
 {
-    struct tally *tallies = tallies_of(&placer->census.tallies);
+    struct tally *tallies = placer->census.tallies.items;
     size_t kept = 0;
-    for (size_t i = 0; i < tally_count(&placer->census.tallies); i++) {
+    for (size_t i = 0; i < placer->census.tallies.count; i++) {
         const struct ref *ref = &tallies[i].ref;
         if (!tallies[i].uses) {
             if (placer->without_unreached && placer->inventory.complete)
@@ -85,18 +85,17 @@ static int forget_phantoms(struct placer *placer, struct buffer *refs)
         }
         tallies[kept++] = tallies[i];
     }
-    placer->census.tallies.size = kept * sizeof *tallies;
+    placer->census.tallies.count = kept;
     return 0;
 }
 
 /* Adds the objects that neither the walk nor a table named. One that lies below a damaged block, in
  * a group whose table is lost too, is known only by a ref in the unreachable object above it. */
-static int count_unlisted(struct placer *placer, struct buffer *refs)
+static int count_unlisted(struct placer *placer, ref_vector *refs)
 {
-    AUTO_VECTOR VECTOR(struct ref) found = {0};
-    for (uint64_t reads = 0; refs->size && reads < placer->source->geometry->capacity;) {
-        refs->size -= sizeof(struct ref);
-        struct ref ref = *(const struct ref *)(refs->data + refs->size);
+    AUTO_VECTOR ref_vector found = {0};
+    for (uint64_t reads = 0; refs->count && reads < placer->source->geometry->capacity;) {
+        struct ref ref = vector_pop(refs);
         if (!census_lacks(&placer->census, &ref))
             continue;
         reads++;
@@ -127,7 +126,7 @@ static int take_census(struct placer *placer, uint64_t first)
     tallies_merge(&placer->census.tallies);
     if (!placer->source->store)
         return 0;
-    CLEANUP(buffer_free) struct buffer refs = {0};
+    AUTO_VECTOR ref_vector refs = {0};
     TRY(forget_phantoms(placer, placer->inventory.complete ? NULL : &refs));
     return count_unlisted(placer, &refs);
 }
@@ -143,11 +142,11 @@ int placer_fill(struct placer *placer, uint64_t group)
     placer->spare = arrived;
     placer->kept.count = placer->passed.count = 0;
 
-    const struct tally *census = tallies_of(&placer->census.tallies);
+    const struct tally *census = placer->census.tallies.items;
     uint32_t room = placer->source->geometry->group_pages;
     for (size_t taken = 0;;) {
-        bool native = placer->next < tally_count(&placer->census.tallies) &&
-                      census[placer->next].home == group;
+        bool native =
+            placer->next < placer->census.tallies.count && census[placer->next].home == group;
         const struct tally *tally;
         if (taken < arrived.count && (!native || placement_compare(&arrived.items[taken].ref,
                                                                    &census[placer->next].ref) < 0))
@@ -207,7 +206,7 @@ int placer_start(struct placer *placer)
 
 void placer_free(struct placer *placer)
 {
-    buffer_free(&placer->census.tallies);
+    census_free(&placer->census);
     vector_free(&placer->kept);
     vector_free(&placer->passed);
     vector_free(&placer->spare);

@@ -11,8 +11,6 @@
 
 #include "fs/verify/contents.h"
 
-typedef VECTOR(struct tally) tally_vector;
-
 /* Set `source` and the census's geometry and limit, and leave the rest zero. */
 struct placer {
     struct source *source;

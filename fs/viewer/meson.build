@@ -40,3 +40,11 @@ else
     build_by_default: true,
   )
 endif
+
+viewer_source = custom_target(
+  'viewer source',
+  input: viewer_page,
+  output: 'viewer_page.c',
+  command: ['sh', files('embed.sh'), '@INPUT@'],
+  capture: true,
+)

@@ -36,10 +36,9 @@ static void check_entry(const struct geometry *geometry, const struct rbst_entry
 static void check_plaintext(const struct geometry *geometry, struct rbst_bytes bytes)
 {
     CLEANUP(buffer_free) struct buffer out = {0};
-    for (enum object_kind kind = OBJECT_DATA; kind <= OBJECT_ROOT; kind++) {
-        (void)object_refs(geometry, kind, bytes, &out);
-        out.size = 0;
-    }
+    AUTO_VECTOR ref_vector refs = {0};
+    for (enum object_kind kind = OBJECT_DATA; kind <= OBJECT_ROOT; kind++)
+        (void)object_refs(geometry, kind, bytes, &refs);
     struct slot slots[INDEX_SLOTS_MAX];
     if (index_parse(geometry, bytes, slots) == 0) {
         index_write(geometry, slots, &out);

@@ -10,17 +10,15 @@
 
 /* The root lists each use of an object of the model, and those refer to nothing. */
 static int list_references(const struct geometry *geometry, enum object_kind kind,
-                           struct rbst_bytes bytes, struct buffer *refs)
+                           struct rbst_bytes bytes, ref_vector *refs)
 {
     (void)geometry;
     struct reader reader = {bytes.data, bytes.size};
     if (kind != OBJECT_ROOT || bytes.size < REF_SIZE || bytes_trim(bytes.data, REF_SIZE))
         return 0;
-    for (read_ref(&reader); reader.left;) {
-        struct ref ref = read_ref(&reader);
-        write_bytes(refs, &ref, sizeof ref);
-    }
-    return write_end(refs);
+    for (read_ref(&reader); reader.left;)
+        TRY(vector_push(refs, read_ref(&reader)));
+    return 0;
 }
 
 static int commit_as(const struct model *model, struct store *store, bool loose)

@@ -113,7 +113,7 @@ int exchange_resume(struct committer *committer)
 struct draft {
     struct exchange exchange;
     const struct batch *batch;
-    struct buffer pairs; /* const struct change *, by predecessor */
+    change_vector pairs; /* by predecessor */
     struct buffer items; /* the text for the pairs */
     struct buffer patch;
     uint64_t pages; /* stored once the unpaired additions are */
@@ -124,7 +124,7 @@ struct draft {
 static void draft_free(struct draft *draft)
 {
     exchange_free(&draft->exchange);
-    buffer_free(&draft->pairs);
+    vector_free(&draft->pairs);
     buffer_free(&draft->items);
     buffer_free(&draft->patch);
 }
@@ -152,12 +152,10 @@ static int sort_changes(struct draft *draft)
         else if (count || !change->cipher.data || ref_is_null(&change->predecessor))
             TRY(add_unpaired(draft, change, count));
         else
-            write_bytes(&draft->pairs, &change, sizeof(const struct change *));
+            TRY(vector_push(&draft->pairs, change));
     }
-    if (draft->pairs.size)
-        qsort(draft->pairs.data, draft->pairs.size / sizeof(const struct change *),
-              sizeof(const struct change *), compare_predecessors);
-    return write_end(&draft->pairs);
+    vector_sort(&draft->pairs, compare_predecessors);
+    return 0;
 }
 
 /* Sets the count that the batch leaves of an object, or UINT64_MAX if no release of it is waiting
@@ -242,8 +240,8 @@ static int draft_agenda(struct draft *draft, const struct ref *root)
     struct buffer *text = &draft->exchange.text;
     draft->pages = draft->exchange.view->superblock.pages;
     TRY(sort_changes(draft));
-    const struct change **pairs = (const struct change **)draft->pairs.data;
-    size_t count = draft->pairs.size / sizeof(const struct change *);
+    const struct change **pairs = draft->pairs.items;
+    size_t count = draft->pairs.count;
     for (size_t i = 0; i < count; i++)
         TRY(draft_pair(draft, pairs[i],
                        i + 1 == count || compare_predecessors(&pairs[i], &pairs[i + 1]) != 0));

@@ -21,20 +21,14 @@ struct relocation {
     const struct medium *medium;
     struct superblock before;
     struct superblock after;
-    struct buffer pages;  /* uint64_t: where the script lies, in order */
+    page_vector pages;    /* where the script lies, in order */
     struct buffer script; /* its text */
 };
 
 static void relocation_free(struct relocation *relocation)
 {
-    buffer_free(&relocation->pages);
+    vector_free(&relocation->pages);
     buffer_free(&relocation->script);
-}
-
-static uint64_t *script_pages(const struct relocation *relocation, size_t *count)
-{
-    *count = relocation->pages.size / sizeof(uint64_t);
-    return (uint64_t *)relocation->pages.data;
 }
 
 static struct superblock marker(uint64_t page, uint64_t stage)
@@ -63,7 +57,6 @@ static size_t text_bytes(const struct geometry *geometry)
 static int commit_step(struct journal *journal, struct transaction *step,
                        struct superblock superblock)
 {
-    TRY(write_end(&step->pieces));
     step->superblock = superblock;
     TRY(journal_commit(journal, step));
     transaction_free(step);
@@ -81,8 +74,8 @@ static struct seal page_seal(const struct medium *medium, uint64_t page, uint8_t
 static int write_script(struct relocation *relocation)
 {
     const struct geometry *geometry = &relocation->medium->geometry;
-    size_t count;
-    const uint64_t *pages = script_pages(relocation, &count);
+    size_t count = relocation->pages.count;
+    const uint64_t *pages = relocation->pages.items;
     for (size_t i = count; i-- > 0;) {
         uint8_t page[PAGE_BYTES] = {0};
         uint8_t *text = page + CRYPTO_TAG_SIZE;
@@ -98,7 +91,7 @@ static int write_script(struct relocation *relocation)
         crypto_seal(&seal, text, size, text, size, page);
 
         CLEANUP(transaction_free) struct transaction step = {0};
-        transaction_set_page(&step, pages[i], page);
+        TRY(transaction_set_page(&step, pages[i], page));
         TRY(commit_step(relocation->journal, &step,
                         marker(pages[i], i ? STAGE_WRITING : STAGE_PARKING)));
     }
@@ -122,13 +115,12 @@ static int read_script(struct relocation *relocation, uint64_t page)
         struct seal seal = page_seal(relocation->medium, page, context);
         struct reader reader = {data + CRYPTO_TAG_SIZE, PAGE_BYTES - CRYPTO_TAG_SIZE};
         TRY(crypto_unseal(&seal, data, reader.data, reader.left, data + CRYPTO_TAG_SIZE));
-        write_bytes(&relocation->pages, &page, sizeof page);
+        TRY(vector_push(&relocation->pages, page));
         page = read_uint(&reader, 8);
         TRY(superblock_decode(geometry, &reader, &relocation->before));
         TRY(superblock_decode(geometry, &reader, &relocation->after));
         write_bytes(&relocation->script, reader.data, reader.left);
     } while (page);
-    TRY(write_end(&relocation->pages));
     return write_end(&relocation->script);
 }
 
@@ -182,7 +174,7 @@ static int edit_pages(struct relocation *relocation, struct reader *script, uint
         uint8_t *data = step.data + (size_t)step.edits++ * PAGE_BYTES;
         if (from)
             view_gather(&relocation->journal->view, from, 1, data, &step.reads);
-        transaction_set_page(&step.transaction, to, from ? data : NULL);
+        TRY(transaction_set_page(&step.transaction, to, from ? data : NULL));
     }
     return commit_edits(relocation, &step, *count);
 }
@@ -195,9 +187,8 @@ static int run_script(struct relocation *relocation, struct reader script)
     TRY(edit_pages(relocation, &script, done, &edit));
     for (uint64_t tables = read_varint(&script, script.left); tables; tables--, edit++) {
         CLEANUP(transaction_free) struct transaction step = {0};
-        struct new_table *entry = buffer_extend(&step.tables, sizeof *entry);
-        if (!entry)
-            return -ENOMEM;
+        TRY(vector_push(&step.tables, (struct new_table){0}));
+        struct new_table *entry = step.tables.items;
         TRY(script_read_table(&script, view, edit >= done, entry));
         /* A lost table misses its edit, so the tree must not vouch for it if it turns up again. */
         if (!entry->table && edit >= done)
@@ -216,23 +207,23 @@ static int finish(struct relocation *relocation)
     uint64_t stage = journal->view.superblock.pages;
     if (stage != STAGE_WRITING && stage != STAGE_ERASING) {
         struct reader script = {relocation->script.data, relocation->script.size};
-        CLEANUP(buffer_free) struct buffer parked = {0};
+        AUTO_VECTOR piece_vector parked = {0};
         for (uint64_t count = read_varint(&script, script.left); count; count--) {
             struct piece page = {read_varint(&script, UINT64_MAX)};
             if (!is_group_page(&relocation->medium->geometry, page.page))
                 return -EBADMSG;
-            write_bytes(&parked, &page, sizeof page);
+            TRY(vector_push(&parked, page));
         }
         TRY(stage == STAGE_PARKING ? journal_set_pages(journal, &parked, journal->view.superblock)
                                    : run_script(relocation, script));
         stage = stage == STAGE_PARKING ? STAGE_WRITING : STAGE_ERASING;
     }
     struct superblock last = stage == STAGE_WRITING ? relocation->before : relocation->after;
-    size_t count;
-    const uint64_t *pages = script_pages(relocation, &count);
+    size_t count = relocation->pages.count;
+    const uint64_t *pages = relocation->pages.items;
     for (size_t i = 0; i < count; i++) {
         CLEANUP(transaction_free) struct transaction step = {0};
-        transaction_set_page(&step, pages[i], NULL);
+        TRY(transaction_set_page(&step, pages[i], NULL));
         TRY(commit_step(relocation->journal, &step,
                         i + 1 < count ? marker(pages[i + 1], stage) : last));
     }

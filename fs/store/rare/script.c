@@ -14,7 +14,7 @@ struct departure {
 struct ordering {
     struct departure *pages; /* by page */
     size_t count;
-    struct buffer *edits;
+    edit_vector *edits;
 };
 
 static int compare_departures(const void *a, const void *b)
@@ -30,31 +30,30 @@ static struct departure *departure_at(const struct ordering *ordering, uint64_t 
     return bsearch(&key, ordering->pages, ordering->count, sizeof key, compare_departures);
 }
 
-static void add_edit(struct ordering *ordering, uint64_t to, uint64_t from)
+static int add_edit(struct ordering *ordering, uint64_t to, uint64_t from)
 {
-    write_bytes(ordering->edits, &(struct page_edit){to, from}, sizeof(struct page_edit));
+    return vector_push(ordering->edits, (struct page_edit){to, from});
 }
 
 /* Moves a page to `to`. That frees it for the page which is to come there, and so on backwards,
  * until a page is left that nothing comes to, or the one that should come is waiting in the spare
  * page. */
-static void follow_chain(struct ordering *ordering, struct departure *page, uint64_t to)
+static int follow_chain(struct ordering *ordering, struct departure *page, uint64_t to)
 {
     for (;;) {
         if (to)
-            add_edit(ordering, to, page->page);
+            TRY(add_edit(ordering, to, page->page));
         page->done = true;
         to = page->page;
         if (!page->from)
             break;
         page = departure_at(ordering, page->from);
         if (page->done) {
-            add_edit(ordering, to, SCRIPT_SPARE);
-            add_edit(ordering, SCRIPT_SPARE, 0);
-            return;
+            TRY(add_edit(ordering, to, SCRIPT_SPARE));
+            return add_edit(ordering, SCRIPT_SPARE, 0);
         }
     }
-    add_edit(ordering, to, 0);
+    return add_edit(ordering, to, 0);
 }
 
 static void link_moves(struct ordering *ordering, const struct piece *piece)
@@ -69,10 +68,10 @@ static void link_moves(struct ordering *ordering, const struct piece *piece)
     }
 }
 
-int script_order(const struct transaction *transaction, struct buffer *edits)
+int script_order(const struct transaction *transaction, edit_vector *edits)
 {
-    size_t count;
-    const struct piece *pieces = transaction_pieces(transaction, &count);
+    size_t count = transaction->pieces.count;
+    const struct piece *pieces = transaction->pieces.items;
     AUTO_FREE struct departure *pages =
         calloc(transaction_pages(transaction, PIECE_ERASED) + 1, sizeof *pages);
     if (!pages)
@@ -89,11 +88,11 @@ int script_order(const struct transaction *transaction, struct buffer *edits)
      */
     for (struct departure *page = pages; page < pages + ordering.count; page++)
         if (!page->done && !departure_at(&ordering, page->to))
-            follow_chain(&ordering, page, page->to);
+            TRY(follow_chain(&ordering, page, page->to));
     for (struct departure *page = pages; page < pages + ordering.count; page++)
         if (!page->done)
-            follow_chain(&ordering, page, SCRIPT_SPARE);
-    return write_end(edits);
+            TRY(follow_chain(&ordering, page, SCRIPT_SPARE));
+    return 0;
 }
 
 void script_write_table(struct buffer *script, uint64_t group, const struct table *old,

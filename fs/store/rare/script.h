@@ -13,12 +13,14 @@ struct page_edit {
     uint64_t from;
 };
 
+typedef VECTOR(struct page_edit) edit_vector;
+
 /* Stands, in the edits of script_order, for a free page that the caller has yet to choose. */
 #define SCRIPT_SPARE UINT64_MAX
 
-/* Lists the struct page_edit that erase a transaction's pieces, and move those that have a source.
+/* Lists the edits that erase a transaction's pieces, and move those that have a source.
  * No edit overwrites a page whose contents are still needed. */
-int script_order(const struct transaction *transaction, struct buffer *edits);
+int script_order(const struct transaction *transaction, edit_vector *edits);
 
 /* Appends the difference between two tables of a group. */
 void script_write_table(struct buffer *script, uint64_t group, const struct table *old,

@@ -4,12 +4,14 @@
 
 #include "fs/journal/view.h"
 
+typedef VECTOR(uint64_t) page_vector;
+
 struct script_draft {
     struct buffer text;
-    struct buffer pages; /* uint64_t: where the text is to lie */
-    /* The pages of new objects, as struct piece. They are parked in free pages before the edits,
+    page_vector pages; /* where the text is to lie */
+    /* The pages of new objects. They are parked in free pages before the edits,
      * which then move them like any others. */
-    struct buffer parked;
+    piece_vector parked;
 };
 
 /* Each page holds `page_bytes` of text. -ENOSPC if there are too few free pages. The draft starts

@@ -18,7 +18,7 @@ void commits_init(struct volume *volume, const struct ref *root)
 
 static bool has_work(const struct volume *volume)
 {
-    return volume->pending.dirty || volume->releases.garbage.size;
+    return volume->pending.dirty || volume->releases.garbage.count;
 }
 
 bool commit_is_idle(const struct volume *volume)
@@ -95,7 +95,7 @@ static int write_snapshot(struct volume *volume, struct snapshot *snapshot, stru
     TRY(releases_collect(volume, taken));
     for (size_t i = 0; i < snapshot->orphaned.count; i++)
         TRY(store_amend_hold(volume->store, &snapshot->orphaned.items[i]));
-    bool loose = taken->leaked || taken->garbage.size || snapshot->orphaned.count;
+    bool loose = taken->leaked || taken->garbage.count || snapshot->orphaned.count;
     TRY(store_freeze(volume->store, &snapshot->root, loose));
     TRY(store_commit(volume->store));
 
@@ -143,7 +143,7 @@ static int commit(struct call *call)
     reservations_settle(volume, pages_over_limit);
     if (result == 0)
         volume->commits.durable = volume->commits.begun;
-    if (volume->releases.garbage.size)
+    if (volume->releases.garbage.count)
         worker_wake(&volume->pending.committer);
     return release_store(volume, result);
 }
@@ -230,7 +230,7 @@ static int commit_all(struct call *call)
 {
     do
         TRY(commit_once(call));
-    while (call->volume->releases.garbage.size && !call->volume->commits.rested_pauses);
+    while (call->volume->releases.garbage.count && !call->volume->commits.rested_pauses);
     return await_store(call);
 }
 
@@ -304,7 +304,7 @@ static void commit_when_due(struct call *call)
     uint64_t idle = volume->pending.last_change + COMMIT_IDLE;
     uint64_t due =
         volume->pending.dirty ? min_u64(idle, volume->pending.first_change + COMMIT_AGE) : idle;
-    bool urgent = volume->releases.garbage.size || (volume->pending.dirty && commits->hurry);
+    bool urgent = volume->releases.garbage.count || (volume->pending.dirty && commits->hurry);
     if (!urgent && now < due)
         call_sleep(call, &volume->pending.committer.wake, due);
     else if (commits->store_busy)

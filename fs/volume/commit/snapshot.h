@@ -32,7 +32,7 @@ struct snapshot {
     VECTOR(struct captured) entries;      /* the changes of those rebuilds, in their order */
     struct buffer values;                 /* the records of those entries, and the root object */
     size_t root_start;                    /* of the root object, which comes last */
-    VECTOR(struct ref) orphaned;          /* the bodies of deleted files that are still open */
+    ref_vector orphaned;                  /* the bodies of deleted files that are still open */
     struct ref root;                      /* set by snapshot_rebuild */
 };
 

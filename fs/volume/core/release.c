@@ -11,7 +11,7 @@ enum { RELEASES_PER_COMMIT = 16384, BYTES_PER_RELEASE = 1024 };
 
 void releases_free(struct volume *volume)
 {
-    buffer_free(&volume->releases.garbage);
+    vector_free(&volume->releases.garbage);
 }
 
 void release_object(struct volume *volume, const struct ref *ref)
@@ -23,11 +23,9 @@ void release_object(struct volume *volume, const struct ref *ref)
         release_note_leak(volume);
 }
 
-static void add_garbage(struct releases *releases, const void *refs, size_t size)
+static void add_garbage(struct releases *releases, const struct ref *ref)
 {
-    write_bytes(&releases->garbage, refs, size);
-    releases->leaked |= releases->garbage.failed;
-    releases->garbage.failed = false;
+    releases->leaked |= vector_push(&releases->garbage, *ref) < 0;
 }
 
 void release_subtree(struct volume *volume, const struct ref *ref)
@@ -35,7 +33,7 @@ void release_subtree(struct volume *volume, const struct ref *ref)
     if (ref_is_null(ref) || ref->kind == OBJECT_DATA)
         release_object(volume, ref);
     else
-        add_garbage(&volume->releases, ref, sizeof *ref);
+        add_garbage(&volume->releases, ref);
 }
 
 void release_note_pages(struct volume *volume, uint64_t pages)
@@ -70,7 +68,7 @@ struct releases releases_take(struct volume *volume)
 int releases_collect(const struct volume *volume, struct releases *taken)
 {
     size_t limit = min_u64(RELEASES_PER_COMMIT, 16 + volume->options.memory / BYTES_PER_RELEASE);
-    for (size_t i = 0; i < limit && taken->garbage.size; i++) {
+    for (size_t i = 0; i < limit && taken->garbage.count; i++) {
         struct ref ref;
         int result = walk_step(volume->store, &volume->geometry, &taken->garbage, &ref);
         if (result != -EBADMSG)
@@ -80,9 +78,8 @@ int releases_collect(const struct volume *volume, struct releases *taken)
         if (ref.kind == OBJECT_DATA)
             taken->pages -= min_u64(taken->pages, divide_up(ref.length, PAGE_BYTES));
     }
-    const struct ref *left = (const struct ref *)taken->garbage.data;
-    for (size_t i = 0; i < taken->garbage.size / sizeof *left; i++)
-        TRY(store_amend_hold(volume->store, &left[i]));
+    for (size_t i = 0; i < taken->garbage.count; i++)
+        TRY(store_amend_hold(volume->store, &taken->garbage.items[i]));
     return 0;
 }
 
@@ -90,11 +87,11 @@ void releases_return(struct volume *volume, struct releases *taken)
 {
     struct releases *releases = &volume->releases;
     releases->leaked |= taken->leaked;
-    if (taken->garbage.size) {
-        add_garbage(releases, taken->garbage.data, taken->garbage.size);
+    for (size_t i = 0; i < taken->garbage.count; i++)
+        add_garbage(releases, &taken->garbage.items[i]);
+    if (taken->garbage.count)
         releases->pages += taken->pages;
-    }
-    buffer_free(&taken->garbage);
+    vector_free(&taken->garbage);
 }
 
 /* Around damage the image stays loose: what cannot be walked is for repair to judge. */

@@ -10,10 +10,10 @@
 struct volume;
 
 struct releases {
-    struct buffer garbage; /* struct ref: to be released with all that they reach */
-    uint64_t pages;        /* of file data that is given up, and whose release is not committed */
-    bool leaked;           /* some release was lost, and only a sweep will find it */
-    bool obstructed;       /* and damage stopped the last sweep */
+    ref_vector garbage; /* to be released with all that they reach */
+    uint64_t pages;     /* of file data that is given up, and whose release is not committed */
+    bool leaked;        /* some release was lost, and only a sweep will find it */
+    bool obstructed;    /* and damage stopped the last sweep */
 };
 
 void releases_free(struct volume *volume);

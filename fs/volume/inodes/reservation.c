@@ -132,7 +132,7 @@ void reservation_recount(struct volume *volume, struct inode *inode)
 
 void reservations_settle(struct volume *volume, uint64_t (*excess_pages)(struct volume *volume))
 {
-    if (volume->releases.garbage.size)
+    if (volume->releases.garbage.count)
         return;
     const struct claim *claims = volume->reservations.claims.items;
     for (size_t i = 0; i < volume->reservations.claims.count; i++) {
