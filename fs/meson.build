@@ -7,7 +7,7 @@ layers = [
   'parity',
   'image',
   'journal',
-  'census',
+  'refcount',
   'store',
   'sweep',
   'cache',

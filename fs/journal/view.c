@@ -19,7 +19,7 @@ int view_init(struct view *view, const struct medium *medium, const uint8_t *jou
     /* A stream of readers must not hold a commit up for ever. */
     pthread_rwlockattr_setkind_np(&attributes, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
     pthread_rwlock_init(&view->lock, &attributes);
-    pthread_rwlock_init(&view->still, &attributes);
+    pthread_rwlock_init(&view->move_lock, &attributes);
     pthread_rwlockattr_destroy(&attributes);
     view->cache = table_cache_new(medium, cache_bytes);
     return view->cache ? overlay_init(&view->overlay, medium, journal) : -ENOMEM;
@@ -31,7 +31,7 @@ void view_free(struct view *view)
     table_cache_free(view->cache);
     table_tree_free(&view->tree);
     pthread_rwlock_destroy(&view->lock);
-    pthread_rwlock_destroy(&view->still);
+    pthread_rwlock_destroy(&view->move_lock);
 }
 
 /* A reader takes any authentic table as a hint, since what it then reads is authenticated. */
@@ -176,11 +176,11 @@ int view_get(struct view *view, const struct ref *ref, uint8_t *out)
     if (result != -EBADMSG)
         return result;
 
-    pthread_rwlock_rdlock(&view->still);
+    pthread_rwlock_rdlock(&view->move_lock);
     result = get_listed(view, ref, out);
     if (result == -EBADMSG)
         result = search_groups(view, ref, out);
-    pthread_rwlock_unlock(&view->still);
+    pthread_rwlock_unlock(&view->move_lock);
     return result;
 }
 
@@ -199,30 +199,30 @@ int view_gather_home(struct view *view, uint64_t home, placed_vector *objects)
     return 0;
 }
 
-void view_begin_flux(struct view *view)
+void view_begin_move(struct view *view)
 {
-    pthread_rwlock_wrlock(&view->still);
-    view->in_flux = true;
+    pthread_rwlock_wrlock(&view->move_lock);
+    view->is_moving = true;
 }
 
-void view_end_flux(struct view *view)
+void view_end_move(struct view *view)
 {
-    view->in_flux = false;
-    pthread_rwlock_unlock(&view->still);
+    view->is_moving = false;
+    pthread_rwlock_unlock(&view->move_lock);
 }
 
 static void begin_change(struct view *view)
 {
-    if (!view->in_flux)
-        pthread_rwlock_wrlock(&view->still);
+    if (!view->is_moving)
+        pthread_rwlock_wrlock(&view->move_lock);
     pthread_rwlock_wrlock(&view->lock);
 }
 
 static void end_change(struct view *view)
 {
     pthread_rwlock_unlock(&view->lock);
-    if (!view->in_flux)
-        pthread_rwlock_unlock(&view->still);
+    if (!view->is_moving)
+        pthread_rwlock_unlock(&view->move_lock);
 }
 
 void view_tag_tables(struct view *view, struct transaction *transaction)

@@ -4,7 +4,7 @@
  * One thread, the committer, changes a view, and others may read it meanwhile. Neither waits for
  * the other's device calls: a reader notes where an object lies, and fetches it with no lock held.
  * If a commit has moved the object in between, the bytes fail to authenticate, and the reader looks
- * again. Only after several failures, which mean damage, does it hold the view still to search.
+ * again. Only after several failures, which mean damage, does it take `move_lock` to search.
  */
 #ifndef FS_JOURNAL_VIEW_H
 #define FS_JOURNAL_VIEW_H
@@ -21,9 +21,9 @@ struct view {
     struct superblock superblock; /* the committer's alone, as is the tree */
     struct table_tree
         tree; /* the tag that each table must have; all zero until trust.h has set it */
-    pthread_rwlock_t still; /* a reader that holds it keeps every object where it is */
-    bool in_flux;           /* the committer holds `still`, between view_begin_flux and its end */
-    pthread_rwlock_t lock;  /* for the overlay; never held across I/O */
+    pthread_rwlock_t move_lock; /* a reader that holds it keeps every object where it is */
+    bool is_moving; /* the committer holds `move_lock`, between view_begin_move and its end */
+    pthread_rwlock_t lock; /* for the overlay; never held across I/O */
     struct overlay overlay;
     struct table_cache *cache;
 };
@@ -67,7 +67,7 @@ void view_settle(struct view *view);
 
 /* Brackets transactions between which the tables and the pages disagree. A reader that cannot find
  * its object meanwhile waits for the end. */
-void view_begin_flux(struct view *view);
-void view_end_flux(struct view *view);
+void view_begin_move(struct view *view);
+void view_end_move(struct view *view);
 
 #endif

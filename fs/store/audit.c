@@ -10,7 +10,7 @@
 
 #include <errno.h>
 
-/* NOLINTNEXTLINE(readability-non-const-parameter): it is a cascade_visit. */
+/* NOLINTNEXTLINE(readability-non-const-parameter): it is a propagation_visit. */
 static int add_uses(void *sum, const struct ref *ref, uint64_t *uses)
 {
     *(uint64_t *)sum += *uses * (ref_hash(ref) | 1);
@@ -48,14 +48,14 @@ static int sum_tables(struct view *view, uint64_t *sum)
 /* -EBADMSG if some object has more uses than its count. */
 static int check_listed(struct view *view, const struct recount *recount)
 {
-    CLEANUP(census_free) struct census census = {0};
-    while (census.end < view->medium->geometry.groups) {
-        TRY(recount_range(recount, census.end, &census));
-        for (size_t i = 0; i < census.tallies.count; i++) {
-            const struct tally *tally = &census.tallies.items[i];
+    CLEANUP(refcounts_free) struct refcounts refcounts = {0};
+    while (refcounts.end < view->medium->geometry.groups) {
+        TRY(recount_range(recount, refcounts.end, &refcounts));
+        for (size_t i = 0; i < refcounts.list.count; i++) {
+            const struct refcount *refcount = &refcounts.list.items[i];
             uint64_t count;
-            TRY(view_count(view, &tally->ref, &count));
-            if (count < tally->uses)
+            TRY(view_count(view, &refcount->ref, &count));
+            if (count < refcount->uses)
                 return -EBADMSG;
         }
     }

@@ -9,8 +9,8 @@ struct derivation {
     struct journal *journal;
     const struct geometry *geometry;
     const struct recount *recount;
-    struct census census;
-    size_t next;              /* the first tally that has yet to be placed */
+    struct refcounts refcounts;
+    size_t next;              /* the first refcount that has yet to be placed */
     placed_vector passing;    /* the objects that passed the last group */
     struct superblock totals; /* of the objects that have been met */
     struct transaction mended;
@@ -18,31 +18,32 @@ struct derivation {
 
 static void derivation_free(struct derivation *derivation)
 {
-    census_free(&derivation->census);
+    refcounts_free(&derivation->refcounts);
     vector_free(&derivation->passing);
     transaction_free(&derivation->mended);
 }
 
 static bool has_counted(const struct derivation *derivation, uint64_t group)
 {
-    return group >= derivation->census.first && group < derivation->census.end;
+    return group >= derivation->refcounts.first && group < derivation->refcounts.end;
 }
 
 /* Adds the objects that are at home in a group to those that have come from before. */
 static int take_home(struct derivation *derivation, uint64_t group)
 {
-    struct census *census = &derivation->census;
+    struct refcounts *refcounts = &derivation->refcounts;
     if (!has_counted(derivation, group))
-        TRY(recount_range(derivation->recount, group, census));
-    if (group == census->first)
+        TRY(recount_range(derivation->recount, group, refcounts));
+    if (group == refcounts->first)
         derivation->next = 0;
-    for (; derivation->next < census->tallies.count; derivation->next++) {
-        const struct tally *tally = &census->tallies.items[derivation->next];
-        if (tally->home != group)
+    for (; derivation->next < refcounts->list.count; derivation->next++) {
+        const struct refcount *refcount = &refcounts->list.items[derivation->next];
+        if (refcount->home != group)
             break;
-        superblock_count(&derivation->totals, &tally->ref, 0, tally->uses);
-        if (tally->uses)
-            TRY(vector_push(&derivation->passing, (struct placed){tally->ref, {0}, tally->uses}));
+        superblock_count(&derivation->totals, &refcount->ref, 0, refcount->uses);
+        if (refcount->uses)
+            TRY(vector_push(&derivation->passing,
+                            (struct placed){refcount->ref, {0}, refcount->uses}));
     }
     return derivation->totals.pages > derivation->geometry->capacity ? -EBADMSG : 0;
 }

@@ -1,20 +1,20 @@
-store_needs = [journal_dep, census_dep]
+store_needs = [journal_dep, refcount_dep]
 store_sources = [
   'audit.c',
   'batch.c',
-  'blank.c',
   'commit.c',
   'derive.c',
+  'empty.c',
   'heal.c',
   'pieces.c',
   'plan.c',
-  'rare/agenda.c',
+  'rare/cow_device.c',
+  'rare/delta.c',
   'rare/exchange.c',
-  'rare/patch.c',
+  'rare/exchange_log.c',
+  'rare/redo_draft.c',
+  'rare/redo_log.c',
   'rare/relocation.c',
-  'rare/script.c',
-  'rare/script_draft.c',
-  'rare/shadow.c',
   'recount.c',
   'store.c',
 ]

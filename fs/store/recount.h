@@ -2,7 +2,7 @@
 #ifndef FS_STORE_RECOUNT_H
 #define FS_STORE_RECOUNT_H
 
-#include "fs/census/cascade.h"
+#include "fs/refcount/propagation.h"
 #include "fs/store/plan.h"
 
 /* The counts are those of a walk from each of the roots, less the pending changes. So during a
@@ -17,9 +17,9 @@ struct recount {
 };
 
 /* Shows each use to a visitor, in one walk. Returns 1 if damage hid some. */
-int recount_walk(const struct recount *recount, cascade_visit *visit, void *context);
-/* Fills a census, in one walk, for as many groups from `first` on as fit in memory. A tally may
- * have no uses. The census starts as all zero, and is to be freed whatever the result. */
-int recount_range(const struct recount *recount, uint64_t first, struct census *census);
+int recount_walk(const struct recount *recount, propagation_visit *visit, void *context);
+/* Fills the refcounts, in one walk, for as many groups from `first` on as fit in memory. A refcount
+ * may have no uses. They start as all zero, and are to be freed whatever the result. */
+int recount_range(const struct recount *recount, uint64_t first, struct refcounts *refcounts);
 
 #endif

@@ -4,9 +4,9 @@
 #include "fs/journal/recovery.h"
 #include "fs/journal/trust.h"
 #include "fs/store/audit.h"
+#include "fs/store/rare/cow_device.h"
 #include "fs/store/rare/exchange.h"
 #include "fs/store/rare/relocation.h"
-#include "fs/store/rare/shadow.h"
 #include "fs/util/thread.h"
 
 #include <assert.h>
@@ -22,7 +22,7 @@ struct store {
     struct medium medium;
     bool read_only;
     struct pool *pool;
-    struct device *shadow; /* the medium's device, if a crashed store was finished in memory */
+    struct device *cow; /* the medium's device, if a crashed store was finished in memory */
 
     /* The committing thread's. */
     struct committer committer;
@@ -58,10 +58,10 @@ static int resume_commit(struct store *store)
     if (!relocation_is_pending(superblock) && !exchange_may_be_pending(superblock))
         return 0;
     if (store->read_only) {
-        store->shadow = shadow_new(store->medium.device);
-        if (!store->shadow)
+        store->cow = cow_device_new(store->medium.device);
+        if (!store->cow)
             return -ENOMEM;
-        store->medium.device = store->shadow;
+        store->medium.device = store->cow;
     }
     int result = trust_load_tree(&journal->view);
     if (result == 0 || result == -EBADMSG)
@@ -112,8 +112,8 @@ void store_close(struct store *store)
     pool_free(store->pool);
     journal_free(&store->committer.journal);
     vector_free(&store->frozen_holds);
-    if (store->shadow)
-        store->shadow->close(store->shadow);
+    if (store->cow)
+        store->cow->close(store->cow);
     pthread_mutex_destroy(&store->lock);
     free(store);
 }

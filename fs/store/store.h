@@ -15,8 +15,8 @@
 #ifndef FS_STORE_STORE_H
 #define FS_STORE_STORE_H
 
-#include "fs/census/cascade.h"
 #include "fs/device/device.h"
+#include "fs/refcount/propagation.h"
 
 struct store;
 
@@ -69,7 +69,7 @@ int store_get(struct store *store, const struct ref *ref, uint8_t *out);
 /* store_get for several different objects, with their reads in flight together. */
 void store_get_many(struct store *store, struct object_read *reads, size_t count);
 
-/* The store, for a cascade to read. */
+/* The store, for a propagation to read. */
 struct object_source store_source(struct store *store, object_parser *parse);
 
 /* Makes sure of the tables, as the first commit otherwise does. In format 2 that is a few reads; in

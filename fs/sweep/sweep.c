@@ -1,6 +1,6 @@
 #include "fs/sweep/sweep.h"
 
-#include "fs/census/cascade.h"
+#include "fs/refcount/propagation.h"
 #include "fs/sweep/suspects.h"
 #include "fs/sweep/walk.h"
 #include "fs/util/cleanup.h"
@@ -12,12 +12,12 @@ struct sweep {
     struct store *store;
     const struct geometry *geometry;
     struct ref root;
-    size_t share; /* bytes for each of: suspects, census, cascade and the store's batch */
+    size_t share; /* bytes for each of: suspects, refcounts, propagation and the store's batch */
 
     struct suspects suspects;
-    struct census census;
+    struct refcounts refcounts;
     ref_vector refs;
-    bool summing;       /* a pass feeds the suspects, and not yet the census */
+    bool summing;       /* a pass feeds the suspects, and not yet the refcounts */
     bool met_damage;    /* a listed object could not be read */
     bool root_is_whole; /* the root is known to lead to no damage */
     bool lowered;       /* a count was lowered in this round */
@@ -26,13 +26,14 @@ struct sweep {
 static void sweep_free(struct sweep *sweep)
 {
     suspects_free(&sweep->suspects);
-    census_free(&sweep->census);
+    refcounts_free(&sweep->refcounts);
     vector_free(&sweep->refs);
 }
 
-static struct cascade cascade_for(struct sweep *sweep, cascade_visit *visit)
+static struct propagation propagation_for(struct sweep *sweep, propagation_visit *visit)
 {
-    return (struct cascade){store_source(sweep->store, object_refs), sweep->share, visit, sweep};
+    return (struct propagation){store_source(sweep->store, object_refs), sweep->share, visit,
+                                sweep};
 }
 
 /* Finding the counts that differ from their uses */
@@ -42,7 +43,7 @@ static int note(struct sweep *sweep, const struct ref *ref, uint64_t uses, uint6
     if (sweep->summing)
         suspects_add(&sweep->suspects, ref, uses, stored);
     else if (suspects_include(&sweep->suspects, ref))
-        return census_add(&sweep->census, ref, uses, stored);
+        return refcounts_add(&sweep->refcounts, ref, uses, stored);
     return 0;
 }
 
@@ -87,9 +88,9 @@ static int require_listed(void *context, const struct ref *ref, uint64_t *uses)
     return result == -EEXIST ? 0 : result ? result : -EBADMSG;
 }
 
-static bool census_is_whole(const struct census *census)
+static bool covers_every_group(const struct refcounts *refcounts)
 {
-    return census->first == 0 && census->end == census->geometry->groups;
+    return refcounts->first == 0 && refcounts->end == refcounts->geometry->groups;
 }
 
 /* A pass cannot see the refs of an object that is damaged or in no table, so what they name would
@@ -97,16 +98,17 @@ static bool census_is_whole(const struct census *census)
  */
 static int check_root(struct sweep *sweep)
 {
-    const tally_vector *tallies = &sweep->census.tallies;
-    bool doubt = sweep->met_damage || !census_is_whole(&sweep->census);
-    for (size_t i = 0; i < tallies->count; i++)
-        doubt |= !tallies->items[i].stored && tallies->items[i].ref.kind != OBJECT_DATA;
+    const refcount_vector *counts = &sweep->refcounts.list;
+    bool doubt = sweep->met_damage || !covers_every_group(&sweep->refcounts);
+    for (size_t i = 0; i < counts->count; i++)
+        doubt |= !counts->items[i].stored && counts->items[i].ref.kind != OBJECT_DATA;
     if (!doubt || sweep->root_is_whole)
         return 0;
-    CLEANUP(cascade_free) struct cascade cascade = cascade_for(sweep, require_listed);
-    TRY(cascade_add(&cascade, &sweep->root, 1));
-    TRY(cascade_finish(&cascade));
-    sweep->root_is_whole = !cascade.met_damage;
+    CLEANUP(propagation_free)
+    struct propagation propagation = propagation_for(sweep, require_listed);
+    TRY(propagation_add(&propagation, &sweep->root, 1));
+    TRY(propagation_finish(&propagation));
+    sweep->root_is_whole = !propagation.met_damage;
     return sweep->root_is_whole ? 0 : -EBADMSG;
 }
 
@@ -132,16 +134,16 @@ static int adjust(struct sweep *sweep, const struct ref *ref, uint64_t change)
 }
 
 /* An object has lost some uses. Its count comes down to the uses that are left and never below, so
- * nothing is erased while a stored object refers to it. A suspect outside the census may have had
+ * nothing is erased while a stored object refers to it. A suspect outside the range may have had
  * more uses than its count, and so waits for its own range. */
 static int lower_count(void *context, const struct ref *ref, uint64_t *lost)
 {
     struct sweep *sweep = context;
-    struct tally *tally = census_find(&sweep->census, ref);
-    if (tally) {
-        tally->uses -= *lost;
-        *lost = tally->stored - min_u64(tally->stored, tally->uses);
-        tally->stored -= *lost;
+    struct refcount *refcount = refcounts_find(&sweep->refcounts, ref);
+    if (refcount) {
+        refcount->uses -= *lost;
+        *lost = refcount->stored - min_u64(refcount->stored, refcount->uses);
+        refcount->stored -= *lost;
     } else if (suspects_include(&sweep->suspects, ref)) {
         *lost = 0;
     }
@@ -151,16 +153,16 @@ static int lower_count(void *context, const struct ref *ref, uint64_t *lost)
 
 static int lower_counts(struct sweep *sweep)
 {
-    CLEANUP(cascade_free) struct cascade cascade = cascade_for(sweep, lower_count);
-    for (size_t i = 0; i < sweep->census.tallies.count; i++) {
-        const struct tally *tally = &sweep->census.tallies.items[i];
-        if (tally->stored > tally->uses)
-            TRY(cascade_add(&cascade, &tally->ref, 0));
+    CLEANUP(propagation_free) struct propagation propagation = propagation_for(sweep, lower_count);
+    for (size_t i = 0; i < sweep->refcounts.list.count; i++) {
+        const struct refcount *refcount = &sweep->refcounts.list.items[i];
+        if (refcount->stored > refcount->uses)
+            TRY(propagation_add(&propagation, &refcount->ref, 0));
     }
-    return cascade_finish(&cascade);
+    return propagation_finish(&propagation);
 }
 
-/* NOLINTNEXTLINE(readability-non-const-parameter): it is a cascade_visit. */
+/* NOLINTNEXTLINE(readability-non-const-parameter): it is a propagation_visit. */
 static int raise_count(void *sweep, const struct ref *ref, uint64_t *gained)
 {
     return adjust(sweep, ref, *gained);
@@ -169,39 +171,39 @@ static int raise_count(void *sweep, const struct ref *ref, uint64_t *gained)
 /* No crash leaves a count too low once the surplus is gone, but a repair does. */
 static int raise_counts(struct sweep *sweep)
 {
-    CLEANUP(cascade_free) struct cascade cascade = cascade_for(sweep, raise_count);
-    for (size_t i = 0; i < sweep->census.tallies.count; i++) {
-        const struct tally *tally = &sweep->census.tallies.items[i];
-        if (tally->stored && tally->stored < tally->uses)
-            TRY(cascade_add(&cascade, &tally->ref, tally->uses - tally->stored));
+    CLEANUP(propagation_free) struct propagation propagation = propagation_for(sweep, raise_count);
+    for (size_t i = 0; i < sweep->refcounts.list.count; i++) {
+        const struct refcount *refcount = &sweep->refcounts.list.items[i];
+        if (refcount->stored && refcount->stored < refcount->uses)
+            TRY(propagation_add(&propagation, &refcount->ref, refcount->uses - refcount->stored));
     }
-    return cascade_finish(&cascade);
+    return propagation_finish(&propagation);
 }
 
-/* Corrects each range of groups whose suspects fit in the census; nearly always one range has them
+/* Corrects each range of groups whose suspects fit in the list; nearly always one range has them
  * all. Returns 1 if every count is then right. Raising waits until nothing is left to lower, since
  * most counts that look too low are only referred to by objects that are about to go. */
 static int sweep_round(struct sweep *sweep, bool nothing_to_lower)
 {
-    struct census *census = &sweep->census;
+    struct refcounts *refcounts = &sweep->refcounts;
     struct store_state state;
     store_state(sweep->store, &state);
-    if (sweep->suspects.cells || state.objects > census->limit / 2) {
+    if (sweep->suspects.cells || state.objects > refcounts->limit / 2) {
         TRY(suspects_restart(&sweep->suspects, sweep->share));
         TRY(take_pass(sweep, true));
     }
     sweep->lowered = false;
-    for (uint64_t first = 0; first < sweep->geometry->groups; first = census->end) {
-        census_restart(census, first);
+    for (uint64_t first = 0; first < sweep->geometry->groups; first = refcounts->end) {
+        refcounts_restart(refcounts, first);
         TRY(take_pass(sweep, false));
-        tallies_merge(&census->tallies);
+        refcounts_merge(&refcounts->list);
         TRY(check_root(sweep));
         TRY(lower_counts(sweep));
-        if (nothing_to_lower || census_is_whole(census))
+        if (nothing_to_lower || covers_every_group(refcounts))
             TRY(raise_counts(sweep));
         TRY(commit_beyond(sweep, 0));
     }
-    return nothing_to_lower || census_is_whole(census);
+    return nothing_to_lower || covers_every_group(refcounts);
 }
 
 int sweep_store(struct store *store, const struct geometry *geometry, size_t memory)
@@ -213,7 +215,7 @@ int sweep_store(struct store *store, const struct geometry *geometry, size_t mem
     size_t share = memory / 4;
     CLEANUP(sweep_free)
     struct sweep sweep = {store, geometry, state.root, share,
-                          .census = {geometry, 2 + share / sizeof(struct tally)}};
+                          .refcounts = {geometry, 2 + share / sizeof(struct refcount)}};
     int done = sweep_round(&sweep, false);
     while (done == 0)
         done = sweep_round(&sweep, !sweep.lowered);

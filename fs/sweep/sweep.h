@@ -7,9 +7,9 @@
  * looks for those places, and corrects what lies below them.
  *
  * To look, it reads the tables and each object that holds refs, once however often that is used.
- * It reads no file data. One such pass is enough if a tally for each object fits in memory, and
- * otherwise two: the first keeps only sums, which tell the second which few objects to tally. More
- * are needed only if the places themselves outnumber the tallies that fit.
+ * It reads no file data. One such pass is enough if a refcount for each object fits in memory, and
+ * otherwise two: the first keeps only sums, which tell the second which few objects to count. More
+ * are needed only if the places themselves outnumber the refcounts that fit.
  */
 #ifndef FS_SWEEP_SWEEP_H
 #define FS_SWEEP_SWEEP_H

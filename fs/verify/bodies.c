@@ -22,7 +22,7 @@ struct body_memo {
     enum body_role role;
     uint64_t shape; /* the height, or the size */
     struct summary summary;
-    uint64_t reuses; /* further uses, which the census has yet to count for what lies below */
+    uint64_t reuses; /* further uses, which the refcounts has yet to count for what lies below */
     struct body_memo *next_reused;
 };
 
@@ -140,7 +140,7 @@ static int use_slot(struct bodies *bodies, const struct slot *slot, unsigned hei
         summary->state = BODY_LOST;
         return 0;
     }
-    TRY(census_add(bodies->census, &slot->ref, 1, 0));
+    TRY(refcounts_add(bodies->refcounts, &slot->ref, 1, 0));
     struct body_memo *memo = height ? memo_find(bodies, &slot->ref, ROLE_DATA, height) : NULL;
     if (memo) {
         *summary = memo->summary;
@@ -168,7 +168,7 @@ static int count_reuses(struct bodies *bodies, const struct body_memo *memo)
     for (size_t i = 0; i < bodies->source->geometry->index_slots; i++) {
         if (!admitted(bodies, &slots[i], height))
             continue;
-        TRY(census_add(bodies->census, &slots[i].ref, memo->reuses, 0));
+        TRY(refcounts_add(bodies->refcounts, &slots[i].ref, memo->reuses, 0));
         struct body_memo *below =
             height ? memo_find(bodies, &slots[i].ref, ROLE_DATA, height) : NULL;
         if (below)
@@ -179,7 +179,7 @@ static int count_reuses(struct bodies *bodies, const struct body_memo *memo)
 
 int bodies_settle(struct bodies *bodies)
 {
-    for (unsigned height = BODY_HEIGHT_MAX; bodies->census && height > 0; height--) {
+    for (unsigned height = BODY_HEIGHT_MAX; bodies->refcounts && height > 0; height--) {
         for (const struct body_memo *memo = bodies->reused[height]; memo;
              memo = memo->next_reused == memo ? NULL : memo->next_reused)
             TRY(count_reuses(bodies, memo));

@@ -8,8 +8,8 @@
 #ifndef FS_VERIFY_BODIES_H
 #define FS_VERIFY_BODIES_H
 
-#include "fs/census/census.h"
 #include "fs/reader/source.h"
+#include "fs/refcount/refcounts.h"
 #include "fs/util/hash.h"
 #include "fs/util/vector.h"
 
@@ -38,8 +38,8 @@ void faults_sort(fault_vector *faults);
 /* Set the first three fields, and leave the rest zero. */
 struct bodies {
     struct source *source;
-    struct census *census;      /* may be NULL */
-    const fault_vector *faults; /* sorted */
+    struct refcounts *refcounts; /* may be NULL */
+    const fault_vector *faults;  /* sorted */
 
     bool incomplete; /* an index could not be read, so some objects were not counted */
     struct hash_table memos;
@@ -52,7 +52,7 @@ int bodies_check(struct bodies *bodies, const struct body *body, enum body_role 
 /* The same for one slot, of whose bytes only the first `size` may be other than zero. */
 int bodies_check_slot(struct bodies *bodies, const struct slot *slot, unsigned height,
                       uint64_t size);
-/* Brings the census up to date with every use so far. */
+/* Brings the refcounts up to date with every use so far. */
 int bodies_settle(struct bodies *bodies);
 void bodies_free(struct bodies *bodies);
 

@@ -41,7 +41,7 @@ static int count_block(void *context, const struct block_view *view)
     enum object_kind kind = descent_level(&walk->descent, 0) ? OBJECT_NODE : OBJECT_LINK_NODE;
     if (!source_admits(walk->request->source, &view->ref, kind))
         return 0;
-    return census_add(walk->request->census, &view->ref, 1, 0);
+    return refcounts_add(walk->request->refcounts, &view->ref, 1, 0);
 }
 
 static int check_body(struct contents_walk *walk, const struct body *body, enum body_role role)
@@ -236,13 +236,13 @@ int contents_check(const struct contents_request *request, struct inventory *inv
         .request = request,
         .inventory = inventory,
         .descent = {.source = source, .observer = {count_block, &walk}},
-        .bodies = {source, request->census, request->faults},
+        .bodies = {source, request->refcounts, request->faults},
     };
     TRY(link_balance_open(&walk.balance));
     if (request->name_links)
         TRY(link_map_load(&walk.links, source));
     if (source_admits(source, &source->state.root, OBJECT_ROOT))
-        TRY(census_add(request->census, &source->state.root, 1, 0));
+        TRY(refcounts_add(request->refcounts, &source->state.root, 1, 0));
 
     struct root_object root;
     int error = source_root(source, &root);

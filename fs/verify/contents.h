@@ -21,14 +21,14 @@ struct inventory {
     uint64_t with_modes;
     uint64_t with_xattrs;
 
-    bool complete; /* every ref could be followed, so the census is whole */
+    bool complete; /* every ref could be followed, so the refcounts are whole */
 };
 
 struct contents_request {
     struct source *source;
     struct findings *findings;
-    const fault_vector *faults; /* sorted */
-    struct census *census;      /* may be NULL */
+    const fault_vector *faults;  /* sorted */
+    struct refcounts *refcounts; /* may be NULL */
     /* Gives the paths for problems with hard links, at the price of holding all links in memory. */
     bool name_links;
 };

@@ -121,21 +121,21 @@ static void account_for(struct page_pass *pass, const struct stored_group *group
 }
 
 static int check_entry(struct page_pass *pass, const struct stored_group *group,
-                       const struct placed *object, const struct tally *tally)
+                       const struct placed *object, const struct refcount *refcount)
 {
     const struct verify_observer *observer = &pass->options->observer;
     const struct ref *ref = &object->ref;
     account_for(pass, group, object);
-    pass->verified->unreachable += !tally->uses;
+    pass->verified->unreachable += !refcount->uses;
     /* Only a table speaks for such an object, which is not enough to take it from a fallback. */
-    if (!tally->uses && tally->stored && pass->placer.tables_add_up &&
+    if (!refcount->uses && refcount->stored && pass->placer.tables_add_up &&
         source_read_own(&pass->source, ref, ref->kind, &(struct rbst_bytes){0}) == -EBADMSG)
         return report_lost(pass, group, object);
-    if (tally->stored && tally->stored != tally->uses)
-        TRY(page_pass_wrong(pass, tally->uses ? PROBLEM_WRONG_COUNT : PROBLEM_UNREACHABLE,
+    if (refcount->stored && refcount->stored != refcount->uses)
+        TRY(page_pass_wrong(pass, refcount->uses ? PROBLEM_WRONG_COUNT : PROBLEM_UNREACHABLE,
                             group->start + object->seat[0], NULL));
     if (observer->object)
-        TRY(observer->object(observer->context, group->number, object, tally->uses));
+        TRY(observer->object(observer->context, group->number, object, refcount->uses));
     return check_object(pass, group, object);
 }
 
@@ -228,10 +228,10 @@ static int check_tree(struct page_pass *pass)
 
 /* The count that a table should hold. If the walk could not see every use, the stored count is not
  * lowered; nor is that of an unreachable object, which is reported as such. */
-static uint64_t right_count(const struct page_pass *pass, const struct tally *tally)
+static uint64_t right_count(const struct page_pass *pass, const struct refcount *refcount)
 {
-    bool exact = tally->uses && !pass->verified->skipped[CHECK_COUNTS];
-    return exact ? tally->uses : max_u64(tally->uses, tally->stored);
+    bool exact = refcount->uses && !pass->verified->skipped[CHECK_COUNTS];
+    return exact ? refcount->uses : max_u64(refcount->uses, refcount->stored);
 }
 
 static int check_group(struct page_pass *pass, const struct group_reader *reader, uint64_t number)
@@ -244,8 +244,9 @@ static int check_group(struct page_pass *pass, const struct group_reader *reader
     if (!table)
         return -ENOMEM;
     for (uint32_t i = 0; i < table->objects; i++) {
-        const struct tally *tally = &placer->kept.items[i];
-        table->entries[i] = (struct placed){.ref = tally->ref, .count = right_count(pass, tally)};
+        const struct refcount *refcount = &placer->kept.items[i];
+        table->entries[i] =
+            (struct placed){.ref = refcount->ref, .count = right_count(pass, refcount)};
     }
     struct stored_group group = {number, group_page(geometry, number, 0),
                                  group_reader_group(reader, number)};

@@ -11,7 +11,7 @@ static int count_uses(struct placer *placer)
 {
     CLEANUP(findings_free) struct findings findings = {0};
     fault_vector no_faults = {0};
-    struct contents_request request = {placer->source, &findings, &no_faults, &placer->census};
+    struct contents_request request = {placer->source, &findings, &no_faults, &placer->refcounts};
     TRY(contents_check(&request, &placer->inventory));
     placer->missed_some |= !placer->inventory.complete;
     placer->suspect = findings_total(&findings) > 0;
@@ -27,7 +27,7 @@ static int count_table(struct placer *placer, uint64_t group, uint8_t *pages,
     if (error)
         return error == -EBADMSG ? 0 : error;
     for (const struct placed *at = table->entries; at < table->entries + table->objects; at++) {
-        TRY(census_add(&placer->census, &at->ref, 0, at->count));
+        TRY(refcounts_add(&placer->refcounts, &at->ref, 0, at->count));
         superblock_count(listed, &at->ref, 0, at->count);
     }
     return 0;
@@ -69,11 +69,11 @@ static int add_refs(const struct source *source, const struct ref *ref, struct r
  */
 static int forget_phantoms(struct placer *placer, ref_vector *refs)
 {
-    struct tally *tallies = placer->census.tallies.items;
+    struct refcount *counts = placer->refcounts.list.items;
     size_t kept = 0;
-    for (size_t i = 0; i < placer->census.tallies.count; i++) {
-        const struct ref *ref = &tallies[i].ref;
-        if (!tallies[i].uses) {
+    for (size_t i = 0; i < placer->refcounts.list.count; i++) {
+        const struct ref *ref = &counts[i].ref;
+        if (!counts[i].uses) {
             if (placer->without_unreached && placer->inventory.complete)
                 continue;
             struct rbst_bytes bytes;
@@ -83,9 +83,9 @@ static int forget_phantoms(struct placer *placer, ref_vector *refs)
             else if (placer->inventory.complete || !placer->tables_add_up)
                 continue;
         }
-        tallies[kept++] = tallies[i];
+        counts[kept++] = counts[i];
     }
-    placer->census.tallies.count = kept;
+    placer->refcounts.list.count = kept;
     return 0;
 }
 
@@ -96,7 +96,7 @@ static int count_unlisted(struct placer *placer, ref_vector *refs)
     AUTO_VECTOR ref_vector found = {0};
     for (uint64_t reads = 0; refs->count && reads < placer->source->geometry->capacity;) {
         struct ref ref = vector_pop(refs);
-        if (!census_lacks(&placer->census, &ref))
+        if (!refcounts_lack(&placer->refcounts, &ref))
             continue;
         reads++;
         struct rbst_bytes bytes;
@@ -107,23 +107,24 @@ static int count_unlisted(struct placer *placer, ref_vector *refs)
         TRY(vector_push(&found, ref));
     }
     for (size_t i = 0; i < found.count; i++)
-        TRY(census_add(&placer->census, &found.items[i], 0, 1));
+        TRY(refcounts_add(&placer->refcounts, &found.items[i], 0, 1));
     if (found.count)
-        tallies_merge(&placer->census.tallies);
+        refcounts_merge(&placer->refcounts.list);
     return 0;
 }
 
-/* Makes the census start at this group. If it all fits in memory, it is only ever taken once. */
-static int take_census(struct placer *placer, uint64_t first)
+/* Makes the refcounts start at this group. If they all fit in memory, they are only ever taken
+ * once. */
+static int take_refcounts(struct placer *placer, uint64_t first)
 {
     placer->next = 0;
-    if (placer->census.end && placer->census.first == first)
+    if (placer->refcounts.end && placer->refcounts.first == first)
         return 0;
-    census_restart(&placer->census, first);
+    refcounts_restart(&placer->refcounts, first);
     TRY(count_uses(placer));
     if (!source_is_replayed(placer->source))
         TRY(count_tables(placer));
-    tallies_merge(&placer->census.tallies);
+    refcounts_merge(&placer->refcounts.list);
     if (!placer->source->store)
         return 0;
     AUTO_VECTOR ref_vector refs = {0};
@@ -135,43 +136,44 @@ static int take_census(struct placer *placer, uint64_t first)
  * those at home here, in placement order, it keeps each that still fits. */
 int placer_fill(struct placer *placer, uint64_t group)
 {
-    if (group == 0 || group == placer->census.end)
-        TRY(take_census(placer, group));
-    tally_vector arrived = placer->passed;
+    if (group == 0 || group == placer->refcounts.end)
+        TRY(take_refcounts(placer, group));
+    refcount_vector arrived = placer->passed;
     placer->passed = placer->spare;
     placer->spare = arrived;
     placer->kept.count = placer->passed.count = 0;
 
-    const struct tally *census = placer->census.tallies.items;
+    const struct refcount *refcounts = placer->refcounts.list.items;
     uint32_t room = placer->source->geometry->group_pages;
     for (size_t taken = 0;;) {
         bool native =
-            placer->next < placer->census.tallies.count && census[placer->next].home == group;
-        const struct tally *tally;
-        if (taken < arrived.count && (!native || placement_compare(&arrived.items[taken].ref,
-                                                                   &census[placer->next].ref) < 0))
-            tally = &arrived.items[taken++];
+            placer->next < placer->refcounts.list.count && refcounts[placer->next].home == group;
+        const struct refcount *refcount;
+        if (taken < arrived.count &&
+            (!native ||
+             placement_compare(&arrived.items[taken].ref, &refcounts[placer->next].ref) < 0))
+            refcount = &arrived.items[taken++];
         else if (native)
-            tally = &census[placer->next++];
+            refcount = &refcounts[placer->next++];
         else
             break;
-        uint32_t pages = object_pages(tally->ref.length);
-        tally_vector *list = pages <= room ? &placer->kept : &placer->passed;
-        TRY(vector_push(list, *tally));
+        uint32_t pages = object_pages(refcount->ref.length);
+        refcount_vector *list = pages <= room ? &placer->kept : &placer->passed;
+        TRY(vector_push(list, *refcount));
         room -= pages <= room ? pages : 0;
     }
     return 0;
 }
 
-static uint64_t pages_of(const tally_vector *tallies)
+static uint64_t pages_of(const refcount_vector *counts)
 {
     uint64_t pages = 0;
-    for (size_t i = 0; i < tallies->count; i++)
-        pages += object_pages(tallies->items[i].ref.length);
+    for (size_t i = 0; i < counts->count; i++)
+        pages += object_pages(counts->items[i].ref.length);
     return pages;
 }
 
-static bool same_objects(const tally_vector *a, const tally_vector *b)
+static bool same_objects(const refcount_vector *a, const refcount_vector *b)
 {
     if (a->count != b->count)
         return false;
@@ -188,7 +190,7 @@ static bool same_objects(const tally_vector *a, const tally_vector *b)
 int placer_start(struct placer *placer)
 {
     const struct geometry *geometry = placer->source->geometry;
-    AUTO_VECTOR tally_vector entered = {0};
+    AUTO_VECTOR refcount_vector entered = {0};
     do {
         entered.count = 0;
         for (size_t i = 0; i < placer->passed.count; i++)
@@ -206,7 +208,7 @@ int placer_start(struct placer *placer)
 
 void placer_free(struct placer *placer)
 {
-    census_free(&placer->census);
+    refcounts_free(&placer->refcounts);
     vector_free(&placer->kept);
     vector_free(&placer->passed);
     vector_free(&placer->spare);

@@ -11,24 +11,24 @@
 
 #include "fs/verify/contents.h"
 
-/* Set `source` and the census's geometry and limit, and leave the rest zero. */
+/* Set `source` and the refcounts' geometry and limit, and leave the rest zero. */
 struct placer {
     struct source *source;
-    struct census census;
+    struct refcounts refcounts;
     bool without_unreached; /* may be set too; see verify_options */
 
     struct inventory inventory;
     bool suspect;     /* the walk met problems */
-    bool missed_some; /* a large census takes several walks, and one was not complete */
+    bool missed_some; /* many refcounts take several walks, and one was not complete */
     bool lost_table;
     bool tables_add_up; /* to the superblock's totals */
 
     /* In placement order. */
-    tally_vector kept;   /* those that the latest group holds */
-    tally_vector passed; /* those that found no room in it, and try the next */
-    tally_vector spare;
+    refcount_vector kept;   /* those that the latest group holds */
+    refcount_vector passed; /* those that found no room in it, and try the next */
+    refcount_vector spare;
 
-    size_t next; /* the first tally of the census that has not been placed */
+    size_t next; /* the first refcount that has not been placed */
 };
 
 /* Whether there may be objects that neither the walk nor a table could name. They would move

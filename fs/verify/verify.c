@@ -171,7 +171,7 @@ int verify_image(const struct image *image, const struct verify_options *options
         .options = options,
         .verified = verified,
         .medium = image->medium,
-        .placer = {&pass.source, {&image->medium.geometry, 2 + memory / sizeof(struct tally)}},
+        .placer = {&pass.source, {&image->medium.geometry, 2 + memory / sizeof(struct refcount)}},
         .scratch = pages_alloc(image->medium.geometry.group_pages),
     };
     pass.medium.device = bad_sectors_init(&pass.bad_sectors, image->medium.device);

@@ -1,6 +1,6 @@
 /* A batch within the store's contract commits, however small the journal and however full the
  * store. */
-#include "fs/store/rare/patch.h"
+#include "fs/store/rare/delta.h"
 #include "tests/support/outage.h"
 #include "tests/support/unit.h"
 
@@ -178,7 +178,7 @@ static void test_a_batch_that_breaks_the_contract_changes_nothing(void **state)
     assert_int_equal(medium_difference(&medium, &before), -1);
 }
 
-static void test_patches_are_exact_and_small(void **state)
+static void test_deltaes_are_exact_and_small(void **state)
 {
     (void)state;
     struct rng rng = {5};
@@ -196,14 +196,14 @@ static void test_patches_are_exact_and_small(void **state)
             rng_fill(&rng, new + at, 20);
             size += 20 - drop;
         }
-        CLEANUP(buffer_free) struct buffer patch = {0};
-        patch_write(&patch, (struct rbst_bytes){old, sizeof old}, (struct rbst_bytes){new, size});
-        assert_in_range(patch.size, 1, 64);
-        struct rbst_bytes hunks = {patch.data, patch.size};
-        assert_ok(patch_apply(hunks, (struct rbst_bytes){old, sizeof old}, out, size));
+        CLEANUP(buffer_free) struct buffer delta = {0};
+        delta_write(&delta, (struct rbst_bytes){old, sizeof old}, (struct rbst_bytes){new, size});
+        assert_in_range(delta.size, 1, 64);
+        struct rbst_bytes hunks = {delta.data, delta.size};
+        assert_ok(delta_apply(hunks, (struct rbst_bytes){old, sizeof old}, out, size));
         assert_memory_equal(out, new, size);
-        assert_int_equal(patch_apply(hunks, (struct rbst_bytes){old, 100}, out, size), -EBADMSG);
-        assert_int_equal(patch_apply(hunks, (struct rbst_bytes){old, sizeof old}, out, size - 1),
+        assert_int_equal(delta_apply(hunks, (struct rbst_bytes){old, 100}, out, size), -EBADMSG);
+        assert_int_equal(delta_apply(hunks, (struct rbst_bytes){old, sizeof old}, out, size - 1),
                          -EBADMSG);
     }
 }
@@ -218,7 +218,7 @@ int main(void)
         cmocka_unit_test(test_an_exchange_survives_a_cut_at_every_write),
         cmocka_unit_test(test_an_exchange_needs_a_thirty_second_of_a_page_for_each_pair),
         cmocka_unit_test(test_a_batch_that_breaks_the_contract_changes_nothing),
-        cmocka_unit_test(test_patches_are_exact_and_small),
+        cmocka_unit_test(test_deltaes_are_exact_and_small),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

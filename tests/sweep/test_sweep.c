@@ -149,7 +149,7 @@ static uint64_t pages_to_sweep(const struct graph *graph, const struct medium *e
     return medium_memory(&copy)->pages_read;
 }
 
-/* With memory for a few dozen tallies, it may read `passes` more times than with ample memory. */
+/* With memory for a few dozen refcounts, it may read `passes` more times than with ample memory. */
 static void assert_extra_passes(struct graph *graph, uint64_t passes)
 {
     uint64_t indexes = 0;

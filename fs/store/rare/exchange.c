@@ -1,14 +1,14 @@
 #include "fs/store/rare/exchange.h"
 
-#include "fs/store/rare/agenda.h"
-#include "fs/store/rare/patch.h"
+#include "fs/store/rare/delta.h"
+#include "fs/store/rare/exchange_log.h"
 
 #include <errno.h>
 
 /* Bounds the memory of the new objects that are committed together. */
 enum { WAVE_PAGES_MAX = 1024 };
 
-/* What both the drafting of an agenda and its carrying out work with. */
+/* What both the drafting of a log and its carrying out work with. */
 struct exchange {
     struct committer *committer;
     struct view *view;
@@ -47,7 +47,7 @@ static int commit_now(struct exchange *exchange, struct ref root)
 
 /* Adds an item's new object to the next commit, unless a commit before a crash has stored it. One
  * whose old object is damaged cannot be made, and is then as damaged as that. */
-static int make_added(struct exchange *exchange, const struct agenda_item *item)
+static int make_added(struct exchange *exchange, const struct exchange_item *item)
 {
     const struct medium *medium = exchange->view->medium;
     uint64_t count;
@@ -59,7 +59,7 @@ static int make_added(struct exchange *exchange, const struct agenda_item *item)
         return result == -EBADMSG ? 0 : result;
     if (object_pages(item->added.length) > medium->geometry.object_pages_max)
         return -EBADMSG;
-    TRY(patch_apply(item->patch, (struct rbst_bytes){exchange->old, item->old.length},
+    TRY(delta_apply(item->delta, (struct rbst_bytes){exchange->old, item->old.length},
                     exchange->new, item->added.length));
     struct change *change;
     TRY(change_seal(medium->keys, exchange->committer->pool, item->added.kind, exchange->new,
@@ -69,7 +69,7 @@ static int make_added(struct exchange *exchange, const struct agenda_item *item)
     return 0;
 }
 
-static int release_old(struct exchange *exchange, const struct agenda_item *item)
+static int release_old(struct exchange *exchange, const struct exchange_item *item)
 {
     uint64_t count;
     TRY(view_count(exchange->view, &item->old, &count));
@@ -83,12 +83,13 @@ int exchange_resume(struct committer *committer)
     TRY(exchange_init(&exchange, committer));
     const struct superblock *superblock = &exchange.view->superblock;
     uint64_t capacity = exchange.view->medium->geometry.capacity;
-    TRY(agenda_load(exchange.view, superblock->root, &exchange.text, &exchange.last));
+    TRY(exchange_log_load(exchange.view, superblock->root, &exchange.text, &exchange.last));
     struct reader text = {exchange.text.data, exchange.text.size};
     struct ref root = read_ref(&text);
 
     uint64_t wave = 0;
-    for (struct agenda_item item; item = agenda_read_item(&text), !ref_is_null(&item.old);) {
+    for (struct exchange_item item;
+         item = exchange_log_read_item(&text), !ref_is_null(&item.old);) {
         /* Placement is far cheaper in a store that is not quite full, so half the room stays free.
          */
         uint64_t room = capacity - min_u64(capacity, superblock->pages);
@@ -108,14 +109,14 @@ int exchange_resume(struct committer *committer)
     return commit_batch(committer, &exchange.last, &root, true);
 }
 
-/* An agenda in the making. Its exchange has the unpaired additions in `now`, and in `last` the
- * releases that the agenda does not make. */
+/* A log in the making. Its exchange has the unpaired additions in `now`, and in `last` the
+ * releases that the log does not make. */
 struct draft {
     struct exchange exchange;
     const struct batch *batch;
     change_vector pairs; /* by predecessor */
     struct buffer items; /* the text for the pairs */
-    struct buffer patch;
+    struct buffer delta;
     uint64_t pages; /* stored once the unpaired additions are */
     int64_t growth; /* by the pairs so far */
     int64_t peak;   /* the most that it has been */
@@ -126,7 +127,7 @@ static void draft_free(struct draft *draft)
     exchange_free(&draft->exchange);
     vector_free(&draft->pairs);
     buffer_free(&draft->items);
-    buffer_free(&draft->patch);
+    buffer_free(&draft->delta);
 }
 
 static int compare_predecessors(const void *a, const void *b)
@@ -171,9 +172,9 @@ static int count_after(struct draft *draft, const struct ref *ref, uint64_t *lef
 }
 
 /* Writes an item, which takes over the release of its old object if it makes one. */
-static int write_item(struct draft *draft, struct buffer *text, const struct agenda_item *item)
+static int write_item(struct draft *draft, struct buffer *text, const struct exchange_item *item)
 {
-    agenda_write_item(text, item);
+    exchange_log_write_item(text, item);
     if (item->old_count == UINT64_MAX)
         return 0;
     int64_t net = batch_find(&draft->exchange.last, &item->old)->net;
@@ -184,17 +185,17 @@ static int write_item(struct draft *draft, struct buffer *text, const struct age
 static int draft_pair(struct draft *draft, const struct change *change, bool is_last)
 {
     struct exchange *exchange = &draft->exchange;
-    struct agenda_item item = {change->ref, change->net, change->predecessor, UINT64_MAX};
+    struct exchange_item item = {change->ref, change->net, change->predecessor, UINT64_MAX};
     int result = view_get(exchange->view, &item.old, exchange->old);
     if (result < 0)
         return result == -EBADMSG ? add_unpaired(draft, change, 0) : result;
     struct seal seal = {.keys = exchange->view->medium->keys, .purpose = SEAL_OBJECT};
     crypto_peek(&seal, item.added.label, change->cipher.data, item.added.length, exchange->new);
-    draft->patch.size = 0;
-    patch_write(&draft->patch, (struct rbst_bytes){exchange->old, item.old.length},
+    draft->delta.size = 0;
+    delta_write(&draft->delta, (struct rbst_bytes){exchange->old, item.old.length},
                 (struct rbst_bytes){exchange->new, item.added.length});
-    TRY(write_end(&draft->patch));
-    item.patch = (struct rbst_bytes){draft->patch.data, draft->patch.size};
+    TRY(write_end(&draft->delta));
+    item.delta = (struct rbst_bytes){draft->delta.data, draft->delta.size};
 
     if (is_last)
         TRY(count_after(draft, &item.old, &item.old_count));
@@ -206,14 +207,14 @@ static int draft_pair(struct draft *draft, const struct change *change, bool is_
     return write_item(draft, &draft->items, &item);
 }
 
-/* The pages in use once the agenda is stored, with its closing item. */
-static uint64_t pages_with_agenda(const struct draft *draft)
+/* The pages in use once the log is stored, with its closing item. */
+static uint64_t pages_with_log(const struct draft *draft)
 {
     return draft->pages +
-           agenda_pages(draft->exchange.text.size + draft->items.size + REF_SIZE + 2);
+           exchange_log_pages(draft->exchange.text.size + draft->items.size + REF_SIZE + 2);
 }
 
-/* If the pairs grow by more than there is room for, the agenda begins with other releases. The old
+/* If the pairs grow by more than there is room for, the log begins with other releases. The old
  * root object stays to the end, so that no repair can take the new one for the only one, and so for
  * whole. */
 static int make_room(struct draft *draft)
@@ -221,21 +222,21 @@ static int make_room(struct draft *draft)
     uint64_t capacity = draft->exchange.view->medium->geometry.capacity;
     uint64_t freed = 0;
     const struct change *change = NULL;
-    while (pages_with_agenda(draft) + draft->peak > capacity + freed) {
+    while (pages_with_log(draft) + draft->peak > capacity + freed) {
         change = batch_next(draft->batch, change);
         if (!change)
             return -ENOSPC;
-        struct agenda_item item = {.old = change->ref};
+        struct exchange_item item = {.old = change->ref};
         TRY(count_after(draft, &item.old, &item.old_count));
         if (item.old_count || item.old.kind == OBJECT_ROOT)
             continue;
         TRY(write_item(draft, &draft->exchange.text, &item));
         freed += object_pages(item.old.length);
     }
-    return pages_with_agenda(draft) > capacity ? -ENOSPC : 0;
+    return pages_with_log(draft) > capacity ? -ENOSPC : 0;
 }
 
-static int draft_agenda(struct draft *draft, const struct ref *root)
+static int draft_log(struct draft *draft, const struct ref *root)
 {
     struct buffer *text = &draft->exchange.text;
     draft->pages = draft->exchange.view->superblock.pages;
@@ -249,7 +250,7 @@ static int draft_agenda(struct draft *draft, const struct ref *root)
     TRY(write_end(&draft->items));
     TRY(make_room(draft));
     write_bytes(text, draft->items.data, draft->items.size);
-    agenda_write_item(text, &(struct agenda_item){0});
+    exchange_log_write_item(text, &(struct exchange_item){0});
     return write_end(text);
 }
 
@@ -259,11 +260,11 @@ int exchange_commit(struct committer *committer, const struct batch *batch, cons
     CLEANUP(draft_free) struct draft draft = {.batch = batch};
     struct exchange *exchange = &draft.exchange;
     TRY(exchange_init(exchange, committer));
-    TRY(draft_agenda(&draft, root));
-    struct ref agenda;
-    TRY(agenda_seal(&exchange->text, exchange->view->medium->keys, committer->pool, &exchange->now,
-                    &agenda));
-    TRY(commit_now(exchange, agenda));
+    TRY(draft_log(&draft, root));
+    struct ref log;
+    TRY(exchange_log_seal(&exchange->text, exchange->view->medium->keys, committer->pool,
+                          &exchange->now, &log));
+    TRY(commit_now(exchange, log));
     TRY(exchange_resume(committer));
     return commit_batch(committer, &exchange->last, root, loose);
 }

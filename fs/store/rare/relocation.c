@@ -1,14 +1,14 @@
 #include "fs/store/rare/relocation.h"
 
-#include "fs/store/rare/script.h"
-#include "fs/store/rare/script_draft.h"
+#include "fs/store/rare/redo_draft.h"
+#include "fs/store/rare/redo_log.h"
 
 #include <errno.h>
 #include <inttypes.h>
 
 enum { FREE_PAGES_MIN = 8 };
 
-/* What the superblock's three totals hold meanwhile: a page of the script, a stage, and the mark.
+/* What the superblock's three totals hold meanwhile: a page of the log, a stage, and the mark.
  */
 #define STAGE_WRITING UINT64_C(0)
 #define STAGE_PARKING UINT64_C(1)
@@ -21,14 +21,14 @@ struct relocation {
     const struct medium *medium;
     struct superblock before;
     struct superblock after;
-    page_vector pages;    /* where the script lies, in order */
-    struct buffer script; /* its text */
+    page_vector pages; /* where the log lies, in order */
+    struct buffer log; /* its text */
 };
 
 static void relocation_free(struct relocation *relocation)
 {
     vector_free(&relocation->pages);
-    buffer_free(&relocation->script);
+    buffer_free(&relocation->log);
 }
 
 static struct superblock marker(uint64_t page, uint64_t stage)
@@ -47,7 +47,7 @@ static bool is_group_page(const struct geometry *geometry, uint64_t page)
     return page >= GROUPS_START && page < geometry->tables_start;
 }
 
-/* A page of the script has its tag, the next page and two superblocks, and then so much text. */
+/* A page of the log has its tag, the next page and two superblocks, and then so much text. */
 static size_t text_bytes(const struct geometry *geometry)
 {
     return PAGE_BYTES - CRYPTO_TAG_SIZE - 8 - 2 * superblock_bytes(geometry);
@@ -71,7 +71,7 @@ static struct seal page_seal(const struct medium *medium, uint64_t page, uint8_t
 }
 
 /* Last page first, so that the superblock always leads to every page that must be erased. */
-static int write_script(struct relocation *relocation)
+static int write_log(struct relocation *relocation)
 {
     const struct geometry *geometry = &relocation->medium->geometry;
     size_t count = relocation->pages.count;
@@ -82,9 +82,9 @@ static int write_script(struct relocation *relocation)
         uint8_t *out = put_uint(text, i + 1 < count ? pages[i + 1] : 0, 8);
         out = superblock_encode(geometry, &relocation->before, out);
         out = superblock_encode(geometry, &relocation->after, out);
-        size_t start = min_u64(i * text_bytes(geometry), relocation->script.size);
-        memcpy(out, relocation->script.data + start,
-               min_u64(text_bytes(geometry), relocation->script.size - start));
+        size_t start = min_u64(i * text_bytes(geometry), relocation->log.size);
+        memcpy(out, relocation->log.data + start,
+               min_u64(text_bytes(geometry), relocation->log.size - start));
         uint8_t context[8];
         struct seal seal = page_seal(relocation->medium, pages[i], context);
         size_t size = PAGE_BYTES - CRYPTO_TAG_SIZE;
@@ -98,7 +98,7 @@ static int write_script(struct relocation *relocation)
     return 0;
 }
 
-static int read_script(struct relocation *relocation, uint64_t page)
+static int read_log(struct relocation *relocation, uint64_t page)
 {
     const struct geometry *geometry = &relocation->medium->geometry;
     AUTO_FREE uint8_t *data = pages_alloc(1);
@@ -119,9 +119,9 @@ static int read_script(struct relocation *relocation, uint64_t page)
         page = read_uint(&reader, 8);
         TRY(superblock_decode(geometry, &reader, &relocation->before));
         TRY(superblock_decode(geometry, &reader, &relocation->after));
-        write_bytes(&relocation->script, reader.data, reader.left);
+        write_bytes(&relocation->log, reader.data, reader.left);
     } while (page);
-    return write_end(&relocation->script);
+    return write_end(&relocation->log);
 }
 
 /* Edits of pages that are gathered for one transaction. */
@@ -150,8 +150,8 @@ static int commit_edits(struct relocation *relocation, struct page_step *step, u
                        marker(view->superblock.objects, STAGE_EDITING + done));
 }
 
-/* Makes the script's edits of pages, but for the first `skip`, and sets how many it has. */
-static int edit_pages(struct relocation *relocation, struct reader *script, uint64_t skip,
+/* Makes the log's edits of pages, but for the first `skip`, and sets how many it has. */
+static int edit_pages(struct relocation *relocation, struct reader *log, uint64_t skip,
                       uint64_t *count)
 {
     const struct geometry *geometry = &relocation->medium->geometry;
@@ -159,11 +159,11 @@ static int edit_pages(struct relocation *relocation, struct reader *script, uint
     struct page_step step = {.data = pages_alloc(journal_step_pages(relocation->journal))};
     if (!step.data)
         return -ENOMEM;
-    uint64_t spare = read_varint(script, UINT64_MAX);
-    *count = read_varint(script, script->left);
+    uint64_t spare = read_varint(log, UINT64_MAX);
+    *count = read_varint(log, log->left);
     for (uint64_t i = 0; i < *count; i++) {
-        uint64_t to = read_varint(script, UINT64_MAX);
-        uint64_t from = read_varint(script, UINT64_MAX);
+        uint64_t to = read_varint(log, UINT64_MAX);
+        uint64_t from = read_varint(log, UINT64_MAX);
         if (!is_group_page(geometry, to) || (from && !is_group_page(geometry, from)))
             return -EBADMSG;
         if (i < skip)
@@ -179,17 +179,17 @@ static int edit_pages(struct relocation *relocation, struct reader *script, uint
     return commit_edits(relocation, &step, *count);
 }
 
-static int run_script(struct relocation *relocation, struct reader script)
+static int run_log(struct relocation *relocation, struct reader log)
 {
     struct view *view = &relocation->journal->view;
     uint64_t done = view->superblock.pages - STAGE_EDITING;
     uint64_t edit;
-    TRY(edit_pages(relocation, &script, done, &edit));
-    for (uint64_t tables = read_varint(&script, script.left); tables; tables--, edit++) {
+    TRY(edit_pages(relocation, &log, done, &edit));
+    for (uint64_t tables = read_varint(&log, log.left); tables; tables--, edit++) {
         CLEANUP(transaction_free) struct transaction step = {0};
         TRY(vector_push(&step.tables, (struct new_table){0}));
         struct new_table *entry = step.tables.items;
-        TRY(script_read_table(&script, view, edit >= done, entry));
+        TRY(redo_log_read_table(&log, view, edit >= done, entry));
         /* A lost table misses its edit, so the tree must not vouch for it if it turns up again. */
         if (!entry->table && edit >= done)
             table_tree_free(&view->tree);
@@ -197,25 +197,25 @@ static int run_script(struct relocation *relocation, struct reader script)
             TRY(commit_step(relocation->journal, &step,
                             marker(view->superblock.objects, STAGE_EDITING + edit + 1)));
     }
-    return script.failed ? -EBADMSG : 0;
+    return log.failed ? -EBADMSG : 0;
 }
 
-/* Goes on from the stage that the view's superblock names, and ends by erasing the script. */
+/* Goes on from the stage that the view's superblock names, and ends by erasing the log. */
 static int finish(struct relocation *relocation)
 {
     struct journal *journal = relocation->journal;
     uint64_t stage = journal->view.superblock.pages;
     if (stage != STAGE_WRITING && stage != STAGE_ERASING) {
-        struct reader script = {relocation->script.data, relocation->script.size};
+        struct reader log = {relocation->log.data, relocation->log.size};
         AUTO_VECTOR piece_vector parked = {0};
-        for (uint64_t count = read_varint(&script, script.left); count; count--) {
-            struct piece page = {read_varint(&script, UINT64_MAX)};
+        for (uint64_t count = read_varint(&log, log.left); count; count--) {
+            struct piece page = {read_varint(&log, UINT64_MAX)};
             if (!is_group_page(&relocation->medium->geometry, page.page))
                 return -EBADMSG;
             TRY(vector_push(&parked, page));
         }
         TRY(stage == STAGE_PARKING ? journal_set_pages(journal, &parked, journal->view.superblock)
-                                   : run_script(relocation, script));
+                                   : run_log(relocation, log));
         stage = stage == STAGE_PARKING ? STAGE_WRITING : STAGE_ERASING;
     }
     struct superblock last = stage == STAGE_WRITING ? relocation->before : relocation->after;
@@ -233,24 +233,24 @@ static int finish(struct relocation *relocation)
 int relocation_resume(struct journal *journal)
 {
     CLEANUP(relocation_free) struct relocation relocation = {journal, journal->medium};
-    TRY(read_script(&relocation, journal->view.superblock.objects));
+    TRY(read_log(&relocation, journal->view.superblock.objects));
     return finish(&relocation);
 }
 
 int relocation_commit(struct journal *journal, const struct transaction *transaction)
 {
-    CLEANUP(script_draft_free) struct script_draft draft = {0};
-    TRY(script_draft_make(&journal->view, transaction, text_bytes(&journal->medium->geometry),
-                          &draft));
+    CLEANUP(redo_draft_free) struct redo_draft draft = {0};
+    TRY(redo_draft_make(&journal->view, transaction, text_bytes(&journal->medium->geometry),
+                        &draft));
     struct relocation relocation = {
         journal,     journal->medium, journal->view.superblock, transaction->superblock,
         draft.pages, draft.text};
-    TRY(write_script(&relocation));
+    TRY(write_log(&relocation));
     TRY(journal_set_pages(journal, &draft.parked,
                           marker(journal->view.superblock.objects, STAGE_EDITING)));
-    view_begin_flux(&journal->view);
+    view_begin_move(&journal->view);
     int result = finish(&relocation);
-    view_end_flux(&journal->view);
+    view_end_move(&journal->view);
     return result;
 }
 

@@ -1,13 +1,13 @@
-#include "fs/store/rare/script_draft.h"
+#include "fs/store/rare/redo_draft.h"
 
-#include "fs/store/rare/script.h"
+#include "fs/store/rare/redo_log.h"
 
 #include <errno.h>
 
 struct drafting {
     struct view *view;
     const struct transaction *transaction;
-    struct script_draft *draft;
+    struct redo_draft *draft;
     struct transaction moves; /* the transaction's pieces, with new ones coming from parked pages */
     edit_vector edits;
 
@@ -25,7 +25,7 @@ static void drafting_free(struct drafting *drafting)
     vector_free(&drafting->idle);
 }
 
-void script_draft_free(struct script_draft *draft)
+void redo_draft_free(struct redo_draft *draft)
 {
     buffer_free(&draft->text);
     vector_free(&draft->pages);
@@ -54,7 +54,7 @@ static int list_free_pages(struct drafting *drafting, uint64_t group)
     return 0;
 }
 
-/* Parking takes wanted pages first, and idle ones only if there are no others, as the script needs
+/* Parking takes wanted pages first, and idle ones only if there are no others, as the log needs
  * those. Its search starts where the transaction does, and looks at all that it touches. */
 static int take_page(struct drafting *drafting, bool for_parking, uint64_t *page)
 {
@@ -106,8 +106,8 @@ static int write_text(struct drafting *drafting, uint64_t spare)
     write_varint(text, spare);
     write_varint(text, count);
     for (size_t i = 0; i < count; i++) {
-        write_varint(text, edit[i].to == SCRIPT_SPARE ? spare : edit[i].to);
-        write_varint(text, edit[i].from == SCRIPT_SPARE ? spare : edit[i].from);
+        write_varint(text, edit[i].to == REDO_SPARE ? spare : edit[i].to);
+        write_varint(text, edit[i].from == REDO_SPARE ? spare : edit[i].from);
     }
 
     const struct new_table *tables = drafting->transaction->tables.items;
@@ -116,20 +116,20 @@ static int write_text(struct drafting *drafting, uint64_t spare)
     for (size_t i = 0; i < count; i++) {
         CLEANUP(table_drop_at) struct table *old = NULL;
         TRY(view_table(drafting->view, tables[i].group, &old));
-        script_write_table(text, tables[i].group, old, tables[i].table);
+        redo_log_write_table(text, tables[i].group, old, tables[i].table);
     }
     return write_end(text);
 }
 
-int script_draft_make(struct view *view, const struct transaction *transaction, size_t page_bytes,
-                      struct script_draft *draft)
+int redo_draft_make(struct view *view, const struct transaction *transaction, size_t page_bytes,
+                    struct redo_draft *draft)
 {
     CLEANUP(drafting_free) struct drafting drafting = {view, transaction, draft};
     size_t count = transaction->pieces.count;
     const struct piece *pieces = transaction->pieces.items;
     for (size_t i = 0; i < count; i++)
         TRY(add_piece(&drafting, &pieces[i]));
-    TRY(script_order(&drafting.moves, &drafting.edits));
+    TRY(redo_log_order(&drafting.moves, &drafting.edits));
     uint64_t page;
     TRY(take_page(&drafting, false, &page));
     TRY(write_text(&drafting, page));

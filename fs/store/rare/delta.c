@@ -1,5 +1,5 @@
-/* A patch is a series of hunks: old bytes to keep, old bytes to drop, and bytes to insert. */
-#include "fs/store/rare/patch.h"
+/* A delta is a series of hunks: old bytes to keep, old bytes to drop, and bytes to insert. */
+#include "fs/store/rare/delta.h"
 
 #include <errno.h>
 #include <string.h>
@@ -42,25 +42,25 @@ static void find_hunk(struct rbst_bytes old, struct rbst_bytes new, size_t *drop
     }
 }
 
-void patch_write(struct buffer *patch, struct rbst_bytes old, struct rbst_bytes new)
+void delta_write(struct buffer *delta, struct rbst_bytes old, struct rbst_bytes new)
 {
     while (new.size) {
         size_t keep = common_prefix(old, new);
         size_t drop;
         size_t insert;
         find_hunk(after(old, keep), after(new, keep), &drop, &insert);
-        write_varint(patch, keep);
-        write_varint(patch, drop);
-        write_varint(patch, insert);
-        write_bytes(patch, new.data + keep, insert);
+        write_varint(delta, keep);
+        write_varint(delta, drop);
+        write_varint(delta, insert);
+        write_bytes(delta, new.data + keep, insert);
         old = after(old, keep + drop);
         new = after(new, keep + insert);
     }
 }
 
-int patch_apply(struct rbst_bytes patch, struct rbst_bytes old, uint8_t *out, size_t size)
+int delta_apply(struct rbst_bytes delta, struct rbst_bytes old, uint8_t *out, size_t size)
 {
-    struct reader hunks = {patch.data, patch.size};
+    struct reader hunks = {delta.data, delta.size};
     struct reader source = {old.data, old.size};
     while (hunks.left && !hunks.failed && !source.failed) {
         size_t keep = read_varint(&hunks, size);

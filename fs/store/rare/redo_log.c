@@ -1,4 +1,4 @@
-#include "fs/store/rare/script.h"
+#include "fs/store/rare/redo_log.h"
 
 #include <errno.h>
 
@@ -49,8 +49,8 @@ static int follow_chain(struct ordering *ordering, struct departure *page, uint6
             break;
         page = departure_at(ordering, page->from);
         if (page->done) {
-            TRY(add_edit(ordering, to, SCRIPT_SPARE));
-            return add_edit(ordering, SCRIPT_SPARE, 0);
+            TRY(add_edit(ordering, to, REDO_SPARE));
+            return add_edit(ordering, REDO_SPARE, 0);
         }
     }
     return add_edit(ordering, to, 0);
@@ -68,7 +68,7 @@ static void link_moves(struct ordering *ordering, const struct piece *piece)
     }
 }
 
-int script_order(const struct transaction *transaction, edit_vector *edits)
+int redo_log_order(const struct transaction *transaction, edit_vector *edits)
 {
     size_t count = transaction->pieces.count;
     const struct piece *pieces = transaction->pieces.items;
@@ -91,29 +91,29 @@ int script_order(const struct transaction *transaction, edit_vector *edits)
             TRY(follow_chain(&ordering, page, page->to));
     for (struct departure *page = pages; page < pages + ordering.count; page++)
         if (!page->done)
-            TRY(follow_chain(&ordering, page, SCRIPT_SPARE));
+            TRY(follow_chain(&ordering, page, REDO_SPARE));
     return 0;
 }
 
-void script_write_table(struct buffer *script, uint64_t group, const struct table *old,
-                        const struct table *table)
+void redo_log_write_table(struct buffer *log, uint64_t group, const struct table *old,
+                          const struct table *table)
 {
-    write_varint(script, group);
-    write_varint(script, table->passed);
+    write_varint(log, group);
+    write_varint(log, table->passed);
     for (uint32_t i = 0; i < old->objects; i++) {
         if (!table_find(table, &old->entries[i].ref)) {
-            write_ref(script, &old->entries[i].ref);
-            write_varint(script, 0);
+            write_ref(log, &old->entries[i].ref);
+            write_varint(log, 0);
         }
     }
     for (uint32_t i = 0; i < table->objects; i++) {
         const struct placed *was = table_find(old, &table->entries[i].ref);
         if (!was || was->count != table->entries[i].count) {
-            write_ref(script, &table->entries[i].ref);
-            write_varint(script, table->entries[i].count);
+            write_ref(log, &table->entries[i].ref);
+            write_varint(log, table->entries[i].count);
         }
     }
-    write_ref(script, &(struct ref){0});
+    write_ref(log, &(struct ref){0});
 }
 
 /* Sets an object's count in a table with room for `room` entries, whose order it does not keep. */
@@ -146,13 +146,13 @@ static int finish_table(const struct geometry *geometry, struct table *table)
     return 0;
 }
 
-int script_read_table(struct reader *script, struct view *view, bool apply, struct new_table *entry)
+int redo_log_read_table(struct reader *log, struct view *view, bool apply, struct new_table *entry)
 {
     const struct geometry *geometry = &view->medium->geometry;
     *entry =
-        (struct new_table){read_varint(script, geometry->groups - 1), NULL, geometry->table_pages};
+        (struct new_table){read_varint(log, geometry->groups - 1), NULL, geometry->table_pages};
     uint32_t room = geometry->group_pages + 1;
-    CLEANUP(table_drop_at) struct table *table = table_new(room, read_varint(script, UINT32_MAX));
+    CLEANUP(table_drop_at) struct table *table = table_new(room, read_varint(log, UINT32_MAX));
     if (!table)
         return -ENOMEM;
     CLEANUP(table_drop_at) struct table *old = NULL;
@@ -163,9 +163,9 @@ int script_read_table(struct reader *script, struct view *view, bool apply, stru
     if (old)
         memcpy(table->entries, old->entries, old->objects * sizeof *old->entries);
 
-    for (struct ref ref = read_ref(script); !ref_is_null(&ref); ref = read_ref(script))
-        TRY(set_count(table, room, &(struct placed){ref, {0}, read_varint(script, UINT64_MAX)}));
-    if (script->failed)
+    for (struct ref ref = read_ref(log); !ref_is_null(&ref); ref = read_ref(log))
+        TRY(set_count(table, room, &(struct placed){ref, {0}, read_varint(log, UINT64_MAX)}));
+    if (log->failed)
         return -EBADMSG;
     TRY(finish_table(geometry, table));
     if (old)

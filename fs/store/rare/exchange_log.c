@@ -1,4 +1,4 @@
-#include "fs/store/rare/agenda.h"
+#include "fs/store/rare/exchange_log.h"
 
 #include <errno.h>
 
@@ -7,7 +7,7 @@
 /* Each object has the magic, the ref of the next, and some of the text. */
 enum { TEXT_AT = sizeof MAGIC + REF_SIZE, TEXT_BYTES = PAGE_BYTES - TEXT_AT };
 
-void agenda_write_item(struct buffer *text, const struct agenda_item *item)
+void exchange_log_write_item(struct buffer *text, const struct exchange_item *item)
 {
     write_ref(text, &item->old);
     write_varint(text, item->old_count);
@@ -15,33 +15,33 @@ void agenda_write_item(struct buffer *text, const struct agenda_item *item)
     if (item->added_count == 0)
         return;
     write_ref(text, &item->added);
-    write_varint(text, item->patch.size);
-    write_bytes(text, item->patch.data, item->patch.size);
+    write_varint(text, item->delta.size);
+    write_bytes(text, item->delta.data, item->delta.size);
 }
 
-struct agenda_item agenda_read_item(struct reader *text)
+struct exchange_item exchange_log_read_item(struct reader *text)
 {
-    struct agenda_item item = {.old = read_ref(text)};
+    struct exchange_item item = {.old = read_ref(text)};
     item.old_count = read_varint(text, UINT64_MAX);
     item.added_count = read_varint(text, INT64_MAX);
     if (item.added_count) {
         item.added = read_ref(text);
-        item.patch.size = read_varint(text, text->left);
-        item.patch.data = read_bytes(text, item.patch.size);
+        item.delta.size = read_varint(text, text->left);
+        item.delta.data = read_bytes(text, item.delta.size);
     }
-    return text->failed ? (struct agenda_item){0} : item;
+    return text->failed ? (struct exchange_item){0} : item;
 }
 
-uint64_t agenda_pages(size_t bytes)
+uint64_t exchange_log_pages(size_t bytes)
 {
     return divide_up(bytes, TEXT_BYTES);
 }
 
-int agenda_seal(const struct buffer *text, struct keys *keys, struct pool *pool,
-                struct batch *batch, struct ref *first)
+int exchange_log_seal(const struct buffer *text, struct keys *keys, struct pool *pool,
+                      struct batch *batch, struct ref *first)
 {
     *first = (struct ref){0};
-    for (size_t i = agenda_pages(text->size); i-- > 0;) {
+    for (size_t i = exchange_log_pages(text->size); i-- > 0;) {
         uint8_t plain[PAGE_BYTES] = MAGIC;
         ref_encode(first, plain + sizeof MAGIC);
         size_t size = min_u64(TEXT_BYTES, text->size - i * TEXT_BYTES);
@@ -54,7 +54,8 @@ int agenda_seal(const struct buffer *text, struct keys *keys, struct pool *pool,
     return 0;
 }
 
-int agenda_load(struct view *view, struct ref first, struct buffer *text, struct batch *releases)
+int exchange_log_load(struct view *view, struct ref first, struct buffer *text,
+                      struct batch *releases)
 {
     AUTO_FREE uint8_t *plain = pages_alloc(1);
     if (!plain)

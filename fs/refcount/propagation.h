@@ -4,12 +4,12 @@
  * Objects wait their turn in large batches, in which the uses of equal ones are added up. So a
  * shared subtree is walked once for all the uses that arrive together, not once for each.
  */
-#ifndef FS_CENSUS_CASCADE_H
-#define FS_CENSUS_CASCADE_H
+#ifndef FS_REFCOUNT_PROPAGATION_H
+#define FS_REFCOUNT_PROPAGATION_H
 
-#include "fs/census/census.h"
 #include "fs/format/object.h"
 #include "fs/format/object_refs.h"
+#include "fs/refcount/refcounts.h"
 
 /* Where objects are read from, and how their refs are found. */
 struct object_source {
@@ -20,26 +20,26 @@ struct object_source {
 };
 
 /* Is told that `*uses` arrive at an object, and may change how many go on to each of its refs. A
- * negative result ends the cascade. */
-typedef int cascade_visit(void *context, const struct ref *ref, uint64_t *uses);
+ * negative result ends the propagation. */
+typedef int propagation_visit(void *context, const struct ref *ref, uint64_t *uses);
 
 /* Set the first four fields, and leave the rest zero. */
-struct cascade {
+struct propagation {
     struct object_source source;
     size_t memory; /* about so many bytes are used */
-    cascade_visit *visit;
+    propagation_visit *visit;
     void *context;
 
-    bool met_damage;      /* an object could not be read, and so passed nothing on */
-    tally_vector arrived; /* not yet added up */
-    tally_vector stack;
+    bool met_damage;         /* an object could not be read, and so passed nothing on */
+    refcount_vector arrived; /* not yet added up */
+    refcount_vector stack;
     ref_vector refs;
     uint8_t *pages;
 };
 
-/* Starts uses at an object. They may get no further until cascade_finish. */
-int cascade_add(struct cascade *cascade, const struct ref *ref, uint64_t uses);
-int cascade_finish(struct cascade *cascade);
-void cascade_free(struct cascade *cascade);
+/* Starts uses at an object. They may get no further until propagation_finish. */
+int propagation_add(struct propagation *propagation, const struct ref *ref, uint64_t uses);
+int propagation_finish(struct propagation *propagation);
+void propagation_free(struct propagation *propagation);
 
 #endif
