@@ -13,6 +13,7 @@ from examining import document
 from finals import PINS, made_final, pinned, plain_volume
 from folders import GOLDEN
 from harness import MIB, PAGE, Image, scaled
+from keyholders import sharing
 from examine.test_checker import assert_reproduced, check, flip, overwrite, unlock, write
 
 # Importing test_checker puts examples/ on the path.
@@ -43,6 +44,14 @@ def test_reproduces_the_golden_image_and_has_no_note(lab):
     image = pinned(lab)
     assert PINS["root_digest"] in assert_reproduced(image)
     assert check(image).stderr == ""
+
+
+def test_reproduces_a_handover_that_shares_open(lab, plain):
+    image = Image(lab, lab.name("final"))
+    done = plain.run("handover", image, "--split", "2/2", "--receipt", lab.name("receipt"))
+    image.secret = sharing(lab, done.stdout.splitlines())
+    assert_reproduced(image)
+    assert agreed_notes(image) == {}
 
 
 def test_names_a_changed_byte_in_each_kind_of_row(lab):
