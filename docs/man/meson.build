@@ -27,6 +27,7 @@ foreach page : [
   'rbstfs-unmount',
   'rbstfs-unpack',
   'rbstfs-verify',
+  'rbstfs-viewer',
 ]
   custom_target(
     input: page + '.1.scd',

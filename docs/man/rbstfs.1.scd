@@ -71,6 +71,9 @@ Each has a page of its own, such as *rbstfs-mount*(1).
 *handover*
 	Make a final image of chosen files, for someone else.
 
+*viewer*
+	Print a web page that opens and verifies images.
+
 *clone*, *resize*
 	Rebuild an image in another size or under another key.
 

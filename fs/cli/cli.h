@@ -52,7 +52,7 @@ struct verb {
 extern const struct verb verb_init, verb_mount, verb_unmount, verb_verify, verb_inspect, verb_diff,
     verb_repair, verb_pack, verb_unpack, verb_ls, verb_cat, verb_passwd, verb_recovery_key,
     verb_handover, verb_clone, verb_resize, verb_manifest, verb_key, verb_header_backup,
-    verb_replicate, verb_put, verb_rm;
+    verb_replicate, verb_put, verb_rm, verb_viewer;
 
 struct cli {
     const struct verb *verb;

@@ -19,7 +19,7 @@ static const struct verb_list verb_lists[] = {
     {"Verbs to check and mend",
      VERBS(&verb_verify, &verb_inspect, &verb_diff, &verb_manifest, &verb_repair)},
     {"Verbs to hand over or copy",
-     VERBS(&verb_handover, &verb_clone, &verb_resize, &verb_replicate)},
+     VERBS(&verb_handover, &verb_viewer, &verb_clone, &verb_resize, &verb_replicate)},
     {"Verbs for keys", VERBS(&verb_passwd, &verb_key, &verb_recovery_key, &verb_header_backup)},
     {0},
 };

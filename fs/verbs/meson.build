@@ -24,10 +24,11 @@ verbs_sources = files(
   'unmount.c',
   'unpack.c',
   'verify.c',
+  'viewer.c',
 )
 
 verbs_dep = declare_dependency(
-  sources: verbs_sources,
+  sources: [verbs_sources, viewer_source],
   compile_args: '-DRBSTFS_VERSION="@0@"'.format(meson.project_version()),
   dependencies: [cli_dep, repair_dep, report_dep],
 )

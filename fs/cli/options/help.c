@@ -51,7 +51,8 @@ void help_print_overview(const struct verb_list *lists)
 
 void help_print_verb(const struct verb *verb)
 {
-    printf("Usage: rbstfs %s [options] %s\n\n%s.\n", verb->name, verb->arguments, verb->summary);
+    printf("Usage: rbstfs %s [options]%s%s\n\n%s.\n", verb->name, *verb->arguments ? " " : "",
+           verb->arguments, verb->summary);
     if (verb->details)
         printf("\n%s", verb->details);
 

@@ -112,7 +112,7 @@ static int check_arguments(struct cli *cli, size_t given)
     /* The extra word is not repeated, in case it is a passphrase. */
     if (given && !strstr(cli->verb->arguments, "..."))
         return cli_misuse(cli, "too many arguments: %s takes %s", cli->verb->name,
-                          cli->verb->arguments);
+                          *cli->verb->arguments ? cli->verb->arguments : "none");
     if (*word && *word != '[')
         return cli_misuse(cli, "%.*s is missing", (int)strcspn(word, " ."), word);
     return 0;
