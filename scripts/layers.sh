@@ -32,7 +32,7 @@ for ((i = 0; i < ${#layers[@]}; i++)); do
 done
 
 # All floors of fs/volume include state.h, so there it is the calls that are checked.
-floors=(core body tree inodes commit calls)
+floors=(core body tree inodes commit rekey calls)
 for ((i = 1; i < ${#floors[@]}; i++)); do
     functions=$(sed -nE '/^static/d; s/^[a-z][^(]*[ *]([a-z_0-9]+)\(.*/\1/p' fs/volume/"${floors[i]}"/*.c)
     for lower in "${floors[@]:0:i}"; do

@@ -10,6 +10,7 @@
  * without it. The folders are floors, and each calls only those below it:
  *
  *   calls/    the calls of volume.h on names, attributes and data
+ *   rekey/    a new link tree, for moving a directory with very many hard links
  *   commit/   admitting a change, and turning the pending ones into a snapshot
  *   inodes/   inodes, their names and links, and what their changes will cost
  *   tree/     searching and updating a stored directory

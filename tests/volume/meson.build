@@ -1,4 +1,4 @@
-foreach name : ['damage', 'data', 'memory', 'names', 'partial_chunks', 'record']
+foreach name : ['damage', 'data', 'memory', 'names', 'partial_chunks', 'record', 'rekey']
   program = executable(
     'test_' + name,
     'test_' + name + '.c',

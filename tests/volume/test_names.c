@@ -187,7 +187,8 @@ static void any_history_gives_the_same_names(void **state)
         struct run *run = test_calloc(1, sizeof *run);
         run->rng.state = seed;
         run->nodes[run->count = ROOT] = (struct node){.directory = true, .links = 1};
-        fixture_start(&run->fixture, geometry_tiny(100), 0);
+        /* With so little memory, moving even two links makes a new link tree apart. */
+        fixture_start(&run->fixture, geometry_tiny(100), seed % 3 == 2 ? 8 << 10 : 0);
         for (int i = 0; i < STEPS; i++) {
             step(run);
             uint64_t pause = rng_below(&run->rng, 8 + 4 * seed % 64);

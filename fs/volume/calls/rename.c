@@ -1,6 +1,7 @@
 /* Renaming. It costs the two paths and, since link keys are made from paths, the links below. */
 #include "fs/volume/calls/listing.h"
 #include "fs/volume/calls/names.h"
+#include "fs/volume/rekey/rekey.h"
 #include "fs/volume/state.h"
 
 #include <errno.h>
@@ -88,7 +89,17 @@ static uint64_t count_link_keys(const struct dentry *source, const struct dentry
     return any ? links_keys_for_name(source) + links_keys_for_name(target) : 0;
 }
 
-static int rename_name(struct volume *volume, const struct renaming *renaming)
+/* Loads the links below what moves. */
+static int find_all_links(struct volume *volume, const struct rename_sides *sides,
+                          dentry_vector *links)
+{
+    if (sides->exchange)
+        TRY(find_links(volume, sides->target->inode, links));
+    return find_links(volume, sides->source->inode, links);
+}
+
+static int rename_name(struct volume *volume, const struct renaming *renaming,
+                       struct rekeying *rekeying)
 {
     bool exchange = renaming->flags == RENAME_EXCHANGE;
     TRY(admission_begin(volume));
@@ -99,28 +110,43 @@ static int rename_name(struct volume *volume, const struct renaming *renaming)
     TRY(check_target(source, target, renaming->flags));
     if (source->inode == target->inode)
         return 0;
-
-    AUTO_VECTOR dentry_vector links = {0};
-    if (exchange)
-        TRY(find_links(volume, target->inode, &links));
-    else if (target->inode)
+    if (target->inode && !exchange)
         TRY(name_prepare_removal(volume, target, S_ISDIR(source->inode->mode)));
-    TRY(find_links(volume, source->inode, &links));
+
+    const struct rename_sides sides = {source, target, exchange};
+    bool rekeys = rekeying_is_needed(volume, &sides);
+    AUTO_VECTOR dentry_vector links = {0};
+    TRY(rekeys ? rekeying_check(rekeying, &sides) : find_all_links(volume, &sides, &links));
     struct inode *whiteout = NULL;
     if (renaming->whiteout)
         TRY(name_prepare_file(volume, renaming->from, source, renaming->whiteout, &whiteout));
     name_mark(volume, source);
     name_mark(volume, target);
-    TRY(admission_request(volume, &(struct change){
-                                      CHANGE_ALTERS,
-                                      .arriving = target->inode ? NULL : target,
-                                      .departing = exchange || whiteout ? NULL : source,
-                                      .link_keys = count_link_keys(source, target, &links),
-                                  }));
+    TRY(admission_request(volume,
+                          &(struct change){
+                              CHANGE_ALTERS,
+                              .set_aside = rekeys ? tree_edit_replaced_pages(&rekeying->edit) : 0,
+                              .arriving = target->inode ? NULL : target,
+                              .departing = exchange || whiteout ? NULL : source,
+                              .link_keys = count_link_keys(source, target, &links),
+                          }));
+    if (rekeys)
+        rekeying_install(rekeying, &sides);
     move(volume, source, target, exchange, &links);
     if (whiteout)
         name_give(volume, source, whiteout);
     return 0;
+}
+
+static int run_rename(struct call *call, const struct renaming *renaming)
+{
+    CLEANUP(rekeying_end) struct rekeying rekeying = {call};
+    for (;;) {
+        int result = (int)RETRY(call, rename_name(call->volume, renaming, &rekeying));
+        if (result != -EAGAIN)
+            return result;
+        TRY(rekeying_make(&rekeying));
+    }
 }
 
 int volume_rename(struct volume *volume, struct inode *from, const char *from_name,
@@ -130,7 +156,7 @@ int volume_rename(struct volume *volume, struct inode *from, const char *from_na
     if (flags && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
         return -EINVAL;
     const struct renaming renaming = {from, from_name, to, to_name, flags};
-    return (int)RETRY(&call, rename_name(volume, &renaming));
+    return run_rename(&call, &renaming);
 }
 
 int volume_whiteout(struct volume *volume, struct inode *from, const char *from_name,
@@ -142,5 +168,5 @@ int volume_whiteout(struct volume *volume, struct inode *from, const char *from_
     const struct new_file whiteout = {S_IFCHR, .uid = uid, .gid = gid};
     const struct renaming renaming = {from,     from_name, to, to_name, flags & RENAME_NOREPLACE,
                                       &whiteout};
-    return (int)RETRY(&call, rename_name(volume, &renaming));
+    return run_rename(&call, &renaming);
 }

@@ -323,8 +323,7 @@ static int check_memory(struct volume *volume, const struct store_state *state,
         return 0;
     size_t memory = volume->options.memory;
     size_t batch = state->open_bytes + volume->chunks.bytes + volume->branches.bytes +
-                   volume->links.changes.count * sizeof(struct link_change) +
-                   volume->links.values.size;
+                   link_batch_bytes(&volume->links.batch);
     TRY(weigh(volume, batch, memory / 5, change->file && is_heavily_written(volume, change->file)));
     if (volume->admission.admitted < CALLS_PER_COMMIT_MIN)
         return 0;

@@ -33,7 +33,7 @@ struct admission {
 struct change {
     enum change_kind kind;
     uint64_t pages;          /* the most that it adds in chunks and indexes */
-    uint64_t set_aside;      /* the pages that it takes from fallocate's, for CHANGE_RESERVED */
+    uint64_t set_aside;      /* pages that count as taken, and that it uses or frees */
     struct inode *file;      /* that those go to, or NULL */
     struct dentry *arriving; /* a name that a directory gains, or NULL */
     struct dentry *departing;

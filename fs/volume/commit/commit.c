@@ -95,7 +95,8 @@ static int write_snapshot(struct volume *volume, struct snapshot *snapshot, stru
     TRY(releases_collect(volume, taken));
     for (size_t i = 0; i < snapshot->orphaned.count; i++)
         TRY(store_amend_hold(volume->store, &snapshot->orphaned.items[i]));
-    bool loose = taken->leaked || taken->garbage.count || snapshot->orphaned.count;
+    bool loose =
+        taken->leaked || taken->garbage.count || snapshot->orphaned.count || snapshot->has_rekeying;
     TRY(store_freeze(volume->store, &snapshot->root, loose));
     TRY(store_commit(volume->store));
 
@@ -252,7 +253,7 @@ static int sweep(struct call *call)
     admission_pause(volume);
     int result = commit_all(call);
     if (result == 0 && commit_is_idle(volume) && !volume->commits.rested_pauses &&
-        !snapshot_has_orphans(volume)) {
+        !snapshot_has_orphans(volume) && !volume->links.rekeyings) {
         volume->commits.store_busy = true;
         result = release_store(volume, releases_sweep(volume));
     }

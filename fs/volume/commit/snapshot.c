@@ -126,6 +126,7 @@ static int capture_all(struct volume *volume, struct snapshot *snapshot)
     for (struct inode *at = dirty_directory_first(top); at; at = dirty_directory_next(top, at))
         TRY(capture_directory(volume, snapshot, at));
     TRY(links_flush(volume));
+    snapshot->has_rekeying = volume->links.rekeyings;
     TRY(capture_orphans(volume, snapshot));
 
     struct root_object root = {.names = volume->dentries.names, .links = volume->links.stored.top};

@@ -33,6 +33,7 @@ struct snapshot {
     struct buffer values;                 /* the records of those entries, and the root object */
     size_t root_start;                    /* of the root object, which comes last */
     ref_vector orphaned;                  /* the bodies of deleted files that are still open */
+    bool has_rekeying;                    /* the store also holds part of a new link tree */
     struct ref root;                      /* set by snapshot_rebuild */
 };
 

@@ -142,7 +142,8 @@ bool call_again(struct call *call, int64_t *result)
         return true;
     inodes_unload(call->volume);
     call_advance(call->volume);
-    end_exclusion(call);
+    if (!call->stays_exclusive)
+        end_exclusion(call);
     call->has_committed = call->has_scanned = false;
     return false;
 }
@@ -156,6 +157,7 @@ void call_begin(struct call *call, struct volume *volume, bool own_thread)
 void call_end(struct call *call)
 {
     inodes_unload(call->volume);
+    end_exclusion(call);
     vector_free(&call->loaded);
     unlock_and_come_back(call);
 }

@@ -41,7 +41,8 @@ struct call {
     bool visits; /* an attempt runs the caller's code, so the thread comes back before each */
 
     /* For admission.c. */
-    bool found_idle; /* nothing was pending when this attempt began */
+    bool found_idle;      /* nothing was pending when this attempt began */
+    bool stays_exclusive; /* from one RETRY to the next, once it is */
     bool has_committed;
     bool has_scanned;
 };

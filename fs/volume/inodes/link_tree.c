@@ -13,11 +13,6 @@ struct reading {
     void *context;
 };
 
-static int id_compare(const void *a, const void *b)
-{
-    return memcmp(a, b, sizeof(struct path_id));
-}
-
 static int read_entry(void *context, const struct rbst_entry *stored)
 {
     const struct reading *reading = context;
@@ -25,7 +20,7 @@ static int read_entry(void *context, const struct rbst_entry *stored)
     TRY(link_entry_parse(reading->geometry, stored, &entry));
     const path_ids *ids = reading->skipped;
     if (ids && ids->count &&
-        bsearch(&entry.id, ids->items, ids->count, sizeof entry.id, id_compare))
+        bsearch(&entry.id, ids->items, ids->count, sizeof entry.id, path_id_compare))
         return 0;
     return reading->visit(reading->context, &entry);
 }
@@ -43,11 +38,11 @@ int link_tree_get(struct volume *volume, const struct link_entry *wanted, link_v
 
 int link_tree_members(struct volume *volume, struct link_set *set, link_visit *visit, void *context)
 {
-    if (volume->links.out_of_memory)
+    if (volume->links.batch.out_of_memory)
         return -ENOMEM;
     if (!set->stored)
         return 0;
-    vector_sort(&set->departed, id_compare);
+    vector_sort(&set->departed, path_id_compare);
 
     uint8_t first[LINK_KEY_MAX];
     uint8_t beyond[LINK_KEY_MAX + 1] = {0};
@@ -60,31 +55,16 @@ int link_tree_members(struct volume *volume, struct link_set *set, link_visit *v
                       &reading);
 }
 
-static void note(struct volume *volume, const struct link_entry *entry, bool put, size_t order)
+static void put(struct volume *volume, const struct link_entry *entry)
 {
-    struct link_change change = {.order = order, .value_start = volume->links.values.size};
-    change.key_size = (uint8_t)link_key_encode(entry, change.key);
-    if (put)
-        link_value_write(&volume->geometry, entry, &volume->links.values);
-    change.value_size = volume->links.values.size - change.value_start;
-    volume->links.out_of_memory |= vector_push(&volume->links.changes, change) < 0;
+    link_batch_note(&volume->links.batch, &volume->geometry, LINK_PUT, entry);
 }
 
-void link_tree_put(struct volume *volume, const struct link_entry *entry)
-{
-    note(volume, entry, true, 1 + volume->links.changes.count);
-}
-
-void link_tree_remove(struct volume *volume, const struct link_entry *entry)
-{
-    note(volume, entry, false, 1 + volume->links.changes.count);
-}
-
-/* A path may have passed from one set to another, so a set's removals yield to any put. */
 static void withdraw(struct volume *volume, enum link_role role, const struct path_id *leader,
                      const struct path_id *id)
 {
-    note(volume, &(struct link_entry){.role = role, .leader = *leader, .id = *id}, false, 0);
+    link_batch_note(&volume->links.batch, &volume->geometry, LINK_WITHDRAW,
+                    &(struct link_entry){.role = role, .leader = *leader, .id = *id});
 }
 
 /* A set on its way into the link tree. */
@@ -97,7 +77,7 @@ struct election {
 static int nominate(void *context, const struct link_entry *member)
 {
     struct election *election = context;
-    if (id_compare(&member->id, &election->leader) < 0)
+    if (path_id_compare(&member->id, &election->leader) < 0)
         election->leader = member->id;
     return 0;
 }
@@ -107,9 +87,9 @@ static int enrol(void *context, const struct link_entry *member)
     const struct election *election = context;
     struct link_entry entry = *member;
     entry.leader = election->leader;
-    link_tree_put(election->volume, &entry);
+    put(election->volume, &entry);
     entry.role = LINK_NAME;
-    link_tree_put(election->volume, &entry);
+    put(election->volume, &entry);
     return 0;
 }
 
@@ -139,7 +119,7 @@ static void each_arrival(struct election *election, link_visit *visit)
 static bool leader_stays(const struct link_set *set)
 {
     for (size_t i = 0; i < set->departed.count; i++) {
-        if (id_compare(&set->departed.items[i], &set->leader) == 0)
+        if (path_id_compare(&set->departed.items[i], &set->leader) == 0)
             return false;
     }
     return set->stored;
@@ -153,7 +133,7 @@ static int elect(struct election *election)
         TRY(link_tree_members(election->volume, set, nominate, election));
     }
     each_arrival(election, nominate);
-    if (id_compare(&election->leader, &set->leader) != 0)
+    if (path_id_compare(&election->leader, &set->leader) != 0)
         TRY(link_tree_members(election->volume, set, transfer, election));
     each_arrival(election, enrol);
     return 0;
@@ -177,49 +157,14 @@ static int flush_set(struct volume *volume, struct link_set *set)
     struct link_entry entry = {
         .role = LINK_GROUP, .leader = election.leader, .names = set->inode->links};
     TRY(inode_flush(volume, set->inode, &entry.record));
-    link_tree_put(volume, &entry);
+    put(volume, &entry);
     return 0;
-}
-
-static struct rbst_bytes key_of(const struct link_change *change)
-{
-    return (struct rbst_bytes){change->key, change->key_size};
-}
-
-static int change_compare(const void *left, const void *right)
-{
-    const struct link_change *a = left;
-    const struct link_change *b = right;
-    int order = rbst_compare(key_of(a), key_of(b));
-    return order ? order : (a->order > b->order) - (a->order < b->order);
 }
 
 static int apply_changes(struct volume *volume)
 {
-    if (volume->links.out_of_memory)
-        return -ENOMEM;
-    TRY(write_end(&volume->links.values));
-    struct link_change *noted = volume->links.changes.items;
-    size_t count = volume->links.changes.count;
-    if (!count)
-        return 0;
-    AUTO_FREE struct rbst_change *changes = calloc(count, sizeof *changes);
-    if (!changes)
-        return -ENOMEM;
-    vector_sort(&volume->links.changes, change_compare);
-    size_t kept = 0;
-    for (size_t i = 0; i < count; i++) {
-        if (i + 1 < count && rbst_compare(key_of(&noted[i]), key_of(&noted[i + 1])) == 0)
-            continue;
-        struct rbst_change *change = &changes[kept++];
-        change->entry.key = key_of(&noted[i]);
-        change->remove = noted[i].value_size == 0;
-        if (!change->remove)
-            change->entry.value = (struct rbst_bytes){
-                volume->links.values.data + noted[i].value_start, noted[i].value_size};
-    }
     struct tree_edit edit = {volume, OBJECT_LINK_NODE, EDIT_IN_CAPTURE, volume->links.stored.top};
-    TRY(tree_edit_run(&edit, changes, kept));
+    TRY(link_batch_apply(&volume->links.batch, &edit));
     tree_edit_install(&edit, &volume->links.stored);
     if (!tree_edit_keep(&edit))
         release_note_leak(volume);
@@ -255,8 +200,7 @@ int links_flush(struct volume *volume)
         volume->links.dirty_sets = set->next_dirty;
         settle_set(volume, set);
     }
-    vector_free(&volume->links.changes);
-    buffer_free(&volume->links.values);
+    link_batch_free(&volume->links.batch);
     volume->links.dirty_count = volume->links.new_keys = 0;
     return 0;
 }

@@ -7,6 +7,11 @@
 
 enum { KEYS_PER_NAME = 2 }; /* one leads from the set to the name, and one back */
 
+int path_id_compare(const void *a, const void *b)
+{
+    return memcmp(a, b, sizeof(struct path_id));
+}
+
 static uint64_t leader_hash(const struct path_id *leader)
 {
     return load_uint(leader->bytes + 8, 8);
@@ -29,8 +34,7 @@ int links_init(struct volume *volume, const struct rbst_tree *top)
 void links_free(struct volume *volume)
 {
     hash_free(&volume->links.sets, NULL);
-    vector_free(&volume->links.changes);
-    buffer_free(&volume->links.values);
+    link_batch_free(&volume->links.batch);
 }
 
 void links_note_move(struct volume *volume)
@@ -110,19 +114,47 @@ static int load_set(void *context, const struct link_entry *entry)
     inode->extras->set->stored = true;
     hash_insert(&loading->volume->links.sets, &inode->extras->set->link);
     memo_restore(loading->volume, inode);
+    if (!inode->changed)
+        inode->number.value = number_of_leader(loading->volume, &entry->leader);
     return 0;
+}
+
+static struct link_set *find_set(const struct volume *volume, const struct path_id *leader)
+{
+    for (struct hash_link *at = hash_chain(&volume->links.sets, leader_hash(leader)); at;
+         at = at->next) {
+        struct link_set *set = CONTAINER_OF(at, struct link_set, link);
+        if (path_id_compare(&set->leader, leader) == 0)
+            return set;
+    }
+    return NULL;
+}
+
+/* One set may get the leader that another gives up, so all leave the table before any returns. */
+void links_change_leaders(struct volume *volume, const leader_changes *changes)
+{
+    struct link_set *changed = NULL;
+    for (size_t i = 0; i < changes->count; i++) {
+        struct link_set *set = find_set(volume, &changes->items[i].old);
+        if (!set)
+            continue;
+        hash_remove(&volume->links.sets, &set->link);
+        set->leader = changes->items[i].new;
+        set->next_dirty = changed;
+        changed = set;
+    }
+    for (; changed; changed = changed->next_dirty)
+        hash_insert(&volume->links.sets, &changed->link);
+    numbers_change_leaders(volume, changes);
 }
 
 static int follow_leader(void *context, const struct link_entry *entry)
 {
     const struct set_search *loading = context;
-    struct hash_link *at = hash_chain(&loading->volume->links.sets, leader_hash(&entry->leader));
-    for (; at; at = at->next) {
-        const struct link_set *set = CONTAINER_OF(at, struct link_set, link);
-        if (memcmp(&set->leader, &entry->leader, sizeof entry->leader) == 0) {
-            *loading->inode = set->inode;
-            return set->inode->links > 1 ? 0 : -EBADMSG;
-        }
+    const struct link_set *set = find_set(loading->volume, &entry->leader);
+    if (set) {
+        *loading->inode = set->inode;
+        return set->inode->links > 1 ? 0 : -EBADMSG;
     }
     struct link_entry wanted = {.role = LINK_GROUP, .leader = entry->leader};
     return link_tree_get(loading->volume, &wanted, load_set, context);
@@ -197,13 +229,14 @@ int links_load_names(struct volume *volume, struct inode *inode)
     return names_in_memory(inode) == inode->links ? 0 : -EBADMSG;
 }
 
-/* Counts a link in each directory above it. One that has any is listed in the link tree. */
-static void count_link(struct volume *volume, struct dentry *dentry, int change)
+uint64_t links_count_above(struct volume *volume, struct inode *directory, int64_t change,
+                           struct link_batch *batch)
 {
-    for (struct inode *at = dentry->parent; at; at = inode_parent(at)) {
+    uint64_t new_keys = 0;
+    for (struct inode *at = directory; at; at = inode_parent(at)) {
         bool had_any = at->directory->linked != 0;
-        at->directory->linked += change;
-        if (had_any == (at->directory->linked != 0) || !inode_parent(at))
+        at->directory->linked += (uint64_t)change;
+        if (!batch || had_any == (at->directory->linked != 0) || !inode_parent(at))
             continue;
         struct link_entry entry = {
             .role = LINK_DIRECTORY,
@@ -211,9 +244,16 @@ static void count_link(struct volume *volume, struct dentry *dentry, int change)
             .parent = path_id_of_directory(volume, inode_parent(at)),
             .name = dentry_name(at->names),
         };
-        (had_any ? link_tree_remove : link_tree_put)(volume, &entry);
-        volume->links.new_keys += !had_any;
+        link_batch_note(batch, &volume->geometry, had_any ? LINK_REMOVE : LINK_PUT, &entry);
+        new_keys += !had_any;
     }
+    return new_keys;
+}
+
+static void count_link(struct volume *volume, struct dentry *dentry, int change)
+{
+    volume->links.new_keys +=
+        links_count_above(volume, dentry->parent, change, &volume->links.batch);
     struct link_set *set = dentry->inode->extras->set;
     set->names_changed = true;
     link_set_dirty(volume, set);
@@ -239,7 +279,8 @@ void links_depart(struct volume *volume, struct dentry *dentry)
 {
     if (!dentry->arrived) {
         struct path_id id = path_id_of_name(volume, dentry->parent, dentry_name(dentry));
-        volume->links.out_of_memory |= vector_push(&dentry->inode->extras->set->departed, id) < 0;
+        volume->links.batch.out_of_memory |=
+            vector_push(&dentry->inode->extras->set->departed, id) < 0;
     }
     dentry->arrived = false;
     count_link(volume, dentry, -1);

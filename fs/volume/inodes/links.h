@@ -10,7 +10,8 @@
 #ifndef FS_VOLUME_INODES_LINKS_H
 #define FS_VOLUME_INODES_LINKS_H
 
-#include "fs/volume/inodes/inode.h"
+#include "fs/volume/inodes/numbers.h"
+#include "fs/volume/tree/link_batch.h"
 
 typedef VECTOR(struct path_id) path_ids;
 
@@ -26,24 +27,15 @@ struct link_set {
     bool names_changed;
 };
 
-struct link_change {
-    size_t order; /* of the changes to one key, the greatest counts */
-    size_t value_start;
-    size_t value_size; /* 0 to remove the key */
-    uint8_t key_size;
-    uint8_t key[LINK_KEY_MAX];
-};
-
 struct links {
     struct stored_tree stored;
     struct hash_table sets; /* by stored leader */
     struct link_set *dirty_sets;
     uint64_t dirty_count;
-    uint64_t new_keys;                  /* at most so many wait to be added */
-    VECTOR(struct link_change) changes; /* to the link tree, for the next snapshot */
-    struct buffer values;
-    bool out_of_memory;  /* a change could not be noted, which fails the next snapshot */
-    uint64_t path_epoch; /* changes whenever a directory moves */
+    uint64_t new_keys;       /* at most so many wait to be added */
+    struct link_batch batch; /* for the next snapshot */
+    unsigned rekeyings;      /* under way: each holds objects that the root does not reach */
+    uint64_t path_epoch;     /* changes whenever a directory moves */
 };
 
 /* links.c */
@@ -69,11 +61,21 @@ int links_load_names(struct volume *volume, struct inode *inode);
 void links_arrive(struct volume *volume, struct dentry *dentry);
 void links_depart(struct volume *volume, struct dentry *dentry);
 
+/* Changes the count of links in a directory and all above it. One that has any is listed in the
+ * link tree, so that is noted in `batch`, unless it is NULL. Returns the keys that the tree gains.
+ */
+uint64_t links_count_above(struct volume *volume, struct inode *directory, int64_t change,
+                           struct link_batch *batch);
+/* For a new stored tree in which some files have other leaders. No set may be dirty, and
+ * numbers_prepare comes first. */
+void links_change_leaders(struct volume *volume, const leader_changes *changes);
+
 /* The keys that the link tree would gain if this name became a hard link. */
 uint64_t links_keys_for_name(const struct dentry *dentry);
 /* Notes that a directory has moved, and so has changed the ids of the paths below it. */
 void links_note_move(struct volume *volume);
 
+int path_id_compare(const void *a, const void *b);
 struct path_id path_id_of_directory(struct volume *volume, struct inode *directory);
 struct path_id path_id_of_name(struct volume *volume, struct inode *parent, struct rbst_bytes name);
 
@@ -88,10 +90,6 @@ int link_tree_get(struct volume *volume, const struct link_entry *wanted, link_v
 /* Visits the stored members of a set that have not departed. */
 int link_tree_members(struct volume *volume, struct link_set *set, link_visit *visit,
                       void *context);
-
-/* Notes a change for the next snapshot. */
-void link_tree_put(struct volume *volume, const struct link_entry *entry);
-void link_tree_remove(struct volume *volume, const struct link_entry *entry);
 
 /* Brings the stored link tree up to date. After a failure the volume must take no more changes. */
 int links_flush(struct volume *volume);

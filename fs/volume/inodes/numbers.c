@@ -40,6 +40,7 @@ int numbers_init(struct volume *volume)
 
 void numbers_free(struct volume *volume)
 {
+    vector_free(&volume->numbers.kept);
     hash_free(&volume->numbers.moved, NULL);
     hash_free(&volume->numbers.memos, memo_free);
 }
@@ -90,6 +91,96 @@ void number_drop(struct volume *volume, struct inode *inode)
         hash_remove(&volume->numbers.moved, &inode->number.link);
 }
 
+static int kept_compare(const void *left, const void *right)
+{
+    uint64_t a = ((const struct kept_number *)left)->of_leader;
+    uint64_t b = ((const struct kept_number *)right)->of_leader;
+    return (a > b) - (a < b);
+}
+
+static struct kept_number *find_kept(const struct numbers *numbers, const struct path_id *leader)
+{
+    const struct kept_number wanted = {number_of_id(leader)};
+    return numbers->kept.count ? bsearch(&wanted, numbers->kept.items, numbers->kept.count,
+                                         sizeof wanted, kept_compare)
+                               : NULL;
+}
+
+uint64_t number_of_leader(const struct volume *volume, const struct path_id *leader)
+{
+    const struct kept_number *kept = find_kept(&volume->numbers, leader);
+    return kept ? kept->own : number_of_id(leader);
+}
+
+int numbers_prepare(struct volume *volume, const leader_changes *changes)
+{
+    return vector_reserve(&volume->numbers.kept, changes->count);
+}
+
+/* The new entries go after the old ones, of which those that they outdate are marked with 0. */
+static void keep_numbers(struct volume *volume, const leader_changes *changes)
+{
+    struct numbers *numbers = &volume->numbers;
+    struct kept_number *kept = numbers->kept.items;
+    size_t end = numbers->kept.count;
+    for (const struct leader_change *at = changes->items; at < changes->items + changes->count;
+         at++)
+        kept[end++] =
+            (struct kept_number){number_of_id(&at->new), number_of_leader(volume, &at->old)};
+    for (size_t i = 0; i < 2 * changes->count; i++) {
+        const struct leader_change *change = &changes->items[i / 2];
+        struct kept_number *outdated = find_kept(numbers, i % 2 ? &change->new : &change->old);
+        if (outdated)
+            outdated->own = 0;
+    }
+    numbers->kept.count = 0;
+    for (size_t i = 0; i < end; i++) {
+        if (kept[i].own && kept[i].own != kept[i].of_leader)
+            kept[numbers->kept.count++] = kept[i];
+    }
+    vector_sort(&numbers->kept, kept_compare);
+}
+
+static void memo_insert(struct numbers *numbers, struct memo *memo)
+{
+    hash_insert(&numbers->memos, &memo->of_name.link);
+    if (memo->own.value != memo->of_name.value)
+        hash_insert(&numbers->moved, &memo->own.link);
+}
+
+/* Takes out the memo that is under a number, or returns NULL. */
+static struct memo *memo_take(struct numbers *numbers, uint64_t number)
+{
+    struct inode_number *found = number_find(&numbers->memos, number);
+    if (!found)
+        return NULL;
+    struct memo *memo = CONTAINER_OF(found, struct memo, of_name);
+    hash_remove(&numbers->memos, &found->link);
+    if (memo->own.value != memo->of_name.value)
+        hash_remove(&numbers->moved, &memo->own.link);
+    return memo;
+}
+
+void numbers_change_leaders(struct volume *volume, const leader_changes *changes)
+{
+    if (!changes->count)
+        return;
+    keep_numbers(volume, changes);
+    struct hash_link *taken = NULL;
+    for (size_t i = 0; i < changes->count; i++) {
+        struct memo *memo = memo_take(&volume->numbers, number_of_id(&changes->items[i].old));
+        if (!memo)
+            continue;
+        memo->of_name.value = number_of_id(&changes->items[i].new);
+        memo->of_name.link.next = taken;
+        taken = &memo->of_name.link;
+    }
+    for (struct hash_link *next; taken; taken = next) {
+        next = taken->next;
+        memo_insert(&volume->numbers, CONTAINER_OF(taken, struct memo, of_name.link));
+    }
+}
+
 /* The number that the inode would get if it were loaded again. */
 static uint64_t number_when_loaded(struct volume *volume, const struct inode *inode)
 {
@@ -115,28 +206,23 @@ int memo_save(struct volume *volume, const struct inode *inode)
         memo->seconds[which] = inode->seconds[which];
         memo->nanoseconds[which] = inode->nanoseconds[which];
     }
-    hash_insert(&volume->numbers.memos, &memo->of_name.link);
-    if (memo->own.value != memo->of_name.value)
-        hash_insert(&volume->numbers.moved, &memo->own.link);
+    memo_insert(&volume->numbers, memo);
     return 0;
 }
 
 void memo_restore(struct volume *volume, struct inode *inode)
 {
-    struct inode_number *found = number_find(&volume->numbers.memos, inode->number.value);
-    if (!found)
+    struct memo *memo = memo_take(&volume->numbers, inode->number.value);
+    if (!memo)
         return;
-    struct memo *memo = CONTAINER_OF(found, struct memo, of_name);
     for (int which = 0; which < TIMES; which++) {
         inode->seconds[which] = memo->seconds[which];
         inode->nanoseconds[which] = memo->nanoseconds[which];
     }
     inode->changed = true;
     if (memo->own.value != memo->of_name.value) {
-        hash_remove(&volume->numbers.moved, &memo->own.link);
         inode->number.value = memo->own.value;
         number_keep(volume, inode);
     }
-    hash_remove(&volume->numbers.memos, &found->link);
     free(memo);
 }

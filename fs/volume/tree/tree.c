@@ -85,16 +85,24 @@ static void count_block(struct tree_size *size, const struct ref *ref, int sign)
     size->pages += sign * (int64_t)object_pages(ref->length);
 }
 
+static int put_block(const struct tree_edit *edit, struct rbst_bytes block, struct ref *ref)
+{
+    if (edit->mode == EDIT_APART)
+        return edit->put(edit->context, edit->kind, block, ref);
+    struct store *store = edit->volume->store;
+    struct sealed *sealed;
+    TRY(store_seal(store, edit->kind, block.data, block.size, &sealed));
+    (edit->mode == EDIT_IN_REBUILD ? store_amend_add : store_add)(store, sealed, ref);
+    return 0;
+}
+
 static int edit_save(void *context, struct rbst_bytes block, struct rbst_bytes least, uint8_t *name)
 {
     (void)least;
     struct tree_edit *edit = context;
-    struct store *store = edit->volume->store;
     TRY(vector_reserve(&edit->saved, 1));
-    struct sealed *sealed;
-    TRY(store_seal(store, edit->kind, block.data, block.size, &sealed));
-    struct ref *ref = &edit->saved.items[edit->saved.count++];
-    (edit->mode == EDIT_IN_REBUILD ? store_amend_add : store_add)(store, sealed, ref);
+    TRY(put_block(edit, block, &edit->saved.items[edit->saved.count]));
+    const struct ref *ref = &edit->saved.items[edit->saved.count++];
     cache_insert(edit->volume->cache, ref, block.data);
     count_block(&edit->growth, ref, 1);
     ref_encode(ref, name);
@@ -114,7 +122,7 @@ static uint64_t edit_priority(void *context, struct rbst_bytes key)
 {
     const struct tree_edit *edit = context;
     const struct trees *trees = &edit->volume->trees;
-    if (edit->mode == EDIT_IN_CALL || key.size == 0 ||
+    if (edit->mode == EDIT_IN_CALL || edit->mode == EDIT_APART || key.size == 0 ||
         key.size > sizeof trees->priorities->ways->key)
         return crypto_priority(edit->volume->keys, key.data, key.size);
 
@@ -132,17 +140,53 @@ static uint64_t edit_priority(void *context, struct rbst_bytes key)
     return ways->priority;
 }
 
-int tree_edit_run(struct tree_edit *edit, const struct rbst_change *changes, size_t count)
+struct rbst tree_edit_reader(struct tree_edit *edit)
 {
     static const struct rbst_store store = {edit_load, unload, edit_save, edit_drop, edit_priority};
     struct rbst rbst = edit->volume->trees.directories;
     rbst.store = &store;
     rbst.context = edit;
+    return rbst;
+}
+
+int tree_edit_run(struct tree_edit *edit, const struct rbst_change *changes, size_t count)
+{
+    struct rbst rbst = tree_edit_reader(edit);
     int result = rbst_update(&rbst, &edit->top, changes, count);
     /* A rebuild that fails ends all commits, so nothing that it leaves in its batch is stored. */
-    if (result < 0 && !tree_edit_undo(edit) && edit->mode != EDIT_IN_REBUILD)
+    if (result < 0 && edit->mode != EDIT_APART && !tree_edit_undo(edit) &&
+        edit->mode != EDIT_IN_REBUILD)
         release_note_leak(edit->volume);
     return result;
+}
+
+static int ref_order(const void *a, const void *b)
+{
+    return ref_compare(a, b);
+}
+
+bool tree_edit_release_interim(struct tree_edit *edit)
+{
+    block_refs saved = edit->saved;
+    block_refs dropped = edit->dropped;
+    vector_sort(&saved, ref_order);
+    vector_sort(&dropped, ref_order);
+    edit->saved.count = edit->dropped.count = 0;
+    bool whole = true;
+    for (size_t s = 0, d = 0; s < saved.count || d < dropped.count;) {
+        int order = s == saved.count     ? 1
+                    : d == dropped.count ? -1
+                                         : ref_compare(&saved.items[s], &dropped.items[d]);
+        if (order < 0) {
+            saved.items[edit->saved.count++] = saved.items[s++];
+        } else if (order > 0) {
+            dropped.items[edit->dropped.count++] = dropped.items[d++];
+        } else {
+            cache_evict(edit->volume->cache, &saved.items[s++]);
+            whole &= store_adjust(edit->volume->store, &dropped.items[d++], -1) == 0;
+        }
+    }
+    return whole;
 }
 
 /* An update that keeps a tree's shape saves and drops its blocks in the same order. */

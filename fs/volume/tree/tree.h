@@ -59,7 +59,13 @@ enum edit_mode {
     EDIT_IN_CALL,    /* within an attempt, into the open batch */
     EDIT_IN_CAPTURE, /* by the committing thread, with the lock, into the open batch */
     EDIT_IN_REBUILD, /* by that thread, without the lock, into the batch that is set aside */
+    EDIT_APART, /* by a call, without the lock, through `put`; after a failure, the caller undoes it
+                 */
 };
+
+/* Stores an object, with one count. */
+typedef int object_put(void *context, enum object_kind kind, struct rbst_bytes bytes,
+                       struct ref *ref);
 
 /* An update of a tree. The old blocks keep their counts until it is kept or undone. */
 struct tree_edit {
@@ -70,11 +76,18 @@ struct tree_edit {
     struct tree_size growth;
     block_refs saved;
     block_refs dropped;
+    object_put *put;
+    void *context;
     bool lost_dropped; /* for want of memory, some are not in that list */
 };
 
 /* As rbst_update. After a failure there is nothing to keep or undo. */
 int tree_edit_run(struct tree_edit *edit, const struct rbst_change *changes, size_t count);
+/* How to search the tree of an edit. */
+struct rbst tree_edit_reader(struct tree_edit *edit);
+/* For an edit of several runs: releases the blocks that one saved and a later one dropped. False if
+ * a release was lost. */
+bool tree_edit_release_interim(struct tree_edit *edit);
 /* Tells the store which old block each new one succeeds, for an edit that changed only values. */
 void tree_edit_pair(const struct tree_edit *edit);
 uint64_t tree_edit_replaced_pages(const struct tree_edit *edit);

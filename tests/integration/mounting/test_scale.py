@@ -3,6 +3,7 @@
 import contextlib
 import os
 import random
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import pytest
 from commands import is_sanitized, loop_device
 from harness import (KIB, MIB, PAGE, Image, assert_same_bytes, fsync, needs_root, rbstfs,
                      require_fuse, run, scaled, sh)
-from syscalls import create_empty, noise, opened
+from syscalls import create_empty, forget_inodes, noise, opened
 
 
 @contextlib.contextmanager
@@ -181,3 +182,54 @@ def test_a_cache_that_is_too_small_for_the_chunks_is_raised(lab):
     said = image.run("mount", path, "-o", "cache=16M").stderr
     rbstfs("unmount", path)
     assert "cache is raised to 64M" in said
+
+
+def link_farm(count, top):
+    """A step that gives each of `count` files a name in `files`, and another below `top`."""
+    def step(root):
+        sh(f"mkdir -p files {top}/{{0..9}}", root)
+        create_empty(root / "files", map(str, range(count)))
+        for number in range(count):
+            os.link(root / f"files/{number}", root / f"{top}/{number % 10}/{number}")
+    return step
+
+
+def test_a_folder_of_many_hard_links_moves_within_the_cache(lab):
+    count = scaled(15000, 100000)
+    image = lab.build(link_farm(count, "old"), size=scaled("64M", "256M"))
+    mount = image.mount("cache=8M")
+    with ThreadPoolExecutor() as threads:
+        renaming = threads.submit(os.rename, mount.path / "old", mount.path / "new")
+        answers = 0
+        while not renaming.done():
+            answers += os.statvfs(mount.path).f_files > 0
+            time.sleep(0.005)
+        renaming.result()
+    fsync(mount.path)
+    peak = mount.counter("status", "VmHWM") * KIB
+    assert peak < 8 * MIB + FIXED_MEMORY + 48 * count or is_sanitized()
+    assert answers > 10
+    mount.unmount()
+    image.verify()
+
+
+def test_a_folder_of_many_hard_links_moves_while_others_are_made(lab):
+    def numbers(folder):
+        return {path.name: path.stat().st_ino for path in folder.rglob("*") if path.is_file()}
+
+    def link_more(root):
+        for number in range(100):
+            os.link(root / f"files/{number}", root / f"files/more{number}")
+            time.sleep(0.002)
+
+    image = lab.build(link_farm(1000, "old"))
+    with image.mounted("cache=8M") as root, ThreadPoolExecutor() as threads:
+        before = numbers(root / "old")
+        os.mkdir(root / "to")
+        linking = threads.submit(link_more, root)
+        os.rename(root / "old", root / "to/new")
+        linking.result()
+        if os.geteuid() == 0:
+            forget_inodes(root)
+        assert numbers(root / "to/new") == before
+    assert_same_bytes(image, lab.build(link_farm(1000, "to/new"), link_more))
