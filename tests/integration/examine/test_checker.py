@@ -11,6 +11,7 @@ import sys
 
 import pytest
 
+from examining import forged
 from harness import (CHEAP_KDF, CHUNK, MIB, PAGE, PASSPHRASE, SOURCE, TINY, Image, needs_root, run,
                      scaled, sh)
 
@@ -182,6 +183,15 @@ def test_reproduces_a_table_tree_of_each_shape(lab, room, groups, tree):
         flip(image, page * PAGE + offset)
     named = "".join(f"page {page} differs: table tree\n" for page in pages)
     assert f"overflow\n{named}not canonical" in check(image, status=1).stdout
+    image.run("verify", status=1)
+
+
+@pytest.mark.parametrize("name, region", [
+    ("tree-wrong-tag", "table tree"), ("tree-padding", "table tree"), ("wrong-top", "superblock"),
+])
+def test_names_an_authentic_but_wrong_table_tree(lab, name, region):
+    image = forged(lab, name)
+    assert f" differs: {region}" in check(image, status=1).stdout
     image.run("verify", status=1)
 
 
