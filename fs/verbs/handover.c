@@ -23,7 +23,7 @@ struct handover {
     const char *path;
     struct selection selection;
     struct split split;
-    uint64_t parity_percent;
+    unsigned parity_percent;
     struct header header; /* of the new image */
     uint8_t *master;
     int replaced; /* the file at `path`, locked; or -1 */
@@ -54,6 +54,20 @@ static void handover_free(struct handover *handover)
 
 /* Before anyone types */
 
+static int read_parity(struct cli *cli, unsigned *percent)
+{
+    const char *text = cli_option(cli, "parity");
+    if (!text)
+        return 0;
+    size_t digits = strspn(text, "0123456789");
+    unsigned long number = strtoul(text, NULL, 10);
+    if (!digits || text[digits + (text[digits] == '%')] || number > PARITY_PERCENT_MAX)
+        return cli_misuse(cli, "--parity needs a whole percentage of at most %d, not '%s'",
+                          PARITY_PERCENT_MAX, text);
+    *percent = (unsigned)number;
+    return 0;
+}
+
 static int read_options(struct handover *handover)
 {
     struct cli *cli = handover->cli;
@@ -69,9 +83,7 @@ static int read_options(struct handover *handover)
     TRY(cli_split(cli, &handover->split));
     if (handover->split.count && cli_names_new_secret(cli))
         return cli_misuse(cli, "--split gives shares in the place of a new passphrase");
-    TRY(cli_number(cli, "parity", &handover->parity_percent));
-    if (handover->parity_percent > PARITY_PERCENT_MAX)
-        return cli_misuse(cli, "--parity is at most %d", PARITY_PERCENT_MAX);
+    TRY(read_parity(cli, &handover->parity_percent));
 
     handover->header.geometry = geometry_default(UINT32_MAX); /* final_write chooses the real one */
     handover->header.geometry.times = selection->keep & KEEP_TIMES ? TIMES_EXPLICIT : TIMES_NONE;
@@ -101,7 +113,10 @@ static int check_outputs(struct handover *handover)
         TRY(check_directory(receipt));
 
     cli->subject = handover->path;
-    if (!*handover->path || strcmp(handover->path, "-") == 0 ||
+    const char *slash = strrchr(handover->path, '/');
+    if (!*(slash ? slash + 1 : handover->path))
+        return cli_misuse(cli, "DST is the name of the image file to make");
+    if (strcmp(handover->path, "-") == 0 ||
         (stat(handover->path, &status) == 0 && S_ISBLK(status.st_mode)))
         return cause_set(&cli->cause, -EINVAL,
                          "a final image is made as a file, which 'rbstfs replicate' can copy");
@@ -248,7 +263,7 @@ static int fill(struct handover *handover, const char *spare, struct image **ima
         .scratch = dirname(copy),
         .header = &handover->header,
         .master = handover->master,
-        .parity_percent = (unsigned)handover->parity_percent,
+        .parity_percent = handover->parity_percent,
         .progress = cli->progress,
     };
     int result = final_write(handover->tree, &plan, image, &cli->cause);
@@ -308,7 +323,11 @@ static int write_image(struct handover *handover, const struct replacement *repl
     TRY(result);
 
     cli->subject = handover->path;
-    return replacement_finish(replacement, handover->replaced, image->fd, &cli->cause);
+    result = replacement_finish(replacement, handover->replaced, image->fd, &cli->cause);
+    struct stat status;
+    if (cli_option(cli, "receipt") && fstat(image->fd, &status) == 0 && status.st_nlink == 0)
+        unlink(cli_option(cli, "receipt")); /* the image was abandoned */
+    return result;
 }
 
 static int run(struct cli *cli)

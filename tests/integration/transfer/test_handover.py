@@ -12,9 +12,9 @@ import subprocess
 
 import pytest
 
-from commands import Terminal, is_sanitized
+from commands import Terminal, header_of, is_sanitized
 from examining import document
-from folders import folder_of, packed, unpacked, with_damaged_file
+from folders import GOLDEN, folder_of, packed, unpacked, with_damaged_file
 from harness import (CHEAP_KDF, CHUNK, LONG, MIB, PASSPHRASE, PATIENCE, RBSTFS, SOURCE, TINY, Image,
                      assert_same_bytes, needs_root, preloading, rbstfs, require_fuse, run, sh,
                      wait_until)
@@ -278,6 +278,12 @@ def test_a_secret_that_opens_the_source_is_refused(lab, desk, source):
     desk.hand(image, new=(), input="ab" * 32)
 
 
+@pytest.mark.parametrize("option, rows", [([], 12), (["--parity=0"], 0), (["--parity=20%"], 42)])
+def test_the_amount_of_parity(desk, source, option, rows):
+    desk.hand(source, *option)
+    assert struct.unpack_from("<I", header_of(desk.final), 68) == (rows,)
+
+
 def test_shares_and_no_passphrase(lab, desk, source):
     receipt = lab.name("receipt")
     done = desk.hand(source, "--split=2/3", "--receipt", receipt, new=())
@@ -304,6 +310,8 @@ def test_only_force_replaces_a_file_and_nothing_replaces_the_source(lab, desk, s
     assert "--force" in desk.hand(source, status=2).stderr
     desk.hand(source, "--force", "absent", status=2)
     assert desk.final.path.read_text() == "precious"
+    for desk.final, saying in ("-", "made as a file"), (f"{desk.folder}/new/", "name of the image"):
+        assert saying in desk.hand(source, status=2).stderr
     desk.final = source
     assert "the image that is being" in desk.hand(source, "--force", status=2).stderr
 
@@ -353,6 +361,22 @@ def at_flush(lab, desk, command):
 def test_what_does_not_read_back_gets_no_receipt(lab, desk, source):
     decay = at_flush(lab, desk, 'echo x | dd of="$SPARE" bs=4K seek=100 conv=notrunc status=none')
     assert not desk.refused(source, env=decay, saying="did not read back").stdout
+
+
+def test_a_file_that_appears_meanwhile_stays(lab, desk, source):
+    rival = at_flush(lab, desk, f"echo precious > {desk.final}")
+    desk.hand(source, "--receipt", desk.folder / "receipt", env=rival, status=2)
+    assert os.listdir(desk.folder) == ["final.img"] and desk.final.path.read_text() == "precious\n"
+
+
+@pytest.mark.parametrize("name", ["every-feature", "crashed"])
+def test_an_image_of_the_first_release(desk, name):
+    old = Image(desk.final.lab, GOLDEN / f"v1/{name}.img")
+    old.secret = "--passfile", GOLDEN / "v1/passphrase"
+    desk.hand(old, "--traces=keep", "--keep=times,owners", "--keep=modes,xattrs")
+    manifests = (document(image, "manifest")["entries"] for image in (old, desk.final))
+    for before, after in zip(*manifests, strict=True):
+        assert {**before, "links": 0} == {**after, "links": 0}
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
