@@ -7,7 +7,8 @@
 
 enum { GLOBS_MAX = 20 };
 
-/* Each glob is for the last names of a path. Case counts: a folder of CVs is no repository.
+/* Each glob is for the last names of a path. One that starts with a star ends with a plain
+ * character. Case counts: a folder of CVs is no repository.
  * docs/handover.md has this table too. */
 static const struct {
     const char *kind;
@@ -45,16 +46,22 @@ static const char *last_names(const char *path, const char *name, const char *gl
     return name;
 }
 
+/* Every name meets every glob, so most pairs are told apart by a character at one end. */
+static bool may_match(const char *glob, const char *names, char last)
+{
+    return *glob == '*' ? glob[strlen(glob) - 1] == last : *glob == *names;
+}
+
 const char *trace_kind(const char *path, mode_t mode)
 {
     if (!S_ISREG(mode) && !S_ISDIR(mode) && !S_ISLNK(mode))
         return "special-file";
     const char *slash = strrchr(path, '/');
+    const char *last = path + strlen(path) - 1;
     for (size_t i = 0; i < sizeof traces / sizeof *traces; i++) {
         for (const char *const *glob = traces[i].globs; *glob; glob++) {
             const char *names = last_names(path, slash ? slash + 1 : path, *glob);
-            bool may_match = **glob == '*' || **glob == *names;
-            if (may_match && fnmatch(*glob, names, FNM_PATHNAME) == 0)
+            if (may_match(*glob, names, *last) && fnmatch(*glob, names, FNM_PATHNAME) == 0)
                 return traces[i].kind;
         }
     }

@@ -6,7 +6,7 @@
 #include <sys/types.h>
 
 /* What kind of trace a file is, in the words of docs/json.md, or NULL if it is none. The path runs
- * from the top, with no slash before it. */
+ * from the top, with no slash before it, and is not empty. */
 const char *trace_kind(const char *path, mode_t mode);
 
 #endif

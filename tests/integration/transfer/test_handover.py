@@ -187,11 +187,16 @@ def test_traces_stop_it_until_it_is_told(lab, desk, littered):
     assert desk.files() == {"a/b/git"}
 
 
-def test_the_manual_lists_every_trace():
+def test_every_trace_is_found_and_in_the_manual(lab, desk):
     table = (SOURCE / "fs/transfer/tree/traces.c").read_text().split("traces[] =")[1].split(";")[0]
     words = re.findall(r'"(.*?)"', table)
     manual = (SOURCE / "docs/handover.md").read_text()
     assert len(words) > 50 and [word for word in words if f"`{word}`" not in manual] == []
+    kinds = re.findall(r'{"([a-z-]+)",\s*{', table)
+    names = [re.sub(r"\[(.).*?]", r"\1", word).replace("*", "x") for word in words
+             if word not in kinds]
+    image = packed(lab, folder_of(lab, {f"{i}/{name}": b"" for i, name in enumerate(names)}))
+    desk.refused(image, saying=f" {len(names)} names tell")
 
 
 def test_a_dry_run_lists_it_all(desk, source, littered):
