@@ -27,6 +27,9 @@ check '*.py' /usr/bin/python3 -m flake8
 heading mypy
 check '*.py :!tests' /usr/bin/python3 -m mypy --strict
 
+heading "tsc and biome"
+fs/viewer/lint.sh "$build" || status=1
+
 heading shellcheck
 check '*.sh *.bash .ci/run dist/umount.*' shellcheck --external-sources
 

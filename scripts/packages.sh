@@ -17,10 +17,12 @@ TEST_PACKAGES=(
     openssh-client openssh-server strace
     busybox bzip2 lz4 lzip ncompress p7zip-full xz-utils zip zstd
 )
-# Ubuntu has Chromium only as a snap. Without it, the browser test is skipped.
+# Ubuntu has Chromium only as a snap. Without it, the browser tests are skipped.
 if ! grep -Eqs '^ID(_LIKE)?=.*ubuntu' /etc/os-release; then
-    TEST_PACKAGES+=(chromium)
+    TEST_PACKAGES+=(chromium chromium-driver python3-selenium)
 fi
+# The viewer needs Node.js. One from elsewhere has its own npm, with which Debian's conflicts.
+command -v npm >/dev/null || TEST_PACKAGES+=(nodejs npm)
 
 CI_PACKAGES=(
     "${TEST_PACKAGES[@]}"

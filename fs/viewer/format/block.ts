@@ -1,6 +1,6 @@
 // format.md, "Trees": one block of a directory or of the link tree.
 
-import type { Bytes } from "../util/bytes";
+import { type Bytes, compare } from "../util/bytes";
 import { Cursor } from "../util/cursor";
 import { must } from "../util/errors";
 import type { Header } from "./header";
@@ -46,6 +46,8 @@ export function parseBlock(plaintext: Bytes, header: Header, layout: Layout, kin
         const key = cursor.take(Math.floor(head / 2));
         return { key, value: cursor.string(), separator: head % 2 === 1 };
     });
+    const ascending = pairs.every(({ key }, i) => i === 0 || compare(pairs[i - 1].key, key) < 0);
+    must(ascending, "a block's keys are out of order");
     must(pairs.filter((pair) => pair.separator).length === fanOut - 1, "a block's separators");
     const sections = Array.from({ length: fanOut }, () => takeTree(cursor, layout, kind));
     cursor.end();

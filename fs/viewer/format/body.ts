@@ -4,8 +4,8 @@ import type { Bytes } from "../util/bytes";
 import { Cursor } from "../util/cursor";
 import { must } from "../util/errors";
 import type { Header } from "./header";
-import type { Layout } from "./layout";
-import { Kind, NULL_REF, REF, type Ref, takeRef, validRef } from "./ref";
+import { type Layout, PAGE } from "./layout";
+import { Kind, lengthOf, NULL_REF, REF, type Ref, takeRef, validRef } from "./ref";
 
 export interface Slot {
     ref: Ref;
@@ -20,7 +20,8 @@ export interface Body {
     height: number;
 }
 
-export const HOLE: Slot = { ref: NULL_REF, load: 0n };
+const LONGEST = 1n << 60n;
+const HOLE: Slot = { ref: NULL_REF, load: 0n };
 
 /** The bytes that a slot of some height covers. */
 export function spanOf(height: number, { chunk, slots }: Header): bigint {
@@ -33,7 +34,7 @@ function kindAt(height: number): number {
 
 export function takeBody(cursor: Cursor, header: Header, layout: Layout): Body {
     const size = cursor.bigVarint();
-    must(size <= 1n << 60n, "a body is too long");
+    must(size <= LONGEST, "a body is too long");
     // The copy keeps a whole block from travelling with each body that is sent to the page.
     if (size <= header.inline) {
         return { size, inline: cursor.take(Number(size)).slice(), slot: HOLE, height: 0 };
@@ -60,6 +61,11 @@ export function parseIndex(
         const [ref, load] = [takeRef(cursor), cursor.u64()];
         must((ref === NULL_REF) === (load === 0n), "a slot is half a hole");
         if (load !== 0n) validRef(ref, layout.largestObject, kindAt(height - 1));
+        const pages = Math.ceil(lengthOf(ref) / PAGE);
+        must(
+            height === 1 ? Number(load) === pages : load <= LONGEST / BigInt(PAGE),
+            "a slot's load",
+        );
         slots.push({ ref, load });
     }
     must(slots[slots.length - 1].load !== 0n, "an index ends with a hole");

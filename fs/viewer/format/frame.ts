@@ -5,7 +5,7 @@ import { Cursor } from "../util/cursor";
 import { must } from "../util/errors";
 import { TAG } from "./keys";
 import { type Layout, PAGE, type Run } from "./layout";
-import { parseSuperblock, SUPERBLOCK, type Superblock } from "./superblock";
+import { parseSuperblock, type Superblock, superblockBytes } from "./superblock";
 import { type Table, takeTable } from "./table";
 
 export const Fate = { erased: 0, journaled: 1, direct: 2 } as const;
@@ -23,11 +23,11 @@ export interface Frame {
     pieces: Piece[];
 }
 
-export function parseFrame(plaintext: Bytes, layout: Layout): Frame {
+export function parseFrame(plaintext: Bytes, version: number, layout: Layout): Frame {
     const cursor = new Cursor(plaintext);
     cursor.take(4 + 16); // Its pages, and the epoch.
-    const base = parseSuperblock(cursor.take(SUPERBLOCK));
-    const after = parseSuperblock(cursor.take(SUPERBLOCK));
+    const base = parseSuperblock(cursor.take(superblockBytes(version)));
+    const after = parseSuperblock(cursor.take(superblockBytes(version)));
 
     const tables = new Map<number, Table>();
     for (let left = cursor.u32(); left > 0; left--) {

@@ -78,6 +78,7 @@ function takeTime(cursor: Cursor): number {
 function takeDirectory(cursor: Cursor, layout: Layout): Directory {
     const tree = takeTree(cursor, layout, Kind.node);
     const [subdirectories, linked] = tree.top ? [cursor.varint(), cursor.varint()] : [0, 0];
+    must(subdirectories <= tree.weight, "more subdirectories than entries");
     return { ...tree, subdirectories, linked };
 }
 

@@ -6,8 +6,9 @@ import { type Keys, TAG } from "./keys";
 import { PAGE } from "./layout";
 import { type Ref, takeRef } from "./ref";
 
-/** The bytes of its plaintext, but for the top of the table tree. */
-export const SUPERBLOCK = 48;
+export function superblockBytes(version: number): number {
+    return version === 1 ? 48 : 48 + TAG;
+}
 
 export interface Superblock {
     plaintext: Bytes;
@@ -33,12 +34,8 @@ export async function openSuperblock(
     copy: number,
     page: Bytes,
 ): Promise<Superblock | undefined> {
-    const plaintext = await keys.superblock.unseal(
-        u64(copy),
-        page,
-        SUPERBLOCK + (version > 1 ? TAG : 0),
-    );
-    return plaintext && parseSuperblock(plaintext.subarray(0, SUPERBLOCK));
+    const plaintext = await keys.superblock.unseal(u64(copy), page, superblockBytes(version));
+    return plaintext && parseSuperblock(plaintext);
 }
 
 /** The page of one copy, at rest. In format 1, `top` is empty. */

@@ -2,7 +2,7 @@
 
 import type { Entry, Trail } from "../reader/volume";
 import { spell } from "../util/names";
-import type { Rows } from "../worker/browser";
+import type { Rows, Size } from "../worker/browser";
 import { DetailsPanel } from "./details";
 import { button, byId, type Child, element, failure, fill, icon, notice } from "./dom";
 import type { Remote } from "./remote";
@@ -13,6 +13,11 @@ import { counted, number, pathOf, size } from "./words";
 
 const ROWS_IN_PAGE = 200;
 const MS_AFTER_TYPING = 250;
+
+function folderSize({ files, bytes, complete }: Size): string {
+    if (files === 0) return complete ? "No files" : "Damaged";
+    return `${complete ? "" : "At least "}${counted(files, "file")}, ${size(bytes)}`;
+}
 
 export class FilesView {
     private readonly table = new Table((trail) => this.open(trail));
@@ -172,10 +177,7 @@ export class FilesView {
             this.table.setSize(i, "…");
             const found = await this.remote.call("measure", [trail]);
             if (!found || turn !== this.turn) return;
-            this.table.setSize(
-                i,
-                `${found.complete ? "" : "at least "}${counted(found.files, "file")}, ${size(found.bytes)}`,
-            );
+            this.table.setSize(i, folderSize(found));
         }
     }
 }

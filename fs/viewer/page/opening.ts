@@ -149,7 +149,7 @@ export class Opening {
         } catch (error) {
             this.setBusy(false);
             fill(byId("unlock-message"), failure(error));
-            byId<HTMLInputElement>(chosenKind()).select();
+            byId<HTMLInputElement>("passphrase").select();
             byId(chosenKind()).focus();
         }
     }

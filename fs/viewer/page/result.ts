@@ -17,7 +17,7 @@ const VERDICT_WORDS: Record<Verdict, [Tone, string, string]> = {
     ],
     "not-canonical": [
         "warning",
-        "This image holds more than its files",
+        "This image may hold more than its files",
         "Some bytes do not follow from the files. They may be decay, a trace of the past or a hidden message. " +
             "Keep this copy, and ask the sender to explain it or to send another.",
     ],
@@ -56,7 +56,8 @@ const NOTE_WORDS: Record<NoteKind, (count: number) => string> = {
 };
 
 export interface Outcome extends Report {
-    sha256: string;
+    /** Known from the start only if there is a receipt. */
+    sha256?: string;
     receipt?: Receipt;
 }
 
@@ -94,10 +95,16 @@ function receiptBanner(receipt: Receipt, outcome: Outcome, same: boolean): HTMLE
             "Its SHA-256, its size and its root digest are all as the receipt gives them.",
         );
     }
-    const text =
-        receipt.rootDigest === outcome.rootDigest
-            ? "It has the same root digest, so it was made with the same files and key. But its bytes differ, as they do after damage or tampering."
-            : "Its root digest differs, so it has other files or another key. Check that you have the right image and the right receipt.";
+    let text = "It is too damaged to tell whether it once was.";
+    if (outcome.rootDigest === receipt.rootDigest) {
+        text =
+            "It has the same root digest, so it was made with the same files and key. " +
+            "But its bytes differ, as they do after damage or tampering.";
+    } else if (outcome.rootDigest) {
+        text =
+            "Its root digest differs, so it has other files or another key. " +
+            "Check that you have the right image and the right receipt.";
+    }
     return banner(
         "receipt-verdict",
         "bad",
@@ -214,7 +221,8 @@ export function showResult(session: Session, outcome: Outcome): void {
     const verdict = verdictOf(problems);
     const [tone, title, text] = VERDICT_WORDS[verdict];
     const same =
-        receipt?.sha256 === sha256 &&
+        receipt !== undefined &&
+        receipt.sha256 === sha256 &&
         receipt.bytes === session.file.size &&
         receipt.rootDigest === rootDigest;
     // The wrong image must not look like good news, however sound it is.

@@ -1,6 +1,9 @@
 // The Verify view: the receipt, the progress, and the way to the result.
 
-import { parseReceipt } from "../verify/receipt";
+import type { Problem } from "../verify/findings";
+import { parseReceipt, type Receipt } from "../verify/receipt";
+import type { Report } from "../verify/verify";
+import type { Progress } from "../worker/jobs";
 import { byId, failure, fill, showOnly } from "./dom";
 import { offerFiles } from "./opening";
 import { withRemote } from "./remote";
@@ -9,31 +12,58 @@ import type { Session } from "./session";
 
 const STATES = ["verify-start", "verify-busy", "verify-result"];
 
-/** The checks that read the whole file run side by side, each in a worker. */
+function percent(fraction: number): string {
+    return `${Math.floor(100 * fraction)}%`;
+}
+
+function fingerprint({ file }: Session, progress: Progress, cancel: AbortSignal): Promise<string> {
+    return withRemote((remote) => remote.call("fingerprint", [file], progress), cancel);
+}
+
+/** The passes over the file run side by side, each in a worker. Only a receipt needs its SHA-256. */
 async function check(
-    { file, unlocked }: Session,
-    progress: (fraction: number) => void,
+    session: Session,
+    receipt: Receipt | undefined,
     cancel: AbortSignal,
 ): Promise<Outcome> {
-    const { header } = unlocked;
-    const done = header.final ? [0, 0, 0] : [0, 0];
-    const part = (index: number) => (fraction: number) => {
-        done[index] = fraction;
-        progress(done.reduce((sum, one) => sum + one) / done.length);
+    const { file, unlocked } = session;
+    const done: number[] = [];
+    const pass = <T>(work: (progress: Progress) => Promise<T>): Promise<T> => {
+        const index = done.push(0) - 1;
+        const progress = (fraction: number): void => {
+            done[index] = fraction;
+            showProgress(done.reduce((sum, one) => sum + one) / done.length);
+        };
+        return work(progress).finally(() => progress(1));
     };
-    const [report, sha256, decay] = await Promise.all([
-        withRemote((remote) => remote.call("verify", [file, unlocked], part(0)), cancel),
-        withRemote((remote) => remote.call("fingerprint", [file], part(1)), cancel),
-        header.final
-            ? withRemote((remote) => remote.call("checkParity", [file, header], part(2)), cancel)
-            : [],
+    const contents = (progress: Progress): Promise<Report> =>
+        withRemote((remote) => remote.call("verify", [file, unlocked], progress), cancel);
+    const parity = (progress: Progress): Promise<Problem[]> =>
+        withRemote(
+            (remote) => remote.call("checkParity", [file, unlocked.header], progress),
+            cancel,
+        );
+    const [report, decay, sha256] = await Promise.all([
+        pass(contents),
+        unlocked.header.final ? pass(parity) : [],
+        receipt && pass((progress) => fingerprint(session, progress, cancel)),
     ]);
-    return { ...report, sha256, problems: [...report.problems, ...decay] };
+    return { ...report, problems: [...report.problems, ...decay], receipt, sha256 };
+}
+
+/** With no receipt the verdict does not wait for the SHA-256, but a printed record does. */
+async function addFingerprint(session: Session, cancel: AbortSignal): Promise<void> {
+    const show = (text: string): void => fill(byId("sha256"), text);
+    const progress = (fraction: number): void => show(`being worked out… ${percent(fraction)}`);
+    byId<HTMLButtonElement>("print").disabled = true;
+    progress(0);
+    show(await fingerprint(session, progress, cancel).catch(() => "cannot be read"));
+    byId<HTMLButtonElement>("print").disabled = false;
 }
 
 function showProgress(fraction: number): void {
     byId<HTMLProgressElement>("verify-bar").value = fraction;
-    fill(byId("verify-percent"), `${Math.floor(100 * fraction)}%`);
+    fill(byId("verify-percent"), percent(fraction));
 }
 
 export class VerifyView {
@@ -49,6 +79,7 @@ export class VerifyView {
 
     private reset(): void {
         this.running.abort();
+        byId<HTMLButtonElement>("print").disabled = false;
         showOnly("verify-start", STATES);
         byId("verify-go").focus();
     }
@@ -62,10 +93,10 @@ export class VerifyView {
             showProgress(0);
             showOnly("verify-busy", STATES);
             byId("verify-cancel").focus();
-            const outcome = await check(this.session, showProgress, this.running.signal);
-            showResult(this.session, { ...outcome, receipt });
+            showResult(this.session, await check(this.session, receipt, this.running.signal));
             showOnly("verify-result", STATES);
             byId("result-title").focus();
+            if (!receipt) await addFingerprint(this.session, this.running.signal);
         } catch (error) {
             this.reset();
             fill(byId("verify-message"), failure(error));

@@ -16,7 +16,11 @@ const OTHER_KINDS: [RegExp, string, string][] = [
     [/^(7z\xbc\xaf|Rar!|.\x8b|\xfd7zXZ|\(\xb5\/\xfd|BZh|.{257}ustar)/s, "an archive", UNPACK],
     [/^(\xef\xbb\xbf)?rbstfs receipt/, "a receipt", `${CHOOSE} The receipt is for a later step.`],
     [/^%PDF/, "a PDF document", CHOOSE],
-    [/^(\x89PNG|\xff\xd8\xff|GIF8)/, "a picture", `An rbstfs image is a file of files. ${CHOOSE}`],
+    [
+        /^(\x89PNG|\xff\xd8\xff|GIF8)/,
+        "a picture",
+        `Here an image means one encrypted file that holds many others. ${CHOOSE}`,
+    ],
     [/^(EVF|QFI\xfb|KDMV|vhdxfile|.{510}U\xaa)/s, "a copy of a whole disk", DISK],
 ];
 

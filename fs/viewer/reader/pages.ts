@@ -15,19 +15,25 @@ function unreadable(): never {
     );
 }
 
+/** Chromium collects a stream that only its own pending read refers to, and that read never ends. */
+const reading = new Set<ReadableStreamBYOBReader>();
+
 /** Reads a blob into `buffer`, which is given up for the one that comes back. */
 async function readInto(blob: Blob, buffer: ArrayBuffer): Promise<Bytes> {
     if (!("ReadableStreamBYOBReader" in globalThis))
         return new Uint8Array(await blob.arrayBuffer());
     const reader = blob.stream().getReader({ mode: "byob" });
-    let filled = new Uint8Array(buffer, 0, 0);
-    while (filled.length < blob.size) {
-        const { value } = await reader.read(new Uint8Array(filled.buffer, filled.length));
+    reading.add(reader);
+    let current = buffer;
+    for (let filled = 0; filled < blob.size; ) {
+        const { value } = await reader.read(new Uint8Array(current, filled));
         if (!value?.length) unreadable();
-        filled = new Uint8Array(value.buffer, 0, filled.length + value.length);
+        current = value.buffer;
+        filled += value.length;
     }
+    reading.delete(reader);
     await reader.cancel();
-    return filled;
+    return new Uint8Array(current, 0, blob.size);
 }
 
 export class Pages {

@@ -24,7 +24,7 @@ function beyondRecovery(): Refusal {
     );
 }
 
-async function readChain({ keys, layout, pages }: Image): Promise<Frame[]> {
+async function readChain({ header, keys, layout, pages }: Image): Promise<Frame[]> {
     const chain: Frame[] = [];
     let context: Bytes = new Uint8Array(TAG);
     for (let at = 0; at < layout.journal.pages; ) {
@@ -34,7 +34,7 @@ async function readChain({ keys, layout, pages }: Image): Promise<Frame[]> {
         const sealed = await pages.read(layout.journal.page + at, length);
         const plaintext = await keys.journal.unseal(context, sealed, length * PAGE - TAG);
         if (!plaintext) break;
-        const frame = attempt(() => parseFrame(plaintext, layout));
+        const frame = attempt(() => parseFrame(plaintext, header.version, layout));
         if (!frame) throw beyondRecovery();
         chain.push(frame);
         context = start.subarray(0, TAG);

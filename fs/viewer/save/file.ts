@@ -17,6 +17,24 @@ export function noRoom(): Refusal {
     );
 }
 
+export function streamOf(parts: Iterator<Bytes> | AsyncIterator<Bytes>): ReadableStream<Bytes> {
+    return new ReadableStream({
+        async pull(controller): Promise<void> {
+            const { done, value } = await parts.next();
+            if (done) controller.close();
+            else controller.enqueue(value);
+        },
+    });
+}
+
+/** In place of `blob.stream()`, which Chromium may collect in the middle of a read. */
+export async function* slicesOf(blob: Blob): AsyncGenerator<Bytes> {
+    const size = 1 << 20;
+    for (let at = 0; at < blob.size; at += size) {
+        yield new Uint8Array(await blob.slice(at, at + size).arrayBuffer());
+    }
+}
+
 /** The type keeps the browser from ever showing or running what it saves. */
 export async function collect(stream: ReadableStream<Bytes>): Promise<Blob> {
     const headers = { "Content-Type": "application/octet-stream" };
@@ -33,21 +51,20 @@ export async function bodyToBlob(
     advance: (bytes: number) => void,
 ): Promise<Blob> {
     if (body.size > LARGEST_SAVE) throw noRoom();
-    const parts = streamBody(store, body);
     // A Response hides why its stream failed.
     let failure: unknown;
-    const stream = new ReadableStream<Bytes>({
-        async pull(controller): Promise<void> {
-            const { done, value } = await parts.next().catch((error: unknown) => {
-                failure = error;
-                throw error;
-            });
-            if (done) return controller.close();
-            advance(value.length);
-            controller.enqueue(value);
-        },
-    });
-    const blob = await collect(stream).catch(() => undefined);
+    async function* parts(): AsyncGenerator<Bytes> {
+        try {
+            for await (const part of streamBody(store, body)) {
+                advance(part.length);
+                yield part;
+            }
+        } catch (error) {
+            failure = error;
+            throw error;
+        }
+    }
+    const blob = await collect(streamOf(parts())).catch(() => undefined);
     if (blob?.size !== Number(body.size)) throw failure ?? noRoom();
     return blob;
 }

@@ -3,17 +3,20 @@
 import { configure, ZipWriter } from "@zip.js/zip.js/lib/zip-core-custom.js";
 import type { Body } from "../format/body";
 import { readBody } from "../reader/contents";
+import type { Store } from "../reader/store";
 import type { Entry, Trail, Volume } from "../reader/volume";
 import { ahead } from "../util/ahead";
 import { type Bytes, equal, utf8 } from "../util/bytes";
 import { ifUnreadable } from "../util/errors";
 import { spell, spellPath } from "../util/names";
-import { bodyToBlob, collect, LARGEST_SAVE, noRoom } from "./file";
+import { bodyToBlob, collect, LARGEST_SAVE, noRoom, slicesOf, streamOf } from "./file";
 import { FolderNames, safeName } from "./names";
 
 const NOTES = "rbstfs notes.txt";
 /** Files up to this size are held in memory on their way into the archive. */
 const SMALL = 1 << 20;
+/** A member takes about as long as so many bytes do, for showing progress. */
+const WEIGHT = 1 << 15;
 
 export interface Zipped {
     blob: Blob;
@@ -91,13 +94,26 @@ async function makePlan(volume: Volume, start: Trail): Promise<Plan> {
     return plan;
 }
 
-function streamOf(bytes: Bytes): ReadableStream<Bytes> {
-    return new ReadableStream({
-        start(controller): void {
-            controller.enqueue(bytes);
-            controller.close();
-        },
-    });
+/** A member, with its data or target if that is small and could be read. */
+async function readIfSmall(store: Store, member: Member): Promise<[Member, Bytes | undefined]> {
+    const body = member.entry.record?.body;
+    if (!body || body.size > SMALL) return [member, undefined];
+    return [member, await readBody(store, body).catch(ifUnreadable)];
+}
+
+/** An archive cannot take back a file that turns out to be damaged, so each is read whole first. */
+async function readWhole(
+    store: Store,
+    body: Body,
+    small: Bytes | undefined,
+    advance: (bytes: number) => void,
+): Promise<ReadableStream<Bytes> | undefined> {
+    if (body.size <= SMALL) {
+        advance(Number(body.size));
+        return small && streamOf([small].values());
+    }
+    const blob = await bodyToBlob(store, body, advance).catch(ifUnreadable);
+    return blob && streamOf(slicesOf(blob));
 }
 
 async function write(
@@ -106,26 +122,8 @@ async function write(
     zip: ZipWriter<unknown>,
     advance: (bytes: number) => void,
 ): Promise<void> {
-    const readIfSmall = async (member: Member): Promise<[Member, Bytes | undefined]> => {
-        const body = member.entry.record?.body;
-        return [
-            member,
-            body && body.size <= SMALL
-                ? await readBody(store, body).catch(ifUnreadable)
-                : undefined,
-        ];
-    };
-    // An archive cannot take back a file that turns out to be damaged, so each is read whole first.
-    const source = async (
-        body: Body,
-        small: Bytes | undefined,
-    ): Promise<ReadableStream<Bytes> | undefined> => {
-        if (body.size > SMALL)
-            return (await bodyToBlob(store, body, advance).catch(ifUnreadable))?.stream();
-        advance(Number(body.size));
-        return small && streamOf(small);
-    };
-    for await (const [{ entry, path, saveAs }, small] of ahead(plan.members, 16, readIfSmall)) {
+    const members = ahead(plan.members, 16, (member) => readIfSmall(store, member));
+    for await (const [{ entry, path, saveAs }, small] of members) {
         const { record, type } = entry;
         const options = { lastModDate: dateOf(record?.time) };
         advance(WEIGHT);
@@ -136,16 +134,13 @@ async function write(
         } else if (type !== "file" && type !== "symlink") {
             plan.notes.push(`${path}: a ${type}, which holds no data, left out`);
         } else {
-            const readable = record?.body && (await source(record.body, small));
+            const readable = record?.body && (await readWhole(store, record.body, small, advance));
             const size = Number(record?.body?.size);
             if (readable) await zip.add(saveAs, { readable, size }, options);
             else plan.lose(path, "DAMAGED, left out");
         }
     }
 }
-
-/** A member takes about as long as so many bytes do, for showing progress. */
-const WEIGHT = 1 << 15;
 
 /** A zip's dates run from 1980 to 2107. A file with none, or with another, gets today's. */
 function dateOf(time: number | undefined): Date {
@@ -177,7 +172,7 @@ export async function folderToZip(
                 ...plan.notes,
                 "",
             ];
-            await zip.add(notes, streamOf(utf8(lines.join("\r\n"))));
+            await zip.add(notes, streamOf([utf8(lines.join("\r\n"))].values()));
         }
         await zip.close();
     };

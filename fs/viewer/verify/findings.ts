@@ -21,7 +21,7 @@ export const PROBLEMS = {
     filler: ["not-canonical", "Space that should be unused holds something"],
     excess: ["not-canonical", "The file goes on past the end of the image"],
     padding: ["not-canonical", "The unused end of a piece of data holds something"],
-    "wrong-slot": ["not-canonical", "Data is not where its table says"],
+    "wrong-slot": ["not-canonical", "Data is damaged, or is not where its table says"],
     "table-wrong": ["not-canonical", "A table is not the one that the contents call for"],
     "superblock-wrong": ["not-canonical", "A record of the top folder is not as it should be"],
     "tree-form": [

@@ -22,11 +22,15 @@ export class Links {
     /** The pairs that no name or directory has claimed yet. Keys and values are as by `toKey`. */
     private readonly unclaimed = new Map<string, string>();
     private readonly files = new Map<string, Tally>();
+    /** The leader of each name that a file lists as its own. */
+    private readonly leaders = new Map<string, string>();
     private mismatch = false;
 
     addPair(key: Bytes, value: Bytes): void {
         // No valid value is this long, and `toKey` is for short ones.
-        this.unclaimed.set(toKey(key.subarray(0, 512)), toKey(value.subarray(0, 512)));
+        const text = toKey(key.subarray(0, 512));
+        this.unclaimed.set(text, toKey(value.subarray(0, 512)));
+        if (text[0] === "G") this.leaders.set(text.slice(1 + ID), text.slice(1, 1 + ID));
     }
 
     addFile(groupKey: Bytes, file: LinkedFile): void {
@@ -40,11 +44,12 @@ export class Links {
     /** Gives the file that a stub stands for, if there is one. */
     claimName(id: Bytes, parentId: Bytes, name: Bytes, type: FileType): LinkedFile | undefined {
         const own = toKey(id);
-        const leader = this.take(`N${own}`);
-        const file = leader?.length === ID ? this.files.get(leader) : undefined;
+        const named = this.take(`N${own}`);
+        const leader = this.leaders.get(own) ?? named;
+        const file = this.files.get(leader ?? "");
         if (!file) return undefined;
         this.claim(`G${leader}${own}`, concat(parentId, name));
-        this.mismatch ||= file.type !== type;
+        this.mismatch ||= file.type !== type || named !== leader;
         file.met++;
         if (file.leastId === undefined || own < file.leastId) file.leastId = own;
         return file;

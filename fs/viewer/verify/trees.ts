@@ -45,9 +45,7 @@ function isAsDefined(
         (!at.above || priorityOrder(at.above, ranked[0]) < 0) &&
         sections.length === fanOutFor(at.weight, header) &&
         ranked.every(({ separator }, i) => separator === i < sections.length - 1) &&
-        pairs.every(({ key }, i) =>
-            isWithin(key, { ...at, after: pairs[i - 1]?.key ?? at.after }),
-        ) &&
+        pairs.every(({ key }) => isWithin(key, at)) &&
         sections.reduce((sum, { weight }) => sum + weight, pairs.length) === at.weight
     );
 }

@@ -68,9 +68,9 @@ export async function verify(
     await checkFiller(image, [layout.journal], "journal-in-use", findings);
     if (superblock?.loose) findings.add("loose");
 
-    // Until a crash is recovered from, only the contents have a state that they should be in.
-    const atRest = !findings.has("journal-in-use") && !superblock?.loose;
-    const ofPages = atRest ? findings : new Findings();
+    // While the journal is in use, any page that holds no contents may be torn or out of date.
+    const ofPages = findings.has("journal-in-use") ? new Findings() : findings;
+    const atRest = ofPages === findings && !superblock?.loose;
     await checkFiller(image, layout.filler, "filler", ofPages);
     await authenticateSuperblocks(image, ofPages);
     await authenticateTableTree(image, ofPages);

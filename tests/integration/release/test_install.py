@@ -14,6 +14,9 @@ def assert_complete(lab, prefix):
         assert any((prefix / "share/man/man3").glob("librbstfs.3*"))
     assert (prefix / "share/bash-completion/completions/rbstfs").is_file()
     assert (prefix / "share/doc/rbstfs/examples/rbstfs@.service").is_file()
+    if (BUILD / "fs/viewer/viewer.html").stat().st_size:
+        page = (prefix / "share/rbstfs/viewer.html").read_text(encoding="utf-8")
+        assert run(prefix / "bin/rbstfs", "viewer", encoding="utf-8").stdout == page
     assert (prefix / "include/rbst.h").is_file() and (prefix / "include/rbstfs.h").is_file()
     assert any(prefix.rglob("librbstfs.so.1"))
 
