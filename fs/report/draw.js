@@ -195,7 +195,7 @@ function drawCells() {
   });
 
   const caption = note(`In reading order, ${count(pages, "page")} to a cell. ` +
-    "Without the key, all but the first and last page look alike.");
+    "Without the key, data and filler look alike.");
   canvas.addEventListener("mousemove", event => {
     const at = offset => Math.floor((offset * canvas.width / canvas.clientWidth - margin) / pitch);
     const column = Math.min(Math.max(at(event.offsetX), 0), columns - 1);

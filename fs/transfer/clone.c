@@ -15,7 +15,9 @@ struct counted {
     uint64_t count;
 };
 
-struct crossing {
+typedef VECTOR(struct counted) counted_vector;
+
+struct object_copy {
     struct store *from;
     struct store *to;
     uint8_t *pages; /* READ_PAGES of them */
@@ -37,12 +39,12 @@ int transfer_footprint(const struct medium *medium, struct footprint *footprint,
 
 static int gather(void *context, const struct ref *ref, uint64_t count)
 {
-    write_bytes(context, &(struct counted){*ref, count}, sizeof(struct counted));
-    return write_end(context);
+    counted_vector *list = context;
+    return vector_push(list, (struct counted){*ref, count});
 }
 
 /* Copies as many of the objects as can be read at once, and returns how many that was. */
-static ssize_t copy_some(const struct crossing *crossing, const struct counted *objects,
+static ssize_t copy_some(const struct object_copy *copy, const struct counted *objects,
                          size_t count)
 {
     AUTO_FREE struct object_read *reads = calloc(min_u64(count, READ_PAGES), sizeof *reads);
@@ -54,39 +56,38 @@ static ssize_t copy_some(const struct crossing *crossing, const struct counted *
         if (used + pages > READ_PAGES)
             break;
         reads[taken].ref = objects[taken].ref;
-        reads[taken].out = crossing->pages + used * PAGE_BYTES;
+        reads[taken].out = copy->pages + used * PAGE_BYTES;
         used += pages;
     }
-    store_get_many(crossing->from, reads, taken);
+    store_get_many(copy->from, reads, taken);
     for (size_t i = 0; i < taken; i++) {
         struct ref ref;
         TRY(reads[i].result);
-        TRY(store_put(crossing->to, reads[i].ref.kind, reads[i].out, reads[i].ref.length, &ref));
+        TRY(store_put(copy->to, reads[i].ref.kind, reads[i].out, reads[i].ref.length, &ref));
         if (objects[i].count > 1)
-            TRY(store_adjust(crossing->to, &ref, (int64_t)objects[i].count - 1));
+            TRY(store_adjust(copy->to, &ref, (int64_t)objects[i].count - 1));
     }
     return taken ? (ssize_t)taken : -EBADMSG;
 }
 
 /* Copies the objects whose home groups are from `first` up to `end`, which lie close together.
  * Until the last of all, the new store has no root. */
-static int copy_groups(const struct crossing *crossing, uint64_t first, uint64_t end)
+static int copy_groups(const struct object_copy *copy, uint64_t first, uint64_t end)
 {
-    CLEANUP(buffer_free) struct buffer list = {0};
-    TRY(store_scan(crossing->from, first, end, gather, &list));
-    const struct counted *objects = (const struct counted *)(const void *)list.data;
-    for (size_t done = 0, count = list.size / sizeof *objects; done < count;) {
-        ssize_t copied = copy_some(crossing, objects + done, count - done);
+    AUTO_VECTOR counted_vector list = {0};
+    TRY(store_scan(copy->from, first, end, gather, &list));
+    for (size_t done = 0; done < list.count;) {
+        ssize_t copied = copy_some(copy, list.items + done, list.count - done);
         TRY(copied);
         done += copied;
     }
 
     struct store_state state;
-    store_state(crossing->to, &state);
+    store_state(copy->to, &state);
     if (state.open_bytes < BATCH_BYTES)
         return 0;
-    TRY(store_freeze(crossing->to, &(struct ref){0}, true));
-    return store_commit(crossing->to);
+    TRY(store_freeze(copy->to, &(struct ref){0}, true));
+    return store_commit(copy->to);
 }
 
 int transfer_objects(const struct medium *from, const struct medium *to,
@@ -108,7 +109,7 @@ int transfer_objects(const struct medium *from, const struct medium *to,
     uint64_t step = divide_up(READ_PAGES, from->geometry.group_pages);
     for (uint64_t first = 0; first < groups; first += step) {
         uint64_t end = min_u64(groups, first + step);
-        TRY(copy_groups(&(struct crossing){old, new, pages}, first, end));
+        TRY(copy_groups(&(struct object_copy){old, new, pages}, first, end));
         progress_show(progress, "copying", end, groups);
     }
     struct store_state before;
