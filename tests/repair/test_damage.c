@@ -230,7 +230,7 @@ static struct scene *scene_new(uint32_t format)
     assert_ok(volume_rest(volume));
     scene->earlier[2] = specimen_copy(scene->now);
     make_files(volume, ONLY(COPY) | ONLY(NEW));
-    struct inode *deleted;
+    struct inode *deleted = NULL;
     assert_ok(find_file(volume, &files[NEW], &deleted));
     assert_ok(volume_file_open(volume, deleted));
     assert_ok(delete_file(volume, NEW));
