@@ -5,12 +5,16 @@ and Twins makes that argument out of any number. So a history is only names and 
 seeded generator and Hypothesis can both supply.
 """
 
+import contextlib
 import errno
 import inspect
+import itertools
 import mmap
 import os
 import stat
 import struct
+
+import pytest
 
 import syscalls
 from harness import CHUNK, PAGE, assert_same_bytes, fsync
@@ -203,6 +207,9 @@ class Twins:
             return
         arguments = [among[number % len(among)] for among, number in zip(candidates, numbers)]
         self.log.append((name, *arguments))
+        self._apply(name, arguments)
+
+    def _apply(self, name, arguments):
         expected = self._attempt(self.host, name, arguments)
         # A host on tmpfs, say, cannot answer for every operation.
         if expected != ("error", errno.errorcode[errno.EOPNOTSUPP]):
@@ -276,3 +283,68 @@ class Twins:
             return "result", getattr(folder, name)(*arguments)
         except OSError as error:
             return "error", errno.errorcode[error.errno]
+
+
+# Each of these is refused whole, or says how much of it was done.
+ON_A_FULL_VOLUME = ["write"] * 6 + ["copy_range", "truncate", "fallocate", "open", "close", "fsync",
+                                    "mkdir", "mknod", "link", "unlink", "rename", "setxattr"]
+
+
+class FullTwins(Twins):
+    """Twins whose volume is kept full by a deleted file. The host does only what the mount accepted,
+    and after each refusal both are read, through whatever the kernel has cached."""
+
+    refusals = 0
+    ballast = None
+
+    def fill(self):
+        if self.ballast is None:
+            self.ballast = os.open(self.mount.path / "ballast", os.O_RDWR | os.O_CREAT)
+            os.unlink(self.mount.path / "ballast")
+            os.ftruncate(self.ballast, 1 << 30)
+        with contextlib.suppress(OSError):
+            for number in itertools.count():
+                os.pwrite(self.ballast, noise(CHUNK, f"ballast {number}"), number * CHUNK)
+
+    def relieve(self):
+        """Makes room for a few calls."""
+        if self.ballast is not None:
+            with contextlib.suppress(OSError):
+                syscalls.fallocate(self.ballast, syscalls.PUNCH_HOLE, 0, 4 * CHUNK)
+
+    def close(self):
+        super().close()
+        if self.ballast is not None:
+            os.close(self.ballast)
+        self.ballast = None
+
+    def _apply(self, name, arguments):
+        if name == "copy_range":
+            outcome = self._copy_once(*arguments)
+        else:
+            outcome = self._attempt(self.ours, name, arguments)
+        if outcome == ("error", "ENOSPC"):
+            self._check_refusal()
+        elif name == "write" and outcome[0] == "result":
+            handle, offset, size, seed = arguments
+            os.pwrite(self.host.handles[handle], payload(size, seed)[:outcome[1]], offset)
+            if outcome[1] < size:
+                self._check_refusal()
+        elif name == "copy_range":
+            if outcome[0] == "result":
+                self.host.copy_range(*arguments[:-1], outcome[1])
+        else:
+            expected = self._attempt(self.host, name, arguments)
+            if expected == ("error", errno.errorcode[errno.EOPNOTSUPP]):
+                pytest.skip("the host's filesystem cannot do all that a volume can")
+            assert outcome == expected, self.log[-20:]
+
+    def _copy_once(self, handle, offset, to_handle, to_offset, size):
+        source, target = self.ours.handles[handle], self.ours.handles[to_handle]
+        return self._attempt(os, "copy_file_range", (source, target, size, offset, to_offset))
+
+    def _check_refusal(self):
+        self.refusals += 1
+        for ours, host in zip(self.ours.handles, self.host.handles):
+            assert os.pread(ours, 1 << 22, 0) == os.pread(host, 1 << 22, 0), self.log[-20:]
+        self.compare()

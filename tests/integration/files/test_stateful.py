@@ -1,12 +1,14 @@
 """Hypothesis looks for a history on which a mount and a host folder disagree, and shrinks it."""
 
+import random
+
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
-from harness import TINY, require_fuse, scaled
-from twins import INTERRUPTIONS, LINKS_AND_MOVES, OPERATIONS, Twins
+from harness import SEED, TINY, require_fuse, scaled
+from twins import INTERRUPTIONS, LINKS_AND_MOVES, ON_A_FULL_VOLUME, OPERATIONS, FullTwins, Twins
 
 # Gives every operation something to act on from the first step.
 OPENING = [("mkdir", [0, 1]), ("mkdir", [11, 1]), ("create", [2, 1, 11, 1]), ("link", [0, 23]),
@@ -61,3 +63,30 @@ def test_a_mount_behaves_as_a_host_folder(new_lab, operations, image_settings):
             suppress_health_check=list(HealthCheck),
         ),
     )
+
+
+@pytest.mark.parametrize("image_settings", [{}, {"size": "4M", "geometry": TINY}],
+                         ids=["default", "tiny"])
+def test_a_full_volume_shows_what_it_accepted_and_no_more(lab, image_settings):
+    chance = random.Random(SEED)
+    twins = FullTwins(lab, **image_settings)
+    try:
+        for step in OPENING:
+            twins.step(*step)
+        for _ in range(scaled(3, 40)):
+            for name in "create", "create":
+                twins.step(name, chance.choices(range(1000), k=5))
+            for handle in range(3):
+                twins.step("open", [chance.randrange(1000), 0])
+                twins.step("truncate", [handle, -1])
+            for _ in range(4):
+                twins.fill()
+                if chance.randrange(2):
+                    twins.relieve()
+                for name in chance.choices(ON_A_FULL_VOLUME, k=15):
+                    twins.step(name, chance.choices(range(1000), k=5))
+            twins.remount()
+        twins.finish()
+    finally:
+        twins.close()
+    assert twins.refusals > 20
