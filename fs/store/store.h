@@ -112,15 +112,19 @@ int store_amend_hold(struct store *store, const struct ref *ref);
 /* Closes the batch that was set aside, or else the open one, to be committed with this root. No
  * other batch may be frozen. */
 int store_freeze(struct store *store, const struct ref *root, bool loose);
+/* What an exchange needs (docs/journal.md). A pair's item in its log, two refs and a delta that
+ * replaces a third, takes up to 128 bytes. The margin holds one new block beside the old, and a
+ * page each for the new root and the two ends of the log. */
+enum { STORE_PAIRED_PER_PAGE = PAGE_BYTES / 128, STORE_PAIRED_MARGIN_BLOCKS = 1 + 3 };
 /*
  * Makes the frozen batch durable. Writes nothing if it changes nothing. -ENOTRECOVERABLE if it
  * needs a table that is lost and cannot be derived. Otherwise it fails only with the host, if both
  * of these are within geometry.capacity:
  *
  * - the pages that it leaves;
- * - the charged pages so far, and 4 * node_pages_max, and the pages of its additions. An addition
- * that is paired counts only for 1/32 of a page, and for the pages by which it outgrows its
- * predecessor.
+ * - the charged pages so far, STORE_PAIRED_MARGIN_BLOCKS of the largest blocks, and the pages of
+ * its additions. Of those that are paired, STORE_PAIRED_PER_PAGE count as one page, beside the
+ * pages by which each outgrows its predecessor.
  */
 int store_commit(struct store *store);
 /* Whether the image is still ours: see the device's `check`. For the committing thread, when it has

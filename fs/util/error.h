@@ -22,7 +22,7 @@ enum {
     ERR_WRONG_ROOT = EBADR,        /* the root digest is not the one that the caller expects */
     ERR_OVERFULL = EOVERFLOW,      /* contents, or a batch, need more room than there can be */
     ERR_OUTSIDE = EXDEV,           /* a path leads out of the volume */
-    ERR_RESTART = ERESTART,        /* see fs/volume/call.h */
+    ERR_RESTART = ERESTART,        /* see fs/volume/core/call.h */
 };
 
 #endif

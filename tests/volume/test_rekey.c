@@ -49,26 +49,26 @@ static void a_failure_at_any_point_leaves_one_name_or_the_other(void **state)
     (void)state;
     struct fixture before;
     struct fixture after;
-    struct fixture trial;
+    struct fixture failing;
     start(&before, "old");
     start(&after, "new");
-    start(&trial, "old");
+    start(&failing, "old");
     unsigned undone = 0;
     bool failed = true;
     for (uint64_t nth = 1; failed; nth += 1 + nth / test_scaled(16)) {
-        memcpy(medium_memory(&trial.medium)->data, medium_memory(&before.medium)->data,
+        memcpy(medium_memory(&failing.medium)->data, medium_memory(&before.medium)->data,
                before.medium.device->bytes);
-        failed = rename_failing(&trial, nth);
-        assert_ok(volume_open(&trial.medium, &trial.options, &trial.volume, NULL));
-        assert_ok(volume_close(trial.volume));
-        bool is_undone = failed && images_equal(&trial.medium, &before.medium);
-        assert_true(is_undone || images_equal(&trial.medium, &after.medium));
+        failed = rename_failing(&failing, nth);
+        assert_ok(volume_open(&failing.medium, &failing.options, &failing.volume, NULL));
+        assert_ok(volume_close(failing.volume));
+        bool is_undone = failed && images_equal(&failing.medium, &before.medium);
+        assert_true(is_undone || images_equal(&failing.medium, &after.medium));
         undone += is_undone;
     }
     assert_true(undone > 5);
     medium_free(&before.medium);
     medium_free(&after.medium);
-    medium_free(&trial.medium);
+    medium_free(&failing.medium);
 }
 
 int main(void)

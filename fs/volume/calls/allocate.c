@@ -52,7 +52,7 @@ static int find_shared(struct call *call, const struct inode *inode, uint64_t of
     for (walk.next = first; found > 0;) {
         walk.found = 0;
         found = (int)RETRY(call, walk_on(volume, &walk));
-        uint64_t counts[COUNTS_PER_STEP];
+        uint64_t counts[COUNTS_PER_STEP] = {0};
         TRY(found > 0 ? commit_read_counts(call, walk.refs, walk.found, counts) : found);
         for (size_t i = 0; i < walk.found; i++) {
             uint64_t start = walk.indexes[i] * chunk_size;

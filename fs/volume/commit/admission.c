@@ -12,12 +12,14 @@
 #include <string.h>
 
 enum {
-    /* What the store needs in order to replace paired blocks a few at a time (store.h). */
-    PAIRED_PER_PAGE = 32,
-    PAIRED_MARGIN_BLOCKS = 4,
-    /* A scan reads this many blocks for what one slow call costs. */
-    SCAN_BLOCKS_PER_CALL = 64,
-    /* So many changes share a commit, however many blocks a very deep path has on its own. */
+    /* A slow call, one that changes a tree itself, reads its way down one block after another:
+     * about four, since a search ends in a list of up to rho / alpha. A scan asks for many at once,
+     * and so has a whole fetch for the price of each of those. */
+    SLOW_CALL_READS = 4,
+    SCAN_BLOCKS_PER_CALL = SLOW_CALL_READS * VOLUME_FETCH_MAX,
+    /* A very deep path has more blocks than their part of the memory, so each change to it would
+     * start a commit, which writes the whole path. Waiting for so many keeps that under 0.4% of a
+     * path for each. */
     CALLS_PER_COMMIT_MIN = 256,
 };
 
@@ -141,13 +143,13 @@ static bool commit_fits(const struct volume *volume, const struct store_state *s
     /* A new name must also leave room to rewrite its path, when it is deleted again. */
     if (change->arriving && change->kind == CHANGE_GROWS)
         return pages + trees.growth <= geometry->capacity;
-    uint64_t margin = (uint64_t)PAIRED_MARGIN_BLOCKS * geometry->node_pages_max;
-    uint64_t spared = trees.paired - divide_up(trees.paired, PAIRED_PER_PAGE);
+    uint64_t margin = (uint64_t)STORE_PAIRED_MARGIN_BLOCKS * geometry->node_pages_max;
+    uint64_t spared = trees.paired - divide_up(trees.paired, STORE_PAIRED_PER_PAGE);
     return pages - (spared - min_u64(spared, margin)) <= geometry->capacity;
 }
 
-/* A commit replaces the bounds with the truth. If other calls keep adding to them, it is tried
- * again with those kept out. */
+/* After a commit the real sizes are known, which are mostly far below the bounds. If other calls
+ * keep adding to them, it is tried again with those kept out. */
 static int commit_first(struct call *call)
 {
     if (call->has_committed)
@@ -270,14 +272,28 @@ static int admit_alone(struct volume *volume, const struct change *change)
 
 /* Room in memory */
 
+/* The memory at which the pending changes are committed. One batch gathers while another is
+ * written, so the two take twice this. */
+static size_t batch_limit(const struct volume *volume)
+{
+    return volume->options.memory / 5;
+}
+
+/* What may be added beyond a limit by those who have not caused it to be reached. */
+static uint64_t with_allowance(uint64_t limit)
+{
+    return limit + limit / 4;
+}
+
 static struct written_file *written_slot(struct volume *volume, const struct inode *file)
 {
     return &volume->admission.written[(file->number.value >> 2) % WRITTEN_FILES];
 }
 
+/* More than an equal part: the files that have less cannot use up the allowance between them. */
 static bool is_large(const struct volume *volume, const struct written_file *written)
 {
-    return written->pages > volume->options.memory / 256 / PAGE_BYTES;
+    return written->pages > with_allowance(batch_limit(volume)) / WRITTEN_FILES / PAGE_BYTES;
 }
 
 static bool is_heavily_written(struct volume *volume, const struct inode *file)
@@ -302,34 +318,34 @@ static uint64_t changes_beside(const struct dentry *dentry)
 }
 
 /* A commit starts when `used` passes `limit`. Only those who have caused that must wait for it to
- * take the changes away; the others may add a quarter more. */
+ * take the changes away. */
 static int weigh(struct volume *volume, uint64_t used, uint64_t limit, bool at_fault)
 {
     if (used <= limit)
         return 0;
     bool has_committer = commit_hurry(volume);
-    if (has_committer && !at_fault && used <= limit + limit / 4)
+    if (has_committer && !at_fault && used <= with_allowance(limit))
         return 0;
     return call_restart(volume, commit_await_snapshot, NULL);
 }
 
-/* One batch gathers while another is written, each in a fifth of the memory. The blocks of a
- * rebuild may take half: they are there only during a commit, and a large directory is far cheaper
- * to change in bulk. */
+/* The blocks of a rebuild may take half of the memory: they are there only during a commit, and a
+ * large directory is far cheaper to change in bulk. */
 static int check_memory(struct volume *volume, const struct store_state *state,
                         const struct change *change)
 {
     if (volume->calls.current->found_idle || !volume->admission.admitted)
         return 0;
-    size_t memory = volume->options.memory;
     size_t batch = state->open_bytes + volume->chunks.bytes + volume->branches.bytes +
                    link_batch_bytes(&volume->links.batch);
-    TRY(weigh(volume, batch, memory / 5, change->file && is_heavily_written(volume, change->file)));
+    TRY(weigh(volume, batch, batch_limit(volume),
+              change->file && is_heavily_written(volume, change->file)));
     if (volume->admission.admitted < CALLS_PER_COMMIT_MIN)
         return 0;
     uint64_t blocks = volume->costs.pending.memory + link_tree_cost(volume, 0).memory;
     uint64_t beside = changes_beside(change->arriving) + changes_beside(change->departing);
-    return weigh(volume, blocks * PAGE_BYTES, memory / 2, beside > CALLS_PER_COMMIT_MIN);
+    return weigh(volume, blocks * PAGE_BYTES, volume->options.memory / 2,
+                 beside > CALLS_PER_COMMIT_MIN);
 }
 
 static void expect_name(struct volume *volume, struct dentry *dentry, bool arrives)

@@ -104,7 +104,7 @@ void prefetch_read(struct volume *volume, const struct inode *inode, uint64_t of
 }
 
 /* Lists the sections of a block that has been read, unless it has left the cache again. */
-static int tree_prefetch_open(struct volume *volume, struct ref ref, block_refs *blocks)
+static int tree_prefetch_open(struct volume *volume, struct ref ref, ref_vector *blocks)
 {
     CLEANUP(cached_release_at) struct cached *block = cache_peek(volume->cache, &ref);
     return block ? tree_block_sections(volume, cached_bytes(block), OBJECT_NODE, blocks) : 0;

@@ -17,7 +17,7 @@ struct read_stream {
 /* A directory whose blocks are being read ahead, in waves. */
 struct tree_prefetch {
     struct rbst_tree tree;
-    block_refs blocks; /* each before those below it */
+    ref_vector blocks; /* each before those below it */
     size_t opened;     /* blocks whose sections are in that list */
     size_t asked;
 };

@@ -21,7 +21,7 @@ struct spill_run {
 struct spill {
     struct tree_edit *edit;
     struct link_batch batch;       /* where the caller notes changes */
-    block_refs objects;            /* null once released */
+    ref_vector objects;            /* null once released */
     VECTOR(struct spill_run) runs; /* a heap by `head`, while they are merged */
     bool leaked;                   /* a release was lost */
 };

@@ -29,7 +29,7 @@ enum link_action {
 void link_batch_note(struct link_batch *batch, const struct geometry *geometry,
                      enum link_action action, const struct link_entry *entry);
 /* The same for a change that is encoded already. */
-void link_batch_add(struct link_batch *batch, const struct rbst_change *change);
+void link_batch_add(struct link_batch *batch, const struct rbst_change *encoded);
 size_t link_batch_bytes(const struct link_batch *batch);
 
 /* Sorts the changes, and keeps the one that counts for each key. 0 or -ENOMEM. */

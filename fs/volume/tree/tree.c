@@ -167,8 +167,8 @@ static int ref_order(const void *a, const void *b)
 
 bool tree_edit_release_interim(struct tree_edit *edit)
 {
-    block_refs saved = edit->saved;
-    block_refs dropped = edit->dropped;
+    ref_vector saved = edit->saved;
+    ref_vector dropped = edit->dropped;
     vector_sort(&saved, ref_order);
     vector_sort(&dropped, ref_order);
     edit->saved.count = edit->dropped.count = 0;
@@ -212,7 +212,7 @@ void tree_edit_install(const struct tree_edit *edit, struct stored_tree *tree)
     tree->size.pages += edit->growth.pages;
 }
 
-static bool end_edit(struct tree_edit *edit, const block_refs *released)
+static bool end_edit(struct tree_edit *edit, const ref_vector *released)
 {
     struct volume *volume = edit->volume;
     const struct ref *refs = released->items;

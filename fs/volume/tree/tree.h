@@ -3,13 +3,11 @@
 #define FS_VOLUME_TREE_TREE_H
 
 #include "fs/format/geometry.h"
-#include "fs/util/vector.h"
+#include "fs/format/ref.h"
 #include "rbst/rbst.h"
 
 struct call;
 struct volume;
-
-typedef VECTOR(struct ref) block_refs;
 
 struct trees {
     /* How to search each kind of tree, within an attempt of a call. */
@@ -74,8 +72,8 @@ struct tree_edit {
     enum edit_mode mode;
     struct rbst_tree top; /* the old tree, and after tree_edit_run the new one */
     struct tree_size growth;
-    block_refs saved;
-    block_refs dropped;
+    ref_vector saved;
+    ref_vector dropped;
     object_put *put;
     void *context;
     bool lost_dropped; /* for want of memory, some are not in that list */
@@ -107,6 +105,6 @@ static inline bool tree_equal(const struct rbst_tree *a, const struct rbst_tree 
 
 /* Appends the ref of each section of a block. */
 int tree_block_sections(const struct volume *volume, struct rbst_bytes block, enum object_kind kind,
-                        block_refs *refs);
+                        ref_vector *refs);
 
 #endif

@@ -22,7 +22,7 @@ struct stored_tree tree_from_record(const struct geometry *geometry, const struc
 }
 
 int tree_block_sections(const struct volume *volume, struct rbst_bytes block, enum object_kind kind,
-                        block_refs *refs)
+                        ref_vector *refs)
 {
     CLEANUP(rbst_block_free) struct rbst_block parsed = {0};
     TRY(rbst_block_parse(&volume->trees.directories, block, &parsed));
@@ -40,7 +40,7 @@ int tree_block_sections(const struct volume *volume, struct rbst_bytes block, en
 static int read_all(const struct volume *volume, enum object_kind kind, const struct rbst_tree *top,
                     struct tree_size *size)
 {
-    AUTO_VECTOR block_refs queue = {0};
+    AUTO_VECTOR ref_vector queue = {0};
     if (top->weight)
         TRY(vector_push(&queue, ref_decode(top->ref)));
     for (size_t next = 0, asked = 1; next < queue.count; next++) {
