@@ -291,8 +291,8 @@ ON_A_FULL_VOLUME = ["write"] * 6 + ["copy_range", "truncate", "fallocate", "open
 
 
 class FullTwins(Twins):
-    """Twins whose volume is kept full by a deleted file. The host does only what the mount accepted,
-    and after each refusal both are read, through whatever the kernel has cached."""
+    """Twins whose volume is kept full by a deleted file. The host does only what the mount
+    accepted, and after each refusal both are read, through whatever the kernel has cached."""
 
     refusals = 0
     ballast = None
