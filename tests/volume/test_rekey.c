@@ -55,7 +55,7 @@ static void a_failure_at_any_point_leaves_one_name_or_the_other(void **state)
     start(&failing, "old");
     unsigned undone = 0;
     bool failed = true;
-    for (uint64_t nth = 1; failed; nth += 1 + nth / test_scaled(16)) {
+    for (uint64_t nth = 1; failed; nth += 1 + nth / 16) {
         memcpy(medium_memory(&failing.medium)->data, medium_memory(&before.medium)->data,
                before.medium.device->bytes);
         failed = rename_failing(&failing, nth);
