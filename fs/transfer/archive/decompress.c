@@ -175,20 +175,21 @@ static int open_member(struct decompressor *decompressor)
     return 0;
 }
 
-static int start_filter(struct decompressor *decompressor, int (*support)(struct archive *archive))
+/* The filter is named, or libarchive would also undo a second layer, and what follows that would
+ * go unseen. It cannot be told to use that of compress, after which nothing can follow. */
+static int start_filter(struct decompressor *decompressor, int filter)
 {
     decompressor->stream.fill = fill_from_filter;
     struct archive *archive = decompressor->archive = archive_read_new();
     if (!archive)
         return -ENOMEM;
-    if (support(archive) != ARCHIVE_OK) /* it would run a program instead */
+    int result = filter == ARCHIVE_FILTER_COMPRESS ? archive_read_support_filter_compress(archive)
+                                                   : archive_read_append_filter(archive, filter);
+    if (result != ARCHIVE_OK) /* it would run a program instead */
         return refuse(decompressor, "unreadable here", "libarchive was built without it");
     archive_read_support_format_raw(archive);
     TRY(open_member(decompressor));
-    int layers = archive_filter_count(archive) - 1;
-    if (layers > 1) /* what follows the inner layer would go unseen */
-        return refuse(decompressor, "compressed twice", "decompress it once, and try again");
-    return layers ? 0 : blame(decompressor);
+    return archive_filter_code(archive, 0) == filter ? 0 : blame(decompressor);
 }
 
 int decompress_zip_member(struct stream **stream)
@@ -207,19 +208,19 @@ static const struct compression {
     const char *magic;
     size_t magic_size;
     bool marks_end;
-    int (*support)(struct archive *archive);
-    int (*start)(struct decompressor *decompressor); /* for those without `support` */
+    int filter;                                      /* of libarchive */
+    int (*start)(struct decompressor *decompressor); /* for those without a filter */
 } COMPRESSIONS[] = {
     {"gzip", "\x1f\x8b\x08", 3, true, .start = start_gzip},
     {"zstd", "\x28\xb5\x2f\xfd", 4, true, .start = start_zstd},
     {"zstd", "\x50\x2a\x4d\x18", 4, true, .start = start_zstd}, /* as pzstd starts */
-    {"bzip2", "BZh", 3, true, archive_read_support_filter_bzip2},
-    {"xz", "\xfd\x37zXZ", 6, true, archive_read_support_filter_xz},
-    {"lzip", "LZIP", 4, true, archive_read_support_filter_lzip},
-    {"lz4", "\x04\x22\x4d\x18", 4, true, archive_read_support_filter_lz4},
-    {"lz4", "\x02\x21\x4c\x18", 4, false, archive_read_support_filter_lz4}, /* the legacy format */
-    {"compress", "\x1f\x9d", 2, false, archive_read_support_filter_compress},
-    {"lzma", .marks_end = true, archive_read_support_filter_lzma},
+    {"bzip2", "BZh", 3, true, ARCHIVE_FILTER_BZIP2},
+    {"xz", "\xfd\x37zXZ", 6, true, ARCHIVE_FILTER_XZ},
+    {"lzip", "LZIP", 4, true, ARCHIVE_FILTER_LZIP},
+    {"lz4", "\x04\x22\x4d\x18", 4, true, ARCHIVE_FILTER_LZ4},
+    {"lz4", "\x02\x21\x4c\x18", 4, false, ARCHIVE_FILTER_LZ4}, /* the legacy format */
+    {"compress", "\x1f\x9d", 2, false, ARCHIVE_FILTER_COMPRESS},
+    {"lzma", .marks_end = true, ARCHIVE_FILTER_LZMA},
     {0},
 };
 
@@ -249,7 +250,7 @@ int decompress_detect(struct stream **stream)
         if (!made)
             return -ENOMEM;
         made->stream.checks_end = kind->marks_end || made->stream.below->checks_end;
-        TRY(kind->support ? start_filter(made, kind->support) : kind->start(made));
+        TRY(kind->filter ? start_filter(made, kind->filter) : kind->start(made));
         return 1;
     }
     return 0;

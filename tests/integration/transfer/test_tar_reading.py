@@ -85,6 +85,13 @@ def test_what_follows_compressed_data_is_not_dropped(lab, program):
         assert from_archive(lab, data + more).run("ls").stdout == "a\nb\nc\n"
 
 
+@pytest.mark.parametrize("program", COMPRESSORS)
+def test_one_compression_within_itself(lab, program):
+    once = filtered(WHOLE, program, "-c")
+    assert_same_bytes(from_archive(lab, filtered(once, program, "-c")), from_archive(lab, WHOLE))
+    refused_archive(lab, filtered(once + WHOLE, program, "-c"), saying=f"({program}: ")
+
+
 @pytest.mark.parametrize("zeros", [0, 512])
 def test_sound_compression_stands_in_for_the_end_marker(lab, zeros):
     data = UNMARKED + bytes(zeros)
