@@ -158,6 +158,16 @@ def test_the_zips_of_other_programs(lab, command):
     assert_same_bytes(from_archive(lab, data), packed(lab, folder, **SMALL))
 
 
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_python_compresses_even_an_empty_file(lab, method):
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w", method) as archive:
+        archive.writestr("empty", b"")
+        archive.writestr("short", b"x")
+    folder = unpacked(from_archive(lab, out.getvalue()))
+    assert [(folder / name).read_bytes() for name in ("empty", "short")] == [b"", b"x"]
+
+
 def test_a_compressed_zip(lab):
     assert_same_bytes(from_archive(lab, filtered(PLAIN, "gzip")), from_archive(lab, PLAIN))
 

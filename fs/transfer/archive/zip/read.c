@@ -8,7 +8,7 @@
 
 enum { SYSTEM_DOS = 0, SYSTEM_UNIX = 3, SYSTEM_MAC = 19 };
 enum { DOS_READ_ONLY = 0x01, DOS_DIRECTORY = 0x10 };
-enum { METHOD_DEFLATE64 = 9 };
+enum { METHOD_DEFLATE64 = 9, METHOD_LZMA = 14, EMPTY_LZMA_BYTES = 19 };
 
 struct zip_reader {
     struct archive_reader reader;
@@ -81,6 +81,10 @@ static ssize_t zip_read(struct archive_reader *reader, const uint8_t **data, uin
 {
     struct zip_reader *zip = (struct zip_reader *)reader;
     const struct zip_member *member = zip->member;
+    /* libarchive fails on LZMA that holds nothing but its settings and its end mark. */
+    if (member->method == METHOD_LZMA && member->stored_size <= EMPTY_LZMA_BYTES && !member->size &&
+        !member->crc)
+        return 0;
     if (!zip->data)
         TRY(open_data(zip));
     *offset = zip->data->position;
