@@ -65,12 +65,17 @@ static int report(struct finder *finder, uint64_t page)
 
 /* Comparing tables */
 
+static void mark_node(struct finder *finder, uint64_t node)
+{
+    finder->differing[node / 8] |= 1U << (node % 8);
+}
+
 static int note_node(struct finder *finder, uint64_t page)
 {
     const struct geometry *geometry = finder->geometry;
     uint64_t node = page < geometry->tree_start ? page - geometry->tables_start
                                                 : page - geometry->tree_start + geometry->groups;
-    finder->differing[node / 8] |= 1U << (node % 8);
+    mark_node(finder, node);
     return 0;
 }
 
@@ -93,38 +98,39 @@ static int compare_nodes(struct finder *finder, uint64_t first, uint64_t count)
     return drain(finder);
 }
 
-/* For a page of the tree below which something has changed. If none of its children shows that, a
- * write to one of them was lost, so all are opened. */
-static int descend(struct finder *finder, uint64_t page)
+/* For a page of the tree below which something has changed. If it holds other pages and none of
+ * them shows that, a write to one was lost, so all count as changed. */
+static int open_page(struct finder *finder, uint64_t page)
 {
-    uint64_t groups = finder->geometry->groups;
     struct tree_children children = table_tree_children(finder->geometry, page);
+    if (children.first < finder->geometry->groups)
+        return compare_nodes(finder, children.first, children.count);
     uint64_t end = children.first + children.count;
-    TRY(compare_nodes(finder, children.first, children.count));
-    if (children.first < groups)
-        return 0;
     bool shown = false;
     for (uint64_t node = children.first; node < end; node++)
         shown |= node_differs(finder, node);
-    for (uint64_t node = children.first; node < end; node++) {
-        if (!shown || node_differs(finder, node))
-            TRY(descend(finder, node - groups));
-    }
+    for (uint64_t node = children.first; node < end && !shown; node++)
+        mark_node(finder, node);
     return 0;
 }
 
+/* The whole tree is compared, and not just the way down from its top: equal tops do not prove equal
+ * pages below if an earlier run copied from a source that had lost a write. */
 static int compare_tables(struct finder *finder)
 {
     const struct geometry *geometry = finder->geometry;
     if (!geometry->tree_pages)
         return compare_nodes(finder, 0, geometry->groups);
-    uint64_t top = geometry->tree_pages - 1;
+    TRY(compare_nodes(finder, geometry->groups, geometry->tree_pages));
     finder->differs = note_top;
-    TRY(compare(finder, superblock_page(geometry, 0), 1));
-    TRY(compare(finder, geometry->tree_start + top, 1));
-    TRY(compare(finder, superblock_page(geometry, 1), 1));
+    for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++)
+        TRY(compare(finder, superblock_page(geometry, copy), 1));
     TRY(drain(finder));
-    return node_differs(finder, geometry->groups + top) ? descend(finder, top) : 0;
+    for (uint64_t page = geometry->tree_pages; page--;) {
+        if (node_differs(finder, geometry->groups + page))
+            TRY(open_page(finder, page));
+    }
+    return 0;
 }
 
 /* Goes through the image in order: the pages before the groups, the groups that differ, their

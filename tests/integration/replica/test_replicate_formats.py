@@ -1,4 +1,4 @@
-"""replicate in each format: the descent of the table tree, and a far side of release 1.1.0."""
+"""replicate in each format: the use of the table tree, and a far side of release 1.1.0."""
 
 import os
 
@@ -38,7 +38,7 @@ def test_only_the_tables_below_a_changed_page_are_read(deep):
     assert result["pages_copied"] == len(changed)
     for side in "source", "target":
         assert result[f"{side}_bytes_read"] < (64 + 255 * len(leaves) + 80) * PAGE
-        assert replicate(new, copy)[f"{side}_bytes_read"] < (64 + 60) * PAGE
+        assert replicate(new, copy)[f"{side}_bytes_read"] < (64 + TREE_PAGES + 60) * PAGE
 
 
 @pytest.mark.parametrize("lost", ["top", "every leaf"])
@@ -46,6 +46,16 @@ def test_lost_writes_that_leave_no_way_down_hide_nothing(deep, lost):
     copy, new = deep
     for page in [TREE + TREE_PAGES - 1] if lost == "top" else range(TREE, TREE + TREE_PAGES - 1):
         put_back(page, copy, new)
+    replicate(new, copy)
+    assert_same_bytes(copy, new)
+
+
+def test_changes_that_an_old_leaf_hid_are_copied_once_it_is_mended(lab):
+    copy, new = lab.image(**DEEP), lab.image(**DEEP)
+    new.run("pack", folder_of(lab, {str(i): b"%d" % i * 99 for i in range(20)}))
+    put_back(next(page for page in differing_pages(copy, new) if page >= TREE), copy, new)
+    replicate(new, copy)
+    new.run("repair")
     replicate(new, copy)
     assert_same_bytes(copy, new)
 
