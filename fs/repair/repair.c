@@ -159,15 +159,24 @@ static int restore_root(struct repair *repair)
     return roots == 1 ? write_superblocks(repair, &superblock) : STEP_NEEDLESS;
 }
 
-/* From here on a verification knows the right bytes of each lost object that a donor has, and sees
- * what lies below it. */
+/* Whether the objects that a verification expects are just the live ones, hidden or not. They are
+ * if their tables make the superblock's top, which format 1 lacks. */
+static bool knows_what_is_live(const struct repair *repair)
+{
+    return repair->image->medium.geometry.format != FORMAT_1 && !repair->verified->totals.loose &&
+           !repair->wrong[PROBLEM_SUPERBLOCK_WRONG];
+}
+
+/* From here until a salvage, a verification knows the right bytes of each lost object that a donor
+ * has, and sees what lies below it. */
 static int call_on_donors(struct repair *repair)
 {
     const struct repair_options *options = repair->options;
-    if (!options->donor_count || repair->verifying.fallback ||
+    if (!options->donor_count || repair->donors.list ||
         !findings_in_check(&repair->verified->findings, CHECK_OBJECTS))
         return STEP_NEEDLESS;
     repair->verifying.fallback = &repair->donors.fallback;
+    repair->verifying.tables_are_live = knows_what_is_live(repair);
     return donors_open(&repair->donors, options->donors, options->donor_count,
                        &repair->image->medium, &repair->verified->totals.root, repair->cause);
 }
@@ -272,6 +281,9 @@ static int salvage(struct repair *repair)
 {
     if (!repair->verified->contents_flawed)
         return STEP_NEEDLESS;
+    /* The donors have given all that is live. An orphan that is now to be named may be an old
+     * block, and lead to what only they still hold. */
+    repair->verifying.fallback = NULL;
     CLEANUP(source_close) struct source source = {0};
     struct ref root;
     int dropped = plan_salvage(repair, &source, &root);

@@ -31,6 +31,7 @@ struct repair_change {
     const char *path;
     uint64_t count;
     uint64_t offset;
+    bool loose; /* the image held deleted data that it had yet to erase, which may be found too */
 };
 
 struct repair_options {

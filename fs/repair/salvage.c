@@ -44,7 +44,8 @@ static void tell_from(struct salvage *salvage, enum repair_change_kind kind, uin
                       uint64_t offset)
 {
     const struct repair_options *options = salvage->options;
-    struct repair_change change = {kind, descent_path(&salvage->descent), count, offset};
+    struct repair_change change = {kind, descent_path(&salvage->descent), count, offset,
+                                   salvage->source->state.loose};
     salvage->dropped |= kind != REPAIR_FOUND;
     if (options->change)
         options->change(options->context, &change);

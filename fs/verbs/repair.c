@@ -80,6 +80,9 @@ static void show_change(void *cli, const struct repair_change *change)
     putchar('\n');
     /* Once the change is made, this line is the only record of it. */
     fflush(stdout);
+    if (change->kind == REPAIR_FOUND && change->loose)
+        cli_warn(cli, "a crash left released objects in the image, so that directory may hold data "
+                      "that had been deleted; look through it before the image is handed over");
 }
 
 /* The images that --from names. */

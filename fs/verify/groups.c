@@ -120,6 +120,14 @@ static void account_for(struct page_pass *pass, const struct stored_group *group
                           piece_pages(&object->ref, piece));
 }
 
+/* Only a table speaks for such an object, and an old one may list what has been deleted. */
+static int read_unreached(struct page_pass *pass, const struct ref *ref)
+{
+    struct rbst_bytes bytes;
+    return pass->options->tables_are_live ? source_read(&pass->source, ref, ref->kind, &bytes)
+                                          : source_read_own(&pass->source, ref, ref->kind, &bytes);
+}
+
 static int check_entry(struct page_pass *pass, const struct stored_group *group,
                        const struct placed *object, const struct refcount *refcount)
 {
@@ -127,9 +135,8 @@ static int check_entry(struct page_pass *pass, const struct stored_group *group,
     const struct ref *ref = &object->ref;
     account_for(pass, group, object);
     pass->verified->unreachable += !refcount->uses;
-    /* Only a table speaks for such an object, which is not enough to take it from a fallback. */
     if (!refcount->uses && refcount->stored && pass->placer.tables_add_up &&
-        source_read_own(&pass->source, ref, ref->kind, &(struct rbst_bytes){0}) == -EBADMSG)
+        read_unreached(pass, ref) == -EBADMSG)
         return report_lost(pass, group, object);
     if (refcount->stored && refcount->stored != refcount->uses)
         TRY(page_pass_wrong(pass, refcount->uses ? PROBLEM_WRONG_COUNT : PROBLEM_UNREACHABLE,

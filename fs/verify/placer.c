@@ -100,7 +100,7 @@ static int count_unlisted(struct placer *placer, ref_vector *refs)
             continue;
         reads++;
         struct rbst_bytes bytes;
-        int error = source_read(placer->source, &ref, ref.kind, &bytes);
+        int error = source_read_own(placer->source, &ref, ref.kind, &bytes);
         if (error == -EBADMSG)
             continue;
         TRY(error ? error : add_refs(placer->source, &ref, bytes, refs));

@@ -47,6 +47,9 @@ struct verify_options {
 
     /* For a repair. What the fallback has of a damaged object is then taken as its right bytes. */
     struct fallback *fallback;
+    /* The tables are known to list nothing that was deleted, so the fallback is also asked for
+     * objects that the walk does not reach. */
+    bool tables_are_live;
     /* If the walk is complete, the objects that it does not reach are expected to be gone. */
     bool without_unreached;
 };

@@ -1,12 +1,13 @@
 """repair gives up as little as it can: --from, --zero-unreadable and /lost+found."""
 
+import contextlib
 import os
 
 import pytest
 
 from examining import document, flip, noise, pages_of, read_page, write_page
 from folders import folder_of, packed, refused, unpacked
-from harness import CHUNK, PAGE, TINY, assert_same_bytes, differing_pages
+from harness import CHUNK, PAGE, TINY, assert_same_bytes, differing_pages, fsync
 from trees import digest
 
 SETTINGS = {"size": "3M", "geometry": TINY}
@@ -34,8 +35,9 @@ def pages_in(image, path, kind="data"):
     return [pages_of(item)[0] for item in objects if item["kind"] == kind]
 
 
-def top_block(image, path):
-    return pages_of(document(image, "inspect", path)["entry"]["tree"]["blocks"][0])[0]
+def top_block(image, path, status=0):
+    tree = document(image, "inspect", path, status=status)["entry"]["tree"]
+    return pages_of(tree["blocks"][0])[0]
 
 
 def region(image, name):
@@ -168,3 +170,40 @@ def test_found_data_that_is_damaged_too_is_kept_with_zeros(lab):
         "repair", "--zero-unreadable").stdout
     found, = (unpacked(image) / "lost+found").iterdir()
     assert found.read_bytes() == zeroed(noise(1), CHUNK, 2 * CHUNK)
+
+
+def test_an_old_block_that_turns_up_fetches_nothing_from_an_old_copy(lab):
+    older = packed(lab, folder_of(lab, {"d/kept": noise(1), "d/deleted": noise(2)}), size="16M")
+    sound = packed(lab, folder_of(lab, {"d/kept": noise(1)}), size="16M")
+    image, block = damaged(sound, top_block(sound, "d")), top_block(older, "d")
+    for page in block, region(sound, "tables")[(block - 16) // 256]:
+        write_page(image, page, read_page(older, page))
+    image.run("repair", "--from", older, "--zero-unreadable")
+    kept = [path.read_bytes() for path in unpacked(image).rglob("*") if path.is_file()]
+    assert noise(1) in kept
+    assert not any(noise(2)[:100] in data for data in kept)
+
+
+def test_found_data_is_mended_from_a_copy_that_lacks_its_directory(lab):
+    older = packed(lab, folder_of(lab, {"d/e/f": noise(1)}), size="16M")
+    sound = packed(lab, folder_of(lab, {"d/e/f": noise(1), "d/new": b""}), size="16M")
+    image = damaged(sound, top_block(sound, "d"), top_block(sound, "d/e"),
+                    pages_in(sound, "d/e/f")[1])
+    image.run("repair", "--from", older, "--zero-unreadable")
+    found, = (unpacked(image) / "lost+found").iterdir()
+    assert (found / "f").read_bytes() == noise(1)
+
+
+def test_after_a_crash_repair_warns_that_what_it_finds_may_have_been_deleted(lab):
+    sound = packed(lab, folder_of(lab, {"d/f": noise(1), "deleted": noise(2)}), size="16M")
+    crashed = sound.copy()
+    mount = crashed.mount()
+    with contextlib.suppress(OSError), open(mount.path / "deleted") as file:
+        os.unlink(file.name)
+        fsync(mount.path)
+        mount.daemon.kill()
+    mount.kill()
+    for image in sound, crashed:
+        block = top_block(image, "d", status=int(image is crashed))
+        said = damaged(image, block).run("repair", "--drop-unreadable").stderr
+        assert ("may hold data that had been deleted" in said) == (image is crashed)
