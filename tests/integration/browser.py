@@ -12,11 +12,10 @@ from selenium import webdriver
 
 FIREFOX = os.environ.get("RBSTFS_BROWSER") == "firefox"
 PROGRAMS = ("firefox-esr", "geckodriver") if FIREFOX else ("chromium", "chromedriver")
-PATIENCE = 300
 
 CHROMIUM_FLAGS = (
     "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
-    "--disable-background-networking", "--disable-component-update", "--window-size=1200,900",
+    "--disable-background-networking", "--disable-component-update", "--window-size=900,600",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 )
 FIREFOX_OFF = (
@@ -35,6 +34,54 @@ UNTIL = """
         shown() ? resolve(shown().innerText) : setTimeout(look, 5, resolve);
     });
 """
+
+# Returns to the first screen, if that takes no reload. A page that has had a volume open does.
+GO_BACK = """
+    if (location.href != arguments[0] || !document.querySelector("#volume")?.hidden) return false;
+    document.querySelector("#unlock-back").click();
+    document.querySelector("#choose-message").replaceChildren();
+    return true;
+"""
+
+# Keeps a worker of the page's own script for JUDGE. The page starts one for any file.
+KEEP_WORKER = """
+    if (window.kept) return;
+    const input = Object.assign(document.createElement("input"), {type: "file", id: "judged"});
+    document.body.append(input);
+    window.kept = new Promise(resolve => {
+        window.Worker = class extends Worker {
+            constructor(script) {
+                super(script);
+                window.Worker = Object.getPrototypeOf(this.constructor);
+                resolve(new Worker(script));
+            }
+        };
+    });
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([], "empty"));
+    dispatchEvent(new DragEvent("drop", {dataTransfer}));
+    return new Promise(function look(resolve) {
+        document.querySelector("#choose-message p") ? resolve() : setTimeout(look, 5, resolve);
+    });
+"""
+
+JUDGE = """
+    const call = (job, ...args) => kept.then(worker => new Promise((resolve, reject) => {
+        const {port1, port2} = new MessageChannel();
+        port1.onmessage = ({data}) =>
+            "result" in data ? resolve(data.result) : data.message && reject(Error(data.message));
+        worker.postMessage({job, args}, [port2]);
+    }));
+    const file = document.querySelector("#judged").files[0], text = arguments[0];
+    return (async () => {
+        const copies = await call("identify", file);
+        const unlocked = await call("unlock", copies, {kind: "passphrase", text});
+        const report = await call("verify", file, unlocked);
+        const decay = unlocked.header.final ? await call("checkParity", file, unlocked.header) : [];
+        return [report.problems.concat(decay), report.rootDigest ?? null, report.notes];
+    })();
+"""
+VERDICTS = ("canonical", "not-canonical", "needs-recovery", "damaged")
 
 
 def start_chromium(home):
@@ -74,12 +121,13 @@ def confined(home):
 class Viewer:
     """The page in a new browser, which keeps all its files in the empty folder `home`."""
 
-    def __init__(self, page, home):
+    def __init__(self, page, home, patience):
+        self.patience = patience
         self.address = page.as_uri()
         self.downloads = home / "downloads"
         self.downloads.mkdir()
         self.driver = (start_firefox if FIREFOX else start_chromium)(home)
-        self.driver.set_script_timeout(PATIENCE)
+        self.driver.set_script_timeout(patience)
         self.run = self.driver.execute_script
 
     def quit(self):
@@ -105,9 +153,13 @@ class Viewer:
         script = f"return [...document.querySelectorAll(arguments[0])].map(e => {expression})"
         return self.run(script, selector)
 
+    def start(self):
+        if not self.run(GO_BACK, self.address):
+            self.driver.get(self.address)
+
     def choose(self, image):
-        """Loads the page afresh and gives it a file. Returns its complaint, if it has one."""
-        self.driver.get(self.address)
+        """Gives the page a file. Returns its complaint, if it has one."""
+        self.start()
         self.find("#image").send_keys(str(image))
         self.until("#unlock, #choose-message .notice")
         return "".join(self.each("#choose-message"))
@@ -153,7 +205,7 @@ class Viewer:
         if " is ready" not in said and " lacks " not in said:
             return said, None
         path = self.downloads / said[1:said.index("”")]
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + self.patience
         while list(self.downloads.iterdir()) != [path]:
             assert time.monotonic() < deadline, f"{list(self.downloads.iterdir())} is not {path}"
             time.sleep(0.01)
@@ -178,6 +230,20 @@ class Viewer:
                 receipt: text("#receipt-verdict") ?? null,
             };
         """)
+
+    def judge(self, image, passphrase):
+        """As `open` and then `verify`, but far cheaper: it asks a worker, past the screens."""
+        self.start()
+        self.run(KEEP_WORKER)
+        self.find("#judged").send_keys(str(image))
+        problems, root_digest, notes = self.run(JUDGE, passphrase)
+        verdicts = [problem["verdict"] for problem in problems]
+        return {
+            "verdict": max(verdicts, key=VERDICTS.index, default="canonical"),
+            "root_digest": root_digest,
+            "notes": [[note["kind"], note["count"]] for note in notes],
+            "problems": {one["kind"]: one["paths"] for one in problems},
+        }
 
     def sha256(self):
         """Of a verified image. With no receipt it comes after the verdict."""

@@ -47,6 +47,7 @@ const LISTED = 1000;
 
 export interface Problem {
     kind: ProblemKind;
+    verdict: Verdict;
     /** How often it was found. */
     count: number;
     paths: string[];
@@ -58,7 +59,14 @@ export class Findings {
 
     /** `place` is a page's number, or gives a path. */
     add(kind: ProblemKind, place?: number | (() => string)): void {
-        const problem = this.problems.get(kind) ?? { kind, count: 0, paths: [], pages: [] };
+        const [verdict] = PROBLEMS[kind];
+        const problem = this.problems.get(kind) ?? {
+            kind,
+            verdict,
+            count: 0,
+            paths: [],
+            pages: [],
+        };
         this.problems.set(kind, problem);
         if (++problem.count > LISTED || place === undefined) return;
         if (typeof place === "number") problem.pages.push(place);
@@ -79,9 +87,7 @@ export class Findings {
 }
 
 export function verdictOf(problems: Problem[]): Verdict {
-    return VERDICTS[
-        Math.max(0, ...problems.map(({ kind }) => VERDICTS.indexOf(PROBLEMS[kind][0])))
-    ];
+    return VERDICTS[Math.max(0, ...problems.map(({ verdict }) => VERDICTS.indexOf(verdict)))];
 }
 
 /** The gravest first. */

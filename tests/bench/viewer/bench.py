@@ -20,7 +20,6 @@ sys.path.insert(0, str(SOURCE / "tests/integration"))
 from browser import Viewer  # noqa: E402
 
 MIB = 1 << 20
-PASSPHRASE = "a passphrase to measure with"
 CHEAP_KDF = ("--kdf-memory", "1M", "--kdf-passes", "1")
 
 # From now on, the page notes the longest time for which it could not have answered a click.
@@ -83,13 +82,18 @@ def timed(action, *arguments, **options):
 class Bench:
     def __init__(self, settings, work):
         self.settings, self.work, self.missed = settings, work, False
-        self.secret = ("--passfile", work / "passphrase")
-        self.secret[1].touch(mode=0o600)
-        self.secret[1].write_text(PASSPHRASE)
 
-    def rbstfs(self, *arguments):
-        command = [self.settings.build / "rbstfs", *arguments, *self.secret]
-        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    def passfile(self, image):
+        """Each image has its own name for a passphrase."""
+        path = image.with_suffix(".passphrase")
+        path.touch(mode=0o600)
+        path.write_text(image.name)
+        return path
+
+    def rbstfs(self, verb, image, *arguments):
+        command = [self.settings.build / "rbstfs", verb, image, *arguments]
+        subprocess.run([*command, "--passfile", self.passfile(image)], check=True,
+                       stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
 
     def row(self, name, value, unit, bound=None):
         missed = bound is not None and value > bound
@@ -101,9 +105,9 @@ class Bench:
     def opened(self, image):
         """A new browser each time, so that its memory is that of one task."""
         with tempfile.TemporaryDirectory(dir=self.work, ignore_cleanup_errors=True) as home:
-            viewer = Viewer(self.settings.build / "fs/viewer/viewer.html", Path(home))
+            viewer = Viewer(self.settings.build / "fs/viewer/viewer.html", Path(home), 3000)
             try:
-                viewer.open(image, PASSPHRASE)
+                viewer.open(image, image.name)
                 viewer.run(WATCH)
                 yield viewer
             finally:
@@ -138,7 +142,8 @@ class Bench:
 
     def verify(self, name, image):
         ours, checkers, hashing, memory, pauses = [], [], [], [], []
-        checker = [sys.executable, SOURCE / "examples/check_image.py", image, *self.secret]
+        checker = [sys.executable, SOURCE / "examples/check_image.py", image,
+                   "--passfile", self.passfile(image)]
         for _ in range(self.settings.rounds):
             seconds, done = timed(subprocess.run, checker, check=True, capture_output=True)
             checkers.append(seconds)
@@ -167,15 +172,7 @@ class Bench:
             (folder / f"{number % 50}/{number}").write_bytes(os.urandom(size))
         volume, final = self.pack("volume.img", mib, folder), self.work / "final.img"
         self.verify(f"a volume of {mib} MiB", volume)
-
-        new = self.work / "new passphrase"
-        new.touch(mode=0o600)
-        new.write_text(PASSPHRASE)
-        self.secret[1].write_text("the old passphrase")
-        subprocess.run([self.settings.build / "rbstfs", "passwd", volume, "--passfile", new,
-                        "--new-passfile", self.secret[1]], check=True, capture_output=True)
-        self.rbstfs("handover", volume, final, "--new-passfile", new, *CHEAP_KDF)
-        self.secret = ("--passfile", new)
+        self.rbstfs("handover", volume, final, "--new-passfile", self.passfile(final), *CHEAP_KDF)
         self.verify(f"its final image, of {final.stat().st_size // MIB} MiB,", final)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import BUILD
+from harness import BUILD, PATIENCE
 
 
 def require(condition, what):
@@ -26,7 +26,7 @@ def browser():
         require(False, "python3-selenium")
     require(all(map(shutil.which, PROGRAMS)), " and ".join(PROGRAMS))
     with tempfile.TemporaryDirectory(prefix="rbstfs-", ignore_cleanup_errors=True) as home:
-        started = Viewer(page, Path(home))
+        started = Viewer(page, Path(home), PATIENCE)
         yield started
         started.quit()
 

@@ -191,7 +191,7 @@ def test_hostile_names_and_contents_stay_text(lab, viewer, server):
 
 
 def test_the_policy_would_stop_a_script_that_got_in(browser, server):
-    browser.choose(__file__)
+    browser.start()
     outcomes = browser.run("""
         const address = arguments[0], refused = () => "refused";
         const load = (element, source) => new Promise((resolve, reject) => {

@@ -77,13 +77,12 @@ def test_a_passphrase_in_the_form_of_an_older_release(lab, viewer, name):
 
 
 def test_a_dropped_file(viewer):
-    viewer.choose(__file__)
+    viewer.start()
     viewer.run("""
         const dataTransfer = new DataTransfer();
         dataTransfer.items.add(new File([new Uint8Array(arguments[0])], "<b>dropped.img"));
         document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
     """, list(read_page(HOLDERS, 0)))
-    viewer.until("#choose-message .notice")
     assert "It has 4,096 bytes, and should have 712,704" in viewer.until("#choose-message .notice")
 
 

@@ -1,11 +1,9 @@
 """Receipts, and cancelling, in the viewer."""
 
-import pytest
-
 from examining import flip
 from finals import PINS, pinned
 from folders import GOLDEN, folder_of, packed
-from harness import PASSPHRASE
+from harness import PASSPHRASE, TINY
 from keyholders import saved
 
 GOLDEN_PASSPHRASE = (GOLDEN / "v1/passphrase").read_text(encoding="utf-8").strip()
@@ -27,13 +25,22 @@ def test_a_receipt_that_has_been_through_mail(lab, viewer):
     assert "This is the image on the receipt" in viewer.until("#receipt-verdict")
 
 
-@pytest.mark.parametrize("right, wrong", [
-    (PINS["sha256"], "0" * 64), ("3145728", "3145729"), (PINS["root_digest"], "0" * 32),
-], ids=["sha256", "bytes", "root"])
-def test_each_field_must_match(lab, viewer, right, wrong):
+def test_each_field_must_match(lab, viewer):
     viewer.open(pinned(lab), GOLDEN_PASSPHRASE)
-    assert "is not the image" in viewer.verify(RECEIPT.replace(right, wrong))["receipt"]
-    assert not viewer.each(".banner.good")
+    for right in PINS["sha256"], "3145728", PINS["root_digest"]:
+        result = viewer.verify(RECEIPT.replace(right, "1" * len(right)))
+        assert "is not the image" in result["receipt"] and not viewer.each(".banner.good")
+        viewer.click("#verify-again")
+
+
+def test_what_handover_makes_is_strict_and_matches_its_receipt(lab, viewer):
+    final, receipt = lab.name("final"), lab.name("receipt")
+    volume = packed(lab, folder_of(lab, {"file": b"x"}), size="2M", geometry=TINY)
+    shares = volume.run("handover", final, "--split", "2/2", "--receipt", receipt).stdout
+    viewer.open(final, shares, "shares")
+    result = viewer.verify(receipt.read_text())
+    assert "This is the image" in result["receipt"] and result["notes"] == []
+    assert "The image is strict" in viewer.until("#findings")
 
 
 def test_a_decayed_image_is_told_from_another_one(lab, viewer):

@@ -1,8 +1,8 @@
 """The viewer's verdict, root digest and notes, against those of verify."""
 
+import dataclasses
 import hashlib
 import os
-import random
 import re
 import stat
 
@@ -13,18 +13,19 @@ from examine.test_checker import (GEOMETRIES, File, Body, Rebuilt, add_everythin
 from examining import document, forged, forgeries, noise, read_page, write_page
 from finals import made_final, pinned, plain_volume
 from folders import GOLDEN, folder_of, packed
-from harness import CHUNK, MIB, PAGE, PASSPHRASE, TINY, Image, fsync, scaled
+from harness import CHUNK, LONG, MIB, PAGE, PASSPHRASE, TINY, Image, fsync, scaled
 
 LOSSES = ("data-unreadable", "entries-unreadable", "xattrs-unreadable", "record-unreadable")
 OF_PARITY = {"page-decayed", "hashes-damaged", "parity-wrong", "hashes-wrong"}
 GOLDEN_PASSPHRASE = (GOLDEN / "v1/passphrase").read_text(encoding="utf-8").strip()
 
 
-def assert_same_verdict(viewer, image, verdict=None, passphrase=PASSPHRASE):
+def assert_same_verdict(viewer, image, verdict=None, passphrase=PASSPHRASE, on_screen=LONG):
     """Returns the viewer's result."""
     expected = document(image, "verify", status=None)
-    viewer.open(image, passphrase)
-    found = viewer.verify()
+    if on_screen:
+        viewer.open(image, passphrase)
+    found = viewer.verify() if on_screen else viewer.judge(image, passphrase)
     assert found["verdict"] == expected["verdict"], (found["problems"], expected["problems"])
     assert verdict in (None, found["verdict"])
     assert found["root_digest"] == expected["root_digest"]
@@ -46,7 +47,8 @@ def test_a_mutant(lab, viewer, seed):
     assert_same_verdict(viewer, forged(lab, f"mutant-{seed}"))
 
 
-@pytest.mark.parametrize("path", sorted(GOLDEN.glob("*/*.img")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(GOLDEN.glob("*/*.img")),
+                         ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_golden_image(lab, viewer, path):
     image = Image(lab, path)
     image.secret = ("--passfile", GOLDEN / "v1/passphrase")
@@ -54,7 +56,7 @@ def test_a_golden_image(lab, viewer, path):
         viewer.choose(image)
         assert "Ask the sender to run “rbstfs repair”" in viewer.unlock(GOLDEN_PASSPHRASE)
     else:
-        assert_same_verdict(viewer, image, passphrase=GOLDEN_PASSPHRASE)
+        assert_same_verdict(viewer, image, passphrase=GOLDEN_PASSPHRASE, on_screen=True)
         assert viewer.sha256() == hashlib.sha256(path.read_bytes()).hexdigest()
 
 
@@ -83,7 +85,8 @@ def regions(sample):
 
 @pytest.mark.parametrize("region, offset", [
     ("header, copy 0", 20), ("header, copy 0", 4095), ("header, copy 1", 150),
-    ("superblock, copy 0", 20), ("superblock, copy 1", 4095), ("table", 2), ("table", 4095),
+    ("superblock, copy 0", 20), ("superblock, copy 0", 79),
+    ("superblock, copy 1", 4095), ("table", 2), ("table", 4095),
     ("data object", 2), ("index object", 2), ("node object", 2), ("link node object", 2),
     ("root object", 2), ("root object", 4095), ("node object", 4095), ("filler", 0),
     ("filler before the groups", 7), ("filler after the table", 7), ("journal", 7),
@@ -91,8 +94,7 @@ def regions(sample):
 ])
 def test_a_changed_byte(sample, regions, viewer, region, offset):
     image = sample.copy()
-    flip(image, next(page for name, page in sorted(regions.items()) if name.startswith(region))
-         * PAGE + offset)
+    flip(image, regions[region] * PAGE + offset)
     assert assert_same_verdict(viewer, image)["verdict"] != "canonical"
 
 
@@ -100,7 +102,7 @@ def test_both_superblocks_lost(sample, viewer):
     image = sample.copy()
     for page in 1, 4 * MIB // PAGE - 2:
         write_page(image, page)
-    assert assert_same_verdict(viewer, image, "damaged")["root_digest"] is None
+    assert assert_same_verdict(viewer, image, "damaged", on_screen=True)["root_digest"] is None
 
 
 def test_bytes_past_the_end(sample, viewer):
@@ -113,11 +115,9 @@ def test_tables_from_an_earlier_time(lab, sample, viewer):
     image = sample.copy()
     image.run("pack", folder_of(lab, {"new": noise(3)}))
     for page in rebuild(sample).pages():
-        if page.region.startswith("table of"):
+        if page.region.startswith("table"):
             write_page(image, page.number, read_page(sample, page.number))
-    assert_same_verdict(viewer, image)
-    viewer.click("#show-files")
-    assert "new" in viewer.names()
+    assert_same_verdict(viewer, image, "not-canonical", on_screen=True)
 
 
 def test_a_crash_shows_what_was_synced(lab, viewer):
@@ -126,7 +126,7 @@ def test_a_crash_shows_what_was_synced(lab, viewer):
     (mount.path / "kept").write_bytes(noise(1, 40 * CHUNK))
     fsync(mount.path / "kept")
     mount.kill()
-    assert_same_verdict(viewer, image, "needs-recovery")
+    assert_same_verdict(viewer, image, "needs-recovery", on_screen=True)
     viewer.click("#show-files")
     assert "not closed properly" in viewer.until("#volume-message")
     viewer.pick("kept")
@@ -139,7 +139,7 @@ def test_a_file_that_repeats_for_an_exbibyte(lab, sample, viewer):
         body = Body(2 * body.size, parts=[(0, body), (body.size, body)])
     root = File(stat.S_IFDIR | 0o755, 0, 0, entries={b"f": File(stat.S_IFREG, 0, 0, body=body)})
     write(image, Rebuilt(*unlock(image), root))
-    assert_same_verdict(viewer, image, "canonical")
+    assert_same_verdict(viewer, image, "canonical", on_screen=True)
     viewer.click("#show-files")
     assert "only the start" in viewer.pick("f")
     assert "too large" in viewer.save(".save")[0]
@@ -157,10 +157,8 @@ def test_contents_that_the_format_rules_out(sample, viewer, name, file):
 
 
 def test_groups_that_overflow(lab, viewer):
-    rng = random.Random(1)
-    files = {f"{n}": rng.randbytes(rng.randrange(1, 4 * PAGE)) for n in range(26)}
-    geometry = "alpha=8,rho=8,chunk=16384,group=8,slots=4,inline=8,journal=48"
-    image = packed(lab, folder_of(lab, files), size="2M", geometry=geometry)
+    geometry = "alpha=8,rho=8,chunk=16384,group=16,slots=64,inline=8,journal=48"
+    image = packed(lab, folder_of(lab, {"f": noise(1, 4 * MIB)}), size="8M", geometry=geometry)
     assert any(group.passed for group in rebuild(image).groups)
     assert_same_verdict(viewer, image, "canonical")
 
@@ -185,8 +183,24 @@ def test_the_layout_and_times_of_a_final_image(lab, viewer):
     assert dict(found["notes"]) == {"layout": 1, "times": 4}
 
 
-@pytest.mark.parametrize("row", scaled([60, 239, 246, 254, 255], range(256)))
+@pytest.mark.parametrize("row", scaled([60, 238, 239, 240, 241, 252, 253, 254, 255], range(256)))
 def test_decay_in_a_row_of_a_final_image(lab, viewer, row):
     image = pinned(lab)
     flip(image, (3 * row + row % 3) * PAGE + 4000)
     assert_same_verdict(viewer, image, "damaged", GOLDEN_PASSPHRASE)
+
+
+@pytest.mark.parametrize("stripes, rows", [(2, 0), (2, 1), (3, 126)])
+def test_other_amounts_of_parity(lab, plain, viewer, stripes, rows):
+    header, keys = unlock(made_final(plain))
+    header = dataclasses.replace(header, image_pages=256 * stripes, parity_rows=rows)
+    image = Image(lab, lab.name("final"))
+    image.path.touch()
+    write(image, Rebuilt(header, keys, File(stat.S_IFDIR | 0o755, 0, 0)))
+    assert_same_verdict(viewer, image, "canonical")
+
+
+@pytest.mark.parametrize("room", [5 * 255 + 1, 5 * 256 + 2, 5 * 256 + 3])
+def test_a_table_tree_of_each_shape(lab, viewer, room):
+    image = lab.image(size=str((18 + 256 + room) * PAGE), geometry=TINY + ",group=4")
+    assert_same_verdict(viewer, image, "canonical")
