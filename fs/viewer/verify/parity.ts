@@ -55,33 +55,48 @@ class ParityCheck {
         this.syndromes = new Syndromes(this.rows.parity, Math.min(BAND, this.rows.stripes) * PAGE);
     }
 
-    /** Checks a run of stripes. `advance` hears of each few pages. */
+    /** Checks a run of stripes. `advance` hears of pages done. */
     async checkBand(band: Run, advance: (pages: number) => void): Promise<void> {
-        const { rows, syndromes, findings } = this;
-        // A stripe drops out once it has no hashes to go by, and is `decayed` once a page fails.
+        const { rows, syndromes } = this;
         const hashes = await this.readHashes(band);
-        const decayed = new Set<number>();
-        const checkRow = ([index, row]: [number, number]): Promise<void> =>
-            this.pages.lend(
-                { page: rows.page(row, band.page), pages: band.pages },
-                async (bytes) => {
-                    const sums = Promise.all(hashes.map((_, i) => sha256(pagesOf(bytes, i))));
-                    syndromes.add(row, bytes);
-                    for (const [i, sum] of (await sums).entries()) {
-                        const due = hashes[i]?.subarray(index * HASH, (index + 1) * HASH);
-                        if (!due || equal(due, sum.subarray(0, HASH))) continue;
-                        findings.add("page-decayed", rows.page(row, band.page + i));
-                        decayed.add(i);
-                    }
-                },
-            );
+        // The parity of a stripe is checked only if it has hashes, and every page matches them.
+        const sound = hashes.map((page) => page !== undefined);
+        const checkRow = async (row: number, bytes: Bytes): Promise<void> => {
+            const index = rows.hashed.indexOf(row);
+            if (index < 0) return;
+            const sums = Promise.all(hashes.map((_, i) => sha256(pagesOf(bytes, i))));
+            syndromes.add(row, bytes);
+            for (const [i, sum] of (await sums).entries()) {
+                const due = hashes[i]?.subarray(index * HASH, (index + 1) * HASH);
+                if (!due || equal(due, sum.subarray(0, HASH))) continue;
+                this.findings.add("page-decayed", rows.page(row, band.page + i));
+                sound[i] = false;
+            }
+            advance(band.pages);
+        };
         syndromes.clear();
-        for await (const _ of ahead(rows.hashed.entries(), 3, checkRow)) advance(band.pages);
-        for (const [i, due] of hashes.entries()) {
-            if (!due || decayed.has(i)) continue;
-            for (const row of syndromes.wrongRows(i))
-                findings.add("parity-wrong", rows.page(row, band.page + i));
+        await this.forEachRow(band, checkRow);
+        for (const i of sound.keys()) {
+            for (const row of sound[i] ? syndromes.wrongRows(i) : []) {
+                this.findings.add("parity-wrong", rows.page(row, band.page + i));
+            }
         }
+    }
+
+    private async forEachRow(
+        band: Run,
+        visit: (row: number, bytes: Bytes) => Promise<void>,
+    ): Promise<void> {
+        // A band of all the stripes has its rows one after another, so one read can take several.
+        const together = band.pages === this.rows.stripes ? Math.floor(BAND / band.pages) : 1;
+        const read = ({ page: row, pages: count }: Run): Promise<void> => {
+            const run = { page: this.rows.page(row, band.page), pages: count * band.pages };
+            return this.pages.lend(run, async (bytes) => {
+                for (let i = 0; i < count; i++)
+                    await visit(row + i, pagesOf(bytes, i * band.pages, band.pages));
+            });
+        };
+        for await (const _ of ahead(cut({ page: 0, pages: ROWS }, together), 3, read));
     }
 
     /** For each stripe of a band, the first of its hash pages that is sound. */

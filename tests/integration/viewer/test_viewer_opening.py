@@ -17,6 +17,7 @@ HOLDERS = GOLDEN / "holders/three-holders.img"
 PASSPHRASES = json.loads((GOLDEN / "holders/pins.json").read_text(encoding="utf-8"))["holders"]
 SHARES = (GOLDEN / "holders/shares").read_text().splitlines()
 RECOVERY_KEY = (GOLDEN / "v1/recovery-key").read_text()
+ENTER = "\ue007"
 
 
 def assert_open(viewer):
@@ -27,7 +28,7 @@ def test_a_wrong_passphrase_and_then_a_right_one_typed_at_the_keyboard(viewer):
     viewer.choose(HOLDERS)
     assert "is missing" in viewer.unlock("")
     assert "does not open this image" in viewer.unlock("of nobody")
-    viewer.driver.switch_to.active_element.send_keys(PASSPHRASES["agent"] + "\n")
+    viewer.driver.switch_to.active_element.send_keys(PASSPHRASES["agent"] + ENTER)
     assert_open(viewer)
     assert viewer.each("#passphrase", "e.value") == [""]
     assert ["holders", 2] in viewer.verify()["notes"]
