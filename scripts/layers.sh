@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Fails on an include that runs against the order of the layers, which fs/meson.build lists.
+# Fails on an include that runs against the order of the layers, which fs/meson.build lists, and on
+# an errno that is given a meaning of our own.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -43,4 +44,10 @@ for ((i = 1; i < ${#floors[@]}; i++)); do
         fi
     done
 done
+# The errnos that would only be borrowed for one of our own errors.
+borrowed='BADMSG|BADR|IDRM|INPROGRESS|KEYREJECTED|MEDIUMTYPE|MSGSIZE|NOLINK|NOTRECOVERABLE|NOTUNIQ'
+if grep -rnE --include='*.[ch]' -e "-E($borrowed|OVERFLOW|REMCHG|RESTART|UCLEAN)\b" fs >&2; then
+    echo "fs must call its own errors by their names in fs/util/error.h" >&2
+    status=1
+fi
 exit $status

@@ -271,7 +271,7 @@ static int get(struct cache *cache, const struct ref *ref, struct cached **out)
 int cache_get(struct cache *cache, const struct ref *ref, struct cached **object)
 {
     if (ref_is_null(ref) || object_pages(ref->length) > cache->pages_max)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     GUARD(&cache->lock);
     int result;
     do

@@ -2,9 +2,9 @@
  * What a verb is, and what it can call on. Each verb is one file that defines verb_NAME.
  *
  * A verb returns an exit status, or a negative errno. For the latter, main prints the one line
- * "rbstfs: SUBJECT: CAUSE" and exits 3 for -EKEYREJECTED, 1 for -EBADMSG and -EBADR, and 2 for
- * the rest. So a verb can TRY every call, giving it &cli->cause. main also flushes standard output
- * and reports a failure to write it.
+ * "rbstfs: SUBJECT: CAUSE" and exits 3 for -ERR_WRONG_SECRET, 1 for -ERR_DAMAGED and
+ * -ERR_WRONG_ROOT, and 2 for the rest. So a verb can TRY every call, giving it &cli->cause. main
+ * also flushes standard output and reports a failure to write it.
  */
 #ifndef FS_CLI_CLI_H
 #define FS_CLI_CLI_H

@@ -41,9 +41,9 @@ static const char *offset_option(const struct cli *cli, const char *path)
 static int explain_refusal(struct cli *cli, const struct refused *file, int error)
 {
     const char *path = file->path;
-    if (error == -EMEDIUMTYPE)
+    if (error == -ERR_NOT_IMAGE)
         recognise_other_kind(file, &cli->cause);
-    if (error == -EMSGSIZE && !recognise_first_part(file, &cli->cause))
+    if (error == -ERR_TRUNCATED && !recognise_first_part(file, &cli->cause))
         cause_append(&cli->cause, "; if it is one part of a split copy, join the parts; failing a "
                                   "whole copy, extend it with 'truncate' and run 'rbstfs repair', "
                                   "or for a final image just run 'rbstfs repair --no-key'");

@@ -63,7 +63,7 @@ int cli_take_standard_input(struct cli *cli, const char *what, int *fd)
 int cli_close_volume(struct cli *cli, struct volume *volume, int result)
 {
     int closed = volume_close(volume);
-    if (!result && closed == -EUCLEAN)
-        return cause_set(&cli->cause, -EBADMSG, "%s; run 'rbstfs repair'", UNERASED_TEXT);
+    if (!result && closed == -ERR_UNERASED)
+        return cause_set(&cli->cause, -ERR_DAMAGED, "%s; run 'rbstfs repair'", error_text(closed));
     return result ? result : closed;
 }

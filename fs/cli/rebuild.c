@@ -71,7 +71,7 @@ static int choose_header(struct cli *cli, const struct rebuild *rebuild, struct 
 static int fill(struct cli *cli, const struct rebuild *rebuild, struct image *image)
 {
     int error = rebuild_fill(rebuild->from, image, rebuild->selection, cli->progress, &cli->cause);
-    cli->subject = error == -EBADMSG ? rebuild->from_path : rebuild->path;
+    cli->subject = error == -ERR_DAMAGED ? rebuild->from_path : rebuild->path;
     if (error == -ENOSPC && (rebuild->selection || !rebuild_keeps_objects(rebuild->from, image)))
         return cause_set(&cli->cause, error, "the contents do not fit; give a larger --size");
     return error;
@@ -81,8 +81,8 @@ static int fill(struct cli *cli, const struct rebuild *rebuild, struct image *im
  * not go, and what it did to the copying, whose result is given, must not pass for damage. */
 static int check_sole_writer(struct cli *cli, struct device *device, int result)
 {
-    int error = result == 0 || result == -EBADMSG ? lease_take(device) : 0;
-    return error ? cause_set(&cli->cause, error, "%s", cause_text(NULL, error)) : result;
+    int error = result == 0 || result == -ERR_DAMAGED ? lease_take(device) : 0;
+    return error ? cause_set(&cli->cause, error, "%s", error_text(error)) : result;
 }
 
 static int write_file(struct cli *cli, const struct rebuild *rebuild,

@@ -13,10 +13,10 @@ struct refused {
 
 /* These rewrite the cause that image_open set, if they know better. They only read. */
 
-/* For -EMEDIUMTYPE: a partitioned disk, a container, a later part of a split copy, or whatever
+/* For -ERR_NOT_IMAGE: a partitioned disk, a container, a later part of a split copy, or whatever
  * libmagic knows. */
 void recognise_other_kind(const struct refused *file, struct cause *cause);
-/* For -EMSGSIZE. Returns whether it is the first part of a split copy. */
+/* For -ERR_TRUNCATED. Returns whether it is the first part of a split copy. */
 bool recognise_first_part(const struct refused *file, struct cause *cause);
 
 #endif

@@ -38,8 +38,8 @@ struct device {
 /*
  * Reads as `read` does, but gives a bad sector as zeros: a page that fails again and again, on a
  * device that still reads others. Zeros fail to authenticate, as a flipped bit does, so above here
- * all damage is -EBADMSG, and -EIO means that the device has failed. Only what cannot authenticate
- * what it reads, such as a copy made without the key, calls `read` itself.
+ * all damage is -ERR_DAMAGED, and -EIO means that the device has failed. Only what cannot
+ * authenticate what it reads, such as a copy made without the key, calls `read` itself.
  */
 int device_read(struct device *device, const struct extent *extents, size_t count);
 

@@ -92,10 +92,10 @@ struct stripes header_stripes(const struct header *header)
 static int read_identity(struct reader *reader, struct cause *cause)
 {
     if (memcmp(read_bytes(reader, MAGIC_BYTES), magic, MAGIC_BYTES) != 0)
-        return cause_set(cause, -EMEDIUMTYPE, "not an rbstfs image");
+        return cause_set(cause, -ERR_NOT_IMAGE, "not an rbstfs image");
     uint64_t version = read_uint(reader, 4);
     if (version < FORMAT_1 || version > FORMAT_LATEST)
-        return cause_set(cause, -ENOTSUP,
+        return cause_set(cause, -ERR_UNKNOWN_FORMAT,
                          "unknown format version %" PRIu64 ": this rbstfs reads versions 1 to %d",
                          version, FORMAT_LATEST);
     uint64_t known = FEATURE_ROSTER | (version == FORMAT_1 ? 0 : FEATURE_FINAL);
@@ -105,7 +105,7 @@ static int read_identity(struct reader *reader, struct cause *cause)
                          "a replicate to it was interrupted; 'rbstfs replicate --finish' "
                          "completes it");
     if (features)
-        return cause_set(cause, -ENOTSUP,
+        return cause_set(cause, -ERR_UNKNOWN_FORMAT,
                          "unknown features %#" PRIx64 ": the image needs a newer rbstfs", features);
     return 0;
 }
@@ -115,7 +115,7 @@ int header_decode(const uint8_t page[PAGE_BYTES], struct header *header, struct 
     struct reader reader = {.data = page, .left = CHECKSUM_OFFSET};
     TRY(read_identity(&reader, cause));
     if (!header_checksum_holds(page))
-        return cause_set(cause, -EBADMSG, "the header is damaged: its checksum is wrong");
+        return cause_set(cause, -ERR_DAMAGED, "the header is damaged: its checksum is wrong");
 
     *header = (struct header){.has_roster = has_roster(page)};
     if (header->has_roster)
@@ -208,7 +208,7 @@ int header_get_holders(const struct header *header, const uint8_t master[CRYPTO_
     CLEANUP(keys_free_at) struct keys *keys = NULL;
     TRY(keys_derive(master, &keys));
     TRY(holders_decode(keys, header->holders, holders));
-    return needs_roster(holders) ? 0 : -EBADMSG;
+    return needs_roster(holders) ? 0 : -ERR_DAMAGED;
 }
 
 int header_set_holders(struct header *header, const uint8_t master[CRYPTO_KEY_SIZE],
@@ -266,10 +266,10 @@ static int unwrap(const struct header *header, const struct secret *secret, uint
     for (size_t at = 0; at < size; at += CRYPTO_WRAPPED_SIZE) {
         memcpy(opener, list + at, CRYPTO_WRAPPED_SIZE);
         int result = crypto_unwrap(key, opener, master);
-        if (result != -EKEYREJECTED)
+        if (result != -ERR_WRONG_SECRET)
             return result;
     }
-    return cause_set(cause, -EKEYREJECTED, "wrong passphrase or key file");
+    return cause_set(cause, -ERR_WRONG_SECRET, "wrong passphrase or key file");
 }
 
 int header_unlock(const struct header *header, const struct secret *secret,
@@ -286,13 +286,13 @@ int header_unlock(const struct header *header, const struct secret *secret,
     TRY(compute_mac(header, master, mac));
     bool authentic = crypto_equal(mac, header->mac, sizeof mac);
     if (!authentic && secret->is_master)
-        return cause_set(cause, -EKEYREJECTED, "wrong recovery key");
+        return cause_set(cause, -ERR_WRONG_SECRET, "wrong recovery key");
     if (!authentic)
-        return cause_set(cause, -EBADMSG, "the header was altered by someone without the key");
+        return cause_set(cause, -ERR_DAMAGED, "the header was altered by someone without the key");
 
     struct holders holders;
     int result = header_get_holders(header, master, &holders);
-    if (result == -EBADMSG)
+    if (result == -ERR_DAMAGED)
         return cause_set(cause, result,
                          "the header was altered by someone with the key: it holds more than its "
                          "list of holders shows");

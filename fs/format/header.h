@@ -34,8 +34,9 @@ struct secret {
 };
 
 /* Checks all that can be checked without a key, and derives the geometry. Fails, with the cause, as
- * -EMEDIUMTYPE for what is no header, -ENOTSUP for an unknown version or feature, -ERR_HALF_COPIED
- * for replicate's marker, -EBADMSG for a wrong checksum, and -EINVAL for a field beyond its limits.
+ * -ERR_NOT_IMAGE for what is no header, -ERR_UNKNOWN_FORMAT for an unknown version or feature,
+ * -ERR_HALF_COPIED for replicate's marker, -ERR_DAMAGED for a wrong checksum, and -EINVAL for a
+ * field beyond its limits.
  */
 int header_decode(const uint8_t page[PAGE_BYTES], struct header *header, struct cause *cause);
 void header_encode(const struct header *header, uint8_t page[PAGE_BYTES]);
@@ -60,8 +61,8 @@ int header_wrap(struct header *header, const struct secret *secret,
 int header_sign(struct header *header, const uint8_t master[CRYPTO_KEY_SIZE]);
 
 /* Yields the master key and authenticates the header, with one key derivation at most:
- * -EKEYREJECTED for a wrong secret, -EBADMSG for a header that was altered. `opener` becomes the
- * wrapped key that the secret opened, or zero for a recovery key. */
+ * -ERR_WRONG_SECRET for a wrong secret, -ERR_DAMAGED for a header that was altered. `opener`
+ * becomes the wrapped key that the secret opened, or zero for a recovery key. */
 int header_unlock(const struct header *header, const struct secret *secret,
                   uint8_t master[CRYPTO_KEY_SIZE], uint8_t opener[CRYPTO_WRAPPED_SIZE],
                   struct cause *cause);

@@ -101,10 +101,10 @@ int holders_decode(struct keys *keys, const uint8_t bytes[HOLDERS_BYTES], struct
         memcpy(holder.wrapped, bytes + i * CRYPTO_WRAPPED_SIZE, CRYPTO_WRAPPED_SIZE);
         memcpy(holder.label, entry + 1, HOLDER_LABEL_MAX);
         if (entry[0] && holders_add(holders, &holder, NULL) < 0)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
     }
     /* Otherwise one holder could hide another, whom no list would show, in place of a blank. */
     uint8_t again[HOLDERS_BYTES];
     holders_encode(keys, holders, again);
-    return memcmp(again, bytes, HOLDERS_BYTES) == 0 ? 0 : -EBADMSG;
+    return memcmp(again, bytes, HOLDERS_BYTES) == 0 ? 0 : -ERR_DAMAGED;
 }

@@ -41,7 +41,7 @@ int holders_add(struct holders *holders, const struct holder *holder, struct cau
 void holders_remove(struct holders *holders, const struct holder *holder);
 
 void holders_encode(struct keys *keys, const struct holders *holders, uint8_t out[HOLDERS_BYTES]);
-/* -EBADMSG unless the bytes are just what holders_encode gives for some set. */
+/* -ERR_DAMAGED unless the bytes are just what holders_encode gives for some set. */
 int holders_decode(struct keys *keys, const uint8_t bytes[HOLDERS_BYTES], struct holders *holders);
 
 #endif

@@ -80,5 +80,5 @@ int object_search(const struct medium *medium, uint64_t group, const uint8_t *pa
                 return 0;
         }
     }
-    return -EBADMSG;
+    return -ERR_DAMAGED;
 }

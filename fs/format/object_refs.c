@@ -36,7 +36,7 @@ static int push_block(const struct geometry *geometry, enum object_kind kind,
     for (size_t i = 0; i < block.fanout; i++) {
         struct ref ref = ref_decode(block.sections[i].ref);
         if (block.sections[i].weight && ref.kind != kind)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         TRY(push_ref(refs, ref));
     }
     for (size_t i = 0; i < block.count; i++) {

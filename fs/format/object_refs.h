@@ -5,7 +5,7 @@
 #include "fs/format/geometry.h"
 #include "rbst/rbst.h"
 
-/* Appends each to `refs`. -EBADMSG, with none appended, if it is malformed. */
+/* Appends each to `refs`. -ERR_DAMAGED, with none appended, if it is malformed. */
 typedef int object_parser(const struct geometry *geometry, enum object_kind kind,
                           struct rbst_bytes bytes, ref_vector *refs);
 

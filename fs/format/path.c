@@ -23,7 +23,7 @@ static int follow_symlink(struct path_search *search, const char *target)
     if (++search->symlinks > SYMLINKS_MAX)
         return -ELOOP;
     if (target[0] == '/')
-        return -EXDEV;
+        return -ERR_OUTSIDE;
     char *expanded;
     if (asprintf(&expanded, "%s%s", target, search->rest) < 0)
         return -ENOMEM;
@@ -44,7 +44,7 @@ static int search_step(struct path_search *search, bool follow, char name[NAME_B
     if (!length || strcmp(next, ".") == 0)
         return 0;
     if (strcmp(next, "..") == 0)
-        return search->depth-- ? search->calls->ascend(search->context) : -EXDEV;
+        return search->depth-- ? search->calls->ascend(search->context) : -ERR_OUTSIDE;
 
     struct path_target found;
     TRY(search->calls->look_up(search->context, next, &found));
@@ -68,9 +68,4 @@ int path_resolve(const struct path_calls *calls, void *context, const char *path
         error = search_step(&search, follow, name);
     free(search.expanded);
     return error;
-}
-
-const char *path_error_text(int error)
-{
-    return error == -EXDEV ? "it leads out of the volume" : NULL;
 }

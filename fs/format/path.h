@@ -21,12 +21,9 @@ struct path_calls {
  * a last symlink is itself the result. If the path leads to a directory, that is now the current
  * one and `name` is "". Anything else was the last to be looked up, and `name` is its name.
  *
- * -EXDEV if the path leads out of the volume, by an absolute symlink or by ".." in the root.
+ * -ERR_OUTSIDE if the path leads out of the volume, by an absolute symlink or by ".." in the root.
  */
 int path_resolve(const struct path_calls *calls, void *context, const char *path, bool follow,
                  char name[NAME_BYTES_MAX + 1]);
-
-/* Describes a failure of path_resolve, or is NULL if cause_text does. */
-const char *path_error_text(int error);
 
 #endif

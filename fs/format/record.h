@@ -3,7 +3,7 @@
  * attribute lists, link entries and the root object.
  *
  * Each parser accepts only the one encoding of a value within the format's limits, and returns
- * -EBADMSG otherwise. What it yields points into the parsed bytes.
+ * -ERR_DAMAGED otherwise. What it yields points into the parsed bytes.
  */
 #ifndef FS_FORMAT_RECORD_H
 #define FS_FORMAT_RECORD_H

@@ -38,7 +38,7 @@ int index_slot(const struct geometry *geometry, struct rbst_bytes bytes, size_t 
 {
     size_t stored = bytes.size / SLOT_SIZE;
     if (!stored || bytes.size % SLOT_SIZE || stored > geometry->index_slots)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     *slot = (struct slot){0};
     if (position >= stored)
         return 0;
@@ -47,7 +47,7 @@ int index_slot(const struct geometry *geometry, struct rbst_bytes bytes, size_t 
     slot->load = read_uint(&reader, 8);
     bool trailing_hole = position == stored - 1 && ref_is_null(&slot->ref);
     if (trailing_hole || !slot_fits(geometry, slot, slot->ref.kind == OBJECT_INDEX))
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     return read_end(&reader);
 }
 

@@ -16,7 +16,7 @@ static int parse_key(struct rbst_bytes key, struct link_entry *entry)
     } else if (letter == 'D' || letter == 'N') {
         entry->role = letter == 'D' ? LINK_DIRECTORY : LINK_NAME;
     } else {
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     }
     if (entry->role != LINK_GROUP)
         read_copy(&reader, &entry->id, CRYPTO_ID_SIZE);
@@ -36,11 +36,12 @@ int link_entry_parse(const struct geometry *geometry, const struct rbst_entry *s
     if (entry->role == LINK_GROUP) {
         entry->names = (uint32_t)read_varint(&reader, UINT32_MAX);
         TRY(record_parse(geometry, (struct rbst_bytes){reader.data, reader.left}, &entry->record));
-        return entry->names < 2 || entry->record.stub || S_ISDIR(entry->record.mode) ? -EBADMSG : 0;
+        return entry->names < 2 || entry->record.stub || S_ISDIR(entry->record.mode) ? -ERR_DAMAGED
+                                                                                     : 0;
     }
     read_copy(&reader, &entry->parent, CRYPTO_ID_SIZE);
     entry->name = (struct rbst_bytes){reader.data, reader.left};
-    return reader.failed || name_check(entry->name) ? -EBADMSG : 0;
+    return reader.failed || name_check(entry->name) ? -ERR_DAMAGED : 0;
 }
 
 size_t link_key_encode(const struct link_entry *entry, uint8_t key[LINK_KEY_MAX])

@@ -51,7 +51,7 @@ int superblock_decode(const struct geometry *geometry, struct reader *reader,
         read_copy(reader, superblock->top.bytes, sizeof superblock->top);
     if (reader->failed || flags > FLAG_LOOSE ||
         object_pages(superblock->root.length) > geometry->object_pages_max)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     return 0;
 }
 

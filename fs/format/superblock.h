@@ -34,7 +34,7 @@ void superblock_count(struct superblock *superblock, const struct ref *ref, uint
 /* Writes superblock_bytes of plaintext, and returns their end. */
 uint8_t *superblock_encode(const struct geometry *geometry, const struct superblock *superblock,
                            uint8_t *out);
-/* Takes the plaintext from the reader. -EBADMSG for an unknown flag or an impossible value. */
+/* Takes the plaintext from the reader. -ERR_DAMAGED for an unknown flag or an impossible value. */
 int superblock_decode(const struct geometry *geometry, struct reader *reader,
                       struct superblock *superblock);
 

@@ -84,7 +84,7 @@ int table_decode(const struct geometry *geometry, struct reader *reader, struct 
     uint32_t objects = read_uint(reader, 4);
     uint32_t passed = read_uint(reader, 4);
     if (reader->failed || objects > geometry->group_pages)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     CLEANUP(table_drop_at) struct table *read = table_new(objects, passed);
     if (!read)
         return -ENOMEM;
@@ -98,7 +98,7 @@ int table_decode(const struct geometry *geometry, struct reader *reader, struct 
         used += pages;
         if (!pages || pages > geometry->object_pages_max || used > geometry->group_pages ||
             !entry->count || (i && placement_compare(&entry[-1].ref, &entry->ref) >= 0))
-            return -EBADMSG;
+            return -ERR_DAMAGED;
     }
     place_seats(geometry, read->entries, objects);
     *table = TAKE(read);
@@ -153,7 +153,7 @@ int table_unseal(const struct medium *medium, uint64_t group, uint8_t *pages, st
 {
     uint32_t objects = peek_objects(medium, pages);
     if (objects > medium->geometry.group_pages)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     uint8_t context[8];
     struct seal seal = table_seal_for(medium, group, context);
     uint8_t *text = pages + CRYPTO_TAG_SIZE;

@@ -42,8 +42,8 @@ static inline uint64_t table_page(const struct geometry *geometry, uint64_t grou
 
 /* Writes table_bytes of plaintext. */
 void table_encode(const struct table *table, uint8_t *out);
-/* Takes a table's plaintext from the reader, and works out the seats. -EBADMSG unless its objects
- * are valid, in order, counted at least once, and fit in a group. */
+/* Takes a table's plaintext from the reader, and works out the seats. -ERR_DAMAGED unless its
+ * objects are valid, in order, counted at least once, and fit in a group. */
 int table_decode(const struct geometry *geometry, struct reader *reader, struct table **table);
 
 /* How a table, or a page of the table tree, with this number is sealed. It borrows `context`. */

@@ -135,7 +135,7 @@ int mappings_stat(struct server *server, struct inode *inode, struct stat *stat)
         volume_stat(server->volume, inode, stat);
     }
     /* A damaged file still has attributes. */
-    return offset >= 0 || offset == -ENXIO || offset == -EBADMSG ? 0 : (int)offset;
+    return offset >= 0 || offset == -ENXIO || offset == -ERR_DAMAGED ? 0 : (int)offset;
 }
 
 int64_t mappings_seek(struct server *server, struct inode *inode, uint64_t offset, int whence)

@@ -8,8 +8,7 @@
 
 void reply_status(fuse_req_t request, int64_t result)
 {
-    bool damaged = result == -EBADMSG || result == -ENOTRECOVERABLE;
-    fuse_reply_err(request, damaged ? EIO : result < 0 ? (int)-result : 0);
+    fuse_reply_err(request, result < 0 ? error_number((int)result) : 0);
 }
 
 void *reply_space(fuse_req_t request, size_t size)

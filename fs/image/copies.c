@@ -81,7 +81,7 @@ static int follow_first_copy(struct image *image)
 int copies_read(struct image *image, struct cause *cause)
 {
     if (device_pages(image) == 0)
-        return cause_set(cause, -EMEDIUMTYPE,
+        return cause_set(cause, -ERR_NOT_IMAGE,
                          "not an rbstfs image, or a truncated one: it has %" PRIu64 " bytes",
                          image->medium.device->bytes);
     int unreadable = copy_read(image, 0, 0);
@@ -95,7 +95,7 @@ int copies_read(struct image *image, struct cause *cause)
 
     struct header last;
     copy_read(image, 1, device_pages(image) - 1);
-    bool last_says_more = first == -EMEDIUMTYPE && header_decode(copy_at(image, 1), &last, NULL);
+    bool last_says_more = first == -ERR_NOT_IMAGE && header_decode(copy_at(image, 1), &last, NULL);
     return header_decode(copy_at(image, last_says_more), &image->header, cause);
 }
 
@@ -145,7 +145,7 @@ static int check_belongs(const struct image *image, const struct header *header,
         if (superblock_read(&medium, copy, &superblock) == 0)
             return 0;
     }
-    return cause_set(cause, -EKEYREJECTED,
+    return cause_set(cause, -ERR_WRONG_SECRET,
                      "one copy of the header is another image's, and the secret opens only that");
 }
 

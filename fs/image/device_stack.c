@@ -227,8 +227,8 @@ int device_stack_check_name(const struct device_stack *stack)
     bool usurped = fstatat(stack->directory, stack->name, &named, 0) == 0 &&
                    (fstat(fd, &file) < 0 || named.st_ino != file.st_ino);
     if (usurped && (nameless || unlinked))
-        return -ENOTUNIQ;
-    return nameless ? -EIDRM : 0;
+        return -ERR_IMAGE_REPLACED;
+    return nameless ? -ERR_IMAGE_DELETED : 0;
 }
 
 /* The stack */

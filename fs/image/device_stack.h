@@ -37,7 +37,8 @@ int device_stack_open(struct device_stack *stack, int fd, uint64_t start, bool w
                       struct cause *cause);
 void device_stack_close(struct device_stack *stack);
 
-/* -EIDRM if the file was deleted, and -ENOTUNIQ if another took its place. It may be renamed. */
+/* -ERR_IMAGE_DELETED if the file was deleted, and -ERR_IMAGE_REPLACED if another took its place. It
+ * may be renamed. */
 int device_stack_check_name(const struct device_stack *stack);
 
 /* Has this machine forget what it has cached of some of the image's bytes. */

@@ -23,7 +23,7 @@ static int open_storage(struct image *image, const char *path, enum image_access
     if (stat(path, status) < 0)
         return -errno;
     if (!S_ISREG(status->st_mode) && !S_ISBLK(status->st_mode))
-        return cause_set(cause, -EMEDIUMTYPE, "not an rbstfs image: it is %s",
+        return cause_set(cause, -ERR_NOT_IMAGE, "not an rbstfs image: it is %s",
                          S_ISDIR(status->st_mode) ? "a directory" : "not a file or block device");
     image->fd = open(path, (access == IMAGE_WRITE ? O_RDWR : O_RDONLY) | O_CLOEXEC);
     return image->fd < 0 || fstat(image->fd, status) < 0 ? -errno : 0;

@@ -51,7 +51,7 @@ int image_check_end(const struct image *image, struct cause *cause)
 {
     if (!image_excess_bytes(image))
         return 0;
-    return cause_set(cause, -EBADMSG,
+    return cause_set(cause, -ERR_DAMAGED,
                      "the file goes on past the end of the image; 'truncate -s %" PRIu64
                      "' cuts that off",
                      image->header.geometry.pages * PAGE_BYTES);
@@ -62,7 +62,7 @@ static int check_length(const struct image *image, enum image_access access, str
     const struct device *device = image->medium.device;
     uint64_t bytes = image->header.geometry.pages * PAGE_BYTES;
     if (device->bytes < bytes)
-        return cause_set(cause, -EMSGSIZE,
+        return cause_set(cause, -ERR_TRUNCATED,
                          "the image is truncated: it has %" PRIu64 " of its %" PRIu64 " bytes",
                          device->bytes, bytes);
     return access == IMAGE_WRITE ? image_check_end(image, cause) : 0;

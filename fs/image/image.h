@@ -27,9 +27,9 @@ struct image {
 };
 
 /* Readers share an image and a writer has it alone; otherwise -EBUSY. A mount that is ending is
- * waited for. Either header copy is enough. Fails as header_decode does, with -EMSGSIZE for a file
- * that is too short, and for a writer as image_check_end does, or with -EROFS for a final image. A
- * writer's device is that of lease.h. */
+ * waited for. Either header copy is enough. Fails as header_decode does, with -ERR_TRUNCATED for a
+ * file that is too short, and for a writer as image_check_end does, or with -EROFS for a final
+ * image. A writer's device is that of lease.h. */
 int image_open(const char *path, enum image_access access, struct image **image,
                struct cause *cause);
 /* The same, to read an image that starts this many bytes into the file, such as a whole disk. */
@@ -44,7 +44,7 @@ int image_open_bare(const char *path, uint64_t start, enum image_access access,
 
 /* The bytes that a regular file has after the end of its image. */
 uint64_t image_excess_bytes(const struct image *image);
-/* -EBADMSG if there are any, with a cause that says how to cut them off. */
+/* -ERR_DAMAGED if there are any, with a cause that says how to cut them off. */
 int image_check_end(const struct image *image, struct cause *cause);
 
 /* Makes an unlocked image of the header's size and key, private to the user, with undefined pages

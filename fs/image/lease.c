@@ -56,11 +56,11 @@ static uint64_t grace(const struct lease *lease)
     return exposed ? lease->terms.exposed.grace : lease->terms.local.grace;
 }
 
-/* -EREMCHG unless these pages are as expected. */
+/* -ERR_OTHER_WRITER unless these pages are as expected. */
 static int expect(struct lease *lease, unsigned pages)
 {
     int changed = watch_compare(&lease->watch, pages);
-    return changed > 0 ? -EREMCHG : changed;
+    return changed > 0 ? -ERR_OTHER_WRITER : changed;
 }
 
 /* Comes before the first read of the store, so that no change after that read is missed. */
@@ -91,7 +91,7 @@ static int await_silence(struct lease *lease, unsigned pages)
     uint64_t sum = lease->journal_sum;
     if (lease->in_use)
         TRY(watch_sum_journal(&lease->watch, &sum));
-    return sum == lease->journal_sum ? 0 : -EREMCHG;
+    return sum == lease->journal_sum ? 0 : -ERR_OTHER_WRITER;
 }
 
 /* Lamport's splitter: make a request, see that the owner is unchanged, become the owner, and see
@@ -111,7 +111,7 @@ static int bid(struct lease *lease)
     int changed = watch_compare(watch, WATCH_STORE | WATCH_REQUEST);
     TRY(changed);
     if (changed & WATCH_STORE)
-        return -EREMCHG;
+        return -ERR_OTHER_WRITER;
     return changed ? BID_TIED : BID_WON;
 }
 
@@ -125,7 +125,7 @@ static int bid_until_decided(struct lease *lease)
         pause_for(2 * validity(lease) + now() % validity(lease));
         TRY(expect(lease, WATCH_STORE | WATCH_OWNER));
     }
-    return -EREMCHG;
+    return -ERR_OTHER_WRITER;
 }
 
 /* Takes our tokens back. One in OWNER stays while another's request shows that it may have got
@@ -156,10 +156,10 @@ static bool tokens_have_room(const struct watch *watch)
 static int take(struct lease *lease)
 {
     TRY(device_stack_check_name(lease->watch.stack));
-    TRY(lease->outdated ? -EREMCHG : expect(lease, WATCH_STORE | WATCH_OWNER));
+    TRY(lease->outdated ? -ERR_OTHER_WRITER : expect(lease, WATCH_STORE | WATCH_OWNER));
     int result = tokens_have_room(&lease->watch) ? bid_until_decided(lease)
                                                  : await_silence(lease, WATCH_STORE | WATCH_TOKENS);
-    if (result == -EREMCHG)
+    if (result == -ERR_OTHER_WRITER)
         withdraw(lease);
     TRY(result);
     lease->in_use = false;
@@ -177,11 +177,11 @@ static int renew(struct lease *lease)
     uint64_t began = now();
     bool requested = watch_expected(watch, REQUEST) == PAGE_OWN_TOKEN;
     int result = expect(lease, requested ? WATCH_REQUEST : WATCH_TOKENS);
-    if (result == -EREMCHG && requested) {
+    if (result == -ERR_OTHER_WRITER && requested) {
         TRY(expect(lease, WATCH_OWNER));
         TRY(watch_put(watch, REQUEST, PAGE_OWN_TOKEN));
         result = expect(lease, WATCH_OWNER);
-        if (result == -EREMCHG)
+        if (result == -ERR_OTHER_WRITER)
             withdraw(lease);
     }
     TRY(result);
@@ -251,7 +251,7 @@ static void look_after_read(struct lease *lease, const struct extent *extent)
         return;
     if (!lease->held && !lease->failure && !is_valid(lease)) {
         lease->seen_at = now();
-        lease->outdated |= expect(lease, WATCH_STORE) == -EREMCHG;
+        lease->outdated |= expect(lease, WATCH_STORE) == -ERR_OTHER_WRITER;
     }
     pthread_mutex_unlock(&lease->lock);
 }

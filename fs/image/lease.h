@@ -6,9 +6,9 @@
  * process first read it or last left it, and takes the lease. It holds that until `release` or
  * `close`. Reading takes no lease and writes nothing.
  *
- * `write`, `flush`, `check` and `release` fail with -EREMCHG once another writer has the image or
- * has changed it, and as device_stack_check_name does. After any failure of theirs nothing is
- * written.
+ * `write`, `flush`, `check` and `release` fail with -ERR_OTHER_WRITER once another writer has the
+ * image or has changed it, and as device_stack_check_name does. After any failure of theirs nothing
+ * is written.
  */
 #ifndef FS_IMAGE_LEASE_H
 #define FS_IMAGE_LEASE_H

@@ -57,7 +57,7 @@ static int group_ensure(struct overlay *overlay, uint64_t number)
     if (group_find(overlay, number))
         return 0;
     if (overlay->groups.count == JOURNAL_GROUPS_MAX)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     struct overlay_group *group =
         calloc(1, sizeof *group + overlay->medium->geometry.group_pages * sizeof *group->journaled);
     if (!group)

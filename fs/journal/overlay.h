@@ -15,7 +15,7 @@ struct overlay {
 int overlay_init(struct overlay *overlay, const struct medium *medium, const uint8_t *journal);
 void overlay_free(struct overlay *overlay);
 
-/* All or nothing. -EBADMSG if it would then cover more than JOURNAL_GROUPS_MAX groups. */
+/* All or nothing. -ERR_DAMAGED if it would then cover more than JOURNAL_GROUPS_MAX groups. */
 int overlay_apply(struct overlay *overlay, const struct transaction *transaction);
 
 /* The group's table, with no new hold, or NULL if the one in place is current. */

@@ -18,7 +18,7 @@ static int read_copies(const struct medium *medium, struct copies *copies)
         int result = superblock_read(medium, copy, &copies->sound[copies->count]);
         if (result == 0)
             copies->count++;
-        else if (result != -EBADMSG)
+        else if (result != -ERR_DAMAGED)
             return result;
     }
     return 0;
@@ -40,7 +40,7 @@ static int weigh_copy(struct view *view, const struct superblock *copy)
 {
     AUTO_FREE uint8_t *root = pages_alloc(view->medium->geometry.object_pages_max);
     int result = root ? view_get(view, &copy->root, root) : -ENOMEM;
-    if (result != -EBADMSG)
+    if (result != -ERR_DAMAGED)
         return result < 0 ? result : 2;
     return view_find(view, &copy->root, &(uint64_t){0}, &(struct placed){0}) == 0;
 }
@@ -66,7 +66,7 @@ int recovery_load(struct journal *journal, struct cause *cause)
     struct copies copies = {0};
     TRY(read_copies(journal->medium, &copies));
     int result = journal_replay(journal);
-    if (result == -EBADMSG)
+    if (result == -ERR_DAMAGED)
         return cause_set(cause, result, "a record in the journal is malformed");
     TRY(result);
     bool stale = !journal->used || !frames_belong(journal, &copies);
@@ -78,7 +78,7 @@ int recovery_load(struct journal *journal, struct cause *cause)
 
     journal_disown(journal);
     if (copies.count == 0)
-        return cause_set(cause, -EBADMSG, "both copies of the superblock are damaged");
+        return cause_set(cause, -ERR_DAMAGED, "both copies of the superblock are damaged");
     return choose_copy(&journal->view, &copies);
 }
 
@@ -90,5 +90,5 @@ int recovery_finish(struct journal *journal)
     TRY(journal->medium->device->flush(journal->medium->device));
     /* Without the tree, its pages stay as they are, for the first commit to deal with. */
     int result = journal->used ? trust_load_tree(&journal->view) : 0;
-    return result < 0 && result != -EBADMSG ? result : journal_rest(journal);
+    return result < 0 && result != -ERR_DAMAGED ? result : journal_rest(journal);
 }

@@ -21,8 +21,8 @@ static const struct placed *object_at(const struct table *table, uint32_t seat)
     return NULL;
 }
 
-/* -EBADMSG unless an object is whole in place, passing over the overlay. That includes its padding,
- * which is not authenticated, and may be whole pages. `out` has room for it twice. */
+/* -ERR_DAMAGED unless an object is whole in place, passing over the overlay. That includes its
+ * padding, which is not authenticated, and may be whole pages. `out` has room for it twice. */
 static int check_in_place(const struct medium *medium, uint64_t group, const struct placed *object,
                           uint8_t *out)
 {
@@ -36,7 +36,7 @@ static int check_in_place(const struct medium *medium, uint64_t group, const str
     }
     TRY(object_unseal(medium->keys, &object->ref, out, next));
     object_seal(medium->keys, object->ref.kind, next, object->ref.length, next);
-    return memcmp(out, next, (size_t)(next - out)) == 0 ? 0 : -EBADMSG;
+    return memcmp(out, next, (size_t)(next - out)) == 0 ? 0 : -ERR_DAMAGED;
 }
 
 /* Weighs the first page of a direct piece. Returns an enum evidence. */
@@ -64,7 +64,7 @@ static int weigh(struct journal *journal, uint64_t page)
         return PIECE_SAYS_NOTHING;
     if (earlier)
         result = check_in_place(medium, group, earlier, data);
-    if (result < 0 && result != -EBADMSG)
+    if (result < 0 && result != -ERR_DAMAGED)
         return result;
     return earlier && result == 0 ? PIECE_MISSING : PIECE_WRITTEN;
 }

@@ -12,7 +12,7 @@ struct table_cache *table_cache_new(const struct medium *medium, size_t budget);
 /* Accepts NULL. */
 void table_cache_free(struct table_cache *cache);
 
-/* Takes a hold on a group's table. -EBADMSG if it is damaged. It may cache neighbours that are
+/* Takes a hold on a group's table. -ERR_DAMAGED if it is damaged. It may cache neighbours that are
  * being rewritten just then, so whoever rewrites a table calls table_cache_put afterwards. */
 int table_cache_get(struct table_cache *cache, uint64_t group, struct table **table);
 /* Replaces what is cached for a group. Without memory, it only forgets that. */

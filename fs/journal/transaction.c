@@ -111,12 +111,12 @@ static int decode_tables(const struct geometry *geometry, struct reader *reader,
 {
     uint64_t count = read_uint(reader, 4);
     if (count > JOURNAL_GROUPS_MAX)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     for (; count; count--) {
         /* The table in place may be torn, so nothing is known of its size. */
         struct new_table entry = {read_uint(reader, GROUP_BYTES), NULL, geometry->table_pages};
         if (entry.group >= geometry->groups)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         TRY(vector_reserve(&transaction->tables, 1));
         TRY(table_decode(geometry, reader, &entry.table));
         transaction->tables.items[transaction->tables.count++] = entry;
@@ -140,7 +140,7 @@ static int decode_pieces(const struct geometry *geometry, struct reader *reader,
         piece.pages = read_uint(reader, 2);
         piece.fate = read_uint(reader, 1);
         if (reader->failed || !piece_is_valid(geometry, &piece))
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         TRY(vector_push(&transaction->pieces, piece));
     }
     return 0;
@@ -152,7 +152,7 @@ int transaction_decode(const struct geometry *geometry, const uint8_t *frame, ui
     struct reader reader = {frame, (size_t)pages * PAGE_BYTES};
     read_bytes(&reader, CRYPTO_TAG_SIZE);
     if (read_uint(&reader, 4) != pages)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     read_copy(&reader, epoch->nonce, EPOCH_BYTES);
     TRY(superblock_decode(geometry, &reader, &epoch->base));
     TRY(superblock_decode(geometry, &reader, &transaction->superblock));
@@ -161,7 +161,7 @@ int transaction_decode(const struct geometry *geometry, const uint8_t *frame, ui
 
     size_t padding = reader.left % PAGE_BYTES;
     if (reader.failed || bytes_trim(read_bytes(&reader, padding), padding) != 0)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     size_t count = transaction->pieces.count;
     struct piece *pieces = transaction->pieces.items;
     for (size_t i = 0; i < count; i++)

@@ -71,7 +71,7 @@ static int set_tree(struct view *view, int (*fill)(struct view *view, struct tab
     TRY(fill(view, &tree));
     struct tag top = table_tree_top(&tree);
     if (expected && !tag_equal(&top, expected))
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     view->tree = tree;
     tree = (struct table_tree){0};
     return 0;
@@ -82,9 +82,9 @@ int trust_load_tree(struct view *view)
     if (view->tree.tags)
         return 0;
     if (view->medium->geometry.format == FORMAT_1)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     int result = set_tree(view, take_pages, &view->superblock.top);
-    return result == -EBADMSG ? set_tree(view, take_all_tables, &view->superblock.top) : result;
+    return result == -ERR_DAMAGED ? set_tree(view, take_all_tables, &view->superblock.top) : result;
 }
 
 int trust_adopt_tables(struct view *view)

@@ -10,7 +10,7 @@
 #include "fs/journal/view.h"
 
 /* Sets the tree if the superblock's top vouches for one that the stored tree pages give, or else
- * that the tables give. -EBADMSG if neither does, and always in format 1, which has no top. */
+ * that the tables give. -ERR_DAMAGED if neither does, and always in format 1, which has no top. */
 int trust_load_tree(struct view *view);
 /* Sets the tree from the tables as they are, for a caller that has checked them itself. */
 int trust_adopt_tables(struct view *view);

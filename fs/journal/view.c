@@ -49,7 +49,7 @@ int view_table(struct view *view, uint64_t group, struct table **table)
     CLEANUP(table_drop_at) struct table *found = NULL;
     TRY(any_table(view, group, &found));
     if (view->tree.tags && !tag_equal(&found->tag, &view->tree.tags[group]))
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     *table = TAKE(found);
     return 0;
 }
@@ -114,7 +114,7 @@ static int gather_cipher(struct view *view, const struct ref *ref, uint8_t *out,
     int result = find_with(any_table, view, ref, &group, &entry);
     if (result == 0)
         view_gather_object(view, group, &entry, out, extents);
-    return result == -ENOENT ? -EBADMSG : result;
+    return result == -ENOENT ? -ERR_DAMAGED : result;
 }
 
 void view_read_ciphers(struct view *view, struct object_read *reads, size_t count)
@@ -156,7 +156,7 @@ static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)
             return 0;
         ends += has_room(view->medium, group, pages, object_pages(ref->length));
     }
-    return -EBADMSG;
+    return -ERR_DAMAGED;
 }
 
 static int get_listed(struct view *view, const struct ref *ref, uint8_t *out)
@@ -169,16 +169,16 @@ static int get_listed(struct view *view, const struct ref *ref, uint8_t *out)
 int view_get(struct view *view, const struct ref *ref, uint8_t *out)
 {
     if (ref_is_null(ref) || object_pages(ref->length) > view->medium->geometry.object_pages_max)
-        return -EBADMSG;
-    int result = -EBADMSG;
-    for (int i = 0; i < UNLOCKED_TRIES && result == -EBADMSG; i++)
+        return -ERR_DAMAGED;
+    int result = -ERR_DAMAGED;
+    for (int i = 0; i < UNLOCKED_TRIES && result == -ERR_DAMAGED; i++)
         result = get_listed(view, ref, out);
-    if (result != -EBADMSG)
+    if (result != -ERR_DAMAGED)
         return result;
 
     pthread_rwlock_rdlock(&view->move_lock);
     result = get_listed(view, ref, out);
-    if (result == -EBADMSG)
+    if (result == -ERR_DAMAGED)
         result = search_groups(view, ref, out);
     pthread_rwlock_unlock(&view->move_lock);
     return result;

@@ -47,13 +47,13 @@ void view_gather_object(struct view *view, uint64_t group, const struct placed *
 
 /* The rest are the committer's, or anyone's if the view is never changed. */
 
-/* Takes a hold on a group's table. -EBADMSG if it is lost: if it cannot be read, is not authentic,
- * or is not the one that the tree names. */
+/* Takes a hold on a group's table. -ERR_DAMAGED if it is lost: if it cannot be read, is not
+ * authentic, or is not the one that the tree names. */
 int view_table(struct view *view, uint64_t group, struct table **table);
-/* Finds an object's group and entry. -ENOENT if it is not stored, and -EBADMSG, with the group, if
- * a lost table could list it. */
+/* Finds an object's group and entry. -ENOENT if it is not stored, and -ERR_DAMAGED, with the group,
+ * if a lost table could list it. */
 int view_find(struct view *view, const struct ref *ref, uint64_t *group, struct placed *entry);
-/* Sets an object's count, which is 0 if it is not stored. -EBADMSG as for view_find. */
+/* Sets an object's count, which is 0 if it is not stored. -ERR_DAMAGED as for view_find. */
 int view_count(struct view *view, const struct ref *ref, uint64_t *count);
 /* Appends each object that has this home. */
 int view_gather_home(struct view *view, uint64_t home, placed_vector *objects);

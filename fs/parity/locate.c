@@ -14,7 +14,7 @@ static int from_header(const uint8_t *page, struct stripes *stripes, struct caus
     struct header header;
     TRY(header_decode(page, &header, cause));
     if (!header.geometry.final)
-        return cause_set(cause, -EMEDIUMTYPE,
+        return cause_set(cause, -ERR_NOT_IMAGE,
                          "it is not a final image, so it has no parity, and takes its key");
     *stripes = header_stripes(&header);
     return 0;
@@ -42,7 +42,7 @@ static int search(struct device *device, const struct progress *progress, struct
     TRY(read_or_pad(device, end - 1, 1, pages));
     if (header_checksum_holds(pages))
         return from_header(pages, stripes, cause);
-    return cause_set(cause, -EMEDIUMTYPE,
+    return cause_set(cause, -ERR_NOT_IMAGE,
                      "not a final rbstfs image, or one that has lost its headers and its hashes");
 }
 
@@ -52,7 +52,7 @@ int parity_locate(struct device *device, const struct progress *progress, struct
     TRY(search(device, progress, stripes, cause));
     /* This also keeps a false size from costing more than twice the file's own. */
     if (device->bytes / PAGE_BYTES <= stripe_page(stripes, 0, hash_row(stripes, 0)))
-        return cause_set(cause, -EMSGSIZE,
+        return cause_set(cause, -ERR_TRUNCATED,
                          "the image is truncated, past what parity can mend: it has %" PRIu64
                          " of its %" PRIu64 " bytes",
                          device->bytes, stripe_page(stripes, 0, ROWS) * PAGE_BYTES);

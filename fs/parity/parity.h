@@ -14,8 +14,8 @@ int parity_write(struct device *device, const struct stripes *stripes,
                  const uint8_t header[PAGE_BYTES], const struct progress *progress);
 
 /* Finds the stripes of a final image that may have lost either end. Fails, with the cause, as
- * header_decode does; with -EMEDIUMTYPE for an image that is not final; and with -EMSGSIZE for one
- * that is cut off before its hashes. */
+ * header_decode does; with -ERR_NOT_IMAGE for an image that is not final; and with -ERR_TRUNCATED
+ * for one that is cut off before its hashes. */
 int parity_locate(struct device *device, const struct progress *progress, struct stripes *stripes,
                   struct cause *cause);
 

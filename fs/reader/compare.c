@@ -60,7 +60,7 @@ static int compare_bodies(const struct comparison *comparison, const struct body
     TRY(body_stream_start(&first, comparison->sides[0].descent.source, a));
     TRY(body_stream_start(&second, comparison->sides[1].descent.source, b));
     int result = streams_differ(&first, &second);
-    return result == -EBADMSG ? DIFFERS_UNREADABLE : result > 0 ? bit : result;
+    return result == -ERR_DAMAGED ? DIFFERS_UNREADABLE : result > 0 ? bit : result;
 }
 
 static int compare_records(const struct comparison *comparison, const struct record *a,
@@ -198,8 +198,9 @@ int compare_contents(struct source *first, struct source *second, bool kin, path
     struct comparison comparison = {
         {{.descent = {first}}, {.descent = {second}}}, kin, report, context};
     int error = compare_roots(&comparison);
-    return error == -EBADMSG || error == -EOVERFLOW ? report(context, "/", DIFFERS_UNREADABLE)
-                                                    : error;
+    return error == -ERR_DAMAGED || error == -ERR_OVERFULL
+               ? report(context, "/", DIFFERS_UNREADABLE)
+               : error;
 }
 
 static int note_unreadable(void *unreadable, uint64_t page)

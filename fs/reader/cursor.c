@@ -192,7 +192,7 @@ static int enter(struct cursor *cursor)
     TRY(source_charge(cursor->source, &view.ref));
     struct frame *frame;
     int error = push_block(cursor, &view.ref, &frame);
-    if (error == -EBADMSG) {
+    if (error == -ERR_DAMAGED) {
         cursor->lost += min_u64(view.weight, UINT64_MAX - cursor->lost);
     } else {
         TRY(error);

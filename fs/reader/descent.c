@@ -85,10 +85,10 @@ int descent_find(struct descent *descent, struct rbst_bytes name, struct descent
     int found;
     while ((found = descent_next(descent, step)) > 0) {
         if (rbst_compare(step->name, name) == 0)
-            return step->malformed ? -EBADMSG : 0;
+            return step->malformed ? -ERR_DAMAGED : 0;
     }
     TRY(found);
-    return descent_level(descent, 0)->cursor.lost ? -EBADMSG : -ENOENT;
+    return descent_level(descent, 0)->cursor.lost ? -ERR_DAMAGED : -ENOENT;
 }
 
 int descent_insert(struct descent *descent, const struct descent_step *step)

@@ -44,7 +44,8 @@ int descent_enter(struct descent *descent, const struct descent_step *step);
 int descent_next(struct descent *descent, struct descent_step *step);
 /* Goes back to before the first entry of the innermost directory. */
 void descent_rewind(struct descent *descent);
-/* Steps on to the entry with this name. -ENOENT, or -EBADMSG if it may be in a damaged block. */
+/* Steps on to the entry with this name. -ENOENT, or -ERR_DAMAGED if it may be in a damaged block.
+ */
 int descent_find(struct descent *descent, struct rbst_bytes name, struct descent_step *step);
 /* Makes `step`, which is not stored anywhere, the latest entry. */
 int descent_insert(struct descent *descent, const struct descent_step *step);

@@ -51,7 +51,7 @@ int link_map_load(struct link_map *map, struct source *source)
     struct root_object root;
     int error = source_root(source, &root);
     if (error)
-        return error == -EBADMSG ? 0 : error;
+        return error == -ERR_DAMAGED ? 0 : error;
     return link_map_add(map, source, &root.links);
 }
 
@@ -90,7 +90,7 @@ int link_map_resolve(const struct link_map *map, const struct descent *descent,
     const struct mapped_link *group = link_map_group(map, &id);
     if (group)
         *file = group->entry;
-    return group ? 0 : -EBADMSG;
+    return group ? 0 : -ERR_DAMAGED;
 }
 
 struct mapped_link *link_map_next_group(const struct link_map *map, const struct mapped_link *group)

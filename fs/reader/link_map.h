@@ -29,8 +29,8 @@ struct mapped_link *link_map_find(const struct link_map *map, enum link_role rol
                                   const struct path_id *id);
 /* The group of the name with this id, by either of the two entries that lead there, or NULL. */
 struct mapped_link *link_map_group(const struct link_map *map, const struct path_id *id);
-/* Gives the record of a descent's latest entry, and its number of names. -EBADMSG for a hard link
- * whose record is not in the map. */
+/* Gives the record of a descent's latest entry, and its number of names. -ERR_DAMAGED for a hard
+ * link whose record is not in the map. */
 int link_map_resolve(const struct link_map *map, const struct descent *descent,
                      const struct descent_step *step, struct link_entry *file);
 /* The group after `group` in no useful order, the first for NULL, or NULL after the last. */

@@ -109,7 +109,7 @@ static int visit_step(struct manifest *manifest, const struct descent_step *step
         entry.target = buffer_bytes(&manifest->target);
     }
     if (error)
-        return error == -EBADMSG ? visit_problem(manifest, PROBLEM_DATA_UNREADABLE) : error;
+        return error == -ERR_DAMAGED ? visit_problem(manifest, PROBLEM_DATA_UNREADABLE) : error;
     TRY(manifest->visit(manifest->context, &entry));
     return S_ISDIR(step->record.mode) ? descent_enter(&manifest->descent, step) : 0;
 }
@@ -121,7 +121,7 @@ static int visit_all(struct manifest *manifest)
     struct root_object root;
     int error = source_root(descent->source, &root);
     if (error)
-        return error == -EBADMSG ? visit_problem(manifest, PROBLEM_ROOT_UNREADABLE) : error;
+        return error == -ERR_DAMAGED ? visit_problem(manifest, PROBLEM_ROOT_UNREADABLE) : error;
     manifest->names = root.names;
     TRY(visit_step(manifest, &(struct descent_step){.record = root.directory}));
     while (descent_level(descent, 0)) {
@@ -151,7 +151,7 @@ int manifest_walk(struct source *source, uint64_t hashed_max, manifest_visit *vi
     source->wants_data = true;
     source_expect_all(source);
     int error = visit_all(&manifest);
-    if (error != -EOVERFLOW)
+    if (error != -ERR_OVERFULL)
         return error;
     return visit(context, &(struct manifest_entry){"/", PROBLEM_OVER_CAPACITY});
 }

@@ -22,7 +22,7 @@ int source_open(struct source *source, const struct medium *medium, bool writabl
     struct store_options options = {.read_only = !writable, .table_cache = TABLE_CACHE_BYTES};
     struct cause why = {0};
     int error = store_open(medium, &options, &source->store, &why);
-    if (error == -EBADMSG && !writable)
+    if (error == -ERR_DAMAGED && !writable)
         return 0;
     if (error)
         return cause_set(cause, error, "%s", why.text);
@@ -74,7 +74,7 @@ int source_read_own(struct source *source, const struct ref *ref, enum object_ki
                     struct rbst_bytes *bytes)
 {
     if (!source->store || !source_admits(source, ref, kind))
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     *bytes = (struct rbst_bytes){source->pages, ref->length};
     if (!source->cache)
         return store_get(source->store, ref, source->pages);
@@ -90,14 +90,14 @@ int source_read_own(struct source *source, const struct ref *ref, enum object_ki
 int source_read_fallback(struct source *source, const struct ref *ref)
 {
     return source->fallback ? source->fallback->get(source->fallback, ref, source->pages)
-                            : -EBADMSG;
+                            : -ERR_DAMAGED;
 }
 
 int source_read(struct source *source, const struct ref *ref, enum object_kind kind,
                 struct rbst_bytes *bytes)
 {
     int error = source_read_own(source, ref, kind, bytes);
-    if (error != -EBADMSG || !source_admits(source, ref, kind))
+    if (error != -ERR_DAMAGED || !source_admits(source, ref, kind))
         return error;
     *bytes = (struct rbst_bytes){source->pages, ref->length};
     return source_read_fallback(source, ref);
@@ -148,7 +148,7 @@ int source_charge(struct source *source, const struct ref *ref)
     uint64_t pages =
         max_u64(min_u64(object_pages(ref->length), source->geometry->object_pages_max), 1);
     if (pages > source->allowance)
-        return -EOVERFLOW;
+        return -ERR_OVERFULL;
     source->allowance -= pages;
     return 0;
 }

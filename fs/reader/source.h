@@ -41,8 +41,8 @@ static inline bool source_is_replayed(const struct source *source)
 /* Whether a ref could name an object of this kind in this image. */
 bool source_admits(const struct source *source, const struct ref *ref, enum object_kind kind);
 
-/* Lends an object's plaintext until the next read. -EBADMSG if it is not admitted, or is missing or
- * damaged. */
+/* Lends an object's plaintext until the next read. -ERR_DAMAGED if it is not admitted, or is
+ * missing or damaged. */
 int source_read(struct source *source, const struct ref *ref, enum object_kind kind,
                 struct rbst_bytes *bytes);
 /* The two halves of that: from the image, and then from the fallback into `pages`. */
@@ -60,7 +60,7 @@ void source_expect_all(struct source *source);
 int source_root(struct source *source, struct root_object *root);
 
 /* Charges a walk for one use of an object. Shared nodes can spell out 2^64 names in a few pages, so
- * a walk that has used more than the image's capacity ends with -EOVERFLOW. */
+ * a walk that has used more than the image's capacity ends with -ERR_OVERFULL. */
 int source_charge(struct source *source, const struct ref *ref);
 
 static inline struct rbst_bytes buffer_bytes(const struct buffer *buffer)

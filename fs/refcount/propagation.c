@@ -33,9 +33,9 @@ static int pass_on(struct propagation *propagation, const struct object_read *re
         result = propagation->source.parse(propagation->source.geometry, read->ref.kind,
                                            (struct rbst_bytes){read->out, read->ref.length},
                                            &propagation->refs);
-    propagation->met_damage |= result == -EBADMSG;
+    propagation->met_damage |= result == -ERR_DAMAGED;
     if (result < 0)
-        return result == -EBADMSG ? 0 : result;
+        return result == -ERR_DAMAGED ? 0 : result;
     for (size_t i = 0; i < propagation->refs.count; i++)
         TRY(arrive(propagation, &propagation->refs.items[i], uses));
     return 0;

@@ -80,7 +80,7 @@ static int make_room(struct refcounts *refcounts)
     /* The range never shrinks below one group, and any number of objects can have that group for
      * their home. The limit then gives way. */
     refcounts->limit = max_u64(refcounts->limit, 2 * count);
-    return count > 2 * refcounts->geometry->pages ? -EOVERFLOW : 0;
+    return count > 2 * refcounts->geometry->pages ? -ERR_OVERFULL : 0;
 }
 
 int refcounts_add(struct refcounts *refcounts, const struct ref *ref, uint64_t uses,

@@ -25,7 +25,7 @@ struct refcounts {
 /* Empties the list, for the groups from `first` on. */
 void refcounts_restart(struct refcounts *refcounts, uint64_t first);
 void refcounts_free(struct refcounts *refcounts);
-/* Does nothing if `refcounts` is NULL. -EOVERFLOW for more objects than the image has pages. */
+/* Does nothing if `refcounts` is NULL. -ERR_OVERFULL for more objects than the image has pages. */
 int refcounts_add(struct refcounts *refcounts, const struct ref *ref, uint64_t uses,
                   uint64_t stored);
 /* Leaves one refcount for each object in a list, by home and then in placement order. */

@@ -54,7 +54,7 @@ static int save_block(void *context, struct rbst_bytes block, struct rbst_bytes 
 static int load_no_block(void *context, const uint8_t *name, struct rbst_bytes *block, void **loan)
 {
     (void)context, (void)name, (void)block, (void)loan;
-    return -EBADMSG;
+    return -ERR_DAMAGED;
 }
 
 static void unload_no_block(void *context, void *loan)
@@ -170,8 +170,8 @@ static int mend_slot(struct mending *mending, struct slot *slot, unsigned height
     TRY(source_charge(source, &slot->ref));
     int error = index_read(source, &slot->ref, slots);
     if (error)
-        return error == -EBADMSG && state == BODY_LOST ? make_hole(mending, slot, offset, size)
-                                                       : error;
+        return error == -ERR_DAMAGED && state == BODY_LOST ? make_hole(mending, slot, offset, size)
+                                                           : error;
     uint64_t span = slot_span(source->geometry, height - 1) * source->geometry->chunk_size;
     uint64_t load = 0;
     for (size_t i = 0; i < source->geometry->index_slots; i++) {

@@ -40,7 +40,7 @@ int lost_header_pages(struct device *device, const uint8_t master[CRYPTO_KEY_SIZ
     for (uint64_t first = 0; !found && first < end; first += max_u64(SAMPLE_PAGES, first / 4))
         found = sample_filler(device, master, first, pages);
     TRY(found);
-    return found ? 0 : -EKEYREJECTED;
+    return found ? 0 : -ERR_WRONG_SECRET;
 }
 
 /* The format */
@@ -65,7 +65,7 @@ static int shows_format(const struct medium *medium)
 {
     for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
         int error = superblock_read(medium, copy, &(struct superblock){0});
-        if (error != -EBADMSG)
+        if (error != -ERR_DAMAGED)
             return error ? error : 1;
     }
     return has_tree_page(medium);
@@ -88,7 +88,7 @@ int lost_header_find_format(struct medium *medium)
 
 /* The tables */
 
-/* Accepts objects too large for the geometry, so that -EBADMSG means only damage. */
+/* Accepts objects too large for the geometry, so that -ERR_DAMAGED means only damage. */
 static int read_table(const struct medium *medium, uint64_t group, struct table **table)
 {
     struct medium lenient = *medium;
@@ -100,7 +100,7 @@ static int has_table(const struct medium *medium, uint64_t group)
 {
     CLEANUP(table_drop_at) struct table *table = NULL;
     int error = read_table(medium, group, &table);
-    return error == -EBADMSG ? 0 : error < 0 ? error : 1;
+    return error == -ERR_DAMAGED ? 0 : error < 0 ? error : 1;
 }
 
 /* A table is sealed with its group's number, so to find one proves where the tables start. That is
@@ -132,7 +132,7 @@ static int sum_tables(const struct medium *medium, struct superblock *totals)
     for (uint64_t group = 0; group < medium->geometry.groups; group++) {
         CLEANUP(table_drop_at) struct table *table = NULL;
         int error = read_table(medium, group, &table);
-        if (error && error != -EBADMSG)
+        if (error && error != -ERR_DAMAGED)
             return error;
         for (uint32_t i = 0; !error && i < table->objects; i++) {
             const struct placed *entry = &table->entries[i];
@@ -155,7 +155,7 @@ static int group_is_damaged(struct source *source, uint64_t group)
         if (table->entries[i].ref.kind != OBJECT_DATA)
             error = store_get(source->store, &table->entries[i].ref, source->pages);
     }
-    return error == -EBADMSG ? 1 : error;
+    return error == -ERR_DAMAGED ? 1 : error;
 }
 
 /* The start */
@@ -166,7 +166,7 @@ static int count_used(const struct medium *medium, uint64_t group)
     CLEANUP(table_drop_at) struct table *table = NULL;
     int error = read_table(medium, group, &table);
     if (error)
-        return error == -EBADMSG ? 0 : error;
+        return error == -ERR_DAMAGED ? 0 : error;
     uint64_t used = 0;
     for (uint32_t i = 0; i < table->objects; i++)
         used += object_pages(table->entries[i].ref.length);

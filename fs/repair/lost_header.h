@@ -12,7 +12,7 @@
 #include "fs/format/medium.h"
 
 /* The length of the image that starts the device, which every page of filler records.
- * -EKEYREJECTED if no filler of this key is found. */
+ * -ERR_WRONG_SECRET if no filler of this key is found. */
 int lost_header_pages(struct device *device, const uint8_t master[CRYPTO_KEY_SIZE],
                       uint64_t *pages);
 

@@ -70,7 +70,7 @@ static int find_tops(struct orphans *orphans, struct source *source, struct ref 
     qsort(refs, count, sizeof *refs, compare_refs);
     for (size_t i = 0; i < count; i++) {
         int error = study(source, refs, count, i, candidates);
-        if (error != -EBADMSG)
+        if (error != -ERR_DAMAGED)
             TRY(error);
     }
     for (size_t i = 0; i < count; i++)
@@ -127,7 +127,7 @@ int orphans_find(struct orphans *orphans, struct source *source, struct ref *ref
     struct root_object root;
     int error = source_root(source, &root);
     if (error)
-        return error == -EBADMSG ? 0 : error;
+        return error == -ERR_DAMAGED ? 0 : error;
     return find_home(orphans, source, &root.directory);
 }
 
@@ -144,12 +144,12 @@ static int measure_height(struct source *source, const struct ref *ref, unsigned
     if (ref->kind == OBJECT_DATA)
         return 0;
     if (most == 0)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     struct slot slots[INDEX_SLOTS_MAX];
     TRY(source_charge(source, ref));
     TRY(index_read(source, ref, slots));
-    int below = -EBADMSG;
-    for (size_t i = 0; i < source->geometry->index_slots && below == -EBADMSG; i++)
+    int below = -ERR_DAMAGED;
+    for (size_t i = 0; i < source->geometry->index_slots && below == -ERR_DAMAGED; i++)
         if (!ref_is_null(&slots[i].ref))
             below = measure_height(source, &slots[i].ref, most - 1);
     return below < 0 ? below : below + 1;
@@ -163,7 +163,7 @@ static int measure_size(struct source *source, struct slot slot, unsigned height
     for (; height; height--) {
         struct slot slots[INDEX_SLOTS_MAX];
         int error = index_read(source, &slot.ref, slots);
-        if (error == -EBADMSG)
+        if (error == -ERR_DAMAGED)
             break;
         TRY(error);
         uint64_t span = slot_span(geometry, height - 1) * geometry->chunk_size;
@@ -171,12 +171,12 @@ static int measure_size(struct source *source, struct slot slot, unsigned height
         while (last && ref_is_null(&slots[last].ref))
             last--;
         if (last > (BODY_BYTES_MAX - *size) / span)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         *size += last * span;
         slot = slots[last];
     }
     *size += height ? slot.load * PAGE_BYTES : slot.ref.length;
-    return *size <= BODY_BYTES_MAX ? 0 : -EBADMSG;
+    return *size <= BODY_BYTES_MAX ? 0 : -ERR_DAMAGED;
 }
 
 int orphan_body(struct source *source, const struct ref *top, struct body *body)
@@ -195,7 +195,8 @@ int orphan_body(struct source *source, const struct ref *top, struct body *body)
         body->top = slots[0];
     }
     if (body->size > geometry->inline_max)
-        return slot_fits(geometry, &body->top, body_height(geometry, body->size)) ? 0 : -EBADMSG;
+        return slot_fits(geometry, &body->top, body_height(geometry, body->size)) ? 0
+                                                                                  : -ERR_DAMAGED;
     struct rbst_bytes chunk;
     TRY(source_read(source, &body->top.ref, OBJECT_DATA, &chunk));
     *body = (struct body){.size = chunk.size, .bytes = chunk.data};

@@ -321,7 +321,7 @@ static int take_step(struct repair *repair)
         move_objects,   rewrite_pages, erase_unreachable, salvage,
     };
     if (found(repair, PROBLEM_OVER_CAPACITY))
-        return cause_set(repair->cause, -EBADMSG,
+        return cause_set(repair->cause, -ERR_DAMAGED,
                          "the contents claim more than the image can hold, so none can be trusted");
     int outcome = STEP_NEEDLESS;
     for (size_t i = 0; i < sizeof steps / sizeof *steps && outcome == STEP_NEEDLESS; i++)

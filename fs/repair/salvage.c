@@ -162,7 +162,7 @@ static int add_orphans(struct salvage *salvage, struct record directory, struct 
     struct record file = {S_IFREG | S_IRUSR | S_IWUSR, .uid = directory.uid, .gid = directory.gid};
     for (size_t i = 0; i < orphans->bodies.count; i++) {
         int error = orphan_body(salvage->source, &orphans->bodies.items[i], &file.data);
-        if (error == -EBADMSG)
+        if (error == -ERR_DAMAGED)
             continue;
         TRY(error);
         add_found(salvage, entries, orphans->bodies.items[i].label, &file);
@@ -344,7 +344,7 @@ static int load(struct salvage *salvage, const struct findings *findings)
     struct source *source = salvage->source;
     TRY(link_map_load(&salvage->links, source));
     int error = source_root(source, &salvage->root);
-    if (error == -EBADMSG) {
+    if (error == -ERR_DAMAGED) {
         tell(salvage, REPAIR_DROP_ROOT, 1);
         salvage->records_lost = true;
         salvage->root = (struct root_object){

@@ -68,12 +68,12 @@ int marker_find(struct device *device, struct marker *marker)
         /* On a longer device, only what is left of the first marker says where the last is. */
         uint64_t claimed = header_claimed_pages(page);
         if (!read_last(device, pages, page, marker) && !read_last(device, claimed, page, marker))
-            return -EMEDIUMTYPE;
+            return -ERR_NOT_IMAGE;
         TRY(reformat_rule_out(device, marker->filler));
     }
     if (marker->pages <= GROUPS_START)
-        return -EMEDIUMTYPE;
-    return max_u64(marker->pages, marker->old_pages) <= pages ? 1 : -EMSGSIZE;
+        return -ERR_NOT_IMAGE;
+    return max_u64(marker->pages, marker->old_pages) <= pages ? 1 : -ERR_TRUNCATED;
 }
 
 static int write_durably(struct device *device, const struct extent *extent)

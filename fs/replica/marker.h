@@ -26,9 +26,9 @@ struct marker {
 bool marker_decode(const uint8_t page[PAGE_BYTES], struct marker *marker);
 
 /* Returns 1 if the device has a marker, and 0 if it starts with a sound header. The last marker
- * stands in for a first that is damaged. Fails with -EMEDIUMTYPE if there is neither header nor
- * marker, -EMSGSIZE if the device is too short for its marker, and -EEXIST if the start of a marked
- * device has been overwritten. */
+ * stands in for a first that is damaged. Fails with -ERR_NOT_IMAGE if there is neither header nor
+ * marker, -ERR_TRUNCATED if the device is too short for its marker, and -EEXIST if the start of a
+ * marked device has been overwritten. */
 int marker_find(struct device *device, struct marker *marker);
 
 /* Durably marks both ends. After a failure the device may or may not be marked. */

@@ -8,7 +8,7 @@
 #include <string.h>
 
 /* The errors on which a caller acts. Any other travels as the first. */
-static const int failure_kinds[] = {-EIO, -EEXIST, -EBADMSG, -EINPROGRESS, -EDQUOT};
+static const int failure_kinds[] = {-EIO, -EEXIST, -ERR_DAMAGED, -ERR_HALF_COPIED, -EDQUOT};
 enum { FAILURE_KINDS = sizeof failure_kinds / sizeof *failure_kinds };
 
 uint8_t *message_alloc(void)

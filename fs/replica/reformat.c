@@ -25,7 +25,7 @@ int reformat_rule_out(struct device *device, const uint8_t filler[CRYPTO_HASH_SI
         return -ENOMEM;
     device_read_or_zero(device, 0, page);
     struct header header;
-    if (bytes_trim(page, PAGE_BYTES) && header_decode(page, &header, NULL) == -EMEDIUMTYPE)
+    if (bytes_trim(page, PAGE_BYTES) && header_decode(page, &header, NULL) == -ERR_NOT_IMAGE)
         return -EEXIST;
     uint8_t hash[CRYPTO_HASH_SIZE];
     bool same = reformat_hash_filler(device, hash) == 0 && memcmp(hash, filler, sizeof hash) == 0;

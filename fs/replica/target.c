@@ -21,7 +21,7 @@ bool target_is_marked(const char *path)
         return false;
     int found = marker_find(device, &(struct marker){0});
     device->close(device);
-    return found == 1 || found == -EMSGSIZE || found == -EEXIST;
+    return found == 1 || found == -ERR_TRUNCATED || found == -EEXIST;
 }
 
 /* Only a sound header shows that no marker needs the update. */
@@ -44,7 +44,7 @@ static int resume(struct target *target)
     int result =
         update_apply(device, target->replacement.real, &target->marker, target->options.progress);
     target->resumed = result == 0;
-    target->marked = result == -EINPROGRESS;
+    target->marked = result == -ERR_HALF_COPIED;
     return target->marked ? 0 : result;
 }
 
@@ -70,19 +70,20 @@ int target_open(struct target *target, const struct target_options *options, str
 
 int target_check_whole(const struct target *target, struct cause *cause)
 {
-    if (target->doubt == -EMSGSIZE)
-        return cause_set(cause, -EINPROGRESS, "it is partly updated, and shorter than its image");
+    if (target->doubt == -ERR_TRUNCATED)
+        return cause_set(cause, -ERR_HALF_COPIED,
+                         "it is partly updated, and shorter than its image");
     if (target->doubt == -EEXIST)
-        return cause_set(cause, -EINPROGRESS,
+        return cause_set(cause, -ERR_HALF_COPIED,
                          "it was partly updated, and its start has since been overwritten");
     if (target->doubt)
-        return cause_set(cause, -EINPROGRESS,
+        return cause_set(cause, -ERR_HALF_COPIED,
                          "it has neither a sound header at its start nor the marker of an update");
     if (!target->marked)
         return 0;
     if (!bytes_trim(target->marker.key, sizeof target->marker.key))
-        return cause_set(cause, -EINPROGRESS, "it is a copy that was never completed");
-    return cause_set(cause, -EINPROGRESS,
+        return cause_set(cause, -ERR_HALF_COPIED, "it is a copy that was never completed");
+    return cause_set(cause, -ERR_HALF_COPIED,
                      "it is partly updated, and the rest of the update is missing or damaged%s%s",
                      *target->marker.path ? ": " : "", target->marker.path);
 }
@@ -348,12 +349,12 @@ static int commit_update(struct target *target, const uint8_t *ends,
     TRY(need_update(target, cause));
     TRY(update_complete(target->update, ends, &target->marker, cause));
     int result = update_apply(device, target->replacement.real, &target->marker, progress);
-    if (result == -EINPROGRESS)
+    if (result == -ERR_HALF_COPIED)
         return cause_set(cause, -EIO, "the update cannot be read back from %s",
                          target->marker.path);
     if (result < 0)
         return cause_set(cause, -EIO, "%s; it may be partly updated, and --finish completes it",
-                         cause_text(NULL, result));
+                         error_text(result));
     return 0;
 }
 

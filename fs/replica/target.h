@@ -51,7 +51,7 @@ struct target {
 /* Takes the target for this process alone, and completes or clears away what an interrupted run
  * left. The target is to be closed whatever the result. */
 int target_open(struct target *target, const struct target_options *options, struct cause *cause);
-/* -EINPROGRESS, with the cause, if an open target is still partly written, or may be. */
+/* -ERR_HALF_COPIED, with the cause, if an open target is still partly written, or may be. */
 int target_check_whole(const struct target *target, struct cause *cause);
 
 /* Returns an enum comparison. -EEXIST if it holds something other than this volume, without

@@ -73,7 +73,7 @@ void update_clear(const char *image)
 static int cannot_write(const struct staged_update *update, int error, struct cause *cause)
 {
     return cause_set(cause, -EDQUOT, "the changes cannot be kept in %s: %s", update->path,
-                     strerror(-error));
+                     error_text(error));
 }
 
 /* In a directory that others share, the name follows from the image's path and the user, so that
@@ -208,16 +208,16 @@ static int apply_file(struct device *device, const char *path, const struct mark
         return -ENOMEM;
     struct stat status;
     if (!open_file(update, path, &status))
-        return -EINPROGRESS;
+        return -ERR_HALF_COPIED;
     TRY(keys_derive(marker->key, &update->keys));
     size_t size = read_part(update, data);
     if (size == 0)
-        return -EINPROGRESS;
+        return -ERR_HALF_COPIED;
     /* Even if a marker was found: a run that was killed may have set only one, or not durably. */
     TRY(marker_set(device, marker));
     for (uint64_t done = 0; size != ENDS_BYTES; size = read_part(update, data)) {
         if (extent_list_decode(list, data, size, true, 1, marker->pages - 1) < 0)
-            return -EINPROGRESS;
+            return -ERR_HALF_COPIED;
         TRY(device->write(device, list->extents, list->count));
         done += HEAD_BYTES + size;
         progress_show(progress, "writing", done, (uint64_t)status.st_size);
@@ -233,6 +233,6 @@ int update_apply(struct device *device, const char *image, const struct marker *
     /* Beside the image first: the two may have been moved or copied together. */
     char path[PATH_MAX];
     int result =
-        name_beside(image, path) ? apply_file(device, path, marker, progress) : -EINPROGRESS;
-    return result == -EINPROGRESS ? apply_file(device, marker->path, marker, progress) : result;
+        name_beside(image, path) ? apply_file(device, path, marker, progress) : -ERR_HALF_COPIED;
+    return result == -ERR_HALF_COPIED ? apply_file(device, marker->path, marker, progress) : result;
 }

@@ -28,7 +28,7 @@ int update_complete(struct staged_update *update, const uint8_t *ends, struct ma
 void update_free(struct staged_update *update);
 
 /* Finds the update that a marker names, sets the marker, writes the pages in place, lifts the
- * marker and removes the file. -EINPROGRESS if there is no such update, or if it is damaged. */
+ * marker and removes the file. -ERR_HALF_COPIED if there is no such update, or if it is damaged. */
 int update_apply(struct device *device, const char *image, const struct marker *marker,
                  const struct progress *progress);
 

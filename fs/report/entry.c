@@ -132,7 +132,7 @@ static int add_objects(json_t *objects, struct source *source, const struct body
         if (added)
             TRY(document_append(objects, json_incref(description)));
         int error = added && part.height ? parts_expand(&parts, &part) : 0;
-        if (error != -EBADMSG)
+        if (error != -ERR_DAMAGED)
             TRY(error);
     }
     return 0;
@@ -198,7 +198,7 @@ static int look_up(void *context, const char *name, struct path_target *found)
     TRY(write_end(&lookup->symlink));
     found->symlink = error ? "/" : (const char *)lookup->symlink.data;
     lookup->lost_target = error != 0;
-    return error == -EBADMSG ? 0 : error;
+    return error == -ERR_DAMAGED ? 0 : error;
 }
 
 static int descend(void *context, const char *name)
@@ -225,7 +225,7 @@ int inspect_entry(json_t *document, struct source *source, const char *path, jso
     char name[NAME_BYTES_MAX + 1];
     int error = path_resolve(&calls, &lookup, path, false, name);
     if (error)
-        return lookup.lost_target ? -EBADMSG : error;
+        return lookup.lost_target ? -ERR_DAMAGED : error;
     if (!name[0]) {
         descent_rewind(&lookup.descent);
         lookup.file.record = descent_level(&lookup.descent, 0)->record;

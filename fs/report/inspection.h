@@ -6,7 +6,7 @@
 #include "fs/cli/output/document.h"
 
 /* Adds the member "entry", for a path. Its objects are not located yet: `sites` is given each one's
- * description under its label. Fails as path_resolve does, or with -EBADMSG if damage hides the
+ * description under its label. Fails as path_resolve does, or with -ERR_DAMAGED if damage hides the
  * path. */
 int inspect_entry(json_t *document, struct source *source, const char *path, json_t *sites);
 /* Completes the description of an object, if `sites` has one. */

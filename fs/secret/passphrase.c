@@ -101,11 +101,11 @@ static int passphrase_forms_make(const struct secret *secret, struct passphrase_
 int secret_try(const struct secret *secret, secret_test *test, void *context, struct cause *cause)
 {
     int result = test(context, secret, cause);
-    if (result != -EKEYREJECTED)
+    if (result != -ERR_WRONG_SECRET)
         return result;
     CLEANUP(passphrase_forms_forget) struct passphrase_forms forms = {0};
     TRY(passphrase_forms_make(secret, &forms));
-    for (size_t i = 1; i < forms.count && result == -EKEYREJECTED; i++)
+    for (size_t i = 1; i < forms.count && result == -ERR_WRONG_SECRET; i++)
         result = test(context, &forms.all[i], cause);
     return result;
 }

@@ -20,7 +20,7 @@ int passphrase_read(struct text_input *input, struct secret *secret, struct caus
  * another system might normalise differently. Accepts any secret that is not a passphrase. */
 int passphrase_check_new(const struct secret *secret, struct cause *cause);
 
-/* Returns 0 if the secret is the right one, and -EKEYREJECTED if another may be tried. */
+/* Returns 0 if the secret is the right one, and -ERR_WRONG_SECRET if another may be tried. */
 typedef int secret_test(void *context, const struct secret *secret, struct cause *cause);
 /* Tests a secret and, for a passphrase, each other form that it may have taken when it was set; see
  * nfc.h. */

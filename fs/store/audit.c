@@ -24,8 +24,8 @@ static uint64_t passage(uint64_t from, uint64_t to)
            hash_bytes(0, (const uint8_t *)&from, sizeof from);
 }
 
-/* Adds up the tables' counts. -EBADMSG unless every table can be read, they make the superblock's
- * totals, and each knows how many objects have passed it. */
+/* Adds up the tables' counts. -ERR_DAMAGED unless every table can be read, they make the
+ * superblock's totals, and each knows how many objects have passed it. */
 static int sum_tables(struct view *view, uint64_t *sum)
 {
     const struct geometry *geometry = &view->medium->geometry;
@@ -42,10 +42,10 @@ static int sum_tables(struct view *view, uint64_t *sum)
             add_uses(sum, &at->ref, &at->count);
         }
     }
-    return passages == 0 && superblock_equal(&totals, &view->superblock) ? 0 : -EBADMSG;
+    return passages == 0 && superblock_equal(&totals, &view->superblock) ? 0 : -ERR_DAMAGED;
 }
 
-/* -EBADMSG if some object has more uses than its count. */
+/* -ERR_DAMAGED if some object has more uses than its count. */
 static int check_listed(struct view *view, const struct recount *recount)
 {
     CLEANUP(refcounts_free) struct refcounts refcounts = {0};
@@ -56,7 +56,7 @@ static int check_listed(struct view *view, const struct recount *recount)
             uint64_t count;
             TRY(view_count(view, &refcount->ref, &count));
             if (count < refcount->uses)
-                return -EBADMSG;
+                return -ERR_DAMAGED;
         }
     }
     return 0;
@@ -72,7 +72,7 @@ int audit_tables(struct journal *journal, const struct recount *recount)
     int result = sum_tables(view, &listed);
     if (hidden || view->superblock.loose)
         result = result == 0 && listed != used ? check_listed(view, recount) : result;
-    else if (result == -EBADMSG || (result == 0 && listed != used))
+    else if (result == -ERR_DAMAGED || (result == 0 && listed != used))
         result = derive_all_tables(journal, recount);
     return result < 0 ? result : trust_adopt_tables(view);
 }

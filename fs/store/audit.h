@@ -10,7 +10,7 @@
  * one walk, whatever their number.
  *
  * A walk cannot tell the counts if the store is loose, or if damage hides part of it. The tables
- * must then list all that was reached, and add up to the superblock's totals. -EBADMSG if not.
+ * must then list all that was reached, and add up to the superblock's totals. -ERR_DAMAGED if not.
  */
 int audit_tables(struct journal *journal, const struct recount *recount);
 

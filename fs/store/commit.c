@@ -41,7 +41,7 @@ static int mend_table(struct commit *commit, size_t first, uint64_t group)
     recount.pending_count = commit->count - first;
     CLEANUP(table_drop_at) struct table *table = NULL;
     if (!recount.source.parse || view_table(commit->view, group, &table) == 0)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     return derive_table(&committer->journal, &recount, group);
 }
 
@@ -53,7 +53,7 @@ static int plan_steps(struct commit *commit, size_t first, size_t end, bool unbo
         struct slice slice = {commit->batch, commit->steps + first, end - first, unbounded};
         int result = plan_slice(commit->view, &slice, transaction);
         AUTO_VECTOR change_vector put_again = slice.put_again;
-        if (result != -EBADMSG) {
+        if (result != -ERR_DAMAGED) {
             commit->committer->inexact |= transaction->superblock.loose;
             return result < 0 ? result : heal_objects(&commit->committer->journal, &put_again);
         }
@@ -117,23 +117,23 @@ static int additions_fit(const struct commit *commit, size_t additions)
         const struct change *change = commit->steps[i].change;
         uint64_t count;
         int result = view_count(commit->view, &change->ref, &count);
-        TRY(result == -EBADMSG ? 0 : result);
+        TRY(result == -ERR_DAMAGED ? 0 : result);
         pages += count || !change->cipher.data ? 0 : object_pages(change->ref.length);
     }
     return pages <= most;
 }
 
-/* -EOVERFLOW if they do not. An exchange follows, in the midst of which no table could be derived,
- * so every one is looked at first. */
+/* -ERR_OVERFULL if they do not. An exchange follows, in the midst of which no table could be
+ * derived, so every one is looked at first. */
 static int check_additions_fit(struct commit *commit, size_t additions)
 {
     int fit = additions_fit(commit, additions);
     for (uint64_t group = 0; fit == 0 && group < commit->view->medium->geometry.groups; group++) {
         CLEANUP(table_drop_at) struct table *table = NULL;
         int result = view_table(commit->view, group, &table);
-        TRY(result == -EBADMSG ? mend_table(commit, 0, group) : result);
+        TRY(result == -ERR_DAMAGED ? mend_table(commit, 0, group) : result);
     }
-    return fit < 0 ? fit : fit ? 0 : -EOVERFLOW;
+    return fit < 0 ? fit : fit ? 0 : -ERR_OVERFULL;
 }
 
 /* Every state on the way holds all that its root reaches: additions go in under the old root, and

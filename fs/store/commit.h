@@ -13,9 +13,9 @@ struct committer {
     bool inexact; /* some change was skipped, so commits end loose until this is cleared */
 };
 
-/* Makes a batch durable, with this root. -EOVERFLOW, before any change, if it has to be split and
- * its additions do not fit before its releases. -EBADMSG if it needs a table that is lost and
- * cannot be derived. After that or -ENOSPC the device is consistent, as after a crash. */
+/* Makes a batch durable, with this root. -ERR_OVERFULL, before any change, if it has to be split
+ * and its additions do not fit before its releases. -ERR_DAMAGED if it needs a table that is lost
+ * and cannot be derived. After that or -ENOSPC the device is consistent, as after a crash. */
 int commit_batch(struct committer *committer, const struct batch *batch, const struct ref *root,
                  bool loose);
 

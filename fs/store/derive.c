@@ -45,7 +45,7 @@ static int take_home(struct derivation *derivation, uint64_t group)
             TRY(vector_push(&derivation->passing,
                             (struct placed){refcount->ref, {0}, refcount->uses}));
     }
-    return derivation->totals.pages > derivation->geometry->capacity ? -EBADMSG : 0;
+    return derivation->totals.pages > derivation->geometry->capacity ? -ERR_DAMAGED : 0;
 }
 
 /* Of the objects that come to a group, in placement order, it keeps each that still fits. */
@@ -63,7 +63,7 @@ static int place_next(struct derivation *derivation, uint64_t group, struct tabl
     for (size_t i = 0; i < count; i++) {
         uint32_t pages = object_pages(objects[i].ref.length);
         if (pages == 0 || pages > derivation->geometry->object_pages_max)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         *(pages <= room ? &made->entries[made->objects++] : &objects[made->passed++]) = objects[i];
         room -= pages <= room ? pages : 0;
     }
@@ -95,7 +95,7 @@ static int settle_ring(struct derivation *derivation)
     return 0;
 }
 
-/* -EBADMSG if an object is not where a table says, and yet can be found somewhere else. */
+/* -ERR_DAMAGED if an object is not where a table says, and yet can be found somewhere else. */
 static int check_seats(struct view *view, uint64_t group, const struct table *table)
 {
     const struct geometry *geometry = &view->medium->geometry;
@@ -109,8 +109,8 @@ static int check_seats(struct view *view, uint64_t group, const struct table *ta
         if (object_unseal(view->medium->keys, &at->ref, pages, pages) == 0)
             continue;
         int result = view_get(view, &at->ref, pages);
-        if (result != -EBADMSG)
-            return result ? result : -EBADMSG;
+        if (result != -ERR_DAMAGED)
+            return result ? result : -ERR_DAMAGED;
     }
     return 0;
 }
@@ -132,7 +132,7 @@ static int mend_next(struct derivation *derivation, uint64_t group)
     CLEANUP(table_drop_at) struct table *stored = NULL;
     TRY(place_next(derivation, group, &derived));
     int result = view_table(view, group, &stored);
-    if (result != -EBADMSG && (result < 0 || view->tree.tags || table_equal(stored, derived)))
+    if (result != -ERR_DAMAGED && (result < 0 || view->tree.tags || table_equal(stored, derived)))
         return result;
     place_seats(geometry, derived->entries, derived->objects);
     table_set_tag(view->medium, group, derived);
@@ -157,7 +157,7 @@ static int find_start(struct derivation *derivation, uint64_t *group)
         uint64_t before = (*group + groups - 1) % groups;
         CLEANUP(table_drop_at) struct table *table = NULL;
         int result = view_table(&derivation->journal->view, before, &table);
-        if (result != -EBADMSG && (result < 0 || table->passed == 0))
+        if (result != -ERR_DAMAGED && (result < 0 || table->passed == 0))
             return result;
         *group = before;
     }
@@ -191,7 +191,7 @@ int derive_all_tables(struct journal *journal, const struct recount *recount)
     derivation.totals.root = journal->view.superblock.root;
     derivation.totals.top = journal->view.superblock.top;
     if (!superblock_equal(&derivation.totals, &journal->view.superblock))
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     derivation.totals = (struct superblock){0};
     for (uint64_t group = 0; group < geometry->groups; group++)
         TRY(mend_next(&derivation, group));

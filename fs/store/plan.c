@@ -66,7 +66,7 @@ static int merge_table(struct planner *planner, const struct table *table)
         int order =
             left ? placement_compare(&objects[left - 1].ref, &table->entries[right - 1].ref) : -1;
         if (order == 0)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         struct placed *out = &objects[left + right - 1];
         *out = order > 0 ? objects[--left] : table->entries[--right];
     }

@@ -19,7 +19,7 @@ struct slice {
 
     /* Set by plan_slice. */
     change_vector put_again; /* objects that are stored, stay, and have their bytes in the batch */
-    uint64_t lost_group;     /* with -EBADMSG */
+    uint64_t lost_group;     /* with -ERR_DAMAGED */
 };
 
 /*
@@ -28,8 +28,8 @@ struct slice {
  * is stored already has its source set, whether or not it has data too.
  *
  * -ENOSPC if the objects would not fit the store, -E2BIG as soon as it is plain that the tables
- * would not fit the journal, and -EBADMSG if a table is lost. The transaction starts as all zero,
- * and it and `put_again` are to be freed whatever the result.
+ * would not fit the journal, and -ERR_DAMAGED if a table is lost. The transaction starts as all
+ * zero, and it and `put_again` are to be freed whatever the result.
  */
 int plan_slice(struct view *view, struct slice *slice, struct transaction *transaction);
 

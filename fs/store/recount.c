@@ -21,7 +21,7 @@ int recount_walk(const struct recount *recount, propagation_visit *visit, void *
 static int add_uses(void *refcounts, const struct ref *ref, uint64_t *uses)
 {
     int result = refcounts_add(refcounts, ref, *uses, 0);
-    return result == -EOVERFLOW ? -EBADMSG : result;
+    return result == -ERR_OVERFULL ? -ERR_DAMAGED : result;
 }
 
 int recount_range(const struct recount *recount, uint64_t first, struct refcounts *refcounts)

@@ -64,11 +64,11 @@ static int resume_commit(struct store *store)
         store->medium.device = store->cow;
     }
     int result = trust_load_tree(&journal->view);
-    if (result == 0 || result == -EBADMSG)
+    if (result == 0 || result == -ERR_DAMAGED)
         result = relocation_is_pending(superblock) ? relocation_resume(journal) : 0;
     if (result == 0 && exchange_may_be_pending(superblock))
         result = exchange_resume(&store->committer);
-    if (result < 0 && result != -EBADMSG)
+    if (result < 0 && result != -ERR_DAMAGED)
         return result;
     return store->read_only ? 0 : journal_rest(journal);
 }
@@ -176,20 +176,20 @@ struct object_source store_source(struct store *store, object_parser *parse)
  * any write, even of nothing. */
 static int blame(const struct store *store, int result)
 {
-    if (result != -EBADMSG)
+    if (result != -ERR_DAMAGED)
         return result;
     struct device *device = store->medium.device;
     TRY(device->write(device, &(struct extent){0}, 0));
     TRY(device_release(device));
-    return -ENOTRECOVERABLE;
+    return -ERR_NEEDS_REPAIR;
 }
 
 static int earn_trust(struct committer *committer)
 {
     struct view *view = &committer->journal.view;
     int result = trust_load_tree(view);
-    if (result != -EBADMSG || !committer->recount.source.parse)
-        return result == -EBADMSG ? 0 : result;
+    if (result != -ERR_DAMAGED || !committer->recount.source.parse)
+        return result == -ERR_DAMAGED ? 0 : result;
     const struct ref root = view->superblock.root;
     const struct recount recount = {committer->recount.source, committer->recount.memory, &root, 1};
     return audit_tables(&committer->journal, &recount);
@@ -203,7 +203,7 @@ int store_trust(struct store *store)
         return store->failure ? store->failure : store->distrust;
     store->has_tried_trust = true;
     store->distrust = blame(store, earn_trust(&store->committer));
-    if (store->distrust != -ENOTRECOVERABLE)
+    if (store->distrust != -ERR_NEEDS_REPAIR)
         store->failure = store->distrust;
     GUARD(&store->lock);
     store->at_rest = !store->failure && !store->committer.journal.dirty;
@@ -327,7 +327,7 @@ static int commit_frozen(struct store *store)
     committer->recount.root_count = store->frozen_holds.count;
     committer->inexact = false;
     int result = commit_batch(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
-    if (result == -EOVERFLOW)
+    if (result == -ERR_OVERFULL)
         result =
             exchange_commit(committer, &store->frozen, &store->frozen_root, store->frozen_loose);
     vector_free(&store->frozen_holds);

@@ -62,8 +62,8 @@ struct store_state {
 /* Cheap enough to call for every request. */
 void store_state(struct store *store, struct store_state *state);
 
-/* Reads an object's ref->length bytes, authenticated. -EBADMSG if it is missing or damaged. `out`
- * is page-aligned and has room for object_pages(ref->length) pages. */
+/* Reads an object's ref->length bytes, authenticated. -ERR_DAMAGED if it is missing or damaged.
+ * `out` is page-aligned and has room for object_pages(ref->length) pages. */
 int store_get(struct store *store, const struct ref *ref, uint8_t *out);
 
 /* store_get for several different objects, with their reads in flight together. */
@@ -73,7 +73,7 @@ void store_get_many(struct store *store, struct object_read *reads, size_t count
 struct object_source store_source(struct store *store, object_parser *parse);
 
 /* Makes sure of the tables, as the first commit otherwise does. In format 2 that is a few reads; in
- * format 1 it is a walk of all that the root reaches. -ENOTRECOVERABLE, now and from every commit,
+ * format 1 it is a walk of all that the root reaches. -ERR_NEEDS_REPAIR, now and from every commit,
  * if damage prevents it. */
 int store_trust(struct store *store);
 
@@ -117,7 +117,7 @@ int store_freeze(struct store *store, const struct ref *root, bool loose);
  * page each for the new root and the two ends of the log. */
 enum { STORE_PAIRED_PER_PAGE = PAGE_BYTES / 128, STORE_PAIRED_MARGIN_BLOCKS = 1 + 3 };
 /*
- * Makes the frozen batch durable. Writes nothing if it changes nothing. -ENOTRECOVERABLE if it
+ * Makes the frozen batch durable. Writes nothing if it changes nothing. -ERR_NEEDS_REPAIR if it
  * needs a table that is lost and cannot be derived. Otherwise it fails only with the host, if both
  * of these are within geometry.capacity:
  *

@@ -52,7 +52,7 @@ static int note_listed(void *context, const struct ref *ref, uint64_t count)
     struct sweep *sweep = context;
     sweep->refs.count = 0;
     int error = object_read_refs(sweep->store, sweep->geometry, ref, &sweep->refs);
-    if (error == -EBADMSG)
+    if (error == -ERR_DAMAGED)
         sweep->met_damage = true;
     else
         TRY(error);
@@ -85,7 +85,7 @@ static int require_listed(void *context, const struct ref *ref, uint64_t *uses)
     struct ref wanted = *ref;
     uint64_t home = object_home(sweep->geometry, ref);
     int result = store_scan(sweep->store, home, home + 1, stop_at, &wanted);
-    return result == -EEXIST ? 0 : result ? result : -EBADMSG;
+    return result == -EEXIST ? 0 : result ? result : -ERR_DAMAGED;
 }
 
 static bool covers_every_group(const struct refcounts *refcounts)
@@ -109,7 +109,7 @@ static int check_root(struct sweep *sweep)
     TRY(propagation_add(&propagation, &sweep->root, 1));
     TRY(propagation_finish(&propagation));
     sweep->root_is_whole = !propagation.met_damage;
-    return sweep->root_is_whole ? 0 : -EBADMSG;
+    return sweep->root_is_whole ? 0 : -ERR_DAMAGED;
 }
 
 /* Correcting them */
@@ -209,7 +209,7 @@ static int sweep_round(struct sweep *sweep, bool nothing_to_lower)
 int sweep_store(struct store *store, const struct geometry *geometry, size_t memory)
 {
     int trusted = store_trust(store);
-    TRY(trusted == -ENOTRECOVERABLE ? -EBADMSG : trusted);
+    TRY(trusted == -ERR_NEEDS_REPAIR ? -ERR_DAMAGED : trusted);
     struct store_state state;
     store_state(store, &state);
     size_t share = memory / 4;

@@ -18,7 +18,7 @@
 
 /* Makes every count that of a walk from the store's root, erasing what it does not reach, and
  * clears the loose mark. Stays within about `memory` bytes, and may be interrupted at any point.
- * -EBADMSG, with nothing changed, if a table is damaged or the root leads to damage. */
+ * -ERR_DAMAGED, with nothing changed, if a table is damaged or the root leads to damage. */
 int sweep_store(struct store *store, const struct geometry *geometry, size_t memory);
 
 #endif

@@ -12,7 +12,7 @@ int object_read_refs(struct store *store, const struct geometry *geometry, const
         return 0;
     uint32_t pages = object_pages(ref->length);
     if (pages > geometry->object_pages_max)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     AUTO_FREE uint8_t *bytes = pages_alloc(pages);
     if (!bytes)
         return -ENOMEM;

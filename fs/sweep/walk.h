@@ -10,7 +10,8 @@ int object_read_refs(struct store *store, const struct geometry *geometry, const
                      ref_vector *refs);
 
 /* Takes the last ref off a stack, and pushes the refs that its object holds. Data
- * objects are not read. After -EBADMSG the ref is taken, nothing is pushed and the walk can go on.
+ * objects are not read. After -ERR_DAMAGED the ref is taken, nothing is pushed and the walk can go
+ * on.
  */
 int walk_step(struct store *store, const struct geometry *geometry, ref_vector *stack,
               struct ref *ref);

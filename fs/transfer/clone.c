@@ -67,7 +67,7 @@ static ssize_t copy_some(const struct object_copy *copy, const struct counted *o
         if (objects[i].count > 1)
             TRY(store_adjust(copy->to, &ref, (int64_t)objects[i].count - 1));
     }
-    return taken ? (ssize_t)taken : -EBADMSG;
+    return taken ? (ssize_t)taken : -ERR_DAMAGED;
 }
 
 /* Copies the objects whose home groups are from `first` up to `end`, which lie close together.
@@ -119,7 +119,7 @@ int transfer_objects(const struct medium *from, const struct medium *to,
     TRY(store_commit(new));
     store_state(new, &after);
     if (after.objects != before.objects || after.charged_pages != before.charged_pages)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     if (before.loose)
         TRY(sweep_store(new, &to->geometry, SWEEP_BYTES));
     return store_rest(new);

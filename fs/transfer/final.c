@@ -64,7 +64,7 @@ static int stage_contents(struct file_tree *source, const struct final_plan *pla
     int error = thin_device(plan->scratch, stage->geometry.pages, &stage->device);
     if (error < 0)
         return cause_set(cause, error, "a scratch file cannot be made in %s: %s", plan->scratch,
-                         cause_text(NULL, error));
+                         error_text(error));
     struct import_options import = {&stage->geometry, plan->progress, "copying", estimate.bytes};
     return fill_stage(source, stage, &import, cause);
 }

@@ -22,8 +22,8 @@ struct final_plan {
 };
 
 /* Writes the image of a tree, which it walks twice, and makes it durable. The image is left open
- * and unlocked, as by its holder if it has just one with no label. -EBADMSG is for damage in the
- * source. */
+ * and unlocked, as by its holder if it has just one with no label. -ERR_DAMAGED is for damage in
+ * the source. */
 int final_write(struct file_tree *source, const struct final_plan *plan, struct image **image,
                 struct cause *cause);
 

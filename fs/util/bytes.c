@@ -51,7 +51,7 @@ uint64_t read_varint(struct reader *reader, uint64_t max)
 
 int read_end(const struct reader *reader)
 {
-    return reader->failed || reader->left ? -EBADMSG : 0;
+    return reader->failed || reader->left ? -ERR_DAMAGED : 0;
 }
 
 void *buffer_extend(struct buffer *buffer, size_t size)

@@ -5,6 +5,8 @@
 #ifndef FS_UTIL_BYTES_H
 #define FS_UTIL_BYTES_H
 
+#include "fs/util/error.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -21,7 +23,7 @@ void read_copy(struct reader *reader, void *out, size_t size);
 uint64_t read_uint(struct reader *reader, size_t width);
 /* Fails on a value above `max`, and on any encoding but the shortest. */
 uint64_t read_varint(struct reader *reader, uint64_t max);
-/* 0 if every read succeeded and nothing is left, or else -EBADMSG. */
+/* 0 if every read succeeded and nothing is left, or else -ERR_DAMAGED. */
 int read_end(const struct reader *reader);
 
 /* A growing byte string. All zero is empty. Also serves as an array of any one type. */

@@ -2,6 +2,8 @@
 #ifndef FS_UTIL_CLEANUP_H
 #define FS_UTIL_CLEANUP_H
 
+#include "fs/util/error.h"
+
 #include <stdlib.h>
 #include <unistd.h>
 

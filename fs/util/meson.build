@@ -4,6 +4,7 @@ util_dep = declare_dependency(
   link_with: static_library(
     'util',
     'bytes.c',
+    'error.c',
     'hash.c',
     'ranges.c',
     'report.c',

@@ -1,6 +1,5 @@
 #include "fs/util/report.h"
 
-#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -23,7 +22,7 @@ int cause_at(struct cause *cause, int error, const char *place, const char *mess
     size_t size = strlen(place);
     size_t skipped = size > PLACE_BYTES_MAX ? size - PLACE_BYTES_MAX : 0;
     cause_set(cause, error, "%s%s: %s", skipped ? "..." : "", place + skipped,
-              message ? message : cause_text(NULL, error));
+              message ? message : error_text(error));
     if (cause)
         cause->is_generic = !message;
     return error;
@@ -41,22 +40,7 @@ void cause_append(struct cause *cause, const char *format, ...)
 
 const char *cause_text(const struct cause *cause, int error)
 {
-    if (cause && cause->text[0])
-        return cause->text;
-    switch (error) {
-    case -EBADMSG:
-        return "the image is damaged";
-    case -ENOTRECOVERABLE:
-        return "the image is too damaged to write to safely; run 'rbstfs repair'";
-    case -EREMCHG:
-        return "another writer is using the image, or has changed it";
-    case -ENOTUNIQ:
-        return "the image was replaced by another file while it was in use";
-    case -EIDRM:
-        return "the image was deleted while it was in use";
-    default:
-        return strerror(-error);
-    }
+    return cause && cause->text[0] ? cause->text : error_text(error);
 }
 
 void progress_show(const struct progress *progress, const char *task, uint64_t done, uint64_t total)

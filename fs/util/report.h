@@ -7,7 +7,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* One line, with no full stop, for failures that an errno alone would not explain. */
+/* One line, with no full stop, for failures that an error alone would not explain. */
 struct cause {
     char text[512];
     bool is_generic; /* it says where the error happened, but no more of it than cause_text would */
@@ -25,11 +25,8 @@ int cause_at(struct cause *cause, int error, const char *place, const char *mess
 __attribute__((format(printf, 2, 3))) void cause_append(struct cause *cause, const char *format,
                                                         ...);
 
-/* The text if one was set, or else a description of the negative errno. */
+/* The text if one was set, or else that of the error. */
 const char *cause_text(const struct cause *cause, int error);
-
-/* What -EUCLEAN means from volume_rest and volume_close. From anywhere else it is the host's. */
-#define UNERASED_TEXT "all changes are saved, but damage keeps deleted data from being erased"
 
 struct progress {
     void (*show)(void *context, const char *task, uint64_t done, uint64_t total);

@@ -267,7 +267,7 @@ static int fill(struct handover *handover, const char *spare, struct image **ima
         .progress = cli->progress,
     };
     int result = final_write(handover->tree, &plan, image, &cli->cause);
-    if (result == -EBADMSG)
+    if (result == -ERR_DAMAGED)
         cli->subject = handover->from_path;
     close_source(handover); /* its memory is needed for verifying */
     return result;

@@ -174,11 +174,11 @@ static int add_entry(struct cli *cli, const struct image *image, json_t *documen
     CLEANUP(source_close) struct source source = {0};
     TRY(source_open(&source, &image->medium, false, &cli->cause));
     int error = inspect_entry(document, &source, path, sites);
-    if (error == -EBADMSG || error == -EOVERFLOW) {
+    if (error == -ERR_DAMAGED || error == -ERR_OVERFULL) {
         cli_warn(cli, "%s: %s cannot be read", cli->subject, path);
         return document_set(document, "entry", json_null());
     }
-    return error ? cause_at(&cli->cause, error, path, path_error_text(error)) : 0;
+    return error ? cause_at(&cli->cause, error, path, NULL) : 0;
 }
 
 static int examine(struct cli *cli, const struct image *image, json_t *document)

@@ -145,7 +145,7 @@ static int restore_length(struct keyless *keyless)
     if (device->bytes >= whole_bytes(keyless))
         return 0;
     if (device->fixed_size)
-        return cause_set(&keyless->cli->cause, -EMSGSIZE,
+        return cause_set(&keyless->cli->cause, -ERR_TRUNCATED,
                          "the device is too short for its image; copy it to a file, and mend that");
     if (ftruncate(keyless->image->fd, (off_t)whole_bytes(keyless)) < 0)
         return -errno;

@@ -211,7 +211,7 @@ static int visit_entries(struct query *query, bool printing)
             TRY(tree_listing_next(query->tree, &listing, &name));
         }
         if (!name)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         TRY(print_name(query, name));
     }
     return 0;

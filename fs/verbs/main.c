@@ -105,7 +105,7 @@ static int run(struct cli *cli, int argc, char **argv)
     int protection = crypto_protect_process();
     if (protection < 0)
         return cause_set(&cli->cause, protection, "cannot protect secrets in memory: %s",
-                         strerror(-protection));
+                         error_text(protection));
     crypto_stretch_in_children();
     signal(SIGCHLD, SIG_DFL); /* a caller may have left it ignored, which hides exit statuses */
     signal(SIGXFSZ, SIG_IGN); /* the write then fails, and is reported */
@@ -128,9 +128,9 @@ static enum exit_status report(struct cli *cli, int error)
         cli_warn(cli, "%s: %s%s", cli->subject, text, remedy);
     else
         cli_warn(cli, "%s%s", text, remedy);
-    if (error == -EKEYREJECTED)
+    if (error == -ERR_WRONG_SECRET)
         return STATUS_WRONG_SECRET;
-    return error == -EBADMSG || error == -EBADR ? STATUS_DIFFERENT : STATUS_TROUBLE;
+    return error == -ERR_DAMAGED || error == -ERR_WRONG_ROOT ? STATUS_DIFFERENT : STATUS_TROUBLE;
 }
 
 int main(int argc, char **argv)

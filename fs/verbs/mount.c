@@ -142,7 +142,7 @@ static int open_volume(struct mounting *mounting, struct volume **volume)
         .context = mounting,
     };
     int result = volume_open(&mounting->image->medium, &options, volume, &cli->cause);
-    if (result == -EBADR && !cli->cause.text[0])
+    if (result == -ERR_WRONG_ROOT && !cli->cause.text[0])
         return cause_set(&cli->cause, result, "the root digest is not the expected one");
     if (result == 0)
         advise_upgrade(mounting, *volume);

@@ -126,9 +126,10 @@ static int advise(struct packing *packing, int error)
 {
     struct cause *cause = &packing->cli->cause;
     struct cause reason = *cause;
-    const char *remedy = error == -EBADMSG ? "; the image is half packed, so run 'rbstfs repair "
-                                             "--drop-unreadable', and then pack again"
-                                           : "; the image is half packed, so run pack again";
+    const char *remedy = error == -ERR_DAMAGED
+                             ? "; the image is half packed, so run 'rbstfs repair "
+                               "--drop-unreadable', and then pack again"
+                             : "; the image is half packed, so run pack again";
     return cause_set(cause, error, "%s%s%s", cause_text(&reason, error),
                      packing->pack.too_large ? "; 'rbstfs resize' makes room" : "",
                      packing->pack.half_done ? remedy : "");
@@ -196,9 +197,9 @@ static int load_archive(struct packing *packing, int fd, struct selection *selec
     if (!error)
         return notes.has_members ? 0 : approve_emptying(packing, *tree);
     cli->subject = source.label;
-    const char *advice = error == -EILSEQ      ? "; --charset names its code page, such as CP437"
-                         : error == -EOVERFLOW ? "; 'rbstfs resize' makes room"
-                                               : "";
+    const char *advice = error == -EILSEQ         ? "; --charset names its code page, such as CP437"
+                         : error == -ERR_OVERFULL ? "; 'rbstfs resize' makes room"
+                                                  : "";
     return cause_set(&cli->cause, error, "%s%s", cause_text(&cause, error), advice);
 }
 

@@ -2,7 +2,6 @@
 #include "fs/cli/options/selection_options.h"
 #include "fs/cli/output/interruption.h"
 #include "fs/cli/packing.h"
-#include "fs/format/path.h"
 #include "fs/library/temporary.h"
 #include "fs/transfer/pack/merge.h"
 #include "fs/transfer/transfer.h"
@@ -119,7 +118,7 @@ static int put_file(struct packing *packing, struct source *source, struct volum
     AUTO_LOCATION struct location at = {0};
     int error = find_place(volume, path, source->name, &at);
     if (error < 0)
-        return cause_at(cause, error, path, path_error_text(error));
+        return cause_at(cause, error, path, NULL);
 
     const struct import_options options = {&pack->medium->geometry, pack->progress, "copying",
                                            (uint64_t)source->stat.st_size, &pack->watch};

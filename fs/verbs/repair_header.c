@@ -32,7 +32,7 @@ static void rescue_free(struct rescue *rescue)
 
 static bool means_lost(int error)
 {
-    return error == -EMEDIUMTYPE || error == -EBADMSG;
+    return error == -ERR_NOT_IMAGE || error == -ERR_DAMAGED;
 }
 
 static bool key_opens(const struct rescue *rescue, const struct header *header)
@@ -43,13 +43,13 @@ static bool key_opens(const struct rescue *rescue, const struct header *header)
     return master && header_unlock(header, &key, master, opener, NULL) == 0;
 }
 
-/* -EKEYREJECTED if the master key is not this image's. */
+/* -ERR_WRONG_SECRET if the master key is not this image's. */
 static int measure(struct rescue *rescue, struct cause *cause)
 {
     struct device *device = rescue->image->medium.device;
     TRY(lost_header_pages(device, rescue->master, &rescue->pages));
     if (rescue->pages > device->bytes / PAGE_BYTES)
-        return cause_set(cause, -EMSGSIZE,
+        return cause_set(cause, -ERR_TRUNCATED,
                          "the image is truncated: it has %" PRIu64 " of its %" PRIu64 " bytes",
                          device->bytes, rescue->pages * PAGE_BYTES);
     return keys_derive(rescue->master, &rescue->keys);
@@ -105,8 +105,8 @@ static int read_backup(struct cli *cli, const char *path, struct header *header)
     int error = ferror(file) ? -errno : 0;
     fclose(file);
     TRY(error);
-    error = size == PAGE_BYTES ? header_decode(page, header, &cli->cause) : -EMEDIUMTYPE;
-    if (error == -EMEDIUMTYPE)
+    error = size == PAGE_BYTES ? header_decode(page, header, &cli->cause) : -ERR_NOT_IMAGE;
+    if (error == -ERR_NOT_IMAGE)
         return cause_set(&cli->cause, error,
                          "not a header, which is the %u bytes that 'rbstfs header-backup' writes",
                          PAGE_BYTES);
@@ -142,7 +142,7 @@ static int restore_backup(struct rescue *rescue, const char *backup)
     TRY(cli_try_secrets(cli, backup, unlocks_backup, rescue));
     cli->subject = rescue->path;
     int error = measure(rescue, &cli->cause);
-    if (error == -EKEYREJECTED || (error == 0 && is_now_another_volume(rescue)))
+    if (error == -ERR_WRONG_SECRET || (error == 0 && is_now_another_volume(rescue)))
         return cause_set(&cli->cause, -EINVAL,
                          "%s is the header of another volume; nothing was written", backup);
     TRY(error);
@@ -172,7 +172,7 @@ static int opens_pages(void *context, const struct secret *secret, struct cause 
     struct rescue *rescue = context;
     memcpy(rescue->master, secret->bytes, CRYPTO_KEY_SIZE);
     int error = measure(rescue, cause);
-    if (error == -EKEYREJECTED)
+    if (error == -ERR_WRONG_SECRET)
         return cause_set(cause, error,
                          "wrong recovery key, or not an rbstfs image: it has no header, and no "
                          "page of this key");
@@ -387,7 +387,7 @@ int repair_open(struct cli *cli, const char *path, struct image **image)
     if (result == 0 && !has_backup)
         return open_sound(cli, path, *image);
     /* A backup also replaces a header that is not valid, or that claims another length. */
-    bool is_wrong = result == -EINVAL || result == -EMSGSIZE;
+    bool is_wrong = result == -EINVAL || result == -ERR_TRUNCATED;
     if (result < 0 && !means_lost(result) && !(has_backup && is_wrong))
         return result;
 

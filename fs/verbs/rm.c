@@ -1,6 +1,5 @@
 #include "fs/cli/output/interruption.h"
 #include "fs/cli/packing.h"
-#include "fs/format/path.h"
 #include "fs/library/location.h"
 #include "fs/transfer/pack/removal.h"
 #include "fs/transfer/transfer.h"
@@ -18,7 +17,7 @@ static int find(struct cli *cli, struct volume *volume, const char *path, struct
 {
     int error = location_find(volume, path, at);
     if (error < 0 || !at->type)
-        return cause_at(&cli->cause, error ? error : -ENOENT, path, path_error_text(error));
+        return cause_at(&cli->cause, error ? error : -ENOENT, path, NULL);
     if (!at->name[0])
         return cause_at(&cli->cause, -EINVAL, path, "the root, '.' and '..' cannot be removed");
     if (S_ISDIR(at->type) && !cli_option(cli, "recursive"))

@@ -17,7 +17,8 @@ static void note_loss(void *context, int error, const struct cause *cause)
 {
     struct losses *losses = context;
     cli_warn(losses->cli, "%s", cause->text);
-    losses->status = max_u64(losses->status, error == -EBADMSG ? STATUS_DIFFERENT : STATUS_TROUBLE);
+    losses->status =
+        max_u64(losses->status, error == -ERR_DAMAGED ? STATUS_DIFFERENT : STATUS_TROUBLE);
 }
 
 static void note_sparse(void *context, const char *path)
@@ -93,7 +94,7 @@ static int to_archive(struct cli *cli, struct volume *volume, const struct unpac
     if (error < 0 && created)
         unlink(path);
     struct cause reason = cli->cause;
-    if (error == -EBADMSG)
+    if (error == -ERR_DAMAGED)
         cause_set(&cli->cause, error, "%s, or --exclude this file", reason.text);
     return error;
 }

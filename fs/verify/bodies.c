@@ -110,7 +110,7 @@ static int summarise_index(struct bodies *bodies, const struct ref *ref, unsigne
     const struct geometry *geometry = bodies->source->geometry;
     struct slot slots[INDEX_SLOTS_MAX];
     int error = index_read(bodies->source, ref, slots);
-    if (error == -EBADMSG) {
+    if (error == -ERR_DAMAGED) {
         bodies->incomplete = true;
         summary->state = BODY_LOST;
         return 0;
@@ -163,7 +163,7 @@ static int count_reuses(struct bodies *bodies, const struct body_memo *memo)
     struct slot slots[INDEX_SLOTS_MAX];
     int error = index_read(bodies->source, &memo->ref, slots);
     if (error)
-        return error == -EBADMSG ? 0 : error;
+        return error == -ERR_DAMAGED ? 0 : error;
     unsigned height = memo->shape - 1;
     for (size_t i = 0; i < bodies->source->geometry->index_slots; i++) {
         if (!admitted(bodies, &slots[i], height))
@@ -201,7 +201,7 @@ static int check_text(struct bodies *bodies, const struct body *body, enum body_
     if (memo)
         return memo->summary.state;
     int error = body_load(bodies->source, body, &bodies->text);
-    if (error && error != -EBADMSG)
+    if (error && error != -ERR_DAMAGED)
         return error;
     enum body_state state = error ? BODY_LOST : text_state(buffer_bytes(&bodies->text), role);
     TRY(memo_add(bodies, (struct body_memo){

@@ -246,7 +246,7 @@ int contents_check(const struct contents_request *request, struct inventory *inv
 
     struct root_object root;
     int error = source_root(source, &root);
-    if (error == -EBADMSG) {
+    if (error == -ERR_DAMAGED) {
         findings_add(request->findings, PROBLEM_ROOT_UNREADABLE, "/");
         return 0;
     }

@@ -33,7 +33,8 @@ struct contents_request {
     bool name_links;
 };
 
-/* -EOVERFLOW if the contents claim more than the image can hold. Damage is a finding, not an error.
+/* -ERR_OVERFULL if the contents claim more than the image can hold. Damage is a finding, not an
+ * error.
  */
 int contents_check(const struct contents_request *request, struct inventory *inventory);
 

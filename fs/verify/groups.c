@@ -83,7 +83,7 @@ static int open_object(struct page_pass *pass, const struct stored_group *group,
         object_search(source->medium, group->number, group->pages, ref, source->pages, seats) == 0)
         return PROBLEM_WRONG_SLOT;
     int error = source_read_own(source, ref, ref->kind, &(struct rbst_bytes){0});
-    return error == -EBADMSG ? PROBLEM_OBJECT_DAMAGED : error ? error : PROBLEM_WRONG_GROUP;
+    return error == -ERR_DAMAGED ? PROBLEM_OBJECT_DAMAGED : error ? error : PROBLEM_WRONG_GROUP;
 }
 
 static int report_lost(struct page_pass *pass, const struct stored_group *group,
@@ -102,7 +102,7 @@ static int check_object(struct page_pass *pass, const struct stored_group *group
     int problem = open_object(pass, group, object);
     TRY(problem);
     int error = problem == PROBLEM_OBJECT_DAMAGED ? source_read_fallback(&pass->source, ref) : 0;
-    if (error == -EBADMSG)
+    if (error == -ERR_DAMAGED)
         return report_lost(pass, group, object);
     TRY(error);
     const uint8_t *plain = pass->source.pages;
@@ -136,7 +136,7 @@ static int check_entry(struct page_pass *pass, const struct stored_group *group,
     account_for(pass, group, object);
     pass->verified->unreachable += !refcount->uses;
     if (!refcount->uses && refcount->stored && pass->placer.tables_add_up &&
-        read_unreached(pass, ref) == -EBADMSG)
+        read_unreached(pass, ref) == -ERR_DAMAGED)
         return report_lost(pass, group, object);
     if (refcount->stored && refcount->stored != refcount->uses)
         TRY(page_pass_wrong(pass, refcount->uses ? PROBLEM_WRONG_COUNT : PROBLEM_UNREACHABLE,
@@ -203,7 +203,7 @@ static int check_table(struct page_pass *pass, const struct group_reader *reader
 
     CLEANUP(table_drop_at) struct table *other = NULL;
     int error = table_unseal(medium, group, stored, &other);
-    if (error != -EBADMSG)
+    if (error != -ERR_DAMAGED)
         TRY(error);
     for (uint32_t i = 0; i < used; i++)
         TRY(page_pass_wrong(pass, error ? PROBLEM_TABLE_DAMAGED : PROBLEM_TABLE_WRONG,

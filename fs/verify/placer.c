@@ -23,9 +23,9 @@ static int count_table(struct placer *placer, uint64_t group, uint8_t *pages,
 {
     CLEANUP(table_drop_at) struct table *table = NULL;
     int error = table_unseal(placer->source->medium, group, pages, &table);
-    placer->lost_table |= error == -EBADMSG;
+    placer->lost_table |= error == -ERR_DAMAGED;
     if (error)
-        return error == -EBADMSG ? 0 : error;
+        return error == -ERR_DAMAGED ? 0 : error;
     for (const struct placed *at = table->entries; at < table->entries + table->objects; at++) {
         TRY(refcounts_add(&placer->refcounts, &at->ref, 0, at->count));
         superblock_count(listed, &at->ref, 0, at->count);
@@ -60,7 +60,7 @@ static int add_refs(const struct source *source, const struct ref *ref, struct r
                     ref_vector *refs)
 {
     int error = refs ? object_refs(source->geometry, ref->kind, bytes, refs) : 0;
-    return error == -EBADMSG ? 0 : error;
+    return error == -ERR_DAMAGED ? 0 : error;
 }
 
 /* Drops the objects that a table lists but that are neither reached nor readable: a table that was
@@ -78,7 +78,7 @@ static int forget_phantoms(struct placer *placer, ref_vector *refs)
                 continue;
             struct rbst_bytes bytes;
             int error = source_read_own(placer->source, ref, ref->kind, &bytes);
-            if (error != -EBADMSG)
+            if (error != -ERR_DAMAGED)
                 TRY(error ? error : add_refs(placer->source, ref, bytes, refs));
             else if (placer->inventory.complete || !placer->tables_add_up)
                 continue;
@@ -101,7 +101,7 @@ static int count_unlisted(struct placer *placer, ref_vector *refs)
         reads++;
         struct rbst_bytes bytes;
         int error = source_read_own(placer->source, &ref, ref.kind, &bytes);
-        if (error == -EBADMSG)
+        if (error == -ERR_DAMAGED)
             continue;
         TRY(error ? error : add_refs(placer->source, &ref, bytes, refs));
         TRY(vector_push(&found, ref));
@@ -201,7 +201,7 @@ int placer_start(struct placer *placer)
             placed += pages_of(&placer->kept);
         }
         if (placed + pages_of(&placer->passed) - pages_of(&entered) > geometry->capacity)
-            return -EOVERFLOW;
+            return -ERR_OVERFULL;
     } while (!same_objects(&entered, &placer->passed));
     return 0;
 }

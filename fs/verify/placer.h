@@ -38,7 +38,7 @@ static inline bool placer_is_guessing(const struct placer *placer)
     return placer->lost_table && placer->missed_some;
 }
 
-/* Finds what overflows from the last group into the first. -EOVERFLOW if the objects cannot all
+/* Finds what overflows from the last group into the first. -ERR_OVERFULL if the objects cannot all
  * fit. */
 int placer_start(struct placer *placer);
 /* Sets `kept` and `passed`. Takes the groups in order, from 0. */

@@ -130,7 +130,7 @@ static int check_all(struct page_pass *pass)
     const struct verification *verified = pass->verified;
     if (!verified->skipped[CHECK_COUNTS] && !verified->unreachable &&
         verified->totals.charged_pages > pass->source.geometry->capacity)
-        return -EOVERFLOW;
+        return -ERR_OVERFULL;
     return name_problems(pass);
 }
 
@@ -186,7 +186,7 @@ int verify_image(const struct image *image, const struct verify_options *options
         findings_add(&verified->findings, PROBLEM_LOOSE, NULL);
 
     int error = check_all(&pass);
-    if (error == -EOVERFLOW) {
+    if (error == -ERR_OVERFULL) {
         findings_add(&verified->findings, PROBLEM_OVER_CAPACITY, NULL);
         memset(verified->account, 0, sizeof verified->account);
         for (int check = 0; check < CHECKS; check++)

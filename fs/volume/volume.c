@@ -36,7 +36,7 @@ static int check_root(const struct medium *medium, const uint8_t *expected, stru
     store_state(store, &state);
     if (memcmp(state.root.label, expected, LABEL_SIZE) == 0)
         return 0;
-    return cause_set(cause, -EBADR,
+    return cause_set(cause, -ERR_WRONG_ROOT,
                      "the root digest is not the expected one: the image has been changed or "
                      "rolled back");
 }
@@ -46,7 +46,7 @@ static int load_root(struct volume *volume)
     struct store_state state;
     store_state(volume->store, &state);
     if (state.root.kind != OBJECT_ROOT)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     CLEANUP(cached_release_at) struct cached *object = NULL;
     TRY(cache_get(volume->cache, &state.root, &object));
     struct root_object root;

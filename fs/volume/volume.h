@@ -8,8 +8,8 @@
  * After a failed commit every change returns -EROFS and volume_sync returns the failure.
  *
  * Calls are thread-safe, and one that waits holds up no other. They check no permissions. Damage is
- * -EBADMSG. Names are C strings of any bytes. Each call that yields an inode takes a hold on it,
- * which volume_forget gives back; the root needs none, and volume_close drops them all.
+ * -ERR_DAMAGED. Names are C strings of any bytes. Each call that yields an inode takes a hold on
+ * it, which volume_forget gives back; the root needs none, and volume_close drops them all.
  */
 #ifndef FS_VOLUME_VOLUME_H
 #define FS_VOLUME_VOLUME_H
@@ -61,7 +61,8 @@ struct volume_options {
     /* Growth may use the reserves, as far as any mount could have filled them. */
     bool packs_tightly;
     size_t memory; /* for caches and unwritten changes; 0 for the default */
-    /* If set, a root digest of LABEL_SIZE bytes; any other is -EBADR, with nothing written. */
+    /* If set, a root digest of LABEL_SIZE bytes; any other is -ERR_WRONG_ROOT, with nothing
+     * written. */
     const uint8_t *expect_root;
     /* If set, is told once why the volume has turned read-only. */
     void (*on_failure)(void *context, const char *cause);
@@ -92,8 +93,8 @@ void volume_favour_small_calls(struct volume *volume);
 
 /* Makes all changes durable. */
 int volume_sync(struct volume *volume);
-/* Also makes the image canonical, unless a deleted file is still open. -EUCLEAN, from volume_close
- * too, if all is durable but damage keeps deleted data from being erased. */
+/* Also makes the image canonical, unless a deleted file is still open. -ERR_UNERASED, from
+ * volume_close too, if all is durable but damage keeps deleted data from being erased. */
 int volume_rest(struct volume *volume);
 /* Brings the image to rest and keeps it so: reads go on, and changes wait. Each pause that succeeds
  * is ended by one volume_resume, which any thread may call. */

@@ -22,7 +22,7 @@ static void *meddle(void *context)
     struct worker *worker = context;
     for (unsigned i = 0; i < 1500; i++) {
         struct step_outcome step = workload_step(&worker->workload);
-        if (step.result == -EBADMSG || step.result == -EIO || step.result == -EROFS ||
+        if (step.result == -ERR_DAMAGED || step.result == -EIO || step.result == -EROFS ||
             (step.kind != STEP_CHANGE && step.result != 0))
             worker->failure = step.result;
         struct statvfs usage;
@@ -35,7 +35,7 @@ static void *meddle(void *context)
 static int count_entry(void *count, const struct listed *entry)
 {
     ++*(unsigned *)count;
-    return entry->inode ? LIST_NEXT : -EBADMSG;
+    return entry->inode ? LIST_NEXT : -ERR_DAMAGED;
 }
 
 static int stream_once(struct workload *workload, struct inode *file)
@@ -53,7 +53,7 @@ static int stream_once(struct workload *workload, struct inode *file)
         rng_fill(&replay, workload->data, STREAM_STEP);
         if (volume_read(volume, file, got, STREAM_STEP, offset) != STREAM_STEP ||
             memcmp(got, workload->data, STREAM_STEP) != 0)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
     }
     unsigned entries = 0;
     TRY(volume_list(volume, volume_root(volume), NULL, count_entry, &entries));

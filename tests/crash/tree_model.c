@@ -36,7 +36,7 @@ void model_open(struct tree_model *model)
 void model_close(struct tree_model *model)
 {
     int result = volume_close(model->volume);
-    assert_ok(result == -EUCLEAN && model->has_damage ? 0 : result);
+    assert_ok(result == -ERR_UNERASED && model->has_damage ? 0 : result);
 }
 
 static struct text text_of(unsigned label, unsigned length)
@@ -49,7 +49,7 @@ static struct text text_of(unsigned label, unsigned length)
 static bool accept(struct tree_model *model, int64_t result)
 {
     model->refusals += result == -ENOSPC;
-    if (result < 0 && result != -ENOSPC && !(result == -EBADMSG && model->has_damage))
+    if (result < 0 && result != -ENOSPC && !(result == -ERR_DAMAGED && model->has_damage))
         fail_msg("a call gave %s", strerror((int)-result));
     return result >= 0;
 }

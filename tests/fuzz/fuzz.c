@@ -53,7 +53,7 @@ static int read_and_release(void *store, const struct ref *ref, uint64_t count)
 {
     AUTO_FREE uint8_t *out = pages_alloc(object_pages(ref->length));
     int result = count % 4 == 1 ? store_get(store, ref, out) : 0;
-    CHECK(result == 0 || result == -EBADMSG);
+    CHECK(result == 0 || result == -ERR_DAMAGED);
     return store_adjust(store, ref, ref->label[0] % 2 ? -1 : 1);
 }
 
@@ -62,7 +62,7 @@ void fuzz_use_store(const struct medium *medium)
     struct store *store = NULL;
     uint64_t written = medium_memory(medium)->pages_written;
     int result = store_open(medium, &(struct store_options){.read_only = true}, &store, NULL);
-    CHECK(result == 0 || result == -EBADMSG);
+    CHECK(result == 0 || result == -ERR_DAMAGED);
     store_close(store);
     CHECK(medium_memory(medium)->pages_written == written);
     if (result)
@@ -70,9 +70,9 @@ void fuzz_use_store(const struct medium *medium)
 
     CHECK(store_open(medium, &(struct store_options){0}, &store, NULL) == 0);
     result = store_scan(store, 0, UINT64_MAX, read_and_release, store);
-    CHECK(result == 0 || result == -EBADMSG);
+    CHECK(result == 0 || result == -ERR_DAMAGED);
     result = put_and_commit(store, 8, 11);
-    CHECK(result == 0 || result == -EBADMSG || result == -ENOSPC);
+    CHECK(result == 0 || result == -ERR_DAMAGED || result == -ENOSPC);
     store_close(store);
 
     CHECK(store_open(medium, &(struct store_options){.read_only = true}, &store, NULL) == 0);

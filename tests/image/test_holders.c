@@ -180,7 +180,7 @@ static void assert_opened_only_by(struct disk *disk, struct set set)
             struct secret secret = secret_of(text, person, passphrase);
             assert_int_equal(image_open_device(&disk->device, &image, NULL), 0);
             assert_int_equal(image_unlock(image, &secret, NULL),
-                             set.passphrase[person] == passphrase ? 0 : -EKEYREJECTED);
+                             set.passphrase[person] == passphrase ? 0 : -ERR_WRONG_SECRET);
         }
     }
 }

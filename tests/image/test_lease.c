@@ -135,7 +135,7 @@ static void test_of_two_that_start_together_at_most_one_writes(void **state)
 
         unsigned winner = parties[1].committed->count > 0;
         assert_int_equal(parties[!winner].committed->count, 0);
-        assert_int_equal(parties[!winner].result, -EREMCHG);
+        assert_int_equal(parties[!winner].result, -ERR_OTHER_WRITER);
         wins[winner] += parties[winner].result == 0;
         if (parties[winner].result < 0)
             store_close(store_opened(&shared, false));
@@ -185,7 +185,7 @@ static void test_a_writer_that_stalls_is_shut_out(void **state)
         party_open(&first);
         int result = commit_rounds(&first, ROUNDS);
         bool stalled = second.store;
-        assert_true(result == 0 || (stalled && result == -EREMCHG));
+        assert_true(result == 0 || (stalled && result == -ERR_OTHER_WRITER));
         shut_out += result < 0;
         party_free(&first);
         if (stalled)
@@ -219,7 +219,7 @@ static void test_a_table_read_during_an_excursion_is_not_planned_on(void **state
     assert_ok(model_commit(busy.model, busy.store));
     assert_ok(store_rest(busy.store));
 
-    assert_int_equal(commit_rounds(&idle, 1), -EREMCHG);
+    assert_int_equal(commit_rounds(&idle, 1), -ERR_OTHER_WRITER);
     model_assert_image(busy.model, &shared, &(struct model_events){0});
     party_free(&idle);
     party_free(&busy);

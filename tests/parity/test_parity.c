@@ -206,7 +206,7 @@ static void a_cut_end_is_mended_even_without_the_first_header(void **state)
         assert_mended(&disk);
     }
     disk.device.bytes = stripe_page(&disk.stripes, 0, hash_row(&disk.stripes, 0)) * PAGE_BYTES;
-    assert_int_equal(parity_locate(&disk.device, NULL, &(struct stripes){0}, NULL), -EMSGSIZE);
+    assert_int_equal(parity_locate(&disk.device, NULL, &(struct stripes){0}, NULL), -ERR_TRUNCATED);
 }
 
 /* With the most parity a band is narrow, so this image takes several rounds of them. */

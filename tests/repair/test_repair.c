@@ -83,7 +83,7 @@ static void forgeries_are_mended_or_left_alone(void **state)
         if (forgery->lossless || !forgery->problem)
             assert_int_equal(result, 0);
         else
-            assert_int_equal(result, forgery->problem == PROBLEM_OVER_CAPACITY ? -EBADMSG : 1);
+            assert_int_equal(result, forgery->problem == PROBLEM_OVER_CAPACITY ? -ERR_DAMAGED : 1);
         assert_same(image, forgery->lossless ? sound : before);
         if (!forgery->problem)
             assert_int_equal(medium_memory(&image->medium)->pages_written,

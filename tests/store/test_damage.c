@@ -105,7 +105,7 @@ static unsigned count_lost(const struct scene *scene, bool read_only)
         if (result == 0)
             assert_ok(memcmp(got, expected, model->objects[i].ref.length));
         else
-            assert_int_equal(result, -EBADMSG);
+            assert_int_equal(result, -ERR_DAMAGED);
         lost += result != 0;
     }
     store_close(store);
@@ -151,7 +151,7 @@ static void test_losing_every_table_loses_no_object(void **state)
     struct store *store = store_opened(&scene->work, false);
     assert_ok(store_adjust(store, &scene->model->root, 1));
     assert_ok(store_freeze(store, &scene->model->root, false));
-    assert_int_equal(store_commit(store), -ENOTRECOVERABLE); /* it has no parser */
+    assert_int_equal(store_commit(store), -ERR_NEEDS_REPAIR); /* it has no parser */
     store_close(store);
     assert_int_equal(count_lost(scene, true), 0);
 }
@@ -205,7 +205,7 @@ static void test_losing_both_superblocks_is_named(void **state)
     struct store *store;
     struct cause cause;
     assert_int_equal(store_open(&scene->work, &(struct store_options){0}, &store, &cause),
-                     -EBADMSG);
+                     -ERR_DAMAGED);
     assert_string_equal(cause.text, "both copies of the superblock are damaged");
 }
 

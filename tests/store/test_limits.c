@@ -202,9 +202,10 @@ static void test_deltaes_are_exact_and_small(void **state)
         struct rbst_bytes hunks = {delta.data, delta.size};
         assert_ok(delta_apply(hunks, (struct rbst_bytes){old, sizeof old}, out, size));
         assert_memory_equal(out, new, size);
-        assert_int_equal(delta_apply(hunks, (struct rbst_bytes){old, 100}, out, size), -EBADMSG);
+        assert_int_equal(delta_apply(hunks, (struct rbst_bytes){old, 100}, out, size),
+                         -ERR_DAMAGED);
         assert_int_equal(delta_apply(hunks, (struct rbst_bytes){old, sizeof old}, out, size - 1),
-                         -EBADMSG);
+                         -ERR_DAMAGED);
     }
 }
 

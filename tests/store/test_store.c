@@ -91,7 +91,7 @@ static void test_changes_that_cancel_write_nothing(void **state)
     settle(&f);
     assert_int_equal(state_of(f.store).open_bytes, 0);
     assert_int_equal(f.memory->pages_written + f.memory->flushes, written);
-    assert_int_equal(store_get(f.store, &ref, f.out), -EBADMSG);
+    assert_int_equal(store_get(f.store, &ref, f.out), -ERR_DAMAGED);
 }
 
 static void test_an_object_lives_through_every_layer(void **state)

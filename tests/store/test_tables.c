@@ -198,7 +198,7 @@ static void test_a_table_is_derived_beside_objects_that_are_held(void **state)
         for (size_t i = 0; i < scene.model->count; i++)
             assert_ok(model_adjust(scene.model, store, i, 1));
         assert_ok(held ? store_amend_hold(store, &surplus) : 0);
-        assert_int_equal(commit_as(scene.model, store, true), held ? 0 : -ENOTRECOVERABLE);
+        assert_int_equal(commit_as(scene.model, store, true), held ? 0 : -ERR_NEEDS_REPAIR);
         model_assert_readable(scene.model, store);
     }
 }
@@ -252,8 +252,8 @@ static void test_a_second_fault_stops_writing_and_changes_nothing(void **state)
         store = store_with(&scene.now, AMPLE);
         for (size_t i = 0; i < scene.model->count; i++)
             assert_ok(model_adjust(scene.model, store, i, 1));
-        assert_int_equal(commit_with_root(scene.model, store), -ENOTRECOVERABLE);
-        assert_int_equal(store_rest(store), -ENOTRECOVERABLE);
+        assert_int_equal(commit_with_root(scene.model, store), -ERR_NEEDS_REPAIR);
+        assert_int_equal(store_rest(store), -ERR_NEEDS_REPAIR);
         model_assert_readable(scene.model, store);
         store_close(store);
         assert_int_equal(medium_difference(&before, &scene.now), -1);
@@ -292,7 +292,7 @@ static void test_a_loose_store_does_not_trust_an_old_count(void **state)
     CLEANUP(store_close_at) struct store *later = store_with(&scene.now, SCANT);
     assert_ok(model_adjust(scene.model, later, index, -1));
     int result = commit_as(scene.model, later, true);
-    assert_true(result == 0 || result == -ENOTRECOVERABLE);
+    assert_true(result == 0 || result == -ERR_NEEDS_REPAIR);
     model_assert_readable(scene.model, later);
 }
 

@@ -295,7 +295,7 @@ static void damage_stops_it_only_below_the_root(void **state)
         damage(graph, victim);
         CLEANUP(medium_free)
         struct medium expected = reached ? medium_copy(&graph->medium) : exact_image(graph);
-        assert_int_equal(sweep(&graph->medium, memory), reached ? -EBADMSG : 0);
+        assert_int_equal(sweep(&graph->medium, memory), reached ? -ERR_DAMAGED : 0);
         assert_int_equal(medium_difference(&graph->medium, &expected), -1);
     }
 }

@@ -126,7 +126,7 @@ static change *const changes[] = {
 static void close_around_damage(struct fixture *fixture)
 {
     int result = volume_close(TAKE(fixture->volume));
-    assert_ok(result == -EUCLEAN ? 0 : result);
+    assert_ok(result == -ERR_UNERASED ? 0 : result);
 }
 
 /* Returns whether the change was refused. */
@@ -142,7 +142,7 @@ static bool try_change(const struct medium *medium, change *make)
     int64_t result = volume_lookup(fixture.volume, root, "d", &top);
     if (result == 0)
         result = make(fixture.volume, top);
-    assert_true(result >= 0 || result == -EBADMSG || result == -EIO);
+    assert_true(result >= 0 || result == -ERR_DAMAGED || result == -EIO);
     close_around_damage(&fixture);
     fixture_reopen(&fixture);
     assert_int_equal(volume_lookup(fixture.volume, volume_root(fixture.volume), "other", &other),

@@ -202,7 +202,7 @@ static void a_copy_from_a_hole_into_damage_fails(void **state)
 
     from = fixture_find(&fixture, "from");
     struct inode *to = fixture_make(&fixture, NULL, "to", S_IFREG);
-    assert_int_equal(volume_copy(fixture.volume, from, 0, to, 0, hole + 1), -EBADMSG);
+    assert_int_equal(volume_copy(fixture.volume, from, 0, to, 0, hole + 1), -ERR_DAMAGED);
     assert_int_equal(volume_copy(fixture.volume, from, 0, to, 0, hole), hole);
     assert_ok(volume_close(fixture.volume));
     medium_free(&fixture.medium);

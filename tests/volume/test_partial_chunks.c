@@ -76,7 +76,8 @@ static struct inode *write_into_damage(struct fixture *fixture, uint8_t *data)
     rng_fill(&(struct rng){1}, data, SIZE);
     struct inode *file = start_with(fixture, data, SIZE);
     damage_chunk(&fixture->medium, data + (size_t)RUN * CHUNK);
-    assert_int_equal(volume_write(fixture->volume, file, "x", 1, RUN * CHUNK + 5, false), -EBADMSG);
+    assert_int_equal(volume_write(fixture->volume, file, "x", 1, RUN * CHUNK + 5, false),
+                     -ERR_DAMAGED);
     for (size_t at = 5; at < (size_t)(RUN + 1) * CHUNK; at += CHUNK) {
         data[at] = 'x';
         assert_int_equal(volume_write(fixture->volume, file, "x", 1, at, false), 1);
@@ -92,9 +93,9 @@ static void nothing_is_kept_after_a_write_that_cannot_be(void **state)
     struct inode *file = write_into_damage(&fixture, data);
     ssize_t later = volume_write(fixture.volume, file, "later", 5, SIZE, false);
     assert_true(later == 5 || later == -EROFS);
-    assert_int_equal(volume_sync(fixture.volume), -EBADMSG);
+    assert_int_equal(volume_sync(fixture.volume), -ERR_DAMAGED);
     assert_int_equal(volume_write(fixture.volume, file, "x", 1, 0, false), -EROFS);
-    assert_int_equal(volume_close(fixture.volume), -EBADMSG);
+    assert_int_equal(volume_close(fixture.volume), -ERR_DAMAGED);
 
     assert_ok(volume_open(&fixture.medium, &fixture.options, &fixture.volume, NULL));
     assert_int_equal(fixture_stat(&fixture, "f").st_size, SIZE);

@@ -50,16 +50,16 @@ static void no_second_encoding_is_accepted(void **state)
     assert_ok(record_parse(&geometry, BYTES(FILE_MODE "\x00\x00\x00\x00"), &record));
     assert_ok(record_parse(&geometry, BYTES(LINK_MODE "\x00\x00\x00\x01t"), &record));
     for (size_t i = 0; i < sizeof refused / sizeof *refused; i++)
-        assert_int_equal(record_parse(&geometry, refused[i], &record), -EBADMSG);
+        assert_int_equal(record_parse(&geometry, refused[i], &record), -ERR_DAMAGED);
 }
 
 static void attributes_must_be_in_order(void **state)
 {
     (void)state;
     assert_ok(xattrs_check(BYTES("\x01x\x00\x01y\x01v")));
-    assert_int_equal(xattrs_check(BYTES("\x01y\x00\x01x\x00")), -EBADMSG);
-    assert_int_equal(xattrs_check(BYTES("\x01x\x00\x01x\x00")), -EBADMSG);
-    assert_int_equal(xattrs_check(BYTES("\x00\x00")), -EBADMSG);
+    assert_int_equal(xattrs_check(BYTES("\x01y\x00\x01x\x00")), -ERR_DAMAGED);
+    assert_int_equal(xattrs_check(BYTES("\x01x\x00\x01x\x00")), -ERR_DAMAGED);
+    assert_int_equal(xattrs_check(BYTES("\x00\x00")), -ERR_DAMAGED);
 }
 
 int main(void)

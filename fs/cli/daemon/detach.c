@@ -22,7 +22,7 @@ static int run_fusermount(const char *directory, bool lazily, struct cause *caus
     pid_t child = child_start(words, STDERR_FILENO, complaints);
     if (child < 0)
         return cause_set(cause, child, "cannot run fusermount3, of the package fuse3: %s",
-                         strerror(-child));
+                         error_text(child));
     int status = child_wait(child);
     if (status <= 0)
         return status;

@@ -170,7 +170,7 @@ static int receive_grant(struct pause *pause, struct device **device, struct cau
     const struct cmsghdr *rights = CMSG_FIRSTHDR(&envelope.header);
     if (grant.error || !rights)
         return cause_set(cause, -EIO, "the volume cannot be brought to rest: %s",
-                         strerror(grant.error ? -grant.error : EMFILE));
+                         error_text(grant.error ? grant.error : -EMFILE));
     pause->has_deleted_files = grant.has_deleted_files;
     int image;
     memcpy(&image, CMSG_DATA(rights), sizeof image);

@@ -55,8 +55,8 @@ void status_socket_report_stop(struct status_socket *status)
 struct cause status_describe(int error, const struct cause *cause)
 {
     struct cause words;
-    if (error == -EUCLEAN)
-        cause_set(&words, error, "it needs 'rbstfs repair': %s", UNERASED_TEXT);
+    if (error == -ERR_UNERASED)
+        cause_set(&words, error, "it needs 'rbstfs repair': %s", error_text(error));
     else
         cause_set(&words, error, "the last commit failed: %s", cause_text(cause, error));
     return words;

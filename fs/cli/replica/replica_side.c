@@ -57,7 +57,7 @@ static int serve_as_source(struct cli *cli, const char *path, struct channel *ch
     AUTO_IMAGE struct image *image = NULL;
     int result = open_source(cli, path, &pause, &image);
     if (result < 0)
-        return serve_refusal(channel, result == -EINPROGRESS ? -EIO : result, &cli->cause);
+        return serve_refusal(channel, result == -ERR_HALF_COPIED ? -EIO : result, &cli->cause);
     const struct replica_source source =
         pause.connection >= 0
             ? (struct replica_source){image, pause.modified, confirm_pause, check_pages, &pause}
@@ -130,7 +130,7 @@ int replica_complete(struct cli *cli, const char *path)
     TRY(target_open(&target, &options, &cli->cause));
     struct cause why;
     if (target_check_whole(&target, &why) < 0)
-        return cause_set(&cli->cause, -EINPROGRESS, "%s; replicate to it again", why.text);
+        return cause_set(&cli->cause, -ERR_HALF_COPIED, "%s; replicate to it again", why.text);
     cli_warn(cli, "%s: completed a replicate that was interrupted", path);
     return 0;
 }

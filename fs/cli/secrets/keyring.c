@@ -114,21 +114,22 @@ static int explain_refusal(struct cli *cli, const struct secret *secret)
 {
     const char *advice = printed_key_advice(secret);
     if (advice)
-        return cause_set(&cli->cause, -EKEYREJECTED, "wrong passphrase or key file; %s", advice);
+        return cause_set(&cli->cause, -ERR_WRONG_SECRET, "wrong passphrase or key file; %s",
+                         advice);
     if (secret->is_master && cli_option(cli, "share") && !cli_option(cli, "recovery-keyfile"))
-        return cause_set(&cli->cause, -EKEYREJECTED,
+        return cause_set(&cli->cause, -ERR_WRONG_SECRET,
                          "wrong shares: they fit together, but give another volume's key");
     if (!secret->is_master && secret->bytes[secret->size - 1] == ' ')
-        return cause_set(&cli->cause, -EKEYREJECTED,
+        return cause_set(&cli->cause, -ERR_WRONG_SECRET,
                          "wrong passphrase; it ends in a space, which counts");
-    return -EKEYREJECTED;
+    return -ERR_WRONG_SECRET;
 }
 
 static int try_secret(struct cli *cli, const struct secret_target *target,
                       const struct secret *secret)
 {
     int result = target->test(target->context, secret, &cli->cause);
-    if (result == -EKEYREJECTED)
+    if (result == -ERR_WRONG_SECRET)
         return explain_refusal(cli, secret);
     TRY(result);
     cli->keyring->last_used = secret;
@@ -142,7 +143,7 @@ static int try_typing(struct cli *cli, const struct secret_target *target, struc
         cli->cause.text[0] = '\0';
         TRY(secret_from_terminal("Passphrase", target->path, secret, &cli->cause));
         int result = try_secret(cli, target, secret);
-        if (result != -EKEYREJECTED || attempt == TYPING_ATTEMPTS)
+        if (result != -ERR_WRONG_SECRET || attempt == TYPING_ATTEMPTS)
             return result;
         cli_warn(cli, "wrong passphrase; try again");
         secret_forget(secret);
@@ -157,7 +158,7 @@ static int try_next(struct cli *cli, const struct secret_target *target)
     bool first = keyring->count == 0;
     struct secret *secret = &keyring->known[keyring->count++];
     if (!given && cli_names_secret(cli))
-        return -EKEYREJECTED;
+        return -ERR_WRONG_SECRET;
     if (is_typed(given, OLD))
         return try_typing(cli, target, secret);
 
@@ -166,7 +167,7 @@ static int try_next(struct cli *cli, const struct secret_target *target)
     int result = given ? read_named(cli, given, OLD, secret) : read_piped(cli, secret);
     if (result == -ENODATA && !given && !first) {
         cli->subject = target->path;
-        return cause_set(&cli->cause, -EKEYREJECTED, "%s", refusal.text);
+        return cause_set(&cli->cause, -ERR_WRONG_SECRET, "%s", refusal.text);
     }
     if (result == -ENODATA && !given)
         return cause_set(&cli->cause, result, "the passphrase is empty; --passfile names a file");
@@ -182,12 +183,12 @@ int cli_try_secrets(struct cli *cli, const char *path, secret_test *test, void *
     cli->subject = path;
 
     /* The first secret is for the first image; a second one is only for an image after it. */
-    int result = -EKEYREJECTED;
-    for (size_t i = 0; i < keyring->count && result == -EKEYREJECTED; i++) {
+    int result = -ERR_WRONG_SECRET;
+    for (size_t i = 0; i < keyring->count && result == -ERR_WRONG_SECRET; i++) {
         if (keyring->known[i].size)
             result = try_secret(cli, &target, &keyring->known[i]);
     }
-    if (result == -EKEYREJECTED && keyring->count < most)
+    if (result == -ERR_WRONG_SECRET && keyring->count < most)
         result = try_next(cli, &target);
     return result;
 }
@@ -226,7 +227,7 @@ static void suggest_secret(struct cli *cli, const struct image *image)
 int cli_unlock(struct cli *cli, const char *path, struct image *image)
 {
     int result = cli_try_secrets(cli, path, unlocks_image, image);
-    if (result == -EKEYREJECTED)
+    if (result == -ERR_WRONG_SECRET)
         suggest_secret(cli, image);
     return result;
 }

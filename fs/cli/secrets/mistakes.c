@@ -21,7 +21,7 @@ int secret_opens(const struct secret *secret, const struct image *image)
 {
     struct header header = image->header;
     int result = secret_try(secret, unlocks_header, &header, NULL);
-    return result == -EKEYREJECTED ? 0 : result < 0 ? result : 1;
+    return result == -ERR_WRONG_SECRET ? 0 : result < 0 ? result : 1;
 }
 
 /* A pipe has no more to give, and opening it again would wait for a writer. */

@@ -71,5 +71,5 @@ int delta_apply(struct rbst_bytes delta, struct rbst_bytes old, uint8_t *out, si
         out += keep + insert;
         size -= keep + insert;
     }
-    return hunks.failed || source.failed || size ? -EBADMSG : 0;
+    return hunks.failed || source.failed || size ? -ERR_DAMAGED : 0;
 }

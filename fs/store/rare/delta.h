@@ -7,7 +7,7 @@
 
 /* Appends a delta that turns `old` into `new`. */
 void delta_write(struct buffer *delta, struct rbst_bytes old, struct rbst_bytes new);
-/* Makes the `size` bytes that a delta turns `old` into, or returns -EBADMSG. */
+/* Makes the `size` bytes that a delta turns `old` into, or returns -ERR_DAMAGED. */
 int delta_apply(struct rbst_bytes delta, struct rbst_bytes old, uint8_t *out, size_t size);
 
 #endif

@@ -56,9 +56,9 @@ static int make_added(struct exchange *exchange, const struct exchange_item *ite
         return 0;
     int result = view_get(exchange->view, &item->old, exchange->old);
     if (result < 0)
-        return result == -EBADMSG ? 0 : result;
+        return result == -ERR_DAMAGED ? 0 : result;
     if (object_pages(item->added.length) > medium->geometry.object_pages_max)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     TRY(delta_apply(item->delta, (struct rbst_bytes){exchange->old, item->old.length},
                     exchange->new, item->added.length));
     struct change *change;
@@ -104,7 +104,7 @@ int exchange_resume(struct committer *committer)
         TRY(release_old(&exchange, &item));
     }
     if (text.failed || text.left)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     TRY(commit_now(&exchange, superblock->root));
     return commit_batch(committer, &exchange.last, &root, true);
 }
@@ -188,7 +188,7 @@ static int draft_pair(struct draft *draft, const struct change *change, bool is_
     struct exchange_item item = {change->ref, change->net, change->predecessor, UINT64_MAX};
     int result = view_get(exchange->view, &item.old, exchange->old);
     if (result < 0)
-        return result == -EBADMSG ? add_unpaired(draft, change, 0) : result;
+        return result == -ERR_DAMAGED ? add_unpaired(draft, change, 0) : result;
     struct seal seal = {.keys = exchange->view->medium->keys, .purpose = SEAL_OBJECT};
     crypto_peek(&seal, item.added.label, change->cipher.data, item.added.length, exchange->new);
     draft->delta.size = 0;

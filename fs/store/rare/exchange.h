@@ -12,8 +12,8 @@
 
 #include "fs/store/commit.h"
 
-/* As commit_batch, for a batch that it refused with -EOVERFLOW. -ENOSPC, before any write, if even
- * the log does not fit. */
+/* As commit_batch, for a batch that it refused with -ERR_OVERFULL. -ENOSPC, before any write, if
+ * even the log does not fit. */
 int exchange_commit(struct committer *committer, const struct batch *batch, const struct ref *root,
                     bool loose);
 
@@ -24,7 +24,7 @@ static inline bool exchange_may_be_pending(const struct superblock *superblock)
 }
 
 /* Carries out the log that is the view's root, and leaves the store loose under the root that it
- * names. -EBADMSG if there is no whole log. */
+ * names. -ERR_DAMAGED if there is no whole log. */
 int exchange_resume(struct committer *committer);
 
 #endif

@@ -62,10 +62,10 @@ int exchange_log_load(struct view *view, struct ref first, struct buffer *text,
         return -ENOMEM;
     for (struct ref ref = first; !ref_is_null(&ref); ref = ref_decode(plain + sizeof MAGIC)) {
         if (ref.kind != OBJECT_DATA || ref.length <= TEXT_AT || ref.length > PAGE_BYTES)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         TRY(view_get(view, &ref, plain));
         if (memcmp(plain, MAGIC, sizeof MAGIC) != 0)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         write_bytes(text, plain + TEXT_AT, ref.length - TEXT_AT);
         TRY(batch_add_copy(releases, &(struct change){.ref = ref, .net = -1}));
     }

@@ -27,7 +27,7 @@ uint64_t exchange_log_pages(size_t bytes);
 /* Adds the objects of a log to a batch, and names the first. */
 int exchange_log_seal(const struct buffer *text, struct keys *keys, struct pool *pool,
                       struct batch *batch, struct ref *first);
-/* Reads a log's text, and adds the release of its objects to a batch. -EBADMSG if `first` does
+/* Reads a log's text, and adds the release of its objects to a batch. -ERR_DAMAGED if `first` does
  * not lead to a whole log. */
 int exchange_log_load(struct view *view, struct ref first, struct buffer *text,
                       struct batch *releases);

@@ -38,7 +38,7 @@ static int list_free_pages(struct drafting *drafting, uint64_t group)
     CLEANUP(table_drop_at) struct table *table = NULL;
     int result = view_table(drafting->view, group, &table);
     if (result < 0)
-        return result == -EBADMSG ? 0 : result;
+        return result == -ERR_DAMAGED ? 0 : result;
     struct page_set before = table_used_pages(table);
     struct page_set after = before;
     size_t count = drafting->transaction->tables.count;

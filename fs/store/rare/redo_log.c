@@ -123,7 +123,7 @@ static int set_count(struct table *table, uint32_t room, const struct placed *ob
     while (at < table->objects && !ref_equal(&table->entries[at].ref, &object->ref))
         at++;
     if (at == room)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     table->objects += at == table->objects;
     table->entries[at] = *object;
     if (object->count == 0)
@@ -136,11 +136,11 @@ static int finish_table(const struct geometry *geometry, struct table *table)
     uint64_t pages = 0;
     for (uint32_t i = 0; i < table->objects; i++) {
         if (object_pages(table->entries[i].ref.length) > geometry->object_pages_max)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         pages += object_pages(table->entries[i].ref.length);
     }
     if (pages > geometry->group_pages)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     placement_sort(table->entries, table->objects);
     place_seats(geometry, table->entries, table->objects);
     return 0;
@@ -157,7 +157,7 @@ int redo_log_read_table(struct reader *log, struct view *view, bool apply, struc
         return -ENOMEM;
     CLEANUP(table_drop_at) struct table *old = NULL;
     int result = apply ? view_table(view, entry->group, &old) : 0;
-    if (result < 0 && result != -EBADMSG)
+    if (result < 0 && result != -ERR_DAMAGED)
         return result;
     table->objects = old ? old->objects : 0;
     if (old)
@@ -166,7 +166,7 @@ int redo_log_read_table(struct reader *log, struct view *view, bool apply, struc
     for (struct ref ref = read_ref(log); !ref_is_null(&ref); ref = read_ref(log))
         TRY(set_count(table, room, &(struct placed){ref, {0}, read_varint(log, UINT64_MAX)}));
     if (log->failed)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     TRY(finish_table(geometry, table));
     if (old)
         entry->table = TAKE(table);

@@ -108,7 +108,7 @@ static int read_log(struct relocation *relocation, uint64_t page)
     uint64_t count = 0;
     do {
         if (!is_group_page(geometry, page) || ++count > geometry->pages)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         view_gather(&relocation->journal->view, page, 1, data, &reads);
         TRY(extents_read(relocation->medium->device, &reads));
         uint8_t context[8];
@@ -165,7 +165,7 @@ static int edit_pages(struct relocation *relocation, struct reader *log, uint64_
         uint64_t to = read_varint(log, UINT64_MAX);
         uint64_t from = read_varint(log, UINT64_MAX);
         if (!is_group_page(geometry, to) || (from && !is_group_page(geometry, from)))
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         if (i < skip)
             continue;
         /* A step reads what earlier steps left. Only the spare page is read after being written. */
@@ -197,7 +197,7 @@ static int run_log(struct relocation *relocation, struct reader log)
             TRY(commit_step(relocation->journal, &step,
                             marker(view->superblock.objects, STAGE_EDITING + edit + 1)));
     }
-    return log.failed ? -EBADMSG : 0;
+    return log.failed ? -ERR_DAMAGED : 0;
 }
 
 /* Goes on from the stage that the view's superblock names, and ends by erasing the log. */
@@ -211,7 +211,7 @@ static int finish(struct relocation *relocation)
         for (uint64_t count = read_varint(&log, log.left); count; count--) {
             struct piece page = {read_varint(&log, UINT64_MAX)};
             if (!is_group_page(&relocation->medium->geometry, page.page))
-                return -EBADMSG;
+                return -ERR_DAMAGED;
             TRY(vector_push(&parked, page));
         }
         TRY(stage == STAGE_PARKING ? journal_set_pages(journal, &parked, journal->view.superblock)

@@ -16,7 +16,7 @@ int relocation_commit(struct journal *journal, const struct transaction *transac
 
 /* Whether a superblock is that of a relocation in progress. */
 bool relocation_is_pending(const struct superblock *superblock);
-/* Finishes the view's relocation, or undoes it if the log was never whole. -EBADMSG if the
+/* Finishes the view's relocation, or undoes it if the log was never whole. -ERR_DAMAGED if the
  * log is damaged. */
 int relocation_resume(struct journal *journal);
 

@@ -27,7 +27,7 @@ struct archive_source {
  * names, and about 100 bytes for each chunk, are held in memory.
  *
  * -EINVAL for an archive that is cut short, damaged or has a member that cannot be stored; -EILSEQ
- * for a name in an unknown character set; -EOVERFLOW once it has more than the image could hold.
+ * for a name in an unknown character set; -ERR_OVERFULL once it has more than the image could hold.
  */
 int file_tree_from_archive(const struct archive_source *source, struct file_tree **tree,
                            struct cause *cause);

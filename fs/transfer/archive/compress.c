@@ -92,7 +92,7 @@ static int check(struct compressor *compressor, la_ssize_t result)
     int error = compressor->failure ? compressor->failure : -EIO;
     const char *text = compressor->failure ? NULL : archive_error_string(compressor->archive);
     return cause_set(compressor->cause, error, "%s: cannot write: %s", compressor->name,
-                     text ? text : strerror(-error));
+                     text ? text : error_text(error));
 }
 
 static int start(struct compressor *compressor)

@@ -65,7 +65,7 @@ static int archive_tree_open(struct file_tree *tree, const char *name)
         .st_size = (off_t)file->size,
         .st_mtim = file->time,
     };
-    return file->dropped ? -ENOLINK : load_spooled(file, &tree->file);
+    return file->dropped ? -ERR_DROPPED_LINK : load_spooled(file, &tree->file);
 }
 
 static int archive_tree_descend(struct file_tree *tree, const char *name)

@@ -148,7 +148,7 @@ static int load_file(struct loading *loading, struct member *member)
         return 0;
     int error = load_body(loading, file);
     file->dropped &= error < 0;
-    return member->is_excluded && error == -EOVERFLOW ? 0 : error;
+    return member->is_excluded && error == -ERR_OVERFULL ? 0 : error;
 }
 
 static int load_hard_link(struct loading *loading, struct member *member)
@@ -209,7 +209,7 @@ static int load_item(struct loading *loading, struct cause *reason)
     } else {
         TRY(error);
         if (members->name_bytes > loading->source->geometry->pages * PAGE_BYTES)
-            return -EOVERFLOW;
+            return -ERR_OVERFULL;
         member->is_excluded = excluded;
         TRY(item->is_hard_link ? load_hard_link(loading, member) : load_file(loading, member));
     }
@@ -288,7 +288,7 @@ int archive_load(const struct archive_source *source, struct loaded_archive *loa
     CLEANUP(loading_free)
     struct loading loading = {source, loaded, {source}, .chunk = malloc(geometry->chunk_size)};
     int error = loading.chunk ? load_all(&loading, cause) : -ENOMEM;
-    if (error == -EOVERFLOW)
+    if (error == -ERR_OVERFULL)
         return cause_set(cause, error,
                          "the archive does not fit: it holds more than the image's size");
     return error;

@@ -77,14 +77,14 @@ int spool_put(struct spool *spool, const uint8_t *data, size_t size, const struc
     }
 
     if (size > spool->limit - spool->size)
-        return -EOVERFLOW;
+        return -ERR_OVERFULL;
     if (spool->fd < 0)
         spool->fd = scratch_open(spool->directory);
     int error =
         spool->fd < 0 ? spool->fd : scratch_write(spool->fd, spool->buffer, size, spool->size);
     if (error < 0)
         return cause_set(spool->cause, error, "cannot hold it in %s: %s", spool->directory,
-                         strerror(-error));
+                         error_text(error));
     struct spooled *kept = malloc(sizeof *kept);
     if (!kept)
         return -ENOMEM;
@@ -102,7 +102,7 @@ ssize_t spool_get(struct spool *spool, const struct spooled *piece, const uint8_
         return piece ? piece->size : 0;
     spool->held = NULL;
     TRY(scratch_read(spool->fd, spool->buffer, piece->size, piece->offset));
-    /* Not -EBADMSG, which would blame the image. */
+    /* Not -ERR_DAMAGED, which would blame the image. */
     if (crypto_unseal(&spool->seal, piece->tag, spool->buffer, piece->size, spool->buffer) < 0)
         return -EIO;
     spool->held = piece;

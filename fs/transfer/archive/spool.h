@@ -22,7 +22,7 @@ int spool_new(const char *directory, size_t piece_max, uint64_t limit, struct ca
 void spool_free(struct spool *spool);
 DEFINE_CLEANUP(struct spool, spool_free)
 
-/* Yields NULL for no bytes. A piece lasts as long as the spool. -EOVERFLOW beyond the limit. */
+/* Yields NULL for no bytes. A piece lasts as long as the spool. -ERR_OVERFULL beyond the limit. */
 int spool_put(struct spool *spool, const uint8_t *data, size_t size, const struct spooled **piece);
 /* Returns the size of a piece, and lends its bytes until the next call. */
 ssize_t spool_get(struct spool *spool, const struct spooled *piece, const uint8_t **data);

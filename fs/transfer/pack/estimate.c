@@ -127,7 +127,7 @@ static int pass_over(void *context, const char *name, int error)
 {
     struct estimator *estimator = context;
     (void)name;
-    if (error == -ENOLINK && !estimator->tree->calls->restat)
+    if (error == -ERR_DROPPED_LINK && !estimator->tree->calls->restat)
         return file_tree_blame(estimator->tree, error,
                                "it is a hard link to an excluded member that was too large to keep",
                                estimator->cause);

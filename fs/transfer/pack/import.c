@@ -287,6 +287,5 @@ int import_finish(struct volume *volume, struct cause *cause)
     int failure = volume_sync(volume);
     if (!failure)
         return 0;
-    return cause_set(cause, failure, "the changes cannot be written: %s",
-                     cause_text(NULL, failure));
+    return cause_set(cause, failure, "the changes cannot be written: %s", error_text(failure));
 }

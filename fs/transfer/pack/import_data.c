@@ -154,7 +154,7 @@ static int copy_state(struct data_import *import, struct inode *inode)
 static int import_over_damage(struct data_import *import, struct inode *inode)
 {
     int error = copy_state(import, inode);
-    if (error != -EBADMSG || import->source_failed)
+    if (error != -ERR_DAMAGED || import->source_failed)
         return error;
     TRY(volume_setattr(import->volume, inode, SET_SIZE, &(struct stat){0}));
     import_tell(import, DISTURBED_DAMAGED);
@@ -240,7 +240,7 @@ int import_data_trim(struct data_import *import, struct file_tree *target, struc
     uint64_t size = min_u64(old_size, import->source->file.stat.st_size);
     int error = find_difference(import, target, &size);
     /* These are for import_data's caller to deal with. */
-    if (error == -EAGAIN || error == -EBADMSG)
+    if (error == -EAGAIN || error == -ERR_DAMAGED)
         return 0;
     if (error < 0 || size == old_size)
         return error;

@@ -55,7 +55,7 @@ static int try_on(struct pack *pack, const struct medium *medium, struct cause *
     bool full = error == -ENOSPC && !pack->image_failed;
     if (pack->image_failed)
         cause_set(cause, error, "the trial image in %s failed: %s", pack->scratch,
-                  strerror(-error));
+                  error_text(error));
     pack->image_failed = false;
     if (full)
         return refuse_size(pack, cause);
@@ -74,7 +74,7 @@ int pack_check_fit(struct pack *pack, struct cause *cause)
         return cause_set(cause, error,
                          "%.*s may not fit, and a trial image to find out cannot be made in %s: %s",
                          (int)pack->source->label_size, (const char *)pack->source->path.data,
-                         pack->scratch, strerror(-error));
+                         pack->scratch, error_text(error));
     error = try_on(pack, &trial, cause);
     trial.device->close(trial.device);
     return error;

@@ -74,7 +74,7 @@ static int preview_surplus(void *context, const char *name)
 static int differ_if_lost(const struct previewing *previewing, const struct file_tree *tree,
                           int result)
 {
-    return result == (tree == previewing->source ? -EAGAIN : -EBADMSG) ? 1 : result;
+    return result == (tree == previewing->source ? -EAGAIN : -ERR_DAMAGED) ? 1 : result;
 }
 
 static int differ_in_block(struct previewing *previewing, uint64_t at, size_t size)

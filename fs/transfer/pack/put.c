@@ -1,6 +1,5 @@
 #include "fs/transfer/pack/put.h"
 
-#include "fs/format/path.h"
 #include "fs/transfer/pack/merge.h"
 #include "fs/transfer/replace/scratch.h"
 #include "fs/transfer/transfer.h"
@@ -12,7 +11,7 @@ static int check_types(struct pack *pack, struct volume *volume, const char *pat
     int error = location_find(volume, path, &at);
     if (!error)
         error = merge_check(pack->source, &at, cause);
-    return error && !cause->text[0] ? cause_at(cause, error, path, path_error_text(error)) : error;
+    return error && !cause->text[0] ? cause_at(cause, error, path, NULL) : error;
 }
 
 static int merge_and_commit(struct pack *pack, struct volume *volume, const char *path,

@@ -74,7 +74,8 @@ int replacement_prepare(struct replacement *replacement, const char *path, struc
         return 0;
     if (error < 0)
         return cause_set(cause, error, "%s is in the way, and cannot be wiped: %s",
-                         replacement->spare, error == -EEXIST ? "it is no file" : strerror(-error));
+                         replacement->spare,
+                         error == -EEXIST ? "it is no file" : error_text(error));
     struct cause note;
     cause_set(&note, 0, "wiped and removed %s, which an interrupted run had left",
               replacement->spare);
@@ -136,6 +137,6 @@ int replacement_finish(const struct replacement *replacement, int old, int new, 
     if (result < 0)
         return cause_set(cause, result,
                          "the new image is in place, but the old one could not be wiped: %s",
-                         strerror(-result));
+                         error_text(result));
     return 0;
 }

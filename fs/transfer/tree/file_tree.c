@@ -200,8 +200,8 @@ int file_tree_blame(const struct file_tree *tree, int error, const char *text, s
 
 const char *file_tree_error_text(const struct file_tree *tree, int error)
 {
-    if (error != -EBADMSG || !tree->listing_failed)
-        return cause_text(NULL, error);
+    if (error != -ERR_DAMAGED || !tree->listing_failed)
+        return error_text(error);
     return "damage hides some of its names; 'rbstfs repair --drop-unreadable' on a copy of the "
            "image may recover more of them";
 }

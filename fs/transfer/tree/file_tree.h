@@ -4,7 +4,7 @@
  * A file tree has a current directory, at first its top, and at most one open file. A host's tree
  * can change under its reader: a name that has been listed may then be -ENOENT, and a file that is
  * no longer what it was a moment ago is -EAGAIN. In an archive, a file whose data was dropped
- * with an excluded name is -ENOLINK.
+ * with an excluded name is -ERR_DROPPED_LINK.
  */
 #ifndef FS_TRANSFER_TREE_FILE_TREE_H
 #define FS_TRANSFER_TREE_FILE_TREE_H

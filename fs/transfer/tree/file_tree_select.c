@@ -5,7 +5,7 @@
 #include <string.h>
 
 /* Finds the name in the current directory that differs from `typed` only in how its accents are
- * composed. -ENOTUNIQ if several do. */
+ * composed. -ERR_AMBIGUOUS if several do. */
 static int find_equivalent(struct file_tree *tree, const char *typed, char *found)
 {
     AUTO_FREE char *wanted = path_compose(typed);
@@ -21,7 +21,7 @@ static int find_equivalent(struct file_tree *tree, const char *typed, char *foun
         if (strcmp(composed, wanted) != 0)
             continue;
         if (found[0])
-            return -ENOTUNIQ;
+            return -ERR_AMBIGUOUS;
         memcpy(found, name, strlen(name) + 1);
     }
 }
@@ -30,7 +30,7 @@ static int find_equivalent(struct file_tree *tree, const char *typed, char *foun
 static int open_name(struct file_tree *tree, const char *typed, char stored[NAME_BYTES_MAX + 1])
 {
     if (strcmp(typed, "..") == 0)
-        return -EXDEV;
+        return -ERR_OUTSIDE;
     int error = strlen(typed) > NAME_BYTES_MAX ? -ENOENT : tree->calls->open(tree, typed);
     if (error == 0)
         memcpy(stored, typed, strlen(typed) + 1);
@@ -74,16 +74,16 @@ static const char *explain(int error)
     switch (error) {
     case -ENOENT:
         return "there is no such path; it is taken literally, from the top of the volume";
-    case -ENOTUNIQ:
+    case -ERR_AMBIGUOUS:
         return "several names look like this one, and differ only in their bytes";
-    case -EXDEV:
+    case -ERR_OUTSIDE:
         return "give the path without '..'";
     case -ELOOP:
         return "it leads through a symbolic link; give the path of the link's target";
     case -ECANCELED:
         return "it is asked for, but is also excluded, or dropped as a trace";
     default:
-        return cause_text(NULL, error);
+        return error_text(error);
     }
 }
 

@@ -72,7 +72,7 @@ static int gather_past_damage(struct volume *volume, struct inode *directory,
             low = rank + 1;
     }
     TRY(volume_select(volume, directory, high, name));
-    return strcmp(name, gathering->last) > 0 ? gather_name(gathering, name) : -EBADMSG;
+    return strcmp(name, gathering->last) > 0 ? gather_name(gathering, name) : -ERR_DAMAGED;
 }
 
 static int volume_tree_list(struct file_tree *tree, const char *after, struct buffer *names,
@@ -83,7 +83,7 @@ static int volume_tree_list(struct file_tree *tree, const char *after, struct bu
     struct gathering gathering = {.names = names};
     memcpy(gathering.last, after, strlen(after) + 1);
     int error = volume_list(volume, directory, *after ? after : NULL, gather, &gathering);
-    if (error == -EBADMSG)
+    if (error == -ERR_DAMAGED)
         *more = gather_past_damage(volume, directory, &gathering) == 0;
     else
         *more = !error && names->size >= LISTING_BYTES;
@@ -217,7 +217,7 @@ int file_tree_from_path(struct volume *volume, const char *path, bool follow,
     TRY(file_tree_from_volume(volume, volume_root(volume), path, &found));
     int error = path_resolve(&calls, found, path, follow, name);
     if (error < 0)
-        return file_tree_blame(found, error, path_error_text(error), cause);
+        return file_tree_blame(found, error, NULL, cause);
     *tree = TAKE(found);
     return 0;
 }

@@ -43,7 +43,7 @@ static int branch_open(struct volume *volume, struct cell *cell, unsigned height
     }
     for (size_t i = 0; i < geometry->index_slots; i++) {
         if (!slot_fits(geometry, &slots[i], height - 1))
-            return -EBADMSG;
+            return -ERR_DAMAGED;
     }
     struct cell *branch = branch_new(volume);
     if (!branch)

@@ -12,7 +12,7 @@ static int descend(struct volume *volume, struct cell *cell, unsigned height, si
     CLEANUP(cached_release_at) struct cached *index = NULL;
     TRY(call_get(volume, &cell->slot.ref, &index));
     TRY(index_slot(&volume->geometry, cached_bytes(index), position, &cell->slot));
-    return slot_fits(&volume->geometry, &cell->slot, height - 1) ? 0 : -EBADMSG;
+    return slot_fits(&volume->geometry, &cell->slot, height - 1) ? 0 : -ERR_DAMAGED;
 }
 
 int content_find(struct volume *volume, const struct content *content, uint64_t index,

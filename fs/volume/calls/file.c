@@ -91,7 +91,7 @@ bool volume_read_would_wait(struct volume *volume, struct inode *inode, uint64_t
 {
     ENTER(volume);
     uint8_t byte;
-    if (file_check(inode, 0, 0) < 0 || read_piece(volume, inode, &byte, 1, offset) != -ERESTART)
+    if (file_check(inode, 0, 0) < 0 || read_piece(volume, inode, &byte, 1, offset) != -ERR_RESTART)
         return false;
     *missing = call.wanted;
     return true;

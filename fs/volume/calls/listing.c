@@ -42,7 +42,7 @@ static int merge_entry(void *context, const struct rbst_entry *entry)
     struct dentry *dentry = dentry_find(merge->volume, merge->directory, entry->key);
     if (result || (dentry && !dentry->inode))
         return result;
-    return name_check(entry->key) ? -EBADMSG : merge->visit(merge->context, dentry, entry);
+    return name_check(entry->key) ? -ERR_DAMAGED : merge->visit(merge->context, dentry, entry);
 }
 
 /* Visits the directory's names from `from` on. Returns the result that ended it, or 0. */
@@ -95,7 +95,7 @@ static int list_name(void *context, struct dentry *dentry, const struct rbst_ent
     int result = dentry ? 0 : dentry_load(volume, listing->directory, entry, &dentry);
     if (result == 0)
         result = list_inode(listing, dentry);
-    else if (result == -EBADMSG)
+    else if (result == -ERR_DAMAGED)
         result = list_unreadable(listing, entry);
     TRY(result);
     name_successor(entry->key, listing->from);
@@ -139,7 +139,7 @@ struct counting {
 static int copy_name(void *name, const struct rbst_entry *entry)
 {
     if (name_check(entry->key))
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     *(char *)mempcpy(name, entry->key.data, entry->key.size) = 0;
     return 1;
 }

@@ -47,7 +47,7 @@ static void look_into(struct walk_ahead *ahead, const struct rbst_tree *tree,
 {
     struct volume *volume = ahead->volume;
     ahead->level++;
-    if (rbst_range(&volume->trees.directories, tree, from, NULL, note_entry, ahead) == -ERESTART)
+    if (rbst_range(&volume->trees.directories, tree, from, NULL, note_entry, ahead) == -ERR_RESTART)
         want(ahead, volume->calls.current->wanted);
     ahead->level--;
 }

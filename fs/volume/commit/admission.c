@@ -118,7 +118,7 @@ static int check_link_tree(struct volume *volume)
     enum tree_health health = volume->links.stored.health;
     if (health == TREE_UNKNOWN)
         return call_restart(volume, scan_link_tree, NULL);
-    return health == TREE_SOUND ? 0 : -EBADMSG;
+    return health == TREE_SOUND ? 0 : -ERR_DAMAGED;
 }
 
 /* Room in the image */

@@ -42,7 +42,7 @@ struct change {
 
 /* Waits until changes may be made, or returns -EROFS. */
 int admission_begin(struct volume *volume);
-/* 0, -ENOSPC, -ERESTART, or the error from a block that the change needs. */
+/* 0, -ENOSPC, -ERR_RESTART, or the error from a block that the change needs. */
 int admission_request(struct volume *volume, const struct change *change);
 /* Steps 2 and 3, for a change to one inode and no name. */
 int admission_request_inode(struct volume *volume, struct inode *inode, enum change_kind kind,

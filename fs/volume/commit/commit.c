@@ -52,7 +52,7 @@ static int release_store(struct volume *volume, int error)
     volume->commits.failure = error;
     if (volume->options.on_failure)
         volume->options.on_failure(volume->options.context,
-                                   cause_text(NULL, error == -EBADMSG ? -ENOTRECOVERABLE : error));
+                                   error_text(error == -ERR_DAMAGED ? -ERR_NEEDS_REPAIR : error));
     return error;
 }
 
@@ -273,7 +273,7 @@ int volume_rest(struct volume *volume)
 {
     ENTER(volume);
     TRY(volume->options.read_only ? 0 : commit_and_rest(&call));
-    return volume->releases.obstructed ? -EUCLEAN : 0;
+    return volume->releases.obstructed ? -ERR_UNERASED : 0;
 }
 
 int volume_pause(struct volume *volume)

@@ -186,7 +186,7 @@ static int complete_record(const struct geometry *geometry, struct snapshot *sna
     struct record record;
     TRY(record_parse(geometry, (struct rbst_bytes){bytes, rebuild->record_size}, &record));
     if (record.entries.weight != rebuild->edit.top.weight)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     record.entries = rebuild->edit.top;
     CLEANUP(buffer_free) struct buffer complete = {0};
     record_write(geometry, &record, &complete);

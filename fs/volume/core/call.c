@@ -81,7 +81,7 @@ int call_restart(struct volume *volume, call_wait *wait, struct inode *subject)
 {
     volume->calls.current->wait = wait;
     volume->calls.current->subject = subject;
-    return -ERESTART;
+    return -ERR_RESTART;
 }
 
 static int fetch(struct call *call)
@@ -93,8 +93,8 @@ static int fetch(struct call *call)
     if (result == 0)
         call->fetched[call->fetched_count++] = object;
     /* The object may have been erased meanwhile. Only under the lock does this mean damage. */
-    call->blocking = result == -EBADMSG || call->fetched_count == CALL_FETCHES_MAX;
-    return result == -EBADMSG ? 0 : result;
+    call->blocking = result == -ERR_DAMAGED || call->fetched_count == CALL_FETCHES_MAX;
+    return result == -ERR_DAMAGED ? 0 : result;
 }
 
 int call_get(struct volume *volume, const struct ref *ref, struct cached **object)
@@ -138,7 +138,7 @@ static int wait_as_noted(struct call *call)
 
 bool call_again(struct call *call, int64_t *result)
 {
-    if (*result == -ERESTART && (*result = wait_as_noted(call)) == 0)
+    if (*result == -ERR_RESTART && (*result = wait_as_noted(call)) == 0)
         return true;
     inodes_unload(call->volume);
     call_advance(call->volume);

@@ -2,7 +2,7 @@
  * One call into the volume, and how it waits.
  *
  * No call waits while it holds the volume's lock. Code that finds something missing, such as an
- * object that is not cached, notes what to wait for and fails with -ERESTART. Like any failure,
+ * object that is not cached, notes what to wait for and fails with -ERR_RESTART. Like any failure,
  * that changes nothing. RETRY then waits without the lock and makes another attempt, from the top.
  */
 #ifndef FS_VOLUME_CORE_CALL_H
@@ -65,7 +65,7 @@ void call_end(struct call *call);
     CLEANUP(call_end) struct call call;                                                            \
     call_begin(&call, volume, false)
 
-/* Evaluates `attempt` until it yields something other than -ERESTART. */
+/* Evaluates `attempt` until it yields something other than -ERR_RESTART. */
 #define RETRY(call, attempt)                                                                       \
     __extension__({                                                                                \
         int64_t attempted_;                                                                        \
@@ -78,9 +78,9 @@ bool call_again(struct call *call, int64_t *result);
 
 /* Within an attempt */
 
-/* Has the current call wait before its next attempt, and returns -ERESTART. */
+/* Has the current call wait before its next attempt, and returns -ERR_RESTART. */
 int call_restart(struct volume *volume, call_wait *wait, struct inode *subject);
-/* Lends an object until cached_release, or returns -ERESTART to have it fetched. */
+/* Lends an object until cached_release, or returns -ERR_RESTART to have it fetched. */
 int call_get(struct volume *volume, const struct ref *ref, struct cached **object);
 /* Says that the next attempt will not need what has been fetched so far. */
 void call_advance(struct volume *volume);

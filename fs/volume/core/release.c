@@ -71,7 +71,7 @@ int releases_collect(const struct volume *volume, struct releases *taken)
     for (size_t i = 0; i < limit && taken->garbage.count; i++) {
         struct ref ref;
         int result = walk_step(volume->store, &volume->geometry, &taken->garbage, &ref);
-        if (result != -EBADMSG)
+        if (result != -ERR_DAMAGED)
             TRY(result);
         cache_evict(volume->cache, &ref);
         taken->leaked |= store_amend_adjust(volume->store, &ref, -1) < 0 || result < 0;
@@ -102,6 +102,6 @@ int releases_sweep(struct volume *volume)
     int result = sweep_store(volume->store, &volume->geometry, volume->options.memory / 2);
     call_lock(call);
     volume->releases.leaked = result != 0;
-    volume->releases.obstructed = result == -EBADMSG;
-    return result == -EBADMSG ? 0 : result;
+    volume->releases.obstructed = result == -ERR_DAMAGED;
+    return result == -ERR_DAMAGED ? 0 : result;
 }

@@ -71,7 +71,7 @@ int dentry_load(struct volume *volume, struct inode *parent, const struct rbst_e
 {
     struct record record;
     if (name_check(entry->key))
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     TRY(record_parse(&volume->geometry, entry->value, &record));
     struct inode *inode;
     if (record.stub)

@@ -33,7 +33,7 @@ int link_tree_get(struct volume *volume, const struct link_entry *wanted, link_v
     struct reading reading = {&volume->geometry, NULL, visit, context};
     int result =
         rbst_get(&volume->trees.links, &volume->links.stored.top, key, read_entry, &reading);
-    return result == -ENOENT ? -EBADMSG : result;
+    return result == -ENOENT ? -ERR_DAMAGED : result;
 }
 
 int link_tree_members(struct volume *volume, struct link_set *set, link_visit *visit, void *context)

@@ -154,7 +154,7 @@ static int follow_leader(void *context, const struct link_entry *entry)
     const struct link_set *set = find_set(loading->volume, &entry->leader);
     if (set) {
         *loading->inode = set->inode;
-        return set->inode->links > 1 ? 0 : -EBADMSG;
+        return set->inode->links > 1 ? 0 : -ERR_DAMAGED;
     }
     struct link_entry wanted = {.role = LINK_GROUP, .leader = entry->leader};
     return link_tree_get(loading->volume, &wanted, load_set, context);
@@ -197,7 +197,7 @@ static int load_member(void *context, const struct link_entry *member)
     for (uint64_t depth = 0; bytes_trim(climb.parent.bytes, CRYPTO_ID_SIZE); depth++) {
         struct link_entry wanted = {.role = LINK_DIRECTORY, .id = climb.parent};
         if (depth > volume->links.stored.top.weight)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         TRY(link_tree_get(volume, &wanted, climb_step, &climb));
     }
     struct inode *at = volume->inodes.root;
@@ -208,7 +208,7 @@ static int load_member(void *context, const struct link_entry *member)
         int result =
             dentry_lookup(volume, at, (struct rbst_bytes){climb.names.data + end, length}, &dentry);
         if (result < 0)
-            return result == -ENOENT || result == -ENOTDIR ? -EBADMSG : result;
+            return result == -ENOENT || result == -ENOTDIR ? -ERR_DAMAGED : result;
         at = dentry->inode;
     }
     return 0;
@@ -226,7 +226,7 @@ int links_load_names(struct volume *volume, struct inode *inode)
 {
     if (names_in_memory(inode) < inode->links)
         TRY(link_tree_members(volume, inode->extras->set, load_member, volume));
-    return names_in_memory(inode) == inode->links ? 0 : -EBADMSG;
+    return names_in_memory(inode) == inode->links ? 0 : -ERR_DAMAGED;
 }
 
 uint64_t links_count_above(struct volume *volume, struct inode *directory, int64_t change,

@@ -22,7 +22,7 @@ static uint64_t ask(struct volume *volume, const struct content *content, uint64
     for (; first < end && count < BATCH; first = found.end) {
         int result = content_find(volume, content, first, &found);
         /* The index on the way is asked for too, and the next read goes on from here. */
-        if (result == -ERESTART)
+        if (result == -ERR_RESTART)
             refs[count++] = volume->calls.current->wanted;
         if (result < 0)
             break;

@@ -192,7 +192,7 @@ static int take_entry(void *context, const struct rbst_entry *stored)
         return paths_add(&pass->directories, &entry);
     if (entry.role == LINK_MEMBER) {
         bool follows_group = pass->value.size && ids_equal(&entry.leader, &pass->leader);
-        return follows_group ? paths_add(&pass->members, &entry) : -EBADMSG;
+        return follows_group ? paths_add(&pass->members, &entry) : -ERR_DAMAGED;
     }
     TRY(pass->value.size ? move_file(pass) : move_directories(pass));
     pass->leader = entry.leader;

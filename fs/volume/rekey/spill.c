@@ -90,7 +90,7 @@ static int advance(struct spill *spill, struct spill_run *run)
     run->head.entry.key = read_string(&run->rest, LINK_KEY_MAX);
     run->head.entry.value = read_string(&run->rest, OBJECT_BYTES_MAX);
     run->head.remove = !run->head.entry.value.size;
-    return run->rest.failed ? -EBADMSG : 1;
+    return run->rest.failed ? -ERR_DAMAGED : 1;
 }
 
 /* A key's removal comes before its put, which is thus the one that counts. */

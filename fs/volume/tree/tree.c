@@ -22,7 +22,7 @@ static int load(struct volume *volume, enum object_kind kind, enum edit_mode mod
 {
     struct ref ref = ref_decode(name);
     if (ref.kind != kind)
-        return -EBADMSG;
+        return -ERR_DAMAGED;
     struct cached *object;
     TRY(mode == EDIT_IN_CALL ? call_get(volume, &ref, &object)
                              : cache_get(volume->cache, &ref, &object));

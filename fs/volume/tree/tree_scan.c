@@ -29,7 +29,7 @@ int tree_block_sections(const struct volume *volume, struct rbst_bytes block, en
     for (uint32_t i = 0; i < parsed.fanout; i++) {
         struct ref section = ref_decode(parsed.sections[i].ref);
         if (parsed.sections[i].weight && section.kind != kind)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         if (parsed.sections[i].weight)
             TRY(vector_push(refs, section));
     }
@@ -54,7 +54,7 @@ static int read_all(const struct volume *volume, enum object_kind kind, const st
                                    size->pages + object_pages(ref.length)};
         /* Only a forged tree, which shares its blocks, could be larger than the image. */
         if (size->pages > volume->geometry.capacity)
-            return -EBADMSG;
+            return -ERR_DAMAGED;
         CLEANUP(cached_release_at) struct cached *block = NULL;
         TRY(cache_get(volume->cache, &ref, &block));
         TRY(tree_block_sections(volume, cached_bytes(block), kind, &queue));
@@ -78,10 +78,10 @@ int tree_scan(struct call *call, enum object_kind kind, struct stored_tree *tree
         tree->size.bytes += size.bytes - before.size.bytes;
         tree->size.pages += size.pages - before.size.pages;
         tree->health = TREE_SOUND;
-    } else if (result == -EBADMSG && tree_equal(&tree->top, &before.top)) {
+    } else if (result == -ERR_DAMAGED && tree_equal(&tree->top, &before.top)) {
         tree->health = TREE_DAMAGED;
     }
-    return result == -EBADMSG ? 0 : result;
+    return result == -ERR_DAMAGED ? 0 : result;
 }
 
 struct path_measure {

@@ -242,7 +242,7 @@ static int visit_enter(void *context, const char *name)
     (void)name;
     struct tar_writer *writer = context;
     int error = file_tree_open(writer->tree, ".");
-    return error < 0 && error != -EBADMSG ? error : write_member(writer, NULL);
+    return error < 0 && error != -ERR_DAMAGED ? error : write_member(writer, NULL);
 }
 
 static int visit_leave(void *context, const char *name)

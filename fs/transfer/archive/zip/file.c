@@ -18,7 +18,7 @@ static int copy_to_spool(struct zip_file *file, const struct archive_input *inpu
         stream_advance(input->stream, size);
         file->size += size;
     }
-    return -EOVERFLOW;
+    return -ERR_OVERFULL;
 }
 
 int zip_file_open(struct zip_file *file, const struct archive_input *input, uint64_t size_max)

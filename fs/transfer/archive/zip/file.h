@@ -13,8 +13,8 @@ struct zip_file {
     struct spooled_stream copy;
 };
 
-/* `file` starts out zero, and must be closed whatever the result. -EOVERFLOW if the input has to be
- * copied and has more than `size_max` bytes, or more than the image has room for. */
+/* `file` starts out zero, and must be closed whatever the result. -ERR_OVERFULL if the input has to
+ * be copied and has more than `size_max` bytes, or more than the image has room for. */
 int zip_file_open(struct zip_file *file, const struct archive_input *input, uint64_t size_max);
 void zip_file_close(struct zip_file *file);
 

@@ -329,7 +329,7 @@ int zip_reader_new(const struct archive_input *input, struct archive_reader **re
     int error = zip_file_open(&zip->file, input, starts_as_zip ? UINT64_MAX : image_size);
     if (!error)
         error = zip_directory_read(&zip->directory, &zip->file, &input->source->notes->warning);
-    else if (error == -EOVERFLOW && !starts_as_zip)
+    else if (error == -ERR_OVERFULL && !starts_as_zip)
         error = -ENOENT;
     else
         return error;
