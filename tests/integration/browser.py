@@ -30,8 +30,9 @@ FIREFOX_OFF = (
 # Resolves once an element that the selector matches is on show.
 UNTIL = """
     const shown = () => [...document.querySelectorAll(arguments[0])].find(e => e.checkVisibility());
+    let pause = 5;
     return new Promise(function look(resolve) {
-        shown() ? resolve(shown().innerText) : setTimeout(look, 5, resolve);
+        shown() ? resolve(shown().innerText) : setTimeout(look, Math.min(pause++, 50), resolve);
     });
 """
 

@@ -4,8 +4,8 @@ import { PAGE, type Run } from "../format/layout";
 import type { Bytes } from "../util/bytes";
 import { Refusal } from "../util/errors";
 
-/** The most that `Pages.lend` reads at once. It is also the largest group. */
-export const SLICE_PAGES = 1024;
+/** How much a pass over the image reads at once. It is a whole number of groups of any size. */
+export const SLICE_PAGES = 4096;
 
 function unreadable(): never {
     throw new Refusal(
@@ -45,7 +45,10 @@ export class Pages {
 
     /** Gives less if the file ends first. */
     async read(page: number, pages = 1): Promise<Bytes> {
-        const buffer = await this.slice({ page, pages }).arrayBuffer().catch(unreadable);
+        const slice = this.slice({ page, pages });
+        const buffer = await slice.arrayBuffer().catch(unreadable);
+        // This is how Firefox tells of a file that has shrunk.
+        if (buffer.byteLength < slice.size) unreadable();
         return this.overlaid(page, new Uint8Array(buffer));
     }
 

@@ -38,6 +38,7 @@ export const PROBLEMS = {
     "over-capacity": ["not-canonical", "The contents claim more room than the image has"],
     "parity-wrong": ["not-canonical", "The data for repairs does not follow from the rest"],
     "hashes-wrong": ["not-canonical", "The copies of the checksums disagree"],
+    unchecked: ["not-canonical", "As a result, not every byte could be checked"],
 } as const satisfies Record<string, [Verdict, string]>;
 
 export type ProblemKind = keyof typeof PROBLEMS;

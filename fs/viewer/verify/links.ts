@@ -55,6 +55,11 @@ export class Links {
         return file;
     }
 
+    /** After the walk: what is wrong with the files that no name stands for. */
+    get unnamedProblems(): ProblemKind[] {
+        return [...this.files.values()].flatMap(({ met, problems }) => (met ? [] : problems));
+    }
+
     /** After the walk: whether the tree held exactly the keys that the format calls for. */
     get exact(): boolean {
         const isRight = ([leader, file]: [string, Tally]): boolean =>

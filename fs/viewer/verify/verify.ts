@@ -85,8 +85,8 @@ export async function verify(
     );
     await walk.run(superblock?.root);
     const { census, inventory } = walk;
-    if (superblock && atRest && census.complete)
-        await compareWithCensus(image, superblock.root, census, findings);
+    if (!superblock || !atRest || !census.complete) findings.add("unchecked");
+    else await compareWithCensus(image, superblock.root, census, findings);
 
     return {
         problems: findings.list(),

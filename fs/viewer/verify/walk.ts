@@ -41,6 +41,7 @@ export class Walk {
     readonly inventory = new Inventory();
     private readonly bodies: Bodies;
     private readonly links = new Links();
+    private claimedNames = 0;
 
     constructor(
         private readonly store: Store,
@@ -52,8 +53,6 @@ export class Walk {
         this.census = new Census(store.image.layout);
         this.bodies = new Bodies(store, chunks, this.census);
     }
-
-    private claimedNames = 0;
 
     async run(ref: Ref | undefined): Promise<void> {
         const root = ref && (await readRoot(this.store, ref).catch(ifUnreadable));
@@ -67,6 +66,7 @@ export class Walk {
             if (flaws.unreadable) this.findings.add("links-unreadable");
             await this.file({ name: new Uint8Array(0), id: ROOT_ID }, root.record);
             await this.bodies.finish();
+            for (const kind of this.links.unnamedProblems) this.report(kind);
             if (!this.census.complete) return;
             if (flaws.form || !this.links.exact) this.findings.add("link-mismatch");
             if (this.inventory.names !== root.names) this.findings.add("name-total");
