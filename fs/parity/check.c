@@ -58,6 +58,12 @@ static void judge_hash_page(struct stripe *stripe, unsigned row, uint8_t *page)
     }
 }
 
+static bool was_read_as_zeros(const struct stripe *stripe, unsigned row)
+{
+    return memcmp(stripe->hashes + hash_offset(stripe->stripes, row),
+                  stripe->checker->hash_of_zeros, PAGE_HASH_BYTES) == 0;
+}
+
 /* Without hashes to go by, a page of zeros is the only one that is known to be wrong. */
 static void find_lost_pages(struct stripe *stripe)
 {
@@ -69,8 +75,7 @@ static void find_lost_pages(struct stripe *stripe)
         if (stripe->reference && memcmp(hash, stripe->reference + at, PAGE_HASH_BYTES) != 0) {
             stripe->lost_rows[stripe->lost++] = row;
             report(stripe, FLAW_DECAYED, row);
-        } else if (!stripe->reference &&
-                   memcmp(hash, stripe->checker->hash_of_zeros, PAGE_HASH_BYTES) == 0) {
+        } else if (!stripe->reference && was_read_as_zeros(stripe, row)) {
             stripe->lost_rows[stripe->lost++] = row;
         }
     }
@@ -89,9 +94,12 @@ static int solve(struct stripe *stripe)
     for (unsigned i = 0; i < stripe->lost; i++) {
         unsigned row = stripe->lost_rows[i];
         uint8_t *right = syndrome(stripe->syndromes, i);
-        TRY(read_or_pad(checker->pass.device, page_in(stripe, row), 1, checker->page));
-        for (size_t at = 0; at < PAGE_BYTES; at++)
-            right[at] ^= checker->page[at];
+        /* A sector that was bad may read well this time, and its bytes would cancel out. */
+        if (!was_read_as_zeros(stripe, row)) {
+            TRY(read_or_pad(checker->pass.device, page_in(stripe, row), 1, checker->page));
+            for (size_t at = 0; at < PAGE_BYTES; at++)
+                right[at] ^= checker->page[at];
+        }
         page_hash(right, stripe->hashes + hash_offset(stripe->stripes, row));
     }
     return 0;

@@ -16,6 +16,7 @@ struct disk {
     uint8_t *data;
     uint8_t *durable;
     bool *bad;            /* for each page: it cannot be read until it is written */
+    unsigned bad_reads;   /* the failure that takes this to 0 is the last */
     unsigned writes_left; /* the write that takes this to 0 is the last before a power cut */
     struct rng rng;
 };
@@ -27,11 +28,14 @@ static uint8_t *page_of(const struct disk *disk, uint64_t page)
 
 static int disk_read(struct device *device, const struct extent *extents, size_t count)
 {
-    const struct disk *disk = (struct disk *)device;
+    struct disk *disk = (struct disk *)device;
     for (const struct extent *at = extents; at < extents + count; at++) {
         if (at->page + at->pages > device->bytes / PAGE_BYTES)
             abort();
-        if (memchr(disk->bad + at->page, true, at->pages))
+        bool *bad = memchr(disk->bad + at->page, true, at->pages);
+        if (bad && disk->bad_reads && !--disk->bad_reads)
+            *bad = false;
+        if (bad)
             return -EIO;
         memcpy(at->data, page_of(disk, at->page), (size_t)at->pages * PAGE_BYTES);
     }
@@ -268,6 +272,19 @@ static void lost_hashes_are_made_again_only_if_the_parity_agrees(void **state)
     assert_int_equal(wrong_pages(&disk), HASH_ROWS + 1);
 }
 
+static void a_sector_that_fails_only_for_a_while_is_not_spoiled(void **state)
+{
+    (void)state;
+    AUTO_DISK disk = disk_new(2, USUAL_ROWS);
+    for (unsigned failures = 1; failures < 12; failures++) {
+        lose_hashes(&disk);
+        disk.bad[100] = true;
+        disk.bad_reads = failures;
+        assert_ok(parity_check(&(struct parity_check){&disk.device, &disk.stripes, true}));
+        assert_int_equal(wrong_pages(&disk), 0);
+    }
+}
+
 static void another_images_header_is_not_believed(void **state)
 {
     (void)state;
@@ -315,6 +332,7 @@ int main(void)
         cmocka_unit_test(scattered_losses_are_mended),
         cmocka_unit_test(a_stripe_can_lose_as_many_pages_as_it_has_parity),
         cmocka_unit_test(lost_hashes_are_made_again_only_if_the_parity_agrees),
+        cmocka_unit_test(a_sector_that_fails_only_for_a_while_is_not_spoiled),
         cmocka_unit_test(another_images_header_is_not_believed),
         cmocka_unit_test(power_may_be_cut_at_any_write),
     };
