@@ -69,7 +69,8 @@ static int read_band(struct band_worker *worker)
         if (pass->new_header)
             put_header(pass, band, row, pages);
         band_hash_row(band, stripes, row, pages);
-        code_add(worker->code, row, pages, band->count, band->syndromes);
+        (pass->summed ? code_add_summed : code_add)(worker->code, row, pages, band->count,
+                                                    band->syndromes);
     }
     return 0;
 }

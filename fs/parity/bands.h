@@ -23,6 +23,7 @@ struct band_pass {
     /* For an image that is being made: the page that both its headers are to be. Only its data rows
      * are then read, so the syndromes are their parity. */
     const uint8_t *new_header;
+    bool summed; /* the first syndrome is the sum of them all, and the others are zero */
     const struct progress *progress;
     const char *task;
     /* Is given each band in order, in the caller's thread, while nothing else uses the device. It

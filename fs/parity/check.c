@@ -194,6 +194,7 @@ int parity_check(struct parity_check *check)
     struct checker checker = {
         .pass = {.device = check->device,
                  .stripes = check->stripes,
+                 .summed = check->summed,
                  .progress = check->progress,
                  .task = check->mend ? "mending" : "checking parity",
                  .visit = check_band},

@@ -61,6 +61,16 @@ void code_add(struct code *code, unsigned row, uint8_t *pages, uint32_t count,
         add_multiple(code, syndrome(syndromes, i), factor(code, i, row), pages, count);
 }
 
+void code_add_summed(struct code *code, unsigned row, uint8_t *pages, uint32_t count,
+                     struct syndromes syndromes)
+{
+    uint8_t sum = 0;
+    for (unsigned i = 0; i < code->stripes.parity_rows; i++)
+        sum ^= factor(code, i, row);
+    if (sum)
+        add_multiple(code, syndrome(syndromes, 0), sum, pages, count);
+}
+
 struct system {
     struct code *code;
     unsigned unknowns;

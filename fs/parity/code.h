@@ -33,6 +33,10 @@ static inline uint8_t *syndrome(struct syndromes syndromes, unsigned equation)
 void code_add(struct code *code, unsigned row, uint8_t *pages, uint32_t count,
               struct syndromes syndromes);
 
+/* The same for one equation that is the sum of them all, in the place of the first. */
+void code_add_summed(struct code *code, unsigned row, uint8_t *pages, uint32_t count,
+                     struct syndromes syndromes);
+
 /* Solves one stripe's equations for the errors in these rows, of which there are no more than
  * equations. Afterwards syndrome i is what the page in rows[i] differs by from the right one, and
  * the remaining syndromes are zero unless another page is wrong too. */

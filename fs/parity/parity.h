@@ -32,6 +32,9 @@ struct parity_check {
     /* May be NULL. Is told of each flaw as it was before any mending, stripe by stripe. */
     void (*on_flaw)(void *context, enum flaw flaw, uint64_t page);
     void *context;
+    /* Checks every hash, but only the sum of each stripe's equations, for a fraction of the work.
+     * Accidents do not cancel out in it, though a forger's changes could. Not with `mend`. */
+    bool summed;
 
     /* Set by parity_check, in pages. */
     uint64_t flawed;

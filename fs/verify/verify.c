@@ -64,8 +64,10 @@ static int check_parity(struct page_pass *pass)
         return 0;
     page_pass_account(pass, USE_PARITY, geometry->parity_start, geometry->parity_pages);
     struct stripes stripes = header_stripes(&pass->image->header);
-    struct parity_check check = {
-        .device = pass->medium.device, .stripes = &stripes, .progress = pass->options->progress};
+    struct parity_check check = {.device = pass->medium.device,
+                                 .stripes = &stripes,
+                                 .summed = pass->options->parity_is_own,
+                                 .progress = pass->options->progress};
     return decay_check(&check, &pass->verified->findings);
 }
 

@@ -52,6 +52,9 @@ struct verify_options {
     bool tables_are_live;
     /* If the walk is complete, the objects that it does not reach are expected to be gone. */
     bool without_unreached;
+
+    /* For the program that has just computed the parity: see `summed` in fs/parity/parity.h. */
+    bool parity_is_own;
 };
 
 struct verification {

@@ -285,6 +285,34 @@ static void a_sector_that_fails_only_for_a_while_is_not_spoiled(void **state)
     }
 }
 
+static uint64_t flaws_by_the_sum(struct disk *disk)
+{
+    struct parity_check check = {&disk->device, &disk->stripes, .summed = true};
+    assert_ok(parity_check(&check));
+    return check.flawed;
+}
+
+static void the_sum_of_the_equations_shows_a_miscalculation_in_any(void **state)
+{
+    (void)state;
+    AUTO_DISK disk = disk_new(2, USUAL_ROWS);
+    const struct stripes *stripes = &disk.stripes;
+    assert_int_equal(flaws_by_the_sum(&disk), 0);
+    for (unsigned i = 0; i < USUAL_ROWS; i++) {
+        disk_reset(&disk);
+        unsigned row = parity_row(stripes, i);
+        uint8_t *parity = page_of(&disk, stripe_page(stripes, 1, row));
+        parity[i] ^= 1;
+        assert_int_equal(flaws_by_the_sum(&disk), 1);
+        for (unsigned copy = 0; copy < HASH_ROWS; copy++) {
+            uint8_t *hashes = page_of(&disk, stripe_page(stripes, 1, hash_row(stripes, copy)));
+            page_hash(parity, hashes + hash_offset(stripes, row));
+            hash_page_finish(stripes, 1, hashes);
+        }
+        assert_int_equal(flaws_by_the_sum(&disk), 1);
+    }
+}
+
 static void another_images_header_is_not_believed(void **state)
 {
     (void)state;
@@ -333,6 +361,7 @@ int main(void)
         cmocka_unit_test(a_stripe_can_lose_as_many_pages_as_it_has_parity),
         cmocka_unit_test(lost_hashes_are_made_again_only_if_the_parity_agrees),
         cmocka_unit_test(a_sector_that_fails_only_for_a_while_is_not_spoiled),
+        cmocka_unit_test(the_sum_of_the_equations_shows_a_miscalculation_in_any),
         cmocka_unit_test(another_images_header_is_not_believed),
         cmocka_unit_test(power_may_be_cut_at_any_write),
     };

@@ -35,7 +35,8 @@ int receipt_make(struct cli *cli, const struct image *image, unsigned keep, uint
     struct hashing hashing = {image};
     pthread_t thread;
     TRY(thread_start(&thread, "hash", hash_image, &hashing));
-    struct verify_options options = {.strict = true, .keep = keep, .progress = cli->progress};
+    struct verify_options options = {
+        .strict = true, .keep = keep, .parity_is_own = true, .progress = cli->progress};
     CLEANUP(verification_free) struct verification verified = {0};
     int result = verify_image(image, &options, &verified, &cli->cause);
     pthread_join(thread, NULL);
