@@ -10,6 +10,7 @@
 #include "fs/transfer/transfer.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
 #include <string.h>
@@ -306,19 +307,30 @@ static int give_receipt(const struct handover *handover, const struct image *ima
     return file ? receipt_save(file, receipt) : 0;
 }
 
+/* Whoever stops it may have seen a file that must not go. The next image may well have the same
+ * secret and travel on the same disk, whose free blocks must then not hold this one. */
+static void wipe_spare(const void *context)
+{
+    struct replacement quiet = *(const struct replacement *)context;
+    quiet.progress = NULL;
+    AUTO_CLOSE int fd = open(quiet.spare, O_WRONLY | O_NOFOLLOW | O_CLOEXEC);
+    if (fd >= 0)
+        replacement_abandon(&quiet, fd);
+}
+
 /* The image gets its name last, when all else has gone well. */
 static int write_image(struct handover *handover, const struct replacement *replacement)
 {
     struct cli *cli = handover->cli;
     AUTO_IMAGE struct image *image = NULL;
     struct interruption interruption = {cli, handover->path, "nothing was written",
-                                        replacement->spare};
+                                        .clean_up = wipe_spare, .context = replacement};
     interruption_watch(&interruption);
     int result = fill(handover, replacement->spare, &image);
     if (result == 0)
         result = give_receipt(handover, image);
     if (result < 0 && image)
-        unlink(replacement->spare);
+        replacement_abandon(replacement, image->fd);
     interruption_end(&interruption);
     TRY(result);
 

@@ -30,6 +30,8 @@ static void *await_signal(void *context)
 
     if (interruption->unwanted)
         unlink(interruption->unwanted);
+    if (interruption->clean_up)
+        interruption->clean_up(interruption->context);
     flockfile(stderr); /* no progress is drawn after the last word */
     cli_warn(interruption->cli, "%s: interrupted; %s", interruption->subject,
              interruption->outcome);

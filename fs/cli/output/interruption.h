@@ -8,12 +8,15 @@
 #include <pthread.h>
 #include <signal.h>
 
-/* The caller sets the first four fields, whose memory must outlast the watch. */
+/* The caller sets the fields before `watching`, whose memory must outlast the watch. */
 struct interruption {
     const struct cli *cli;
     const char *subject;
     const char *_Atomic outcome; /* what the user is left with; may be changed later */
     const char *unwanted;        /* a file to remove, or NULL */
+    /* If not NULL, is called in another thread, while the work goes on. */
+    void (*clean_up)(const void *context);
+    const void *context;
 
     bool watching;
     sigset_t usual_mask;

@@ -9,6 +9,7 @@ import signal
 import stat
 import struct
 import subprocess
+from contextlib import contextmanager
 
 import pytest
 
@@ -351,8 +352,10 @@ int fdatasync(int fd)
     static int done;
     struct stat file, spare;
     if (!done && fstat(fd, &file) == 0 && stat(getenv("SPARE"), &spare) == 0 &&
-        file.st_ino == spare.st_ino && file.st_size)
-        done = 1 | pclose(popen(getenv("AT_FLUSH"), "w"));
+        file.st_ino == spare.st_ino && file.st_size) {
+        done = 1;
+        pclose(popen(getenv("AT_FLUSH"), "w"));
+    }
     return syscall(SYS_fdatasync, fd);
 }
 """
@@ -384,14 +387,40 @@ def test_an_image_of_the_first_release(desk, name):
         assert {**before, "links": 0} == {**after, "links": 0}
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_an_interruption_leaves_nothing(lab, desk, source, ending):
+@contextmanager
+def held_at_flush(lab, desk, source, **options):
+    """Yields the process, a file whose removal lets it go on, and its image, open for reading."""
     reached = lab.name("reached")
     wait = f"exec >&- 2>&-; touch {reached}; while [ -e {reached} ]; do sleep 0.02; done"
     with subprocess.Popen(["env", "--default-signal", RBSTFS, *desk.command(source)], text=True,
                           env=at_flush(lab, desk, wait), stdin=subprocess.DEVNULL,
-                          stderr=subprocess.PIPE) as process:
-        wait_until(lambda: reached.exists() or process.poll() is not None, "the image is written")
+                          stderr=subprocess.PIPE, **options) as process:
+        try:
+            wait_until(reached.exists, "the image is written")
+            with open(f"{desk.final}.rbstfs-tmp", "rb") as spare:
+                yield process, reached, spare
+        finally:
+            reached.unlink(missing_ok=True)
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+def test_what_is_given_up_cannot_be_had_from_the_free_blocks(lab, desk, source, interrupted):
+    with open("/dev/full", "w") as full, \
+            held_at_flush(lab, desk, source, stdout=full) as (process, reached, spare):
+        written = set(iter(lambda: spare.read(4096), b""))
+        if interrupted:
+            process.send_signal(signal.SIGINT)
+        else:
+            reached.unlink()
+        assert process.wait(PATIENCE) == (-signal.SIGINT if interrupted else 2)
+        spare.seek(0)
+        kept = len(written.intersection(iter(lambda: spare.read(4096), b"")))
+    assert len(written) > 500 and kept == 0 and not os.listdir(desk.folder)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_an_interruption_leaves_nothing(lab, desk, source, ending):
+    with held_at_flush(lab, desk, source) as (process, reached, _):
         process.send_signal(ending)
         assert process.wait(PATIENCE) == -ending
         reached.unlink()
