@@ -107,7 +107,8 @@ static void print_advice(const struct keyless *keyless)
                pages_word(mendable));
     if (lost)
         printf("parity cannot mend %" PRIu64 " %s; with the key, 'rbstfs verify' names any files "
-               "that this costs, and 'rbstfs unpack' gets the rest\n",
+               "that this costs, and 'rbstfs unpack' gets the rest; 'rbstfs replicate --full' "
+               "restores it from a sound copy\n",
                lost, pages_word(lost));
     if (keyless->findings.counts[PROBLEM_EXCESS])
         printf("'truncate -s %" PRIu64 "' cuts off what follows the image\n", whole_bytes(keyless));
