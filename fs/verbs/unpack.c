@@ -156,7 +156,7 @@ static int run(struct cli *cli)
 
 static const struct verb_option options[] = {
     {"archive", "FILE", "write a tar in the place of DEST; - is a pipe"},
-    {"sparse", "WHEN", "keep holes in the tar: auto (from 1 GiB), always or never"},
+    {"sparse", "WHEN", "keep holes: auto (from 1 GiB), always or never"},
     {"only", "PATH", "take only this file or directory; may be repeated"},
     EXCLUDE_OPTION,
     OFFSET_OPTION,
