@@ -5,6 +5,8 @@ import { decode, UNPRINTABLE } from "../util/names";
 
 const FORBIDDEN = /[<>:"/\\|?*\ufeff]/g;
 const DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)/i;
+/** Windows gives each long name a second one like PROGRA~1.TXT, which opens the same file. */
+const SHORT_ALIAS = /^([^. ]{1,6})~(\d{1,6}(\.[^.]{1,3})?)$/;
 /** In UTF-8. It leaves room for a number, or a browser's own suffix, within the usual 255. */
 const LONGEST = 230;
 
@@ -20,7 +22,7 @@ export function safeName(name: Bytes): string {
     const characters = [...stem];
     while (utf8(characters.join("") + extension).length > LONGEST) characters.pop();
     const safe = (characters.join("") + extension).replace(/^ |[. ]$/g, "_");
-    return DEVICE.test(safe) ? `_${safe}` : safe;
+    return DEVICE.test(safe) ? `_${safe}` : safe.replace(SHORT_ALIAS, "$1_$2");
 }
 
 /** Gives out the names in one folder, so that no two are the same to any of those systems. */

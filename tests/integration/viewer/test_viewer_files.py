@@ -76,12 +76,13 @@ def test_a_seeded_tree_is_saved_whole(lab, viewer, geometry):
 def test_names_are_made_safe_for_windows_and_none_is_lost(lab, viewer):
     names = ["a.txt", "A.txt", "a (2).txt", "a:b", "a?b", "a_b", "CON", "nul.tar.gz", "com¹",
              "dot.", "space ", "..\\..\\up", "\u00e9", "e\u0301", "x" * 254 + "1", "x" * 254 + "2",
-             NOTES, "Dir/one", "dir/one", "DIR"]
+             NOTES, "Dir/one", "dir/one", "DIR", "Program Files.txt", "PROGRA~1.TXT", "~1 long~1"]
     viewer.open(packed(lab, folder_of(lab, {name: name.encode() for name in names})), PASSPHRASE)
     members = zip_of_folder(viewer)[1]
     assert "/a:b: saved as a_b (" in members.pop("rbstfs notes (2).txt").decode()
     assert sorted(filter(None, members.values())) == sorted(name.encode() for name in names)
     assert members["a_b"] == b"a_b"
+    assert members["PROGRA_1.TXT"] == b"PROGRA~1.TXT" and "~1 long~1" in members
     assert len({name.rstrip("/").lower().replace("e\u0301", "\u00e9") for name in members}) == len(
         members)
     for part in {part for name in members for part in name.rstrip("/").split("/")}:
