@@ -30,8 +30,8 @@ const VERDICT_WORDS: Record<Verdict, [Tone, string, string]> = {
     damaged: [
         "bad",
         "This image is damaged",
-        "Part of it has changed since it was written, by accident or on purpose. Files that are not named below " +
-            "can still be saved. Keep this copy, and ask the sender for another.",
+        "Part of it has changed since it was written, by accident or on purpose. The damage is listed below. " +
+            "Any other file that the Files view shows can still be saved. Keep this copy, and ask the sender for another.",
     ],
 };
 

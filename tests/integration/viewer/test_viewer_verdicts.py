@@ -15,6 +15,9 @@ from finals import made_final, pinned, plain_volume
 from folders import GOLDEN, folder_of, packed
 from harness import CHUNK, LONG, MIB, PAGE, PASSPHRASE, TINY, Image, fsync, scaled
 
+from checker import encode  # test_checker has put it on the path
+from checker.notation import varint
+
 LOSSES = ("data-unreadable", "entries-unreadable", "xattrs-unreadable", "record-unreadable")
 OF_PARITY = {"page-decayed", "hashes-damaged", "parity-wrong", "hashes-wrong"}
 GOLDEN_PASSPHRASE = (GOLDEN / "v1/passphrase").read_text(encoding="utf-8").strip()
@@ -154,6 +157,21 @@ def test_contents_that_the_format_rules_out(sample, viewer, name, file):
     image = sample.copy()
     write(image, Rebuilt(*unlock(image), File(stat.S_IFDIR, 0, 0, entries={name: file})))
     assert_same_verdict(viewer, image, "not-canonical")
+
+
+def test_data_behind_a_group_of_links_that_has_no_name(sample, viewer, monkeypatch):
+    """The group's index is not stored, so no walk can account for the objects in the image."""
+    hidden = File(stat.S_IFREG, 0, 0, body=Body.of(noise(1, 3 * CHUNK)))
+
+    def link_items(encoder):
+        data, refs = encoder._record(hidden)
+        value = varint(2) + data.replace(refs[0].label, refs[0].label[::-1])
+        return {b"G" + bytes(16): encode.Encoded(value, refs)}
+
+    monkeypatch.setattr(encode._Encoder, "_link_items", link_items)
+    image = sample.copy()
+    write(image, Rebuilt(*unlock(image), File(stat.S_IFDIR, 0, 0)))
+    assert_same_verdict(viewer, image, "damaged")
 
 
 def test_groups_that_overflow(lab, viewer):
