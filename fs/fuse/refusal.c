@@ -52,10 +52,10 @@ static void await_end_or_sleep(int thread_stat)
 
 void refusal_invalidate(struct server *server, fuse_ino_t id, off_t offset, off_t size)
 {
+    /* If there is no thread to be had, here or below, this is never taken back. */
+    server->stale_ranges++;
     if (workers_begin_dependence(server->workers) < 0)
         return;
-    /* If there is no thread to be had, this is never taken back. */
-    server->stale_ranges++;
     struct invalidation invalidation = {server, id, offset, size};
     sem_init(&invalidation.started, 0, 0);
     pthread_t thread;
