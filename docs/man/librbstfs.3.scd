@@ -45,7 +45,7 @@ _rbstfs.h_ has the exact contract of each call, and the caveats.
 	Visit a directory's names in byte order, from a name or a rank on.
 
 *rbstfs_read*(_volume_, _path_, _offset_, _data_, _size_)
-	Read from a file, or from a symlink's target.
+	Read a file's bytes, or a symlink's own text.
 
 *rbstfs_write*(_volume_, _path_, _data_, _size_, _attributes_, _flags_)
 	Add or replace a whole file in one step.

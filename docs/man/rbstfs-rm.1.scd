@@ -15,7 +15,8 @@ symlink is itself removed. If any _PATH_ is missing, or is a directory and *-r*
 was not given, nothing is removed.
 
 Nothing asks first, and nothing can be brought back: the image ends as if it had
-never held the files.
+never held the files. But in an image that stores times, their directory loses
+its own, as it does in a mount.
 
 # OPTIONS
 

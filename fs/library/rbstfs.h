@@ -11,7 +11,11 @@
  *
  * Paths start at the volume's root, with or without a slash; "" is the root. A name is up to 255
  * bytes, any but slash and NUL. Symlinks are followed while they stay in the volume, except as the
- * last name of a path. No permissions are checked: whoever has the secret may do anything.
+ * last name of a path; the calls that read follow that one too if a slash comes after it. No
+ * permissions are checked: whoever has the secret may do anything.
+ *
+ * Memory. No call keeps a pointer that it is given. A callback runs in the caller's thread, and
+ * must return: no longjmp, exception or cancellation may pass through the library.
  *
  * Errors. A call returns 0, or a count, or a negative enum rbstfs_error. More errors may be added.
  * Once the host has failed a commit, every later change fails, and the image is as after a crash.
@@ -28,6 +32,8 @@
  *   secret. After a crash it does so until it is next opened for writing.
  * - A host that keeps overwritten blocks keeps old states of the image: a copy-on-write
  *   filesystem, a snapshot, or flash memory. See security.md.
+ * - A directory loses its stored time when a name in it is added, replaced or removed. Where times
+ *   are stored, the lack of one can therefore show such a change.
  * - An image has one writer or any number of readers. Mounts and the rbstfs command count.
  * - Opening with a passphrase or key file takes 256 MiB by default, for a moment, in this process.
  * - The library never prints, forks or exits, and changes nothing process-wide outside
@@ -114,8 +120,9 @@ struct rbstfs_create_options {
     uint32_t kdf_passes;
 };
 
-/* Writes an empty image of `size` bytes, at least 16 MiB, under a new random key that a passphrase
- * or key file guards. `path` is a new file, or a block device that is blank. */
+/* Writes an empty image under a new random key that a passphrase or key file guards. `path` is a
+ * new file, or a block device that is blank. `size` is at least 16 MiB, and is rounded down to a
+ * multiple of 4096. */
 int rbstfs_create(const char *path, uint64_t size, const struct rbstfs_secret *secret,
                   const struct rbstfs_create_options *options);
 
@@ -158,7 +165,9 @@ int rbstfs_verify(struct rbstfs *volume);
 
 struct rbstfs_attributes {
     uint32_t struct_size;
-    uint32_t mode; /* as st_mode. For a new file the type is ignored, and 0 is 0644 or 0755 */
+    /* As st_mode. A new file takes only the permissions: 0644 or 0755 if the whole field is 0, so
+     * give S_IFREG or S_IFDIR alone for none. */
+    uint32_t mode;
     uint32_t uid;
     uint32_t gid;
     uint32_t has_mtime; /* whether a modification time is stored, or is to be */
@@ -173,7 +182,8 @@ struct rbstfs_attributes {
 int rbstfs_stat(struct rbstfs *volume, const char *path, struct rbstfs_attributes *attributes);
 
 /* Returns 0 to go on, and anything else to end the listing, which then succeeds. It may make any
- * call but rbstfs_close; a name that it adds or removes may or may not be visited. */
+ * call but rbstfs_close; a name that it adds or removes may or may not be visited. `name` lasts
+ * until it returns. */
 typedef int rbstfs_visitor(void *context, const char *name);
 
 /* Visits a directory's names in byte order. It starts at `from`, or at the first for NULL, and
@@ -181,8 +191,8 @@ typedef int rbstfs_visitor(void *context, const char *name);
 int rbstfs_list(struct rbstfs *volume, const char *path, const char *from, uint64_t skip,
                 rbstfs_visitor *visit, void *context);
 
-/* Reads from a file, or from a symlink's target. Returns the count, which is short only at the end.
- */
+/* Reads a regular file's bytes or, of a symlink, the text that readlink(2) gives, with no NUL.
+ * Returns the count, which is short only at the end. */
 int64_t rbstfs_read(struct rbstfs *volume, const char *path, uint64_t offset, void *data,
                     size_t size);
 

@@ -260,6 +260,22 @@ static void a_call_that_fails_changes_nothing(void **state)
     OK(rbstfs_close(volume));
 }
 
+static void an_invalid_path_is_explained(void **state)
+{
+    (void)state;
+    struct rbstfs *volume = open_new("explained");
+    OK(rbstfs_mkdir(volume, "d", NULL));
+    FAILS(rbstfs_remove(volume, ""), RBSTFS_INVALID);
+    assert_string_equal(rbstfs_error_message(), "\"\": the root, '.' and '..' cannot be removed");
+    FAILS(rbstfs_rename(volume, "d/.", "e", 0), RBSTFS_INVALID);
+    assert_non_null(strstr(rbstfs_error_message(), "cannot be renamed"));
+    FAILS(rbstfs_rename(volume, "d", "d/e", 0), RBSTFS_INVALID);
+    assert_non_null(strstr(rbstfs_error_message(), "inside what is renamed"));
+    FAILS(rbstfs_mkdir(volume, "..", NULL), RBSTFS_BAD_PATH);
+    assert_string_equal(rbstfs_error_message(), "..: it leads out of the volume");
+    OK(rbstfs_close(volume));
+}
+
 static void structs_of_other_releases_are_understood(void **state)
 {
     (void)state;
@@ -400,6 +416,7 @@ int main(void)
         cmocka_unit_test(attributes_are_just_those_given),
         cmocka_unit_test(listings_start_at_a_name_or_a_rank),
         cmocka_unit_test(a_call_that_fails_changes_nothing),
+        cmocka_unit_test(an_invalid_path_is_explained),
         cmocka_unit_test(structs_of_other_releases_are_understood),
         cmocka_unit_test(opening_and_creating_say_what_is_wrong),
         cmocka_unit_test(verify_tells_damage_from_surplus),

@@ -72,7 +72,7 @@ static int write_file(struct rbstfs *handle, const char *path, struct file_bytes
     TRY(api_check_flags(flags, RBSTFS_NO_REPLACE));
     TRY(read_attributes(attributes, 0644, &wanted));
     int result = store_file(handle->volume, path, bytes, &wanted, !(flags & RBSTFS_NO_REPLACE));
-    return api_path_result(handle, result, path);
+    return api_path_result_or(handle, result, path, "the source gave more than it was asked for");
 }
 
 int rbstfs_write(struct rbstfs *volume, const char *path, const void *data, size_t size,
@@ -140,7 +140,8 @@ static int remove_path(struct volume *volume, const char *path)
 int rbstfs_remove(struct rbstfs *volume, const char *path)
 {
     REQUIRE(volume && path);
-    return api_path_result(volume, remove_path(volume->volume, path), path);
+    return api_path_result_or(volume, remove_path(volume->volume, path), path,
+                              "the root, '.' and '..' cannot be removed");
 }
 
 static int rename_to(const struct location *source, const char *path, uint32_t flags)
@@ -164,6 +165,8 @@ int rbstfs_rename(struct rbstfs *volume, const char *from, const char *to, uint3
     int result = location_find(volume->volume, from, &source);
     if (result == 0)
         result = !source.type ? -ENOENT : !source.name[0] ? -EINVAL : 0;
-    TRY(api_path_result(volume, result, from));
-    return api_path_result(volume, rename_to(&source, to, flags), to);
+    TRY(api_path_result_or(volume, result, from, "the root, '.' and '..' cannot be renamed"));
+    return api_path_result_or(
+        volume, rename_to(&source, to, flags), to,
+        "the new name is the root, '.' or '..', or lies inside what is renamed");
 }

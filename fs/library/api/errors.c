@@ -81,7 +81,7 @@ static int fail_at(enum rbstfs_error error, const char *place, const char *text)
 {
     struct cause cause;
     if (place)
-        cause_at(&cause, error, place, text);
+        cause_at(&cause, error, *place ? place : "\"\"", text);
     return api_fail(error, "%s", place ? cause.text : text);
 }
 
@@ -105,4 +105,10 @@ int api_path_result(struct rbstfs *handle, int result, const char *path)
     if (result == -ENOSPC)
         return fail_at(RBSTFS_FULL, path, "the volume is full");
     return api_result(result, path, NULL);
+}
+
+int api_path_result_or(struct rbstfs *handle, int result, const char *path, const char *invalid)
+{
+    return result == -EINVAL ? fail_at(RBSTFS_INVALID, path, invalid)
+                             : api_path_result(handle, result, path);
 }

@@ -23,6 +23,8 @@ struct rbstfs {
 int api_result(int result, const char *place, const struct cause *cause);
 /* For work on a path in the volume. */
 int api_path_result(struct rbstfs *handle, int result, const char *path);
+/* The same, for work in which -EINVAL has one cause, which `invalid` names. */
+int api_path_result_or(struct rbstfs *handle, int result, const char *path, const char *invalid);
 /* Keeps a message for an error that is public already, and returns that. */
 __attribute__((format(printf, 2, 3))) int api_fail(enum rbstfs_error error, const char *format,
                                                    ...);

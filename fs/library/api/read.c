@@ -120,6 +120,7 @@ int64_t rbstfs_read(struct rbstfs *volume, const char *path, uint64_t offset, vo
 {
     REQUIRE(volume && path && (data || !size));
     size_t done = 0;
-    TRY(api_path_result(volume, read_path(volume->volume, path, offset, data, size, &done), path));
+    int result = read_path(volume->volume, path, offset, data, size, &done);
+    TRY(api_path_result_or(volume, result, path, "a FIFO, socket or device has no bytes to read"));
     return (int64_t)done;
 }
