@@ -8,19 +8,24 @@
 /* No group is larger than the most. */
 enum { SCRATCH_GROUPS = 4, SCRATCH_PAGES_MIN = 64, SCRATCH_PAGES_MAX = 1024 };
 
-void extents_add(struct buffer *extents, uint64_t page, uint32_t pages, const uint8_t *data)
+void extents_free(struct extents *extents)
 {
-    if (extents->size) {
-        struct extent *last = (struct extent *)(extents->data + extents->size) - 1;
+    vector_free(&extents->list);
+    extents->failed = false;
+}
+
+void extents_add(struct extents *extents, uint64_t page, uint32_t pages, const uint8_t *data)
+{
+    if (extents->list.count) {
+        struct extent *last = &extents->list.items[extents->list.count - 1];
         if (last->page + last->pages == page &&
             last->data + (size_t)last->pages * PAGE_BYTES == data) {
             last->pages += pages;
             return;
         }
     }
-    struct extent *added = buffer_extend(extents, sizeof *added);
-    if (added)
-        *added = (struct extent){page, pages, (uint8_t *)data};
+    if (vector_push(&extents->list, (struct extent){page, pages, (uint8_t *)data}) < 0)
+        extents->failed = true;
 }
 
 static int compare_extents(const void *a, const void *b)
@@ -30,19 +35,17 @@ static int compare_extents(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
-static int extents_transfer(struct device *device, bool write, struct buffer *extents)
+static int extents_transfer(struct device *device, bool write, struct extents *extents)
 {
-    TRY(write_end(extents));
-    struct extent *list = (struct extent *)extents->data;
-    size_t count = extents->size / sizeof *list;
-    extents->size = 0;
-    if (count == 0)
-        return 0;
-    qsort(list, count, sizeof *list, compare_extents);
-    return (write ? device->write : device_read)(device, list, count);
+    if (extents->failed)
+        return -ENOMEM;
+    vector_sort(&extents->list, compare_extents);
+    size_t count = extents->list.count;
+    extents->list.count = 0;
+    return count ? (write ? device->write : device_read)(device, extents->list.items, count) : 0;
 }
 
-int extents_read(struct device *device, struct buffer *extents)
+int extents_read(struct device *device, struct extents *extents)
 {
     return extents_transfer(device, false, extents);
 }
@@ -58,8 +61,8 @@ int writer_init(struct writer *writer, const struct medium *medium)
 void writer_free(struct writer *writer)
 {
     free(writer->scratch);
-    buffer_free(&writer->reads);
-    buffer_free(&writer->writes);
+    extents_free(&writer->reads);
+    extents_free(&writer->writes);
 }
 
 int writer_drain(struct writer *writer)

@@ -5,19 +5,27 @@
 
 #include "fs/device/device.h"
 #include "fs/format/medium.h"
+#include "fs/util/vector.h"
 
-/* Appends to an array of struct extent, or lengthens its last. Failure is sticky. */
-void extents_add(struct buffer *extents, uint64_t page, uint32_t pages, const uint8_t *data);
-/* Gives every extent to one device_read, and empties the array. */
-int extents_read(struct device *device, struct buffer *extents);
+/* The extents for one device call. All zero is an empty list. */
+struct extents {
+    VECTOR(struct extent) list;
+    bool failed; /* an addition found no memory, so the call will give -ENOMEM */
+};
+
+void extents_free(struct extents *extents);
+/* Appends an extent, or lengthens the last. */
+void extents_add(struct extents *extents, uint64_t page, uint32_t pages, const uint8_t *data);
+/* Gives every extent to one device_read, and empties the list. */
+int extents_read(struct device *device, struct extents *extents);
 
 struct writer {
     const struct medium *medium;
     uint8_t *scratch;
     uint32_t scratch_pages; /* at least a group, and at least a table */
     uint32_t scratch_used;
-    struct buffer reads;  /* extents that are read into the scratch memory before any is written */
-    struct buffer writes; /* extents, whose memory must last until they are drained */
+    struct extents reads;  /* into the scratch memory, before any write */
+    struct extents writes; /* their memory must last until they are drained */
 };
 
 int writer_init(struct writer *writer, const struct medium *medium);

@@ -188,7 +188,7 @@ int journal_rest(struct journal *journal)
 /* Copies the journaled pieces into their frame, and points them at the copies. */
 static int gather_journaled(struct journal *journal, struct transaction *transaction, uint8_t *out)
 {
-    struct buffer *reads = &journal->writer.reads;
+    struct extents *reads = &journal->writer.reads;
     size_t count = transaction->pieces.count;
     struct piece *pieces = transaction->pieces.items;
     for (size_t i = 0; i < count; i++) {

@@ -127,7 +127,7 @@ static const uint8_t *journaled_page(const struct overlay *overlay,
 }
 
 void overlay_gather(const struct overlay *overlay, uint64_t page, uint32_t pages, uint8_t *out,
-                    struct buffer *reads)
+                    struct extents *reads)
 {
     const struct overlay_group *group =
         group_find(overlay, page_group(&overlay->medium->geometry, page));

@@ -22,7 +22,7 @@ int overlay_apply(struct overlay *overlay, const struct transaction *transaction
 struct table *overlay_table(const struct overlay *overlay, uint64_t group);
 /* Of some pages of one group, copies out those that it has, and adds extents for the others. */
 void overlay_gather(const struct overlay *overlay, uint64_t page, uint32_t pages, uint8_t *out,
-                    struct buffer *reads);
+                    struct extents *reads);
 
 /* Queues every write that would make the overlay redundant. */
 int overlay_write(const struct overlay *overlay, struct writer *writer);

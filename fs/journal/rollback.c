@@ -48,10 +48,11 @@ static int weigh(struct journal *journal, uint64_t page)
     const struct table *table = overlay_table(&journal->view.overlay, group);
     const struct placed *claimed = table ? object_at(table, seat) : NULL;
     uint8_t *data = journal->writer.scratch;
-    CLEANUP(buffer_free) struct buffer reads = {0};
+    CLEANUP(extents_free) struct extents reads = {0};
     overlay_gather(&journal->view.overlay, page, 1, data, &reads);
-    TRY(write_end(&reads));
-    if (!claimed || !reads.size)
+    if (reads.failed)
+        return -ENOMEM;
+    if (!claimed || !reads.list.count)
         return PIECE_SAYS_NOTHING; /* a later frame erased or replaced it */
     TRY(extents_read(medium->device, &reads));
     if (filler_matches(medium, page, data))

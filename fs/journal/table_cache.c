@@ -153,7 +153,7 @@ static struct run run_around(struct table_cache *cache, uint64_t group)
 static int run_read(const struct medium *medium, const struct run *run)
 {
     const struct geometry *geometry = &medium->geometry;
-    CLEANUP(buffer_free) struct buffer reads = {0};
+    CLEANUP(extents_free) struct extents reads = {0};
     extents_add(&reads, table_page(geometry, run->first, 0), run->groups, run->strips);
     TRY(extents_read(medium->device, &reads));
 

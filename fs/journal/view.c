@@ -89,7 +89,7 @@ int view_count(struct view *view, const struct ref *ref, uint64_t *count)
 }
 
 void view_gather(struct view *view, uint64_t page, uint32_t pages, uint8_t *out,
-                 struct buffer *reads)
+                 struct extents *reads)
 {
     pthread_rwlock_rdlock(&view->lock);
     overlay_gather(&view->overlay, page, pages, out, reads);
@@ -97,7 +97,7 @@ void view_gather(struct view *view, uint64_t page, uint32_t pages, uint8_t *out,
 }
 
 void view_gather_object(struct view *view, uint64_t group, const struct placed *object,
-                        uint8_t *out, struct buffer *reads)
+                        uint8_t *out, struct extents *reads)
 {
     for (unsigned piece = 0; piece < PIECES_MAX && piece_pages(&object->ref, piece); piece++) {
         view_gather(view, group_page(&view->medium->geometry, group, object->seat[piece]),
@@ -107,7 +107,7 @@ void view_gather_object(struct view *view, uint64_t group, const struct placed *
 }
 
 static int gather_cipher(struct view *view, const struct ref *ref, uint8_t *out,
-                         struct buffer *extents)
+                         struct extents *extents)
 {
     uint64_t group;
     struct placed entry;
@@ -119,7 +119,7 @@ static int gather_cipher(struct view *view, const struct ref *ref, uint8_t *out,
 
 void view_read_ciphers(struct view *view, struct object_read *reads, size_t count)
 {
-    CLEANUP(buffer_free) struct buffer extents = {0};
+    CLEANUP(extents_free) struct extents extents = {0};
     for (size_t i = 0; i < count; i++)
         reads[i].result = gather_cipher(view, &reads[i].ref, reads[i].out, &extents);
     int result = extents_read(view->medium->device, &extents);
@@ -143,7 +143,7 @@ static int search_groups(struct view *view, const struct ref *ref, uint8_t *out)
     AUTO_FREE uint8_t *pages = pages_alloc(geometry->group_pages);
     if (!pages)
         return -ENOMEM;
-    CLEANUP(buffer_free) struct buffer reads = {0};
+    CLEANUP(extents_free) struct extents reads = {0};
     /* A group with room ends the search. But a page of filler may have been put back from an
      * earlier time, so the search goes on to a second. */
     unsigned ends = 0;

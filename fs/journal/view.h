@@ -40,10 +40,10 @@ void view_read_ciphers(struct view *view, struct object_read *reads, size_t coun
 /* Of some pages of one group, copies out those that the overlay has, and adds extents for the rest.
  */
 void view_gather(struct view *view, uint64_t page, uint32_t pages, uint8_t *out,
-                 struct buffer *reads);
+                 struct extents *reads);
 /* The same for the pages of an object. */
 void view_gather_object(struct view *view, uint64_t group, const struct placed *object,
-                        uint8_t *out, struct buffer *reads);
+                        uint8_t *out, struct extents *reads);
 
 /* The rest are the committer's, or anyone's if the view is never changed. */
 

@@ -103,7 +103,7 @@ static int check_seats(struct view *view, uint64_t group, const struct table *ta
     if (!pages)
         return -ENOMEM;
     for (const struct placed *at = table->entries; at < table->entries + table->objects; at++) {
-        CLEANUP(buffer_free) struct buffer reads = {0};
+        CLEANUP(extents_free) struct extents reads = {0};
         view_gather_object(view, group, at, pages, &reads);
         TRY(extents_read(view->medium->device, &reads));
         if (object_unseal(view->medium->keys, &at->ref, pages, pages) == 0)

@@ -104,7 +104,7 @@ static int read_log(struct relocation *relocation, uint64_t page)
     AUTO_FREE uint8_t *data = pages_alloc(1);
     if (!data)
         return -ENOMEM;
-    CLEANUP(buffer_free) struct buffer reads = {0};
+    CLEANUP(extents_free) struct extents reads = {0};
     uint64_t count = 0;
     do {
         if (!is_group_page(geometry, page) || ++count > geometry->pages)
@@ -127,7 +127,7 @@ static int read_log(struct relocation *relocation, uint64_t page)
 /* Edits of pages that are gathered for one transaction. */
 struct page_step {
     struct transaction transaction;
-    struct buffer reads;
+    struct extents reads;
     uint8_t *data;
     uint32_t edits;
 };
@@ -135,7 +135,7 @@ struct page_step {
 static void page_step_free(struct page_step *step)
 {
     transaction_free(&step->transaction);
-    buffer_free(&step->reads);
+    extents_free(&step->reads);
     free(step->data);
 }
 
