@@ -6,17 +6,6 @@
 
 enum { SECTOR_BYTES = 512 };
 
-struct pending {
-    uint64_t page;
-    uint8_t data[PAGE_BYTES];
-};
-
-static const struct pending *pending_pages(const struct power *power, size_t *count)
-{
-    *count = power->pending.size / sizeof(struct pending);
-    return (const struct pending *)power->pending.data;
-}
-
 static int power_read(struct device *device, const struct extent *extents, size_t count)
 {
     const struct power *power = (struct power *)device;
@@ -55,7 +44,8 @@ static int power_write(struct device *device, const struct extent *extents, size
         assert_true(at->page > 0 && at->page + at->pages < power->medium.geometry.pages);
         memcpy(power->current + at->page * PAGE_BYTES, at->data, (size_t)at->pages * PAGE_BYTES);
         for (size_t i = 0; i < at->pages; i++) {
-            struct pending *pending = buffer_extend(&power->pending, sizeof *pending);
+            assert_ok(vector_reserve(&power->pending, 1));
+            struct pending_page *pending = &power->pending.items[power->pending.count++];
             pending->page = at->page + i;
             memcpy(pending->data, at->data + i * PAGE_BYTES, PAGE_BYTES);
         }
@@ -71,11 +61,11 @@ static int power_flush(struct device *device)
     struct power *power = (struct power *)device;
     if (power->next_flush == power->ignored)
         return 0;
-    size_t count;
-    const struct pending *pending = pending_pages(power, &count);
+    size_t count = power->pending.count;
+    const struct pending_page *pending = power->pending.items;
     for (size_t i = 0; i < count; i++)
         memcpy(power->durable + pending[i].page * PAGE_BYTES, pending[i].data, PAGE_BYTES);
-    power->pending.size = 0;
+    power->pending.count = 0;
     return 0;
 }
 
@@ -93,14 +83,14 @@ void power_free(struct power *power)
 {
     free(power->current);
     free(power->durable);
-    buffer_free(&power->pending);
+    vector_free(&power->pending);
 }
 
 void power_load(struct power *power, const uint8_t *image)
 {
     memcpy(power->current, image, power->device.bytes);
     memcpy(power->durable, image, power->device.bytes);
-    power->pending.size = 0;
+    power->pending.count = 0;
     power->next_flush = FLUSH_RECOVERY;
 }
 
@@ -108,7 +98,8 @@ void power_inherit(struct power *power, const struct power *from)
 {
     power_load(power, from->durable);
     memcpy(power->current, from->current, power->device.bytes);
-    write_bytes(&power->pending, from->pending.data, from->pending.size);
+    for (size_t i = 0; i < from->pending.count; i++)
+        assert_ok(vector_push(&power->pending, from->pending.items[i]));
 }
 
 /* A bit for each sector of a pending page that survives. */
@@ -139,8 +130,8 @@ static uint64_t kept_sectors(enum cut cut, struct rng *rng, size_t index, size_t
 void power_cut(const struct power *power, enum cut cut, struct rng *rng, uint8_t *image)
 {
     memcpy(image, power->durable, power->device.bytes);
-    size_t count;
-    const struct pending *pending = pending_pages(power, &count);
+    size_t count = power->pending.count;
+    const struct pending_page *pending = power->pending.items;
     size_t chosen = count ? rng_below(rng, count) : 0;
     for (size_t i = 0; i < count; i++) {
         uint64_t kept = kept_sectors(cut, rng, i, chosen, count);

@@ -2,6 +2,7 @@
 #ifndef TESTS_CRASH_POWER_H
 #define TESTS_CRASH_POWER_H
 
+#include "fs/util/vector.h"
 #include "tests/support/support.h"
 
 /* The flushes of docs/journal.md, told apart by what was written before them. */
@@ -17,12 +18,17 @@ enum flush_kind {
     FLUSH_KINDS,
 };
 
+struct pending_page {
+    uint64_t page;
+    uint8_t data[PAGE_BYTES];
+};
+
 struct power {
     struct device device;
     struct medium medium; /* on this device */
     uint8_t *current;
     uint8_t *durable;
-    struct buffer pending; /* every page written since the last flush */
+    VECTOR(struct pending_page) pending; /* every page written since the last flush */
     enum flush_kind next_flush;
     enum flush_kind ignored; /* returns success without flushing */
     void (*after_write)(void *context);

@@ -1,6 +1,7 @@
 #include "tests/crash/rebuild.h"
 
 #include "fs/util/cleanup.h"
+#include "fs/util/vector.h"
 #include "tests/support/unit.h"
 
 #include <errno.h>
@@ -15,11 +16,12 @@ struct child {
     char name[32];
 };
 
+typedef VECTOR(struct child) child_vector;
+
 struct copier {
     struct volume *from;
     struct volume *to;
-    struct buffer
-        copied; /* struct copied: all so far, held, in the order of a breadth-first walk */
+    VECTOR(struct copied) copied; /* all so far, held, in the order of a breadth-first walk */
 };
 
 struct medium medium_with_volume(struct geometry geometry)
@@ -47,7 +49,7 @@ static int note_child(void *children, const struct listed *entry)
 {
     struct child child = {0};
     (void)snprintf(child.name, sizeof child.name, "%s", entry->name);
-    write_bytes(children, &child, sizeof child);
+    assert_ok(vector_push((child_vector *)children, child));
     return LIST_NEXT;
 }
 
@@ -72,8 +74,8 @@ static void copy_child(struct copier *copier, struct copied directory, const cha
 {
     struct copied file;
     assert_ok(volume_lookup(copier->from, directory.from, name, &file.from));
-    const struct copied *earlier = (const struct copied *)copier->copied.data;
-    for (size_t i = 0; i < copier->copied.size / sizeof file; i++) {
+    const struct copied *earlier = copier->copied.items;
+    for (size_t i = 0; i < copier->copied.count; i++) {
         if (earlier[i].from == file.from) {
             assert_ok(volume_link(copier->to, earlier[i].to, directory.to, name));
             volume_forget(copier->from, file.from, 1);
@@ -91,7 +93,7 @@ static void copy_child(struct copier *copier, struct copied directory, const cha
     assert_ok(volume_create(copier->to, directory.to, name, &made, &file.to));
     if (S_ISREG(status.st_mode))
         copy_contents(copier, file, &status);
-    write_bytes(&copier->copied, &file, sizeof file);
+    assert_ok(vector_push(&copier->copied, file));
 }
 
 static void copy_directory(struct copier *copier, struct copied directory)
@@ -101,10 +103,10 @@ static void copy_directory(struct copier *copier, struct copied directory)
     if (!S_ISDIR(status.st_mode))
         return;
     assert_ok(volume_setattr(copier->to, directory.to, SET_MODE | SET_UID | SET_GID, &status));
-    CLEANUP(buffer_free) struct buffer children = {0};
+    AUTO_VECTOR child_vector children = {0};
     assert_true(volume_list(copier->from, directory.from, NULL, note_child, &children) >= 0);
-    for (size_t at = 0; at < children.size; at += sizeof(struct child))
-        copy_child(copier, directory, (const char *)children.data + at);
+    for (size_t i = 0; i < children.count; i++)
+        copy_child(copier, directory, children.items[i].name);
 }
 
 static void copy_volume(struct volume *volume, const struct medium *to)
@@ -113,13 +115,13 @@ static void copy_volume(struct volume *volume, const struct medium *to)
     assert_ok(volume_format(to, 0, 0, NULL));
     assert_ok(volume_open(to, &(struct volume_options){0}, &copier.to, NULL));
     struct copied file = {volume_root(volume), volume_root(copier.to)};
-    write_bytes(&copier.copied, &file, sizeof file);
-    for (size_t at = 0; at < copier.copied.size; at += sizeof file)
-        copy_directory(&copier, *(const struct copied *)(copier.copied.data + at));
+    assert_ok(vector_push(&copier.copied, file));
+    for (size_t i = 0; i < copier.copied.count; i++)
+        copy_directory(&copier, copier.copied.items[i]);
 
-    for (size_t at = sizeof file; at < copier.copied.size; at += sizeof file)
-        volume_forget(volume, ((const struct copied *)(copier.copied.data + at))->from, 1);
-    buffer_free(&copier.copied);
+    for (size_t i = 1; i < copier.copied.count; i++)
+        volume_forget(volume, copier.copied.items[i].from, 1);
+    vector_free(&copier.copied);
     assert_ok(volume_close(copier.to));
 }
 

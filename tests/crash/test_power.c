@@ -37,8 +37,8 @@ struct trial {
     struct power second; /* under a recovery */
     struct medium scratch;
     struct rng rng;
-    struct buffer allowed;   /* struct digest, for each step since the last sync */
-    struct buffer recovered; /* struct digest, for each cut during this step */
+    VECTOR(struct digest) allowed;   /* for each step since the last sync */
+    VECTOR(struct digest) recovered; /* for each cut during this step */
     struct outcomes *tally;
 };
 
@@ -66,7 +66,7 @@ static void recover_from_cut(struct trial *trial, const struct power *power, enu
         trial->tally->loose += is_loose(&trial->scratch);
     expect(trial, recover(&trial->scratch) == 0, "recovery failed");
     struct digest digest = medium_digest(&trial->scratch);
-    write_bytes(&trial->recovered, &digest, sizeof digest);
+    assert_ok(vector_push(&trial->recovered, digest));
     trial->tally->states++;
 }
 
@@ -80,7 +80,7 @@ static void cut_recovery(void *context)
 static void cut_workload(void *context)
 {
     struct trial *trial = context;
-    bool one_page = trial->first.pending.size < (size_t)2 * PAGE_BYTES;
+    bool one_page = trial->first.pending.count < 2;
     for (enum cut cut = 0; cut < CUTS; cut++)
         if (!one_page || cut <= CUT_KEEP_NONE || cut == CUT_SECTORS)
             recover_from_cut(trial, &trial->first, cut);
@@ -98,31 +98,31 @@ static void cut_workload(void *context)
 
 static bool is_allowed(const struct trial *trial, const struct digest *digest)
 {
-    for (size_t at = 0; at < trial->allowed.size; at += sizeof *digest)
-        if (digest_equal(digest, (const struct digest *)(trial->allowed.data + at)))
+    for (size_t i = 0; i < trial->allowed.count; i++)
+        if (digest_equal(digest, &trial->allowed.items[i]))
             return true;
     return false;
 }
 
 static void judge_recovered(struct trial *trial)
 {
-    for (size_t at = 0; at < trial->recovered.size; at += sizeof(struct digest))
-        expect(trial, is_allowed(trial, (const struct digest *)(trial->recovered.data + at)),
+    for (size_t i = 0; i < trial->recovered.count; i++)
+        expect(trial, is_allowed(trial, &trial->recovered.items[i]),
                "recovery gave bytes that are not allowed");
-    trial->recovered.size = 0;
+    trial->recovered.count = 0;
 }
 
 /* Only now, with the step done, is it known what the cuts during it were allowed to give. */
 static void judge_step(struct trial *trial, const struct workload *workload, enum step_kind kind)
 {
     struct digest now = rebuild_digest(workload->volume, &trial->scratch);
-    write_bytes(&trial->allowed, &now, sizeof now);
+    assert_ok(vector_push(&trial->allowed, now));
     judge_recovered(trial);
     if (kind == STEP_CHANGE)
         return;
 
-    trial->allowed.size = 0;
-    write_bytes(&trial->allowed, &now, sizeof now);
+    trial->allowed.count = 0;
+    assert_ok(vector_push(&trial->allowed, now));
     recover_from_cut(trial, &trial->first, CUT_KEEP_NONE);
     judge_recovered(trial);
     if (kind == STEP_REST && !workload->open_file) {
@@ -196,8 +196,8 @@ static void run_trial(const struct profile *profile, uint64_t seed, enum flush_k
     power_free(&trial.first);
     power_free(&trial.second);
     medium_free(&trial.scratch);
-    buffer_free(&trial.allowed);
-    buffer_free(&trial.recovered);
+    vector_free(&trial.allowed);
+    vector_free(&trial.recovered);
 }
 
 static struct outcomes run_until(const struct profile *profile, unsigned states)

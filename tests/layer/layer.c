@@ -1,6 +1,6 @@
 /*
  * layer IMAGE DIR [LOG]: serves IMAGE as DIR/image until DIR is unmounted. To a daemon on top this
- * is a device that a test can watch and hold up, and a route that hides locks.
+ * is a device that a test can watch and hold up, and a layer that hides locks.
  *
  * LOG gets an entry for each write as it arrives and for each flush before it is answered: a u64
  * offset and a u64 size, little-endian, and then the bytes. A flush has the size 0. Flushes do not

@@ -76,8 +76,8 @@ bool forging(struct forge *forge, const char *name)
 struct rbst_bytes forge_keep(struct forge *forge, struct buffer *buffer)
 {
     struct rbst_bytes bytes = buffer_bytes(buffer);
-    write_bytes(&forge->garbage, &buffer->data, sizeof buffer->data);
-    if (buffer->failed || forge->garbage.failed)
+    FORGE_PUSH(&forge->garbage, buffer->data);
+    if (buffer->failed)
         abort();
     *buffer = (struct buffer){0};
     return bytes;
@@ -85,7 +85,7 @@ struct rbst_bytes forge_keep(struct forge *forge, struct buffer *buffer)
 
 static void mutate(struct forge *forge, enum object_kind kind, uint8_t *plain, size_t size)
 {
-    struct rng rng = {forge->mutation << 32 | forge->objects.size};
+    struct rng rng = {forge->mutation << 32 | forge->objects.count * sizeof(struct forged)};
     bool chosen = kind == OBJECT_ROOT || rng_below(&rng, 20) == 0;
     if (chosen && forging(forge, forge->name))
         plain[rng_below(&rng, size)] ^= 1 << rng_below(&rng, 8);
@@ -104,7 +104,7 @@ struct ref forge_object(struct forge *forge, enum object_kind kind, struct rbst_
     if (forge->mutation && kind != OBJECT_DATA)
         mutate(forge, kind, object.cipher, bytes.size);
     object.ref = object_seal(forge->medium->keys, kind, object.cipher, bytes.size, object.cipher);
-    write_bytes(&forge->objects, &object, sizeof object);
+    FORGE_PUSH(&forge->objects, object);
     return object.ref;
 }
 
@@ -200,18 +200,17 @@ static struct rbst_tree build(struct forge *forge, enum object_kind kind, struct
     return tree;
 }
 
-struct rbst_tree forge_tree(struct forge *forge, enum object_kind kind, struct buffer *entries)
+struct rbst_tree forge_tree(struct forge *forge, enum object_kind kind, entry_vector *entries)
 {
-    CLEANUP(buffer_free) struct buffer items = {0};
-    size_t n = entries->size / sizeof(struct rbst_entry);
-    for (size_t i = 0; i < n; i++) {
-        struct item item = {((const struct rbst_entry *)entries->data)[i]};
+    AUTO_VECTOR VECTOR(struct item) items = {0};
+    for (size_t i = 0; i < entries->count; i++) {
+        struct item item = {entries->items[i]};
         item.priority =
             crypto_priority(forge->medium->keys, item.entry.key.data, item.entry.key.size);
-        write_bytes(&items, &item, sizeof item);
+        FORGE_PUSH(&items, item);
     }
-    buffer_free(entries);
-    return build(forge, kind, (struct item *)items.data, n);
+    vector_free(entries);
+    return build(forge, kind, items.items, items.count);
 }
 
 static struct slot forge_chunk(struct forge *forge, struct rbst_bytes bytes)
@@ -272,8 +271,8 @@ void forge_image(const struct medium *medium, const char *name)
         fprintf(stderr, "the sample has no place for a forgery called %s\n", name);
         abort();
     }
-    for (size_t i = 0; i < forge.garbage.size / sizeof(void *); i++)
-        free(((void **)forge.garbage.data)[i]);
-    buffer_free(&forge.garbage);
-    buffer_free(&forge.objects);
+    for (size_t i = 0; i < forge.garbage.count; i++)
+        free(forge.garbage.items[i]);
+    vector_free(&forge.garbage);
+    vector_free(&forge.objects);
 }

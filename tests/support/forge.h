@@ -7,6 +7,7 @@
 #define TESTS_SUPPORT_FORGE_H
 
 #include "fs/reader/source.h"
+#include "fs/util/vector.h"
 #include "fs/verify/findings.h"
 
 struct forgery {
@@ -25,20 +26,24 @@ void forge_image(const struct medium *medium, const char *name);
 
 /* The rest is shared by the forge's own files. */
 
-struct forge {
-    const struct medium *medium;
-    const struct geometry *geometry;
-    const char *name;
-    bool done;             /* the flaw is in */
-    uint64_t mutation;     /* N, or 0 */
-    struct buffer objects; /* struct forged */
-    struct buffer garbage; /* pointers to free at the end */
-};
-
 struct forged {
     struct ref ref;
     uint64_t count;
     uint8_t *cipher;
+};
+
+typedef VECTOR(struct rbst_entry) entry_vector;
+
+#define FORGE_PUSH(vector, item) (vector_push(vector, item) < 0 ? abort() : (void)0)
+
+struct forge {
+    const struct medium *medium;
+    const struct geometry *geometry;
+    const char *name;
+    bool done;         /* the flaw is in */
+    uint64_t mutation; /* N, or 0 */
+    VECTOR(struct forged) objects;
+    VECTOR(void *) garbage; /* to free at the end */
 };
 
 /* True once: when the forgery with this name is wanted, and is not in yet. */
@@ -47,8 +52,8 @@ bool forging(struct forge *forge, const char *name);
 struct rbst_bytes forge_keep(struct forge *forge, struct buffer *buffer);
 struct ref forge_object(struct forge *forge, enum object_kind kind, struct rbst_bytes bytes,
                         uint64_t count);
-/* `entries` is a buffer of struct rbst_entry in any order, which this frees. */
-struct rbst_tree forge_tree(struct forge *forge, enum object_kind kind, struct buffer *entries);
+/* The entries are in any order, and this frees them. */
+struct rbst_tree forge_tree(struct forge *forge, enum object_kind kind, entry_vector *entries);
 struct body forge_body(struct forge *forge, struct rbst_bytes bytes);
 /* Makes the objects of the sample contents, and returns the root object. */
 struct ref forge_contents(struct forge *forge);

@@ -25,7 +25,7 @@ static struct rbst_bytes text(const char *string)
     return (struct rbst_bytes){(const uint8_t *)string, strlen(string)};
 }
 
-static void add(struct forge *forge, struct buffer *entries, const char *name, struct record record)
+static void add(struct forge *forge, entry_vector *entries, const char *name, struct record record)
 {
     struct buffer key = {0};
     struct buffer value = {0};
@@ -36,10 +36,10 @@ static void add(struct forge *forge, struct buffer *entries, const char *name, s
         write_uint(&value, 0, 1);
     }
     struct rbst_entry entry = {forge_keep(forge, &key), forge_keep(forge, &value)};
-    write_bytes(entries, &entry, sizeof entry);
+    FORGE_PUSH(entries, entry);
 }
 
-static struct record directory(struct forge *forge, struct buffer *entries, uint64_t subdirectories,
+static struct record directory(struct forge *forge, entry_vector *entries, uint64_t subdirectories,
                                uint64_t linked)
 {
     return (struct record){
@@ -95,7 +95,7 @@ static struct record pointer(struct forge *forge)
 
 static struct record wide(struct forge *forge)
 {
-    struct buffer entries = {0};
+    entry_vector entries = {0};
     for (unsigned i = 0; i < WIDE_NAMES; i++) {
         char name[8];
         snprintf(name, sizeof name, forging(forge, "slash-in-name") ? "%u/" : "%02u", i);
@@ -113,7 +113,7 @@ static struct link_entry place(struct forge *forge, struct path_id parent, const
     return link;
 }
 
-static void add_link(struct forge *forge, struct buffer *entries, struct link_entry link,
+static void add_link(struct forge *forge, entry_vector *entries, struct link_entry link,
                      enum link_role role)
 {
     struct buffer key = {0};
@@ -122,10 +122,10 @@ static void add_link(struct forge *forge, struct buffer *entries, struct link_en
     link_key_write(&link, &key);
     link_value_write(forge->geometry, &link, &value);
     struct rbst_entry entry = {forge_keep(forge, &key), forge_keep(forge, &value)};
-    write_bytes(entries, &entry, sizeof entry);
+    FORGE_PUSH(entries, entry);
 }
 
-static void add_group(struct forge *forge, struct buffer *entries, struct link_entry *names,
+static void add_group(struct forge *forge, entry_vector *entries, struct link_entry *names,
                       size_t count, struct record record)
 {
     bool greatest = forging(forge, "wrong-leader");
@@ -147,9 +147,9 @@ static void add_group(struct forge *forge, struct buffer *entries, struct link_e
 }
 
 /* Adds the linked names to the root directory's entries, and returns how many there are. */
-static uint64_t add_links(struct forge *forge, struct buffer *root, struct rbst_tree *tree)
+static uint64_t add_links(struct forge *forge, entry_vector *root, struct rbst_tree *tree)
 {
-    struct buffer links = {0};
+    entry_vector links = {0};
     struct link_entry sub = place(forge, root_id, "sub");
     struct link_entry names[LINKED_NAMES] = {place(forge, root_id, "first"),
                                              place(forge, sub.id, "second"),
@@ -161,7 +161,7 @@ static uint64_t add_links(struct forge *forge, struct buffer *root, struct rbst_
         add_link(forge, &links, place(forge, root_id, "wide"), LINK_DIRECTORY);
 
     struct record stub = {.mode = S_IFREG, .stub = true};
-    struct buffer below = {0};
+    entry_vector below = {0};
     add(forge, &below, "second", stub);
     add(forge, &below, "third", stub);
     add(forge, root, "sub", directory(forge, &below, 0, 2));
@@ -182,11 +182,11 @@ static struct root_object nest(struct forge *forge, uint64_t depth, unsigned wid
 {
     struct root_object root = {.directory.mode = S_IFDIR | 0755};
     for (uint64_t level = 0; level < depth; level++) {
-        struct buffer entries = {0};
+        entry_vector entries = {0};
         for (unsigned i = 0; i < width; i++)
             add(forge, &entries, (char[]){(char)('a' + i), 0}, root.directory);
-        for (size_t i = 0; width > 1 && i < forge->objects.size / sizeof(struct forged); i++)
-            ((struct forged *)forge->objects.data)[i].count *= width;
+        for (size_t i = 0; width > 1 && i < forge->objects.count; i++)
+            forge->objects.items[i].count *= width;
         root.directory = directory(forge, &entries, width, 0);
         root.names = width * (root.names + 1);
     }
@@ -212,7 +212,7 @@ static struct root_object repeat_chunk(struct forge *forge)
         top->ref = forge_object(forge, OBJECT_INDEX, forge_keep(forge, &index), count);
         top->load *= geometry->index_slots;
     }
-    struct buffer entries = {0};
+    entry_vector entries = {0};
     add(forge, &entries, "echo", record);
     return (struct root_object){directory(forge, &entries, 0, 0), 1};
 }
@@ -220,7 +220,7 @@ static struct root_object repeat_chunk(struct forge *forge)
 static struct root_object sample(struct forge *forge)
 {
     struct root_object root = {0};
-    struct buffer entries = {0};
+    entry_vector entries = {0};
     add(forge, &entries, "big", file(forge, 1, forge->geometry->index_slots + 2));
     add(forge, &entries, "twin", file(forge, 1, forge->geometry->index_slots + 2));
     add(forge, &entries, "notes", notes(forge));

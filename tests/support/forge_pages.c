@@ -35,8 +35,8 @@ static int compare_forged(const void *a, const void *b)
 
 static void merge_objects(struct layout *layout)
 {
-    struct forged *objects = layout->objects = (struct forged *)layout->forge->objects.data;
-    size_t uses = layout->forge->objects.size / sizeof *objects;
+    struct forged *objects = layout->objects = layout->forge->objects.items;
+    size_t uses = layout->forge->objects.count;
     qsort(objects, uses, sizeof *objects, compare_forged);
     layout->count = 1;
     for (size_t i = 1; i < uses; i++) {
@@ -174,8 +174,7 @@ void forge_pages(struct forge *forge, const struct ref *root)
 {
     const struct geometry *geometry = forge->geometry;
     AUTO_FREE uint8_t *image = must(pages_alloc(geometry->pages));
-    AUTO_FREE uint64_t *groups =
-        must(calloc(forge->objects.size / sizeof(struct forged), sizeof *groups));
+    AUTO_FREE uint64_t *groups = must(calloc(forge->objects.count, sizeof *groups));
     AUTO_FREE struct group_load *loads = must(calloc(geometry->groups, sizeof *loads));
     struct layout layout = {forge, image, .groups = groups, .loads = loads};
     filler_make(forge->medium, 0, geometry->pages, image);

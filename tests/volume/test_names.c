@@ -26,25 +26,25 @@ struct run {
 };
 
 /* A name in a directory of the model, which is held in the volume. */
-struct spot {
+struct picked_name {
     int *entry;
     struct inode *directory;
     char name[2];
     char path[PATH_SIZE];
 };
 
-static void pick(struct run *run, struct spot *spot)
+static void pick(struct run *run, struct picked_name *picked)
 {
-    char *end = stpcpy(spot->path, "/");
-    for (int at = ROOT;; at = *spot->entry) {
+    char *end = stpcpy(picked->path, "/");
+    for (int at = ROOT;; at = *picked->entry) {
         int choice = (int)rng_below(&run->rng, NAMES);
-        spot->entry = &run->nodes[at].entries[choice];
-        spot->name[0] = (char)('a' + choice);
-        spot->name[1] = 0;
-        bool last = !run->nodes[*spot->entry].directory || rng_below(&run->rng, 4) == 0;
+        picked->entry = &run->nodes[at].entries[choice];
+        picked->name[0] = (char)('a' + choice);
+        picked->name[1] = 0;
+        bool last = !run->nodes[*picked->entry].directory || rng_below(&run->rng, 4) == 0;
         if (last)
-            spot->directory = fixture_find(&run->fixture, spot->path);
-        end = stpcpy(stpcpy(end, spot->name), "/");
+            picked->directory = fixture_find(&run->fixture, picked->path);
+        end = stpcpy(stpcpy(end, picked->name), "/");
         if (last)
             return;
     }
@@ -62,12 +62,12 @@ static struct inode *make(struct fixture *fixture, const struct run *run, int in
     return inode;
 }
 
-static void do_create(struct run *run, const struct spot *spot)
+static void do_create(struct run *run, const struct picked_name *picked)
 {
-    int index = *spot->entry = ++run->count;
+    int index = *picked->entry = ++run->count;
     run->nodes[index] = (struct node){.directory = rng_below(&run->rng, 2), .links = 1};
-    volume_forget(run->fixture.volume, make(&run->fixture, run, index, spot->directory, spot->name),
-                  1);
+    volume_forget(run->fixture.volume,
+                  make(&run->fixture, run, index, picked->directory, picked->name), 1);
 }
 
 static bool is_empty(const struct node *node)
@@ -75,19 +75,19 @@ static bool is_empty(const struct node *node)
     return bytes_trim((const uint8_t *)node->entries, sizeof node->entries) == 0;
 }
 
-static void do_remove(struct run *run, const struct spot *spot)
+static void do_remove(struct run *run, const struct picked_name *picked)
 {
-    struct node *node = &run->nodes[*spot->entry];
+    struct node *node = &run->nodes[*picked->entry];
     int result = (node->directory ? volume_rmdir : volume_unlink)(run->fixture.volume,
-                                                                  spot->directory, spot->name);
+                                                                  picked->directory, picked->name);
     assert_int_equal(result, is_empty(node) ? 0 : -ENOTEMPTY);
     if (result == 0) {
         node->links--;
-        *spot->entry = 0;
+        *picked->entry = 0;
     }
 }
 
-static void do_link(struct run *run, const struct spot *from, const struct spot *to)
+static void do_link(struct run *run, const struct picked_name *from, const struct picked_name *to)
 {
     struct node *node = &run->nodes[*from->entry];
     struct inode *inode = fixture_find(&run->fixture, from->path);
@@ -100,13 +100,13 @@ static void do_link(struct run *run, const struct spot *from, const struct spot 
     }
 }
 
-static bool contains(const struct spot *outer, const struct spot *inner)
+static bool contains(const struct picked_name *outer, const struct picked_name *inner)
 {
     return outer->entry != inner->entry && !strncmp(outer->path, inner->path, strlen(outer->path));
 }
 
-static bool may_rename(const struct run *run, const struct spot *from, const struct spot *to,
-                       bool exchange)
+static bool may_rename(const struct run *run, const struct picked_name *from,
+                       const struct picked_name *to, bool exchange)
 {
     const struct node *target = &run->nodes[*to->entry];
     if (contains(from, to) || contains(to, from))
@@ -117,7 +117,7 @@ static bool may_rename(const struct run *run, const struct spot *from, const str
            (target->directory == run->nodes[*from->entry].directory && is_empty(target));
 }
 
-static void do_rename(struct run *run, const struct spot *from, const struct spot *to,
+static void do_rename(struct run *run, const struct picked_name *from, const struct picked_name *to,
                       bool exchange)
 {
     int result = volume_rename(run->fixture.volume, from->directory, from->name, to->directory,
@@ -131,10 +131,10 @@ static void do_rename(struct run *run, const struct spot *from, const struct spo
     run->nodes[replaced].links -= !exchange;
 }
 
-static void check_spot(struct run *run, const struct spot *spot)
+static void check_spot(struct run *run, const struct picked_name *picked)
 {
-    struct node *node = &run->nodes[*spot->entry];
-    struct stat stat = fixture_stat(&run->fixture, spot->path);
+    struct node *node = &run->nodes[*picked->entry];
+    struct stat stat = fixture_stat(&run->fixture, picked->path);
     assert_int_equal(S_ISDIR(stat.st_mode), node->directory);
     assert_true(node->directory || stat.st_nlink == (nlink_t)node->links);
     node->number = node->number ? node->number : stat.st_ino;
@@ -144,8 +144,8 @@ static void check_spot(struct run *run, const struct spot *spot)
 
 static void step(struct run *run)
 {
-    struct spot from;
-    struct spot to;
+    struct picked_name from;
+    struct picked_name to;
     pick(run, &from);
     pick(run, &to);
     uint64_t choice = rng_below(&run->rng, 10);
