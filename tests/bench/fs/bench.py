@@ -1,8 +1,8 @@
 """Runs rbstfs beside other encrypted filesystems, and measures how it scales.
 
-After an uncounted round, filesystems take turns at each workload, and medians are reported. Every
-step starts from a new mount and an empty page cache, and every writing step ends with
-`sync MOUNTPOINT` and `sync`.
+After an uncounted round, filesystems take turns at each workload. A ratio is the median of those
+of the rounds. Every step starts from a new mount and an empty page cache, and every writing step
+ends with `sync MOUNTPOINT` and `sync`.
 Exits 0 if everything could be measured, whatever the figures, and 2 if not.
 """
 
@@ -73,10 +73,8 @@ def parse_arguments():
     add("-s", "--scale", type=choice_list(scale.LINES, {"stalls": scale.STALLS}), metavar="LIST",
         help=f"all, stalls, or of: {', '.join(scale.LINES)}. With neither -w nor -s, all run")
     add("-f", "--filesystems", type=choice_list(["rbstfs", *PEERS]), metavar="LIST",
-        default="rbstfs,gocryptfs,securefs,host", help="default: %(default)s; also cryfs")
-    add("-r", "--rounds", type=positive, default=3, metavar="N", help="default: %(default)s")
-    add("--side-rounds", type=positive, metavar="N",
-        help="rounds for securefs and the host, which no floor depends on; default: as --rounds")
+        default="rbstfs,gocryptfs,securefs", help="default: %(default)s; also host and cryfs")
+    add("-r", "--rounds", type=positive, default=5, metavar="N", help="default: %(default)s")
     add("--no-warm-up", dest="warm_up", action="store_false",
         help="leave out the uncounted round, which on a new virtual machine is unfair to the peers")
     add("--scale-rounds", type=positive, metavar="N", help="default: as --rounds")
@@ -102,7 +100,6 @@ def with_defaults(settings):
     if not settings.workloads and not settings.scale:
         settings.workloads, settings.scale = list(workloads.WORKLOADS), list(scale.LINES)
     settings.scale_rounds = settings.scale_rounds or settings.rounds
-    settings.side_rounds = settings.side_rounds or settings.rounds
     settings.build = settings.build.resolve()
     settings.program = (settings.program or settings.build / "rbstfs").resolve()
     if settings.against:

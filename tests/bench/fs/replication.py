@@ -83,8 +83,3 @@ def beside_rsync(rig):
                  round((2 * changed + size / 10_000) / 1024))
     yield Figure(f"{title}: time", ours, "s", round(theirs / 20, 2))
     yield Figure("The same by `rsync --inplace --no-whole-file`", theirs, "s")
-
-
-def measure(rig):
-    yield from beside_rsync(rig)
-    yield from large_image(rig)

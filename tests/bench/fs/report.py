@@ -3,6 +3,7 @@
 from statistics import median
 
 from filesystems import Failure
+from rig import paired
 from workloads import WORKLOADS
 
 BASELINE = "gocryptfs"
@@ -22,7 +23,7 @@ def table(heading, rows):
     return "\n".join("| " + " | ".join(row) + " |" for row in [heading, rule, *rows])
 
 
-def medians(results, tables=TABLES):
+def medians(results, tables):
     """{workload: {filesystem: median figure}}, in the order of the workloads."""
     return {name: {filesystem: median(samples)
                    for filesystem, samples in results[key][name].items()}
@@ -33,15 +34,10 @@ def filesystems_in(times):
     return list(dict.fromkeys(name for row in times.values() for name in row))
 
 
-def verdict(workload, row):
-    if "rbstfs" not in row or BASELINE not in row:
+def ratio(samples, peer):
+    if not {peer, "rbstfs"} <= samples.keys():
         return ""
-    ratio = row[BASELINE] / row["rbstfs"]
-    if ratio < workload.floor:
-        return "**below the floor**"
-    if workload.ceiling and ratio < 0.75 * workload.ceiling:
-        return f"holds; the aim is {0.75 * workload.ceiling:.2f}"
-    return "holds"
+    return "{:.2f} ({:.2f} to {:.2f})".format(*paired(samples[peer], samples["rbstfs"]))
 
 
 def workload_table(results, which):
@@ -50,17 +46,12 @@ def workload_table(results, which):
     peers = [name for name in names if name not in ("rbstfs", "host") and "rbstfs" in names]
     rows = []
     for key, row in times.items():
-        workload = WORKLOADS[key]
         rows.append([
-            workload.title,
+            WORKLOADS[key].title,
             *(number(row[name]) if name in row else "" for name in names),
-            *(f"{row[peer] / row['rbstfs']:.2f}" if {peer, "rbstfs"} <= row.keys() else ""
-              for peer in peers),
-            f"{workload.floor:.2f}".removesuffix("0"),
-            verdict(workload, row),
+            *(ratio(results[which][key], peer) for peer in peers),
         ])
-    return table([TABLES[which], *names, *(f"{peer} ÷ rbstfs" for peer in peers),
-                  f"Floor against {BASELINE}", "Verdict"], rows)
+    return table([TABLES[which], *names, *(f"{peer} ÷ rbstfs" for peer in peers)], rows)
 
 
 def scale_table(results):
@@ -99,7 +90,8 @@ def draw(results, path):
     import matplotlib
     from matplotlib.figure import Figure
 
-    times = {name: row for name, row in medians(results).items() if BASELINE in row}
+    times = {name: results[key][name] for key in TABLES for name in WORKLOADS
+             if BASELINE in results[key].get(name, {})}
     names = [name for name in filesystems_in(times) if name not in ("host", BASELINE)]
     if not names:
         raise Failure(f"a chart needs workloads that ran on {BASELINE} and on another filesystem")
@@ -107,7 +99,7 @@ def draw(results, path):
     axes = figure.subplots()
     height = 0.8 / len(names)
     for place, name in enumerate(names):
-        bars = [(index - 0.4 + (place + 0.5) * height, row[BASELINE] / row[name])
+        bars = [(index - 0.4 + (place + 0.5) * height, paired(row[BASELINE], row[name])[0])
                 for index, row in enumerate(times.values()) if name in row]
         drawn = axes.barh(*zip(*bars), height=height, color=COLOURS[name], label=name)
         axes.bar_label(drawn, fmt="%.2f", padding=3, fontsize=8, zorder=4,
@@ -115,7 +107,7 @@ def draw(results, path):
     axes.axvline(1, color=COLOURS[BASELINE], linestyle="--", linewidth=1, label=BASELINE)
     axes.set_yticks(range(len(times)), [WORKLOADS[name].title.replace("`", "") for name in times])
     axes.set_ylim(len(times) - 0.5, -0.5)
-    axes.set_xlabel(f"Speed relative to {BASELINE}: its median ÷ the other's")
+    axes.set_xlabel(f"Speed relative to {BASELINE}: its figure ÷ the other's")
     axes.margins(x=0.08)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=len(names) + 1, frameon=False)

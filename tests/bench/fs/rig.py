@@ -1,5 +1,6 @@
 """What every measurement shares: sizes, scratch space, cold starts and the clock."""
 
+import copy
 import os
 import shutil
 import stat
@@ -9,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from statistics import median
 from typing import Optional
 
 from filesystems import PEERS, Rbstfs, created, run
@@ -18,6 +20,7 @@ GIB = 1 << 30
 IMAGE_BYTES = 4 * GIB
 IMAGE_BYTES_LEAST = 128 * MIB
 TREE = Path("/usr/include")
+SCRIPT = Path(__file__).resolve().with_name("script.py")
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,12 @@ class Rig:
         self.scratch = scratch
         self.program = settings.program
         self.driver = settings.build / "tests/bench/fs/workload"
+
+    def scripted(self):
+        """The same rig, with the Python script for its driver."""
+        rig = copy.copy(self)
+        rig.driver = SCRIPT
+        return rig
 
     def scaled(self, count):
         return max(1, count // self.settings.quick)
@@ -85,9 +94,16 @@ class Rig:
         run("cat", self.driver, *tools, quiet=True)
         for tool in (self.program, "ls", "tar"):
             run(tool, "--version")
+        run(SCRIPT, "create-fsync", self.scratch, 0)
 
     def note(self, text):
         print(text, file=sys.stderr, flush=True)
+
+
+def paired(figures, others=None):
+    """The median, least and most of some figures, each divided by the other of its round."""
+    ratios = [a / b for a, b in zip(figures, others)] if others else figures
+    return median(ratios), min(ratios), max(ratios)
 
 
 def timed(filesystem, *commands, writes):

@@ -9,6 +9,7 @@ from math import prod
 from statistics import median
 from typing import Callable
 
+import archives
 import disks
 import handover
 import library
@@ -231,7 +232,9 @@ LINES = {
     **STALLS,
     "disk-hdd": Line(disks.hdd, disks.DISK_BYTES, disks.TOOLS),
     "disk-network": Line(disks.network, disks.DISK_BYTES, disks.TOOLS),
+    "archives": Line(archives.measure, 5 * GIB, archives.TOOLS),
     "handover": Line(handover.speed, 6 * GIB, handover.TOOLS),
     "handover-large": Line(handover.memory, 9 * handover.LARGE_BYTES // 2, ("time",)),
-    "replicate": Line(replication.measure, 2 * replication.IMAGE_BYTES, replication.TOOLS),
+    "replicate": Line(replication.beside_rsync, 2 * replication.IMAGE_BYTES, replication.TOOLS),
+    "replicate-large": Line(replication.large_image, replication.LARGE_IMAGE_BYTES),
 }

@@ -3,7 +3,7 @@
 import contextlib
 import random
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable, Optional
 
 from filesystems import Failure, run
@@ -21,9 +21,7 @@ class Workload:
     name: str
     title: str
     step: Callable  # (rig, filesystem, directory, count) -> the figure; less is better
-    floor: Optional[float] = None  # the least that gocryptfs's figure over ours may be
     count: int = 0  # of names, files, calls, MiB or milliseconds
-    ceiling: Optional[float] = None  # that ratio for a FUSE filesystem that stores nothing
     table: Optional[str] = "workloads"  # its key in the results; None if it only prepares
     warms: bool = True  # whether it touches disk or memory that the steps before it did not
 
@@ -121,8 +119,9 @@ def commit_updates(rig, filesystem, directory, count):
 def saving_beside(load):
     """The step whose figure is the 99th percentile, in ms, of small saves made during `load`."""
     def step(rig, filesystem, directory, count):
-        (directory / "saved").mkdir()
-        with probing(rig, "probe-save", directory / "saved") as waits:
+        saved = directory / f"saved by {rig.driver.name}"
+        saved.mkdir()
+        with probing(rig, "probe-save", saved) as waits:
             load(rig, filesystem, directory, count)
         return 1e3 * percentile(waits, 99)
     return step
@@ -132,55 +131,76 @@ def saving_beside(load):
 SERIES = {
     "names": [
         Workload("create", "Create 100,000 empty files in one directory",
-                 driven("create", True), 2.0, 100_000, 2.7),
+                 driven("create", True), 100_000),
         Workload("stat", "stat them in random order",
-                 driven("stat", False), 2.0, 100_000, 2.9, warms=False),
-        Workload("ls", "`ls -ln`", list_long, 2.5, 100_000, 3.2, warms=False),
+                 driven("stat", False), 100_000, warms=False),
+        Workload("ls", "`ls -ln`", list_long, 100_000, warms=False),
         Workload("unlink", "Unlink them in random order",
-                 driven("unlink", True), 2.0, 100_000, 3.2, warms=False),
+                 driven("unlink", True), 100_000, warms=False),
     ],
     "tree": [
-        Workload("untar", "Untar `/usr/include`", untar, 1.8),
-        Workload("read-tree", "Read that tree", read_tree, 1.5, warms=False),
-        Workload("rm", "`rm -rf` it", remove_tree, 2.0, warms=False),
+        Workload("untar", "Untar `/usr/include`", untar),
+        Workload("read-tree", "Read that tree", read_tree, warms=False),
+        Workload("rm", "`rm -rf` it", remove_tree, warms=False),
     ],
     "large": [
         Workload("write", "Write 1 GiB in 1 MiB calls, fsync",
-                 driven("write", True, "large"), 1.2, 1024),
-        Workload("read", "Read it", read_large, 1.0, 1024),
+                 driven("write", True, "large"), 1024),
+        Workload("read", "Read it", read_large, 1024),
         Workload("random-read", "10,000 random 4 KiB reads in it",
-                 driven("random-read", False, "large"), 0.75, 10_000, warms=False),
+                 driven("random-read", False, "large"), 10_000, warms=False),
         Workload("readers", "8 processes, each 2,500 random 4 KiB reads in one 1 GiB file",
-                 read_scattered_together, 1.0, 2500, table="together", warms=False),
+                 read_scattered_together, 2500, table="together", warms=False),
         Workload("random-write", "10,000 random 4 KiB writes in it, fsync",
-                 driven("random-write", True, "large"), 1.0, 10_000, warms=False),
+                 driven("random-write", True, "large"), 10_000, warms=False),
         Workload("save-by-syncs", "Small save beside random writes and fsyncs: 99th percentile, ms",
-                 saving_beside(driven("random-write-loop", True, "large")), 0.33, 3000,
+                 saving_beside(driven("random-write-loop", True, "large")), 3000,
                  table="together", warms=False),
     ],
     "durable": [
         Workload("create-fsync", "2,000 times: create, write 4 KiB, fsync",
-                 driven("create-fsync", True), 0.7, 2000),
+                 driven("create-fsync", True), 2000),
     ],
     "trees": [
         Workload("make-trees", "", driven_apart("create-tree"), count=1000, table=None),
         Workload("tree-readers", "8 processes, each reading its own 1,000 files of 12,000 bytes",
-                 read_trees_together, 2.0, 1000, table="together", warms=False),
+                 read_trees_together, 1000, table="together", warms=False),
     ],
     "syncs": [
         Workload("syncers", "8 processes, each 500 times: create, write 4 KiB, fsync",
-                 driven_apart("create-fsync"), 1.5, 500, table="together"),
+                 driven_apart("create-fsync"), 500, table="together"),
     ],
     "database": [
         Workload("make-database", "", copy_database, count=DATABASE_ROWS, table=None),
         Workload("sqlite", "SQLite in WAL mode, 400,000 rows: 1,000 commits of 5 random updates",
-                 commit_updates, 1.25, 1000, table="together", warms=False),
+                 commit_updates, 1000, table="together", warms=False),
     ],
     "copy": [
         Workload("save-by-copy", "Small save beside a 1,500 MiB copy: 99th percentile, ms",
-                 saving_beside(driven("write", True, "large")), 0.5, 1500, table="together"),
+                 saving_beside(driven("write", True, "large")), 1500, table="together"),
     ],
 }
+SCRIPTED = ("readers", "random-write", "save-by-syncs", "syncers", "save-by-copy")
+
+
+def scripted(workload):
+    """The same work, done by a Python script."""
+    return replace(workload, name=f"{workload.name}-script", title=f"{workload.title}; from Python",
+                   step=lambda rig, *others: workload.step(rig.scripted(), *others))
+
+
+def with_scripts(all_series):
+    """Adds each scripted workload after its twin, or as a series of its own if that starts one."""
+    for name, (first, *others) in all_series.items():
+        series = [first]
+        for workload in others:
+            series += [workload, scripted(workload)] if workload.name in SCRIPTED else [workload]
+        yield name, series
+        if first.name in SCRIPTED:
+            yield f"{name}-script", [scripted(first)]
+
+
+SERIES = dict(with_scripts(SERIES))
 WORKLOADS = {workload.name: workload
              for series in SERIES.values() for workload in series if workload.table}
 
@@ -228,7 +248,5 @@ def run_rounds(rig, chosen, names):
                 rig.note(f"  {workload.name:13} {name:10} {figure:8.3f}")
         for number in range(settings.rounds):
             rig.note(f"round {number + 1} of {settings.rounds}")
-            taking_part = [(name, filesystem) for name, filesystem in filesystems
-                           if number < settings.side_rounds or name not in ("securefs", "host")]
-            turn = number % max(1, len(taking_part))
-            yield from run_round(rig, taking_part[turn:] + taking_part[:turn], chosen, counted=True)
+            turn = number % len(filesystems)
+            yield from run_round(rig, filesystems[turn:] + filesystems[:turn], chosen, counted=True)

@@ -21,8 +21,8 @@ def test_a_quick_run_reports_every_row(lab):
     lines = scaled("idle,inodes,library,stalls", "all")
     tables = bench(lab, "--quick=2000", "-r1", "-wall", "-frbstfs,host", "-s", lines).stdout
     results = json.loads((lab.path / "results.json").read_text())
-    assert [set(row) for row in results["workloads"].values()] == [{"rbstfs", "host"}] * 12
-    assert [set(row) for row in results["together"].values()] == [{"rbstfs", "host"}] * 6
+    assert [set(row) for row in results["workloads"].values()] == [{"rbstfs", "host"}] * 13
+    assert [set(row) for row in results["together"].values()] == [{"rbstfs", "host"}] * 10
     assert all(len(samples) == 1 for samples in results["workloads"]["write"].values())
     assert tables.count("`stat` beside") == 8
     assert {"idle", "inodes"} <= results["scale"].keys() and not results["failures"]
@@ -30,12 +30,10 @@ def test_a_quick_run_reports_every_row(lab):
     assert bench(lab, "--report", lab.path / "results.json").stdout == tables
 
 
-def test_verdicts_follow_the_medians(lab):
+def test_a_ratio_is_the_median_of_paired_rounds(lab):
     saved = lab.name("saved")
     saved.write_text(json.dumps({"runs": [], "failures": [], "scale": {}, "workloads": {
-        "read": {"rbstfs": [1, 2, 9], "gocryptfs": [3]},
-        "write": {"rbstfs": [2], "gocryptfs": [1, 2, 9]},
+        "read": {"rbstfs": [1, 2, 9], "gocryptfs": [4, 1, 27]},
     }}))
-    write, read = bench(lab, "--report", saved).stdout.splitlines()[2:]
-    assert write.endswith("| 1.00 | 1.2 | **below the floor** |")
-    assert read.endswith("| 1.50 | 1.0 | holds |")
+    row, = bench(lab, "--report", saved).stdout.splitlines()[2:]
+    assert row.endswith("| 2.00 | 4.00 | 3.00 (0.50 to 4.00) |")
