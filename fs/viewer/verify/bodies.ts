@@ -6,7 +6,7 @@ import { lengthOf, type Ref } from "../format/ref";
 import { readIndex } from "../reader/contents";
 import type { Store } from "../reader/store";
 import { ifUnreadable } from "../util/errors";
-import type { Census } from "./census";
+import type { Refcounts } from "./refcounts";
 import type { Chunks } from "./sweep";
 
 /** What is wrong with a body, as bits. */
@@ -24,7 +24,7 @@ export class Bodies {
     constructor(
         private readonly store: Store,
         private readonly chunks: Chunks,
-        private readonly census: Census,
+        private readonly refcounts: Refcounts,
     ) {}
 
     /** Gives the body's flaws. */
@@ -34,7 +34,7 @@ export class Bodies {
         return this.checkSlot(slot, height, size);
     }
 
-    /** Adds what lies below the indexes to the census, once every body has been checked. */
+    /** Adds what lies below the indexes to the refcounts, once every body has been checked. */
     async finish(): Promise<void> {
         for (let height = this.met.length - 1; height > 0; height--) {
             for (const [index, times] of this.met[height] ?? []) {
@@ -47,7 +47,7 @@ export class Bodies {
     }
 
     private meet(ref: Ref, height: number, times: bigint): void {
-        this.census.add(ref, times);
+        this.refcounts.add(ref, times);
         if (height === 0) return;
         this.met[height] ??= new Map();
         this.met[height].set(ref, (this.met[height].get(ref) ?? 0n) + times);
@@ -79,7 +79,7 @@ export class Bodies {
     private async checkIndex({ ref, load }: Slot, height: number, size: bigint): Promise<number> {
         const slots = await readIndex(this.store, ref, height).catch(ifUnreadable);
         if (!slots) {
-            this.census.complete = false;
+            this.refcounts.complete = false;
             return Flaw.unreadable;
         }
         const span = spanOf(height - 1, this.store.image.header);

@@ -13,7 +13,7 @@ export interface LinkedFile {
     problems: ProblemKind[];
 }
 
-interface Tally extends LinkedFile {
+interface CountedFile extends LinkedFile {
     met: number;
     leastId?: string;
 }
@@ -21,7 +21,7 @@ interface Tally extends LinkedFile {
 export class Links {
     /** The pairs that no name or directory has claimed yet. Keys and values are as by `toKey`. */
     private readonly unclaimed = new Map<string, string>();
-    private readonly files = new Map<string, Tally>();
+    private readonly files = new Map<string, CountedFile>();
     /** The leader of each name that a file lists as its own. */
     private readonly leaders = new Map<string, string>();
     private mismatch = false;
@@ -62,7 +62,7 @@ export class Links {
 
     /** After the walk: whether the tree held exactly the keys that the format calls for. */
     get exact(): boolean {
-        const isRight = ([leader, file]: [string, Tally]): boolean =>
+        const isRight = ([leader, file]: [string, CountedFile]): boolean =>
             file.met === file.names && file.leastId === leader;
         return !this.mismatch && this.unclaimed.size === 0 && [...this.files].every(isRight);
     }

@@ -5,7 +5,7 @@ import type { FileRecord } from "../format/record";
 import type { Image } from "../reader/image";
 import type { Unlocked } from "../secret/unlock";
 import { equal } from "../util/bytes";
-import type { Census } from "./census";
+import type { Refcounts } from "./refcounts";
 
 const DEFAULTS = { groupPages: 256, chunk: 32768, slots: 128, alpha: 64, rho: 256, inline: 128 };
 const PLAIN_MODES: Record<string, number> = { directory: 0o755, symlink: 0o777 };
@@ -64,21 +64,21 @@ function leastSize({ header }: Image, walkedPages: number): number {
 export function notesOn(
     image: Image,
     unlocked: Unlocked,
-    census: Census,
+    refcounts: Refcounts,
     inventory: Inventory,
 ): Note[] {
     const { header, keys, pages } = image;
     const standard = Object.entries(DEFAULTS).every(
         ([field, value]) => header[field as keyof typeof DEFAULTS] === value,
     );
-    const sized = header.final && census.complete;
+    const sized = header.final && refcounts.complete;
     const counts: Record<NoteKind, number | boolean> = {
         "not-final": !header.final,
         salt: !equal(header.salt, keys.salt),
         holders: unlocked.otherHolders,
         labels: unlocked.labelledHolders,
         layout: !standard || (header.final && header.times === 2),
-        size: sized && header.pages !== ROWS * leastSize(image, census.totals.walkedPages),
+        size: sized && header.pages !== ROWS * leastSize(image, refcounts.totals.walkedPages),
         "past-end": pages.file.size > header.pages * PAGE,
         times: inventory.times,
         owners: inventory.owners,

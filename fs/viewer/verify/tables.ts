@@ -1,4 +1,4 @@
-// The third step: the tables, their tree and the superblocks are made again from the census.
+// The third step: the tables, their tree and the superblocks are made again from the refcounts.
 
 import { TAG } from "../format/keys";
 import { cut, PAGE, pagesOf, TAGS_IN_PAGE } from "../format/layout";
@@ -9,12 +9,16 @@ import { sealTable, sealTableTree } from "../format/table";
 import type { Image } from "../reader/image";
 import { ahead } from "../util/ahead";
 import { type Bytes, equal, u64 } from "../util/bytes";
-import type { Census } from "./census";
 import type { Findings } from "./findings";
+import type { Refcounts } from "./refcounts";
 import { storedTables } from "./sweep";
 
 /** Compares every page of every table, and gives the tags that the tables should have. */
-async function compareTables(image: Image, { counts }: Census, findings: Findings): Promise<Bytes> {
+async function compareTables(
+    image: Image,
+    { counts }: Refcounts,
+    findings: Findings,
+): Promise<Bytes> {
     const { keys, layout } = image;
     const groups = placeInGroups(counts.keys(), layout);
     const tags = new Uint8Array(layout.groups * TAG);
@@ -35,7 +39,7 @@ async function compareTables(image: Image, { counts }: Census, findings: Finding
     return tags;
 }
 
-/** Reports the pages of the table tree that are not authentic, which takes no census. */
+/** Reports the pages of the table tree that are not authentic, which takes no walk. */
 export async function authenticateTableTree(
     { keys, layout, pages }: Image,
     findings: Findings,
@@ -56,14 +60,14 @@ export async function authenticateTableTree(
     }
 }
 
-export async function compareWithCensus(
+export async function compareWithRefcounts(
     image: Image,
     root: Ref,
-    census: Census,
+    refcounts: Refcounts,
     findings: Findings,
 ): Promise<void> {
     const { header, keys, layout, pages } = image;
-    const tags = await compareTables(image, census, findings);
+    const tags = await compareTables(image, refcounts, findings);
     const tree = header.version > 1 ? await sealTableTree(keys, tags) : [];
     for (const [i, due] of tree.entries()) {
         const page = layout.tableTree.page + i;
@@ -71,7 +75,7 @@ export async function compareWithCensus(
     }
     const top = tree.at(-1)?.subarray(0, TAG) ?? new Uint8Array(0);
     for (const [copy, page] of layout.superblocks.entries()) {
-        const due = await sealSuperblock(keys, copy, root, census.totals, top);
+        const due = await sealSuperblock(keys, copy, root, refcounts.totals, top);
         if (!equal(due, await pages.read(page))) findings.add("superblock-wrong", page);
     }
 }

@@ -13,7 +13,7 @@ import { isWithin, readBlock } from "../reader/contents";
 import type { Store } from "../reader/store";
 import { compare } from "../util/bytes";
 import { ifUnreadable } from "../util/errors";
-import type { Census } from "./census";
+import type { Refcounts } from "./refcounts";
 
 export interface TreeFlaws {
     form: boolean;
@@ -53,7 +53,7 @@ function isAsDefined(
 /** Counts a tree's blocks, and calls `visit` with each of its pairs. */
 export async function walkTree(
     store: Store,
-    census: Census,
+    refcounts: Refcounts,
     tree: Tree,
     visit: (pair: Pair) => Promise<void>,
 ): Promise<TreeFlaws> {
@@ -66,11 +66,11 @@ export async function walkTree(
     const pending: Pending[] = [tree];
     for (let at = pending.pop(); at; at = pending.pop()) {
         if (!at.top) continue;
-        census.add(at.top);
+        refcounts.add(at.top);
         const block = await readBlock(store, at.top).catch(ifUnreadable);
         if (!block) {
             flaws.unreadable = true;
-            census.complete = false;
+            refcounts.complete = false;
             continue;
         }
         const ranked = (await Promise.all(block.pairs.map(rank))).sort(priorityOrder);

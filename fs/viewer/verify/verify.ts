@@ -15,7 +15,7 @@ import { equal } from "../util/bytes";
 import { Findings, type Problem, type ProblemKind } from "./findings";
 import { type Inventory, type Note, notesOn } from "./notes";
 import { sweepGroups } from "./sweep";
-import { authenticateTableTree, compareWithCensus } from "./tables";
+import { authenticateTableTree, compareWithRefcounts } from "./tables";
 import { Walk } from "./walk";
 
 export interface Report {
@@ -84,15 +84,15 @@ export async function verify(
         progress(SWEEP + (1 - SWEEP) * Math.min(1, done)),
     );
     await walk.run(superblock?.root);
-    const { census, inventory } = walk;
-    if (!superblock || !atRest || !census.complete) findings.add("unchecked");
-    else await compareWithCensus(image, superblock.root, census, findings);
+    const { refcounts, inventory } = walk;
+    if (!superblock || !atRest || !refcounts.complete) findings.add("unchecked");
+    else await compareWithRefcounts(image, superblock.root, refcounts, findings);
 
     return {
         problems: findings.list(),
         rootDigest: superblock && digestOf(superblock.root),
-        notes: notesOn(image, unlocked, census, inventory),
+        notes: notesOn(image, unlocked, refcounts, inventory),
         inventory,
-        complete: census.complete,
+        complete: refcounts.complete,
     };
 }

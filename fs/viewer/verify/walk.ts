@@ -17,10 +17,10 @@ import type { Bytes } from "../util/bytes";
 import { attempt, ifUnreadable } from "../util/errors";
 import { spellPath } from "../util/names";
 import { Bodies, Flaw } from "./bodies";
-import { Census, OverCapacity } from "./census";
 import type { Findings, ProblemKind } from "./findings";
 import { Links } from "./links";
 import { Inventory } from "./notes";
+import { OverCapacity, Refcounts } from "./refcounts";
 import type { Chunks } from "./sweep";
 import { walkTree } from "./trees";
 
@@ -37,7 +37,7 @@ function pathOf(place: Place): string {
 }
 
 export class Walk {
-    readonly census: Census;
+    readonly refcounts: Refcounts;
     readonly inventory = new Inventory();
     private readonly bodies: Bodies;
     private readonly links = new Links();
@@ -50,8 +50,8 @@ export class Walk {
         /** Hears what fraction of the names has been met. */
         private readonly progress: (fraction: number) => void,
     ) {
-        this.census = new Census(store.image.layout);
-        this.bodies = new Bodies(store, chunks, this.census);
+        this.refcounts = new Refcounts(store.image.layout);
+        this.bodies = new Bodies(store, chunks, this.refcounts);
     }
 
     async run(ref: Ref | undefined): Promise<void> {
@@ -59,15 +59,15 @@ export class Walk {
         if (!ref || !root) return this.giveUp("root-unreadable");
         this.claimedNames = root.names;
         try {
-            this.census.add(ref);
-            const flaws = await walkTree(this.store, this.census, root.links, (pair) =>
+            this.refcounts.add(ref);
+            const flaws = await walkTree(this.store, this.refcounts, root.links, (pair) =>
                 this.linkPair(pair),
             );
             if (flaws.unreadable) this.findings.add("links-unreadable");
             await this.file({ name: new Uint8Array(0), id: ROOT_ID }, root.record);
             await this.bodies.finish();
             for (const kind of this.links.unnamedProblems) this.report(kind);
-            if (!this.census.complete) return;
+            if (!this.refcounts.complete) return;
             if (flaws.form || !this.links.exact) this.findings.add("link-mismatch");
             if (this.inventory.names !== root.names) this.findings.add("name-total");
         } catch (error) {
@@ -83,7 +83,7 @@ export class Walk {
     /** Reports something whose refs cannot be followed. */
     private giveUp(kind: ProblemKind, place?: Place): void {
         this.report(kind, place);
-        this.census.complete = false;
+        this.refcounts.complete = false;
     }
 
     /** Few places need an id, so it is worked out on demand. */
@@ -147,21 +147,26 @@ export class Walk {
     private async directory(place: Place, directory: Directory): Promise<number> {
         const { header, layout } = this.store.image;
         let [subdirectories, linked] = [0, 0];
-        const flaws = await walkTree(this.store, this.census, directory, async ({ key, value }) => {
-            const child = { parent: place, name: key };
-            const entry = isValidName(key) && attempt(() => parseValue(value, header, layout));
-            this.progress(++this.inventory.names / this.claimedNames);
-            if (!entry) return this.giveUp("entry-malformed", child);
-            if (entry.type === "directory") subdirectories++;
-            const stubs = entry.record
-                ? await this.file(child, entry.record)
-                : await this.stub(child, entry.type);
-            linked += stubs;
-        });
+        const flaws = await walkTree(
+            this.store,
+            this.refcounts,
+            directory,
+            async ({ key, value }) => {
+                const child = { parent: place, name: key };
+                const entry = isValidName(key) && attempt(() => parseValue(value, header, layout));
+                this.progress(++this.inventory.names / this.claimedNames);
+                if (!entry) return this.giveUp("entry-malformed", child);
+                if (entry.type === "directory") subdirectories++;
+                const stubs = entry.record
+                    ? await this.file(child, entry.record)
+                    : await this.stub(child, entry.type);
+                linked += stubs;
+            },
+        );
         if (flaws.unreadable) this.report("entries-unreadable", place);
         if (flaws.form) this.report("tree-form", place);
         if (
-            this.census.complete &&
+            this.refcounts.complete &&
             (subdirectories !== directory.subdirectories || linked !== directory.linked)
         ) {
             this.report("directory-totals", place);

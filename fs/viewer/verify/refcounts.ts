@@ -7,7 +7,7 @@ import type { Totals } from "../format/superblock";
 /** The contents claim more than the image can hold, so a walk of them might never end. */
 export class OverCapacity extends Error {}
 
-export class Census {
+export class Refcounts {
     readonly counts = new Map<Ref, bigint>();
     readonly totals: Totals = { objects: 0, pages: 0, walkedPages: 0 };
     /** False once the walk has met something whose refs it cannot follow. */
