@@ -144,8 +144,8 @@ from a file with more lines, such as a PEM key, which is meant for *--keyfile*.
 Any number of verbs may read an image at once, read-only mounts among them. A
 verb that writes has it alone. A verb that finds an image in use fails after
 about a second. If a mount of it is ending, the verb waits for the last commit
-instead, however long that takes. Locks end with their process, and rbstfs keeps
-no files of its own outside the image.
+instead, however long that takes. Locks end with their process, and there are no
+lock files.
 
 # EXIT STATUS
 
