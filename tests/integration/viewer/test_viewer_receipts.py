@@ -59,6 +59,7 @@ def test_verifying_and_saving_can_be_cancelled(lab, viewer):
         file.truncate(1 << 35)
     viewer.open(image, PASSPHRASE)
     viewer.pick("vast")
+    viewer.paste("#receipt", RECEIPT)  # so that all 32 GiB must be hashed before the result
     before = list(viewer.downloads.iterdir())
     for start, bar, cancel in ((".save", "#saving-bar[value]", "#saving-close"),
                                ("#verify-go", "#verify-bar:not([value='0'])", "#verify-cancel")):
