@@ -109,6 +109,9 @@ if [[ ! -f $tree/etc/sudoers.d/$user ]]; then
 fi
 
 cp --remove-destination /etc/hosts /etc/resolv.conf "$tree/etc/"
+# The tree reaches the network as this machine does, so it trusts the same authorities.
+cp -rL /usr/local/share/ca-certificates "$tree/usr/local/share/"
+chroot "$tree" update-ca-certificates >/dev/null
 git -c safe.directory="$PWD" bundle create --quiet "$tree/var/tmp/rbstfs.bundle" HEAD
 (($#)) || rm -rf --one-file-system "${tree:?}/home/$user/rbstfs"
 unshare --mount --pid --fork --kill-child "$self" --inside "$tree" "${1:-$commands}"
