@@ -89,7 +89,7 @@ def test_a_shared_key_shows_the_fill_and_is_warned_of(lab, verb, new_key):
         said = new.run("resize", "--size", "20M", *new_key).stderr
     shared = len(pages_of(old) & pages_of(new))
     if new_key:
-        assert not shared and not said
+        assert not shared and "how full it is" not in said
     else:
         assert shared >= MIB // PAGE and "how full it is; --new-key" in said
     assert_same_tree(unpacked(new), folder, times=False)

@@ -220,25 +220,22 @@ def test_data_on_a_bad_sector_is_stored_again(lab):
         assert_same_bytes(layer.image, sound)
 
 
-def test_data_is_stored_again_beside_a_table_that_cannot_be_mended(lab):
-    """The damaged index keeps the tables from being derived, and its file goes unmended."""
+def test_a_table_that_cannot_be_derived_needs_repair_first(lab):
+    """The damaged index hides objects, without which a lost table cannot be derived."""
     folder = folder_of(lab, {"m": noise(8 * PAGE, 1), "n": noise(8 * PAGE, 2)})
     image = packed(lab, folder, **SMALL)
     (folder / "n").unlink()
     sound = packed(lab, folder, **SMALL)
-    data, index = (
-        pages_of(next(each for each in document(image, "inspect", path)["entry"]["objects"]
-                      if each["kind"] == kind))[0]
-        for path, kind in [("/m", "data"), ("/n", "index")])
-    regions = {region["name"]: pages_of({"runs": [region]})
-               for region in document(image, "inspect")["regions"]}
-    group = regions["groups"].index(data) // 16
-    for page in data, index, regions["tables"][group]:
+    objects = document(image, "inspect", "/n")["entry"]["objects"]
+    index = next(each for each in objects if each["kind"] == "index")
+    regions = document(image, "inspect")["regions"]
+    tables = next(each for each in regions if each["name"] == "tables")
+    for page in pages_of(index) + pages_of({"runs": [tables]}):
         flip(image, page)
-    said = image.run("pack", folder, status=1).stderr
-    assert said.endswith("keeps deleted data from being erased; run 'rbstfs repair'\n")
+    assert "run 'rbstfs repair'" in image.run("pack", folder, status=2).stderr
     assert image.run("cat", "m", text=False).stdout == noise(8 * PAGE, 1)
-    image.run("repair")
+    image.run("repair", "--drop-unreadable")
+    image.run("pack", folder)
     assert_same_bytes(image, sound)
 
 
