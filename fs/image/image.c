@@ -89,8 +89,10 @@ int image_open_bare(const char *path, uint64_t start, enum image_access access,
     /* No file is longer, and the locks of device_stack.c lie beyond. */
     opened->start = min_u64(start, UINT64_C(1) << 59);
     TRY(host_open(opened, path, access, cause));
-    if (start && opened->medium.device->bytes == 0)
-        return cause_set(cause, -EINVAL, "the offset is not within the file");
+    if (start && opened->medium.device->bytes == 0) {
+        cause_set(cause, -EINVAL, "the offset is not within the file");
+        return -EINVAL;
+    }
     *image = TAKE(opened);
     return 0;
 }
