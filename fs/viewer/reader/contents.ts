@@ -16,6 +16,8 @@ import { type Bytes, compare } from "../util/bytes";
 import { ifUnreadable, must } from "../util/errors";
 import type { Store } from "./store";
 
+const BYTES_AHEAD = 16 << 20;
+
 export async function readRoot(store: Store, ref: Ref): Promise<Root> {
     const { header, layout } = store.image;
     return parseRoot(
@@ -60,7 +62,7 @@ export async function* scanTree(
     let level: [Ref, Bounds][] = tree.top ? [[tree.top, {}]] : [];
     while (level.length > 0) {
         const below: typeof level = [];
-        for await (const [block, outer] of ahead(level, 32, read)) {
+        for await (const [block, outer] of ahead(level, 128, read)) {
             yield block?.pairs.filter(({ key }) => isWithin(key, wanted));
             if (!block) continue;
             for (const [i, bounds] of sectionBounds(block, outer).entries()) {
@@ -99,7 +101,7 @@ export async function* streamBody(
     if (body.inline) return yield body.inline;
     const { chunk } = store.image.header;
     const slots = chunks(store, body.slot, body.height, Math.min(Number(body.size), limit));
-    yield* ahead(slots, 32, async ([slot, size]) => {
+    yield* ahead(slots, Math.min(256, BYTES_AHEAD / chunk), async ([slot, size]) => {
         const data = slot?.load ? await store.read(slot.ref) : new Uint8Array(0);
         must(data.length <= chunk, "a chunk is too long");
         if (data.length >= size) return data.subarray(0, size);

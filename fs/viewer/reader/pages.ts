@@ -36,20 +36,46 @@ async function readInto(blob: Blob, buffer: ArrayBuffer): Promise<Bytes> {
     return new Uint8Array(current, 0, blob.size);
 }
 
+async function readWhole(blob: Blob): Promise<Bytes> {
+    const buffer = await blob.arrayBuffer().catch(unreadable);
+    // This is how Firefox tells of a file that has shrunk.
+    if (buffer.byteLength < blob.size) unreadable();
+    return new Uint8Array(buffer);
+}
+
+/** A request to the browser costs far more than its bytes, so reads that queue up share one. */
+class Gatherer {
+    private next?: { slices: Blob[]; size: number; bytes: Promise<Bytes> };
+    private last: Promise<unknown> = Promise.resolve();
+
+    async read(slice: Blob): Promise<Bytes> {
+        if (!this.next) {
+            const slices: Blob[] = [];
+            const bytes = this.last.then(() => {
+                this.next = undefined;
+                return readWhole(new Blob(slices));
+            });
+            this.next = { slices, size: 0, bytes };
+            this.last = bytes.catch(() => {});
+        }
+        const { slices, size: at, bytes } = this.next;
+        slices.push(slice);
+        this.next.size += slice.size;
+        return (await bytes).slice(at, at + slice.size);
+    }
+}
+
 export class Pages {
     /** Pages that a crashed image holds only in its journal, by number. */
     readonly overlay = new Map<number, Bytes>();
+    private readonly gatherer = new Gatherer();
     private readonly spare: ArrayBuffer[] = [];
 
     constructor(readonly file: Blob) {}
 
     /** Gives less if the file ends first. */
     async read(page: number, pages = 1): Promise<Bytes> {
-        const slice = this.slice({ page, pages });
-        const buffer = await slice.arrayBuffer().catch(unreadable);
-        // This is how Firefox tells of a file that has shrunk.
-        if (buffer.byteLength < slice.size) unreadable();
-        return this.overlaid(page, new Uint8Array(buffer));
+        return this.overlaid(page, await this.gatherer.read(this.slice({ page, pages })));
     }
 
     /**

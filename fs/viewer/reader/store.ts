@@ -1,6 +1,6 @@
 // Objects, by their refs.
 
-import { pagesFor } from "../format/layout";
+import { pagesFor, pagesOf } from "../format/layout";
 import { homeOf } from "../format/placement";
 import { Kind, kindOf, lengthOf, openObject, type Ref, validRef } from "../format/ref";
 import { openTable, type Table } from "../format/table";
@@ -13,6 +13,8 @@ import type { Image } from "./image";
 const MIB = 1 << 20;
 /** What the engine spends on an entry of a Map and a small array, roughly. */
 const OVERHEAD = 256;
+/** Reading so many pages of tables costs a browser hardly more than reading one. */
+const TABLE_RUN = 32;
 
 export class Store {
     /** Tables that a crashed image holds only in its journal, by group. */
@@ -21,6 +23,7 @@ export class Store {
         64 * MIB,
         (table) => OVERHEAD * (1 + (table?.objects.size ?? 0)),
     );
+    private readonly tableRuns = new Cache<number, Bytes>(32 * MIB, ({ length }) => length);
     private readonly objects = new Cache<Ref, Bytes>(128 * MIB, ({ length }) => OVERHEAD + length);
     private readonly searched = new Cache<number, Unexplained>(
         32 * MIB,
@@ -40,11 +43,17 @@ export class Store {
         this.objects.put(ref, padded.slice(0, lengthOf(ref)));
     }
 
+    private async tablePage(page: number): Promise<Bytes> {
+        const first = page - (page % TABLE_RUN);
+        const run = await this.tableRuns.get(first, () => this.image.pages.read(first, TABLE_RUN));
+        return pagesOf(run, page - first);
+    }
+
     private table(group: number): Table | Promise<Table | undefined> {
-        const { keys, layout, pages } = this.image;
+        const { keys, layout } = this.image;
         const read = async (count: number): Promise<Bytes> => {
             const numbers = Array.from({ length: count }, (_, i) => layout.tablePage(group, i));
-            return concat(...(await Promise.all(numbers.map((page) => pages.read(page)))));
+            return concat(...(await Promise.all(numbers.map((page) => this.tablePage(page)))));
         };
         return (
             this.journaled.get(group) ??
