@@ -45,19 +45,18 @@ async function isSound(page: Bytes, header: Header, stripe: number): Promise<boo
 class ParityCheck {
     readonly findings = new Findings();
     readonly rows: Rows;
-    private readonly syndromes: Syndromes;
 
     constructor(
         private readonly pages: Pages,
         private readonly header: Header,
     ) {
         this.rows = new Rows(header);
-        this.syndromes = new Syndromes(this.rows.parity, Math.min(BAND, this.rows.stripes) * PAGE);
     }
 
     /** Checks a run of stripes. `advance` hears of pages done. */
     async checkBand(band: Run, advance: (pages: number) => void): Promise<void> {
-        const { rows, syndromes } = this;
+        const { rows } = this;
+        const syndromes = new Syndromes(rows.parity, band.pages * PAGE);
         const hashes = await this.readHashes(band);
         // The parity of a stripe is checked only if it has hashes, and every page matches them.
         const sound = hashes.map((page) => page !== undefined);
@@ -74,7 +73,6 @@ class ParityCheck {
             }
             advance(band.pages);
         };
-        syndromes.clear();
         await this.forEachRow(band, checkRow);
         for (const i of sound.keys()) {
             for (const row of sound[i] ? syndromes.wrongRows(i) : []) {
