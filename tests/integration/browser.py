@@ -3,10 +3,13 @@
 RBSTFS_BROWSER=firefox chooses Firefox, which needs geckodriver, in place of Chromium.
 """
 
+import contextlib
 import json
 import os
 import shutil
+import signal
 import time
+from pathlib import Path
 
 from selenium import webdriver
 
@@ -119,11 +122,19 @@ def confined(home):
     return {**os.environ, "HOME": str(home), "TMPDIR": str(home)}
 
 
+def descendants(pid):
+    found = []
+    for task in Path(f"/proc/{pid}/task").glob("*"):
+        with contextlib.suppress(OSError):
+            found += map(int, (task / "children").read_text().split())
+    return found + [below for child in found for below in descendants(child)]
+
+
 class Viewer:
     """The page in a new browser, which keeps all its files in the empty folder `home`."""
 
     def __init__(self, page, home, patience):
-        self.patience = patience
+        self.patience, self.killed = patience, False
         self.address = page.as_uri()
         self.downloads = home / "downloads"
         self.downloads.mkdir()
@@ -132,7 +143,19 @@ class Viewer:
         self.run = self.driver.execute_script
 
     def quit(self):
-        self.driver.quit()
+        if not self.killed:
+            self.driver.quit()
+
+    def processes(self):
+        """The ids of the browser's processes."""
+        return descendants(self.driver.service.process.pid)
+
+    def kill(self):
+        """Ends the browser, and with it whatever another thread is waiting for."""
+        self.killed = True
+        for pid in self.driver.service.process.pid, *self.processes():
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
 
     def find(self, selector):
         return self.driver.find_element("css selector", selector)
@@ -208,7 +231,7 @@ class Viewer:
         path = self.downloads / said[1:said.index("”")]
         deadline = time.monotonic() + self.patience
         while list(self.downloads.iterdir()) != [path]:
-            assert time.monotonic() < deadline, f"{list(self.downloads.iterdir())} is not {path}"
+            assert time.monotonic() < deadline and not self.killed, f"{path} never came alone"
             time.sleep(0.01)
         return said, path
 

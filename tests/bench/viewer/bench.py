@@ -37,17 +37,10 @@ SINCE_UNLOCKED = """
 """
 
 
-def descendants(pid):
-    for task in Path(f"/proc/{pid}/task").glob("*/children"):
-        for child in task.read_text().split():
-            yield child
-            yield from descendants(child)
-
-
-def private_mib(pid):
+def private_mib(viewer):
     """The memory of all the browser's processes, less the files that they map."""
     kib = 0
-    for process in descendants(pid):
+    for process in viewer.processes():
         for line in Path(f"/proc/{process}/status").read_text().splitlines():
             if line.startswith(("RssAnon:", "RssShmem:")):
                 kib += int(line.split()[1])
@@ -62,7 +55,7 @@ def peak_memory(viewer):
     def sample():
         while not done.wait(0.25 if samples else 0):
             with contextlib.suppress(OSError):
-                samples.append(private_mib(viewer.driver.service.process.pid))
+                samples.append(private_mib(viewer))
 
     sampler = threading.Thread(target=sample)
     sampler.start()

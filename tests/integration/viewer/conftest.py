@@ -1,13 +1,18 @@
-"""One browser serves all the viewer's tests."""
+"""One browser serves all the viewer's tests, unless one of them hangs."""
 
+import contextlib
 import os
 import shutil
 import tempfile
+import threading
 from pathlib import Path
 
 import pytest
 
-from harness import BUILD, PATIENCE
+import harness
+
+# Seconds for a whole test. A busy page can keep WebDriver from heeding its own timeouts.
+PATIENCE = harness.scaled(80, harness.PATIENCE)
 
 
 def require(condition, what):
@@ -16,23 +21,49 @@ def require(condition, what):
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def no_more_patience_with_rbstfs():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(harness, "PATIENCE", PATIENCE)
+        yield
+
+
 @pytest.fixture(scope="session")
-def browser():
-    page = BUILD / "fs/viewer/viewer.html"
+def live_browser():
+    """A function that gives the browser, which it starts if there is none or that was killed."""
+    page = harness.BUILD / "fs/viewer/viewer.html"
     require(page.exists() and page.stat().st_size, "a build with Node.js and npm")
     try:
         from browser import PROGRAMS, Viewer
     except ImportError:
         require(False, "python3-selenium")
     require(all(map(shutil.which, PROGRAMS)), " and ".join(PROGRAMS))
-    with tempfile.TemporaryDirectory(prefix="rbstfs-", ignore_cleanup_errors=True) as home:
-        started = Viewer(page, Path(home), PATIENCE)
-        yield started
-        started.quit()
+    current = None
+
+    def get():
+        nonlocal current
+        if not current or current.killed:
+            home = tempfile.TemporaryDirectory(prefix="rbstfs-", ignore_cleanup_errors=True)
+            current = Viewer(page, Path(stack.enter_context(home)), PATIENCE)
+            stack.callback(current.quit)
+        return current
+
+    with contextlib.ExitStack() as stack:
+        yield get
+
+
+@pytest.fixture
+def browser(live_browser):
+    current = live_browser()
+    watchdog = threading.Timer(PATIENCE, current.kill)
+    watchdog.start()
+    yield current
+    watchdog.cancel()
+    assert not current.killed, f"the test took more than {PATIENCE} s, so its browser was killed"
 
 
 @pytest.fixture
 def viewer(browser):
     """Whatever a test does, the page must raise no error and ask for nothing outside itself."""
     yield browser
-    assert not browser.incidents()
+    assert browser.killed or not browser.incidents()

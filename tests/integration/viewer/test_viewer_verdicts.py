@@ -175,8 +175,9 @@ def test_data_behind_a_group_of_links_that_has_no_name(sample, viewer, monkeypat
 
 
 def test_groups_that_overflow(lab, viewer):
+    """320 chunks in 116 groups of four: under one key in 10⁷ leaves every group room."""
     geometry = "alpha=8,rho=8,chunk=16384,group=16,slots=64,inline=8,journal=48"
-    image = packed(lab, folder_of(lab, {"f": noise(1, 4 * MIB)}), size="8M", geometry=geometry)
+    image = packed(lab, folder_of(lab, {"f": noise(1, 5 * MIB)}), size="8M", geometry=geometry)
     assert any(group.passed for group in rebuild(image).groups)
     assert_same_verdict(viewer, image, "canonical")
 
