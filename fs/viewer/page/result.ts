@@ -191,6 +191,7 @@ function identity({ file, name, unlocked }: Session, outcome: Outcome): HTMLElem
             ? [counted(inventory.others, "link or special file", "links or special files")]
             : []),
     ];
+    const partly = inventory.names > 0 ? `At least ${contents.join(", ")}` : "Cannot be listed";
     const otherSize =
         receipt && receipt.bytes !== file.size && `The receipt has ${number(receipt.bytes)} bytes`;
     return facts([
@@ -205,7 +206,7 @@ function identity({ file, name, unlocked }: Session, outcome: Outcome): HTMLElem
             ),
         ],
         ["Format", `${version}${final ? ", final" : ""}`],
-        ["Contents", `${complete ? "" : "At least "}${contents.join(", ")}`],
+        ["Contents", complete ? contents.join(", ") : partly],
         ["SHA-256", digest("sha256", outcome.sha256, receipt?.sha256)],
         ["Root digest", digest("root-digest", outcome.rootDigest, receipt?.rootDigest)],
         ["Receipt", !receipt && "None was given"],
