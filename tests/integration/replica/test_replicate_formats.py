@@ -11,7 +11,7 @@ from replicas import go_between, leftovers, old_and_new, replicate
 
 # Groups of two pages give 1,700 tables, under a tree of seven pages and their top.
 DEEP = {"size": "20M", "geometry": "alpha=2,rho=2,chunk=4096,group=2,slots=2,inline=8,journal=64"}
-GROUPS, TREE_PAGES = 1676, 8
+GROUPS, TREE_PAGES, FANOUT = 1676, 8, 255
 TABLES = 16 + 2 * GROUPS
 TREE = TABLES + GROUPS
 
@@ -36,9 +36,13 @@ def test_only_the_tables_below_a_changed_page_are_read(deep):
     result = replicate(new, copy)
     assert_same_bytes(copy, new)
     assert result["pages_copied"] == len(changed)
-    for side in "source", "target":
-        assert result[f"{side}_bytes_read"] < (64 + 255 * len(leaves) + 80) * PAGE
-        assert replicate(new, copy)[f"{side}_bytes_read"] < (64 + TREE_PAGES + 60) * PAGE
+    # The key decides which leaves change, and the last has fewer tables than the others.
+    tables = sum(min(FANOUT, GROUPS - FANOUT * (leaf - TREE)) for leaf in leaves)
+    idle = replicate(new, copy)
+    for read in "source_bytes_read", "target_bytes_read":
+        assert idle[read] < (64 + TREE_PAGES + 60) * PAGE
+        # A changed page is compared, with the other page of its group, and then copied.
+        assert result[read] - idle[read] <= (tables + 3 * len(changed)) * PAGE
 
 
 @pytest.mark.parametrize("lost", ["top", "every leaf"])

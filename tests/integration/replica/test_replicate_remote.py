@@ -116,6 +116,7 @@ def running(word):
     return False
 
 
+@needs_root  # sshd hands the terminal to the group tty, and hangs up if it cannot
 @pytest.mark.parametrize("program", ["rbstfs", "echo rbstfs replica 1; sh -c 'cat; :'"],
                          ids=["this release", "one that stays"])
 def test_a_remote_terminal_is_named_and_leaves_no_process(lab, ssh, program):

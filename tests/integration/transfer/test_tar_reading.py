@@ -175,7 +175,8 @@ DOMAIN_USERS = """
 
 struct group *getgrnam(const char *name)
 {
-    static struct group group = {.gr_gid = 4321};
+    static char *members[] = {0};
+    static struct group group = {"domain users", "x", 4321, members};
     return strcmp(name, "domain users") == 0 ? &group : 0;
 }
 """
