@@ -72,7 +72,7 @@ void fuzz_use_store(const struct medium *medium)
     result = store_scan(store, 0, UINT64_MAX, read_and_release, store);
     CHECK(result == 0 || result == -ERR_DAMAGED);
     result = put_and_commit(store, 8, 11);
-    CHECK(result == 0 || result == -ERR_DAMAGED || result == -ENOSPC);
+    CHECK(result == 0 || result == -ERR_NEEDS_REPAIR || result == -ENOSPC);
     store_close(store);
 
     CHECK(store_open(medium, &(struct store_options){.read_only = true}, &store, NULL) == 0);

@@ -1,5 +1,7 @@
 /* The input is a byte that picks a group, and the plaintext of that group's table. */
+#include "fs/format/superblock.h"
 #include "fs/format/table.h"
+#include "fs/format/table_tree.h"
 #include "tests/fuzz/fuzz.h"
 
 static void check_table(const struct geometry *geometry, const uint8_t *plain, size_t size)
@@ -24,6 +26,30 @@ static void check_table(const struct geometry *geometry, const uint8_t *plain, s
     }
 }
 
+/* Makes the tree and the superblocks agree with the tables, or a changed one would count as lost.
+ */
+static void vouch_for_tables(const struct medium *medium)
+{
+    const struct geometry *geometry = &medium->geometry;
+    struct memory_device *memory = medium_memory(medium);
+    CLEANUP(table_tree_free) struct table_tree tree;
+    CHECK(table_tree_init(&tree, medium) == 0);
+    for (uint64_t group = 0; group < geometry->groups; group++) {
+        struct tag tag;
+        memcpy(&tag, memory_page(memory, table_page(geometry, group, 0)), sizeof tag);
+        table_tree_set(&tree, group, &tag);
+    }
+    for (unsigned copy = 0; copy < SUPERBLOCK_COPIES; copy++) {
+        uint8_t *page = memory_page(memory, superblock_page(geometry, copy));
+        struct superblock superblock;
+        CHECK(superblock_unseal(medium, copy, page, &superblock) == 0);
+        superblock.top = table_tree_top(&tree);
+        superblock_seal(medium, copy, &superblock, page);
+    }
+    for (uint64_t page = 0; page < geometry->tree_pages; page++)
+        table_tree_seal(&tree, page, memory_page(memory, geometry->tree_start + page));
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     if (size < 1 || size > PAGE_BYTES - CRYPTO_TAG_SIZE)
@@ -43,6 +69,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     crypto_seal(&(struct seal){medium->keys, SEAL_TABLE, group, sizeof group}, data + 1,
                 min_u64(claimed, size - 1), page + CRYPTO_TAG_SIZE, PAGE_BYTES - CRYPTO_TAG_SIZE,
                 page);
+    vouch_for_tables(medium);
     fuzz_use_store(medium);
     return 0;
 }
