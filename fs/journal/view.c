@@ -227,9 +227,8 @@ static void end_change(struct view *view)
 
 void view_tag_tables(struct view *view, struct transaction *transaction)
 {
-    size_t count = transaction->tables.count;
-    const struct new_table *tables = transaction->tables.items;
-    for (const struct new_table *at = tables; at < tables + count; at++) {
+    for (size_t i = 0; i < transaction->tables.count; i++) {
+        const struct new_table *at = &transaction->tables.items[i];
         table_set_tag(view->medium, at->group, at->table);
         if (view->tree.tags)
             table_tree_set(&view->tree, at->group, &at->table->tag);
