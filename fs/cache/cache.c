@@ -409,7 +409,7 @@ int cache_create(struct store *store, const struct geometry *geometry, size_t me
     list_init(&made->queue);
     TRY(made->pool ? hash_init(&made->objects, cached_hash) : -ENOMEM);
     for (; threads && made->reader_count < READERS; made->reader_count++)
-        TRY(thread_start(&made->readers[made->reader_count], "reader", read_ahead, made));
+        TRY(thread_start_now(&made->readers[made->reader_count], "reader", read_ahead, made));
     *cache = TAKE(made);
     return 0;
 }

@@ -1,6 +1,7 @@
 #include "fs/util/thread.h"
 
 #include <sched.h>
+#include <semaphore.h>
 #include <signal.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -20,6 +21,33 @@ int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context
     if (!error)
         pthread_setname_np(*thread, name);
     return -error;
+}
+
+struct launch {
+    void *(*run)(void *context);
+    void *context;
+    sem_t running;
+};
+
+static void *announce_and_run(void *context)
+{
+    struct launch *launch = context;
+    void *(*run)(void *context) = launch->run;
+    context = launch->context;
+    sem_post(&launch->running);
+    return run(context);
+}
+
+int thread_start_now(pthread_t *thread, const char *name, void *(*run)(void *context),
+                     void *context)
+{
+    struct launch launch = {run, context};
+    sem_init(&launch.running, 0, 0);
+    int result = thread_start(thread, name, announce_and_run, &launch);
+    while (result == 0 && sem_wait(&launch.running) < 0)
+        continue;
+    sem_destroy(&launch.running);
+    return result;
 }
 
 /* A thread that asks for long time slices on the processor yields it to one that has just been
@@ -58,7 +86,7 @@ int worker_start(struct worker *worker, const char *name, void *(*run)(void *con
                  void *context)
 {
     *worker = (struct worker){.wake = PTHREAD_COND_INITIALIZER, .running = true};
-    int result = thread_start(&worker->thread, name, run, context);
+    int result = thread_start_now(&worker->thread, name, run, context);
     if (result < 0)
         worker->running = false;
     return result;

@@ -21,6 +21,11 @@ DEFINE_CLEANUP(pthread_mutex_t, pthread_mutex_unlock)
 
 /* Starts a thread that takes no signals. */
 int thread_start(pthread_t *thread, const char *name, void *(*run)(void *context), void *context);
+/* The same, but returns only once the thread runs. A thread allocates memory as it starts, and
+ * under a sanitizer a fork in that moment, such as libfuse's for fusermount3, leaves the child
+ * stuck. */
+int thread_start_now(pthread_t *thread, const char *name, void *(*run)(void *context),
+                     void *context);
 
 /* For a thread that does bulk work beside others that answer callers. */
 void thread_stand_back(void);
