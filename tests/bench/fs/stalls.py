@@ -4,6 +4,7 @@ Each line brings a volume to the state that it needs, which `--keep` saves for t
 """
 
 import contextlib
+import os
 import signal
 import subprocess
 import threading
@@ -108,6 +109,7 @@ def held_read(rig, server, path, delay):
     """Reads a file while the disk's server is stopped for `delay` seconds."""
     resume = threading.Timer(delay, server.send_signal, [signal.SIGCONT])
     server.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, server.pid, os.WSTOPPED)  # on a busy machine its threads go on for a while
     start = time.perf_counter()
     resume.start()
     try:
